@@ -1,0 +1,1 @@
+"""One agent's whole world. Internal: only the `consensim` package is public."""

@@ -1,0 +1,72 @@
+"""The agent process. Its ticket comes on standard input, or from a file: `python -m agent [FILE]`."""
+
+import asyncio
+import contextlib
+import os
+import signal
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+from agent.channel import run_loop
+from agent.children import when_orphaned
+from agent.errors import ConsensimError
+from agent.session import Session
+from agent.ticket import Ticket, Timing
+from agent.usercode import adopt, blaming_user_code
+
+POLL_SECONDS = 0.2
+
+
+async def take_part(text: str | bytes) -> None:
+    ticket = Ticket.from_json(text)
+    cost = ticket.brief.cost
+    adopt(ticket.code, [cost["name"]] if cost["kind"] == "function" else [])
+    with blaming_user_code():
+        session = Session(ticket)
+    await session.run()
+
+
+async def serve(path: Path) -> None:
+    """As a service, which may start before its ticket is written, or on the last run's ticket."""
+    deadline = time.monotonic() + Timing().start_timeout
+    while not path.is_file():
+        if time.monotonic() > deadline:
+            raise ConsensimError(f"{path} was never written. Look at the log of the set-up service.")
+        await asyncio.sleep(POLL_SECONDS)
+    while True:
+        text = path.read_bytes()
+        task = asyncio.create_task(take_part(text))
+        while not task.done() and path.read_bytes() == text:
+            await asyncio.wait([task], timeout=POLL_SECONDS)
+        if task.done():
+            return task.result()
+        task.cancel()
+
+
+async def until_terminated(path: Path) -> None:
+    """Being stopped is no failure: `docker compose restart` must not bring the other services down."""
+    task = asyncio.create_task(serve(path))
+    asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, task.cancel)
+    with contextlib.suppress(asyncio.CancelledError):
+        await task
+
+
+def main() -> None:
+    np.seterr(all="ignore")  # a blow-up is found and reported as such
+    try:
+        if len(sys.argv) > 1:
+            run_loop(until_terminated(Path(sys.argv[1])))
+        else:
+            os.dup2(2, 1)  # nobody reads our output, and a plugin that prints must not block on it
+            text = sys.stdin.buffer.readline()
+            when_orphaned()
+            run_loop(take_part(text))
+    except ConsensimError as error:
+        sys.exit(f"agent: {error}")
+
+
+if __name__ == "__main__":
+    main()

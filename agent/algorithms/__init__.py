@@ -1,0 +1,37 @@
+"""The algorithms, by name."""
+
+from typing import TypeVar
+
+from agent.algorithms.adaptive import Adaptive
+from agent.algorithms.base import TELLABLE, Algorithm
+from agent.algorithms.frost import Frost
+from agent.algorithms.kia import Kia
+from agent.algorithms.li import Li
+from agent.algorithms.push_diging import PushDiging
+from agent.algorithms.push_pull import PushPull
+from agent.algorithms.robust import Robust
+from agent.algorithms.zhu import Zhu
+from agent.errors import InputError, suggest
+
+BUILT_IN = (Adaptive, Robust, Kia, Zhu, Li, Frost, PushPull, PushDiging)
+ALGORITHMS: dict[str, type[Algorithm]] = {algorithm.name: algorithm for algorithm in BUILT_IN}
+
+AlgorithmClass = TypeVar("AlgorithmClass", bound=type[Algorithm])
+
+
+def register_algorithm(algorithm: AlgorithmClass) -> AlgorithmClass:
+    """A class decorator that makes an `Algorithm` available under its `name`."""
+    place = f"class {algorithm.__name__}"
+    if not isinstance(getattr(algorithm, "name", None), str):
+        raise InputError(f'{place} has no name. Add a line such as: name = "mine"')
+    if not isinstance(getattr(algorithm, "shared", None), tuple | list) or not algorithm.shared:
+        raise InputError(f'{place} does not say what it sends. Add a line such as: shared = ("x",)')
+    if algorithm.__abstractmethods__:
+        raise InputError(f"{place} is incomplete. Define {' and '.join(sorted(algorithm.__abstractmethods__))}.")
+    for fact in algorithm.told:
+        if fact not in TELLABLE:
+            raise InputError(f"{place} cannot be told '{fact}'. {suggest(fact, TELLABLE)}")
+    if ALGORITHMS.get(algorithm.name.lower()) in BUILT_IN:
+        raise InputError(f"{place}: '{algorithm.name}' is a built-in algorithm. Choose another name.")
+    ALGORITHMS[algorithm.name.lower()] = algorithm
+    return algorithm

@@ -1,0 +1,23 @@
+from agent.algorithms.adaptive import start_primal_dual, step_primal_dual
+from agent.algorithms.base import Algorithm
+from agent.arrays import State
+from agent.inbox import Inbox
+
+
+class Li(Algorithm):
+    """Li and others 2018: `adaptive` with the true ξ_i in place of its estimate."""
+
+    name = "li"
+    shared = ("x", "v")
+    told = ("xi",)
+    defaults = {"sigma0": 1.0}
+
+    def start(self, step: int) -> State:
+        return start_primal_dual(self)
+
+    def step(self, state: State, inbox: Inbox) -> State:
+        me = self.me
+        return step_primal_dual(state, inbox, me.gradient(state["x"]) / me.told["xi"], me.h)
+
+    def observe(self, state: State) -> State:
+        return {"v": state["v"], "sigma": state["sigma"]}

@@ -1,0 +1,52 @@
+"""All that one agent is told: no other agent's cost, no out-neighbours, no optimum."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from agent.links.settings import Change, Faults, InLink, Span
+
+# Early steps are all sampled, since a run that blows up often does so there.
+DENSE_SAMPLES = 50
+
+
+@dataclass(frozen=True)
+class Brief:
+    id: str
+    seed: int
+    step: float
+    steps: int
+    sample_every: int
+    algorithm: str
+    parameters: Mapping[str, float]
+    cost: Mapping[str, Any]
+    x0: tuple[float, ...]
+    v0: tuple[float, ...]
+    links: tuple[InLink, ...]
+    crashes: tuple[Span, ...] = ()
+    told: Mapping[str, float] = field(default_factory=dict)
+
+    def is_sampled(self, step: int) -> bool:
+        return step % self.sample_every == 0 or step < DENSE_SAMPLES or step == self.steps
+
+    def is_crashed(self, step: int) -> bool:
+        return any(first <= step < until for first, until in self.crashes)
+
+    @classmethod
+    def from_json(cls, fields: Mapping[str, Any]) -> Self:
+        links = tuple(
+            InLink(
+                link["source"],
+                link["weight"],
+                Faults(**link["faults"]),
+                tuple(Change(**change) for change in link["changes"]),
+            )
+            for link in fields["links"]
+        )
+        rebuilt = {
+            "links": links,
+            "x0": tuple(fields["x0"]),
+            "v0": tuple(fields["v0"]),
+            "crashes": tuple((first, until) for first, until in fields["crashes"]),
+        }
+        return cls(**{**fields, **rebuilt})

@@ -1,0 +1,178 @@
+"""A connection to the broker that comes back by itself."""
+
+import asyncio
+import logging
+import socket
+import ssl
+import sys
+import time
+from collections.abc import Callable, Coroutine, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import aiomqtt
+
+from agent.errors import BrokerError
+
+CONNECT_SECONDS = 4.0
+BACKOFF_SECONDS = (0.05, 1.0)
+MAX_UNSENT = 1000
+
+# The client warns of each failed attempt; we say what matters ourselves.
+_QUIET = logging.Logger("consensim.mqtt", logging.CRITICAL)
+
+T = TypeVar("T")
+
+
+def run_loop(main: Coroutine[Any, Any, T]) -> T:
+    if sys.platform == "win32":
+        factory = asyncio.SelectorEventLoop
+    else:
+        from uvloop import new_event_loop as factory
+    with asyncio.Runner(loop_factory=factory) as runner:
+        return runner.run(main)
+
+
+@dataclass(frozen=True)
+class Access:
+    host: str
+    port: int
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    tls: bool = False
+    ca_file: str | None = None
+
+    @property
+    def address(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+class _Client(aiomqtt.Client):
+    """aiomqtt's `publish` takes three turns of the loop to write. A lockstep run waits on every one."""
+
+    _writing = False
+    _unsent = 0
+
+    def send(self, topic: str, payload: bytes) -> bool:
+        paho = self._client
+        self._unsent = self._unsent + 1 if paho.want_write() else 0
+        if self._unsent > MAX_UNSENT or paho.socket() is None:
+            return False
+        self._writing = True
+        try:
+            paho.publish(topic, payload)
+            paho.loop_write()
+        finally:
+            self._writing = False
+        if paho.want_write() and (connection := paho.socket()) is not None:
+            self._on_socket_register_write(paho, None, connection)
+        return True
+
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        if not self._writing:
+            super()._on_socket_register_write(client, userdata, sock)
+
+
+class Channel:
+    """Hands each message straight to `deliver`, so nothing queues here. `deliver` must not send."""
+
+    def __init__(
+        self,
+        access: Access,
+        identifier: str,
+        topics: Sequence[str],
+        deliver: Callable[[str, bytes], None],
+        will: tuple[str, bytes] | None = None,
+    ) -> None:
+        self._access, self._identifier, self._topics, self._will = access, identifier, topics, will
+        self._client: _Client | None = None
+        self.changed_at = time.monotonic()  # when it last came up or went down
+        self.trouble = ""
+        self.on_connect: Callable[[], None] = lambda: None
+
+        class Direct(asyncio.Queue[aiomqtt.Message]):
+            def put_nowait(self, item: aiomqtt.Message) -> None:
+                deliver(item.topic.value, item.payload)
+
+        self._queue_type = Direct
+
+    @property
+    def connected(self) -> bool:
+        return self._client is not None
+
+    def send(self, topic: str, payload: bytes) -> bool:
+        """False where the message was dropped, because the broker is away or not reading."""
+        return self._client is not None and self._client.send(topic, payload)
+
+    async def probe(self) -> None:
+        """Connects once. Raises a BrokerError that says why it could not."""
+        await self._connect(stay=False)
+
+    async def maintain(self) -> None:
+        """Stays connected until cancelled."""
+        pause = BACKOFF_SECONDS[0]
+        while True:
+            since = self.changed_at
+            try:
+                await self._connect(stay=True)
+            except BrokerError as error:
+                self.trouble = str(error)
+            if (task := asyncio.current_task()) and task.cancelling():
+                return  # the client's own clean-up can swallow a cancellation
+            pause = BACKOFF_SECONDS[0] if self.changed_at != since else min(2 * pause, BACKOFF_SECONDS[1])
+            await asyncio.sleep(pause)
+
+    async def _connect(self, *, stay: bool) -> None:
+        access = self._access
+        client = _Client(  # a used client does not reconnect reliably
+            access.host,
+            access.port,
+            username=access.username,
+            password=access.password,
+            identifier=self._identifier,
+            logger=_QUIET,
+            queue_type=self._queue_type,
+            will=aiomqtt.Will(*self._will) if self._will else None,
+            timeout=CONNECT_SECONDS,
+            keepalive=15,
+            tls_context=ssl.create_default_context(cafile=access.ca_file) if access.tls else None,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+        try:
+            # The client's own timeout leaves out the TCP and TLS handshakes.
+            async with asyncio.timeout(CONNECT_SECONDS) as deadline, client:
+                deadline.reschedule(None)
+                if stay:
+                    await client.subscribe([(topic, 0) for topic in self._topics])
+                    self._client, self.changed_at = client, time.monotonic()
+                    self.on_connect()
+                    await anext(client.messages)  # ends with the connection: `Direct` keeps nothing
+        except (aiomqtt.MqttError, OSError) as error:
+            raise BrokerError(_explain(error, access)) from None
+        finally:
+            if self._client is not None:
+                self._client, self.changed_at = None, time.monotonic()
+
+
+def _explain(error: Exception, access: Access) -> str:
+    cause, broker = error.__context__ or error, f"the broker at {access.address}"
+    if isinstance(cause, ssl.SSLCertVerificationError):
+        return (
+            f"The certificate of {broker} could not be verified ({cause.verify_message.rstrip('.')}). "
+            "Give the CA that signed it with --ca-file, and use the host name that it was issued for."
+        )
+    if isinstance(cause, ConnectionRefusedError):
+        return f"Nothing listens at {access.address}: the connection was refused. Start the broker, or check the port."
+    if isinstance(cause, socket.gaierror):
+        return f"The host name '{access.host}' is not known. Check the broker's URL."
+    if isinstance(error, aiomqtt.MqttCodeError) and error.rc in (4, 5, 134, 135):
+        who = f"the password of user '{access.username}'" if access.username else "a client with no user name"
+        return (
+            f"The broker at {access.address} refused {who}. "
+            "Check CONSENSIM_BROKER_USER and CONSENSIM_BROKER_PASSWORD, or the login in the URL."
+        )
+    if access.tls and isinstance(cause, ssl.SSLError | ConnectionResetError):
+        return f"The TLS handshake with {broker} failed. If that port is not for TLS, use mqtt://."
+    if isinstance(error, TimeoutError) or isinstance(cause, TimeoutError):
+        return f"No MQTT answer came from {access.address}. Check the port, and whether it needs mqtts://."
+    return f"The connection to {broker} broke ({error})."

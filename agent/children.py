@@ -1,0 +1,93 @@
+"""Child processes that cannot outlive their parent: each ends when its standard input closes."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterable
+
+PASSWORD_VARIABLE = "CONSENSIM_BROKER_PASSWORD"
+
+
+class Child:
+    """`python -m module`. Secrets go through `tell`, so they show in no command line or environment."""
+
+    def __init__(self, module: str, *arguments: str) -> None:
+        environment = {name: value for name, value in os.environ.items() if name != PASSWORD_VARIABLE}
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115 (closed by stop_all)
+        self.process = subprocess.Popen(
+            [
+                sys.executable,
+                "-P",
+                "-m",
+                module,
+                *arguments,
+            ],  # -P: the user's own agent.py must not hide ours
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            env=environment | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
+            start_new_session=True,  # Ctrl-C goes to the parent, which ends the run in order
+        )
+
+    def tell(self, line: str) -> None:
+        assert self.process.stdin is not None
+        with contextlib.suppress(OSError, ValueError):  # a dead child shows in `ended`
+            self.process.stdin.write(line.encode() + b"\n")
+            self.process.stdin.flush()
+
+    def listen(self) -> str:
+        """The child's next line, or nothing if it has ended."""
+        assert self.process.stdout is not None
+        line: bytes = self.process.stdout.readline()
+        return line.decode().strip()
+
+    def ended(self) -> str | None:
+        """How it ended, in words, or None while it runs."""
+        status = self.process.poll()
+        if status is None:
+            return None
+        if status < 0:
+            return f"was killed by signal {-status}"
+        self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - 2000))
+        lines = self._log.read().decode(errors="replace").strip().splitlines()
+        return f"ended with status {status}" + (f" ({' '.join(lines[-2:])})" if lines else "")
+
+    def _kill(self) -> None:
+        if sys.platform == "win32":
+            self.process.kill()
+        else:
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(self.process.pid, signal.SIGKILL)  # its own children too
+        self.process.wait()
+        assert self.process.stdout is not None
+        self.process.stdout.close()
+        self._log.close()
+
+
+def stop_all(children: Iterable[Child], grace: float = 2.0) -> None:
+    children = list(children)
+    for child in children:
+        assert child.process.stdin is not None
+        with contextlib.suppress(OSError):
+            child.process.stdin.close()
+    deadline = time.monotonic() + grace
+    for child in children:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            child.process.wait(max(0, deadline - time.monotonic()))
+        child._kill()
+
+
+def when_orphaned(action: Callable[[], object] = lambda: os._exit(0)) -> None:
+    """In a child: a thread, so that it works however busy the main one is."""
+
+    def watch() -> None:
+        while os.read(0, 4096):
+            pass
+        action()
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,1 @@
+"""When an agent process takes its steps, and on which frames."""

@@ -1,0 +1,104 @@
+"""Wall time: each step runs on the agent's own timer, with whatever has arrived."""
+
+import asyncio
+import heapq
+import math
+import time
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from agent.links.fates import Fates
+from agent.links.holdings import NOTHING, Holdings
+from agent.links.settings import FOREVER, Change
+from agent.node import Node
+
+FATE_BLOCK = 1024
+CATCH_UP_STEPS = 4  # a late agent reads its links at least this often
+
+
+class Realtime:
+    """Step k is due at the same moment for all agents, so time in transit counts toward a delay."""
+
+    def __init__(self, node: Node, speed: float) -> None:
+        self._node = node
+        self._period = node.brief.step / speed
+        self._origin = 0.0
+        self.lag = 0.0  # the most that a step was late, in wall seconds
+        count = len(node.brief.links)
+        self._held = np.full((1, count), NOTHING)
+        self._heard_at = np.zeros((2, count), dtype=np.int64)
+        self._due: list[tuple[int, int, int]] = []  # a heap of (usable step, link, frame)
+        self._tallies = np.zeros((4, count), dtype=np.int64)  # as TALLIES, with `sent` as seen from here
+        node.mailbox.on_arrival = self._on_arrival
+        self.set_changes([])
+
+    def tallies(self) -> list[list[int]]:
+        counts: list[list[int]] = self._tallies.T.tolist()
+        return counts
+
+    def set_changes(self, changes: list[tuple[str, int, dict[str, Any]]]) -> None:
+        brief = self._node.brief
+        links = []
+        for link in brief.links:
+            added = (Change(step, FOREVER, new) for source, step, new in changes if source == link.source)
+            links.append(replace(link, changes=(*link.changes, *added)))
+        self._fates = lru_cache(maxsize=8)(Fates([replace(brief, links=tuple(links))], FATE_BLOCK).block)
+
+    def synchronise(self, origin: float, *, rejoining: bool) -> None:
+        """`origin` is the monotonic time of step 0. A process that was started again joins at the present."""
+        node = self._node
+        self._origin = origin
+        if rejoining:
+            step = min(max(1, math.ceil((time.monotonic() - origin) / self._period)), node.brief.steps)
+            node.cohort.restart(step)
+            self._heard_at[:] = step
+            node.share()
+            node.outbox.flush()
+
+    async def run(self) -> None:
+        node = self._node
+        while not node.finished:
+            await asyncio.sleep(max(0, -self._lateness()))
+            for _ in range(CATCH_UP_STEPS):
+                if node.finished or (late := self._lateness()) < -0.001:  # timers round to a millisecond
+                    break
+                self.lag = max(self.lag, late)
+                self._step()
+            node.outbox.flush()
+
+    def _lateness(self) -> float:
+        return time.monotonic() - self._origin - self._node.cohort.step * self._period
+
+    def _step(self) -> None:
+        node, held, heard_at = self._node, self._held[0], self._heard_at
+        step = node.cohort.step
+        heard_at[0] = heard_at[1]
+        while self._due and self._due[0][0] <= step:
+            _, link, frame = heapq.heappop(self._due)
+            row = node.mailbox.pending[link].pop(frame, None)
+            if row is not None and frame > held[link]:
+                node.mailbox.hold(link, row)
+                held[link], heard_at[1, link] = frame, step
+        if node.cohort.any_crashed:
+            held[:], heard_at[:] = NOTHING, step
+        holdings = Holdings(step, self._held, heard_at)
+        self._tallies[2] += holdings.age[0]
+        self._tallies[3] += held != NOTHING
+        node.advance(holdings)
+
+    def _on_arrival(self, link: int, steps: range) -> None:
+        node = self._node
+        for frame in steps:
+            block, row = divmod(frame, FATE_BLOCK)
+            fates = self._fates(block)
+            self._tallies[0, link] += 1
+            if fates.lost[row, link]:
+                self._tallies[1, link] += 1
+                del node.mailbox.pending[link][frame]
+            else:
+                heapq.heappush(self._due, (frame + int(fates.delay[row, link]), link, frame))
+        if node.waiting.pop(link, None) is not None:
+            node.wake.set()

@@ -1,0 +1,68 @@
+"""Costs that fit a model to an agent's rows of data.
+
+Products are stacked, one for each point, so that a point's rounding does not depend on its company.
+"""
+
+import numpy as np
+
+from agent.arrays import Array
+from agent.costs.base import Cost
+
+
+class Huber(Cost):
+    """The Huber loss between s and each row, summed over rows and columns."""
+
+    def __init__(self, data: Array, threshold: float = 1.0) -> None:
+        self._columns = np.ascontiguousarray(data.T)
+        self._threshold = threshold
+
+    def value(self, s: Array) -> Array:
+        size = np.abs(s[..., None] - self._columns)
+        inner = np.minimum(size, self._threshold)
+        value: Array = (inner * (size - inner / 2)).sum(axis=(-2, -1))
+        return value
+
+    def gradient(self, s: Array) -> Array:
+        gradient: Array = (s[..., None] - self._columns).clip(-self._threshold, self._threshold).sum(axis=-1)
+        return gradient
+
+
+class LeastSquares(Cost):
+    """½‖As − b‖² + ridge/2·‖s‖², where `ridge` is this agent's share."""
+
+    def __init__(self, data: Array, target: Array, ridge: float = 0.0) -> None:
+        self._data, self._target, self._ridge = data, target, ridge
+        self._hessian = data.T @ data + ridge * np.eye(data.shape[1])
+        self._moment = data.T @ target
+
+    def value(self, s: Array) -> Array:
+        residual = _apply(self._data, s) - self._target
+        value: Array = (np.vecdot(residual, residual) + self._ridge * np.vecdot(s, s)) / 2
+        return value
+
+    def gradient(self, s: Array) -> Array:
+        gradient: Array = _apply(self._hessian, s) - self._moment
+        return gradient
+
+
+class Logistic(Cost):
+    """Σ log(1 + exp(−y aᵀs)) + ridge/2·‖s‖², where y is ±1 and `ridge` is this agent's share."""
+
+    def __init__(self, data: Array, target: Array, ridge: float = 0.0) -> None:
+        self._signed = data * target[:, None]
+        self._ridge = ridge
+
+    def value(self, s: Array) -> Array:
+        losses = np.logaddexp(0, -_apply(self._signed, s))
+        value: Array = losses.sum(axis=-1) + self._ridge / 2 * np.vecdot(s, s)
+        return value
+
+    def gradient(self, s: Array) -> Array:
+        misfit = np.exp(-np.logaddexp(0, _apply(self._signed, s)))  # 1 / (1 + e^margin), without overflow
+        gradient: Array = self._ridge * s - _apply(self._signed.T, misfit)
+        return gradient
+
+
+def _apply(matrix: Array, points: Array) -> Array:
+    products: Array = (matrix @ points[..., None])[..., 0]
+    return products

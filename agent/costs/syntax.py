@@ -1,0 +1,59 @@
+"""From the text of a cost to a syntax tree. Nothing here or later executes it."""
+
+import ast
+import itertools
+import re
+import unicodedata
+import warnings
+
+from agent.errors import InputError
+
+MAX_LENGTH = 10_000
+MAX_NESTING = 50
+
+_AS_TYPED = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "÷": "/", "π": "pi", "²": "^2", "³": "^3"})
+_FOREIGN = re.compile(r"[^\w\s.,+\-*/^()\[\]]", re.ASCII)
+
+
+def parse(text: str) -> ast.expr:
+    if len(text) > MAX_LENGTH:
+        raise InputError(
+            f"the expression has {len(text):,} characters, and the limit is {MAX_LENGTH:,}. "
+            "Use vectors, a cost on data, or a plugin."
+        )
+    plain = " ".join(unicodedata.normalize("NFC", text).translate(_AS_TYPED).lower().split())
+    if foreign := _FOREIGN.search(plain):
+        raise InputError(
+            f"{foreign.group()!r} (character {foreign.start() + 1}) is not part of the expression language. "
+            "Use numbers, names, + - * / ^ and brackets."
+        )
+    depths = itertools.accumulate((character in "([") - (character in ")]") for character in plain)
+    if max(depths, default=0) > MAX_NESTING:
+        raise too_deep()
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(plain.replace("^", "**"), mode="eval").body
+    except SyntaxError as error:
+        near = (error.text or "")[max((error.offset or 1) - 12, 0) :][:30].strip().replace("**", "^")
+        raise InputError(
+            f"the expression cannot be read{f' near {near!r}' if near else ''}. "
+            "Check its brackets, and write every product with *, as in 2 * s1."
+        ) from None
+    except (RecursionError, MemoryError, ValueError):
+        raise too_deep() from None
+
+
+def too_deep() -> InputError:
+    return InputError(
+        f"the expression nests more than {MAX_NESTING} levels deep, or chains too many terms. "
+        "Flatten it, or use a plugin."
+    )
+
+
+def quote(node: ast.AST) -> str:
+    """A short excerpt, for messages."""
+    try:
+        text = ast.unparse(node).replace(" ** ", "^")
+    except (RecursionError, ValueError):
+        text = "…"
+    return repr(text if len(text) <= 60 else text[:57] + "...")

@@ -1,0 +1,36 @@
+"""The one family of exceptions, and the wording that its messages share."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+
+
+class ConsensimError(Exception):
+    """The base of every error that consensim raises."""
+
+
+class InputError(ConsensimError):
+    """A scenario, file or option is wrong. The message gives the place, the cause and the fix."""
+
+
+class UserCodeError(InputError):
+    """A plugin or a callable raised an exception. The message shows its line."""
+
+
+class BrokerError(ConsensimError):
+    """The MQTT broker could not be started or reached."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest choice, or else all of them."""
+    known = list(choices)
+    nearest = difflib.get_close_matches(word.lower(), known, n=1)
+    return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {listing(known, 30)}."
+
+
+def listing(names: Sequence[str], most: int = 10) -> str:
+    shown = ", ".join(names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+
+
+def name_agents(ids: Sequence[str]) -> str:
+    return f"agent{'s' if len(ids) > 1 else ''} {listing(ids)}"
