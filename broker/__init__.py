@@ -1,0 +1,1 @@
+"""Brokers, and the wiring that makes them enforce a digraph. Internal."""

@@ -1,0 +1,67 @@
+"""What `--broker` asks for."""
+
+import os
+import shutil
+import ssl
+from pathlib import Path
+from typing import Literal, TypeAlias
+from urllib.parse import unquote, urlsplit
+
+from agent.channel import Access
+from agent.children import PASSWORD_VARIABLE
+from agent.errors import InputError
+
+BrokerChoice: TypeAlias = Literal["embedded", "mosquitto"] | Access
+
+
+def choose_broker(text: str, ca_file: str | Path | None = None) -> BrokerChoice:
+    if ca_file is not None and not text.lower().startswith("mqtts://"):
+        raise InputError("--ca-file applies to TLS only. Give --broker mqtts://host:port, or leave it out.")
+    if text.lower() == "embedded":
+        return "embedded"
+    if text.lower() == "mosquitto":
+        find_mosquitto()
+        return "mosquitto"
+    return _parse_url(text, ca_file)
+
+
+def find_mosquitto() -> str:
+    # Packages put it in sbin, which is often not on a user's PATH.
+    folders = [os.environ.get("PATH", ""), "/usr/sbin", "/usr/local/sbin", "/opt/homebrew/sbin"]
+    program = shutil.which("mosquitto", path=os.pathsep.join(folders))
+    if program is None:
+        raise InputError(
+            "--broker mosquitto: Mosquitto is not installed. Install it with `sudo apt-get install mosquitto` "
+            "or `brew install mosquitto`, or use --broker embedded."
+        )
+    return program
+
+
+def _parse_url(text: str, ca_file: str | Path | None) -> Access:
+    try:
+        url = urlsplit(text)
+        port, host = url.port, url.hostname
+        if url.scheme not in ("mqtt", "mqtts") or not host or port == 0:
+            raise ValueError
+        if url.path.strip("/") or url.query or url.fragment:
+            raise ValueError
+        host.encode("idna")
+    except ValueError:
+        raise InputError(  # the text is not repeated: it may hold a password
+            "--broker is not understood. Give embedded, mosquitto, mqtt://host:port or "
+            "mqtts://[user:password@]host:port, with any / ? # or @ in the password percent-encoded."
+        ) from None
+    if ca_file is not None:
+        try:
+            ssl.create_default_context(cafile=ca_file)
+        except OSError as error:
+            raise InputError(f"--ca-file {ca_file}: {error.strerror}. Give a CA certificate in PEM form.") from None
+    tls = url.scheme == "mqtts"
+    return Access(
+        host,
+        port or (8883 if tls else 1883),
+        unquote(url.username) if url.username else os.environ.get("CONSENSIM_BROKER_USER"),
+        unquote(url.password) if url.password else os.environ.get(PASSWORD_VARIABLE),
+        tls,
+        None if ca_file is None else str(Path(ca_file).resolve()),
+    )

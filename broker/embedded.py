@@ -1,0 +1,25 @@
+"""The embedded broker's process: amqtt on loopback. It has no logins, and is no security boundary."""
+
+import asyncio
+import logging
+import sys
+
+from amqtt.broker import Broker
+
+from agent.channel import run_loop
+from agent.children import when_orphaned
+
+
+async def serve(port: int) -> None:
+    config = {
+        "listeners": {"default": {"type": "tcp", "bind": f"127.0.0.1:{port}"}},
+        "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
+    }
+    await Broker(config).start()
+    await asyncio.Event().wait()
+
+
+if __name__ == "__main__":
+    when_orphaned()
+    logging.disable(logging.WARNING)
+    run_loop(serve(int(sys.argv[1])))

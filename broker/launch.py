@@ -1,0 +1,73 @@
+"""A broker for the length of one run."""
+
+import socket
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from agent.brief import Brief
+from agent.channel import Access
+from agent.children import Child, stop_all
+from agent.errors import BrokerError
+from broker.choice import BrokerChoice, find_mosquitto
+from broker.wiring import Logins
+
+LOOPBACK = "127.0.0.1"
+START_SECONDS = 30.0
+
+
+@dataclass(frozen=True)
+class RunningBroker:
+    name: str
+    address: Access
+    logins: Logins | None = None
+    child: Child | None = None
+
+    def access(self, agent: str | None) -> Access:
+        """For one agent, or for the recorder."""
+        return self.logins.access(self.address, agent) if self.logins else self.address
+
+    def failure(self) -> str | None:
+        ended = self.child.ended() if self.child else None
+        return f"The {self.name} broker {ended}." if ended else None
+
+
+@contextmanager
+def running_broker(choice: BrokerChoice, run: str, briefs: Sequence[Brief]) -> Iterator[RunningBroker]:
+    if isinstance(choice, Access):
+        yield RunningBroker("user's", choice)
+        return
+    address = Access(LOOPBACK, free_port())
+    with ExitStack() as stack:
+        if choice == "embedded":
+            logins, child = None, Child("broker.embedded", str(address.port))
+        else:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="consensim-")))
+            logins = Logins(run, briefs)
+            logins.write_config(folder, LOOPBACK, address.port)
+            child = Child("broker.keeper", find_mosquitto(), str(folder))
+        stack.callback(stop_all, [child])
+        broker = RunningBroker(choice, address, logins, child)
+        _wait_until_listening(broker)
+        yield broker
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind((LOOPBACK, 0))
+        return int(probe.getsockname()[1])
+
+
+def _wait_until_listening(broker: RunningBroker) -> None:
+    deadline = time.monotonic() + START_SECONDS
+    while time.monotonic() < deadline:
+        if failure := broker.failure():
+            raise BrokerError(failure)
+        with socket.socket() as probe:
+            if probe.connect_ex((LOOPBACK, broker.address.port)) == 0:
+                return
+        time.sleep(0.02)
+    raise BrokerError(f"The {broker.name} broker did not listen within {START_SECONDS:g} s.")
