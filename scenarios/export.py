@@ -1,0 +1,93 @@
+"""A scenario that stands alone: every setting spelled out, and a copy of each file that it reads."""
+
+import copy
+import math
+import os
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from agent.errors import InputError
+from scenarios.resolved import Setup, resolve
+from scenarios.schema import FORMAT
+from scenarios.source import Source, load_source, locate
+from scenarios.text import decode
+
+SCENARIO_FILE = "scenario.toml"
+
+
+def export(setup: Setup) -> dict[str, bytes]:
+    """File contents by relative path. Defaults are written too, in case a later release changes one."""
+    parameters = {key.lower(): value for key, value in setup.common.parameters.items() if math.isfinite(value)}
+    explicit = {
+        "format": FORMAT,
+        "name": setup.name,
+        "seed": setup.document.seed,
+        "run": setup.document.run.model_dump(),
+        "algorithm": {"name": setup.common.algorithm, **parameters},
+    }
+    rest = {key: value for key, value in setup.source.document.items() if key not in explicit}
+    return export_document(explicit | rest, setup.source)
+
+
+def export_document(document: dict[str, Any], source: Source, *, spare: bool = False) -> dict[str, bytes]:
+    document = copy.deepcopy(document)
+    copies: dict[str, str] = {}
+    for holder, key in _file_keys(document):
+        name = holder[key]
+        if name in source.files:
+            if name not in copies:
+                copies[name] = _unused_name(name, list(copies.values()))
+            holder[key] = copies[name]
+    for name in source.files:  # those that only a sweep's other values name
+        if name not in copies and spare:
+            copies[name] = _unused_name(name, list(copies.values()))
+    files = {copied: source.files[name] for name, copied in copies.items()}
+    return {SCENARIO_FILE: tomli_w.dumps(_without_nulls(document)).encode(), **files}
+
+
+def copy_scenario(model: str, path: Path) -> None:
+    """As written, comments and all, unless it reads files: their copies need other paths."""
+    setup = resolve(load_source(model))
+    files = export(setup)
+    text = files[SCENARIO_FILE].decode() if setup.source.files else decode(locate(model).read_bytes())[0]
+    hint = "# Check it with `consensim check FILE`, and run it with `consensim run FILE`.\n"
+    write_new_scenario(path, files | {SCENARIO_FILE: (text if hint in text else hint + text).encode()})
+
+
+def write_new_scenario(path: Path, files: dict[str, bytes]) -> None:
+    targets = {path if name == SCENARIO_FILE else path.parent / name: content for name, content in files.items()}
+    try:
+        for target, content in targets.items():
+            if os.path.lexists(target) and (target == path or target.read_bytes() != content):
+                raise InputError(f"{target} exists already, and was left as it is. Choose another name or folder.")
+        for target, content in targets.items():
+            target.parent.mkdir(parents=True, exist_ok=True)
+            target.write_bytes(content)
+    except OSError as error:
+        raise InputError(f"{path} cannot be written ({error.strerror}). Choose another path.") from None
+
+
+def _file_keys(document: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
+    holders = [(document.get("graph"), "file")]
+    for section in (document.get("problem", {}), *document.get("agents", {}).values()):
+        if isinstance(cost := section.get("cost"), dict):
+            holders += [(cost, "data"), (cost.get("data"), "file")]
+    yield from (
+        (holder, key) for holder, key in holders if isinstance(holder, dict) and isinstance(holder.get(key), str)
+    )
+
+
+def _unused_name(name: str, taken: Sequence[str]) -> str:
+    plain = re.sub(r"[^\w.-]", "_", re.split(r"[/\\]", name)[-1])[-60:]
+    clash = f"data/{plain}".casefold() in map(str.casefold, taken)
+    return f"data/{len(taken) + 1}/{plain}" if clash else f"data/{plain}"
+
+
+def _without_nulls(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_nulls(item) for key, item in value.items() if item is not None}
+    return [_without_nulls(item) for item in value] if isinstance(value, list) else value

@@ -1,0 +1,32 @@
+"""Agent ids: any text, ordered naturally."""
+
+import re
+import unicodedata
+from typing import Any
+
+from agent.errors import InputError
+from scenarios import limits
+
+_ARROW = re.compile("->|→")
+
+
+def clean_id(raw: Any) -> str:
+    if isinstance(raw, bool) or not isinstance(raw, str | int):
+        raise InputError(f"{raw!r} is not an agent's id. Write a whole number, or text in quotes.")
+    name = unicodedata.normalize("NFC", str(raw)).strip()
+    if not name or any(unicodedata.category(character) in ("Cc", "Cs") for character in name):
+        raise InputError(f"{raw!r} is not an agent's id. Use at least one character, all on one line.")
+    limits.at_most(len(name), limits.ID_LENGTH, "characters in an id", "Shorten it.")
+    return name
+
+
+def natural_key(name: str) -> tuple[list[str | int], str]:
+    """2 before 10. Text and numbers alternate, so like is always compared with like."""
+    parts = re.split(r"([0-9]+)", name.casefold())
+    return [int(part) if at % 2 else part for at, part in enumerate(parts)], name
+
+
+def link_readings(text: str) -> list[tuple[str, str]]:
+    """Each way to read "A -> B". There are several only where an id holds an arrow itself."""
+    plain = unicodedata.normalize("NFC", text)
+    return [(plain[: arrow.start()].strip(), plain[arrow.end() :].strip()) for arrow in _ARROW.finditer(plain)]

@@ -1,0 +1,20 @@
+"""The stated limits. Input past one is refused before any work starts."""
+
+from agent.errors import InputError
+
+SCENARIO_BYTES = 16 * 2**20
+DATA_BYTES = 128 * 2**20
+AGENTS = {"batch": 5000, "mqtt": 200}
+LINKS = 250_000
+DIMENSION = 1000
+STEPS = 10**9
+ID_LENGTH = 200
+START_SIZE = 1e9
+DRAWN_NUMBERS = 10**7
+MEMORY_BYTES = 8 * 2**30
+SWEEP_RUNS = 100_000
+
+
+def at_most(count: float, limit: float, what: str, fix: str) -> None:
+    if count > limit:
+        raise InputError(f"{count:,.0f} {what} are past the limit of {limit:,.0f}. {fix}")

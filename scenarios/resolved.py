@@ -1,0 +1,162 @@
+"""A scenario, checked and cut into one brief for each agent."""
+
+import hashlib
+import json
+import math
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from agent.algorithms import ALGORITHMS
+from agent.brief import Brief
+from agent.errors import InputError, suggest
+from agent.links.settings import InLink, to_steps
+from scenarios import limits
+from scenarios.digraph import Digraph
+from scenarios.faults import Network
+from scenarios.graphs import build_graph
+from scenarios.places import at
+from scenarios.problems import Problem
+from scenarios.schema import FORMAT, AlgorithmChoice, Document, to_number, validate
+from scenarios.source import Source
+
+SAMPLES = (100, 1000)  # fewer for large networks, so that a trajectory stays a few million numbers
+SAMPLED_COORDINATES = 500_000
+
+
+@dataclass(frozen=True)
+class Setup:
+    source: Source
+    document: Document
+    graph: Digraph
+    briefs: tuple[Brief, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def name(self) -> str:
+        return self.document.name or "scenario"
+
+    @property
+    def common(self) -> Brief:
+        """A brief to read the settings from that all share: step, steps, algorithm and sampling."""
+        return self.briefs[0]
+
+    @property
+    def dimension(self) -> int:
+        return len(self.common.x0)
+
+    @property
+    def links(self) -> list[tuple[InLink, str]]:
+        """Each link with its target, in the order that the engines use."""
+        return [(link, brief.id) for brief in self.briefs for link in brief.links]
+
+    @cached_property
+    def longest_delay(self) -> int:
+        """In steps."""
+        return max(link.longest_delay(self.common.step) for link, _ in self.links)
+
+    @cached_property
+    def cost_digest(self) -> str:
+        costs = json.dumps(
+            [self.dimension, [brief.cost for brief in self.briefs]],
+            default=lambda rows: hashlib.sha256(rows.tobytes()).hexdigest(),
+        )
+        return hashlib.sha256(costs.encode()).hexdigest()
+
+    def time_of(self, step: int) -> float:
+        return float(f"{step * self.common.step:.12g}")
+
+    def alive_at(self, step: int) -> list[int]:
+        return [position for position, brief in enumerate(self.briefs) if not brief.is_crashed(step)]
+
+
+def resolve(source: Source) -> Setup:
+    with at(source.label):
+        version = source.document.get("format", FORMAT)
+        if isinstance(version, int) and version > FORMAT:
+            raise InputError(f"format: {version} is newer than this release reads ({FORMAT}). Upgrade consensim.")
+        document = validate(Document, source.document)
+        run = document.run
+        steps = to_steps(run.duration, run.step)
+        with at("run.duration"):
+            if steps == 0:
+                raise InputError(f"{run.duration:g} s is less than one step of {run.step:g} s. Lengthen it.")
+            limits.at_most(steps, limits.STEPS, "steps", "Shorten the run, or raise run.step.")
+        parameters, parameter_notes = _parameters(document.algorithm)
+        graph, graph_notes = build_graph(document.graph, source, document.seed)
+        network = Network(document, graph)
+        if document.algorithm.name == "robust":
+            _check_robust_step(run.step, network)
+        problem = Problem(document, graph, source)
+        told = {fact: _fact(fact, graph) for fact in ALGORITHMS[document.algorithm.name].told}
+        samples = int(np.clip(SAMPLED_COORDINATES // (len(graph.ids) * problem.dimension), *SAMPLES))
+        briefs = tuple(
+            Brief(
+                id=name,
+                seed=document.seed,
+                step=run.step,
+                steps=steps,
+                sample_every=math.ceil(steps / samples),
+                algorithm=document.algorithm.name,
+                parameters=parameters,
+                cost=problem.costs[name],
+                x0=problem.start(name, "x0"),
+                v0=problem.start(name, "v0"),
+                links=tuple(network.in_links[name]),
+                crashes=tuple(network.crashes[name]),
+                told={fact: values[position] for fact, values in told.items()},
+            )
+            for position, name in enumerate(graph.ids)
+        )
+        if all(brief.is_crashed(steps) for brief in briefs):
+            raise InputError("events: every agent has crashed at the end. Let one survive, or give an until.")
+    notes = (*source.notes, *parameter_notes, *graph_notes, *network.notes, *problem.notes)
+    return Setup(source, document, graph, briefs, notes)
+
+
+def _parameters(choice: AlgorithmChoice) -> tuple[dict[str, float], list[str]]:
+    """Another algorithm's parameter is let pass, so that one scenario can compare several."""
+    if choice.name not in ALGORITHMS:
+        raise InputError(
+            f"algorithm.name: unknown algorithm '{choice.name}'. {suggest(choice.name, ALGORITHMS)} "
+            "Your own needs its --plugin."
+        )
+    parameters = {"gain": 1.0, **ALGORITHMS[choice.name].defaults}
+    own = {key.lower(): key for key in parameters}
+    known = {"name", *own, *(key.lower() for algorithm in ALGORITHMS.values() for key in algorithm.defaults)}
+    notes = []
+    for key, value in choice:
+        if key not in known:
+            raise InputError(f"algorithm: unknown key '{key}'. {suggest(key, sorted(known))}")
+        if key == "name" or value is None:
+            continue
+        if key not in own:
+            notes.append(f"algorithm.{key} is not a parameter of {choice.name}, and was not used.")
+            continue
+        try:
+            parameters[own[key]] = to_number(value)
+        except ValueError as error:
+            raise InputError(f"algorithm.{key}: {error}") from None
+    return parameters, notes
+
+
+def _check_robust_step(step: float, network: Network) -> None:
+    degree, name = max((sum(link.weight for link in links), name) for name, links in network.in_links.items())
+    if step * degree >= 1:
+        unit = 10.0 ** (math.floor(math.log10(1 / degree) - 1e-9) - 2)
+        largest = (math.ceil(1 / degree / unit - 1e-9) - 1) * unit
+        raise InputError(
+            f"run.step: {step:g} is too large for robust, which needs step × in-weight < 1, and the in-weight of "
+            f"agent {name} is {degree:g}. The largest step that works is just under {1 / degree:.6g}, "
+            f"such as {largest:.3g}."
+        )
+
+
+def _fact(fact: str, graph: Digraph) -> list[Any]:
+    if fact == "xi":
+        return list(graph.left_eigenvector.tolist())
+    listeners = Counter(edge.source for edge in graph.edges)
+    return [float(listeners[name]) for name in graph.ids]

@@ -1,0 +1,256 @@
+"""The keys of a scenario file, and what each may hold."""
+
+import json
+import math
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from agent.errors import InputError, suggest
+from scenarios import limits
+from scenarios.ids import clean_id, link_readings
+from scenarios.quantities import PLAIN, SECONDS, SHARE, parse_quantity
+
+FORMAT = 1
+
+
+def _read(convert: Callable[[Any], Any], accepts: Any) -> BeforeValidator:
+    def validate(raw: Any) -> Any:
+        try:
+            return convert(raw)
+        except InputError as error:
+            raise ValueError(str(error)) from None
+
+    return BeforeValidator(validate, json_schema_input_type=accepts)
+
+
+def to_number(raw: Any, units: Mapping[str, str] = PLAIN) -> float:
+    if isinstance(raw, str):
+        return parse_quantity(raw, units, None if "," in raw else ".")
+    if isinstance(raw, bool) or not isinstance(raw, int | float) or not abs(raw) < 1e300:
+        raise ValueError(f"{str(raw)[:40]} is not a finite number. Write one such as 0.5.")
+    return float(raw)
+
+
+def _number(
+    units: Mapping[str, str], low: float = -math.inf, high: float = math.inf, *, above: bool = False
+) -> BeforeValidator:
+    wanted = f"from {low:g} to {high:g}" if high < math.inf else f"{'above' if above else 'of at least'} {low:g}"
+
+    def convert(raw: Any) -> float:
+        value = to_number(raw, units)
+        if not low <= value <= high or (above and value == low):
+            raise ValueError(f"{raw} is {'negative' if value < 0 <= low else 'out of range'}. Give a value {wanted}.")
+        return value
+
+    return _read(convert, float | str)
+
+
+def _whole(low: int, high: int) -> BeforeValidator:
+    def convert(raw: Any) -> int:
+        value = raw if type(raw) is int else to_number(raw)
+        if value != int(value) or value < low:
+            raise ValueError(f"{raw} will not do. Give a whole number of at least {low}.")
+        if value > high:
+            raise ValueError(f"{raw} is past the limit of {high:,}. Give a smaller number.")
+        return int(value)
+
+    return _read(convert, int)
+
+
+def _lower(raw: Any) -> Any:
+    return raw.strip().lower() if isinstance(raw, str) else raw
+
+
+Id = Annotated[str, _read(clean_id, str | int)]
+Name = Annotated[str, _read(_lower, str)]
+Seconds = Annotated[float, _number(SECONDS, 0)]
+PositiveSeconds = Annotated[float, _number(SECONDS, 0, above=True)]
+Positive = Annotated[float, _number(PLAIN, 0, above=True)]
+NotNegative = Annotated[float, _number(PLAIN, 0)]
+Coordinate = Annotated[float, _number(PLAIN, -limits.START_SIZE, limits.START_SIZE)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, raw: Any) -> Any:
+        if isinstance(raw, dict) and cls.model_config["extra"] == "forbid":
+            for key in raw:
+                if key not in cls.model_fields:
+                    raise ValueError(f"unknown key '{key}'. {suggest(str(key), cls.model_fields)}")
+        return raw
+
+
+class Run(Section):
+    step: PositiveSeconds = 0.01
+    """The Euler step h, in seconds."""
+    duration: PositiveSeconds = 60
+    """Simulated seconds."""
+    tolerance: Positive = 1e-4
+    """The distance from the optimum that counts as arrived."""
+
+
+class AlgorithmChoice(Section):
+    """Any further key is a parameter of the algorithm."""
+
+    model_config = ConfigDict(extra="allow")
+
+    name: Name = "adaptive"
+    gain: Positive = 1
+    """Multiplies every cost."""
+    sigma0: Positive | None = None
+    patience: PositiveSeconds | None = None
+    """For robust: seconds of silence after which a link is dropped."""
+    alpha: Positive | None = None
+    beta: Positive | None = None
+
+
+class LinkSettings(Section):
+    delay: Seconds | None = None
+    jitter: Seconds | None = None
+    """Each frame's delay is moved by up to this much, either way."""
+    loss: Annotated[float, _number(SHARE, 0, 1)] | None = None
+    burst: Annotated[float, _number(PLAIN, 1)] | None = None
+    """The mean length of a run of lost frames."""
+
+    def given(self) -> dict[str, Any]:
+        return {key: value for key in LINK_KEYS if (value := getattr(self, key, None)) is not None}
+
+
+LINK_KEYS = (*LinkSettings.model_fields, "down")
+
+
+class Edge(LinkSettings):
+    """The target hears the source."""
+
+    source: Id
+    target: Id
+    weight: Positive = 1
+
+
+def _edge(raw: Any) -> Any:
+    if not isinstance(raw, str):
+        return raw
+    readings = link_readings(raw)
+    if len(readings) != 1:
+        raise ValueError(f'{raw!r} is not one link. Write "A -> B", or {{ source = "A", target = "B" }}.')
+    return dict(zip(("source", "target"), readings[0], strict=True))
+
+
+class Graph(Section):
+    edges: list[Annotated[Edge, _read(_edge, str | Edge)]] | None = None
+    file: str | None = None
+    """A CSV edge list, GraphML or GML."""
+    encoding: str | None = None
+    generator: Annotated[Literal["ring", "complete", "random", "geometric"], BeforeValidator(_lower)] | None = None
+    size: Annotated[int, _whole(2, limits.AGENTS["batch"])] | None = None
+    degree: Annotated[float, _number(PLAIN, 1)] | None = None
+    """Links per agent, for the random generator."""
+
+
+class Start(Section):
+    vector: list[Coordinate] | None = None
+    uniform: Annotated[list[Coordinate], Field(min_length=2, max_length=2)] | None = None
+
+
+class Draw(Section):
+    """Rows drawn from a normal distribution, repeatably from the seed."""
+
+    rows: Annotated[int, _whole(1, limits.DRAWN_NUMBERS)]
+    mean: list[Coordinate]
+    variance: NotNegative
+
+
+class Data(Section):
+    file: str | None = None
+    normal: Draw | None = None
+
+
+class CostTable(Section):
+    """Any further key goes to a plugin's cost."""
+
+    model_config = ConfigDict(extra="allow")
+
+    kind: Name
+    data: Annotated[Data, _read(lambda raw: {"file": raw} if isinstance(raw, str) else raw, str | Data)] | None = None
+    encoding: str | None = None
+    target: Id | None = None
+    """The column to predict."""
+    threshold: Positive | None = None
+    ridge: NotNegative | None = None
+
+
+def _cost(raw: Any) -> Any:
+    return {"kind": "expression", "text": str(raw)} if type(raw) in (str, int, float) else raw
+
+
+def _start(raw: Any) -> Any:
+    return raw if isinstance(raw, dict) else {"vector": raw if isinstance(raw, list) else [raw]}
+
+
+class AgentSettings(Section):
+    cost: Annotated[CostTable, _read(_cost, str | CostTable)] | None = None
+    x0: Annotated[Start, _read(_start, list[float] | float | Start)] | None = None
+    v0: Annotated[Start, _read(_start, list[float] | float | Start)] | None = None
+
+
+class Problem(AgentSettings):
+    """For every agent that does not set its own."""
+
+    dimension: Annotated[int, _whole(1, limits.DIMENSION)] | None = None
+
+
+class Event(LinkSettings):
+    at: Seconds
+    until: Seconds | None = None
+    """For good, if left out."""
+    crash: Id | None = None
+    link: str | None = None
+    down: bool | None = None
+
+
+class Document(Section):
+    """A consensim scenario."""
+
+    format: Annotated[int, _whole(1, FORMAT)] = FORMAT
+    name: Annotated[str, _read(str, str)] | None = None
+    seed: Annotated[int, _whole(0, 2**63 - 1)] = 0
+    run: Run = Run()
+    algorithm: AlgorithmChoice = AlgorithmChoice()
+    graph: Graph
+    links: LinkSettings = LinkSettings()
+    problem: Problem = Problem()
+    agents: dict[Id, AgentSettings] = {}
+    events: list[Event] = []
+
+
+def json_schema() -> str:
+    return json.dumps(
+        {"$schema": "https://json-schema.org/draft/2020-12/schema", **Document.model_json_schema()}, indent=2
+    )
+
+
+Model = TypeVar("Model", bound=Section)
+
+_PLAIN_WORDS = {
+    "missing": "this key is missing. Add it.",
+    "model_type": "this must be a table of keys. Write it as [section] or { key = value }.",
+    "dict_type": "this must be a table of keys. Write it as [section] or { key = value }.",
+    "list_type": "this must be a list. Write it as [a, b].",
+    "string_type": "this must be text. Put it in quotes.",
+}
+
+
+def validate(model: type[Model], raw: Any) -> Model:
+    try:
+        return model.model_validate(raw)
+    except ValidationError as errors:
+        error = errors.errors()[0]
+    steps = (f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in error["loc"] if part != "vector")
+    place = "".join(steps).lstrip(".")
+    cause = _PLAIN_WORDS.get(error["type"]) or error["msg"].removeprefix("Value error, ")
+    raise InputError(f"{place}: {cause}" if place else cause)

@@ -1,0 +1,73 @@
+"""Bytes to text, however the file was saved."""
+
+import codecs
+import re
+import unicodedata
+from pathlib import Path
+
+from agent.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp932", "gbk", "cp949"]
+# Western text has an accent here and there. Another alphabet read as Western is nothing but accents.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[^\W\d][³¹¾¿£¥¯][^\W\d]|\ufffd")
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        if path.is_dir():
+            raise InputError("this is a folder. Give the path of a file.")
+        with path.open("rb") as file:
+            content = b"" if path.stat().st_size > limit else file.read(limit + 1)
+            if max(len(content), path.stat().st_size) > limit:
+                raise InputError(f"the file is past the limit of {limit // 2**20} MiB. Use a smaller one.")
+    except FileNotFoundError:
+        raise InputError(f"there is no file at {path}. Check the path; it is relative to the scenario.") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"the file cannot be read ({error}). Check its path and permissions.") from None
+    return content
+
+
+def decode(content: bytes, encoding: str | None = None) -> tuple[str, str | None]:
+    """The text, with \\n for line ends, and the code page if that had to be guessed."""
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise InputError("this is a workbook or an archive, not text. Save it as CSV.")
+    guess = None
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), encoding)
+    if encoding is None and b"\0" in content[:200]:
+        encoding = "utf-16-be" if content[:200:2].count(0) > content[1:200:2].count(0) else "utf-16-le"
+    try:
+        text = content.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"unknown encoding '{encoding}'. Give a name such as utf-8 or cp1250.") from None
+    except UnicodeError:
+        if encoding:
+            raise InputError(f"the file is not valid {encoding}. Save it again as UTF-8.") from None
+        guess = _guess_code_page(content)
+        text = content.decode(guess, errors="replace")
+    text = text.replace("\ufeff", "").rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError("this is not a text file. Save it as UTF-8 text.")
+    return unicodedata.normalize("NFC", re.sub(r"\r+\n|\r", "\n", text)), guess
+
+
+def _guess_code_page(content: bytes) -> str:
+    if not _NOT_WESTERN.search(content.decode("cp1252", errors="replace")):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    words = b" ".join(word for word in re.split(rb"[\s,;\"]+", content[: 2**20]) if not word.isascii())
+    best = from_bytes(words, cp_isolation=["cp1252", *_CODE_PAGES]).best()
+    return best.encoding if best else "cp1252"
+
+
+def guess_note(name: str, code_page: str | None) -> list[str]:
+    if code_page is None:
+        return []
+    return [f"{name} is not UTF-8, and was read as {code_page}. If its names look wrong, save it as UTF-8."]
