@@ -1,0 +1,67 @@
+"""consensim shows whether distributed optimisation survives a real network.
+
+Everything public is named here. Names load on first use, so that `consensim --help` and a plugin
+in an agent process pay only for what they need.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from consensim.shadowing import refuse_shadowing
+
+refuse_shadowing()
+
+if TYPE_CHECKING:
+    from agent.algorithms import register_algorithm as register_algorithm
+    from agent.algorithms.base import Algorithm as Algorithm
+    from agent.costs import register_cost as register_cost
+    from agent.costs.base import Cost as Cost
+    from agent.errors import BrokerError as BrokerError
+    from agent.errors import ConsensimError as ConsensimError
+    from agent.errors import InputError as InputError
+    from agent.errors import UserCodeError as UserCodeError
+    from agent.inbox import Inbox as Inbox
+    from agent.usercode import load_plugin as load_plugin
+    from consensim.api import check as check
+    from consensim.api import load_results as load_results
+    from consensim.api import margin as margin
+    from consensim.api import report as report
+    from consensim.api import run as run
+    from consensim.api import sweep as sweep
+    from consensim.checking import Check as Check
+    from consensim.engines.link_desk import change_link as change_link
+    from consensim.results.result import Result as Result
+    from consensim.results.sweep_result import SweepResult as SweepResult
+    from consensim.scenario import Scenario as Scenario
+    from consensim.sweeps.margins import Margin as Margin
+
+    __version__: str
+
+_HOMES = {
+    "agent.algorithms": ["Algorithm", "register_algorithm"],
+    "agent.costs": ["Cost", "register_cost"],
+    "agent.errors": ["BrokerError", "ConsensimError", "InputError", "UserCodeError"],
+    "agent.inbox": ["Inbox"],
+    "agent.usercode": ["load_plugin"],
+    "consensim.api": ["check", "load_results", "margin", "report", "run", "sweep"],
+    "consensim.checking": ["Check"],
+    "consensim.results.result": ["Result"],
+    "consensim.results.sweep_result": ["SweepResult"],
+    "consensim.scenario": ["Scenario"],
+    "consensim.sweeps.margins": ["Margin"],
+    "consensim.engines.link_desk": ["change_link"],
+}
+
+if not TYPE_CHECKING:
+    __all__ = sorted(name for names in _HOMES.values() for name in names)
+
+    def __getattr__(name: str) -> Any:
+        if name == "__version__":
+            return importlib.import_module("importlib.metadata").version("consensim")
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(module), name)
+        raise AttributeError(f"module 'consensim' has no attribute '{name}'")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

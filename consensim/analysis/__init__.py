@@ -1,0 +1,1 @@
+"""What a run came to. No agent sees any of this."""

@@ -1,0 +1,31 @@
+"""Where `adaptive` ends under constant delays, in closed form."""
+
+import numpy as np
+
+from agent.arrays import Array
+from agent.links.settings import to_steps
+from consensim.analysis.optimum import SummedCost
+from scenarios.resolved import Setup
+
+
+def limiting_weights(setup: Setup) -> Array | None:
+    """The limit of each w_k[k]: (ξ_k + m_k) / (1 + Σ m), where m_k = Σ_i ξ_i a_ik τ_ik is in flight from k.
+
+    None unless every delay is constant. Delays count in whole steps, as the links apply them.
+    """
+    step, index, xi = setup.common.step, setup.graph.index, setup.graph.left_eigenvector
+    in_flight = np.zeros_like(xi)
+    for link, target in setup.links:
+        if link.changes or link.faults.jitter or link.faults.loss:
+            return None
+        in_flight[index[link.source]] += xi[index[target]] * link.weight * to_steps(link.faults.delay, step) * step
+    weights: Array = (xi + in_flight) / (1 + in_flight.sum())
+    return weights
+
+
+def predicted_limit(setup: Setup, optimum: Array) -> Array | None:
+    """The solution of Σ (ξ_i / w_i[i]) ∇f_i(s) = 0 that lies downhill from the optimum."""
+    weights = limiting_weights(setup)
+    if weights is None or np.isnan(optimum).any():
+        return None
+    return SummedCost(setup, range(len(weights)), setup.graph.left_eigenvector / weights).settle(optimum)

@@ -1,0 +1,127 @@
+"""The batch engine: runs of one shape advance together, as arrays in one process."""
+
+import threading
+import time
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from agent.arrays import Array, State
+from agent.cohort import Cohort
+from agent.errors import UserCodeError
+from agent.links.holdings import NOTHING, Holdings
+from agent.links.schedule import Schedule
+from agent.usercode import blaming_user_code
+from consensim.engines.outcome import Ending, Outcome, Watch
+from scenarios.resolved import Setup
+
+
+def shape_of(setup: Setup) -> Hashable:
+    """Runs may share a batch where this is equal. Their starts, parameters, weights and faults may differ."""
+    common = setup.common
+    wiring = tuple((brief.id, brief.crashes, *(link.source for link in brief.links)) for brief in setup.briefs)
+    return common.algorithm, common.step, common.steps, setup.cost_digest, wiring
+
+
+class History:
+    """The frames still in flight, in a ring, and after them the frame that each link last held."""
+
+    def __init__(self, setup: Setup, frame: Array, longest_delay: int) -> None:
+        runs, agents, width = frame.shape
+        sources = [setup.graph.index[link.source] for link, _ in setup.links]
+        self._senders = (agents * np.arange(runs)[:, None] + sources).reshape(-1)
+        self._depth, self._per_step = longest_delay + 1, runs * agents
+        in_flight = self._depth * self._per_step
+        self._rows = np.zeros((in_flight + len(self._senders), width))
+        self._ring = self._rows[:in_flight].reshape(self._depth, runs, agents, width)
+        self._kept = self._rows[in_flight:].reshape(runs, len(sources), width)
+        self._own_rows = in_flight + np.arange(len(self._senders))
+
+    def plan(self, holdings: Holdings) -> None:
+        gone = (holdings.age >= self._depth) | (holdings.held == NOTHING)
+        rows = np.where(gone, self._own_rows, holdings.held % self._depth * self._per_step + self._senders)
+        self._index = rows.reshape(len(rows), *self._kept.shape[:2])
+        self._needed_later = [*gone[1:].any(axis=1).tolist(), True]
+        self._first = holdings.first
+
+    def exchange(self, step: int, frame: Array) -> Array:
+        """Sends every agent's frame, and gives what every link now holds."""
+        self._ring[step % self._depth] = frame
+        held: Array = self._rows.take(self._index[step - self._first], axis=0)
+        if self._needed_later[step - self._first]:
+            self._kept[:] = held
+        return held
+
+
+class Batch:
+    def __init__(self, setups: Sequence[Setup], watch: Watch, stop: threading.Event) -> None:
+        """`watch` sees the first run."""
+        self._setup, self._runs, self._watch, self._stop = setups[0], len(setups), watch, stop
+        with np.errstate(all="ignore"), blaming_user_code():
+            self._cohort = Cohort([setup.briefs for setup in setups])
+        self._schedule = Schedule([brief for setup in setups for brief in setup.briefs])
+        self._history = History(self._setup, self._cohort.frame, self._schedule.longest_delay)
+        self._steps: list[int] = []
+        self._samples: list[Array] = []
+        self._outcomes: dict[int, Outcome] = {}
+
+    def run(self) -> list[Outcome]:
+        cohort = self._cohort
+        self._began = time.perf_counter()
+        with np.errstate(all="ignore"):
+            try:
+                with blaming_user_code():
+                    self._take_steps()
+                ending: Ending = "finished" if cohort.step == self._setup.common.steps else "interrupted"
+                cause = ""
+            except UserCodeError as error:
+                ending, cause = "failed", str(error)
+            self._end(dict.fromkeys(range(self._runs), cause), ending, cohort.state, cohort.step)
+        return [self._outcomes[run] for run in range(self._runs)]
+
+    def _take_steps(self) -> None:
+        cohort, history, brief = self._cohort, self._history, self._setup.common
+        self._sample()
+        while cohort.step < brief.steps:
+            holdings = self._schedule.next_block()
+            history.plan(holdings)
+            for step in range(cohort.step, min(cohort.step + len(holdings.held), brief.steps)):
+                before = cohort.state
+                cohort.advance(history.exchange(step, cohort.frame), holdings)
+                if (blown := cohort.blown_up()) is not None:
+                    self._retire(blown, before, step)
+                    if len(self._outcomes) == self._runs:
+                        return
+                if brief.is_sampled(step + 1):
+                    self._sample()
+                if self._stop.is_set():
+                    return
+
+    def _sample(self) -> None:
+        cohort = self._cohort
+        self._steps.append(cohort.step)
+        self._samples.append(cohort.sample(cohort.state, cohort.step))
+        self._watch(cohort.step, self._samples[-1][0])
+
+    def _retire(self, blown: Array, state: State, step: int) -> None:
+        """A run that diverged keeps its place in the arrays, and is put back whenever it blows up."""
+        runs = np.asarray(blown.any(axis=1))
+        culprits = {run: self._setup.graph.ids[blown[run].argmax()] for run in np.flatnonzero(runs).tolist()}
+        self._end(culprits, "diverged", state, step)
+        self._cohort.reset(np.broadcast_to(runs[:, None], blown.shape))
+
+    def _end(self, causes: dict[int, str], ending: Ending, state: State, step: int) -> None:
+        if not (fresh := [run for run in causes if run not in self._outcomes]):
+            return
+        seconds = time.perf_counter() - self._began
+        steps, samples = list(self._steps), list(self._samples)
+        if steps[-1] != step:
+            steps.append(step)
+            samples.append(self._cohort.sample(state, step))
+            if 0 in fresh:
+                self._watch(step, samples[-1][0])
+        chosen = slice(None) if len(fresh) == self._runs else fresh
+        stacked = np.stack([sample[chosen] for sample in samples], axis=1)
+        tallies = self._schedule.tally(step).reshape(-1, self._runs, len(self._setup.graph.edges))
+        for run, own in zip(fresh, stacked, strict=True):
+            self._outcomes[run] = Outcome(ending, steps, own, tallies[:, run], seconds, causes[run])
