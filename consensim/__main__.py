@@ -1,0 +1,3 @@
+from consensim.cli import main
+
+main()

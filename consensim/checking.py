@@ -1,0 +1,66 @@
+"""What can be said of a scenario without running it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from agent.arrays import Array
+from agent.usercode import blaming_user_code
+from consensim import preflight
+from consensim.analysis.optimum import SummedCost
+from consensim.analysis.prediction import predicted_limit
+from consensim.analysis.summary import plain
+from consensim.analysis.survivors import Survivors
+from consensim.analysis.verdict import NO_MINIMISER
+from scenarios.resolved import Setup
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    name: str
+    agents: list[str]
+    links: int
+    balanced: bool
+    left_eigenvector: Array
+    """ξ, in the order of `agents`."""
+    optimum: Array
+    """Over the agents alive at the end. NaN where the solver finds none."""
+    predicted_limit: Array | None
+    """Where `adaptive` ends, if it is stable. None unless all delays are constant and nothing is lost."""
+    warnings: list[str]
+
+    @property
+    def predicted_bias(self) -> float | None:
+        return None if self.predicted_limit is None else float(np.linalg.norm(self.predicted_limit - self.optimum))
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return {key: plain(value) for key, value in vars(self).items()} | {
+            "left_eigenvector": dict(zip(self.agents, self.left_eigenvector.tolist(), strict=True)),
+            "predicted_bias": self.predicted_bias,
+        }
+
+
+def examine(setup: Setup) -> Check:
+    preflight.check_size(setup, "batch")
+    preflight.check_starts(setup)
+    preflight.rehearse(setup)
+    alive = setup.alive_at(setup.common.steps)
+    with np.errstate(all="ignore"), blaming_user_code():
+        optimum = SummedCost(setup, alive).minimiser
+        limit = predicted_limit(setup, optimum)
+    warnings = [*setup.warnings, *[NO_MINIMISER] * bool(np.isnan(optimum[0]))]
+    if gap := Survivors(setup, alive).gap:
+        warnings.append(f"After the events the network is no longer strongly connected: {gap}.")
+    graph = setup.graph
+    return Check(
+        setup.name,
+        graph.ids,
+        len(graph.edges),
+        graph.balanced,
+        graph.left_eigenvector,
+        optimum,
+        limit,
+        warnings,
+    )

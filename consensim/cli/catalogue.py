@@ -1,0 +1,38 @@
+"""What `consensim list` shows."""
+
+import inspect
+from typing import Any
+
+from agent.algorithms import ALGORITHMS
+from agent.algorithms.base import TELLABLE
+from agent.costs import COSTS
+from consensim.analysis.summary import plain
+from consensim.cli.printing import Reply, columns
+from scenarios.source import BUNDLED, bundled_names
+
+
+def catalogue() -> Reply:
+    scenarios = {
+        name: (BUNDLED / f"{name}.toml").read_text("utf-8").split("\n")[0].lstrip("# ") for name in bundled_names()
+    }
+    costs = {"expression": 'Text such as "norm(s - [1, 2])^2".'} | {kind: _about(cost) for kind, cost in COSTS.items()}
+    algorithms: dict[str, dict[str, Any]] = {
+        name: {
+            "about": _about(algorithm),
+            "told": list(algorithm.told),
+            "parameters": {key: plain(value) for key, value in {"gain": 1.0, **algorithm.defaults}.items()},
+        }
+        for name, algorithm in ALGORITHMS.items()
+    }
+    rows = []
+    for name, facts in algorithms.items():
+        told = " and ".join(TELLABLE[fact] for fact in facts["told"]) or "nothing"
+        values = (f"{key} = {'none' if value is None else f'{value:g}'}" for key, value in facts["parameters"].items())
+        rows += [(name, facts["about"]), ("", f"Is told {told} beyond its in-links. {', '.join(values)}")]
+    sections = {"Scenarios": list(scenarios.items()), "Algorithms": rows, "Costs": list(costs.items())}
+    text = "\n\n".join(f"{title}\n{columns(lines)}" for title, lines in sections.items())
+    return Reply({"scenarios": scenarios, "algorithms": algorithms, "costs": costs}, text)
+
+
+def _about(kind: type) -> str:
+    return inspect.cleandoc(kind.__doc__ or "From a plugin.").split("\n")[0]

@@ -1,0 +1,224 @@
+"""The commands."""
+
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from agent.errors import BrokerError, InputError
+from consensim.cli import options as opt
+from consensim.cli.printing import Reply, check_reply, paragraph, run_reply, sweep_reply, warn
+
+if TYPE_CHECKING:
+    from scenarios.source import Source
+
+RUNS = Path("runs")
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from consensim import __version__
+
+        print(f"consensim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def root(
+    _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Shows whether distributed optimisation survives a real network. Start with: consensim run nonconvex"""
+
+
+@app.command()
+@opt.takes_scenario
+def run(
+    source: "Source",
+    engine: Annotated[
+        str, typer.Option(metavar="mqtt|batch", help="A process for each agent, or one for all.")
+    ] = "mqtt",
+    clock: Annotated[str, typer.Option(metavar="lockstep|realtime", help="Virtual time, or wall time.")] = "lockstep",
+    speed: Annotated[float | None, typer.Option(metavar="X", help="Simulated seconds per wall second.")] = None,
+    broker: Annotated[
+        str,
+        typer.Option(metavar="NAME|URL", help="embedded, mosquitto, or mqtt[s]://[user:password@]host:port."),
+    ] = "embedded",
+    ca_file: Annotated[Path | None, typer.Option(metavar="FILE", help="The CA that signed an mqtts broker.")] = None,
+    timeout: Annotated[float, typer.Option(metavar="S", help="How long to wait for a lost broker or agent.")] = 30,
+    out: opt.Out = None,
+    force: opt.Force = False,
+    report: opt.Report = True,
+    quiet: opt.Quiet = False,
+) -> Reply:
+    """Run a scenario, and say how it ended."""
+    from consensim.analysis.summary import failed_before_start, heading
+    from consensim.output import Output
+    from consensim.running import choose_engine, choose_timing, execute
+    from scenarios.resolved import resolve
+
+    timing = choose_timing(clock, speed, timeout)
+    setup = resolve(source)
+    warn(setup.warnings)
+    try:
+        chosen = choose_engine(setup, engine, timing, broker, ca_file)
+        return run_reply(execute(setup, chosen, Output(out, RUNS, force, report, not quiet)).summary)
+    except BrokerError as error:
+        return Reply(heading(setup, "mqtt", timing.clock) | failed_before_start(str(error)), f"failed: {error}")
+
+
+@app.command()
+@opt.takes_scenario
+def check(source: "Source") -> Reply:
+    """Validate a scenario, and predict where adaptive will end."""
+    from consensim.checking import examine
+    from scenarios.resolved import resolve
+
+    found = examine(resolve(source))
+    warn(found.warnings)
+    return check_reply(found)
+
+
+@app.command()
+@opt.takes_scenario
+def sweep(
+    source: "Source",
+    vary: Annotated[list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Values to try. Repeatable.")] = None,
+    seeds: opt.Seeds = 1,
+    scheduler: opt.Scheduler = None,
+    workers: opt.Workers = None,
+    out: opt.Out = None,
+    force: opt.Force = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with the interrupted sweep in --out.")] = False,
+    report: opt.Report = True,
+    quiet: opt.Quiet = False,
+) -> Reply:
+    """Run a grid of settings and seeds on the batch engine."""
+    from consensim.output import Output
+    from consensim.sweeps.grid import Grid
+    from consensim.sweeps.sweeping import execute_sweep
+
+    grid, output = (
+        Grid(source, opt.read_values(vary or []), seeds),
+        Output(out, RUNS, force, report, not quiet),
+    )
+    result = execute_sweep(grid, output, scheduler=scheduler, workers=workers, resume=resume)
+    warn(result.summary["warnings"])
+    return sweep_reply(result)
+
+
+@app.command()
+@opt.takes_scenario
+def margin(
+    source: "Source",
+    vary: Annotated[str, typer.Option(metavar="KEY=LOW:HIGH", help="The key, and the range to search.")],
+    seeds: opt.Seeds = 1,
+    resolution: Annotated[float | None, typer.Option(metavar="X", help="How narrow the bracket must be.")] = None,
+    scheduler: opt.Scheduler = None,
+    workers: opt.Workers = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep the first scan of the range, as a sweep.")
+    ] = None,
+    force: opt.Force = False,
+    quiet: opt.Quiet = False,
+) -> Reply:
+    """Find the largest value at which the run still converges."""
+    from consensim.output import Output
+    from consensim.sweeps.margins import find_margin
+    from scenarios.source import full_key
+
+    key, span = opt.split_setting("--vary", vary)
+    if span.count(":") != 1:
+        raise InputError(f"--vary {vary}: this is not a range. Write it as in --vary links.delay=0:1.")
+    low, high = span.split(":")
+    output = Output(out, None, force, progress=not quiet)
+    found = find_margin(source, full_key(key), (low, high), seeds, resolution, output, scheduler, workers)
+    warn(found.warnings)
+    return Reply(found.summary, paragraph(found.message))
+
+
+@app.command()
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR")], as_json: opt.Json = False) -> None:
+    """Draw the report of a run or a sweep again."""
+    from consensim import api
+
+    path = api.report(folder)
+    Reply({"report": str(path)}, f"Drew {path}").deliver(as_json=as_json)
+
+
+@app.command()
+@opt.takes_scenario
+def compose(
+    source: "Source",
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the project.")],
+    force: Annotated[bool, typer.Option("--force", help="Replace a project that consensim wrote there.")] = False,
+) -> Reply:
+    """Write a docker compose project for a scenario."""
+    from consensim.deploy.project import write_project
+    from scenarios.resolved import resolve
+
+    setup = resolve(source)
+    warn(setup.warnings)
+    services = write_project(setup, out, force=force)
+    return Reply({"folder": str(out), "services": services}, f"Wrote {out}. Run it there with: docker compose up")
+
+
+@app.command()
+def link(
+    link: Annotated[str, typer.Argument(metavar='"A -> B"')],
+    run: Annotated[Path, typer.Option(metavar="DIR", help="The run's results folder, or the folder above it.")],
+    delay: opt.Delay = None,
+    jitter: opt.Jitter = None,
+    loss: opt.Loss = None,
+    down: Annotated[bool | None, typer.Option("--down/--up", help="Cut the link, or restore it.")] = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Change a link of a running realtime run."""
+    from consensim.engines.link_desk import change_link
+
+    change = change_link(link, run, delay=delay, jitter=jitter, loss=loss, down=down)
+    text = f"Link {change['source']} -> {change['target']} changed at t = {change['time']:g}."
+    Reply(change, text).deliver(as_json=as_json)
+
+
+@app.command("list")
+def list_bundled(plugin: opt.Plugins = None, as_json: opt.Json = False) -> None:
+    """Show the bundled scenarios, algorithms and costs."""
+    from consensim.cli.catalogue import catalogue
+
+    with redirect_stdout(sys.stderr):
+        opt.load_plugins(plugin)
+    catalogue().deliver(as_json=as_json)
+
+
+@app.command()
+def new(
+    file: Annotated[Path, typer.Argument(metavar="FILE")],
+    model: Annotated[str, typer.Option("--from", metavar="SCENARIO", help="The scenario to start from.")] = "starter",
+    plugin: opt.Plugins = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Write a commented scenario to edit."""
+    from scenarios.export import copy_scenario
+
+    with redirect_stdout(sys.stderr):
+        opt.load_plugins(plugin)
+    copy_scenario(model, file)
+    Reply({"file": str(file)}, f"Wrote {file}. Run it with: consensim run {file}").deliver(as_json=as_json)
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of scenario files, for editors."""
+    from scenarios.schema import json_schema
+
+    print(json_schema())

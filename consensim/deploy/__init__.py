@@ -1,0 +1,1 @@
+"""Compose projects, and the services that only they need."""

@@ -1,0 +1,68 @@
+"""A compose project that stands alone: it builds its image from a copy of this very release."""
+
+from importlib.metadata import requires
+from pathlib import Path
+
+import tomli_w
+
+from consensim import preflight
+from consensim.analysis.summary import VERSION
+from consensim.deploy.compose_file import agent_services, compose_file, dockerfile
+from consensim.results.folder import claim
+from consensim.shipping import stand_alone_files
+from scenarios.resolved import Setup
+from scenarios.source import bundled_names, load_source
+
+PACKAGES = ("agent", "broker", "scenarios", "consensim")
+# Only the program goes into the image: every agent runs it, so it must hold no scenario's data.
+DOCKERIGNORE = "".join(
+    f"{line}\n" for line in ("*", "!pyproject.toml", "!README.md", *(f"!{name}" for name in PACKAGES), "**/__pycache__")
+)
+
+
+def write_project(setup: Setup, out: Path, *, force: bool) -> dict[str, str]:
+    """Returns each agent's service, by id."""
+    preflight.check_size(setup, "mqtt")
+    preflight.check_starts(setup)
+    preflight.rehearse(setup)
+    ids, bundled = setup.graph.ids, _bundled_name(setup)
+    scenario = {} if bundled else stand_alone_files([setup])
+    texts = {
+        "docker-compose.yml": compose_file(ids, bundled, [name for name in scenario if name.startswith("plugins/")]),
+        "Dockerfile": dockerfile(len(ids)),
+        ".dockerignore": DOCKERIGNORE,
+        "pyproject.toml": _pyproject(),
+        "runs/.gitkeep": "",  # Docker would make a missing folder as root
+    }
+    files = {name: text.encode() for name, text in texts.items()}
+    files |= {f"scenario/{name}": content for name, content in scenario.items()} | _program()
+    with claim(out, "project", files, force=force):
+        return dict(zip(ids, agent_services(len(ids)), strict=True))
+
+
+def _bundled_name(setup: Setup) -> str | None:
+    name = setup.name
+    return name if name in bundled_names() and load_source(name).document == setup.source.document else None
+
+
+def _program() -> dict[str, bytes]:
+    home = Path(__file__).resolve().parents[2]
+    paths = (path for package in PACKAGES for path in sorted((home / package).rglob("*")))
+    wanted = (path for path in paths if path.is_file() and "__pycache__" not in path.parts)
+    return {path.relative_to(home).as_posix(): path.read_bytes() for path in wanted}
+
+
+def _pyproject() -> str:
+    project = {
+        "name": "consensim",
+        "version": VERSION,
+        "dependencies": [each for each in requires("consensim") or [] if "extra ==" not in each],
+        "scripts": {"consensim": "consensim.cli:main"},
+    }
+    return tomli_w.dumps(
+        {
+            "build-system": {"requires": ["hatchling"], "build-backend": "hatchling.build"},
+            "project": project,
+            "tool": {"hatch": {"build": {"targets": {"wheel": {"packages": list(PACKAGES)}}}}},
+        }
+    )

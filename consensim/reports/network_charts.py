@@ -1,0 +1,91 @@
+"""The digraph: as arrows while that can be read, and as a matrix beyond."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import FancyArrowPatch
+
+from consensim.reports.style import INK, Chart, colours, short
+from consensim.results.result import Result
+
+MOST_NODES, MOST_ARROWS = 10, 16
+SETTINGS = {"weight": "weight", "delay": "delay (s)", "loss": "share of frames lost"}
+BEND = 0.18  # of two opposite arrows
+
+
+def link_rows(result: Result) -> list[dict[str, Any]]:
+    """Each link's settings beside what was counted on it."""
+    return [
+        settings | counts for settings, counts in zip(result.context["links"], result.summary["links"], strict=True)
+    ]
+
+
+def network_charts(result: Result) -> list[Chart]:
+    links = link_rows(result)
+    varying = [key for key in SETTINGS if len({link[key] for link in links}) > 1]
+    same = ", ".join(_word(key, links[0][key]) for key in SETTINGS if key not in varying)
+    same = same and f" Every link has {same}."
+    if len(result.agents) <= MOST_NODES and len(links) <= MOST_ARROWS:
+        draw = partial(_arrows, result.agents, links, varying)
+        return [Chart("graph", "The digraph", f"An arrow points to the agent that hears.{same}", draw)]
+    return [
+        Chart(
+            f"graph-{key}" if at else "graph",
+            f"The digraph, by {key}" if key else "The digraph",
+            f"A dot for each of the {len(links):,} links.{same}",
+            partial(_matrix, result.agents, links, key),
+        )
+        for at, key in enumerate(varying or [""])
+    ]
+
+
+def _word(key: str, value: float) -> str:
+    return {"weight": f"weight {value:g}", "delay": f"delay {value:g} s", "loss": f"loss {100 * value:.3g}%"}[key]
+
+
+def _arrows(ids: list[str], links: list[dict[str, Any]], varying: list[str], axes: Axes) -> None:
+    angles = np.pi / 2 - 2 * np.pi * np.arange(len(ids)) / len(ids)
+    places = dict(zip(ids, np.column_stack([1.35 * np.cos(angles), np.sin(angles)]), strict=True))
+    pairs = {(link["source"], link["target"]) for link in links}
+    for link in links:
+        start, end = places[link["source"]], places[link["target"]]
+        bend = BEND * ((link["target"], link["source"]) in pairs)
+        look: dict[str, Any] = {
+            "arrowstyle": "-|>",
+            "mutation_scale": 13,
+            "shrinkA": 11,
+            "shrinkB": 11,
+            "color": "#555555",
+        }
+        axes.add_patch(FancyArrowPatch(tuple(start), tuple(end), connectionstyle=f"arc3,rad={bend}", **look))
+        if varying:
+            across = np.array([end[1] - start[1], start[0] - end[0]])
+            x, y = (start + end) / 2 + bend / 2 * across
+            text = "\n".join(_word(key, link[key]) for key in varying)
+            box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+            axes.text(x, y, text, fontsize=7.5, ha="center", va="center", bbox=box)
+    nodes = np.array(list(places.values()))
+    axes.scatter(nodes[:, 0], nodes[:, 1], s=300, c=colours(len(ids)), zorder=3)
+    for name, (x, y) in places.items():
+        axes.text(1.02 * x, y + (0.2 if y > -0.01 else -0.22), short(name, 18), ha="center", va="center", color=INK)
+    axes.set_position((0.02, 0.02, 0.96, 0.96))
+    axes.set(xlim=(-1.9, 1.9), ylim=(-1.35, 1.35))
+    axes.set_axis_off()
+
+
+def _matrix(ids: list[str], links: list[dict[str, Any]], key: str, axes: Axes) -> None:
+    position = {name: at for at, name in enumerate(ids)}
+    sources, targets = ([position[link[end]] for link in links] for end in ("source", "target"))
+    colour: dict[str, Any] = {"c": [link[key] for link in links], "cmap": "cividis"} if key else {"color": INK}
+    size = max(0.6, (150 / len(ids)) ** 2)
+    dots = axes.scatter(sources, targets, s=size, marker="s", linewidths=0, rasterized=len(links) > 1000, **colour)
+    ticks = np.unique(np.linspace(0, len(ids) - 1, 6).round().astype(int)).tolist()
+    names = [short(ids[at], 7) for at in ticks]
+    axes.set_xticks(ticks, names)
+    axes.set_yticks(ticks, names)
+    axes.set(xlabel="source", ylabel="target, which hears it", xlim=(-1, len(ids)), ylim=(len(ids), -1))
+    axes.set_position((0.19, 0.14, 0.6, 0.82))
+    if key:
+        axes.figure.colorbar(dots, cax=axes.inset_axes((1.04, 0, 0.04, 1)), label=SETTINGS[key])

@@ -1,0 +1,152 @@
+"""The figures of a sweep: curves for one key, heat maps for two, and algorithms side by side."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from agent.arrays import Array
+from consensim.reports.style import FAINT, FLOOR, INK, Chart, colours, legend, log_scale, power_of_ten, short
+from consensim.results.sweep_result import SweepResult
+from consensim.sweeps.ledger import label
+
+ALGORITHM = "algorithm.name"
+MOST_PANELS = 16
+MARKERS = "os^Dv<>p"
+ERROR, SETTLING = "distance to the optimum", "settling time (s)"
+
+
+@dataclass(frozen=True)
+class Slice:
+    """Part of the grid: two keys, then the seeds."""
+
+    across: tuple[str, list[Any]]
+    series: tuple[str, list[Any]]
+    values: Array
+    diverged: Array
+
+
+def charts(result: SweepResult) -> list[Chart]:
+    if not result.runs:
+        return []
+    vary = {key: values for key, values in result.vary.items() if len(values) > 1}
+    shape = (*map(len, vary.values()), -1)
+    diverged = (result.array("status") == "diverged").reshape(shape)
+    ended = ~np.isin(result.array("status"), ("diverged", "failed")).reshape(shape)
+    errors = np.where(ended, np.maximum(result.array("optimality_error").reshape(shape), FLOOR), np.nan)
+    times = result.array("settling_time").reshape(shape)
+
+    keys = sorted(vary, key=lambda key: key == ALGORITHM)  # last, so that algorithms stand side by side
+    order = [*(list(vary).index(key) for key in keys), len(keys)]
+    axes = [*((key, vary[key]) for key in keys), ("", [""]), ("", [""])][: max(2, len(keys))]
+    full = (*(len(values) for _, values in axes), -1)
+    errors, times, diverged = (part.transpose(order).reshape(full) for part in (errors, times, diverged))
+
+    mapped = len([key for key in keys if key != ALGORITHM]) >= 2
+    spread = " over the seeds; bands reach from the least to the greatest" if result.summary["seeds"] > 1 else ""
+    found = []
+    panels = itertools.product(*(range(len(values)) for _, values in axes[2:]))
+    for number, panel in enumerate(itertools.islice(panels, MOST_PANELS), start=1):
+        where = "".join(f", {key} = {label(values[at])}" for (key, values), at in zip(axes[2:], panel, strict=True))
+        suffix = f"-{number}" if panel else ""
+        index: Any = (slice(None), slice(None), *panel)
+        error, settling = (Slice(axes[0], axes[1], part[index], diverged[index]) for part in (errors, times))
+        if mapped:
+            scale = np.log10([np.fmin.reduce(errors, axis=None), np.fmax.reduce(errors, axis=None)])
+            caption = "The median distance at the end. × marks where a run diverged."
+            found.append(Chart(f"map{suffix}", f"Error{where}", caption, partial(_heat_map, error, scale)))
+        if len(axes[1][1]) <= len(MARKERS):
+            caption = f"The {'median ' * bool(spread)}distance at the end{spread}."
+            draw = partial(_curves, error, ERROR, result.summary["tolerance"])
+            found.append(Chart(f"error{suffix}", f"Error{where}", caption, draw))
+            if not panel and np.isfinite(settling.values).any():
+                caption = "From when the agents stay within tolerance. Runs that never do are left out."
+                found.append(Chart("settling", "Settling time", caption, partial(_curves, settling, SETTLING, None)))
+        elif not mapped:
+            found.append(Chart("error", "Error", "× marks where a run diverged.", partial(_heat_map, error, None)))
+    return found
+
+
+def _curves(part: Slice, quantity: str, tolerance: float | None, axes: Axes) -> None:
+    (key, values), (series_key, series) = part.across, part.series
+    numeric = all(type(value) in (int, float) for value in values)
+    x = np.array(values, dtype=float) if numeric else np.arange(float(len(values)))
+    order, entries = np.argsort(x), []
+    for at, (name, colour) in enumerate(zip(series, colours(len(series)), strict=True)):
+        runs = part.values[order, at]
+        here = x[order] + (0 if numeric else 0.6 * ((at + 0.5) / len(series) - 0.5))
+        low, middle, high = np.nanquantile(runs, [0, 0.5, 1], axis=-1)
+        line = axes.plot(here, middle, color=colour, marker=MARKERS[at], markersize=4, linestyle="-" if numeric else "")
+        if numeric:
+            axes.fill_between(here, low, high, color=colour, alpha=0.2, linewidth=0)
+        else:
+            axes.vlines(here, low, high, colors=colour, alpha=0.5)
+        blown = here[part.diverged[order, at].any(axis=-1)]
+        axes.plot(
+            blown, np.full(len(blown), 0.97 - 0.045 * at), "x", color=colour, transform=axes.get_xaxis_transform()
+        )
+        if series_key:
+            lead = f"{series_key.split('.')[-1]} " if at == 0 and series_key != ALGORITHM else ""
+            entries.append((line[0], lead + short(label(name))))
+    if tolerance:
+        entries.append((axes.axhline(tolerance, color=FAINT, linestyle="--", linewidth=0.9), "tolerance"))
+        log_scale(axes)
+    if part.diverged.any():
+        entries.append((Line2D([], [], color=INK, marker="x", linestyle=""), "diverged"))
+        axes.set_ymargin(0.1 + 0.05 * len(series))
+    if not numeric:
+        _name_ticks(axes, "x", values)
+        axes.set_xlim(-0.6, len(values) - 0.4)
+    elif x.min() > 0 and x.max() >= 100 * x.min():
+        log_scale(axes, "x")
+    axes.set(xlabel=_axis_name(key), ylabel=quantity)
+    if entries:
+        legend(axes, entries)
+
+
+def _heat_map(part: Slice, scale: Array | None, axes: Axes) -> None:
+    low, high = (
+        (None, None) if scale is None or np.isnan(scale[0]) else (math.floor(scale[0]), math.floor(scale[1]) + 1)
+    )
+    axes.set_facecolor("#EEEEEE")
+    cells = np.log10(np.nanmedian(part.values, axis=-1)).T
+    mesh = axes.pcolormesh(*map(np.arange, cells.shape[::-1]), cells, cmap="cividis", vmin=low, vmax=high)
+    marks: dict[str, Any] = {"color": INK, "edgecolors": "white", "linewidths": 0.6}
+    across, up = np.nonzero(part.diverged.any(axis=-1))
+    axes.scatter(across, up, marker="X", s=min(60, 4000 / max(cells.shape) ** 2), **marks)
+    _name_ticks(axes, "x", part.across[1])
+    _name_ticks(axes, "y", part.series[1])
+    axes.set(xlabel=_axis_name(part.across[0]), ylabel=_axis_name(part.series[0]))
+    box = axes.get_position()
+    axes.set_position((0.17, box.y0, 0.62, 0.96 - box.y0))
+    axes.figure.colorbar(
+        mesh,
+        cax=axes.inset_axes((1.04, 0, 0.04, 1)),
+        label=ERROR,
+        ticks=MaxNLocator(6, integer=True),
+        format=FuncFormatter(lambda exponent, _: power_of_ten(exponent)),
+    )
+
+
+def _name_ticks(axes: Axes, which: str, values: list[Any]) -> None:
+    ticks = range(0, len(values), math.ceil(len(values) / 10))
+    names = [short(label(values[at]), 12) for at in ticks]
+    if which == "y":
+        axes.set_yticks(ticks, names)
+    elif sum(map(len, names)) <= 36:
+        axes.set_xticks(ticks, names)
+    else:
+        axes.set_xticks(ticks, names, rotation=30, ha="right")
+        box = axes.get_position()
+        axes.set_position((box.x0, box.y0 + 0.12, box.width, box.height - 0.12))
+
+
+def _axis_name(key: str) -> str:
+    in_seconds = key.endswith(("delay", "jitter", "step", "duration", "patience", ".at", ".until"))
+    return short(key, 40) + " (s)" * in_seconds

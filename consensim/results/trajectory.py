@@ -1,0 +1,50 @@
+"""trajectory.csv: a row for each sampled step and each agent that was there."""
+
+import csv
+import io
+import math
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from agent.arrays import Array
+from consensim.results.cells import as_text, byte_order_mark
+from consensim.results.folder import reading
+from scenarios.text import decode
+
+TRAJECTORY = "trajectory.csv"
+
+
+def column_names(fields: dict[str, int]) -> list[str]:
+    return [
+        f"{name}{axis + 1}" if width > 1 or name in ("x", "v") else name
+        for name, width in fields.items()
+        for axis in range(width)
+    ]
+
+
+class TrajectoryWriter:
+    def __init__(self, file: IO[str], ids: list[str], fields: dict[str, int]) -> None:
+        self._file, self._writer = file, csv.writer(file, lineterminator="\n")
+        self._ids = [as_text(name) for name in ids]
+        file.write(byte_order_mark(ids))
+        self._writer.writerow(["time", "agent", *map(as_text, column_names(fields))])
+
+    def add(self, time: float, rows: Array) -> None:
+        present = ((name, row) for name, row in zip(self._ids, rows.tolist(), strict=True) if not math.isnan(row[0]))
+        self._writer.writerows([time, name, *row] for name, row in present)
+        self._file.flush()  # so that even a killed run leaves its samples
+
+
+def read_trajectory(path: Path, ids: list[str], fields: dict[str, int]) -> tuple[Array, Array]:
+    """The times, and the samples as (times, agents, k)."""
+    with reading(path):
+        header, *rows = filter(None, csv.reader(io.StringIO(decode(path.read_bytes())[0])))
+        if len(header) != 2 + sum(fields.values()) or any(len(row) != len(header) for row in rows):
+            raise ValueError("a row is cut short, or has other columns than were written")
+        positions = {as_text(name): position for position, name in enumerate(ids)}
+        times, at = np.unique([float(row[0]) for row in rows], return_inverse=True)
+        samples = np.full((len(times), len(ids), len(header) - 2), np.nan)
+        samples[at, [positions[row[1]] for row in rows]] = np.array([row[2:] for row in rows], dtype=float)
+        return times, samples

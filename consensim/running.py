@@ -1,0 +1,149 @@
+"""One run from start to end: checks, engine, verdict, folder."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+
+from agent.arrays import Array
+from agent.errors import InputError, suggest
+from agent.ticket import Timing
+from agent.usercode import blaming_user_code
+from consensim import preflight
+from consensim.analysis.distances import farthest, spread
+from consensim.analysis.optimum import Solutions
+from consensim.analysis.summary import agents_and_links, findings, heading
+from consensim.display import RunProgress
+from consensim.engines.batch import Batch
+from consensim.engines.link_desk import LinkDesk
+from consensim.engines.outcome import Outcome, Watch, split_fields
+from consensim.interrupts import stop_on_signals
+from consensim.output import Output
+from consensim.results.context import describe
+from consensim.results.folder import Folder, claim
+from consensim.results.result import Result
+from consensim.results.trajectory import TRAJECTORY, TrajectoryWriter
+from consensim.shipping import code_for, stand_alone_files
+from scenarios.resolved import Setup
+
+# Gets the width of a sample, what to do with each, the desk for link changes, and the request to stop.
+Drive: TypeAlias = Callable[[int, Watch, LinkDesk | None, threading.Event], Outcome]
+
+
+@dataclass(frozen=True)
+class Engine:
+    name: str
+    timing: Timing
+    drive: Drive
+
+
+def choose_timing(clock: str, speed: float | None, timeout: float) -> Timing:
+    clock = clock.lower()
+    if clock not in ("lockstep", "realtime"):
+        raise InputError(f"--clock: unknown clock '{clock}'. {suggest(clock, ('lockstep', 'realtime'))}")
+    if speed is not None and clock == "lockstep":
+        raise InputError("--speed applies to the realtime clock only. Add --clock realtime, or leave it out.")
+    for option, value in (("--speed", speed), ("--timeout", timeout)):
+        if value is not None and not 0 < value < math.inf:
+            raise InputError(f"{option}: {value:g} is out of range. Give a value above 0.")
+    return Timing("lockstep" if clock == "lockstep" else "realtime", speed or 1.0, timeout)
+
+
+def choose_engine(setup: Setup, name: str, timing: Timing, broker: str | None, ca_file: str | Path | None) -> Engine:
+    name = name.lower()
+    if name not in ("mqtt", "batch"):
+        raise InputError(f"--engine: unknown engine '{name}'. {suggest(name, ('mqtt', 'batch'))}")
+    preflight.check_size(setup, name)
+    if name == "batch":
+        if timing.clock == "realtime":
+            raise InputError("--engine batch runs in virtual time, so it has no --clock realtime. Use --engine mqtt.")
+        return Engine(name, timing, lambda _, watch, __, stop: Batch([setup], watch, stop).run()[0])
+
+    from broker.choice import choose_broker  # the batch engine needs no MQTT client
+    from consensim.engines.processes import probe, run_processes
+    from consensim.engines.roster import Roster
+
+    code_for(setup.briefs)
+    choice = choose_broker(broker or "embedded", ca_file)
+    if not isinstance(choice, str):
+        probe(choice)
+
+    def drive(width: int, watch: Watch, desk: LinkDesk | None, stop: threading.Event) -> Outcome:
+        return run_processes(setup, choice, timing, Roster(setup, width, watch), desk, stop)
+
+    return Engine(name, timing, drive)
+
+
+def execute(setup: Setup, engine: Engine, output: Output) -> Result:
+    began = time.perf_counter()
+    preflight.check_starts(setup)
+    fields, solutions = preflight.rehearse(setup), Solutions()
+    with np.errstate(all="ignore"), blaming_user_code():
+        optimum = solutions.summed_cost(setup, setup.alive_at(setup.common.steps)).minimiser
+
+    with ExitStack() as stack:
+        stop = stack.enter_context(stop_on_signals())
+        folder = None
+        if path := output.path_for(setup.name):
+            folder = stack.enter_context(claim(path, "run", stand_alone_files([setup]), force=output.force))
+        outcome = _record(setup, engine, fields, optimum, folder, stop, show=output.progress)
+        summary = {
+            **heading(setup, engine.name, engine.timing.clock),
+            **findings(setup, outcome, solutions, time.perf_counter() - began),
+            **agents_and_links(setup, outcome, fields),
+            "warnings": list(setup.warnings),
+            "folder": str(path) if path else None,
+        }
+        if folder:
+            folder.write_json("summary.json", summary)
+        context = describe(setup, outcome, fields, summary, solutions)
+        times = np.array([setup.time_of(step) for step in outcome.steps])
+        result = Result(summary, times, split_fields(outcome.samples, fields), context, path)
+        if folder:
+            folder.write_json("context.json", context)
+            output.draw(result, folder)
+    return result
+
+
+def _record(
+    setup: Setup,
+    engine: Engine,
+    fields: dict[str, int],
+    optimum: Array,
+    folder: Folder | None,
+    stop: threading.Event,
+    *,
+    show: bool,
+) -> Outcome:
+    with ExitStack() as stack:
+        writer = desk = progress = None
+        if folder:
+            writer = TrajectoryWriter(stack.enter_context(folder.append_to(TRAJECTORY)), setup.graph.ids, fields)
+            if engine.timing.clock == "realtime":
+                desk = LinkDesk(setup, folder.path)
+                stack.callback(desk.close)
+        if show:
+            progress = stack.enter_context(
+                RunProgress(setup, engine.name, engine.timing.clock, folder.path if folder else None)
+            )
+
+        def watch(step: int, rows: Array) -> None:
+            if writer:
+                writer.add(setup.time_of(step), rows)
+            if progress and (progress.is_due() or step == setup.common.steps):
+                x = rows[:, : setup.dimension]
+                progress.show(step, float(spread(x)), float(farthest(x, optimum)))
+
+        width = sum(fields.values())
+        outcome = engine.drive(width, watch, desk, stop)
+        if not outcome.steps:  # it ended before step 0, so only the starts are known
+            outcome.steps, outcome.samples = [0], np.full((1, len(setup.briefs), width), np.nan)
+            outcome.samples[0, :, : setup.dimension] = [brief.x0 for brief in setup.briefs]
+            watch(0, outcome.samples[0])
+    return outcome

@@ -1,0 +1,1 @@
+"""Many runs on the batch engine: grids and margins."""

@@ -1,0 +1,85 @@
+"""A sweep's runs: every combination of the varied values, for every seed."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from agent.errors import InputError
+from consensim import preflight
+from consensim.engines.batch import shape_of
+from scenarios import limits
+from scenarios.resolved import Setup, resolve
+from scenarios.source import Source
+
+BATCH_RUNS = (16, 128)  # fewer waste the arrays' speed; more leave the cache and hold rows back
+BATCH_AGENT_STEPS = 2 * 10**7  # a few seconds of work
+BATCH_BYTES = 2**28
+
+
+@dataclass(frozen=True)
+class Grid:
+    source: Source
+    vary: Mapping[str, Sequence[Any]]
+    seeds: int
+
+    def __post_init__(self) -> None:
+        if self.seeds < 1:
+            raise InputError(f"--seeds: {self.seeds} will not do. Give a whole number of at least 1.")
+        if "seed" in self.vary and self.seeds > 1:
+            raise InputError("--seeds and --vary seed say the same thing. Keep one.")
+        for key, values in self.vary.items():
+            if not len(values):
+                raise InputError(f"--vary {key}: there are no values. Give some, as in {key}=A,B,C.")
+        limits.at_most(self.size, limits.SWEEP_RUNS, "runs in a sweep", "Use fewer values or seeds.")
+
+    @property
+    def size(self) -> int:
+        return math.prod(map(len, self.vary.values())) * self.seeds
+
+    @property
+    def points(self) -> list[dict[str, Any]]:
+        """Run number r is point r // seeds, with the scenario's seed + r % seeds."""
+        return [dict(zip(self.vary, values, strict=True)) for values in itertools.product(*self.vary.values())]
+
+
+class Survey:
+    """Checks every point before any runs, and sorts them by shape."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        self._shapes = defaultdict[Hashable, list[int]](list)
+        self._room: dict[Hashable, int] = {}
+        self.examples: list[Setup] = []  # one of each shape
+        self.first_seeds: list[int] = []
+        warnings: dict[str, None] = {}
+        for number, point in enumerate(grid.points):
+            setup = resolve(grid.source.with_settings(point))
+            preflight.check_size(setup, "batch")
+            shape = shape_of(setup)
+            if shape not in self._shapes:
+                preflight.check_starts(setup)
+                preflight.rehearse(setup)
+                self.examples.append(setup)
+            self._shapes[shape].append(number)
+            self._room[shape] = min(self._room.get(shape, BATCH_RUNS[1]), _room_for(setup))
+            self.first_seeds.append(setup.document.seed)
+            warnings |= dict.fromkeys(setup.warnings)
+        self.warnings = list(warnings)
+
+    def batches(self, done: set[int], workers: int) -> list[list[int]]:
+        """The runs still to do, in batches of one shape, and enough of them for all workers."""
+        seeds, batches = self._grid.seeds, []
+        share = math.ceil((self._grid.size - len(done)) / workers)
+        for shape, points in self._shapes.items():
+            runs = [run for point in points for run in range(point * seeds, (point + 1) * seeds) if run not in done]
+            count = math.ceil(len(runs) / max(1, min(share, self._room[shape])))
+            batches += [runs[len(runs) * at // count : len(runs) * (at + 1) // count] for at in range(count)]
+        return batches
+
+
+def _room_for(setup: Setup) -> int:
+    by_work = max(BATCH_RUNS[0], BATCH_AGENT_STEPS // (setup.common.steps * len(setup.briefs)))
+    return max(1, min(by_work, BATCH_BYTES // preflight.memory_needed(setup)))

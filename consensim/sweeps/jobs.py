@@ -1,0 +1,85 @@
+"""A batch of a sweep's runs, as JSON text that any process or machine can carry out."""
+
+import json
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Callable, Hashable
+from dataclasses import asdict, dataclass
+from typing import Any, Self, TypeAlias
+
+from agent.errors import ConsensimError, InputError
+from agent.usercode import Origin, adopt
+from consensim.analysis.optimum import Solutions
+from consensim.analysis.summary import VERSION, failed_before_start, findings, heading
+from consensim.engines.batch import Batch, shape_of
+from consensim.shipping import code_for, function_names
+from scenarios.resolved import Setup, resolve
+from scenarios.source import Source
+
+Row: TypeAlias = dict[str, Any]
+Job: TypeAlias = list[tuple[int, dict[str, Any], int]]  # each run's number, varied keys and seed
+Advance: TypeAlias = Callable[[float], None]  # told how many runs' worth of steps were just taken
+
+
+@dataclass
+class Bench:
+    """What the jobs of one sweep share."""
+
+    source: Source
+
+    def __post_init__(self) -> None:
+        self._solutions = Solutions()
+
+    def pack(self, examples: list[Setup]) -> str:
+        briefs = [brief for setup in examples for brief in setup.briefs]
+        code = [asdict(origin) for origin in code_for(briefs)]
+        return json.dumps([VERSION, self.source.to_json(), code, function_names(briefs)])
+
+    @classmethod
+    def unpack(cls, text: str) -> Self:
+        version, source, code, functions = json.loads(text)
+        if version != VERSION:
+            raise ConsensimError(f"a worker has consensim {VERSION}, and this is {version}. Install the same on all.")
+        adopt([Origin(**origin) for origin in code], functions)
+        return cls(Source.from_json(source))
+
+    def carry_out(self, job: Job, stop: threading.Event, advance: Advance) -> list[Row]:
+        """Runs that were interrupted give no row."""
+        rows: list[Row] = []
+        shapes = defaultdict[Hashable, list[tuple[Row, Setup]]](list)  # a seed can change the graph or the data
+        for number, settings, seed in job:
+            row = {"run": number, "settings": settings}
+            try:
+                setup = resolve(self.source.with_settings({**settings, "seed": seed}))
+            except InputError as error:
+                rows.append({**row, **failed_before_start(str(error)), "seed": seed})
+            else:
+                shapes[shape_of(setup)].append((row, setup))
+        for group in shapes.values():
+            if not stop.is_set():
+                rows += self._run_together(group, stop, advance)
+        return rows
+
+    def _run_together(self, group: list[tuple[Row, Setup]], stop: threading.Event, advance: Advance) -> list[Row]:
+        began, told = time.perf_counter(), 0
+        steps = group[0][1].common.steps
+
+        def watch(step: int, _: object) -> None:
+            nonlocal told
+            if step - told >= steps / 50 or step == steps:
+                advance(len(group) * (step - told) / steps)
+                told = step
+
+        outcomes = Batch([setup for _, setup in group], watch, stop).run()
+        watch(steps, None)
+        seconds = time.perf_counter() - began
+        return [
+            {
+                **heading(setup, "batch", "lockstep"),
+                **findings(setup, outcome, self._solutions, seconds),
+                **row,
+            }
+            for (row, setup), outcome in zip(group, outcomes, strict=True)
+            if outcome.ending != "interrupted"
+        ]

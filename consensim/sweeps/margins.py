@@ -1,0 +1,118 @@
+"""The largest value of a key at which a run still converges: a scan, and then finer ones at the edge."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from agent.errors import InputError, listing
+from consensim.output import Output
+from consensim.sweeps.grid import Grid
+from consensim.sweeps.jobs import Row
+from consensim.sweeps.sweeping import execute_sweep
+from scenarios.quantities import SECONDS, SHARE
+from scenarios.resolved import resolve
+from scenarios.schema import to_number
+from scenarios.source import Source, split_key
+
+INTERVALS = 16  # a batch tries this many values in little more time than one
+WHOLE_KEYS = ("seed", "size", "dimension", "rows")
+
+
+@dataclass(frozen=True)
+class Margin:
+    key: str
+    margin: float | None
+    """The largest value tried at which every seed converged. None where there is none."""
+    bracket: tuple[float, float] | None
+    """The margin, and the next value tried. None where the whole range works, or none of it."""
+    beyond: Row | None
+    """The summary of the first run that does not converge above the margin."""
+    monotone: bool
+    """False where a smaller value fails too."""
+    message: str
+    tried: list[dict[str, Any]]
+    """Each value, with its status and error."""
+    warnings: list[str]
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def find_margin(
+    source: Source,
+    key: str,
+    ends: tuple[Any, Any],
+    seeds: int,
+    resolution: float | None,
+    output: Output,
+    scheduler: str | None,
+    workers: int | None,
+) -> Margin:
+    """The first scan, which covers the whole range, goes to the output's folder."""
+    try:
+        low, high = (to_number(end, {**SECONDS, **SHARE}) for end in ends)
+    except ValueError as error:
+        raise InputError(f"--vary {key}: {error}") from None
+    if not low < high:
+        raise InputError(f"--vary {key}: {low:g} is not below {high:g}. Give the range as LOW:HIGH.")
+    if resolution is not None and not 0 < resolution < math.inf:
+        raise InputError(f"--resolution: {resolution:g} is out of range. Give a value above 0.")
+    unit = resolution or _natural_unit(source.with_settings({key: low}), key, high - low)
+
+    worst: dict[float, Row] = {}
+    warnings: dict[str, None] = {}
+    values = sorted({low, high, *_between(low, high, unit)})
+    while values:
+        result = execute_sweep(Grid(source, {key: values}, seeds), output, scheduler=scheduler, workers=workers)
+        output = Output(progress=output.progress)
+        if result.status == "interrupted":
+            raise KeyboardInterrupt
+        warnings |= dict.fromkeys(result.summary["warnings"])
+        for at, value in enumerate(values):
+            runs = result.runs[at * seeds : (at + 1) * seeds]
+            worst[value] = next((run for run in runs if run["status"] != "converged"), runs[0])
+        best = max((value for value, run in worst.items() if run["status"] == "converged"), default=None)
+        above = min((value for value in worst if best is not None and value > best), default=None)
+        values = [] if best is None or above is None else _between(best, above, unit)
+    return _conclude(key, dict(sorted(worst.items())), best, above, list(warnings))
+
+
+def _natural_unit(source: Source, key: str, span: float) -> float:
+    last = split_key(key)[-1]
+    if last == "delay":  # links round it to whole steps
+        return resolve(source).common.step
+    return 1.0 if last in WHOLE_KEYS else float(10.0 ** math.floor(math.log10(span / 200)))
+
+
+def _between(low: float, high: float, unit: float) -> list[float]:
+    multiples = np.round(np.linspace(low, high, INTERVALS + 1) / unit) * unit
+    return sorted({value for value in (float(f"{each:.12g}") for each in multiples) if low < value < high})
+
+
+def _conclude(
+    key: str, worst: dict[float, Row], best: float | None, above: float | None, warnings: list[str]
+) -> Margin:
+    low, high = min(worst), max(worst)
+    failing = [value for value, run in worst.items() if run["status"] != "converged"]
+    below = [f"{value:g}" for value in failing if best is not None and value < best]
+    beyond = worst[low] if best is None else None if above is None else worst[above]
+    if best is None:
+        message = f"No value of {key} tried from {low:g} to {high:g} converges."
+    elif above is None:
+        whole = "The top of the range" if below else f"The whole range from {low:g} to {high:g}"
+        message = f"{whole} converges, so the margin of {key} is at least {high:g}. Try a wider range."
+    else:
+        message = f"The run converges at {key} = {best:g}, and no longer at {above:g}."
+    if below:
+        message += f" The outcome is not monotone: it also fails at {listing(below, 6)}."
+    if beyond is not None:
+        message += f" At {beyond['settings'][key]:g} it ends {beyond['status']}: {beyond['message']}"
+    tried = [
+        {"value": value, "status": run["status"], "optimality_error": run["optimality_error"]}
+        for value, run in worst.items()
+    ]
+    bracket = None if best is None or above is None else (best, above)
+    return Margin(key, best, bracket, beyond, not below, message, tried, warnings)

@@ -1,0 +1,105 @@
+"""A sweep from start to end."""
+
+import hashlib
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from agent.errors import InputError
+from consensim.analysis.summary import RESULTS_FORMAT, VERSION
+from consensim.display import Meter
+from consensim.interrupts import stop_on_signals
+from consensim.output import Output
+from consensim.results.folder import Folder, claim
+from consensim.results.sweep_result import SweepResult, summarise_sweep
+from consensim.shipping import UnreachableCode, stand_alone_files
+from consensim.sweeps.cluster import Cluster, connect
+from consensim.sweeps.cores import Cores, core_count
+from consensim.sweeps.grid import Grid, Survey
+from consensim.sweeps.jobs import Bench, Row
+from consensim.sweeps.ledger import Ledger, read_rows
+
+
+def execute_sweep(
+    grid: Grid,
+    output: Output,
+    *,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    resume: bool = False,
+) -> SweepResult:
+    began = time.perf_counter()
+    if resume and output.folder is None:
+        raise InputError("--resume needs the folder of the interrupted sweep. Give it with --out.")
+    survey = Survey(grid)
+    name = survey.examples[0].name
+    files = stand_alone_files(survey.examples, grid.source)
+    plan = {
+        "format": RESULTS_FORMAT,
+        "version": VERSION,
+        "name": name,
+        "vary": {key: list(values) for key, values in grid.vary.items()},
+        "seeds": grid.seeds,
+        "tolerance": survey.examples[0].document.run.tolerance,
+        "digest": hashlib.sha256(repr(sorted(files.items())).encode()).hexdigest(),
+    }
+    with ExitStack() as stack:
+        pool = stack.enter_context(_pool(Bench(grid.source), survey, scheduler, workers))
+        stop = stack.enter_context(stop_on_signals())
+        rows: list[Row] = []
+        folder = ledger = None
+        if path := output.path_for(f"{name}-sweep"):
+            folder = stack.enter_context(claim(path, "sweep", files, force=output.force, resume=resume))
+            rows = _rows_so_far(folder, plan) if resume else []
+            folder.write_json("context.json", plan)
+            ledger = Ledger(folder, grid.vary)
+            ledger.rewrite(rows)
+
+        points, seeds = grid.points, grid.seeds
+        jobs = [
+            [(run, points[run // seeds], survey.first_seeds[run // seeds] + run % seeds) for run in batch]
+            for batch in survey.batches({row["run"] for row in rows}, pool.workers)
+        ]
+        work = [float(len(rows))]  # appended to by several threads
+        with Meter(grid.size, f"{name}: {grid.size - len(rows):,} runs to do", shown=output.progress) as meter:
+            for fresh in pool.carry_out(jobs, stop, work.append):
+                rows += fresh
+                if ledger and fresh:
+                    ledger.add(fresh)
+                if meter.is_due():
+                    meter.update(sum(work), f"{sum(work) / grid.size:4.0%}   {len(rows):,} runs finished")
+
+        rows.sort(key=lambda row: row["run"])
+        summary = summarise_sweep(plan, rows, time.perf_counter() - began)
+        result = SweepResult({**summary, "warnings": survey.warnings, "folder": str(path) if path else None}, path)
+        if folder and ledger:
+            ledger.rewrite(rows)
+            folder.write_json("summary.json", result.summary)
+            output.draw(result, folder)
+    return result
+
+
+@contextmanager
+def _pool(bench: Bench, survey: Survey, scheduler: str | None, workers: int | None) -> Iterator[Cores | Cluster]:
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers: {workers} will not do. Give a whole number of at least 1.")
+    if scheduler is not None:
+        with connect(scheduler, bench.pack(survey.examples)) as cluster:
+            yield cluster
+        return
+    try:
+        packed = bench.pack(survey.examples)
+    except UnreachableCode:
+        packed = None
+    yield Cores(bench, packed, workers or core_count())
+
+
+def _rows_so_far(folder: Folder, plan: dict[str, Any]) -> list[Row]:
+    stored = folder.read_json("context.json")
+    if stored != plan or list(stored["vary"]) != list(plan["vary"]):
+        raise InputError(
+            f"{folder.path} holds another sweep: its scenario, --vary, --seeds or release differs. "
+            "Resume with the very same command, or choose another --out."
+        )
+    return read_rows(folder)

@@ -1,0 +1,39 @@
+"""A worker process. It reads a bench and then jobs, a line each, and answers in JSON lines."""
+
+import json
+import os
+import queue
+import sys
+import threading
+from typing import Any
+
+from agent.errors import ConsensimError
+from consensim.sweeps.jobs import Bench
+
+
+def main() -> None:
+    answers = os.fdopen(os.dup(1), "w", buffering=1)
+    os.dup2(2, 1)  # a plugin may print
+    lines = queue.SimpleQueue[bytes]()
+
+    def read() -> None:
+        for line in sys.stdin.buffer:
+            lines.put(line)
+        os._exit(0)  # the parent has gone, or has no more use for us
+
+    def answer(**message: Any) -> None:
+        print(json.dumps(message), file=answers)
+
+    threading.Thread(target=read, daemon=True).start()
+    try:
+        bench = Bench.unpack(lines.get().decode())
+        while True:
+            job = json.loads(lines.get())
+            answer(rows=bench.carry_out(job, threading.Event(), lambda runs: answer(advance=runs)))
+    except ConsensimError as error:
+        answer(error=str(error))
+        threading.Event().wait()
+
+
+if __name__ == "__main__":
+    main()
