@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import os
 import signal
 import sys
@@ -26,6 +27,10 @@ async def take_part(text: str | bytes) -> None:
     adopt(ticket.code, [cost["name"]] if cost["kind"] == "function" else [])
     with blaming_user_code():
         session = Session(ticket)
+    gc.freeze()  # the libraries' objects need not be looked through again and again
+    if ticket.timing.clock == "lockstep" and sys.platform == "linux":
+        with contextlib.suppress(OSError):  # agents share cores, and one that wakes should not push another off
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     await session.run()
 
 

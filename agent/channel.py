@@ -48,10 +48,16 @@ class Access:
 
 
 class _Client(aiomqtt.Client):
-    """aiomqtt's `publish` takes three turns of the loop to write. A lockstep run waits on every one."""
+    """A lockstep run waits on every message, and aiomqtt takes several turns of the loop for each."""
 
     _writing = False
     _unsent = 0
+
+    def bypass_queue(self, deliver: Callable[[str, bytes], None]) -> None:
+        paho = self._client
+        paho.on_message = lambda _, __, message: deliver(message.topic, message.payload)
+        paho.on_publish = None  # nothing is confirmed at QoS 0, and paho builds costly arguments for it
+        paho.disable_logger()
 
     def send(self, topic: str, payload: bytes) -> bool:
         paho = self._client
@@ -85,16 +91,11 @@ class Channel:
         will: tuple[str, bytes] | None = None,
     ) -> None:
         self._access, self._identifier, self._topics, self._will = access, identifier, topics, will
+        self._deliver = deliver
         self._client: _Client | None = None
         self.changed_at = time.monotonic()  # when it last came up or went down
         self.trouble = ""
         self.on_connect: Callable[[], None] = lambda: None
-
-        class Direct(asyncio.Queue[aiomqtt.Message]):
-            def put_nowait(self, item: aiomqtt.Message) -> None:
-                deliver(item.topic.value, item.payload)
-
-        self._queue_type = Direct
 
     @property
     def connected(self) -> bool:
@@ -131,13 +132,13 @@ class Channel:
             password=access.password,
             identifier=self._identifier,
             logger=_QUIET,
-            queue_type=self._queue_type,
             will=aiomqtt.Will(*self._will) if self._will else None,
             timeout=CONNECT_SECONDS,
             keepalive=15,
             tls_context=ssl.create_default_context(cafile=access.ca_file) if access.tls else None,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
+        client.bypass_queue(self._deliver)
         try:
             # The client's own timeout leaves out the TCP and TLS handshakes.
             async with asyncio.timeout(CONNECT_SECONDS) as deadline, client:
@@ -146,7 +147,7 @@ class Channel:
                     await client.subscribe([(topic, 0) for topic in self._topics])
                     self._client, self.changed_at = client, time.monotonic()
                     self.on_connect()
-                    await anext(client.messages)  # ends with the connection: `Direct` keeps nothing
+                    await anext(client.messages)  # ends with the connection: nothing is queued
         except (aiomqtt.MqttError, OSError) as error:
             raise BrokerError(_explain(error, access)) from None
         finally:

@@ -1,6 +1,5 @@
 """Agents that step together: one in a process, or (runs, agents) of them in the batch engine."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -88,7 +87,8 @@ class Cohort:
     def blown_up(self) -> Array | None:
         """None while all is well, or else which of (runs, agents) have left the finite world."""
         x, frame = self.state["x"], self.frame
-        if np.vdot(x, x) < BLOWN_UP**2 and math.isfinite(np.vdot(frame, frame)):
+        numbers = frame.ravel()
+        if numbers.dot(numbers) < BLOWN_UP**2 and ("x" in self._columns or np.vdot(x, x) < BLOWN_UP**2):
             return None
         blown: Array = ~((np.abs(x) < BLOWN_UP).all(axis=-1) & np.isfinite(frame).all(axis=-1))
         return blown if blown.any() else None

@@ -76,6 +76,6 @@ def decode(payload: bytes, tag: int) -> Frames:
     if excess := len(payload) - start - 8 * count * width:
         raise BadFrame("oversized" if excess > 0 else "truncated")
     rows = np.frombuffer(payload, "<f8", offset=start)
-    if not math.isfinite(rows.dot(rows)) and not np.isfinite(rows).all():
+    if not math.isfinite(sum(rows.tolist())) and not np.isfinite(rows).all():  # the first is quicker on few
         raise BadFrame("foreign")
     return Frames(first, _decode_ids(payload[HEADER.size : start]), rows.reshape(count, width))

@@ -56,7 +56,7 @@ class Inbox:
         """Σ a_ij (value_i − value_j)."""
         if self._gaps is None:
             self._gaps = self.degree * self._own - self._wiring.weighted_sum(self._frames, self._weights)
-        return self._pick(self._gaps, name)
+        return self._gaps[..., self._columns[name]]
 
     def total(self, name: str) -> Array:
         """value_i + Σ value_j, whatever the weights."""

@@ -26,7 +26,7 @@ class Mailbox:
         self.on_arrival: Callable[[int, range], None] = lambda link, steps: None
         self._expected = [0] * len(brief.links)
         self._gaps = [deque[range](maxlen=256) for _ in brief.links]
-        self._orders: list[tuple[tuple[str, ...], Array] | None] = [None] * len(brief.links)
+        self._orders: list[tuple[tuple[str, ...], Array, Array] | None] = [None] * len(brief.links)
 
     def receive(self, link: int, payload: bytes) -> None:
         try:
@@ -36,7 +36,9 @@ class Mailbox:
         except BadFrame as bad:
             self.dropped[bad.args[0]] += 1
             return
-        self.pending[link].update(zip(steps, self._reorder(link, frames), strict=True))
+        rows, pending = self._reorder(link, frames), self.pending[link]
+        for at, step in enumerate(steps):
+            pending[step] = rows[at]
         self.on_arrival(link, steps)
 
     def hold(self, link: int, row: Array) -> None:
@@ -73,9 +75,13 @@ class Mailbox:
     def _reorder(self, link: int, frames: Frames) -> Array:
         order = self._orders[link]
         if order is None or order[0] != frames.ids:
-            order = self._orders[link] = (frames.ids, self._columns_for(frames.ids))
+            columns = self._columns_for(frames.ids)
+            order = self._orders[link] = (frames.ids, columns, np.argsort(columns))
+        _, columns, inverse = order
+        if len(columns) == self.held.shape[-1]:  # soon everybody has heard of everybody
+            return frames.rows.take(inverse, axis=1)
         rows = np.zeros((len(frames.rows), self.held.shape[-1]))
-        rows[:, order[1]] = frames.rows
+        rows[:, columns] = frames.rows
         return rows
 
     def _columns_for(self, ids: tuple[str, ...]) -> Array:

@@ -1,6 +1,7 @@
 """The embedded broker's process: amqtt on loopback. It has no logins, and is no security boundary."""
 
 import asyncio
+import gc
 import logging
 import sys
 
@@ -16,6 +17,7 @@ async def serve(port: int) -> None:
         "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
     }
     await Broker(config).start()
+    gc.freeze()  # every message makes garbage, and the libraries' objects need not be looked through each time
     await asyncio.Event().wait()
 
 
