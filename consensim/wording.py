@@ -13,7 +13,7 @@ from consensim.sweeps.ledger import label
 def vector(values: list[float] | None) -> str:
     if values is None:
         return "none"
-    return f"[{listing([f'{value:.8f}' if abs(value) < 1e6 else f'{value:.3e}' for value in values], 4)}]"
+    return f"[{listing([f'{value:.8f}' if abs(value) < 1e6 else f'{value:.3e}' for value in values], 3)}]"
 
 
 def number(value: float | None, style: str = ".3g") -> str:

@@ -42,7 +42,11 @@ def network_charts(result: Result) -> list[Chart]:
 
 
 def _word(key: str, value: float) -> str:
-    return {"weight": f"weight {value:g}", "delay": f"delay {value:g} s", "loss": f"loss {100 * value:.3g}%"}[key]
+    return {
+        "weight": f"weight {value:g}",
+        "delay": f"delay {value:g}\N{NO-BREAK SPACE}s",
+        "loss": f"loss {100 * value:.3g}%",
+    }[key]
 
 
 def _arrows(ids: list[str], links: list[dict[str, Any]], varying: list[str], axes: Axes) -> None:

@@ -13,6 +13,7 @@ from consensim.results.result import Result
 from consensim.results.sweep_result import SweepResult
 from consensim.wording import headline_figures, number, sweep_table
 from scenarios.export import SCENARIO_FILE
+from scenarios.ids import natural_key
 
 MOST_ROWS, MOST_CHARACTERS = 500, 50_000
 
@@ -29,7 +30,8 @@ def write_report(result: Drawable, folder: Folder) -> None:
     figures = []
     for chart in result._charts():
         picture = chart.figure()
-        drawn = {f"figures/{chart.name}.{kind}": picture.render(kind) for kind in ("svg", "pdf")}
+        # Not PDF: embedding its fonts takes longer than all the rest.
+        drawn = {f"figures/{chart.name}.{kind}": picture.render(kind) for kind in ("svg", "png")}
         for name, content in drawn.items():
             if not folder.is_foreign(name):
                 folder.write(name, content)
@@ -64,7 +66,7 @@ def _run_parts(result: Result) -> dict[str, Any]:
             *(f"{link[key]:,}" for key in ("sent", "lost")),
             number(link["mean_age"]),
         ]
-        for link in link_rows(result)
+        for link in sorted(link_rows(result), key=lambda link: natural_key(link["source"]))
     ]
     settled = "never" if result.settling_time is None else f"t = {result.settling_time:g} s"
     return {

@@ -26,9 +26,10 @@ def charts(result: Result) -> list[Chart]:
         Chart(
             "distances",
             "Distances",
-            f"The farthest agent from the optimum, and from the agents' mean. Agreeing is not arriving.{shaded}",
+            f"The farthest agent from the optimum, and from the agents' mean.{shaded}",
             painter.distances,
-        )
+        ),
+        *network_charts(result),
     ]
     if result.context["contours"]:
         found.append(
@@ -43,7 +44,7 @@ def charts(result: Result) -> list[Chart]:
     if "own_weight" in result.states:
         caption = f"Each agent's estimate of its own weight. The true values are dashed.{some}"
         found.append(Chart("weights", "Estimates of ξ", caption, painter.weights))
-    return found + network_charts(result)
+    return found
 
 
 class Painter:
@@ -62,9 +63,9 @@ class Painter:
             (result.optimality_errors, "to the optimum", INK, 1.6),
             (result.consensus_errors, "between agents", FAINT, 1.1),
         ):
-            # Agents that start together are at distance zero, which would flatten the rest of the plot.
-            floor = max(FLOOR, values[values > 0].min(initial=1.0))
-            entries.append((axes.plot(result.times, np.maximum(values, floor), color=colour, linewidth=width)[0], name))
+            if len(values) > 1 and values[0] < 1e-6 * values[1]:
+                values[0] = np.nan  # agents that start together would flatten the rest of the plot
+            entries.append((axes.plot(result.times, np.maximum(values, FLOOR), color=colour, linewidth=width)[0], name))
         entries.append((axes.axhline(result.summary["tolerance"], **DASHED), "tolerance"))
         log_scale(axes)
         legend(axes, entries + self._time_axis(axes, "distance"))
@@ -117,7 +118,8 @@ class Painter:
         if self._result.status == "diverged":  # the last few samples would flatten all that came before
             low, high = np.nanquantile(values[: max(1, len(values) - 3)], [0, 1])
             if high > low:
-                axes.set_ylim(low - 0.5 * (high - low), high + 0.5 * (high - low))
+                least, most = axes.get_ylim()
+                axes.set_ylim(max(least, np.nanmin(values), 1.5 * low - high / 2), min(most, 1.5 * high - low / 2))
         return entries
 
     def _agent_entries(self) -> list[tuple[Any, str]]:

@@ -56,7 +56,10 @@ class Picture(Figure):
 
     def render(self, kind: str) -> bytes:
         content = io.BytesIO()
-        self.savefig(content, format=kind, metadata={"Date" if kind == "svg" else "CreationDate": None})
+        options: Any = (
+            {"metadata": {"Date": None}} if kind == "svg" else {"dpi": 250, "pil_kwargs": {"compress_level": 2}}
+        )
+        self.savefig(content, format=kind, **options)
         return content.getvalue()
 
     def _repr_svg_(self) -> str:
@@ -79,7 +82,7 @@ class Chart:
 
 def colours(count: int) -> list[Any]:
     return list(
-        PALETTE[:count] if count <= len(PALETTE) else matplotlib.colormaps["viridis"](np.linspace(0, 0.9, count))
+        PALETTE[:count] if count <= len(PALETTE) else matplotlib.colormaps["viridis"](np.linspace(0.85, 0, count))
     )
 
 

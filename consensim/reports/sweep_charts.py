@@ -56,11 +56,12 @@ def charts(result: SweepResult) -> list[Chart]:
         where = "".join(f", {key} = {label(values[at])}" for (key, values), at in zip(axes[2:], panel, strict=True))
         suffix = f"-{number}" if panel else ""
         index: Any = (slice(None), slice(None), *panel)
-        error, settling = (Slice(axes[0], axes[1], part[index], diverged[index]) for part in (errors, times))
+        error = Slice(axes[0], axes[1], errors[index], diverged[index])
+        settling = Slice(axes[0], axes[1], times[index], np.zeros_like(diverged[index]))
         if mapped:
             scale = np.log10([np.fmin.reduce(errors, axis=None), np.fmax.reduce(errors, axis=None)])
             caption = "The median distance at the end. × marks where a run diverged."
-            found.append(Chart(f"map{suffix}", f"Error{where}", caption, partial(_heat_map, error, scale)))
+            found.append(Chart(f"map{suffix}", f"Error map{where}", caption, partial(_heat_map, error, scale)))
         if len(axes[1][1]) <= len(MARKERS):
             caption = f"The {'median ' * bool(spread)}distance at the end{spread}."
             draw = partial(_curves, error, ERROR, result.summary["tolerance"])
@@ -99,7 +100,10 @@ def _curves(part: Slice, quantity: str, tolerance: float | None, axes: Axes) -> 
         log_scale(axes)
     if part.diverged.any():
         entries.append((Line2D([], [], color=INK, marker="x", linestyle=""), "diverged"))
-        axes.set_ymargin(0.1 + 0.05 * len(series))
+        strip = 0.02 + 0.045 * len(series)  # above all values, so that a mark is not read as one
+        low, high = np.log10(axes.get_ylim())
+        axes.set_ylim(top=10 ** (low + (high - low) / (1 - strip)))
+        axes.fill_between([0, 1], 1 - strip, 1, color="#EEEEEE", linewidth=0, transform=axes.transAxes, zorder=0)
     if not numeric:
         _name_ticks(axes, "x", values)
         axes.set_xlim(-0.6, len(values) - 0.4)
@@ -116,7 +120,9 @@ def _heat_map(part: Slice, scale: Array | None, axes: Axes) -> None:
     )
     axes.set_facecolor("#EEEEEE")
     cells = np.log10(np.nanmedian(part.values, axis=-1)).T
-    mesh = axes.pcolormesh(*map(np.arange, cells.shape[::-1]), cells, cmap="cividis", vmin=low, vmax=high)
+    mesh = axes.pcolormesh(
+        *map(np.arange, cells.shape[::-1]), cells, cmap="cividis", rasterized=True, vmin=low, vmax=high
+    )
     marks: dict[str, Any] = {"color": INK, "edgecolors": "white", "linewidths": 0.6}
     across, up = np.nonzero(part.diverged.any(axis=-1))
     axes.scatter(across, up, marker="X", s=min(60, 4000 / max(cells.shape) ** 2), **marks)

@@ -37,4 +37,4 @@ class Drawable(ABC):
     def _repr_html_(self) -> str:
         from consensim.reports.pages import notebook_card
 
-        return notebook_card(self.message, self._charts()[:2])
+        return notebook_card(self.message, self._charts()[:3])
