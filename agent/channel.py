@@ -55,7 +55,7 @@ class _Client(aiomqtt.Client):
 
     def bypass_queue(self, deliver: Callable[[str, bytes], None]) -> None:
         paho = self._client
-        paho.on_message = lambda _, __, message: deliver(message.topic, message.payload)
+        paho.on_message = lambda _, __, message: deliver(message.topic, bytes(message.payload))
         paho.on_publish = None  # nothing is confirmed at QoS 0, and paho builds costly arguments for it
         paho.disable_logger()
 

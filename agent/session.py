@@ -17,7 +17,7 @@ from agent.protocol import FAREWELL, Control, Order, Report, Topics, to_json
 from agent.ticket import Ticket
 from agent.usercode import blaming_user_code
 
-REPORT_SECONDS = 0.1
+REPORT_SECONDS = (0.1, 1.0)  # the least and the most; between them, the recorder's broadcasts set the pace
 NUMBERS_PER_REPORT = 20_000
 GRACE_SECONDS = 3.0  # the recorder gives up first, so that it can say why
 
@@ -43,7 +43,7 @@ class Session:
         self._clock = Realtime(node, ticket.timing.speed) if realtime else Lockstep(node)
         self._phase: Literal["ready", "primed", "running", "done", "left"] = "ready"
         self._stopped = asyncio.Event()
-        self._heard_at = time.monotonic()
+        self._heard_at = self._reported_at = time.monotonic()
         self._last_step = brief.steps
         self._samples_sent = self._changes = 0
         self._error: str | None = None
@@ -104,15 +104,16 @@ class Session:
     async def _keep_reporting(self) -> None:
         timing = self._ticket.timing
         while True:
-            await asyncio.sleep(REPORT_SECONDS)
-            self._report()
+            await asyncio.sleep(REPORT_SECONDS[0])
+            if self._reported_at < max(self._heard_at, time.monotonic() - REPORT_SECONDS[1]):
+                self._report()
             patience = timing.start_timeout if self._phase == "ready" else timing.timeout
             if time.monotonic() - self._heard_at > patience + GRACE_SECONDS:
                 cause = "" if self._channel.connected else self._channel.trouble
                 raise BrokerError(f"no word from the recorder for {patience:g} s. {cause}")
 
     def _report(self) -> None:
-        node, first = self._node, self._samples_sent
+        node, first, self._reported_at = self._node, self._samples_sent, time.monotonic()
         samples = node.samples[first : first + max(1, NUMBERS_PER_REPORT // sum(node.cohort.fields.values()))]
         report = Report(
             pid=os.getpid(),

@@ -1,5 +1,6 @@
 """Rows of data, and whose they are."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -9,7 +10,7 @@ from agent.arrays import Array
 from agent.chance import normals
 from agent.errors import InputError, listing, name_agents, suggest
 from scenarios import limits
-from scenarios.quantities import looks_numeric
+from scenarios.quantities import looks_numeric, parse_quantity
 from scenarios.schema import Draw
 from scenarios.tables import Table, read_table
 from scenarios.text import decode, guess_note
@@ -28,7 +29,8 @@ class Dataset:
             rows = {name: np.arange(turn, len(self.data), len(takers)) for turn, name in enumerate(takers)}
         else:
             owned: dict[str, list[int]] = {name: [] for name in takers}
-            for row, (line, owner) in enumerate(self.owners):
+            for row, (line, cell) in enumerate(self.owners):
+                owner = cell if cell in owned or cell in everyone else _as_whole_number(cell)
                 if owner not in owned:
                     cause = (
                         f"agent {owner} has a cost of its own, so this row would go unused. Remove one of the two."
@@ -41,6 +43,14 @@ class Dataset:
         if idle := [name for name in takers if not len(rows[name])]:
             raise InputError(f"there is no row for {name_agents(idle)}. Add rows, or give each a cost of its own.")
         return rows
+
+
+def _as_whole_number(cell: str) -> str:
+    """numpy and pandas write the id 1 as 1.0 in a table of numbers."""
+    with suppress(ValueError):
+        if (number := parse_quantity(cell, mark=".")).is_integer():
+            return str(int(number))
+    return cell
 
 
 def draw_dataset(draw: Draw, seed: int, agent: str) -> Dataset:
@@ -58,17 +68,22 @@ def _is_header(cells: list[str]) -> bool:
     return not any(map(looks_numeric, named)) or any(cell.lower() == "agent" for cell in named)
 
 
+def _read_with_header(text: str, column: str) -> Table:
+    """The header is the row that names `column`, if there is one: a title can look like a header too."""
+    if column:
+        with suppress(InputError):
+            table = read_table(text, lambda cells: column in map(str.casefold, cells))
+            if table.header:
+                return table
+    return read_table(text, lambda cells: _is_header(cells) or column in map(str.casefold, filter(None, cells)))
+
+
 @lru_cache(maxsize=16)
 def read_dataset(name: str, content: bytes, encoding: str | None, target: str | None, *, labels: bool) -> Dataset:
     """With `labels`, the target's two values become −1 and +1."""
     text, guess = decode(content, encoding)
     wanted = (target or "").casefold()
-    table = read_table(
-        text,
-        lambda cells: (
-            _is_header(cells) or (not wanted.isdecimal() and wanted in map(str.casefold, filter(None, cells)))
-        ),
-    )
+    table = _read_with_header(text, "" if wanted.isdecimal() else wanted)
     names = [title.casefold() for title in table.header or map(str, range(1, table.width + 1))]
     for special in filter(None, ("agent", wanted)):
         if names.count(special) > 1:
@@ -79,6 +94,12 @@ def read_dataset(name: str, content: bytes, encoding: str | None, target: str | 
     if not columns:
         raise InputError("there is no column of data. Add at least one beside the agent and the target.")
     limits.at_most(len(columns), limits.DIMENSION, "columns", "Use fewer.")
+    for column in columns:
+        if not any(character.isdigit() for _, cells in table.rows for character in cells[column]):
+            raise InputError(
+                f"{table.place(table.rows[0][0], column)}: the column holds no numbers, and every column but the "
+                "agent and the target is data. Delete it, or write it as numbers."
+            )
 
     values = None
     if target is not None:

@@ -101,6 +101,8 @@ def read_table(text: str, is_header: Callable[[list[str]], bool]) -> Table:
         raise InputError("the file has a header but no rows. Add some.")
 
     width = len(header) if header else _usual_width(body)
+    if width == 1 and any("," in cells[0] for _, cells in body):
+        notes.append("it was read as one column with decimal commas. If it has two, give each a name in a header")
     for line, cells in body:
         if len(cells) > width:
             raise InputError(
@@ -164,7 +166,8 @@ def _find_start(rows: list[Row], is_header: Callable[[list[str]], bool]) -> int:
     start = None
     for at, cells in enumerate(opening[:-1]):
         if is_header(cells) and len(cells) >= width:
-            if start is None or abs(len(cells) - width) < abs(len(opening[start]) - width):
+            # Above a single column a title looks like a header, and comes first.
+            if start is None or width == 1 or len(cells) < len(opening[start]):
                 start = at
         elif len(cells) >= width and any(map(looks_numeric, cells)):
             header_follows = any(is_header(later) for later in opening[at + 1 : at + 3])

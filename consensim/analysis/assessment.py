@@ -57,5 +57,5 @@ def assess(setup: Setup, outcome: Outcome, solutions: Solutions) -> Assessment:
     else:
         status = "unsettled"
     settling_step = steps[settled_at] if settled_at < len(steps) else None
-    shrinking = bool(errors[-1] < 0.999 * errors[stretch])
+    shrinking = bool(errors[-1] < 0.999 * errors[stretch] or (np.diff(errors[stretch:]) < 0).all())
     return Assessment(status, alive, optimum, estimate, error, disagreement, settling_step, shrinking)

@@ -14,6 +14,7 @@ from scenarios.resolved import Setup
 SCALES = (1.0, 3.0, 10.0, 100.0)  # of the random starts
 SCREENED, STARTS = 1024, 32  # points whose value is looked at, and those descended from
 FAR = 1e11
+NEWTON_STEPS = 60
 POINTS_PER_CALL = 64  # a cost on data holds all its rows for each point
 
 
@@ -103,28 +104,40 @@ class SummedCost:
             number = float(self.value(point[None])[0])
             return number if number < np.inf else 1e300
 
-        end: Array
+        def stop_when_far(point: Array) -> None:
+            if np.abs(point).max() > FAR:
+                raise StopIteration
+
         if method == "Nelder-Mead":
-            end = minimize(value, start, method=method, options={"xatol": 1e-11, "fatol": 1e-14, "maxfev": 3000}).x
+            options, slope = {"xatol": 1e-11, "fatol": 1e-14, "maxfev": 3000}, None
         else:
             options = {"maxiter": 2000 if self._convex else 300, "ftol": 1e-13, "gtol": 1e-12}
-            end = minimize(value, start, jac=lambda at: self.gradient(at[None])[0], method=method, options=options).x
+            slope = self._gradient_at
+        end: Array = minimize(value, start, jac=slope, method=method, options=options, callback=stop_when_far).x
         return end
+
+    def _gradient_at(self, point: Array) -> Array:
+        gradient: Array = self.gradient(point[None])[0]
+        return gradient
 
     def _polish(self, point: Array) -> Array | None:
         """Newton's method, or at a kink Nelder-Mead. None where the cost still falls beyond the point."""
         size, polished = 1 + float(np.linalg.norm(point)), point
         if not size < FAR:
             return None
-        for _ in range(60):
+        for _ in range(NEWTON_STEPS):
             step = self._newton_step(polished, 1e-6 * size)
             if not 1e-12 * size < np.linalg.norm(step) < size:
                 break
             polished = polished - step
+        else:
+            strides = np.linalg.norm(polished - point) / np.linalg.norm(step)
+            if NEWTON_STEPS / 2 < strides < 2 * NEWTON_STEPS:  # an even march, as down exp(−s), never arrives
+                return None
         before, after = self.value(np.array([point, polished]))
         if not (np.linalg.norm(step) < 1e-9 * size and after <= before + 1e-12 * (1 + abs(before))):
             polished = self._descend(polished if after < before else point, "Nelder-Mead")
-        directions = np.array([polished, -self.gradient(polished[None])[0]])
+        directions = np.array([polished, -self._gradient_at(polished)])
         directions /= np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-300)
         here, *beyond = self.value(np.array([polished, *(polished + 1e-3 * size * directions)]))
         # Where the cost is zero along a whole line, only rounding is left, and that can fall too.

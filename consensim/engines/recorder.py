@@ -20,7 +20,8 @@ from consensim.engines.watchdog import Watchdog
 from scenarios.resolved import Setup
 
 TICK_SECONDS = 0.1
-RESEND_SECONDS = 0.5
+AGENTS_PER_TICK = 8  # each broadcast reaches every agent and draws a report, so more agents get longer ticks
+RESEND_TICKS = 5
 LEAVE_SECONDS = 2.0
 HEAD_START_SECONDS = 0.1  # under realtime, so that all hear of step 0 before it is due
 BYTES_IN_FLIGHT = 2**24  # bounds what an agent may be sent ahead of its step
@@ -44,6 +45,7 @@ class Recorder:
         self._control = Control(last_step=setup.common.steps)
         frame_bytes = 8 * (3 * setup.dimension + len(setup.briefs))
         self._lead = min(MAX_LEAD, max(256, BYTES_IN_FLIGHT // frame_bytes))
+        self._tick = TICK_SECONDS * max(1, len(setup.briefs) / AGENTS_PER_TICK)
         self._origin = math.inf  # when step 0 was due
         self._resent_at = 0.0
         self._news = asyncio.Event()
@@ -75,7 +77,7 @@ class Recorder:
         if member := self._by_topic.get(topic):
             phase = member.phase
             self._roster.receive(member, payload)
-            if member.phase != phase:
+            if member.phase != phase and all(other.phase == member.phase for other in self._by_topic.values()):
                 self._news.set()
 
     def _decide(self, stop: threading.Event, supervise: Callable[[], str | None]) -> tuple[Ending, str] | None:
@@ -122,13 +124,13 @@ class Recorder:
     def _give_orders(self) -> None:
         now, members = time.monotonic(), self._roster.members
         owed: dict[str, int] = {}
-        if now - self._resent_at > RESEND_SECONDS:
+        # A swallowed frame soon halts everyone. Resending sooner would only load a broker that is slow.
+        if now - max(self._resent_at, self._roster.progressed_at) > RESEND_TICKS * self._tick:
             self._resent_at = now
             for member in members.values():
-                if member.report and member.heard_at - member.waiting_since > RESEND_SECONDS:
-                    for source, frame in member.report.waiting:
-                        if members[source].step >= frame:  # it was sent, and a reconnect swallowed it
-                            owed[source] = min(frame, owed.get(source, frame))
+                for source, frame in member.report.waiting if member.report else ():
+                    if members[source].step >= frame:
+                        owed[source] = min(frame, owed.get(source, frame))
         for name, member in members.items():
             order = Order(owed.get(name), member.samples_taken if member.samples_missed else None)
             changes = self._desk.changes_for(name) if self._desk else []
@@ -140,9 +142,8 @@ class Recorder:
     async def _broadcast(self) -> None:
         elapsed = time.monotonic() - self._origin if self._control.phase == "run" else 0.0
         self._channel.send(self._topics.control, to_json(replace(self._control, elapsed=elapsed)))
-        await asyncio.sleep(TICK_SECONDS / 10)  # news comes in flocks
         with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(self._news.wait(), TICK_SECONDS)
+            await asyncio.wait_for(self._news.wait(), self._tick)
         self._news.clear()
 
     async def _dismiss(self, present: list[Member]) -> None:

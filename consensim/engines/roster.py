@@ -26,7 +26,6 @@ class Member:
     heard_at: float = 0.0
     gone_at: float | None = None
     done_at: float | None = None
-    waiting_since: float = 0.0
     samples_taken: int = 0
     samples_missed: bool = False
     sampled_through: int = -1
@@ -74,8 +73,6 @@ class Roster:
             member.samples_taken, member.done_at = 0, None
         if (report.step, report.phase) != (member.step, member.phase):
             self.progressed_at = now
-        if member.report is None or member.report.waiting != report.waiting:
-            member.waiting_since = now
         if report.phase == "done":
             member.done_at = member.done_at or now
         member.report, member.heard_at = report, now

@@ -1,0 +1,42 @@
+import os
+
+import pytest
+from hypothesis import settings
+from support.brokers import OwnBroker, needs
+
+from agent.algorithms import ALGORITHMS
+from agent.costs import COSTS
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def forget_plugins():
+    before = [(registry, dict(registry)) for registry in (ALGORITHMS, COSTS)]
+    yield
+    for registry, content in before:
+        registry.clear()
+        registry.update(content)
+
+
+@pytest.fixture(params=["embedded", "mosquitto"])
+def broker_kind(request):
+    if request.param == "mosquitto":
+        needs("mosquitto")
+    return request.param
+
+
+@pytest.fixture
+def own_broker(tmp_path):
+    """A Mosquitto of the test's own, not yet started."""
+    needs("mosquitto")
+    broker = OwnBroker(tmp_path / "mosquitto")
+    yield broker
+    broker.kill()

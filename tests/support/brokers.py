@@ -1,0 +1,62 @@
+"""Real brokers on loopback, and plain clients to watch them with."""
+
+import asyncio
+import contextlib
+import os
+import shutil
+import socket
+import subprocess
+
+import aiomqtt
+import pytest
+
+from broker.launch import LOOPBACK, free_port
+from broker.wiring import password_line
+from support.commands import wait_for
+
+
+def needs(program):
+    path = shutil.which(program, path=f"{os.environ['PATH']}:/usr/sbin")
+    if path is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{program} is not installed, so this was not tested")
+    return path
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex((LOOPBACK, port)) == 0
+
+
+class OwnBroker:
+    def __init__(self, folder):
+        folder.mkdir()
+        self.folder, self.port, self._process = folder, free_port(), None
+        self.url = f"mqtt://{LOOPBACK}:{self.port}"
+
+    def start(self, *settings, password=None):
+        lines = [f"listener {self.port} {LOOPBACK}", "set_tcp_nodelay true", "user root", *settings]
+        if password:
+            (self.folder / "passwords").write_text(password_line("ada", password))
+        lines.append("password_file passwords" if password else "allow_anonymous true")
+        (self.folder / "conf").write_text("\n".join(lines) + "\n")
+        self._process = subprocess.Popen([needs("mosquitto"), "-c", "conf"], cwd=self.folder, stderr=subprocess.DEVNULL)
+        wait_for(lambda: is_listening(self.port))
+        return self
+
+    def kill(self):
+        if self._process:
+            self._process.kill()
+            self._process.wait()
+
+
+def client_for(access):
+    return aiomqtt.Client(access.host, access.port, username=access.username, password=access.password)
+
+
+async def messages_within(client, seconds):
+    found = []
+    with contextlib.suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            async for message in client.messages:
+                found.append(message)
+    return found

@@ -1,0 +1,85 @@
+"""The command line, as a real process."""
+
+import contextlib
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+
+COMMAND = [str(Path(sys.executable).with_name("consensim"))]
+
+
+def consensim_cli(*arguments, **options):
+    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=200, **options)
+
+
+def strict_json(text):
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not JSON")
+
+    return json.loads(text, parse_constant=refuse)
+
+
+def cli_json(*arguments, status=0, **options):
+    done = consensim_cli(*arguments, "--json", **options)
+    assert done.returncode == status, done.stderr
+    return strict_json(done.stdout)
+
+
+def wait_for(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.03)
+    return value
+
+
+def time_reached(folder):
+    with contextlib.suppress(OSError, IndexError, ValueError):
+        return float(Path(folder, "trajectory.csv").read_text().splitlines()[-2].split(",")[0])
+    return -1
+
+
+def is_alive(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+class Background:
+    """A command that writes to `out`, and its children. Whatever is left of them is ended afterwards."""
+
+    def __init__(self, *arguments, out="out", **options):
+        self.out, self.family = Path(out), []
+        command = [*COMMAND, *map(str, arguments), "--out", out, "--json", "--no-report", "--quiet"]
+        self.process = psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for process in filter(is_alive, [self.process, *self.family]):
+            process.kill()
+        self.process.wait()
+
+    def wait_until(self, condition):
+        wait_for(lambda: condition() or self.process.poll() is not None)
+        assert self.process.poll() is None, self.process.communicate()
+        self.family = self.process.children(recursive=True)
+
+    def reach(self, simulated_time):
+        self.wait_until(lambda: time_reached(self.out) >= simulated_time)
+
+    def children(self, module):
+        """In the order in which they were started."""
+        return sorted((child for child in self.family if module in child.cmdline()), key=lambda child: child.pid)
+
+    def finish(self, status, seconds=150):
+        output, self.errors = self.process.communicate(timeout=seconds)
+        assert self.process.returncode == status, self.errors
+        assert "Traceback" not in self.errors
+        assert not any(map(is_alive, self.family))
+        return strict_json(output)
