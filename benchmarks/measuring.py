@@ -1,0 +1,71 @@
+"""Running a command or a peer, and what it took."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+CONSENSIM = str(Path(sys.executable).with_name("consensim"))
+PEERS = Path(__file__).resolve().parent / "peers"
+# Five processes on fewer cores must yield while they wait, or each spins its time slice away.
+MPIRUN = ["mpirun", "--allow-run-as-root", "--oversubscribe", "--mca", "mpi_yield_when_idle", "1", "-n", "5"]
+SHARED_MEMORY = ["--mca", "btl", "self,vader"]
+MEGABYTE = 10**6
+
+
+@dataclass(frozen=True)
+class Measurement:
+    summary: dict[str, Any]
+    seconds: float
+    launcher_bytes: int
+    agent_bytes: int  # of the largest agent process
+
+
+def seconds_of(*arguments: str) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.perf_counter()
+        subprocess.run([CONSENSIM, *arguments], cwd=folder, check=True, capture_output=True)
+        return time.perf_counter() - began
+
+
+def measure(*arguments: object) -> Measurement:
+    """With its results folder, but without the report. Memory is resident, and looked at twice a second."""
+    command = [CONSENSIM, *map(str, arguments), "--json", "--quiet", "--no-report"]
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as output:
+        began, agent_bytes = time.perf_counter(), 0
+        process = psutil.Popen(command, cwd=folder, stdout=output, stderr=subprocess.DEVNULL)
+        while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+            with contextlib.suppress(psutil.Error):
+                agents = (child for child in process.children() if "agent" in child.cmdline())
+                agent_bytes = max([agent_bytes, *(agent.memory_info().rss for agent in agents)])
+            time.sleep(0.5)
+        seconds = time.perf_counter() - began
+        if os.waitstatus_to_exitcode(ended[1]):
+            sys.exit(f"This failed: {' '.join(command)}")
+        output.seek(0)
+        peak = ended[2].ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+        return Measurement(json.load(output), seconds, peak, agent_bytes)
+
+
+def disropt_rounds(python: str, *arguments: str) -> float:
+    return _rounds_per_second([*MPIRUN, *SHARED_MEMORY, python, str(PEERS / "run_disropt.py"), *arguments])
+
+
+def tvopt_agent_steps(python: str) -> float:
+    return 5 * _rounds_per_second([python, str(PEERS / "run_tvopt.py")])
+
+
+def _rounds_per_second(command: list[str]) -> float:
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    found = json.loads(subprocess.check_output(command, env=environment).splitlines()[-1])
+    if not found["error"] < 1e-6:
+        sys.exit(f"This peer did not converge, and ended {found['error']:g} off: {' '.join(command)}")
+    return float(found["rounds_per_second"])

@@ -1,0 +1,107 @@
+"""The package, installed outside the checkout. Its dependencies are borrowed, so nothing is downloaded."""
+
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tempfile
+import venv
+import zipfile
+from pathlib import Path
+
+import pytest
+from support.brokers import needs
+from support.commands import strict_json
+from support.expected import NONCONVEX, ROOT, assert_close, final
+
+NOBODY = 65534
+OFFLINE = {"PIP_NO_DEPS": "1", "PIP_NO_INDEX": "1", "PIP_NO_BUILD_ISOLATION": "0", "PIP_QUIET": "1"}  # pip reads 0 so
+
+
+class Machine:
+    """A new environment, and an empty folder for a user who is not root."""
+
+    def __init__(self, top):
+        top.chmod(0o755)
+        self.top, self.home = top, top / "home"
+        self.home.mkdir()
+        self.home.chmod(0o777)
+        venv.create(top / "venv", symlinks=True)
+        packages = next((top / "venv/lib").glob("*/site-packages"))
+        (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+        self._environment = os.environ | OFFLINE | {"PATH": f"{top}/venv/bin:{os.environ['PATH']}"}
+
+    def as_owner(self, command, folder=None):
+        subprocess.run(command, shell=True, check=True, cwd=folder, env=self._environment)
+
+    def as_user(self, command):
+        # Root can become nobody, unless the interpreter or the packages lie where nobody may not look.
+        needed = [*Path(sys.executable).resolve().parents, *Path(sysconfig.get_path("purelib")).parents]
+        demoted = os.getuid() == 0 and all(folder.stat().st_mode & 1 for folder in needed)
+        user = {"user": NOBODY, "group": NOBODY} if demoted else {}
+        environment = self._environment | {"HOME": str(self.home)}
+        return subprocess.run(
+            command, shell=True, cwd=self.home, env=environment, capture_output=True, text=True, **user
+        )
+
+    def runs_the_example(self, options=""):
+        assert self.as_user("python -Pc 'import agent; print(agent.__file__)'").stdout.startswith(str(self.top))
+        done = self.as_user(f"consensim run nonconvex --duration 1 --json {options}")
+        assert done.returncode == 0, done.stderr
+        expected = next(state for state in NONCONVEX["euler_step_0_01"][0]["states"] if state["time"] == 1)
+        assert_close(final(strict_json(done.stdout), "x"), expected["x"], 1e-9)
+
+
+@pytest.fixture
+def machine():
+    with tempfile.TemporaryDirectory() as top:
+        yield Machine(Path(top))
+
+
+def follow_dockerfile(context, machine):
+    """COPY, within what .dockerignore lets in, and each RUN, under a folder that stands for the image's root."""
+    image = machine.top / "image"
+    let_in = [line[1:] for line in (context / ".dockerignore").read_text().split() if line.startswith("!")]
+    for line in (context / "Dockerfile").read_text().splitlines():
+        step, _, rest = line.partition(" ")
+        if step == "WORKDIR":
+            folder = image / rest.lstrip("/")
+            folder.mkdir(parents=True)
+        elif step == "COPY":
+            assert rest == ". ."
+            for path in filter(Path.exists, map(context.joinpath, let_in)):
+                (shutil.copytree if path.is_dir() else shutil.copy)(path, folder / path.name)
+        elif step == "RUN":
+            machine.as_owner(rest.replace(" /", f" {image}/"), folder)
+    return image
+
+
+def test_the_wheel_works_beside_the_users_own_agent_and_scenarios(machine):
+    machine.as_owner(f"python -m build --wheel --no-isolation --outdir dist '{ROOT}' && python -m pip install dist/*")
+    assert "consensim/py.typed" in zipfile.ZipFile(next(Path("dist").iterdir())).namelist()
+    (machine.home / "agent.py").write_text("raise SystemExit('the user\\'s own')")
+    (machine.home / "scenarios").mkdir()
+    machine.runs_the_example()
+    assert len(list(machine.home.glob("runs/*/report.html"))) == 1
+    assert "agent.py hides the package 'agent'" in machine.as_user("python -c 'import consensim'").stderr
+
+    assert machine.as_user("consensim compose huber --out project").returncode == 0
+    follow_dockerfile(machine.home / "project", machine)
+    machine.runs_the_example("--no-report --engine batch")
+
+
+def test_a_git_url_installs(machine):
+    needs("git")
+    if not (ROOT / ".git").exists():
+        pytest.skip("this is not a git checkout")
+    machine.as_owner(f"python -m pip install 'git+{ROOT.as_uri()}'")
+    machine.runs_the_example("--no-report")
+
+
+def test_the_dockerfiles_steps_work_in_a_clean_folder(machine):
+    image = follow_dockerfile(ROOT, machine)
+    assert {path.name: path.stat().st_mode & 0o777 for path in (image / "out").iterdir()} == dict.fromkeys(
+        ["broker", "recorder", "status", *(f"agent{number}" for number in range(1, 6))], 0o777
+    )
+    machine.runs_the_example("--no-report --engine batch")
