@@ -67,7 +67,7 @@ class Cohort:
         for offset, name in enumerate(self._keyed):
             self._columns[name] = slice(self.fixed_width + offset, None, len(self._keyed))
         self._note_crashes()
-        self._pack()
+        self.frame = self._frame_of(self.state)
 
     def advance(self, frames: Array, holdings: Holdings) -> None:
         """One step, on the frames that the links hold: (runs, links, width)."""
@@ -82,7 +82,7 @@ class Cohort:
         self.step = step + 1
         if self._crashes:
             self._apply_crashes()
-        self._pack()
+        self.frame = self._frame_of(self.state)
 
     def blown_up(self) -> Array | None:
         """None while all is well, or else which of (runs, agents) have left the finite world."""
@@ -90,13 +90,13 @@ class Cohort:
         numbers = frame.ravel()
         if numbers.dot(numbers) < BLOWN_UP**2 and ("x" in self._columns or np.vdot(x, x) < BLOWN_UP**2):
             return None
-        blown: Array = ~((np.abs(x) < BLOWN_UP).all(axis=-1) & np.isfinite(frame).all(axis=-1))
+        blown = ~np.asarray((np.abs(x) < BLOWN_UP).all(axis=-1) & np.isfinite(frame).all(axis=-1))
         return blown if blown.any() else None
 
     def reset(self, rows: Array) -> None:
         """Puts some of (runs, agents) back to their start."""
         self._overwrite(rows, self._initial)
-        self._pack()
+        self.frame = self._frame_of(self.state)
 
     def hear_of(self, more_ids: int) -> None:
         """Makes room in the keyed fields."""
@@ -106,7 +106,7 @@ class Cohort:
             {name: np.pad(part, padding) if name in self._algorithm.keyed else part for name, part in state.items()}
             for state in (self.state, self._initial)
         )
-        self._pack()
+        self.frame = self._frame_of(self.state)
 
     def sample(self, state: State, step: int) -> Array:
         """The `fields` side by side, as (runs, agents, k). A crashed agent's row is NaN."""
@@ -133,14 +133,14 @@ class Cohort:
     def _overwrite(self, rows: Array, state: State) -> None:
         self.state = {name: np.where(rows[..., None], state[name], part) for name, part in self.state.items()}
 
-    def _pack(self) -> None:
-        state, keyed = self.state, self._keyed
+    def _frame_of(self, state: State) -> Array:
+        keyed = self._keyed
         parts = [state[name] for name in self._fixed]
         if len(keyed) == 1:
             parts.append(state[keyed[0]])
         elif keyed:
             parts.append(np.stack([state[name] for name in keyed], axis=-1).reshape(*state["x"].shape[:2], -1))
-        self.frame = np.concatenate(parts, axis=-1)
+        return np.concatenate(parts, axis=-1)
 
     def _check_shapes(self, method: str) -> None:
         place, leading = f"{type(self._algorithm).__name__}.{method}", self._me.x0.shape[:2]

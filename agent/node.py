@@ -17,9 +17,8 @@ RECENT_STATES = 1024
 
 
 class Node:
-    def __init__(self, brief: Brief, run: str, publish: Callable[[bytes], object]) -> None:
-        self.brief = brief
-        self.cohort = Cohort([[brief]])
+    def __init__(self, brief: Brief, cohort: Cohort, run: str, publish: Callable[[bytes], object]) -> None:
+        self.brief, self.cohort = brief, cohort
         self.mailbox = Mailbox(brief, run, self.cohort)
         self.outbox = Outbox(sender_tag(run, brief.id), lambda: self.mailbox.ids, publish)
         self.control = Control(last_step=brief.steps)

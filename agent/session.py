@@ -11,10 +11,12 @@ from typing import Literal
 from agent.channel import Channel
 from agent.clocks.lockstep import Lockstep
 from agent.clocks.realtime import Realtime
+from agent.cohort import Cohort
 from agent.errors import BrokerError, UserCodeError
 from agent.node import Node
 from agent.protocol import FAREWELL, Control, Order, Report, Topics, to_json
 from agent.ticket import Ticket
+from agent.tracing import TracingCohort
 from agent.usercode import blaming_user_code
 
 REPORT_SECONDS = (0.1, 1.0)  # the least and the most; between them, the recorder's broadcasts set the pace
@@ -38,8 +40,9 @@ class Session:
         )
         self._channel.on_connect = self._report
         state_topic = topics.state(brief.id)
-        self._node = node = Node(brief, ticket.run, lambda payload: self._channel.send(state_topic, payload))
         realtime = ticket.timing.clock == "realtime"
+        cohort = Cohort([[brief]]) if realtime else TracingCohort(brief)  # tracing takes long enough to miss a step
+        self._node = node = Node(brief, cohort, ticket.run, lambda payload: self._channel.send(state_topic, payload))
         self._clock = Realtime(node, ticket.timing.speed) if realtime else Lockstep(node)
         self._phase: Literal["ready", "primed", "running", "done", "left"] = "ready"
         self._stopped = asyncio.Event()

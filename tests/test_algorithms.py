@@ -55,8 +55,8 @@ def test_a_baseline_runs_alike_on_both_engines_under_every_fault(name):
     events = [{"crash": 2, "at": 0.2, "until": 0.4}, {"link": "3 -> 1", "down": True, "at": 0.3, "until": 0.5}]
     scenario = consensim.Scenario(
         ["1 -> 2", "2 -> 3", "3 -> 1", "1 -> 3"], "norm(s - [i, 1])^2", dimension=2, events=events,
-        algorithm=name, duration=1, delay=0.02, jitter=0.02, loss=0.2, burst=2,
+        algorithm=name, duration=2, delay=0.02, jitter=0.02, loss=0.2, burst=2,
     )  # fmt: skip
     batch, mqtt = (consensim.run(scenario, engine=engine) for engine in ("batch", "mqtt"))
-    assert batch.summary["steps"] == 100
+    assert batch.summary["steps"] == 200
     assert_close(mqtt.x, batch.x, 1e-9)

@@ -52,5 +52,5 @@ def step_primal_dual(state: State, inbox: Inbox, descent: Array, h: float | Arra
 
 
 def squared_norm(vectors: Array) -> Array:
-    squares: Array = np.vecdot(vectors, vectors)[..., None]
+    squares: Array = (vectors[..., None, :] @ vectors[..., None])[..., 0]  # vecdot would not take symbols
     return squares

@@ -1,0 +1,76 @@
+"""One agent's step as a single call, since on arrays this small numpy spends its time on anything but arithmetic.
+
+The algorithm's own code runs once on symbols, so nothing is written twice, and only rounding differs.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from agent.algorithms.adaptive import Adaptive
+from agent.algorithms.kia import Kia
+from agent.algorithms.li import Li
+from agent.algorithms.zhu import Zhu
+from agent.arrays import Array
+from agent.brief import Brief
+from agent.cohort import Cohort
+from agent.inbox import Inbox
+from agent.links.holdings import Holdings
+
+TRACEABLE = (Adaptive, Kia, Zhu, Li)  # their steps compare nothing, and take the gradient at x alone
+QUIET_STEPS = 50  # with no news of an id, which would widen the frames
+MOST_NUMBERS = 256  # heard at each step; on more, numpy is the quicker
+
+
+class TracingCohort(Cohort):
+    """One agent under lockstep, whose links always hold a frame unless it crashes."""
+
+    def __init__(self, brief: Brief) -> None:
+        super().__init__([[brief]])
+        self._traceable = type(self._algorithm) in TRACEABLE and not brief.crashes
+        self._traced: Callable[[Array], None] | None = None
+        self._trace_at = QUIET_STEPS
+
+    def hear_of(self, more_ids: int) -> None:
+        super().hear_of(more_ids)
+        self._traced, self._trace_at = None, self.step + QUIET_STEPS
+
+    def advance(self, frames: Array, holdings: Holdings) -> None:
+        if self.step == self._trace_at and self._traceable and frames.size <= MOST_NUMBERS:
+            self._traced = self._trace(frames.shape, holdings)
+        if self._traced:
+            self._traced(frames)
+        else:
+            super().advance(frames, holdings)
+
+    def _trace(self, shape: tuple[int, ...], holdings: Holdings) -> Callable[[Array], None]:
+        import symengine  # only agents that trace pay for it
+
+        names, me, wiring = list(self.state), self._me, self._wiring
+        sizes = [*(part.size for part in self.state.values()), me.x0.size, math.prod(shape)]
+        symbols = [symengine.Symbol(f"u{at}") for at in range(sum(sizes))]
+        *parts, gradient, heard = np.split(np.array([[symbols]]), np.cumsum(sizes)[:-1], axis=-1)
+        state = dict(zip(names, parts, strict=True))
+        twin = type(self._algorithm)(replace(me, gradient=lambda _: gradient), self._algorithm.parameters)
+        own, heard = self._frame_of(state), heard.reshape(shape)
+        state = twin.step(state, Inbox(wiring, self._columns, me.h, self.step, own, heard, holdings, wiring.weights))
+
+        outputs = np.concatenate([*(state[name] for name in names), self._frame_of(state)], axis=None).tolist()
+        evaluate = symengine.Lambdify(symbols, outputs, backend="lambda", cse=True).unsafe_real
+        ends = np.cumsum([0, *sizes]).tolist()
+        columns = [(name, np.s_[..., start:stop]) for name, start, stop in zip(names, ends, ends[1:], strict=False)]
+        inputs = np.concatenate([*self.state.values(), me.x0, np.zeros(shape)], axis=None)
+        state_in, gradient_in, heard_in = np.split(inputs.reshape(1, 1, -1), ends[-3:-1], axis=-1)
+        heard_in, width = heard_in.reshape(shape), ends[-3]
+
+        def step(frames: Array) -> None:
+            gradient_in[...], heard_in[...] = me.gradient(self.state["x"]), frames
+            evaluate(inputs, out := np.empty(len(outputs)))
+            row = out.reshape(1, 1, -1)
+            state_in[...], self.frame = row[..., :width], row[..., width:]
+            self.state = {name: row[part] for name, part in columns}
+            self.step += 1
+
+        return step
