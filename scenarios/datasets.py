@@ -91,15 +91,11 @@ def read_dataset(name: str, content: bytes, encoding: str | None, target: str | 
     if target is not None and wanted not in names:
         raise InputError(f"there is no column '{target}' for the target. {suggest(target, names)}")
     columns = [at for at, title in enumerate(names) if title != "agent" and (target is None or title != wanted)]
+    remarks = [column for column in columns if _holds_words_only(table, column)]
+    columns = [column for column in columns if column not in remarks]
     if not columns:
-        raise InputError("there is no column of data. Add at least one beside the agent and the target.")
+        raise InputError("there is no column of numbers. Add at least one beside the agent and the target.")
     limits.at_most(len(columns), limits.DIMENSION, "columns", "Use fewer.")
-    for column in columns:
-        if not any(character.isdigit() for _, cells in table.rows for character in cells[column]):
-            raise InputError(
-                f"{table.place(table.rows[0][0], column)}: the column holds no numbers, and every column but the "
-                "agent and the target is data. Delete it, or write it as numbers."
-            )
 
     values = None
     if target is not None:
@@ -107,8 +103,14 @@ def read_dataset(name: str, content: bytes, encoding: str | None, target: str | 
     owners = None
     if "agent" in names:
         owners = tuple(zip((line for line, _ in table.rows), table.texts(names.index("agent")), strict=True))
-    notes = (*guess_note(name, guess), *(f"{name}: {note}." for note in table.notes))
+    unused = (f"column {column + 1} ({names[column]}) holds no numbers, and was not used" for column in remarks)
+    notes = (*guess_note(name, guess), *(f"{name}: {note}." for note in (*table.notes, *unused)))
     return Dataset(np.column_stack([table.numbers(column) for column in columns]), values, owners, notes)
+
+
+def _holds_words_only(table: Table, column: int) -> bool:
+    text = "".join(cells[column] for _, cells in table.rows)
+    return any(map(str.isalpha, text)) and not any(map(str.isdigit, text))
 
 
 def _two_labels(table: Table, column: int) -> Array:

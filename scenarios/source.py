@@ -92,13 +92,20 @@ def load_source(scenario: str | Path) -> Source:
     with at(label):
         text, guess = decode(read_bytes(path, limits.SCENARIO_BYTES))
         try:
-            document = fold_case(tomllib.loads(text))
+            document = fold_case(_parse_toml(text))
         except tomllib.TOMLDecodeError as error:
             raise InputError(f"this is not valid TOML: {error}. {_syntax_hint(text, str(error))}") from None
         except (RecursionError, ValueError):
             raise InputError("a value nests too deeply, or is too long. Simplify it.") from None
     document.setdefault("name", path.stem)
     return Source(document, label, path.parent.absolute(), notes=tuple(guess_note(label, guess)))
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))  # as pasted from a web page
 
 
 def _syntax_hint(text: str, error: str) -> str:

@@ -69,6 +69,7 @@ def test_graph_files(name, write):
 def test_scenario_files(encoding):
     text = (BUNDLED / "rough-network.toml").read_text().replace("rough-network", "Zürich")
     text = text.replace("[links]", "[Links]").replace("jitter = 0.05", 'Jitter = "50 ms"').replace("\n", "\r\n")
+    text = text.replace("seed = ", "seed\N{NO-BREAK SPACE}= ")
     scenario = consensim.Scenario.load(saved("s.toml", text, encoding))
     assert scenario.name == "Zürich"
     assert scenario._setup.briefs == consensim.Scenario.load("rough-network")._setup.briefs
@@ -100,7 +101,6 @@ def test_a_table_reads_back_however_it_is_saved(rows, marks, encoding, line_end,
         ("a,y\n1,2\n3,4,5\n5,6\n", "row 3, column 3"),
         ("a\ty\n1,234\t2\n3\t4\n5\t6\n", "could be 1234 or 1.234"),
         ("agent,a,y\n1,1,2\n9,3,4\n", "row 3, column agent: there is no agent '9'"),
-        ("a,note,y\n1,ok,2\n3,ok,4\n5,ok,6\n", "row 2, column 2 (note): the column holds no numbers"),
         ("a,b\n1,2\n3,4\n5,6\n", "no column 'y'"),
         ("a,y\n1,2\n", "no row for agents 2, 3"),
         ("", "empty"),
@@ -111,11 +111,12 @@ def test_bad_data_is_placed(text, message):
         consensim.Scenario(RING, {"kind": "least-squares", "data": saved("rows.csv", text), "target": "y"})
 
 
-def test_a_title_with_a_comma_and_ids_written_as_floats():
-    text = "Prices, in May, by shop\nagent,a,y\n1.0,1,2\n2.000e+00,1,4\n3.0,1,9\n"
+def test_a_title_with_commas_a_column_of_remarks_and_ids_written_as_floats():
+    text = "Prices, in May, by shop, net\nagent,a,note,y\n1.0,1,ok,2\n2.000e+00,1,,4\n3.0,1,late,9\n"
     scenario = consensim.Scenario(RING, {"kind": "least-squares", "data": saved("rows.csv", text), "target": "y"})
     assert [brief.cost["target"].tolist() for brief in scenario._setup.briefs] == [[2], [4], [9]]
     assert "skipped as a title" in scenario.warnings[0]
+    assert "column 3 (note) holds no numbers" in scenario.warnings[1]
 
 
 @pytest.mark.parametrize(("header", "dealt"), [("a", [[1, 4], [2], [3]]), ("a,Agent", [[3], [2, 4], [1]])])

@@ -6,7 +6,6 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
-import venv
 import zipfile
 from pathlib import Path
 
@@ -19,6 +18,10 @@ NOBODY = 65534
 OFFLINE = {"PIP_NO_DEPS": "1", "PIP_NO_INDEX": "1", "PIP_NO_BUILD_ISOLATION": "0", "PIP_QUIET": "1"}  # pip reads 0 so
 
 
+def is_public(path):
+    return Path(path).exists() and all(folder.stat().st_mode & 1 for folder in Path(path).resolve().parents)
+
+
 class Machine:
     """A new environment, and an empty folder for a user who is not root."""
 
@@ -27,7 +30,12 @@ class Machine:
         self.top, self.home = top, top / "home"
         self.home.mkdir()
         self.home.chmod(0o777)
-        venv.create(top / "venv", symlinks=True)
+        # Root becomes nobody, which takes an interpreter and packages that lie where nobody may look.
+        system = Path("/usr/bin", f"python{sysconfig.get_python_version()}")
+        python = next(filter(is_public, [Path(sys.executable), system]), sys.executable)
+        demoted = os.getuid() == 0 and is_public(python) and is_public(sysconfig.get_path("purelib"))
+        self._user = {"user": NOBODY, "group": NOBODY} if demoted else {}
+        subprocess.run([python, "-m", "venv", "--without-pip", top / "venv"], check=True)
         packages = next((top / "venv/lib").glob("*/site-packages"))
         (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
         self._environment = os.environ | OFFLINE | {"PATH": f"{top}/venv/bin:{os.environ['PATH']}"}
@@ -36,13 +44,9 @@ class Machine:
         subprocess.run(command, shell=True, check=True, cwd=folder, env=self._environment)
 
     def as_user(self, command):
-        # Root can become nobody, unless the interpreter or the packages lie where nobody may not look.
-        needed = [*Path(sys.executable).resolve().parents, *Path(sysconfig.get_path("purelib")).parents]
-        demoted = os.getuid() == 0 and all(folder.stat().st_mode & 1 for folder in needed)
-        user = {"user": NOBODY, "group": NOBODY} if demoted else {}
         environment = self._environment | {"HOME": str(self.home)}
         return subprocess.run(
-            command, shell=True, cwd=self.home, env=environment, capture_output=True, text=True, **user
+            command, shell=True, cwd=self.home, env=environment, capture_output=True, text=True, **self._user
         )
 
     def runs_the_example(self, options=""):

@@ -1,0 +1,91 @@
+"""The manual's examples run, and print what it shows."""
+
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import tomllib
+from contextlib import suppress
+from pathlib import Path
+
+import jsonschema
+import nbformat
+import pytest
+from nbclient import NotebookClient
+from support.expected import ROOT
+from support.services import SCRIPTS
+
+from scenarios.schema import json_schema
+from scenarios.source import BUNDLED
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# An optional comment, the language, the name of a file to write, and the text.
+BLOCK = re.compile(r"(?:<!-- ([^\n]*) -->\n)?```(\w+) ?([^\n]*)\n(.*?)```", re.DOTALL)
+
+
+def shell(script):
+    environment = os.environ | {"PATH": f"{SCRIPTS}:{os.environ['PATH']}"}
+    options = {"stdout": subprocess.PIPE, "text": True, "env": environment, "start_new_session": True}
+    with subprocess.Popen(["bash", "-ec", script], **options) as process:
+        try:
+            output = process.communicate(timeout=200)[0]
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+    assert process.returncode == 0, script
+    return output
+
+
+def comparable(text):
+    """Without line breaks, and without the numbers that are only rounding."""
+    return re.sub(r"[\d.]+e-(08|09|1\d)|(?<=within )0(?= )", "tiny", " ".join(text.split()))
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if "```" in page.read_text()], ids=lambda page: page.name)
+def test_examples(page):
+    output, python = "", []
+    for comment, language, name, text in BLOCK.findall(page.read_text()):
+        if comment.startswith("not run: "):
+            continue
+        if comment.startswith("output of: "):
+            output = shell(comment.removeprefix("output of: "))
+        if name:
+            Path(name).write_text(text)
+        elif language == "sh":
+            output = shell(text)
+        elif language == "python":
+            python.append(text)
+        else:
+            assert language == "text"
+            assert comparable(text) in comparable(output)
+    subprocess.run([sys.executable, "-c", "\n".join(python)], check=True)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        headings = re.findall(r"^#+ (.*)", (page.parent / path if path else page).read_text(), re.MULTILINE)
+        assert not anchor or anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_plugin_on_the_page_is_the_example_file():
+    assert (ROOT / "docs/examples/my_plugin.py").read_text() in (ROOT / "docs/python.md").read_text()
+
+
+def test_the_notebook_runs_and_draws():
+    notebook = NotebookClient(nbformat.read(ROOT / "docs/examples/tour.ipynb", 4), timeout=200).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert [output.output_type for output in outputs] == ["execute_result"] * 4
+    assert "<img" in outputs[1].data["text/html"]
+    assert all("image/svg+xml" in output.data for output in outputs[2:])
+
+
+def test_the_published_schema_is_current_and_fits_the_bundled_scenarios():
+    schema = json.loads((ROOT / "docs/scenario.schema.json").read_text())
+    assert schema == json.loads(json_schema())
+    for path in BUNDLED.glob("*.toml"):
+        jsonschema.validate(tomllib.loads(path.read_text()), schema)
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate({"graph": {"edgse": []}}, schema)
