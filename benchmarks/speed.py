@@ -42,9 +42,8 @@ def beside_the_peers(python: str, repeats: int) -> None:
     print(
         f"DISROPT: {rate['disropt']:,.0f} rounds a second, or {rate['by hand']:,.0f} with a gradient written by hand."
     )
-    print(
-        f"tvopt: {rate['tvopt']:,.0f} agent-steps a second.\n\n| Work | Measured | Target | Verdict |\n|---|---|---|---|"
-    )
+    print(f"tvopt: {rate['tvopt']:,.0f} agent-steps a second.\n")
+    print("| Work | Measured | Target | Verdict |\n|---|---|---|---|")
     for work, name, target in (("`nonconvex` over Mosquitto", "no delay", 3), ("the same, delay 0.2", "delay", 20)):
         ratio, hardest = rate[name] / rate["disropt"], rate[name] / rate["by hand"]
         measured = f"{rate[name]:,.0f} steps/s: {hardest:.1f}× DISROPT at its best, {ratio:.1f}× with its own gradient"
