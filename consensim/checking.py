@@ -18,6 +18,8 @@ from scenarios.resolved import Setup
 
 @dataclass(frozen=True, eq=False)
 class Check:
+    """What is known of a scenario before it runs."""
+
     name: str
     agents: list[str]
     links: int

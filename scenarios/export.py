@@ -23,7 +23,6 @@ def export(setup: Setup) -> dict[str, bytes]:
     """File contents by relative path. Defaults are written too, in case a later release changes one."""
     parameters = {key.lower(): value for key, value in setup.common.parameters.items() if math.isfinite(value)}
     explicit = {
-        "format": FORMAT,
         "name": setup.name,
         "seed": setup.document.seed,
         "run": setup.document.run.model_dump(),
@@ -34,7 +33,7 @@ def export(setup: Setup) -> dict[str, bytes]:
 
 
 def export_document(document: dict[str, Any], source: Source, *, spare: bool = False) -> dict[str, bytes]:
-    document = copy.deepcopy(document)
+    document = {"format": FORMAT} | copy.deepcopy(document)
     copies: dict[str, str] = {}
     for holder, key in _file_keys(document):
         name = holder[key]

@@ -74,4 +74,6 @@ def test_every_mistake_raises_from_one_family(mistake):
 
 
 def test_every_public_name_is_documented():
-    assert [name for name in consensim.__all__ if not getattr(consensim, name).__doc__] == []
+    for name in consensim.__all__:
+        text = getattr(consensim, name).__doc__
+        assert text and not text.startswith(f"{name}("), name  # a dataclass without one is given its signature

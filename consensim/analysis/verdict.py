@@ -43,7 +43,7 @@ def _headline(setup: Setup, outcome: Outcome, found: Assessment) -> str:
             )
         case "converged":
             return (
-                f"All {len(found.alive)} agents ended within {error:.2g} of the optimum, and have been within "
+                f"All {len(found.alive):,} agents ended within {error:.2g} of the optimum, and have been within "
                 f"{setup.document.run.tolerance:g} since t = {setup.time_of(found.settling_step or 0):g}."
             )
         case "local":
@@ -69,8 +69,8 @@ def _advice(setup: Setup, outcome: Outcome, found: Assessment, left: Survivors) 
         return _why_biased(setup, outcome)
     if found.shrinking:
         return f"The distance is still falling. Try --duration {2 * run.duration:g}."
-    other = "" if robust else ", or --algorithm robust"
-    return f"The distance is not falling. Try {_gentler(setup)}, a longer --duration{other}."
+    others = "or a longer --duration" if robust else "a longer --duration, or --algorithm robust"
+    return f"The distance is not falling. Try {_gentler(setup)}, {others}."
 
 
 def _why_biased(setup: Setup, outcome: Outcome) -> str:

@@ -53,6 +53,7 @@ def _arrows(ids: list[str], links: list[dict[str, Any]], varying: list[str], axe
     angles = np.pi / 2 - 2 * np.pi * np.arange(len(ids)) / len(ids)
     places = dict(zip(ids, np.column_stack([1.35 * np.cos(angles), np.sin(angles)]), strict=True))
     pairs = {(link["source"], link["target"]) for link in links}
+    middles = np.array([(places[source] + places[target]) / 2 for source, target in pairs])
     for link in links:
         start, end = places[link["source"]], places[link["target"]]
         bend = BEND * ((link["target"], link["source"]) in pairs)
@@ -66,7 +67,9 @@ def _arrows(ids: list[str], links: list[dict[str, Any]], varying: list[str], axe
         axes.add_patch(FancyArrowPatch(tuple(start), tuple(end), connectionstyle=f"arc3,rad={bend}", **look))
         if varying:
             across = np.array([end[1] - start[1], start[0] - end[0]])
-            x, y = (start + end) / 2 + bend / 2 * across
+            crossed = (np.linalg.norm(middles - (start + end) / 2, axis=1) < 0.1).sum() > 1 + bool(bend)
+            along = 0.27 if crossed else 0.5
+            x, y = start + along * (end - start) + 2 * along * (1 - along) * bend * across
             text = "\n".join(_word(key, link[key]) for key in varying)
             box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
             axes.text(x, y, text, fontsize=7.5, ha="center", va="center", bbox=box)

@@ -1,7 +1,8 @@
-"""What the results of runs and of sweeps share: they draw themselves."""
+"""What the results of runs and of sweeps share: a verdict, and figures."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 from agent.errors import InputError, suggest
 
@@ -11,11 +12,20 @@ if TYPE_CHECKING:
     from consensim.reports.style import Chart
 
 
+@dataclass(frozen=True, repr=False, eq=False)
 class Drawable(ABC):
+    summary: dict[str, Any]
+    """What summary.json holds."""
+
     @property
-    @abstractmethod
+    def status(self) -> str:
+        """How a run ended. A sweep is finished or interrupted."""
+        return str(self.summary["status"])
+
+    @property
     def message(self) -> str:
         """The verdict, in plain words."""
+        return str(self.summary["message"])
 
     @abstractmethod
     def _charts(self) -> list["Chart"]:

@@ -21,22 +21,12 @@ if TYPE_CHECKING:
 class Result(Drawable):
     """Arrays are NaN where the summary holds null, and while an agent was away."""
 
-    summary: dict[str, Any]
-    """What summary.json holds."""
     times: Array
     """The sampled times: (samples,)."""
     states: dict[str, Array]
     """x, and whatever else the algorithm records: each (samples, agents, k)."""
     context: dict[str, Any]
     folder: Path | None = None
-
-    @property
-    def status(self) -> str:
-        return str(self.summary["status"])
-
-    @property
-    def message(self) -> str:
-        return str(self.summary["message"])
 
     @property
     def agents(self) -> list[str]:

@@ -22,18 +22,9 @@ MEASURES = ("optimality_error", "consensus_error", "settling_time", "time", "ste
 
 @dataclass(frozen=True, repr=False, eq=False)
 class SweepResult(Drawable):
-    summary: dict[str, Any]
-    """What summary.json holds."""
+    """The runs of a sweep, as rows and as arrays."""
+
     folder: Path | None = None
-
-    @property
-    def status(self) -> str:
-        """finished or interrupted."""
-        return str(self.summary["status"])
-
-    @property
-    def message(self) -> str:
-        return str(self.summary["message"])
 
     @property
     def runs(self) -> list[dict[str, Any]]:

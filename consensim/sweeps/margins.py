@@ -22,6 +22,8 @@ WHOLE_KEYS = ("seed", "size", "dimension", "rows")
 
 @dataclass(frozen=True)
 class Margin:
+    """How far a key can go before the run stops converging."""
+
     key: str
     margin: float | None
     """The largest value tried at which every seed converged. None where there is none."""
