@@ -13,6 +13,7 @@ from typing import Any, Self
 from agent.errors import InputError, suggest
 from scenarios import limits
 from scenarios.places import at
+from scenarios.quantities import PLAIN, SECONDS, SHARE
 from scenarios.text import decode, guess_note, read_bytes
 
 BUNDLED = Path(__file__).parent / "bundled"
@@ -23,6 +24,7 @@ SHORT_KEYS = {
     **{key: f"run.{key}" for key in ("step", "duration", "tolerance")},
 }
 
+_TIME_KEYS = ("delay", "jitter", "step", "duration", "patience", "at", "until")
 _KEY_PART = re.compile(r'"([^"]*)"|\[(\d+)\]|([^.\["]+)')
 _GRAPH_FORMS = {"edges": (), "file": ("encoding",), "generator": ("size", "degree")}
 
@@ -137,6 +139,11 @@ def fold_case(value: Any, path: tuple[str, ...] = ()) -> Any:
 def full_key(key: str) -> str:
     key = key.strip()
     return SHORT_KEYS.get(key.lower(), key if key.lower().startswith("agents") else key.lower())
+
+
+def units_of(key: str) -> Mapping[str, str]:
+    name = split_key(key)[-1]
+    return SECONDS if name in _TIME_KEYS else SHARE if name == "loss" else PLAIN
 
 
 def split_key(key: str) -> list[str]:

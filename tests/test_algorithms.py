@@ -34,6 +34,12 @@ def test_robust_on_random_digraphs_with_random_faults(seed):
     assert_close(result.x[-1], [optimum] * size, 1e-4)
 
 
+def test_robust_does_not_stall_on_an_agent_that_is_barely_heard():
+    edges = [(1, 2), (2, 1), (2, 3), (3, 1, 0.002)]  # ξ_3 is about 0.001
+    scenario = consensim.Scenario(edges, "(s - i^2)^2", dimension=1, algorithm="robust", step=0.02, duration=150)
+    assert_close(consensim.run(scenario, engine="batch").x[-1], 14 / 3, 1e-4)
+
+
 def test_robust_survives_a_silence_long_enough_to_drain_w():
     events = [{"link": "2 -> 3", "down": True, "at": 1, "until": 800}]
     result = consensim.run("nonconvex", {"events": events}, engine="batch", algorithm="robust", duration=900, step=0.1)

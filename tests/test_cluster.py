@@ -59,6 +59,11 @@ def test_a_sweep_survives_a_worker_and_gives_the_same_rows(cluster):
     assert_same_rows(summary["runs"], consensim.sweep("s.toml", {"delay": [0, 0.1]}, seeds=4, workers=1).runs)
 
 
+def test_an_address_that_is_none_is_refused():
+    with pytest.raises(consensim.InputError, match="dask scheduler"):
+        consensim.sweep("nonconvex", scheduler="nonsense://")
+
+
 def test_without_dask_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(consensim.InputError, match=r"\[cluster\]"):

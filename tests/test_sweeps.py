@@ -16,9 +16,10 @@ def table(folder):
 
 
 def test_each_row_equals_its_run_alone_whatever_its_company():
-    vary = {"algorithm": ["adaptive", "robust"], "algorithm.gain": [1, 1e4], "delay": [0, 0.1]}
+    vary = {"algorithm": ["adaptive", "robust"], "algorithm.gain": [1, 1e4], "delay": [0, "100 ms"]}
     common = {"duration": 2, "loss": 0.2, "jitter": 0.02}
     swept = consensim.sweep("nonconvex", vary, seeds=2, workers=2, **common)
+    assert swept.vary["links.delay"] == [0, 0.1]
     assert swept.array("seed").tolist() == [[[[0, 1]] * 2] * 2] * 2
     assert (swept.array("status") == "diverged").sum(axis=(2, 3)).tolist() == [[0, 4], [0, 0]]
     alone = [

@@ -26,7 +26,7 @@ class Adaptive(Algorithm):
 
     def step(self, state: State, inbox: Inbox) -> State:
         me, w = self.me, state["w"]
-        following = step_primal_dual(state, inbox, me.gradient(state["x"]) / me.own(w), me.h)
+        following = step_primal_dual(state, inbox, me.gradient(state["x"]) / me.own(w), me.h, me.h)
         following["w"] = w - me.h * inbox.gap("w")
         return following
 
@@ -39,13 +39,13 @@ def start_primal_dual(algorithm: Algorithm) -> State:
     return {"x": me.x0, "v": me.v0, "sigma": np.ones_like(me.x0[..., :1]) * algorithm.parameters["sigma0"]}
 
 
-def step_primal_dual(state: State, inbox: Inbox, descent: Array, h: float | Array) -> State:
-    """One Euler step of x, v and σ, where `descent` stands for ∇f_i(x_i) / w_i[i]."""
+def step_primal_dual(state: State, inbox: Inbox, descent: Array, h: float | Array, h_x: float | Array) -> State:
+    """One Euler step, of `h_x` for x and `h` for v and σ. `descent` stands for ∇f_i(x_i) / w_i[i]."""
     e = inbox.gap("x")
     rho = squared_norm(e)
     pull = (state["sigma"] + rho) * e
     return {
-        "x": state["x"] - h * (descent + pull + inbox.gap("v")),
+        "x": state["x"] - h_x * (descent + pull + inbox.gap("v")),
         "v": state["v"] + h * pull,
         "sigma": state["sigma"] + h * rho,
     }

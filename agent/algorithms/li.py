@@ -17,7 +17,7 @@ class Li(Algorithm):
 
     def step(self, state: State, inbox: Inbox) -> State:
         me = self.me
-        return step_primal_dual(state, inbox, me.gradient(state["x"]) / me.told["xi"], me.h)
+        return step_primal_dual(state, inbox, me.gradient(state["x"]) / me.told["xi"], me.h, me.h)
 
     def observe(self, state: State) -> State:
         return {"v": state["v"], "sigma": state["sigma"]}

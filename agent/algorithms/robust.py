@@ -57,10 +57,12 @@ class Robust(Algorithm):
         ids_heard = (state["W"] > 0).sum(axis=-1, keepdims=True)
         z = state["ratio"] * ids_heard * np.maximum(1, steepness["scale"] / COST_SCALE)
         rho = squared_norm(inbox.gap("x"))
-        stiffness = degree * (state["sigma"] + 3 * rho + 1) + steepness["curvature"] / z
-        damping = np.maximum(1, np.maximum(h * stiffness, inbox.age / FRESH_SECONDS))
+        coupling = degree * (state["sigma"] + 3 * rho + 1)
+        damping = np.maximum(1, np.maximum(h * coupling, inbox.age / FRESH_SECONDS))
+        # Only x feels the cost. Holding v back too would stall an agent whose ξ is tiny.
+        x_damping = np.maximum(damping, h * (coupling + steepness["curvature"] / z))
         return {
-            **step_primal_dual(state, inbox, gradient / z, h / damping),
+            **step_primal_dual(state, inbox, gradient / z, h / damping, h / x_damping),
             **steepness,
             **self._estimate_weight(state, inbox, degree, epoch),
         }

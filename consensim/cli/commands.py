@@ -169,7 +169,7 @@ def compose(
     setup = resolve(source)
     warn(setup.warnings)
     services = write_project(setup, out, force=force)
-    return Reply({"folder": str(out), "services": services}, f"Wrote {out}. Run it there with: docker compose up")
+    return Reply({"folder": str(out), "services": services}, f"Wrote the project. In {out}, run: docker compose up")
 
 
 @app.command()

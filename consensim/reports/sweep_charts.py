@@ -15,6 +15,8 @@ from agent.arrays import Array
 from consensim.reports.style import FAINT, FLOOR, INK, Chart, colours, legend, log_scale, power_of_ten, short
 from consensim.results.sweep_result import SweepResult
 from consensim.sweeps.ledger import label
+from scenarios.quantities import SECONDS
+from scenarios.source import units_of
 
 ALGORITHM = "algorithm.name"
 MOST_PANELS = 16
@@ -154,5 +156,4 @@ def _name_ticks(axes: Axes, which: str, values: list[Any]) -> None:
 
 
 def _axis_name(key: str) -> str:
-    in_seconds = key.endswith(("delay", "jitter", "step", "duration", "patience", ".at", ".until"))
-    return short(key, 40) + " (s)" * in_seconds
+    return short(key, 40) + " (s)" * (bool(key) and units_of(key) is SECONDS)

@@ -95,13 +95,15 @@ def claim(path: Path, kind: Kind, files: dict[str, bytes], *, force: bool, resum
     """The folder, holding `files`, and locked against a second writer. With `resume` it keeps what it has."""
     with contextlib.ExitStack() as stack:
         try:
+            if resume:
+                Folder.open(path)  # so that a mistyped path is not made
             path.mkdir(parents=True, exist_ok=True)
             if not stack.enter_context(locked(path)):
                 raise InputError(f"{path}: another consensim is writing there. Wait for it, or choose another --out.")
             used = (path / MANIFEST).exists()
             if used and not (force or resume):
                 raise InputError(f"{path} already holds results. Choose another --out, or replace them with --force.")
-            folder = Folder.open(path) if used or resume else Folder(path, kind)
+            folder = Folder.open(path) if used else Folder(path, kind)
             folder.refuse_foreign(*RESERVED, *files)
             if not resume:
                 folder.clear()

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import threading
 import time
 from collections.abc import Iterator
@@ -26,6 +27,9 @@ def connect(address: str, packed: str) -> Iterator["Cluster"]:
             '--scheduler needs Dask. Install the extra `cluster`: pip install ".[cluster]" in the checkout.'
         ) from None
     try:
+        # Dask hangs on an address that it cannot use.
+        if not re.fullmatch(r"((tcp|tls|wss?)://)?[^/\s]+:\d{1,5}/?", address):
+            raise ValueError("it is not an address with a port")
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(

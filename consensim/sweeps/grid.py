@@ -4,6 +4,7 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,15 +12,17 @@ from agent.errors import InputError
 from consensim import preflight
 from consensim.engines.batch import shape_of
 from scenarios import limits
+from scenarios.quantities import PLAIN
 from scenarios.resolved import Setup, resolve
-from scenarios.source import Source
+from scenarios.schema import to_number
+from scenarios.source import Source, units_of
 
 BATCH_RUNS = (16, 128)  # fewer waste the arrays' speed; more leave the cache and hold rows back
 BATCH_AGENT_STEPS = 2 * 10**7  # a few seconds of work
 BATCH_BYTES = 2**28
 
 
-@dataclass(frozen=True)
+@dataclass
 class Grid:
     source: Source
     vary: Mapping[str, Sequence[Any]]
@@ -34,6 +37,7 @@ class Grid:
             if not len(values):
                 raise InputError(f"--vary {key}: there are no values. Give some, as in {key}=A,B,C.")
         limits.at_most(self.size, limits.SWEEP_RUNS, "runs in a sweep", "Use fewer values or seeds.")
+        self.vary = {key: [_without_unit(key, value) for value in values] for key, values in self.vary.items()}
 
     @property
     def size(self) -> int:
@@ -78,6 +82,14 @@ class Survey:
             count = math.ceil(len(runs) / max(1, min(share, self._room[shape])))
             batches += [runs[len(runs) * at // count : len(runs) * (at + 1) // count] for at in range(count)]
         return batches
+
+
+def _without_unit(key: str, value: Any) -> Any:
+    """So that "50 ms" is 0.05 in the table, and has its place on an axis."""
+    if isinstance(value, str) and units_of(key) is not PLAIN:
+        with suppress(ValueError):  # the scenario's own check says why
+            return to_number(value, units_of(key))
+    return value
 
 
 def _room_for(setup: Setup) -> int:

@@ -11,10 +11,9 @@ from consensim.output import Output
 from consensim.sweeps.grid import Grid
 from consensim.sweeps.jobs import Row
 from consensim.sweeps.sweeping import execute_sweep
-from scenarios.quantities import SECONDS, SHARE
 from scenarios.resolved import resolve
 from scenarios.schema import to_number
-from scenarios.source import Source, split_key
+from scenarios.source import Source, split_key, units_of
 
 INTERVALS = 16  # a batch tries this many values in little more time than one
 WHOLE_KEYS = ("seed", "size", "dimension", "rows")
@@ -55,13 +54,14 @@ def find_margin(
 ) -> Margin:
     """The first scan, which covers the whole range, goes to the output's folder."""
     try:
-        low, high = (to_number(end, {**SECONDS, **SHARE}) for end in ends)
+        low, high = (to_number(end, units_of(key)) for end in ends)
     except ValueError as error:
         raise InputError(f"--vary {key}: {error}") from None
     if not low < high:
         raise InputError(f"--vary {key}: {low:g} is not below {high:g}. Give the range as LOW:HIGH.")
     if resolution is not None and not 0 < resolution < math.inf:
         raise InputError(f"--resolution: {resolution:g} is out of range. Give a value above 0.")
+    resolve(source.with_settings({key: high}))  # so that an error names the value that was typed
     unit = resolution or _natural_unit(source.with_settings({key: low}), key, high - low)
 
     worst: dict[float, Row] = {}
