@@ -20,13 +20,7 @@ class Child:
         environment = {name: value for name, value in os.environ.items() if name != PASSWORD_VARIABLE}
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 (closed by stop_all)
         self.process = subprocess.Popen(
-            [
-                sys.executable,
-                "-P",
-                "-m",
-                module,
-                *arguments,
-            ],  # -P: the user's own agent.py must not hide ours
+            [sys.executable, "-P", "-m", module, *arguments],  # -P: the user's own agent.py must not hide ours
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,

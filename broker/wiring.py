@@ -20,10 +20,7 @@ class Logins:
     def __init__(self, run: str, briefs: Sequence[Brief]) -> None:
         topics = Topics(run)
         self._rights = {
-            "recorder": [
-                f"write {topics.control}/#",
-                *(f"read {topics.report(brief.id)}" for brief in briefs),
-            ],
+            "recorder": [f"write {topics.control}/#", *(f"read {topics.report(brief.id)}" for brief in briefs)],
             "health": ["write health"],
         }
         for brief in briefs:

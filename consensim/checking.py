@@ -57,12 +57,5 @@ def examine(setup: Setup) -> Check:
         warnings.append(f"After the events the network is no longer strongly connected: {gap}.")
     graph = setup.graph
     return Check(
-        setup.name,
-        graph.ids,
-        len(graph.edges),
-        graph.balanced,
-        graph.left_eigenvector,
-        optimum,
-        limit,
-        warnings,
+        setup.name, graph.ids, len(graph.edges), graph.balanced, graph.left_eigenvector, optimum, limit, warnings
     )

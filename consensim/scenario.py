@@ -34,12 +34,7 @@ class Scenario:
         one point, or a cost table whose `data` and `target` may be arrays. `x0` is one start for
         all, or starts by id. `settings` and `common` are as for `replace`.
         """
-        keys = {
-            "graph": graph,
-            "problem.cost": cost,
-            "problem.dimension": dimension,
-            "events": events or None,
-        }
+        keys = {"graph": graph, "problem.cost": cost, "problem.dimension": dimension, "events": events or None}
         own: dict[str, dict[str, Any]] = {str(agent): {"cost": each} for agent, each in (costs or {}).items()}
         if isinstance(x0, Mapping) and set(x0) != {"uniform"}:
             for agent, start in x0.items():

@@ -46,14 +46,7 @@ def read_gml(text: str) -> tuple[list[Edge], list[str]]:
     text = re.sub(r'"[^"]*"|#.*|(?<![\w.])(\d+)([eE][+-]?\d+)|[A-Za-z]\w*', mend, text)
     try:
         graph = networkx.parse_gml(text, label=None)
-    except (
-        networkx.NetworkXError,
-        ValueError,
-        TypeError,
-        AttributeError,
-        IndexError,
-        RecursionError,
-    ) as error:
+    except (networkx.NetworkXError, ValueError, TypeError, AttributeError, IndexError, RecursionError) as error:
         raise InputError(f"this is not valid GML ({error}). Export it again.") from None
     labels = {node: str(data.get("label", node)) for node, data in graph.nodes(data=True)}
     if len(set(labels.values())) < len(labels):

@@ -58,9 +58,11 @@ class Robust(Algorithm):
         z = state["ratio"] * ids_heard * np.maximum(1, steepness["scale"] / COST_SCALE)
         rho = squared_norm(inbox.gap("x"))
         coupling = degree * (state["sigma"] + 3 * rho + 1)
-        damping = np.maximum(1, np.maximum(h * coupling, inbox.age / FRESH_SECONDS))
-        # Only x feels the cost. Holding v back too would stall an agent whose ξ is tiny.
-        x_damping = np.maximum(damping, h * (coupling + steepness["curvature"] / z))
+        cost, staleness = steepness["curvature"] / z, inbox.age / FRESH_SECONDS
+        # v and σ do not feel the cost. Where all is calm, holding them back with x stalls an agent whose ξ is tiny.
+        unrest = np.where(staleness > 1, 1, np.minimum(1, rho / state["sigma"] ** 2))
+        damping = np.maximum(1, np.maximum(h * (coupling + unrest * cost), staleness))
+        x_damping = np.maximum(damping, h * (coupling + cost))
         return {
             **step_primal_dual(state, inbox, gradient / z, h / damping, h / x_damping),
             **steepness,

@@ -78,10 +78,4 @@ def agents_and_links(setup: Setup, outcome: Outcome, fields: dict[str, int]) -> 
 
 def failed_before_start(message: str) -> dict[str, Any]:
     unknown = ("optimum", "estimate", "optimality_error", "consensus_error", "settling_time")
-    return {
-        "format": RESULTS_FORMAT,
-        "status": "failed",
-        "message": message,
-        **dict.fromkeys(unknown),
-        "steps": 0,
-    }
+    return {"format": RESULTS_FORMAT, "status": "failed", "message": message, **dict.fromkeys(unknown), "steps": 0}

@@ -50,8 +50,7 @@ def run(
     clock: Annotated[str, typer.Option(metavar="lockstep|realtime", help="Virtual time, or wall time.")] = "lockstep",
     speed: Annotated[float | None, typer.Option(metavar="X", help="Simulated seconds per wall second.")] = None,
     broker: Annotated[
-        str,
-        typer.Option(metavar="NAME|URL", help="embedded, mosquitto, or mqtt[s]://[user:password@]host:port."),
+        str, typer.Option(metavar="NAME|URL", help="embedded, mosquitto, or mqtt[s]://[user:password@]host:port.")
     ] = "embedded",
     ca_file: Annotated[Path | None, typer.Option(metavar="FILE", help="The CA that signed an mqtts broker.")] = None,
     timeout: Annotated[float, typer.Option(metavar="S", help="How long to wait for a lost broker or agent.")] = 30,
@@ -107,10 +106,7 @@ def sweep(
     from consensim.sweeps.grid import Grid
     from consensim.sweeps.sweeping import execute_sweep
 
-    grid, output = (
-        Grid(source, opt.read_values(vary or []), seeds),
-        Output(out, RUNS, force, report, not quiet),
-    )
+    grid, output = (Grid(source, opt.read_values(vary or []), seeds), Output(out, RUNS, force, report, not quiet))
     result = execute_sweep(grid, output, scheduler=scheduler, workers=workers, resume=resume)
     warn(result.summary["warnings"])
     return sweep_reply(result)

@@ -43,12 +43,7 @@ def make_tickets(setup: Setup, run: str, access: Callable[[str], Access], timing
 
 
 def run_processes(
-    setup: Setup,
-    choice: BrokerChoice,
-    timing: Timing,
-    roster: Roster,
-    desk: LinkDesk | None,
-    stop: threading.Event,
+    setup: Setup, choice: BrokerChoice, timing: Timing, roster: Roster, desk: LinkDesk | None, stop: threading.Event
 ) -> Outcome:
     run = new_run_id()
     with running_broker(choice, run, setup.briefs) as broker:

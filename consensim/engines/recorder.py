@@ -29,13 +29,7 @@ BYTES_IN_FLIGHT = 2**24  # bounds what an agent may be sent ahead of its step
 
 class Recorder:
     def __init__(
-        self,
-        setup: Setup,
-        run: str,
-        access: Access,
-        timing: Timing,
-        roster: Roster,
-        desk: LinkDesk | None,
+        self, setup: Setup, run: str, access: Access, timing: Timing, roster: Roster, desk: LinkDesk | None
     ) -> None:
         self._setup, self._timing, self._roster, self._desk = setup, timing, roster, desk
         self._topics = Topics(run)

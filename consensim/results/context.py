@@ -64,8 +64,4 @@ def _contours(setup: Setup, outcome: Outcome, summary: dict[str, Any], solutions
     with np.errstate(all="ignore"), blaming_user_code():
         grid = np.stack(np.meshgrid(first, second), axis=-1).reshape(-1, 2)
         values = solutions.summed_cost(setup, alive or range(len(setup.briefs))).value(grid)
-    return {
-        "x1": first.tolist(),
-        "x2": second.tolist(),
-        "values": [plain(value) for value in values.tolist()],
-    }
+    return {"x1": first.tolist(), "x2": second.tolist(), "values": [plain(value) for value in values.tolist()]}

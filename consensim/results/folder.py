@@ -82,10 +82,7 @@ class Folder:
             self.refuse_foreign(name)
             self._files.add(name)
             manifest = {"format": RESULTS_FORMAT, "version": self._version, "kind": self.kind}
-            _replace(
-                self.path / MANIFEST,
-                json.dumps({**manifest, "files": sorted(self._files)}, indent=2).encode(),
-            )
+            _replace(self.path / MANIFEST, json.dumps({**manifest, "files": sorted(self._files)}, indent=2).encode())
         path.parent.mkdir(parents=True, exist_ok=True)
         return path
 

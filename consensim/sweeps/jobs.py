@@ -75,11 +75,7 @@ class Bench:
         watch(steps, None)
         seconds = time.perf_counter() - began
         return [
-            {
-                **heading(setup, "batch", "lockstep"),
-                **findings(setup, outcome, self._solutions, seconds),
-                **row,
-            }
+            {**heading(setup, "batch", "lockstep"), **findings(setup, outcome, self._solutions, seconds), **row}
             for (row, setup), outcome in zip(group, outcomes, strict=True)
             if outcome.ending != "interrupted"
         ]

@@ -11,16 +11,7 @@ from consensim.results.folder import Folder, reading
 from consensim.sweeps.jobs import Row
 
 JOURNAL, TABLE = "runs.jsonl", "sweep.csv"
-COLUMNS = (
-    "seed",
-    "status",
-    "optimality_error",
-    "consensus_error",
-    "settling_time",
-    "steps",
-    "time",
-    "message",
-)
+COLUMNS = ("seed", "status", "optimality_error", "consensus_error", "settling_time", "steps", "time", "message")
 
 
 class Ledger:

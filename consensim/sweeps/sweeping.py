@@ -22,12 +22,7 @@ from consensim.sweeps.ledger import Ledger, read_rows
 
 
 def execute_sweep(
-    grid: Grid,
-    output: Output,
-    *,
-    scheduler: str | None = None,
-    workers: int | None = None,
-    resume: bool = False,
+    grid: Grid, output: Output, *, scheduler: str | None = None, workers: int | None = None, resume: bool = False
 ) -> SweepResult:
     began = time.perf_counter()
     if resume and output.folder is None:
