@@ -77,8 +77,11 @@ def as_users_wait(repeats: int) -> None:
 
 def ten_times_longer() -> None:
     for engine, options in (("batch", ("--engine", "batch")), ("Mosquitto, delay 0.2", (*MOSQUITTO, "--delay", 0.2))):
-        short, long = (measure("run", "nonconvex", *options, "--duration", duration) for duration in (200, 2000))
-        slower = 10 * short.summary["steps_per_second"] / long.summary["steps_per_second"]
+        pairs = [[measure("run", "nonconvex", *options, "--duration", time) for time in (200, 2000)] for _ in range(3)]
+        slower = median(
+            10 * short.summary["steps_per_second"] / long.summary["steps_per_second"] for short, long in pairs
+        )
+        short, long = pairs[0]
         larger = max(long.launcher_bytes / short.launcher_bytes, long.agent_bytes / (short.agent_bytes or 1))
         measured = f"{slower:.1f}× the time stepping, {larger:.2f}× the memory"
         row(f"ten times the duration, {engine}", measured, "about 10× and 1×", slower < 12.5 and larger < 1.25)
