@@ -12,6 +12,7 @@ from scenarios.schema import Document, Event
 class InLinks:
     def __init__(self, document: Document, graph: Digraph) -> None:
         self._step_size, self._duration = document.run.step, document.run.duration
+        self._until_settled = document.run.until_settled
         self.notes: list[str] = []
         self.crashes = defaultdict[str, list[Window]](list)
         self._changes = defaultdict[tuple[str, str], list[Change]](list)
@@ -29,7 +30,7 @@ class InLinks:
             with at(f"link {edge.source} -> {edge.target}"):
                 link.check()
             self.in_links[edge.target].append(link)
-        self._note_rounding()
+        self._note_odd_delays()
         for key in defaults:
             if all(getattr(edge, key) is not None for edge in graph.edges):
                 self.notes.append(f"links.{key} changes nothing, because every link sets its own {key}.")
@@ -59,6 +60,11 @@ class InLinks:
         if first == until or event.at > self._duration:
             reason = "is shorter than a step" if first == until else "comes after the end of the run"
             self.notes.append(f"events[{number}] changes nothing, because it {reason}.")
+        elif self._until_settled and event.every and (event.until or 0) >= self._duration:
+            self.notes.append(
+                f"The run ends before events[{number}] has happened once in full, so until_settled cannot show that "
+                "the agents recover from it. Lengthen run.duration."
+            )
 
     def _period(self, event: Event, number: int) -> int:
         if event.every is None:
@@ -72,12 +78,15 @@ class InLinks:
             self.notes.append(f"events[{number}] repeats every {steps * self._step_size:g} s, a whole number of steps.")
         return steps
 
-    def _note_rounding(self) -> None:
-        settings = (faults for links in self.in_links.values() for link in links for faults in link.every_setting())
-        tiny = [
-            faults["delay"] for faults in settings if faults["delay"] and not to_steps(faults["delay"], self._step_size)
-        ]
-        if tiny:
+    def _note_odd_delays(self) -> None:
+        links = [link for links in self.in_links.values() for link in links]
+        delays = {faults["delay"] for link in links for faults in link.every_setting()}
+        if max(delays) >= self._duration:
+            self.notes.append(
+                f"A delay of {max(delays):g} s is longer than the run of {self._duration:g} s, so frames with that "
+                'delay never arrive. Times are in seconds, unless they have a unit, as in "40 ms".'
+            )
+        if tiny := [delay for delay in delays if delay and not to_steps(delay, self._step_size)]:
             self.notes.append(
                 f"A delay of {min(tiny):g} s rounds to zero steps of {self._step_size:g} s. "
                 f"Use a step of {min(tiny):g} to see it."

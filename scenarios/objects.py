@@ -15,7 +15,8 @@ import numpy as np
 from agent.costs.function import takes_time
 from agent.errors import InputError, at
 from agent.usercode import name_function
-from scenarios.graphs.formats.matrix import WHICH_WAY, from_matrix, is_matrix
+from scenarios.graphs.formats.matrix import WHICH_WAY, from_matrix
+from scenarios.graphs.formats.matrix_or_edges import is_matrix
 from scenarios.graphs.listing import Link, Listing, from_networkx, to_edges
 from scenarios.loading import ScenarioInput, full_key
 

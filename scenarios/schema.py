@@ -10,7 +10,7 @@ from agent.links.effects import SETTINGS
 from agent.ranges import ANY, NOT_NEGATIVE, POSITIVE, POSITIVE_TIME, TIME, Range
 from scenarios import limits
 from scenarios.tables.ids import clean_id, link_readings
-from scenarios.tables.quantities import number_in, to_number
+from scenarios.tables.quantities import is_infinity, number_in, to_number
 
 FORMAT = 1
 
@@ -77,7 +77,7 @@ class Run(Section):
     duration: PositiveSeconds = 60
     """Simulated seconds."""
     tolerance: Positive = 1e-4
-    """The distance from the optimum that counts as arrived."""
+    """The distance from the optimum that counts as arrived. By default 1e-4, adjusted to the problem's scale."""
     until_settled: bool = False
     """Ends the run once the error has stayed within tolerance for a while."""
     samples: Annotated[int, _whole(2, limits.SAMPLES)] | None = None
@@ -204,6 +204,10 @@ class DataOptions(Section):
     """Adds a last coordinate, which neither ridge nor l1 touches."""
     positive: Annotated[str, _read(_label, str | float | bool)] | None = None
     """The label that counts as +1, against all others."""
+    missing: Annotated[Literal["refuse", "skip"], BeforeValidator(_lower)] = "refuse"
+    """What to do with rows that have an empty or NA cell in a column that is used."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, for a file in which 1.200 or 1,200 could be read either way."""
 
 
 class CostTable(Section):
@@ -276,7 +280,7 @@ class Problem(AgentSettings):
 
 class Event(_EventKeys):
     at: Seconds
-    until: Seconds | None = None
+    until: Annotated[Seconds | None, BeforeValidator(lambda raw: None if is_infinity(raw) else raw)] = None
     """For good, if left out."""
     every: PositiveSeconds | None = None
     """It comes again with this period."""

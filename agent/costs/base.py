@@ -1,10 +1,18 @@
 """What a cost is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple
 
 from agent.arrays import Array
+
+
+class Scaling(NamedTuple):
+    """How data were standardised: each column had its mean taken off, and was divided by its deviation."""
+
+    names: tuple[str, ...]
+    means: Array
+    deviations: Array
 
 
 class Cost(ABC):
@@ -35,6 +43,16 @@ class Cost(ABC):
     def check_together(cls, arguments: Mapping[str, Mapping[str, Any]], *, alone: bool) -> None:
         """Raises an InputError for arguments, by agent, that make no problem. `alone`: no agent has another kind."""
         return
+
+    @classmethod
+    def check_unread_columns(cls, names: Sequence[str]) -> None:
+        """Raises an InputError if one of these columns, which `reads_columns` leaves out, casts doubt on the rest."""
+        return
+
+    @classmethod
+    def in_data_units(cls, s: Array, scaling: "Scaling") -> dict[str, float] | None:
+        """A point `s` that was fitted to standardised data, in the data's own units and by name. None if unknown."""
+        return None
 
     @classmethod
     def outputs(cls, arguments: Mapping[str, Any], s: Array) -> dict[str, Any]:

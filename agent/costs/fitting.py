@@ -8,7 +8,7 @@ from abc import abstractmethod
 import numpy as np
 
 from agent.arrays import Array
-from agent.costs.base import Cost
+from agent.costs.base import Cost, Scaling
 
 
 class Huber(Cost):
@@ -34,6 +34,10 @@ class Huber(Cost):
         near = (np.abs(s[..., None] - self._columns) < self._threshold).sum(axis=-1)
         hessian: Array = near[..., None] * np.eye(s.shape[-1])
         return hessian
+
+    @classmethod
+    def in_data_units(cls, s: Array, scaling: Scaling) -> dict[str, float]:
+        return dict(zip(scaling.names, (scaling.means + scaling.deviations * s).tolist(), strict=True))
 
 
 class LinearModel(Cost):
@@ -70,6 +74,14 @@ class LinearModel(Cost):
         weighted = self.data.T * self.curvatures(_apply(self.data, s))[..., None, :]
         hessian: Array = weighted @ self.data + np.diag(self.ridges)
         return hessian
+
+    @classmethod
+    def in_data_units(cls, s: Array, scaling: Scaling) -> dict[str, float]:
+        """Taking the means off the columns amounts to an intercept, whether or not one was fitted."""
+        features = len(scaling.names)
+        slopes = s[:features] / scaling.deviations
+        intercept = s[features:].sum() - slopes @ scaling.means
+        return dict(zip(scaling.names, slopes.tolist(), strict=True)) | {"intercept": float(intercept)}
 
 
 class LeastSquares(LinearModel):

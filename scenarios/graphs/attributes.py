@@ -9,37 +9,104 @@ from agent.errors import InputError
 from agent.links.effects import LINK_SETTINGS
 from scenarios.tables.quantities import PLAIN, UNITS
 
-SETTING_UNITS = {"weight": PLAIN} | {name: UNITS[each.range.unit] for name, each in LINK_SETTINGS.items() if each.range}
 _SYNONYMS = {"latency": "delay", "lag": "delay", "weights": "weight", "delays": "delay"}
 _FILLERS = ("link", "edge", "packet", "rate", "in", "probability", "prob")
+_TYPICAL = ("average", "avg", "mean", "median")  # statistics that can stand for the setting itself, the best first
+_STATISTICS = (*_TYPICAL, "minimum", "min", "maximum", "max", "stddev", "std", "mdev")
+NEAR_MISS = 0.78  # how alike a title must be to a setting's name to count as a slip, as difflib measures it
 
 
 class Reading(NamedTuple):
+    """How to read the values under one title."""
+
     setting: str
-    units: Mapping[str, str]  # with the heading's own for a bare number
+    units: Mapping[str, str]  # with the title's own unit standing for a bare number
+    names_unit: bool
+
+
+class _Title(NamedTuple):
+    """A title taken apart, such as latency, avg and ms."""
+
+    name: str
+    statistic: str
+    unit: str
+
+    @property
+    def setting(self) -> str:
+        return _SYNONYMS.get(self.name, self.name)
+
+    @property
+    def rank(self) -> tuple[int, bool]:
+        """Where several titles could give a setting, the lowest is read."""
+        return ("", *_STATISTICS).index(self.statistic), self.name in _SYNONYMS
+
+
+def setting_units() -> dict[str, Mapping[str, str]]:
+    """The units of each setting that a graph file can give."""
+    return {"weight": PLAIN} | {name: UNITS[each.range.unit] for name, each in LINK_SETTINGS.items() if each.range}
 
 
 def words_of(title: str) -> list[str]:
-    """ "Delay (ms)", "delay_ms" and "delayMs" are alike."""
-    return re.findall(r"[^\W\d_]+|\d+|%", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", title).lower())
+    """Splits a title into words in lower case, so that "Delay (ms)", "delay_ms" and "delayMs" are alike."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", title)
+    return re.findall(r"[^\W\d_]+|\d+|%", spaced.lower())
 
 
 def read_titles(titles: Iterable[str], *, strict: bool = False) -> dict[str, Reading]:
-    """Those that are link settings. With `strict`, as for a table that someone typed, a near miss is an error."""
-    found: dict[str, Reading] = {}
-    parsed = {title: [word for word in words_of(title) if word not in _FILLERS] or [""] for title in titles}
-    for title, (name, *rest) in sorted(parsed.items(), key=lambda item: item[1][0] in _SYNONYMS):
-        setting, unit = _SYNONYMS.get(name, name), " ".join(rest)
-        taken = next((other for other, reading in found.items() if reading.setting == setting), None)
-        if unit in SETTING_UNITS.get(setting, ()) and not (taken and name in _SYNONYMS):
-            if taken:
-                raise InputError(f"'{taken}' and '{title}' both give the {setting}. Keep one.")
-            units = SETTING_UNITS[setting]
-            found[title] = Reading(setting, {**units, "": units[unit]})
-    missing = [name for name in SETTING_UNITS if name not in {reading.setting for reading in found.values()}]
-    for title, (name, *rest) in parsed.items() if strict else ():
-        if name in missing and len(SETTING_UNITS[name]) > 1:
-            raise InputError(f"column '{title}': the unit '{' '.join(rest)}' is not known. Remove it.")
-        if title not in found and not rest and (near := difflib.get_close_matches(name, missing, n=1, cutoff=0.78)):
-            raise InputError(f"column '{title}' is not known. Did you mean '{near[0]}'? If not, rename it.")
-    return found
+    """The titles that are link settings. With `strict`, as for a table that someone typed, a near miss is an error."""
+    titles = list(titles)
+    parsed = {title: parts for title in titles if (parts := _take_apart(title))}
+    readings = {}
+    for setting, units in setting_units().items():
+        rivals = sorted((title for title in parsed if parsed[title].setting == setting), key=lambda t: parsed[t].rank)
+        if rivals:
+            _check_choice(setting, rivals, parsed)
+            unit = parsed[rivals[0]].unit
+            readings[rivals[0]] = Reading(setting, {**units, "": units[unit]}, names_unit=bool(unit))
+    if strict:
+        given = {reading.setting for reading in readings.values()}
+        for title in titles:
+            if title not in parsed:
+                _refuse_near_miss(title, [setting for setting in setting_units() if setting not in given])
+    return readings
+
+
+def _take_apart(title: str) -> _Title | None:
+    """The words are joined up first, since igraph writes delay_ms as delayms."""
+    units_by_setting = setting_units()
+    joined = "".join(word for word in words_of(title) if word not in _FILLERS)
+    in_brackets = re.search(r"(?i)[(\[]\s*min\s*[)\]]|\bin min\b", title)  # then min is minutes, not the minimum
+    for name in (*_SYNONYMS, *units_by_setting):
+        if name not in joined:
+            continue
+        before, _, after = joined.partition(name)
+        units = units_by_setting[_SYNONYMS.get(name, name)]
+        if before:
+            if before in _STATISTICS and after in units:
+                return _Title(name, before, after)
+            continue
+        for statistic in ("", *_STATISTICS) if in_brackets else (*_STATISTICS, ""):
+            if after.startswith(statistic) and after.removeprefix(statistic) in units:
+                return _Title(name, statistic, after.removeprefix(statistic))
+    return None
+
+
+def _check_choice(setting: str, rivals: list[str], parsed: Mapping[str, _Title]) -> None:
+    best, *others = rivals
+    if parsed[best].statistic not in ("", *_TYPICAL):
+        minutes = f" If it is in minutes, call it '{setting} (minutes)'." if parsed[best].statistic == "min" else ""
+        raise InputError(
+            f"'{best}' seems to be a statistic of the {setting}, and there is no average beside it. "
+            f"Rename the one to use as '{setting}'.{minutes}"
+        )
+    if others and parsed[others[0]].rank == parsed[best].rank:
+        raise InputError(f"'{best}' and '{others[0]}' both give the {setting}. Keep one.")
+
+
+def _refuse_near_miss(title: str, missing: list[str]) -> None:
+    name, *rest = [word for word in words_of(title) if word not in _FILLERS] or [""]
+    if name in missing and len(setting_units()[name]) > 1:
+        raise InputError(f"column '{title}': the unit '{' '.join(rest)}' is not known. Remove it.")
+    near = difflib.get_close_matches(name, missing, n=1, cutoff=NEAR_MISS)
+    if near and not rest:
+        raise InputError(f"column '{title}' is not known. Did you mean '{near[0]}'? If not, rename it.")

@@ -22,6 +22,8 @@ def build_graph(graph: Graph, source: ScenarioInput, seed: int) -> tuple[Digraph
         raise InputError("graph: size and degree belong to a generator. Remove them, or set graph.generator.")
     if graph.format and graph.file is None:
         raise InputError("graph: format belongs to a file. Remove it, or set graph.file.")
+    if graph.nodes and (graph.file is not None or graph.matrix is not None):
+        raise InputError("graph: nodes belongs to a list of edges. Remove it: a file or a matrix names its own agents.")
     if graph.file is not None:
         with at(f"graph.file: {graph.file}"):
             return _from_file(graph.file, source.read(graph.file), graph.model_dump_json(exclude_unset=True))
@@ -58,6 +60,8 @@ def _from_file(name: str, content: bytes, keys: str) -> tuple[Digraph, list[str]
 
 def _finish(edges: list[Edge], nodes: list[str], graph: Graph, notes: list[str]) -> Digraph:
     digraph = Digraph(list(map(turn, edges)) if graph.transpose else edges, nodes, largest=bool(graph.component))
+    if digraph.lookalikes:
+        notes.append(f"{digraph.lookalikes}, and count as two agents")
     if digraph.dropped:
         links = counted(len(edges) - len(digraph.edges), "link")
         notes.append(

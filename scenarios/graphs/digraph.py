@@ -1,7 +1,8 @@
 """A checked, strongly connected digraph."""
 
+import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +12,12 @@ from agent.errors import InputError, name_agents, suggest
 from scenarios import limits
 from scenarios.schema import Edge
 from scenarios.tables.ids import link_readings, natural_key
+
+_SPELLING_DIFFERENCES: dict[str, Callable[[str], str]] = {
+    "letter case": str.casefold,
+    "spaces": lambda name: "".join(name.split()),
+    "how the number is written": lambda name: re.sub(r"^0*(\d+)(\.0*)?$", r"\1", name),
+}
 
 
 class Digraph:
@@ -39,7 +46,19 @@ class Digraph:
         self.index = {name: at for at, name in enumerate(self.ids)}
         self.edges = sorted(edges, key=lambda edge: (self.index[edge.target], self.index[edge.source]))
         if gap := connectivity_gap(self.ids, self.pairs):
-            raise InputError(f"the graph is not strongly connected: {gap}. {_way_out(self.pairs)}")
+            fix = f"{self.lookalikes}. If they are one agent, spell them alike." if self.lookalikes else None
+            raise InputError(f"the graph is not strongly connected: {gap}. {fix or _way_out(self.pairs)}")
+
+    @cached_property
+    def lookalikes(self) -> str | None:
+        """In words, two ids that may be meant for the same agent. None where there are none."""
+        for difference, plain_form in _SPELLING_DIFFERENCES.items():
+            first_spelling: dict[str, str] = {}
+            for name in (*self.ids, *self.dropped):
+                first = first_spelling.setdefault(plain_form(name), name)
+                if first != name:
+                    return f"The ids '{first}' and '{name}' differ only in {difference}"
+        return None
 
     @cached_property
     def laplacian(self) -> Array:

@@ -30,7 +30,7 @@ def read_keys(table: CostTable) -> tuple[dict[str, Any], DataOptions]:
     takes_any = len(named) < len(parameters)
     named.pop(traits.reads_start or "", None)
     # A plugin that takes one of these keys itself gets it untouched.
-    offered = _data_options(traits, named) if table.data and not traits.reads_columns else []
+    offered = _data_options(traits, named) if table.data else []
     ours = [key for key in offered if not is_plugin(table.kind) or not (takes_any or key in named)]
     options = validate(DataOptions, {key: given.pop(key) for key in ours if key in given})
     for key, value in given.items():
@@ -54,7 +54,10 @@ def read_keys(table: CostTable) -> tuple[dict[str, Any], DataOptions]:
 
 
 def _data_options(traits: type[Cost], named: dict[str, Any]) -> list[str]:
-    keys = ["features", "drop", "standardise", "standardize"]
+    keys = ["drop", "missing", "decimal"]
+    if traits.reads_columns:
+        return keys
+    keys += ["features", "standardise", "standardize"]
     if "target" in named:
         keys.append("intercept")
     if traits.reads_labels:

@@ -1,18 +1,17 @@
 """Whose rows are whose, and what is done to all the agents' rows together."""
 
-from collections.abc import Collection
 from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 
-from agent.arrays import Array
+from agent.costs.base import Scaling
 from agent.errors import InputError, counted, listing, name_agents, suggest
 from agent.randomness import normals
 from scenarios import limits
 from scenarios.graphs.digraph import Digraph
 from scenarios.schema import Draw
-from scenarios.tables.datasets import Dataset, label_key
+from scenarios.tables.datasets import Dataset
 from scenarios.tables.ids import whole_id
 
 Shares: TypeAlias = dict[str, Dataset]  # by agent
@@ -71,7 +70,8 @@ def align(shares: Shares, dimension: int | None, notes: list[str]) -> Shares:
     return aligned
 
 
-def standardise(shares: Shares) -> Shares:
+def standardise(shares: Shares) -> tuple[Shares, Scaling]:
+    """Gives each column mean 0 and variance 1 over all the agents' rows."""
     pooled = np.concatenate([share.data for share in shares.values()])
     names = next(iter(shares.values())).names
     if constant := [name for name, column in zip(names, pooled.T, strict=True) if (column == column[0]).all()]:
@@ -79,33 +79,13 @@ def standardise(shares: Shares) -> Shares:
             f"standardise: {listing(constant)} is constant, so it has no variance to scale by. "
             f"Leave it out with drop = {constant}. For a constant term, set intercept = true."
         )
-    mean, deviation = pooled.mean(axis=0), pooled.std(axis=0)
-    return {agent: replace(share, data=(share.data - mean) / deviation) for agent, share in shares.items()}
+    scaling = Scaling(names, pooled.mean(axis=0), pooled.std(axis=0))
+    scaled = {
+        agent: replace(share, data=(share.data - scaling.means) / scaling.deviations) for agent, share in shares.items()
+    }
+    return scaled, scaling
 
 
 def with_intercept(share: Dataset) -> Dataset:
     data = np.column_stack([share.data, np.ones(len(share.data))])
     return replace(share, data=data, names=(*share.names, "intercept"))
-
-
-def signs(shares: Shares, positive: str | None) -> dict[str, Array]:
-    """±1 for each agent's labels. Without `positive`, +1 is the later of two in sort order."""
-    labels = {agent: np.asarray(share.target) for agent, share in shares.items()}
-    keys = {text: label_key(text) for own in labels.values() for text in np.unique(own).tolist()}
-    classes = set(keys.values())
-    if positive is None:
-        if len(classes) != 2:
-            fix = "Name the one that counts as +1 with positive" if len(classes) > 2 else "Correct the column"
-            raise InputError(
-                f"a logistic target needs exactly two values, and this has {len(classes)} "
-                f"({listing(_shown(classes), 5)}). {fix}, or choose another target."
-            )
-        chosen = max(classes, key=lambda key: (isinstance(key, str), key))
-    elif (chosen := label_key(positive)) not in classes:
-        raise InputError(f"positive: the label '{positive}' never occurs. {suggest(positive, _shown(classes))}")
-    plus = [text for text, key in keys.items() if key == chosen]
-    return {agent: np.where(np.isin(own, plus), 1.0, -1.0) for agent, own in labels.items()}
-
-
-def _shown(classes: Collection[float | str]) -> list[str]:
-    return sorted(key if isinstance(key, str) else f"{key:g}" for key in classes)

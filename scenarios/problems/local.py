@@ -9,18 +9,19 @@ import numpy as np
 
 from agent.costs import EXPRESSION, traits_of
 from agent.costs.bank import moves
-from agent.costs.base import Cost
+from agent.costs.base import Cost, Scaling
 from agent.costs.constraints import Regulariser
-from agent.errors import InputError, at, name_agents
+from agent.errors import InputError, at, counted, listing, name_agents
 from agent.randomness import uniforms
 from scenarios.graphs.digraph import Digraph
 from scenarios.limits import DIMENSION, at_most
 from scenarios.loading import ScenarioInput
 from scenarios.problems import data
 from scenarios.problems.cost_keys import read_keys
+from scenarios.problems.labels import signs
 from scenarios.problems.regularisers import read_constraint
 from scenarios.schema import CostTable, DataOptions, Document, Start
-from scenarios.tables.datasets import Columns, read_dataset
+from scenarios.tables.datasets import Columns, Dataset, read_dataset
 
 
 class LocalProblems:
@@ -28,6 +29,7 @@ class LocalProblems:
         self._document, self._graph, self._ids, self._source = document, graph, graph.ids, source
         self.notes: list[str] = []
         self.costs: dict[str, dict[str, Any]] = {}
+        self.scaling: Scaling | None = None  # where the data were standardised
         self._shares: data.Shares = {}
         self._options: dict[str, DataOptions] = {}
         if outside := [name for name in graph.dropped if name in document.agents]:
@@ -105,9 +107,19 @@ class LocalProblems:
         if (file := table.data.file) is None:
             raise InputError("data: give the path of a CSV or LIBSVM file.")
         features = traits.reads_columns or (None if options.features is None else tuple(options.features))
-        columns = Columns(table.target, features, tuple(options.drop), "target" in arguments, traits.reads_labels)
+        columns = Columns(
+            target=table.target,
+            features=features,
+            drop=tuple(options.drop),
+            wants_target="target" in arguments,
+            labels=traits.reads_labels,
+            skip_missing=options.missing == "skip",
+            decimal_mark=options.decimal,
+        )
         with at(file):
             dataset = read_dataset(file, self._source.read(file), table.encoding, columns)
+            if traits.reads_columns:
+                dataset = _with_fixed_columns(dataset, traits, file)
             if traits.reads_columns and shared and dataset.owners is None:
                 raise InputError("there is no column 'agent', to say whose each row is. Add one.")
             self.notes += [note for note in dataset.notes if note not in self.notes]
@@ -125,16 +137,11 @@ class LocalProblems:
         if scaled := [name for name in shares if options[name].standardise or options[name].standardize]:
             if len(scaled) < len(shares) or len({len(share.names) for share in shares.values()}) > 1:
                 raise InputError("standardise is over all the agents' rows. Set it for all, on the same columns.")
-            shares = data.standardise(shares)
+            shares, self.scaling = data.standardise(shares)
         labelled = [name for name in shares if traits_of(self.costs[name]).reads_labels]
-        # Files may spell their two classes differently, while the `positive` one need not occur in each.
-        groups = defaultdict[tuple[str | None, str], data.Shares](dict)
-        for name in labelled:
-            positive = options[name].positive
-            groups[positive, self.place_of(name, "cost") if positive is None else ""][name] = shares[name]
-        for (positive, _), group in groups.items():
-            for name, target in data.signs(group, positive).items():
-                shares[name] = replace(shares[name], target=target)
+        labels = {name: np.asarray(shares[name].target) for name in labelled}
+        for name, target in signs(labels, {name: options[name].positive for name in labelled}).items():
+            shares[name] = replace(shares[name], target=target)
         for name, share in shares.items():
             self._shares[name] = share = data.with_intercept(share) if options[name].intercept else share
             self.costs[name]["data"] = share.data
@@ -186,3 +193,14 @@ class LocalProblems:
         for traits, costs in by_kind.items():
             with at(self.place_of(next(iter(costs)), "cost")):
                 traits.check_together(costs, alone=len(by_kind) == 1)
+
+
+def _with_fixed_columns(dataset: Dataset, traits: type[Cost], file: str) -> Dataset:
+    """For a cost that names its columns itself: it must have them all, and any others are pointed out."""
+    if len(dataset.names) < len(traits.reads_columns):
+        raise InputError(f"drop names a column that the cost needs. Keep all of {listing(traits.reads_columns)}.")
+    traits.check_unread_columns(dataset.unread)
+    if not dataset.unread:
+        return dataset
+    note = f"{file}: {counted(len(dataset.unread), 'column')} not used: {listing(dataset.unread)}."
+    return replace(dataset, notes=(*dataset.notes, note))

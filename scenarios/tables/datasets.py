@@ -11,11 +11,13 @@ import numpy as np
 from agent.arrays import Array
 from agent.errors import InputError, counted, listing, suggest
 from scenarios import limits
+from scenarios.tables.contents import NOT_AVAILABLE, content_of, gaps_among, without_gaps
 from scenarios.tables.delimited import read_grid, read_table
 from scenarios.tables.libsvm import is_libsvm, read_libsvm
 from scenarios.tables.quantities import looks_numeric, parse_quantity
-from scenarios.tables.table import Table
-from scenarios.tables.text import decode, guess_note
+from scenarios.tables.table import AmbiguousCell, Table
+from scenarios.tables.text import OPENING_CHARACTERS, decode, guess_note
+from scenarios.tables.totals import review_last_row
 
 _ROW_ID = re.compile(r"(.*[ _.])?(id|index|idx|row|no\.?|#)|level_0")
 _OTHER_FORMATS = {
@@ -28,23 +30,26 @@ _OTHER_FORMATS = {
 
 @dataclass(frozen=True)
 class Columns:
-    """Each by name, or by number from 1."""
+    """Which columns to read, each by name or by number from 1, and how."""
 
     target: str | None = None
     features: tuple[str, ...] | None = None
     drop: tuple[str, ...] = ()
     wants_target: bool = False
     labels: bool = False  # the target holds classes, and is kept as text
+    skip_missing: bool = False
+    decimal_mark: str | None = None
 
 
 @dataclass(frozen=True)
 class Dataset:
-    data: Array
+    data: Array  # (rows, features)
     names: tuple[str, ...]
     target: Array | None = None
     owners: tuple[tuple[int, str], ...] | None = None  # the line and the `agent` cell of each row
     notes: tuple[str, ...] = ()
     sparse: bool = False  # further features may exist, which are zero in all these rows
+    unread: tuple[str, ...] = ()  # the columns that are neither among `features` nor dropped
 
     def rows(self, numbers: Array) -> "Dataset":
         return replace(self, data=self.data[numbers], target=None if self.target is None else self.target[numbers])
@@ -52,12 +57,16 @@ class Dataset:
 
 @lru_cache(maxsize=16)
 def read_dataset(name: str, content: bytes, encoding: str | None, columns: Columns) -> Dataset:
-    text, guess = decode(content, encoding)
+    text, guessed_encoding = decode(content, encoding)
     for pattern, kind in _OTHER_FORMATS.items():
-        if re.search(pattern, text[: 2**16]):
+        if re.search(pattern, text[:OPENING_CHARACTERS]):
             raise InputError(f"this is {kind}, which is not read as data. Save it as CSV, such as with pandas' to_csv.")
-    dataset = _from_libsvm(text, columns) if is_libsvm(text) else _from_table(_read(text, columns), columns)
-    return replace(dataset, notes=(*guess_note(name, guess), *(f"{name}: {note}." for note in dataset.notes)))
+    try:
+        dataset = _from_libsvm(text, columns) if is_libsvm(text) else _from_table(_read_table(text, columns), columns)
+    except AmbiguousCell as error:
+        raise InputError(f'{error} Or name the decimal mark in the cost\'s table: decimal = "," or ".".') from None
+    notes = (*guess_note(name, guessed_encoding), *(f"{name}: {note}." for note in dataset.notes))
+    return replace(dataset, notes=notes)
 
 
 def _from_libsvm(text: str, columns: Columns) -> Dataset:
@@ -67,33 +76,43 @@ def _from_libsvm(text: str, columns: Columns) -> Dataset:
         notes.append(f"the labels of its {counted(len(labels), 'row')} were not used")
     elif columns.target not in (None, "1"):
         notes.append(f"target = {columns.target} was not used, since a row of LIBSVM begins with its target")
-    target = np.array(labels, dtype=str if columns.labels else float) if columns.wants_target else None
-    whole = len(chosen) == len(names)
-    return Dataset(data[:, chosen], tuple(names[at] for at in chosen), target, None, tuple(notes), whole)
+    return Dataset(
+        data[:, chosen],
+        tuple(names[column] for column in chosen),
+        target=np.array(labels, dtype=str if columns.labels else float) if columns.wants_target else None,
+        notes=tuple(notes),
+        sparse=len(chosen) == len(names),
+    )
 
 
-def _read(text: str, columns: Columns) -> Table:
+def _read_table(text: str, columns: Columns) -> Table:
     """The header is the row that names the target, if there is one: a title can look like a header too."""
+    mark = columns.decimal_mark
     if re.match(r"[,;\t]0[,;\t\n]", text):  # pandas' numbered header, over its row numbers
-        grid = read_grid(text, lambda cells: cells[:2] == ["", "0"])
+        grid = read_grid(text, lambda cells: cells[:2] == ["", "0"], mark)
         if grid.header == ["", *map(str, range(grid.width - 1))]:
             note = "row 1 and column 1 skipped, as they only number the others. Columns count from 1 after that"
             return replace(grid.keeping(range(1, grid.width)), header=None).noting(note)
     target = (columns.target or "").casefold()
-    if target and not target.isdecimal():
-        with suppress(InputError):
-            if (table := read_table(text, lambda cells: target in map(str.casefold, cells))).header:
-                return table
-        return read_table(text, lambda cells: _is_header(cells) or target in map(str.casefold, cells))
-    return _without_numbered_header(read_table(text, _is_header))
+    if not target or target.isdecimal():
+        return _without_numbered_header(read_table(text, _is_header, mark))
+
+    def names_target(cells: list[str]) -> bool:
+        return target in map(str.casefold, cells)
+
+    with suppress(InputError):
+        table = read_table(text, names_target, mark)
+        if table.header:
+            return table
+    return read_table(text, lambda cells: _is_header(cells) or names_target(cells), mark)
 
 
 def _is_header(cells: list[str]) -> bool:
     """Words only, or a column that can only be a name. A row of data with one bad cell is neither."""
-    named = [cell for cell in cells if cell]
-    if any(cell.lower() in ("nan", "na", "n/a", "inf", "null") for cell in named[:1]):
+    filled = [cell for cell in cells if cell]
+    if filled and filled[0].lower() in ("nan", "na", "n/a", "inf", "null"):
         return False
-    return not any(map(looks_numeric, named)) or any(cell.lower() == "agent" for cell in named)
+    return not any(map(looks_numeric, filled)) or any(cell.lower() == "agent" for cell in filled)
 
 
 def _without_numbered_header(table: Table) -> Table:
@@ -101,67 +120,103 @@ def _without_numbered_header(table: Table) -> Table:
     (line, first), *rest = table.rows
     if table.header or not rest or first != list(map(str, range(table.width))):
         return table
-    if table.width > 2 or not any(cell.lstrip("-").isdecimal() for _, cells in rest for cell in cells):
+    has_whole_numbers = any(cell.lstrip("-").isdecimal() for _, cells in rest for cell in cells)
+    if table.width > 2 or not has_whole_numbers:
         note = f"1 row skipped as a header that numbers the columns: row {line}. Here columns count from 1"
         return replace(table, rows=rest).noting(note)
     return table.noting(f"row {line} ({','.join(first)}) was read as data. If it is a header, delete it")
 
 
 def _from_table(table: Table, columns: Columns) -> Dataset:
-    names = [title or f"column {at + 1}" for at, title in enumerate(table.header or [""] * table.width)]
+    titles = table.header or [""] * table.width
+    names = [title or f"column {number}" for number, title in enumerate(titles, start=1)]
     if columns.wants_target and columns.target is None:
         raise InputError(f"the cost needs the key 'target', the column to predict. Choose from: {listing(names, 30)}.")
     target = None if columns.target is None else _find(columns.target, names, "the target")
     owner = _find("agent", names, "the owner") if "agent" in map(str.casefold, names) else None
-    if clash := [key for key in columns.features or () if _find(key, names, "features") in (target, owner)]:
-        raise InputError(f"column '{clash[0]}' is the target or the agent, so it cannot be in features. Remove it.")
-    chosen = _choose(names, [at for at in range(table.width) if at not in (target, owner)], columns)
+    for key in columns.features or ():
+        if _find(key, names, "features") in (target, owner):
+            raise InputError(f"column '{key}' is the target or the agent, so it cannot be in features. Remove it.")
+
+    available = [column for column in range(table.width) if column not in (target, owner)]
+    chosen = _choose(names, available, columns)
+    unread = [column for column in _choose(names, available, Columns(drop=columns.drop)) if column not in chosen]
+    table = review_last_row(table)
     if columns.features is None:
-        table, chosen = _review(table, names, chosen)
+        table, chosen = _review_features(table, names, chosen)
     if not chosen:
         raise InputError("there is no column of numbers. Add at least one beside the agent and the target.")
     limits.at_most(len(chosen), limits.DIMENSION, "columns", "Choose fewer, with features.")
-    values = None if target is None else _labels(table, target) if columns.labels else table.numbers(target)
-    owners = None if owner is None else tuple(zip((line for line, _ in table.rows), table.texts(owner), strict=True))
-    data = np.column_stack([table.numbers(column) for column in chosen])
-    return Dataset(data, tuple(names[at] for at in chosen), values, owners, tuple(table.notes))
+
+    skip = columns.skip_missing
+    gaps = dict.fromkeys(chosen, gaps_among("numbers", skip=skip))
+    if target is not None:
+        gaps[target] = gaps_among("labels" if columns.labels else "numbers", skip=skip)
+    if owner is not None:
+        gaps[owner] = gaps_among("ids", skip=skip)
+    table = without_gaps(table, gaps, skip=skip)
+
+    targets = None
+    if target is not None:
+        table = _noting_doubtful_labels(table, target)
+        targets = _labels(table, target) if columns.labels else table.numbers(target)
+    return Dataset(
+        np.column_stack([table.numbers(column) for column in chosen]),
+        tuple(names[column] for column in chosen),
+        targets,
+        owners=None if owner is None else tuple((line, cells[owner]) for line, cells in table.rows),
+        notes=tuple(table.notes),
+        unread=tuple(names[column] for column in unread),
+    )
 
 
 def _choose(names: Sequence[str], available: list[int], columns: Columns) -> list[int]:
+    """The columns that `features` and `drop` leave of those available."""
     if columns.features is not None:
         available = [_find(key, names, "features") for key in columns.features]
         if len(set(available)) < len(available):
             raise InputError("features names a column twice. Keep one.")
     dropped = {_find(key, names, "drop") for key in columns.drop}
-    if not (chosen := [at for at in available if at not in dropped]) and available:
+    chosen = [column for column in available if column not in dropped]
+    if available and not chosen:
         raise InputError("drop leaves no feature. Keep at least one.")
     return chosen
 
 
 def _find(key: str, names: Sequence[str], use: str) -> int:
-    exact = [at for at, name in enumerate(names) if name == key]
-    found = exact or [at for at, name in enumerate(names) if name.casefold() == key.casefold()]
-    if len(found) > 1:
+    """The column of that name, in any letter case unless one has that very case, or else of that number."""
+    exact = [column for column, name in enumerate(names) if name == key]
+    matches = exact or [column for column, name in enumerate(names) if name.casefold() == key.casefold()]
+    if len(matches) > 1:
         raise InputError(f"two columns are named '{key}'. Rename one.")
-    if found or (key.isdecimal() and 1 <= int(key) <= len(names)):
-        return found[0] if found else int(key) - 1
+    if matches:
+        return matches[0]
+    if key.isdecimal() and 1 <= int(key) <= len(names):
+        return int(key) - 1
     fix = f"Columns count from 1 to {len(names)}." if key.isdecimal() else suggest(key, names)
     raise InputError(f"there is no column '{key}' for {use}. {fix}")
 
 
-def _review(table: Table, names: list[str], chosen: list[int]) -> tuple[Table, list[int]]:
-    """Of columns that nobody chose by name, words are left out, and what looks like row numbers is pointed out."""
-    if words := [at for at in chosen if _holds_words_only(table.cells(at))]:
-        which = listing([f"column {at + 1} ({names[at]})" if table.header else names[at] for at in words])
-        table = table.noting(f"{counted(len(words), 'column')} not used: {which} holds no numbers")
-    chosen = [at for at in chosen if at not in words]
-    if ids := [names[at] for at in chosen if _ROW_ID.fullmatch(names[at].casefold())]:
+def _review_features(table: Table, names: list[str], chosen: list[int]) -> tuple[Table, list[int]]:
+    """Of columns that nobody chose by name, words and dates are left out, and row numbers are pointed out."""
+    contents = {column: content_of(table.cells(column)) for column in chosen}
+    for content, reason in (("words", "holds no numbers"), ("dates", "holds dates or times, which are no numbers")):
+        if skipped := [column for column in chosen if contents[column] == content]:
+            which = [f"column {column + 1} ({names[column]})" if table.header else names[column] for column in skipped]
+            table = table.noting(f"{counted(len(skipped), 'column')} not used: {listing(which)} {reason}")
+    chosen = [column for column in chosen if contents[column] == "numbers"]
+    if ids := [names[column] for column in chosen if _ROW_ID.fullmatch(names[column].casefold())]:
         table = table.noting(f"{listing(ids)} is fitted as a feature. If it only numbers the rows, add drop = {ids}")
     return table, chosen
 
 
-def _holds_words_only(cells: list[str]) -> bool:
-    return any(any(map(str.isalpha, cell)) for cell in cells) and not any(re.match(r"\W*\d", cell) for cell in cells)
+def _noting_doubtful_labels(table: Table, column: int) -> Table:
+    if doubtful := [cell for cell in table.cells(column) if cell.lower() in NOT_AVAILABLE]:
+        return table.noting(
+            f"{doubtful[0]!r} was read as a label, in {counted(len(doubtful), 'row')}. "
+            'If it marks a missing one, set missing = "skip"'
+        )
+    return table
 
 
 def _labels(table: Table, column: int) -> Array:

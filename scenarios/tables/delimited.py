@@ -2,59 +2,62 @@
 
 import re
 
-from agent.errors import InputError, counted, listing
+from agent.errors import InputError
 from scenarios.tables.layout import COMMENT_MARKS, IsHeader, find_layout, is_comment, usual_width
 from scenarios.tables.quantities import looks_numeric
 from scenarios.tables.separators import split_cells
-from scenarios.tables.table import Row, Table
+from scenarios.tables.table import Row, Table, skip_note
+from scenarios.tables.totals import without_labelled_totals
 
 _UNNAMED = re.compile(r"|unnamed: 0(\.\d+)?|rownames", re.IGNORECASE)
 
 
-def read_table(text: str, is_header: IsHeader) -> Table:
-    return _without_row_names(read_grid(text, is_header))
+def read_table(text: str, is_header: IsHeader, decimal_mark: str | None = None) -> Table:
+    """The header and the body of a table, without any column that only names the rows."""
+    return _without_row_names(read_grid(text, is_header, decimal_mark))
 
 
-def read_grid(text: str, is_header: IsHeader) -> Table:
-    """With any names of the rows still in it."""
+def read_grid(text: str, is_header: IsHeader, decimal_mark: str | None = None) -> Table:
+    """As `read_table`, but with any names of the rows still in it."""
     rows, separator = split_cells(text, is_header)
     counts = rows[:1] if _opens_with_counts(rows) else []
     titles, header, body = find_layout(rows[len(counts) :], is_header)
     comments = _comments(body, header)
     repeats = [row for row in body if row[1] == header]
     skipped = {"a line of counts": counts, "a title": titles, "a comment": comments, "a repeat of the header": repeats}
-    lines = {line for line, _ in (*comments, *repeats)}
-    if not (body := [row for row in body if row[0] not in lines]):
+    skipped_lines = {line for line, _ in (*comments, *repeats)}
+    body = [row for row in body if row[0] not in skipped_lines]
+    if not body:
         raise InputError("the file has a header but no rows. Add some.")
-    notes = [_skip_note(kind, rows) for kind, rows in skipped.items() if rows]
-    return _without_empty_columns(_filled_out(Table(header, body, separator, notes)))
+    notes = [skip_note(kind, rows) for kind, rows in skipped.items() if rows]
+    table = _filled_out(Table(header, body, separator, notes, decimal_mark))
+    return without_labelled_totals(_without_empty_columns(table))
 
 
 def _opens_with_counts(rows: list[Row]) -> bool:
     """scikit-learn's files begin with their number of rows and of features, and the classes' names."""
-    first = rows[0][1]
-    if len(rows) < 3 or len(first) < 2 or not all(map(str.isdecimal, first[:2])) or any(map(looks_numeric, first[2:])):
+    _, first = rows[0]
+    _, last = rows[-1]
+    counts, class_names = first[:2], first[2:]
+    if len(rows) < 3 or len(counts) < 2 or not all(map(str.isdecimal, counts)) or any(map(looks_numeric, class_names)):
         return False
-    last = rows[-1][1]
     unlike_the_rest = len(first) != len(last) or any(map(looks_numeric, last[2:]))
-    return unlike_the_rest and int(first[0]) in (len(rows) - 1, len(rows) - 2)  # a header may follow
+    return unlike_the_rest and int(counts[0]) in (len(rows) - 1, len(rows) - 2)  # a header may follow
 
 
 def _comments(body: list[Row], header: list[str] | None) -> list[Row]:
     """An id may begin with # too. It then stands in a column `agent`, or elsewhere in the table as well."""
-    marked = [row for row in body if is_comment(row[1])]
-    if marked and header and header[0].casefold() == "agent":
-        return [row for row in marked if len(row[1]) != len(header) or row[1][0] in COMMENT_MARKS]
-    elsewhere = {cell for _, cells in body for cell in cells[1:]} if marked else set()
-    return [row for row in marked if row[1][0] not in elsewhere]
-
-
-def _skip_note(kind: str, rows: list[Row]) -> str:
-    lines, first = [str(line) for line, _ in rows], " ".join(rows[0][1])[:40].strip()
-    return f"{counted(len(rows), 'row')} skipped as {kind}: row {listing(lines, 5)} ({first!r})"
+    marked = [(line, cells) for line, cells in body if is_comment(cells)]
+    if not marked:
+        return []
+    if header and header[0].casefold() == "agent":
+        return [(line, cells) for line, cells in marked if len(cells) != len(header) or cells[0] in COMMENT_MARKS]
+    elsewhere = {cell for _, cells in body for cell in cells[1:]}
+    return [(line, cells) for line, cells in marked if cells[0] not in elsewhere]
 
 
 def _filled_out(table: Table) -> Table:
+    """Pads each short row with empty cells."""
     width = len(table.header) if table.header else usual_width(table.rows)
     for line, cells in table.rows:
         if len(cells) > width:
@@ -70,7 +73,7 @@ def _filled_out(table: Table) -> Table:
 
 def _without_empty_columns(table: Table) -> Table:
     titles = table.header or [""] * table.width
-    used = [at for at, title in enumerate(titles) if title or any(cells[at] for _, cells in table.rows)]
+    used = [column for column, title in enumerate(titles) if title or any(table.cells(column))]
     return table if len(used) == table.width else table.keeping(used)
 
 

@@ -1,17 +1,23 @@
 """A table of cells, and its columns as text or numbers."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from agent.arrays import Array
-from agent.errors import InputError
-from scenarios.tables.quantities import PLAIN, decimal_marks, looks_numeric, parse_quantity
+from agent.errors import InputError, counted, listing
+from scenarios.tables.quantities import PLAIN, AmbiguousNumber, decimal_marks, is_one_number, parse_quantity
 
 Row = tuple[int, list[str]]  # the line number, and the cells
+
+# As spreadsheets write them in English, German, French, Spanish and Italian.
+TRUTH_VALUES = {
+    **dict.fromkeys(("true", "wahr", "vrai", "verdadero", "vero"), 1.0),
+    **dict.fromkeys(("false", "falsch", "faux", "falso"), 0.0),
+}
 
 
 @dataclass(frozen=True)
@@ -20,6 +26,7 @@ class Table:
     rows: list[Row]
     separator: str
     notes: list[str]
+    decimal_mark: str | None = None  # where the user has said which it is
 
     @property
     def width(self) -> int:
@@ -33,43 +40,88 @@ class Table:
         return [cells[column] for _, cells in self.rows]
 
     def keeping(self, columns: Sequence[int]) -> "Table":
-        rows = [(line, [cells[at] for at in columns]) for line, cells in self.rows]
-        return replace(self, header=self.header and [self.header[at] for at in columns], rows=rows)
+        """The table with these columns alone, in this order."""
+        header = self.header and [self.header[column] for column in columns]
+        rows = [(line, [cells[column] for column in columns]) for line, cells in self.rows]
+        return replace(self, header=header, rows=rows)
 
     def noting(self, note: str) -> "Table":
         return replace(self, notes=[*self.notes, note])
 
+    def skipping(self, rows: list[Row], kind: str) -> "Table":
+        """The table without these rows, and with a note that they were taken for `kind`."""
+        lines = {line for line, _ in rows}
+        return replace(self, rows=[row for row in self.rows if row[0] not in lines]).noting(skip_note(kind, rows))
+
     def texts(self, column: int) -> list[str]:
+        """The column's cells, none of which may be empty."""
         for line, cells in self.rows:
             if not cells[column]:
                 raise InputError(f"{self.place(line, column)}: the cell is empty. Fill it in, or delete the row.")
         return self.cells(column)
 
     def numbers(self, column: int, units: Mapping[str, str] = PLAIN) -> Array:
+        """The column's cells as numbers. In a column of nothing but True and False, those are 1 and 0."""
         texts = self.texts(column)
-        if self._mark == "." and units[""] == "1" and not re.search(r"[^-+.\deE ]", " ".join(texts), re.ASCII):
-            try:  # most files are clean, and this is far faster
-                if np.isfinite(clean := np.array(texts, dtype=float)).all():
-                    return clean
-            except ValueError:
-                pass
+        if all(text.lower() in TRUTH_VALUES for text in texts):
+            return np.array([TRUTH_VALUES[text.lower()] for text in texts])
+        if self._mark_for_dots == "." and units[""] == "1" and (clean := _clean_numbers(texts)) is not None:
+            return clean
         values = np.empty(len(texts))
-        for at, text in enumerate(texts):
+        for row, text in enumerate(texts):
+            place = self.rows[row][0], column
             try:
-                values[at] = parse_quantity(text, units, self._mark if "," not in text else self._proven_mark)
+                values[row] = parse_quantity(text, units, self._mark_for_commas if "," in text else self._mark_for_dots)
+            except AmbiguousNumber as error:
+                raise AmbiguousCell(f"{self.place(*place)}: {error}") from None
             except ValueError as error:
-                raise InputError(f"{self.place(self.rows[at][0], column)}: {error}") from None
+                raise InputError(f"{self.place(*place)}: {error}") from None
         return values
 
-    @cached_property
-    def _proven_mark(self) -> str | None:
-        marks = decimal_marks(cell for _, cells in self.rows for cell in cells)
-        if not marks and self.separator == ";":
-            return ","
-        return marks.pop() if len(marks) == 1 else None
+    def _cells_with(self, character: str) -> Iterator[str]:
+        return (cell for _, cells in self.rows for cell in cells if character in cell)
 
     @cached_property
-    def _mark(self) -> str | None:
-        """For a cell such as 1.234: a decimal point, unless the file also has commas in its numbers."""
-        has_commas = any("," in cell and looks_numeric(cell) for _, cells in self.rows for cell in cells)
-        return self._proven_mark if has_commas else "."
+    def _proven_marks(self) -> set[str]:
+        return decimal_marks([*self._cells_with(","), *self._cells_with(".")])
+
+    @cached_property
+    def _mark_for_commas(self) -> str | None:
+        """The decimal mark to read a cell such as 1,234 by, or None where the file does not show it."""
+        if self.decimal_mark:
+            return self.decimal_mark
+        if len(self._proven_marks) == 1:
+            return next(iter(self._proven_marks))
+        return "," if self.separator == ";" and not self._proven_marks else None
+
+    @cached_property
+    def _mark_for_dots(self) -> str | None:
+        """Likewise, for a cell such as 1.234."""
+        if self.decimal_mark or any(map(is_one_number, self._cells_with(","))):
+            return self._mark_for_commas
+        for cell in self._cells_with("."):
+            if proven := decimal_marks([cell]):
+                return proven.pop()
+        # Semicolons separate the cells in those countries where a dot separates the thousands.
+        return None if self.separator == ";" and any(map(is_one_number, self._cells_with("."))) else "."
+
+
+class AmbiguousCell(InputError):
+    """A cell could be either of two numbers, and the file does not show which mark is the decimal one."""
+
+
+def skip_note(kind: str, rows: list[Row]) -> str:
+    lines = [str(line) for line, _ in rows]
+    excerpt = " ".join(rows[0][1])[:40].strip()
+    return f"{counted(len(rows), 'row')} skipped as {kind}: row {listing(lines, 5)} ({excerpt!r})"
+
+
+def _clean_numbers(texts: list[str]) -> Array | None:
+    """Most columns hold plain numbers alone, and numpy reads those far faster. None for any other column."""
+    if re.search(r"[^-+.\deE ]", " ".join(texts), re.ASCII):
+        return None
+    try:
+        numbers = np.array(texts, dtype=float)
+    except ValueError:
+        return None
+    return numbers if np.isfinite(numbers).all() else None

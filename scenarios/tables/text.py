@@ -7,6 +7,8 @@ from pathlib import Path
 
 from agent.errors import InputError
 
+OPENING_CHARACTERS = 2**16  # of a file, which are enough to tell its format by
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

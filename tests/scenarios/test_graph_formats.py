@@ -38,7 +38,7 @@ def saved(text, name="graph.txt"):
         ("gephi-undirected", "ash elm oak", 6, ""), ("directed-zero", "ash elm oak", 6, ""),
         ("mixed", "ash elm oak", 4, ""), ("two-way-arrow", "1 2", 2, ""), ("float-ids", "1 2", 2, ""),
         ("parallel", "ash elm oak", 4, "1 parallel link"), ("parallel-gml", "ash elm", 2, "1 parallel link"),
-        ("same-label", "0 1 2", 4, "go by their ids"), ("zero-and-self", "1 2", 2, "2 self-loops"),
+        ("same-label", "0 1 2", 4, "go by their ids"),
         ("yed-group", "ash elm oak", 3, "only group others: site"), ("bus-header", "1 2", 2, ""),
         ("fbus", "1 2", 2, "r (2), x (2)"), ("commented-link", "ash elm", 2, "comment"),
         ("nx-default", "ash elm", 2, ""), ("market", "1 2 3", 3, "row i holds"),
@@ -49,6 +49,12 @@ def test_cases(case, agents, count, warning):
     loaded = consensim.Scenario.load(CASES / f"files/{case}.toml")
     assert (loaded.agents, len(links(loaded))) == (agents.split(), count)
     assert [warning in text for text in loaded.warnings] == ([True] if warning else [])
+
+
+def test_self_loops_and_an_assumed_weight_each_draw_a_warning():
+    loaded = consensim.Scenario.load(CASES / "files/zero-and-self.toml")
+    assumed, loops = loaded.warnings
+    assert (len(links(loaded)), "read as the weight" in assumed, "2 self-loops" in loops) == (2, True, True)
 
 
 @pytest.mark.parametrize("case", ["delay-ms", "latency", "key-for-all"])
@@ -208,7 +214,7 @@ def test_the_ways_out_of_a_graph_that_is_not_connected():
         (b"PK\x03\x04", {}, "xlsx"),
         (b"MATLAB 5.0 MAT-file\0\0", {}, "writematrix"),
         ("0,1,0,1\n1,0,1,0\n0,1,0,1\n", {}, "not square: it has 3 rows and 4 columns"),
-        ("id,a,b,c,note\na,0,1,0,x\nb,0,0,1,y\nc,1,0,0,z\n", {}, "not square: it has 3 rows and 4 columns"),
+        ("id,a,b,c,d\na,0,1,0,1\nb,0,0,1,0\nc,1,0,0,0\n", {}, "not square: the column 'd' has no row"),
         ("0,1\n1,0\n1,1\n", {"format": "matrix"}, "not square"),
         ("0,1,0,0\n0,0,-1,0\n0,0,0,1\n1,0,0,0\n", {}, "row 2, column 3: the entry -1 is negative"),
         ("0,1,0,0\n0,0,1,0\n0,0,0,1\n1,x,0,0\n", {}, "row 4, column 2: 'x' is not a number"),

@@ -8,140 +8,180 @@ from typing import Any
 from agent.errors import InputError, counted
 from scenarios import limits
 from scenarios.graphs.attributes import read_titles, words_of
-from scenarios.graphs.listing import GraphFormat, Link, Listing, check_counts
+from scenarios.graphs.listing import GraphFormat, Link, Listing, check_counts, doubts_about_unit
 from scenarios.tables.delimited import read_table
 from scenarios.tables.ids import whole_id
 from scenarios.tables.quantities import looks_numeric
 from scenarios.tables.table import Table
+from scenarios.tables.text import OPENING_CHARACTERS
 
-_SOURCES = ("source", "from", "src", "sender", "origin", "start", "tail", "tx", "fbus", "f", "u", "i", "1", "a")
+# The headings of a link's ends, the plainest first.
+_PLAIN_SOURCES = ("source", "from", "src", "sender")
+_SOURCES = (*_PLAIN_SOURCES, "origin", "start", "tail", "tx", "fbus", "f", "u", "i", "1", "a")
 _TARGETS = (
     "target", "to", "dst", "dest", "destination", "receiver", "end", "head", "rx", "tbus", "t", "v", "j", "2", "b",
 )  # fmt: skip
-_THINGS = ("id", "node", "nodes", "agent", "bus", "vertex", "name", "n")
-_BRACED = re.compile(r"\s*(\([^()]*\)|[^\s,;]+)[\s,;]+(\([^()]*\)|[^\s,;]+)[\s,;]+(\{.*\})\s*")
+_THINGS = ("id", "node", "nodes", "agent", "bus", "vertex", "name", "n")  # as in "From Node"
+_NAME = r"(\([^()]*\)|[^\s,;]+)"
+_BRACED = re.compile(rf"\s*{_NAME}[\s,;]+{_NAME}[\s,;]+(\{{.*\}})\s*")
+ROOM_FOR_TITLES = 100  # rows beyond the limit on links
+LONGEST_AGENT_LIKE_HEADING = 5  # characters
+LONGEST_ATTRIBUTES = 10_000  # characters
 
 
 def read(text: str) -> Listing:
-    if (rows := len(re.findall(r"(?m)^[^\w\n#%]*\w", text))) > limits.LINKS + 100:  # leaving room for titles
+    rows = len(re.findall(r"(?m)^[^\w\n#%]*\w", text))
+    if rows > limits.LINKS + ROOM_FOR_TITLES:
         check_counts(0, rows)
-    return _read_braced(text) if has_braces(text[: 2**16]) else _from_table(_read_table(text))
+    return _read_braced(text) if has_braces(text) else _from_table(_read_table(text))
 
 
-def has_braces(opening: str) -> bool:
-    first = next((line for line in opening.split("\n") if line.strip() and not line.startswith("#")), "")
+def has_braces(text: str) -> bool:
+    """Whether its first link ends in attributes, as networkx writes them."""
+    lines = text[:OPENING_CHARACTERS].split("\n")
+    first = next((line for line in lines if line.strip() and not line.startswith("#")), "")
     return first.rstrip().endswith("}") and bool(re.search(r"\{(\}|['\"]\w)", first))
 
 
 def is_header(cells: list[str]) -> bool:
-    return _ends(cells) is not None
+    return _end_columns(cells) is not None
 
 
-def _ends(cells: list[str]) -> tuple[int, int] | None:
+def _end_columns(cells: list[str]) -> tuple[int, int] | None:
     """The columns of source and target. Where several could be, the plainest names win."""
-    words = [[word for word in words_of(cell) if word not in _THINGS] for cell in cells]
-    names = [
-        each[0] if len(each) == 1 and not looks_numeric(cell) else "" for each, cell in zip(words, cells, strict=True)
-    ]
-    names = [{"v 1": "1", "v 2": "2"}.get(" ".join(each), name) for each, name in zip(words, names, strict=True)]
-    source, target = (
-        next((names.index(name) for name in known if name in names), None) for known in (_SOURCES, _TARGETS)
-    )
-    return None if source is None or target is None else (source, target)
+    names = list(map(_as_end_name, cells))
+    source = next((name for name in _SOURCES if name in names), None)
+    target = next((name for name in _TARGETS if name in names), None)
+    if source is None or target is None:
+        return None
+    return names.index(source), names.index(target)
+
+
+def _as_end_name(heading: str) -> str:
+    """The one word that tells which end it is: "from" of "From Node", and "1" of "node1" or of R's "V1"."""
+    words = [word for word in words_of(heading) if word not in _THINGS]
+    if words in (["v", "1"], ["v", "2"]):
+        return words[1]
+    return words[0] if len(words) == 1 and not looks_numeric(heading) else ""
 
 
 def _read_table(text: str) -> Table:
     """A row is the header only if its names are not agents, which would turn up again: u,v may be a link."""
 
     def recurs(cell: str) -> bool:
-        return len(cell) < 6 and len(re.findall(rf"(?<![^\s,;|\"]){re.escape(cell)}(?![^\s,;|\"])", text)) > 1
+        as_a_whole_cell = rf"(?<![^\s,;|\"]){re.escape(cell)}(?![^\s,;|\"])"
+        return len(cell) <= LONGEST_AGENT_LIKE_HEADING and len(re.findall(as_a_whole_cell, text)) > 1
 
-    def heads(cells: list[str]) -> bool:
-        ends = _ends(cells)
+    def heads_the_table(cells: list[str]) -> bool:
+        ends = _end_columns(cells)
         if ends is None:
             return False
-        return words_of(cells[ends[0]])[0] in _SOURCES[:4] or not any(recurs(cells[end]) for end in ends)
+        is_plain = words_of(cells[ends[0]])[0] in _PLAIN_SOURCES
+        return is_plain or not any(recurs(cells[end]) for end in ends)
 
-    table = read_table(text, heads)
-    if table.header or table.width < 2 or len(table.rows) < 3:
+    table = read_table(text, heads_the_table)
+    return table if table.header else _with_unknown_header(table)
+
+
+def _with_unknown_header(table: Table) -> Table:
+    """A first row of words that name no agent is a header, in whatever language."""
+    if table.width < 2 or len(table.rows) < 3:
         return table
     (line, first), *rest = table.rows
-    names = first[not first[0] :]
-    if any(map(looks_numeric, names)) or not {*names[:2]}.isdisjoint(cell for _, cells in rest for cell in cells):
+    first_column = 0 if first[0] else 1  # an empty corner stands over the rows' numbers
+    names = first[first_column:]
+    in_the_body = {cell for _, cells in rest for cell in cells}
+    if any(map(looks_numeric, names)) or not in_the_body.isdisjoint(names[:2]):
         return table
-    table = replace(table, header=first, rows=rest).keeping(range(not first[0], table.width))
+    table = replace(table, rows=rest).keeping(range(first_column, table.width))
     note = f"row {line} was read as a header, with '{names[0]}' as the source and '{names[1]}' as the target"
     return replace(table, header=["source", "target", *names[2:]]).noting(note)
 
 
 def _from_table(table: Table) -> Listing:
-    header = table.header or _assumed_header(table)
-    ends = _ends(header) or (0, 1)
+    if table.header is None:
+        table = _with_assumed_header(table)
+    header = table.header or []
+    ends = _end_columns(header) or (0, 1)
     if repeated := [title for title in header if title and header.count(title) > 1]:
         raise InputError(f"two columns are named '{repeated[0]}'. Keep one.")
-    others = {title or f"column {at + 1}": at for at, title in enumerate(header) if at not in ends}
-    readings = read_titles(others, strict=True)
-    values = {
-        reading.setting: table.numbers(others.pop(title), reading.units).tolist() for title, reading in readings.items()
-    }
-    both_ways = [False] * len(table.rows)
-    for title, at in list(others.items()):  # Gephi's column Type
-        kinds = [cell.lower() for cell in table.cells(at)]
-        if title.lower() == "type" and set(kinds) <= {"directed", "undirected", "mutual"}:
-            both_ways = [kind != "directed" for kind in kinds]
-            del others[title]
-    sources, targets = (table.texts(at) for at in ends)
+    unused = {title or f"column {column + 1}": column for column, title in enumerate(header) if column not in ends}
+
+    notes = list(table.notes)
+    settings = {}
+    for title, reading in read_titles(unused, strict=True).items():
+        column = unused.pop(title)
+        values = table.numbers(column, reading.units).tolist()
+        bare = [value for value, cell in zip(values, table.cells(column), strict=True) if cell[-1].isdigit()]
+        notes += doubts_about_unit(title, reading, bare)
+        # The values are in seconds by now, and the name says so.
+        settings[f"{reading.setting}_s" if "ms" in reading.units else reading.setting] = values
+    both_ways = _take_directions(table, unused)
+
+    sources, targets = (table.texts(column) for column in ends)
     if all(whole_id(cell).isdecimal() for cell in (*sources, *targets)):
         sources, targets = list(map(whole_id, sources)), list(map(whole_id, targets))
-    links = [
-        Link(
-            sources[row],
-            targets[row],
-            {name: column[row] for name, column in values.items()},
-            both_ways[row],
-            f"row {line}",
-        )
-        for row, (line, _) in enumerate(table.rows)
-    ]
-    found = Listing(links, notes=list(table.notes))
-    found.unused.update({("link", title): len(links) for title in others})
-    return found
+    links = []
+    for row, (line, _) in enumerate(table.rows):
+        attributes = {name: column[row] for name, column in settings.items()}
+        links.append(Link(sources[row], targets[row], attributes, both_ways[row], f"row {line}"))
+    listed = Listing(links, notes=notes)
+    listed.unused.update({("link", title): len(links) for title in unused})
+    return listed
 
 
-def _assumed_header(table: Table) -> list[str]:
-    if table.width not in (2, 3):
-        raise InputError(
-            f"row {table.rows[0][0]}: there is no header, and {table.width} column(s) could mean anything. "
-            "Add a first row such as: source,target,weight,delay"
-        )
-    return ["source", "target", "weight"][: table.width]
+def _take_directions(table: Table, unused: dict[str, int]) -> list[bool]:
+    """Whether each link runs both ways, by Gephi's column Type. That column is then no longer `unused`."""
+    for title, column in unused.items():
+        kinds = [cell.lower() for cell in table.cells(column)]
+        if title.lower() == "type" and set(kinds) <= {"directed", "undirected", "mutual"}:
+            del unused[title]
+            return [kind != "directed" for kind in kinds]
+    return [False] * len(table.rows)
+
+
+def _with_assumed_header(table: Table) -> Table:
+    if table.width == 2:
+        return replace(table, header=["source", "target"])
+    if table.width == 3:
+        note = "there is no header, so the third column was read as the weight. If it is not, add a header"
+        return replace(table, header=["source", "target", "weight"]).noting(note)
+    raise InputError(
+        f"row {table.rows[0][0]}: there is no header, and {table.width} column(s) could mean anything. "
+        "Add a first row such as: source,target,weight,delay"
+    )
 
 
 def _read_braced(text: str) -> Listing:
-    found, comments = Listing([]), 0
+    listed = Listing([])
+    comments = 0
     for number, line in enumerate(text.split("\n"), start=1):
         if line.lstrip().startswith("#"):
             comments += 1
         elif line.strip():
             parts = _BRACED.fullmatch(line)
-            if parts is None or (attributes := _attributes(parts[3])) is None:
+            attributes = _attributes(parts[3]) if parts else None
+            if parts is None or attributes is None:
                 raise InputError(
                     f"row {number}: this is not two names and plain attributes in braces, as networkx writes a link. "
                     "If the names hold spaces, save it with write_graphml."
                 )
-            found.links.append(Link(parts[1], parts[2], attributes, place=f"row {number}"))
+            listed.links.append(Link(parts[1], parts[2], attributes, place=f"row {number}"))
     if comments:
-        found.notes.append(f"{counted(comments, 'row')} skipped as a comment")
-    return found
+        listed.notes.append(f"{counted(comments, 'row')} skipped as a comment")
+    return listed
 
 
 def _attributes(text: str) -> dict[str, Any] | None:
     """Only literals are read. Nothing is run."""
+    if len(text) >= LONGEST_ATTRIBUTES:
+        return None
+    without_numpy = re.sub(r"np\.\w+\(([^()]*)\)", r"\1", text)  # np.float64(2.0) is 2.0
     try:
-        value = ast.literal_eval(re.sub(r"np\.\w+\(([^()]*)\)", r"\1", text)) if len(text) < 10_000 else None
+        value = ast.literal_eval(without_numpy)
     except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
         return None
     return value if isinstance(value, dict) else None
 
 
-FORMAT = GraphFormat("edges", (), lambda _: False, read)
+FORMAT = GraphFormat("edges", suffixes=(), recognises=lambda _: False, read=read)

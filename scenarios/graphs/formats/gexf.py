@@ -7,39 +7,50 @@ from agent.errors import InputError
 from scenarios.graphs.formats.markup import required, the_graph
 from scenarios.graphs.listing import GraphFormat, Link, Listing
 
-_STRUCTURE = ("id", "source", "target", "type", "networkx_key")
+_STRUCTURE = ("id", "source", "target", "networkx_key")
+_RUNS_BOTH_WAYS = {"directed": False, "undirected": True, "mutual": True}
 
 
 def read(text: str) -> Listing:
     _, graph = the_graph(text, "GEXF")
-    titles: dict[tuple[str, str], str] = {}
-    defaults: dict[str, str] = {}
+    default_type = graph.get("defaultedgetype", "undirected").lower()
+    if default_type not in _RUNS_BOTH_WAYS:
+        raise InputError(f"defaultedgetype is '{default_type[:40]}'. Set it to directed or undirected.")
+    titles: dict[tuple[str, str], str] = {}  # by class and id
+    edge_defaults: dict[str, str] = {}
     for group in graph.findall("attributes"):
-        for each in group.findall("attribute"):
-            title = titles[group.get("class", ""), required(each, "id")] = each.get("title", each.attrib["id"])
-            if group.get("class") == "edge" and (default := each.findtext("default")):
-                defaults[title] = default
+        for declared in group.findall("attribute"):
+            title = declared.get("title", required(declared, "id"))
+            titles[group.get("class", ""), declared.attrib["id"]] = title
+            if group.get("class") == "edge" and (default := declared.findtext("default")):
+                edge_defaults[title] = default
 
-    def attributes(element: Element) -> dict[str, str]:
-        values = element.findall("attvalues/attvalue")
-        keys = [each.get("for", each.get("id", "")) for each in values]
-        if len(set(keys)) < len(keys) and element.tag == "edge":
-            raise InputError("an attribute of a link changes over time, which is not read. Use [[events]] for that.")
-        given = {
-            titles.get((element.tag, key), key): required(each, "value") for key, each in zip(keys, values, strict=True)
-        }
-        given = {**element.attrib, **given, **{child.tag: "yes" for child in element if child.tag != "attvalues"}}
-        return {title: value for title, value in given.items() if title not in _STRUCTURE}
-
-    found = Listing([])
+    listed = Listing([])
     for node in graph.iter("node"):
-        found.nodes.append(required(node, "id"))
-        found.ignore("node", (title for title, value in attributes(node).items() if value != found.nodes[-1]))
+        name = required(node, "id")
+        listed.nodes.append(name)
+        listed.ignore("node", (title for title, value in _attributes(node, titles).items() if value != name))
     for edge in graph.iter("edge"):
-        directed = edge.get("type", graph.get("defaultedgetype", "undirected")).lower() == "directed"
-        ends = required(edge, "source"), required(edge, "target")
-        found.links.append(Link(*ends, defaults | attributes(edge), not directed))
-    return found
+        # networkx writes an attribute of the user's that is called `type` where the direction belongs.
+        direction = edge.attrib.pop("type").lower() if edge.get("type", "").lower() in _RUNS_BOTH_WAYS else default_type
+        attributes = edge_defaults | _attributes(edge, titles)
+        listed.links.append(
+            Link(required(edge, "source"), required(edge, "target"), attributes, _RUNS_BOTH_WAYS[direction])
+        )
+    return listed
 
 
-FORMAT = GraphFormat("gexf", (".gexf",), re.compile(r"<gexf[\s>]").search, read)
+def _attributes(element: Element, titles: dict[tuple[str, str], str]) -> dict[str, str]:
+    """Those in its tag, those declared for it, and the names of its other children, such as a colour."""
+    attributes = dict(element.attrib)
+    values = element.findall("attvalues/attvalue")
+    keys = [value.get("for", value.get("id", "")) for value in values]
+    if len(set(keys)) < len(keys) and element.tag == "edge":
+        raise InputError("an attribute of a link changes over time, which is not read. Use [[events]] for that.")
+    for key, value in zip(keys, values, strict=True):
+        attributes[titles.get((element.tag, key), key)] = required(value, "value")
+    attributes |= {child.tag: "yes" for child in element if child.tag != "attvalues"}
+    return {title: value for title, value in attributes.items() if title not in _STRUCTURE}
+
+
+FORMAT = GraphFormat("gexf", suffixes=(".gexf",), recognises=re.compile(r"<gexf[\s>]").search, read=read)

@@ -1,49 +1,70 @@
-"""GML, parsed by networkx. An agent's id is its node's label."""
+"""GML, parsed by networkx. An agent's id is its node's label, or else its name, or else its id."""
 
 import re
+from collections.abc import Iterator
 
 from agent.errors import InputError
-from scenarios.graphs.listing import GraphFormat, Link, Listing, check_counts, named_by_label
+from scenarios.graphs.listing import GraphFormat, Link, Listing, check_counts, named_by_label, value_as_weight
 
-_TOKEN = re.compile(r'"[^"]*"|#.*|(?<![\w.])(\d+)([eE][+-]?\d+)|[A-Za-z]\w*')
+_TOKEN = re.compile(r'"[^"]*"|#.*|[\[\]]|[^\s\[\]"]+|\n')
+_NUMBER = re.compile(r"(?i)[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?inf|nan")
+_NAMING_KEYS = ("id", "source", "target", "label", "name")
+# networkx acts on these keys itself, and would lose a link's own direction or merge parallel links.
+_RENAMED_KEYS = {"directed": "is_directed", "multigraph": "is_multigraph", "key": "link_key"}
 
 
 def read(text: str) -> Listing:
     import networkx  # slow to import
 
-    text = _TOKEN.sub(_as_networkx_reads, text)
-    check_counts(*(len(re.findall(rf"\b{key}\s*\[", text)) for key in ("node", "edge")))
-    # Few files that have parallel links say so, and `key` would tell networkx to merge them.
-    text = re.sub(r'"[^"]*"|\bmultigraph\s+\d|\bkey\s+(\d+|"[^"]*")', lambda m: m[0] if m[0][0] == '"' else "", text)
-    text = re.sub(r"(?m)^([^\"#\n]*?)\bgraph\s*\[", r"\1graph [ multigraph 1", text, count=1)
+    check_counts(*(len(re.findall(rf"(?i)\b{key}\s*\[", text)) for key in ("node", "edge")))
     try:
-        graph = networkx.parse_gml(text, label=None)
+        graph = networkx.parse_gml(" ".join(_tokens_for_networkx(text)), label=None)
     except (networkx.NetworkXError, ValueError, TypeError, AttributeError, IndexError, RecursionError) as error:
         raise InputError(f"this is not valid GML ({error}). Export it again.") from None
-    found = Listing([])
-    names = named_by_label({node: own.pop("label", node) for node, own in graph.nodes(data=True)}, found.notes)
-    found.nodes = list(names.values())
-    found.ignore("node", (key for _, own in graph.nodes(data=True) for key in own))
-    found.ignore("graph", graph.graph)
+    listed = Listing([])
+    graph.graph.pop("is_multigraph", None)
+    directed_by_default = _is_true(graph.graph.pop("is_directed", 0))
+    listed.ignore("graph", graph.graph)
+
+    naming_key = "label" if any("label" in own for _, own in graph.nodes(data=True)) else "name"
+    names = named_by_label({node: own.pop(naming_key, node) for node, own in graph.nodes(data=True)}, listed.notes)
+    listed.nodes = list(names.values())
+    listed.ignore("node", (key for _, own in graph.nodes(data=True) for key in own))
     for source, target, own in graph.edges(data=True):
-        own.pop("id", None)
-        if "value" in own and "weight" not in own:
-            own["weight"] = own.pop("value")
-        found.links.append(Link(names[source], names[target], own, not graph.is_directed()))
-    return found
+        directed = _is_true(own.pop("is_directed", directed_by_default))
+        attributes = {key: value for key, value in own.items() if key not in ("id", "link_key")}
+        listed.links.append(Link(names[source], names[target], value_as_weight(attributes), both_ways=not directed))
+    return listed
 
 
-def _as_networkx_reads(token: re.Match[str]) -> str:
-    """It wants keys in lower case, INF and NAN in capitals, and 1.0e-05 for 1e-05."""
-    if token[1]:
-        return f"{token[1]}.0{token[2]}"
-    if token[0][0] in '"#':
-        return token[0]
-    return (
-        token[0].upper()
-        if token[0].upper() in ("INF", "NAN")
-        else re.sub(r"(?<=[a-z]{2})(?=[A-Z])", "_", token[0]).lower()
-    )
+def _is_true(flag: object) -> bool:
+    if str(flag).lower() not in ("0", "1", "false", "true"):
+        raise InputError(f"directed is {str(flag)[:40]}. Set it to 1 or 0.")
+    return str(flag).lower() in ("1", "true")
 
 
-FORMAT = GraphFormat("gml", (".gml",), re.compile(r"(?is)\A(?:[^{\[]*\s)?graph\s*\[").search, read)
+def _tokens_for_networkx(text: str) -> Iterator[str]:
+    """GML alternates keys and values. networkx is strict about both, and is made to keep each link as it is listed."""
+    key = None  # whose value comes next
+    for token in _TOKEN.findall(text):
+        if token in ("\n", "]") or token.startswith("#"):
+            yield token
+        elif key is None:
+            key = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", "_", token).lower()
+            yield _RENAMED_KEYS.get(key, key)
+        else:
+            yield "[ directed 1 multigraph 1" if (key, token) == ("graph", "[") else _value(key, token)
+            key = None
+
+
+def _value(key: str, token: str) -> str:
+    """networkx wants words in quotes, INF and NAN in capitals, and 1.0e-05 for 1e-05."""
+    if token == "[" or token.startswith('"'):
+        return token
+    if key in _NAMING_KEYS or not _NUMBER.fullmatch(token):
+        return f'"{token}"'
+    return re.sub(r"^([+-]?\d+)(?=E)", r"\1.0", token.upper())
+
+
+_OPENING = re.compile(r"(?is)\A(?:[^{\[]*\s)?graph\s*\[")
+FORMAT = GraphFormat("gml", suffixes=(".gml",), recognises=_OPENING.search, read=read)

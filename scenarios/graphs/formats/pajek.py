@@ -1,6 +1,7 @@
 """Pajek's .net. networkx reads only the first section of links, and no list or matrix, so it is read here."""
 
 import re
+from typing import NamedTuple
 
 from agent.errors import InputError, counted
 from scenarios.graphs.listing import GraphFormat, Link, Listing, check_counts, named_by_label
@@ -9,35 +10,70 @@ from scenarios.tables.quantities import looks_numeric
 _LINKS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
 
 
+class _Line(NamedTuple):
+    place: str
+    words: list[str]
+
+
+class _Section(NamedTuple):
+    heading: _Line  # such as *Vertices 5
+    lines: list[_Line]
+
+    @property
+    def kind(self) -> str:
+        return self.heading.words[0].lower()
+
+
 def read(text: str) -> Listing:
-    found, section, row, skipped = Listing([]), "", 0, 0
-    labels: dict[str, str] = {}
-    for number, line in enumerate(text.split("\n"), start=1):
-        words = [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', line)]
+    listed = Listing([])
+    labels: dict[str, str] = {}  # by vertex number
+    skipped_rows = 0
+    sections = _first_network(_sections(text), listed.notes)
+    for section in sections:
+        if section.kind == "*vertices" and not labels:  # a later one belongs to a partition or a vector
+            labels = _numbered(section.heading.words, section.heading.place)
+            for place, (number, *rest) in section.lines:
+                labels[_vertex(number, labels, place)] = rest[0] if rest else number
+                listed.ignore("node", ["position and shape"] if rest[1:] else [])
+        elif section.kind in _LINKS:
+            for row, (place, words) in enumerate(section.lines, start=1):
+                listed.links += _links(section.kind, row, words, labels, place)
+                check_counts(0, len(listed.links))
+        else:
+            skipped_rows += len(section.lines)
+    if skipped_rows:
+        listed.notes.append(f"{counted(skipped_rows, 'row')} skipped, outside the vertices and links")
+    relations = {word for section in sections for word in section.heading.words[1:2] if word.startswith(":")}
+    if len(relations) > 1:
+        listed.notes.append(f"its {len(relations)} relations were read as one network")
+    names = named_by_label(labels, listed.notes)
+    listed.nodes = list(names.values())
+    listed.links = [link._replace(source=names[link.source], target=names[link.target]) for link in listed.links]
+    return listed
+
+
+def _sections(text: str) -> list[_Section]:
+    sections = [_Section(_Line("", ["before any heading"]), [])]
+    for number, text_line in enumerate(text.split("\n"), start=1):
+        words = [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', text_line)]
         if not words or words[0].startswith("%"):
             continue
-        place = f"row {number}"
-        if line.lstrip().startswith("*"):
-            section, row = words[0].lower(), 0
-            if section == "*vertices" and not labels:
-                labels = _numbered(words, place)
-            elif section == "*vertices":  # of a partition or a vector
-                section = "*other"
-        elif section == "*vertices":
-            labels[_vertex(words[0], labels, place)] = words[1] if words[1:] else words[0]
-            found.ignore("node", ["position and shape"] if words[2:] else [])
-        elif section in _LINKS:
-            row += 1
-            found.links += _links(section, row, words, labels, place)
-            check_counts(0, len(found.links))
+        line = _Line(f"row {number}", words)
+        if text_line.lstrip().startswith("*"):
+            sections.append(_Section(line, []))
         else:
-            skipped += 1
-    if skipped:
-        found.notes.append(f"{counted(skipped, 'row')} skipped, outside the vertices and links")
-    names = named_by_label(labels, found.notes)
-    found.nodes = list(names.values())
-    found.links = [link._replace(source=names[link.source], target=names[link.target]) for link in found.links]
-    return found
+            sections[-1].lines.append(line)
+    return sections
+
+
+def _first_network(sections: list[_Section], notes: list[str]) -> list[_Section]:
+    """A project can hold several networks. Each has its own *Vertices, followed at once by its links."""
+    kinds = [section.kind for section in sections]
+    starts = [index for index, kind in enumerate(kinds[:-1]) if kind == "*vertices" and kinds[index + 1] in _LINKS]
+    if len(starts) < 2:
+        return sections
+    notes.append(f"only the first of its {len(starts)} networks was read. To use another, save it as a file of its own")
+    return sections[: starts[1]]
 
 
 def _numbered(words: list[str], place: str) -> dict[str, str]:
