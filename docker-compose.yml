@@ -4,7 +4,7 @@
 #   DELAY=0.2 ALGORITHM=robust docker compose up
 #   ./compose.sh      for scripts: it cleans up, and exits with the run's status
 #
-# Variables: DELAY, JITTER, LOSS, BURST, NOISE, QUANTUM, ALGORITHM, CLOCK, SPEED, STEP, DURATION, SEED, TIMEOUT.
+# Variables: DELAY, JITTER, LOSS, BURST, NOISE, QUANTUM, ALGORITHM, CLOCK, SPEED, STEP, DURATION, SEED, TIMEOUT, EXPECT.
 # PYTHON_IMAGE and BROKER_IMAGE choose the base images.
 services:
   setup:
@@ -20,7 +20,7 @@ services:
       './agent:/project/agent:ro', './broker:/project/broker:ro', './scenarios:/project/scenarios:ro', './consensim:/project/consensim:ro']
     cap_add: [CHOWN, DAC_OVERRIDE]
     environment: {DELAY: '${DELAY:-}', JITTER: '${JITTER:-}', LOSS: '${LOSS:-}', BURST: '${BURST:-}', NOISE: '${NOISE:-}', QUANTUM: '${QUANTUM:-}', ALGORITHM: '${ALGORITHM:-}', CLOCK: '${CLOCK:-}', SPEED: '${SPEED:-}',
-      STEP: '${STEP:-}', DURATION: '${DURATION:-}', SEED: '${SEED:-}', TIMEOUT: '${TIMEOUT:-}'}
+      STEP: '${STEP:-}', DURATION: '${DURATION:-}', SEED: '${SEED:-}', TIMEOUT: '${TIMEOUT:-}', EXPECT: '${EXPECT:-}'}
     network_mode: none
   broker:
     image: ${BROKER_IMAGE:-docker.io/library/eclipse-mosquitto:2.0.22}

@@ -14,7 +14,7 @@ import numpy as np
 from agent.costs import function_names
 from agent.errors import ConsensimError
 from agent.mqtt.connection import run_loop
-from agent.process.children import when_orphaned
+from agent.process.children import take_standard_input, when_orphaned
 from agent.process.config import AgentConfig, Timing
 from agent.process.session import Session
 from agent.usercode import adopt, blaming_user_code
@@ -66,8 +66,9 @@ def main() -> None:
             run_loop(until_terminated(Path(sys.argv[1])))
         else:
             os.dup2(2, 1)  # nobody reads our output, and a plugin that prints must not block on it
-            text = sys.stdin.buffer.readline()
-            when_orphaned()
+            from_parent = take_standard_input()
+            text = from_parent.readline()
+            when_orphaned(from_parent)
             run_loop(take_part(text))
     except ConsensimError as error:
         sys.exit(f"agent: {error}")

@@ -15,7 +15,7 @@ from agent.costs.bank import CostBank
 from agent.errors import UserCodeError
 from agent.links.hold import NOTHING, ZeroOrderHold
 
-BLOWN_UP = 1e12
+BLOW_UP_LIMIT = 1e12  # on the size of x, unless the problem's own scale calls for more
 
 
 class Cohort:
@@ -91,13 +91,13 @@ class Cohort:
             self._apply_crashes()
         self.frame = self._frame_of(self.state)
 
-    def blown_up(self) -> Array | None:
+    def blown_up(self, limit: float) -> Array | None:
         """None while all is well, or else which of (runs, agents) have left the finite world."""
         x, frame = self.state["x"], self.frame
         numbers = frame.ravel()
-        if numbers.dot(numbers) < BLOWN_UP**2 and ("x" in self._columns or np.vdot(x, x) < BLOWN_UP**2):
+        if numbers.dot(numbers) < limit**2 and ("x" in self._columns or np.vdot(x, x) < limit**2):
             return None
-        blown = ~np.asarray((np.abs(x) < BLOWN_UP).all(axis=-1) & np.isfinite(frame).all(axis=-1))
+        blown = ~np.asarray((np.abs(x) < limit).all(axis=-1) & np.isfinite(frame).all(axis=-1))
         return blown if blown.any() else None
 
     def reset(self, rows: Array) -> None:

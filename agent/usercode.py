@@ -4,20 +4,20 @@ import hashlib
 import importlib
 import importlib.util
 import itertools
+import linecache
 import sys
 import sysconfig
-import tempfile
 import tokenize
 import traceback
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from agent.errors import ConsensimError, InputError, UserCodeError
 
-_PLUGIN = "consensim_plugin_"
+_PLUGIN_PREFIX = "consensim_plugin_"
 _ROOT = Path(__file__).resolve().parent.parent
 _NOT_THE_USERS = (
     *(str(_ROOT / package) + "/" for package in ("agent", "broker", "scenarios", "consensim")),
@@ -25,13 +25,10 @@ _NOT_THE_USERS = (
     "<frozen",
 )
 
-_functions: dict[str, Callable[..., Any]] = {}
-_copies: list[tempfile.TemporaryDirectory[str]] = []  # each is removed when the process ends
-
 
 @dataclass(frozen=True)
 class Origin:
-    """A module that another process must load. The text goes along, for machines without the file."""
+    """A module of the user's, as it was when it was loaded. Every process runs this text, even if the file changes."""
 
     module: str
     path: str
@@ -39,57 +36,83 @@ class Origin:
 
     def load(self) -> None:
         # A plugin runs again, since another may have registered the same names in the meantime.
-        if self.module in sys.modules and not self.module.startswith(_PLUGIN):
+        if self.module in sys.modules and not self.module.startswith(_PLUGIN_PREFIX):
             return
-        path = Path(self.path)
         with blaming_user_code():
-            if path.is_file():
-                depth = self.module.count(".") + (path.name == "__init__.py")
-                sys.path.append(str(path.parents[depth]))  # last, so that it hides nothing of ours
-                if depth:
-                    importlib.import_module(self.module)
-                    return
-            else:
-                _copies.append(tempfile.TemporaryDirectory(prefix="consensim-"))
-                path = Path(_copies[-1].name, path.name)
-                path.write_text(self.text, encoding="utf-8")
-            spec = importlib.util.spec_from_file_location(self.module, path)
-            assert spec is not None and spec.loader is not None
-            module = sys.modules[self.module] = importlib.util.module_from_spec(spec)
+            self._find_its_neighbours()
+            spec = importlib.util.spec_from_file_location(self.module, self.path)
+            assert spec is not None
+            module = importlib.util.module_from_spec(spec)
+            sys.modules[self.module] = module
+            _executed[self.module] = self
+            # So that a traceback shows the lines that ran. Without a time stamp, the entry is never refreshed.
+            linecache.cache[self.path] = (len(self.text), None, self.text.splitlines(keepends=True), self.path)
             try:
-                spec.loader.exec_module(module)
+                exec(compile(self.text, self.path, "exec", dont_inherit=True), vars(module))  # noqa: S102 (asked for)
             except BaseException:
                 del sys.modules[self.module]
                 raise
 
+    def _find_its_neighbours(self) -> None:
+        """Where the file is on this machine, it can import the files beside it, and its package."""
+        path = Path(self.path)
+        if path.is_file():
+            depth = self.module.count(".") + (path.name == "__init__.py")
+            sys.path.append(str(path.parents[depth]))  # last, so that it hides nothing of ours
+            if package := self.module.rpartition(".")[0]:
+                importlib.import_module(package)
+
+
+_functions: dict[str, Callable[..., Any]] = {}  # costs given as functions, by the name that a brief holds
+_executed: dict[str, Origin] = {}  # by module: those that `Origin.load` ran
+_sources: dict[int, tuple[Any, Origin]] = {}  # by the id of a class or a function, which is kept alive with it
+
 
 def load_plugin(path: str | Path) -> None:
-    """Runs a Python file, so that the costs and algorithms that it registers can be used."""
+    """Runs a Python file, so that the costs and algorithms that it registers can be used.
+
+    The file is read once. Runs use that text, and results folders keep it, even if the file is edited afterwards.
+    Call this again to take up an edit.
+
+    Args:
+        path: The plugin, a file whose name ends in .py.
+
+    Raises:
+        InputError: There is no such file, or Python cannot decode it.
+        UserCodeError: The file raised an exception. The message shows its line.
+    """
     if Path(path).suffix != ".py" or not Path(path).is_file():
         raise InputError(f"{path}: there is no such Python file. Give the path of a plugin, ending in .py.")
     file = Path(path).resolve()
     text = _read(file)
     digest = hashlib.sha256(f"{file}\n{text}".encode()).hexdigest()[:12]
-    Origin(_PLUGIN + digest, str(file), text).load()
+    Origin(_PLUGIN_PREFIX + digest, str(file), text).load()
 
 
-def origin_of(thing: Any) -> Origin | None:
-    """None where no other process could find it: a lambda, a nested function, a notebook, the main script."""
-    name = getattr(thing, "__qualname__", "<")
-    module = sys.modules.get(getattr(thing, "__module__", ""))
+def remember_source(definition: Any) -> None:
+    """Notes the text of the module that defines a class or a function, before the file can be edited."""
+    module = sys.modules.get(getattr(definition, "__module__", ""))
     path = getattr(module, "__file__", None) or ""
-    if module is None or module.__name__ == "__main__" or not path.endswith(".py"):
-        return None
-    if getattr(module, name, None) is not thing:
-        return None
-    return Origin(module.__name__, path, _read(Path(path)))
+    if id(definition) in _sources or module is None or module.__name__ == "__main__" or not path.endswith(".py"):
+        return
+    with suppress(InputError):  # a module in a zip file, say, which then cannot travel
+        origin = _executed.get(module.__name__) or Origin(module.__name__, path, _read(Path(path)))
+        _sources[id(definition)] = definition, origin
+
+
+def origin_of(definition: Any) -> Origin | None:
+    """None where no other process could find it: a lambda, a nested function, a notebook, the main script."""
+    module = sys.modules.get(getattr(definition, "__module__", ""))
+    is_top_level = getattr(module, getattr(definition, "__qualname__", "<"), None) is definition
+    return _sources[id(definition)][1] if is_top_level and id(definition) in _sources else None
 
 
 def name_function(function: Callable[..., Any]) -> str:
     """A name under which `find_function` finds it: here, and in any process that has loaded its origin."""
+    remember_source(function)
     name = f"{getattr(function, '__module__', '')}:{getattr(function, '__qualname__', type(function).__name__)}"
-    names = (name if count == 1 else f"{name}#{count}" for count in itertools.count(1))
-    return next(each for each in names if _functions.setdefault(each, function) is function)
+    candidates = (name if count == 1 else f"{name}#{count}" for count in itertools.count(1))
+    return next(each for each in candidates if _functions.setdefault(each, function) is function)
 
 
 def find_function(name: str) -> Callable[..., Any]:
@@ -121,17 +144,17 @@ def blaming_user_code() -> Iterator[None]:
         line = (error.text or "").strip()
         raise UserCodeError(f"{error.filename}, line {error.lineno}: {error.msg}\n    {line}") from error
     except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        theirs = [
-            frame
-            for frame in frames
-            if not frame.filename.startswith(_NOT_THE_USERS) and not frame.filename.endswith((".pyx", ".in"))
-        ]
-        if not theirs:
+        users_frames = [frame for frame in traceback.extract_tb(error.__traceback__) if _is_users(frame.filename)]
+        if not users_frames:
             raise
         cause = str(error) if isinstance(error, ConsensimError) else f"{type(error).__name__}: {error}"
-        last = theirs[-1]
+        last = users_frames[-1]
         raise UserCodeError(f"{last.filename}, line {last.lineno}: {cause}\n    {last.line}") from error
+
+
+def _is_users(filename: str) -> bool:
+    is_compiled_library = filename.endswith((".pyx", ".in"))  # Cython names its sources without a folder
+    return not filename.startswith(_NOT_THE_USERS) and not is_compiled_library
 
 
 def _read(path: Path) -> str:

@@ -8,7 +8,7 @@ import sys
 from amqtt.broker import Broker
 
 from agent.mqtt.connection import run_loop
-from agent.process.children import when_orphaned
+from agent.process.children import take_standard_input, when_orphaned
 
 
 async def serve(port: int) -> None:
@@ -22,6 +22,6 @@ async def serve(port: int) -> None:
 
 
 if __name__ == "__main__":
-    when_orphaned()
+    when_orphaned(take_standard_input())
     logging.disable(logging.WARNING)
     run_loop(serve(int(sys.argv[1])))

@@ -52,6 +52,7 @@ def running_broker(choice: BrokerChoice, run: str, briefs: Sequence[Brief]) -> I
         stack.callback(stop_all, [child])
         broker = RunningBroker(choice, address, logins, child)
         _wait_until_listening(broker)
+        child.forget_log()
         yield broker
 
 

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias, TypeVar
 
 from agent.errors import InputError
 from agent.process.config import Timing
+from consensim.arguments import as_count, as_number, as_path, as_table
 from consensim.results.folder import Folder
 from consensim.results.output import Output
 from consensim.results.result import Result, load_run
@@ -16,7 +17,7 @@ from consensim.scenario import Scenario, input_of, setup_of
 from consensim.sweeps.grid import Grid
 from consensim.sweeps.margins import Margin, find_margin
 from consensim.sweeps.sweeping import execute_sweep
-from scenarios.loading import full_key
+from scenarios.loading import full_key, units_of
 from scenarios.objects import to_document
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -41,7 +42,7 @@ def run(
     speed: float | None = None,
     broker: str = "embedded",
     ca_file: PathLike | None = None,
-    timeout: float = Timing.timeout,
+    timeout: float | str = Timing.timeout,
     out: PathLike | None = None,
     under: PathLike | None = None,
     force: bool = False,
@@ -79,12 +80,12 @@ def sweep(
     """Every combination of the values in `vary`, for `seeds` seeds from the scenario's own."""
     source = input_of(scenario, settings, common)
     values = {}
-    for key, given in (vary or {}).items():
+    for key, given in as_table("vary", vary, '{"links.delay": [0, 0.1]}').items():
         if isinstance(given, str) or not isinstance(given, Iterable):
             raise InputError(f"vary: {key} needs a list of values, such as [{given!r}].")
         values[full_key(key)] = [to_document(key, value, source) for value in given]
     output = Output(_path(out), _path(under), force, progress)
-    grid = Grid(source, values, seeds)
+    grid = Grid(source, values, as_count("--seeds", seeds))
     return _finish(*execute_sweep(grid, output, scheduler=scheduler, workers=workers, resume=resume), report=report)
 
 
@@ -109,6 +110,8 @@ def margin(
     `out` keeps the first scan of the range, as a sweep.
     """
     source, output = input_of(scenario, settings, common), Output(_path(out), None, force, progress)
+    seeds = as_count("--seeds", seeds)
+    resolution = None if resolution is None else as_number("--resolution", resolution, units_of(full_key(key)))
     return find_margin(source, full_key(key), (low, high), seeds, resolution, output, scheduler, workers)
 
 
@@ -140,7 +143,7 @@ def report(
 
 
 def _path(path: PathLike | None) -> Path | None:
-    return None if path is None else Path(path)
+    return as_path("the folder or file", path)
 
 
 def _finish(result: Finished, signalled: bool, *, report: bool) -> Finished:

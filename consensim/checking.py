@@ -11,6 +11,7 @@ from agent.arrays import Array
 from agent.links.effects import LINK_SETTINGS
 from agent.usercode import blaming_user_code
 from consensim.analysis.prediction import predicted_limit
+from consensim.analysis.scale import USUAL_TOLERANCE, measure_scale
 from consensim.analysis.solver.solutions import Solution
 from consensim.analysis.summary import plain
 from consensim.analysis.verdicts.conditioning import bad_conditioning
@@ -43,7 +44,9 @@ class Check:
     """global, best-found, given, unverified or none."""
     optimum_unique: bool | None = None
     optimum_moves: bool = False
-    """The costs depend on t, and `optimum` is that at the end."""
+    """The costs or problem.optimum depend on t, and `optimum` is that at the end."""
+    tolerance: float = USUAL_TOLERANCE
+    """The distance from the optimum that will count as arrived."""
 
     @property
     def predicted_bias(self) -> float | None:
@@ -70,7 +73,8 @@ def check(
         solution = Solution(setup, alive)
         best = solution.at(setup.common.steps)
         limit, conditioning = predicted_limit(setup, best.point), bad_conditioning(setup, solution.cost, best)
-    warnings = [*setup.warnings, *filter(None, [best.warning, conditioning])]
+    scale = measure_scale(setup, solution)
+    warnings = [*setup.warnings, *scale.warnings, *filter(None, [best.warning, conditioning])]
     if gap := Survivors(setup, alive, setup.common.steps).gap:
         warnings.append(f"After the events the network is no longer strongly connected: {gap}.")
     graph = setup.graph
@@ -81,5 +85,5 @@ def check(
     ]
     return Check(
         setup.name, graph.ids, len(links), graph.balanced, graph.left_eigenvector, best.point, limit, warnings,
-        links, list(setup.coordinates), setup.rows, best.kind, best.unique, setup.moves,
+        links, list(setup.coordinates), setup.rows, best.kind, best.unique, setup.moves, scale.tolerance,
     )  # fmt: skip

@@ -3,6 +3,7 @@
 import json
 import sys
 import textwrap
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,17 +11,19 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from agent.errors import ConsensimError, InputError, listing
+from agent.errors import ConsensimError, InputError, counted, listing, suggest
 from agent.links.effects import LINK_SETTINGS
 from consensim._signals import INTERRUPTED
+from consensim.analysis.status import RUN_STATUSES, Status
 
 if TYPE_CHECKING:
     from consensim.checking import Check
     from consensim.results.result import Result
     from consensim.results.sweep.result import SweepResult
 
-EXIT_STATUS = {"diverged": 1, "failed": 1, "interrupted": INTERRUPTED}
+FAILURE = 1
 BAD_INPUT = 2
+NOT_AS_EXPECTED = 3
 MOST_ROWS = 40
 
 
@@ -30,6 +33,8 @@ class Reply:
     text: str
     draw: Callable[[], Path] | None = None  # after the text, so that the verdict is out however long this takes
     afterwards: Callable[[], None] | None = None
+    expected: frozenset[Status] | None = None  # the verdicts that --expect allows
+    signalled: bool = False  # a Ctrl-C came, if perhaps too late to cut the work short
 
     def deliver(self, *, as_json: bool) -> None:
         stream = sys.stderr if as_json else sys.stdout
@@ -38,9 +43,36 @@ class Reply:
             print(f"The report is {self.draw()}", file=stream, flush=True)
         if as_json:
             print(json.dumps(self.summary, indent=2, allow_nan=False), flush=True)
-        if self.afterwards:
+        exit_status = self._exit_status()
+        if self.afterwards and exit_status != INTERRUPTED:
             self.afterwards()
-        sys.exit(EXIT_STATUS.get(self.summary.get("status", ""), 0))
+        sys.exit(exit_status)
+
+    def _exit_status(self) -> int:
+        """Also says, on standard error, which verdicts were not as expected."""
+        status = self.summary.get("status")
+        if self.signalled or status == Status.INTERRUPTED:
+            return INTERRUPTED
+        if self.expected is None:
+            return FAILURE if status in (Status.DIVERGED, Status.FAILED) else 0
+        verdicts = Counter(run["status"] for run in self.summary.get("runs", [self.summary]))
+        others = [
+            f"{counted(count, 'run')} ended {each}" for each, count in verdicts.items() if each not in self.expected
+        ]
+        if others:
+            print(f"Expected {' or '.join(sorted(self.expected))}, but {', '.join(others)}.", file=sys.stderr)
+        return NOT_AS_EXPECTED if others else 0
+
+
+def read_expected(text: str | None, option: str = "--expect") -> frozenset[Status] | None:
+    """From STATUS[,STATUS]."""
+    if text is None:
+        return None
+    names = [name.strip().lower() for name in text.split(",")]
+    for name in names:
+        if name not in RUN_STATUSES:
+            raise InputError(f"{option}: unknown status '{name}'. {suggest(name, RUN_STATUSES)}")
+    return frozenset(map(Status, names))
 
 
 @contextmanager
@@ -49,9 +81,9 @@ def exit_on_error() -> Iterator[None]:
         yield
     except (ConsensimError, OSError, MemoryError) as error:
         print(f"error: {str(error) or 'out of memory'}", file=sys.stderr)
-        sys.exit(BAD_INPUT if isinstance(error, InputError) else EXIT_STATUS["failed"])
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILURE)
     except KeyboardInterrupt:
-        sys.exit(EXIT_STATUS["interrupted"])
+        sys.exit(INTERRUPTED)
 
 
 def warn(warnings: Iterable[str]) -> None:
@@ -116,6 +148,7 @@ def check_reply(check: "Check") -> Reply:
         ("left eigenvector ξ", listing(weights)),
         ("optimum at the end" if check.optimum_moves else "optimum", vector(summary["optimum"])),
         ("its kind", optimum_in_words(summary)),
+        ("tolerance", f"{check.tolerance:.3g}"),
         ("adaptive ends at", ends),
     ]
     balance = "balanced" if check.balanced else "unbalanced"

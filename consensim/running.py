@@ -19,9 +19,12 @@ from agent.usercode import blaming_user_code
 from broker.choice import choose_broker, read_choice
 from consensim.analysis.context import describe_run
 from consensim.analysis.distances import consensus_error, optimality_error
+from consensim.analysis.scale import blow_up_limit
 from consensim.analysis.settling import settled_check
 from consensim.analysis.solver.solutions import Solutions
-from consensim.analysis.summary import agents_and_links, findings, heading, judge
+from consensim.analysis.summary import agents_and_links, findings, heading
+from consensim.analysis.verdicts.verdict import judge
+from consensim.arguments import as_number
 from consensim.engines import preflight
 from consensim.engines.batch import Batch
 from consensim.engines.interrupts import stop_on_signals
@@ -35,6 +38,7 @@ from consensim.results.result import Result
 from consensim.results.running_note import noting_start
 from consensim.results.trajectory import TRAJECTORY, TrajectoryWriter
 from scenarios.resolved import Setup
+from scenarios.tables.quantities import SECONDS
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,7 @@ class Hooks:
     settled: Settled | None
     requests: LinkRequests | None
     stop: threading.Event
+    blow_up_limit: float
 
 
 @dataclass(frozen=True)
@@ -55,8 +60,10 @@ class Engine:
     drive: Callable[[Hooks], Outcome]
 
 
-def choose_timing(clock: str, speed: float | None, timeout: float) -> Timing:
-    clock = clock.lower()
+def choose_timing(clock: str, speed: float | str | None, timeout: float | str) -> Timing:
+    clock = str(clock).lower()
+    speed = None if speed is None else as_number("--speed", speed)
+    timeout = as_number("--timeout", timeout, SECONDS)
     if clock not in CLOCKS:
         raise InputError(f"--clock: unknown clock '{clock}'. {suggest(clock, CLOCKS)}")
     if speed is not None and clock == "lockstep":
@@ -68,15 +75,20 @@ def choose_timing(clock: str, speed: float | None, timeout: float) -> Timing:
 
 
 def choose_engine(setup: Setup, name: str, timing: Timing, broker: str | None, ca_file: str | Path | None) -> Engine:
-    name = name.lower()
+    name = str(name).lower()
+    broker = str(broker or "embedded")
     if name not in ("mqtt", "batch"):
         raise InputError(f"--engine: unknown engine '{name}'. {suggest(name, ('mqtt', 'batch'))}")
     preflight.check_size(setup, name)
     if name == "batch":
-        read_choice(broker or "embedded", ca_file)  # it needs none, but a slip must not pass unseen
+        read_choice(broker, ca_file)  # it needs none, but a slip must not pass unseen
         if timing.clock == "realtime":
             raise InputError("--engine batch runs in virtual time, so it has no --clock realtime. Use --engine mqtt.")
-        return Engine(name, timing, lambda hooks: Batch([setup], hooks.watch, hooks.stop, [hooks.settled]).run()[0])
+
+        def drive_batch(hooks: Hooks) -> Outcome:
+            return Batch([setup], hooks.watch, hooks.stop, [hooks.settled], hooks.blow_up_limit).run()[0]
+
+        return Engine(name, timing, drive_batch)
 
     # The batch engine needs no MQTT client.
     from consensim.engines.mqtt.launcher import probe, run_processes
@@ -84,13 +96,13 @@ def choose_engine(setup: Setup, name: str, timing: Timing, broker: str | None, c
 
     code_for(setup.briefs)
     make_room_for(len(setup.briefs))
-    choice = choose_broker(broker or "embedded", ca_file)
+    choice = choose_broker(broker, ca_file)
     if not isinstance(choice, str):
         probe(choice)
 
     def drive(hooks: Hooks) -> Outcome:
         telemetry = Telemetry(setup, hooks.width, hooks.watch, hooks.settled)
-        return run_processes(setup, choice, timing, telemetry, hooks.requests, hooks.stop)
+        return run_processes(setup, choice, timing, telemetry, hooks.requests, hooks.stop, hooks.blow_up_limit)
 
     return Engine(name, timing, drive)
 
@@ -113,18 +125,18 @@ def execute(setup: Setup, engine: Engine, output: Output) -> tuple[Result, bool]
             if output.on_start:
                 output.on_start(path)
         outcome = _record(setup, engine, fields, solutions, folder, stop, show=output.progress)
-        found, message = judge(setup, outcome, solutions)
+        verdict = judge(setup, outcome, solutions)
         summary = {
             **opening,
-            **findings(found, message, time.perf_counter() - began),
+            **findings(verdict, time.perf_counter() - began),
             **agents_and_links(setup, outcome, fields),
             "coordinates": list(setup.coordinates),
-            "warnings": list(setup.warnings),
+            "warnings": [*setup.warnings, *verdict.run.scale.warnings],
             "folder": str(path) if path else None,
         }
         if folder:
             folder.write_json("summary.json", summary)
-        context = describe_run(found, fields)
+        context = describe_run(verdict.run, fields)
         times = np.array([setup.time_of(step) for step in outcome.steps])
         result = Result(summary, times, split_fields(outcome.samples, fields), context, path)
         if folder:
@@ -162,7 +174,8 @@ def _record(
                 progress.show(step, float(consensus_error(x)), float(optimality_error(x, best.point, best.flat)))
 
         width = sum(fields.values())
-        outcome = engine.drive(Hooks(width, watch, settled_check(setup, solutions), requests, stop))
+        limit = blow_up_limit(setup, solutions.of(setup))
+        outcome = engine.drive(Hooks(width, watch, settled_check(setup, solutions), requests, stop, limit))
         if not outcome.steps:  # it ended before step 0, so only the starts are known
             outcome.steps, outcome.samples = [0], np.full((1, len(setup.briefs), width), np.nan)
             outcome.samples[0, :, : setup.dimension] = [brief.x0 for brief in setup.briefs]

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from agent.errors import InputError
+from consensim.arguments import as_table
 from scenarios.export import export, write_new_scenario
 from scenarios.loading import ScenarioInput, load_input
 from scenarios.objects import apply
@@ -90,7 +91,7 @@ def input_of(
     if not isinstance(scenario, Scenario | str | os.PathLike):
         raise InputError(f"{type(scenario).__name__} is not a scenario. Give a Scenario, a path or a bundled name.")
     source = scenario._source if isinstance(scenario, Scenario) else load_input(os.fspath(scenario))
-    return apply(source, {**(settings or {}), **common})
+    return apply(source, {**as_table("settings", settings, '{"links.delay": 0.2}'), **common})
 
 
 def setup_of(

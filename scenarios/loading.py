@@ -160,6 +160,8 @@ def split_key(key: str) -> list[str]:
 
 
 def _assign(document: dict[str, Any], parts: list[str], value: Any) -> None:
+    if parts == ["algorithm", "name"] and isinstance(value, dict):  # `algorithm` is short for its name, or the table
+        parts = ["algorithm"]
     if len(parts) == 2 and parts[0] == "graph" and parts[1] in _GRAPH_FORMS:
         # One form of graph replaces another.
         kept = (parts[1], *_GRAPH_FORMS[parts[1]], "undirected", "transpose", "component")

@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,8 +12,12 @@ from typing import Any
 import numpy as np
 
 from agent.algorithms import ALGORITHMS
+from agent.algorithms import BUILT_IN as BUILT_IN_ALGORITHMS
 from agent.algorithms.base import Algorithm
 from agent.brief import Brief
+from agent.costs import BUILT_IN as BUILT_IN_COSTS
+from agent.costs import is_plugin
+from agent.costs.base import Scaling
 from agent.errors import InputError, at, suggest
 from agent.links.settings import InLink
 from agent.links.timing import to_steps
@@ -22,11 +27,11 @@ from scenarios.events import InLinks
 from scenarios.graphs.building import build_graph
 from scenarios.graphs.digraph import Digraph
 from scenarios.loading import ScenarioInput
-from scenarios.problems.given_optimum import optimum_at
+from scenarios.problems.given_optimum import optimum_at, optimum_moves
 from scenarios.problems.local import LocalProblems
 from scenarios.problems.regularisers import check_honoured
 from scenarios.schema import FORMAT, AlgorithmChoice, Document, validate
-from scenarios.tables.quantities import number_in
+from scenarios.tables.quantities import is_infinity, number_in
 
 SAMPLES = (100, 1000)  # fewer for large networks, so that a trajectory stays a few million numbers
 SAMPLED_COORDINATES = 500_000
@@ -41,7 +46,8 @@ class Setup:
     warnings: tuple[str, ...]
     coordinates: tuple[str, ...]
     rows: int  # of data, over all agents
-    moves: bool  # some cost depends on the time
+    moves: bool  # the optimum does: some cost depends on the time, or problem.optimum does
+    scaling: Scaling | None = None  # where the data were standardised
 
     @property
     def name(self) -> str:
@@ -134,8 +140,26 @@ def resolve(source: ScenarioInput) -> Setup:
         )
         if all(brief.is_crashed(steps) for brief in briefs):
             raise InputError("events: every agent has crashed at the end. Let one survive, or give an until.")
-    notes = (*source.notes, *parameter_notes, *graph_notes, *network.notes, *problem.notes)
-    return Setup(source, document, graph, briefs, notes, problem.coordinates, problem.rows, problem.moves)
+    replaced = [f"A plugin replaces the built-in {name}, and is what runs." for name in replaced_built_ins(briefs)]
+    return Setup(
+        source,
+        document,
+        graph,
+        briefs,
+        warnings=(*source.notes, *replaced, *parameter_notes, *graph_notes, *network.notes, *problem.notes),
+        coordinates=problem.coordinates,
+        rows=problem.rows,
+        moves=problem.moves or optimum_moves(document.problem.optimum),
+        scaling=problem.scaling,
+    )
+
+
+def replaced_built_ins(briefs: Sequence[Brief]) -> list[str]:
+    """Those that the briefs name, and whose name a plugin has taken. Each is such as "algorithm newton"."""
+    algorithm = briefs[0].algorithm
+    is_replaced = any(each.name == algorithm and each is not ALGORITHMS[algorithm] for each in BUILT_IN_ALGORITHMS)
+    kinds = sorted(kind for kind in {brief.cost["kind"] for brief in briefs} if kind in BUILT_IN_COSTS)
+    return [f"algorithm {algorithm}"] * is_replaced + [f"cost {kind}" for kind in kinds if is_plugin(kind)]
 
 
 def _parameters(choice: AlgorithmChoice) -> tuple[dict[str, float], list[str]]:
@@ -157,6 +181,8 @@ def _parameters(choice: AlgorithmChoice) -> tuple[dict[str, float], list[str]]:
             continue
         if key not in own:
             notes.append(f"algorithm.{key} is not a parameter of {choice.name}, and was not used.")
+            continue
+        if is_infinity(value) and parameters[own[key]] == math.inf:  # such as patience = inf, which is its default
             continue
         try:
             parameters[own[key]] = number_in(algorithm.ranges.get(own[key], ANY), value)

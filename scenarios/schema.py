@@ -1,9 +1,20 @@
 """The keys of a scenario file, and what each may hold."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetJsonSchemaHandler,
+    TypeAdapter,
+    ValidationError,
+    create_model,
+    model_validator,
+)
 
 from agent.errors import InputError, suggest
 from agent.links.effects import SETTINGS
@@ -23,6 +34,17 @@ def _read(convert: Callable[[Any], Any], accepts: Any) -> BeforeValidator:
             raise ValueError(str(error)) from None
 
     return BeforeValidator(validate, json_schema_input_type=accepts)
+
+
+@dataclass(frozen=True)
+class _AlsoWrittenAs:
+    """Tells editors of a table's short forms. Pydantic 2.10.0 and 2.11.0 crash where `_read` accepts a section."""
+
+    short_forms: Any
+
+    def __get_pydantic_json_schema__(self, core_schema: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        short = TypeAdapter(self.short_forms).json_schema()
+        return {"anyOf": [*short.get("anyOf", [short]), handler(core_schema)]}
 
 
 def _number(allowed: Range) -> BeforeValidator:
@@ -76,7 +98,7 @@ class Run(Section):
     """The Euler step h, in seconds."""
     duration: PositiveSeconds = 60
     """Simulated seconds."""
-    tolerance: Positive = 1e-4
+    tolerance: Positive | None = None
     """The distance from the optimum that counts as arrived. By default 1e-4, adjusted to the problem's scale."""
     until_settled: bool = False
     """Ends the run once the error has stayed within tolerance for a while."""
@@ -143,7 +165,7 @@ def _edge(raw: Any) -> Any:
 
 
 class Graph(Section):
-    edges: list[Annotated[Edge, _read(_edge, str | Edge)]] | None = None
+    edges: list[Annotated[Edge, BeforeValidator(_edge), _AlsoWrittenAs(str)]] | None = None
     file: str | None = None
     """An edge list, a matrix, GraphML, GML, GEXF, node-link JSON, Matrix Market or Pajek."""
     format: Name | None = None
@@ -210,13 +232,17 @@ class DataOptions(Section):
     """The decimal mark, for a file in which 1.200 or 1,200 could be read either way."""
 
 
+def _data(raw: Any) -> Any:
+    return {"file": raw} if isinstance(raw, str) else raw
+
+
 class CostTable(Section):
     """Any further key goes to a plugin's cost."""
 
     model_config = ConfigDict(extra="allow")
 
     kind: Name
-    data: Annotated[Data, _read(lambda raw: {"file": raw} if isinstance(raw, str) else raw, str | Data)] | None = None
+    data: Annotated[Data, BeforeValidator(_data), _AlsoWrittenAs(str)] | None = None
     encoding: str | None = None
     target: Id | None = None
     """The column to predict."""
@@ -233,9 +259,9 @@ def _start(raw: Any) -> Any:
 
 
 class AgentSettings(Section):
-    cost: Annotated[CostTable, _read(_cost, str | CostTable)] | None = None
-    x0: Annotated[Start, _read(_start, list[float] | float | Start)] | None = None
-    v0: Annotated[Start, _read(_start, list[float] | float | Start)] | None = None
+    cost: Annotated[CostTable, BeforeValidator(_cost), _AlsoWrittenAs(str)] | None = None
+    x0: Annotated[Start, BeforeValidator(_start), _AlsoWrittenAs(list[float] | float)] | None = None
+    v0: Annotated[Start, BeforeValidator(_start), _AlsoWrittenAs(list[float] | float)] | None = None
     pace: Annotated[float, _number(Range(0, 1, above=True, unit="share"))] | None = None
     """The share of steps that an agent takes."""
 

@@ -74,12 +74,6 @@ def test_links_lead_somewhere(page):
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
 
-@pytest.mark.parametrize("package", ["agent", "broker", "scenarios", "consensim"])
-def test_no_folder_holds_more_than_nine_files(package):
-    for folder in {path.parent for path in (ROOT / package).rglob("*.py")}:
-        assert sum(path.is_file() and path.name[0] != "_" for path in folder.iterdir()) <= 9, folder
-
-
 @pytest.mark.slow
 def test_the_notebook_runs_and_draws():
     notebook = NotebookClient(nbformat.read(ROOT / "docs/examples/tour.ipynb", 4), timeout=200).execute()

@@ -80,3 +80,12 @@ def test_a_git_url_installs(machine):
         pytest.skip("this is not a git checkout")
     machine.as_owner(f"python -m pip install 'git+{ROOT.as_uri()}'")
     machine.runs_the_example("--no-report")
+
+
+def test_a_checkout_for_windows_keeps_unix_line_endings():
+    needs("git")
+    if not (ROOT / ".git").exists():
+        pytest.skip("this is not a git checkout")
+    subprocess.run(["git", "clone", "--quiet", "--config", "core.autocrlf=true", ROOT, "clone"], check=True)
+    for name in ("compose.sh", "broker/serve.sh", "consensim/deploy/templates/compose.sh", "Makefile"):
+        assert b"\r" not in Path("clone", name).read_bytes()

@@ -16,6 +16,7 @@ from agent.algorithms.baselines.zhu import Zhu
 from agent.algorithms.newton import Newton
 from agent.algorithms.robust import Robust
 from agent.errors import InputError, suggest
+from agent.usercode import remember_source
 
 BUILT_IN = (Adaptive, Robust, Newton, Kia, Zhu, Li, Frost, PushPull, PushDiging, Dgd, Extra, AsySonata)
 # A plugin may take any later name, since it may have had it first.
@@ -37,7 +38,10 @@ def register_algorithm(algorithm: AlgorithmClass) -> AlgorithmClass:
     for fact in algorithm.told:
         if fact not in TELLABLE:
             raise InputError(f"{place} cannot be told '{fact}'. {suggest(fact, TELLABLE)}")
+    if isinstance(algorithm.structural, str) or not set(algorithm.structural) <= set(algorithm.defaults):
+        raise InputError(f'{place}: structural must list parameters from its defaults, as in structural = ("memory",).')
     if algorithm.name.lower() in RESERVED:
         raise InputError(f"{place}: '{algorithm.name}' is a built-in algorithm. Choose another name.")
+    remember_source(algorithm)
     ALGORITHMS[algorithm.name.lower()] = algorithm
     return algorithm

@@ -1,8 +1,8 @@
 """What an algorithm is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar, Self
 
 from agent.algorithms.inbox import Inbox
 from agent.algorithms.local import Local
@@ -11,6 +11,18 @@ from agent.ranges import Range
 
 # What an algorithm may ask to be told beyond its in-links.
 TELLABLE = {"xi": "its true weight ξ_i", "out_degree": "its out-degree"}
+
+
+class FaultsMet(str):
+    """The faults that a run met. It reads as a phrase, such as "delay and loss", and is empty on clean links."""
+
+    names: tuple[str, ...]
+
+    def __new__(cls, names: Iterable[str]) -> Self:
+        names = tuple(names)
+        faults = super().__new__(cls, " and ".join(names))
+        faults.names = names
+        return faults
 
 
 class Algorithm(ABC):
@@ -28,6 +40,8 @@ class Algorithm(ABC):
     defaults: ClassVar[Mapping[str, float]] = {}  # its parameters
     ranges: ClassVar[Mapping[str, Range]] = {}  # of its parameters; any finite number unless given
     step_parameter: ClassVar[str | None] = None  # what sets its stride, where h does not
+    decay_parameter: ClassVar[str | None] = None  # what shrinks that stride over time, and keeps it constant at 0
+    structural: ClassVar[tuple[str, ...]] = ()  # the parameters that must stay plain numbers in a sweep
     proximal: ClassVar[bool] = False  # it applies `me.prox`, and so honours a constraint and an L1 penalty
     exact_under_faults: ClassVar[bool] = False  # late and lost frames only slow it
     sees_absence: ClassVar[bool] = True  # its inbox leaves absent links out; otherwise they are merely silent
@@ -62,7 +76,7 @@ class Algorithm(ABC):
         return sum(agents if name in cls.keyed else dimension for name in cls.shared)
 
     @classmethod
-    def explain_bias(cls, faults: str, *, balanced: bool) -> str | None:
+    def explain_bias(cls, faults: FaultsMet, *, balanced: bool) -> str | None:
         """Why it would come to rest off the optimum, or None where it cannot. `faults` is such as "delay and loss"."""
         return f"The fixed point of {cls.name} is not the optimum here."
 
@@ -71,7 +85,7 @@ class SumPreserving(Algorithm):
     """Exact for as long as a sum over all the agents is kept, which late or lost frames break."""
 
     @classmethod
-    def explain_bias(cls, faults: str, *, balanced: bool) -> str | None:
+    def explain_bias(cls, faults: FaultsMet, *, balanced: bool) -> str | None:
         if not faults:
             return None
         return f"Under {faults}, {cls.name} loses the sum that it relies on to stay exact."
@@ -81,7 +95,7 @@ class WeightEstimating(Algorithm):
     """Divides its gradient by w_i[i], where ẇ_i = −Σ a_ij (w_i − w_j)."""
 
     @classmethod
-    def explain_bias(cls, faults: str, *, balanced: bool) -> str | None:
+    def explain_bias(cls, faults: FaultsMet, *, balanced: bool) -> str | None:
         if not faults:
             return None
         return f"Under {faults} each agent misjudges its own weight ξ, so the costs are weighted unevenly."
@@ -94,5 +108,5 @@ class FaultTolerant(Algorithm):
     sees_absence = False
 
     @classmethod
-    def explain_bias(cls, faults: str, *, balanced: bool) -> str | None:
+    def explain_bias(cls, faults: FaultsMet, *, balanced: bool) -> str | None:
         return None

@@ -11,7 +11,7 @@ from agent.costs.dispatch import Dispatch
 from agent.costs.fitting import Huber, LeastSquares, Logistic
 from agent.costs.function import Function
 from agent.errors import InputError
-from agent.usercode import find_function
+from agent.usercode import find_function, remember_source
 
 BUILT_IN: dict[str, type[Cost]] = {
     "huber": Huber,
@@ -39,6 +39,7 @@ def register_cost(kind: str) -> Callable[[CostClass], CostClass]:
         raise InputError(f"'{kind}' is a built-in kind of cost. Choose another name.")
 
     def register(cost: CostClass) -> CostClass:
+        remember_source(cost)
         COSTS[kind.lower()] = cost
         return cost
 

@@ -1,6 +1,6 @@
 """What a link is set to do, and how that changes over time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -55,10 +55,14 @@ class InLink:
         return max(to_steps(faults["delay"] + faults["jitter"], step_size) for faults in self.every_setting())
 
 
-def effects_on(links: Sequence[InLink], by_hand: Sequence[Faults] = ()) -> list[type[Effect]]:
+def effects_on(links: Sequence[InLink]) -> list[type[Effect]]:
     """Those that ever act on one of the links."""
-    states = (faults for link in links for faults in (link.faults, *(change.settings for change in link.changes)))
-    used = {name for faults in (*states, *by_hand) for name, value in faults.items() if value != PERFECT.get(name)}
+    return effects_in(faults for link in links for faults in (link.faults, *(each.settings for each in link.changes)))
+
+
+def effects_in(states: Iterable[Faults]) -> list[type[Effect]]:
+    """Those with a setting that leaves its default in one of the states."""
+    used = {name for faults in states for name, value in faults.items() if value != PERFECT.get(name)}
     return [effect for effect in EFFECTS if any(setting.name in used for setting in effect.settings)]
 
 

@@ -13,13 +13,15 @@ from typing import Any, TypeVar
 
 import aiomqtt
 
-from agent.errors import BrokerError
+from agent.errors import BrokerError, listing
 from agent.mqtt.access import Access
 from agent.mqtt.direct_client import DirectClient
 
 CONNECT_SECONDS = 4.0
 BACKOFF_SECONDS = (0.05, 1.0)
 KEEPALIVE_MARGIN_SECONDS = 5
+TOPICS_PER_REQUEST = 8  # AWS IoT Core allows no more
+FIRST_FAILURE_CODE = 0x80  # of a subscription's result
 
 # The client warns of each failed attempt; we say what matters ourselves.
 _QUIET = logging.Logger("consensim.mqtt", logging.CRITICAL)
@@ -52,7 +54,10 @@ class Connection:
         self._deliver = deliver
         self._client: DirectClient | None = None
         self.changed_at = time.monotonic()  # when it last came up or went down
-        self.trouble = ""
+        self.trouble = ""  # why it last went down
+        self.refusal: str | None = None  # of a subscription, which no reconnecting will mend
+        self.reconnections = -1  # the first connection is none
+        self.largest_message = 0  # in bytes
         self.on_connect: Callable[[], None] = lambda: None
 
     @property
@@ -61,6 +66,7 @@ class Connection:
 
     def send(self, topic: str, payload: bytes) -> bool:
         """False where the message was dropped, because the broker is away or not reading."""
+        self.largest_message = max(self.largest_message, len(payload))
         return self._client is not None and self._client.send(topic, payload)
 
     async def probe(self) -> None:
@@ -103,7 +109,8 @@ class Connection:
             async with asyncio.timeout(CONNECT_SECONDS) as deadline, client:
                 deadline.reschedule(None)
                 if stay:
-                    await client.subscribe([(topic, 0) for topic in self._topics])
+                    await self._subscribe(client)
+                    self.reconnections += 1
                     self._client, self.changed_at = client, time.monotonic()
                     self.on_connect()
                     await anext(client.messages)  # ends with the connection: nothing is queued
@@ -112,6 +119,20 @@ class Connection:
         finally:
             if self._client is not None:
                 self._client, self.changed_at = None, time.monotonic()
+
+    async def _subscribe(self, client: DirectClient) -> None:
+        refused = []
+        for first in range(0, len(self._topics), TOPICS_PER_REQUEST):
+            topics = self._topics[first : first + TOPICS_PER_REQUEST]
+            codes = await client.subscribe([(topic, 0) for topic in topics])
+            for topic, code in zip(topics, codes, strict=False):
+                if getattr(code, "value", code) >= FIRST_FAILURE_CODE:  # type: ignore[operator]
+                    refused.append(topic)
+        if refused:
+            self.refusal = (
+                f"The broker at {self._access.address} refused a subscription to {listing(refused, 3)}. "
+                "Let this login read consensim/# in the broker's access list, and check its limit on subscriptions."
+            )
 
 
 def _tls_context(ca_file: str | None) -> ssl.SSLContext:

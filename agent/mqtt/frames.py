@@ -16,6 +16,8 @@ from agent.randomness import stream_key
 
 MAGIC, VERSION = b"CS", 1
 MAX_MESSAGE_BYTES = 2**21
+# Several frames or samples share a message only up to this size, since some brokers allow no more than 128 KB.
+BATCH_BYTES = 100_000
 MAX_IDS = 1024
 # magic, version, the sender's tag, first step, frames, row width, bytes of ids
 HEADER = struct.Struct("<2sBQQHII")

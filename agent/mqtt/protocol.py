@@ -24,8 +24,11 @@ class BadMessage(Exception):
 
 
 def slug(agent: str) -> str:
-    """The id as one topic level, or as a user name: no wildcard, slash, space or colon is left."""
-    return quote(agent, safe="")
+    """The id as one topic level, or as a user name: no wildcard, slash, space or colon is left.
+
+    Nor is a dot, which RabbitMQ would turn into a slash.
+    """
+    return quote(agent, safe="").replace(".", "%2E")
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,16 @@ class Command:
     changes: list[LinkChange] | None = None  # all so far
 
 
+@dataclass(frozen=True)
+class Transit:
+    """The real time that the frames on one link took, in wall seconds."""
+
+    frames: int = 0
+    late_frames: int = 0  # those that came notably later than the link's settings allow
+    median: float = 0.0
+    largest: float = 0.0
+
+
 @dataclass
 class Status:
     """From an agent to the recorder."""
@@ -86,10 +99,13 @@ class Status:
     lag: float = 0.0
     diverged_at: int | None = None
     error: str | None = None
+    transits: list[Transit] = field(default_factory=list)  # by link, under realtime
+    reconnections: int = 0
+    largest_message: int = 0  # in bytes
 
 
 def to_json(message: Control | Command | Status) -> bytes:
-    return json.dumps(vars(message), separators=(",", ":")).encode()
+    return json.dumps(vars(message), separators=(",", ":"), default=vars).encode()
 
 
 def read_control(payload: bytes) -> Control:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from agent.arrays import Array
-from agent.mqtt.frames import MAX_MESSAGE_BYTES, encode
+from agent.mqtt.frames import BATCH_BYTES, encode
 from agent.mqtt.protocol import MAX_LEAD
 
 
@@ -21,7 +21,7 @@ class SendBuffer:
     def add(self, step: int, frame: Array) -> None:
         """`flush` must follow before the loop runs again, since news of an id widens the frames."""
         count = len(self._rows)
-        if count and (step != self._first + count or count * frame.nbytes > MAX_MESSAGE_BYTES // 8):
+        if count and (step != self._first + count or (count + 1) * frame.nbytes > BATCH_BYTES):
             self.flush()
         if not self._rows:
             self._first = step

@@ -1,6 +1,7 @@
 """Child processes that cannot outlive their parent: each ends when its standard input closes."""
 
 import contextlib
+import io
 import os
 import signal
 import subprocess
@@ -9,6 +10,8 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import BinaryIO
 
 from agent.errors import InputError
 
@@ -22,6 +25,7 @@ class Child:
     def __init__(self, module: str, *arguments: str, answers: bool = False) -> None:
         environment = {name: value for name, value in os.environ.items() if name != PASSWORD_VARIABLE}
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 (closed by stop_all)
+        self._log_start = 0
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", module, *arguments],  # -P: the user's own agent.py must not hide ours
             stdin=subprocess.PIPE,
@@ -43,6 +47,10 @@ class Child:
         line: bytes = self.process.stdout.readline()
         return line.decode().strip()
 
+    def forget_log(self) -> None:
+        """What it has said so far, while it started, does not explain an end that comes later."""
+        self._log_start = self._log.seek(0, os.SEEK_END)
+
     def ended(self) -> str | None:
         """How it ended, in words, or None while it runs."""
         status = self.process.poll()
@@ -50,7 +58,7 @@ class Child:
             return None
         if status < 0:
             return f"was killed by signal {-status}"
-        self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - 2000))
+        self._log.seek(max(self._log_start, self._log.seek(0, os.SEEK_END) - 2000))
         lines = self._log.read().decode(errors="replace").strip().splitlines()
         return f"ended with status {status}" + (f" ({' '.join(lines[-2:])})" if lines else "")
 
@@ -96,11 +104,23 @@ def stop_all(children: Iterable[Child], grace: float = 2.0) -> None:
         child._kill()
 
 
-def when_orphaned(action: Callable[[], object] = lambda: os._exit(0)) -> None:
-    """In a child: a thread, so that it works however busy the main one is."""
+def take_standard_input() -> BinaryIO:
+    """In a child: the pipe from the parent, moved away from standard input, which reads as empty from now on.
+
+    On Windows, loading the libraries of numpy and scipy looks at standard input, and hangs for as long as another
+    thread is blocked reading it (numpy issue 24290).
+    """
+    pipe = os.fdopen(os.dup(0), "rb")
+    with Path(os.devnull).open("rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    return pipe
+
+
+def when_orphaned(from_parent: BinaryIO, action: Callable[[], object] = lambda: os._exit(0)) -> None:
+    """In a child: acts once the parent's pipe closes. A thread does that, however busy the main one is."""
 
     def watch() -> None:
-        while os.read(0, 4096):
+        while os.read(from_parent.fileno(), io.DEFAULT_BUFFER_SIZE):
             pass
         action()
 

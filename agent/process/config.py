@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from typing import Any, Literal, Self
 
 from agent.brief import Brief
+from agent.cohort import BLOW_UP_LIMIT
 from agent.mqtt.access import Access
 from agent.usercode import Origin
 
@@ -29,6 +30,7 @@ class AgentConfig:
     access: Access
     timing: Timing
     code: tuple[Origin, ...] = ()
+    blow_up_limit: float = BLOW_UP_LIMIT  # when to end the run; the algorithm never sees it
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), default=lambda rows: rows.tolist())
@@ -42,4 +44,5 @@ class AgentConfig:
             Access(**fields["access"]),
             Timing(**fields["timing"]),
             tuple(Origin(**origin) for origin in fields["code"]),
+            fields["blow_up_limit"],
         )

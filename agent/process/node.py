@@ -17,7 +17,10 @@ RECENT_STATES = 1024
 
 
 class Node:
-    def __init__(self, brief: Brief, cohort: Cohort, run: str, publish: Callable[[bytes], object]) -> None:
+    def __init__(
+        self, brief: Brief, cohort: Cohort, run: str, publish: Callable[[bytes], object], blow_up_limit: float
+    ) -> None:
+        self._blow_up_limit = blow_up_limit
         self.brief, self.cohort = brief, cohort
         self.received = ReceiveBuffer(brief, run, self.cohort)
         self.outgoing = SendBuffer(sender_tag(run, brief.id), lambda: self.received.ids, publish)
@@ -41,7 +44,7 @@ class Node:
     def advance(self, hold: ZeroOrderHold) -> None:
         cohort = self.cohort
         cohort.advance(self.received.held, hold)
-        if cohort.blown_up() is not None:
+        if cohort.blown_up(self._blow_up_limit) is not None:
             self.diverged_at = cohort.step
         else:
             self.share()

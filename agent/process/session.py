@@ -4,10 +4,12 @@ import asyncio
 import os
 import secrets
 import time
+from functools import partial
 from typing import Literal
 
 from agent.errors import BrokerError, UserCodeError
 from agent.mqtt.connection import Connection
+from agent.mqtt.frames import BATCH_BYTES
 from agent.mqtt.protocol import (
     FAREWELL,
     BadMessage,
@@ -25,7 +27,10 @@ from agent.process.node import Node
 from agent.usercode import blaming_user_code
 
 REPORT_SECONDS = (0.1, 1.0)  # the least and the most; between them, the recorder's broadcasts set the pace
-NUMBERS_PER_STATUS = 20_000
+BYTES_PER_NUMBER = 25  # the most that a float and its comma take in JSON
+BYTES_PER_SAMPLE = 16  # for its step and its brackets
+BYTES_PER_LINK = 200  # for its counts
+STATUSES_AT_ONCE = 5  # where one cannot hold all the samples that wait
 GRACE_SECONDS = 3.0  # the recorder gives up first, so that it can say why
 
 
@@ -47,7 +52,8 @@ class Session:
         state_topic = topics.state(brief.id)
         clock = CLOCKS[config.timing.clock]
         cohort = clock.cohort_for(brief)
-        self._node = node = Node(brief, cohort, config.run, lambda payload: self._connection.send(state_topic, payload))
+        publish = partial(self._connection.send, state_topic)
+        self._node = node = Node(brief, cohort, config.run, publish, config.blow_up_limit)
         self._clock = clock(node, config.timing.speed)
         self._phase: Literal["ready", "primed", "running", "done", "left"] = "ready"
         self._ended = asyncio.Future[None]()
@@ -119,8 +125,16 @@ class Session:
                 raise BrokerError(f"no word from the recorder for {patience:g} s. {cause}")
 
     def _send_status(self) -> None:
-        node, first, self._reported_at = self._node, self._samples_sent, time.monotonic()
-        samples = node.samples[first : first + max(1, NUMBERS_PER_STATUS // sum(node.cohort.fields.values()))]
+        self._reported_at = time.monotonic()
+        for _ in range(STATUSES_AT_ONCE):
+            if not self._send_one_status() or self._samples_sent == len(self._node.samples):
+                return
+
+    def _send_one_status(self) -> bool:
+        node, first = self._node, self._samples_sent
+        room = BATCH_BYTES - BYTES_PER_LINK * len(node.brief.links)
+        sample_bytes = BYTES_PER_SAMPLE + BYTES_PER_NUMBER * sum(node.cohort.fields.values())
+        samples = node.samples[first : first + max(1, room // sample_bytes)]
         status = Status(
             pid=os.getpid(),
             life=self._life,
@@ -137,10 +151,15 @@ class Session:
             changes=self._changes,
             lag=self._clock.lag,
             diverged_at=node.diverged_at,
-            error=self._error,
+            error=self._error or self._connection.refusal,
+            transits=self._clock.transits(),
+            reconnections=self._connection.reconnections,
+            largest_message=self._connection.largest_message,
         )
-        if self._connection.send(self._status_topic, to_json(status)):
+        sent = self._connection.send(self._status_topic, to_json(status))
+        if sent:
             self._samples_sent += len(samples)
+        return sent
 
     def _deliver(self, topic: str, payload: bytes) -> None:
         link = self._links.get(topic)

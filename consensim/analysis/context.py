@@ -48,11 +48,12 @@ def describe_scenario(setup: Setup, fields: dict[str, int]) -> dict[str, Any]:
 
 
 def describe_run(found: Assessment, fields: dict[str, int]) -> dict[str, Any]:
+    """The whole of it."""
     setup, flat = found.setup, found.optimum.flat
     context = describe_scenario(setup, fields)
-    context["events"] += events_by_hand(found.outcome.run_facts.get("link_changes", []))
+    context["events"] += events_by_hand(found.outcome.link_changes)
     anchors = np.vstack([found.solution.cost.starts, found.optimum.point if found.path is None else found.path])
-    reach = (3 if found.status == "diverged" else SANE) * (1 + np.nanmax(np.abs(anchors)))
+    reach = (3 if found.outcome.ending == "diverged" else SANE) * (1 + np.nanmax(np.abs(anchors)))
     return context | {
         "contours": contours(found.solution.cost, np.vstack([anchors, found.x[np.abs(found.x).max(axis=-1) < reach]])),
         "flat": None if flat is None else flat.tolist(),

@@ -4,23 +4,38 @@ from collections import Counter
 
 import numpy as np
 
+from agent.arrays import Array
+from agent.usercode import blaming_user_code
 from consensim.analysis.verdicts.assessment import Assessment
 
-POINTS = (10, 160)  # for each run: the least and the most
-POINTS_IN_ALL = 10**6
+FEWEST_POINTS = 10  # of one run
+MOST_POINTS = 160
+POINTS_IN_ALL = 10**6  # of a sweep
 
 
 def points_for(runs: int) -> int:
-    return int(np.clip(POINTS_IN_ALL // runs, *POINTS))
+    """How many points each run of a sweep of that size keeps."""
+    return int(np.clip(POINTS_IN_ALL // runs, FEWEST_POINTS, MOST_POINTS))
 
 
-def thinned_curve(found: Assessment, points: int) -> list[list[float]]:
-    """Rows of time, numbers sent, optimality error and consensus error. They are closer together at the start."""
-    setup, outcome = found.setup, found.outcome
-    steps, listeners = np.array(outcome.steps), Counter(link.source for link, _ in setup.links)
+def thinned_curve(run: Assessment, points: int) -> list[list[float]]:
+    """Rows of time, numbers sent, both errors and the cost gap. They are closer together at the start."""
+    steps = np.array(run.outcome.steps)
     kept = np.unique(np.searchsorted(steps, np.linspace(0, 1, points) ** 2 * steps[-1]))
-    frames_a_step = ~np.isnan(found.x[:-1, :, 0]) @ np.array([listeners[name] for name in setup.graph.ids])
-    sent = np.append(0, np.cumsum(frames_a_step * np.diff(steps)))
-    sent = np.round(sent * (outcome.numbers_sent / max(1, sent[-1])))  # a crash may fall between two samples
-    columns = (sent[kept].tolist(), found.errors[kept].tolist(), found.disagreements[kept].tolist())
-    return [[setup.time_of(step), *row] for step, *row in zip(steps[kept].tolist(), *columns, strict=True)]
+    times = [run.setup.time_of(step) for step in steps[kept].tolist()]
+    with np.errstate(all="ignore"), blaming_user_code():
+        gaps = run.cost_gaps(kept.tolist())
+    columns = (times, _numbers_sent(run)[kept], run.errors[kept], run.disagreements[kept], gaps)
+    rows: list[list[float]] = np.column_stack(columns).tolist()
+    return rows
+
+
+def _numbers_sent(run: Assessment) -> Array:
+    """Up to each sample."""
+    listeners = Counter(link.source for link, _ in run.setup.links)
+    is_alive = ~np.isnan(run.x[:-1, :, 0])
+    frames_a_step = is_alive @ np.array([listeners[name] for name in run.setup.graph.ids])
+    frames = np.append(0, np.cumsum(frames_a_step * np.diff(run.outcome.steps)))
+    # A crash may fall between two samples, so the count is scaled to end at the true total.
+    numbers: Array = np.round(frames * (run.outcome.numbers_sent / max(1, frames[-1])))
+    return numbers

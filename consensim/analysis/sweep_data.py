@@ -15,9 +15,9 @@ Row: TypeAlias = dict[str, Any]
 ALGORITHM = "algorithm.name"
 MEASURES = (
     "optimality_error", "consensus_error", "tracking_error", "settling_time", "numbers_sent", "time", "steps", "seed",
-    "status",
+    "status", "cost_gap",
 )  # fmt: skip
-CURVE_COLUMNS = ("run", "time", "numbers_sent", "optimality_error", "consensus_error")
+CURVE_COLUMNS = ("run", "time", "numbers_sent", "optimality_error", "consensus_error", "cost_gap")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -28,12 +28,12 @@ class SweepData:
 
     @property
     def curves(self) -> dict[str, Array]:
-        """The columns of curves.csv, by name. `run` is 1 for the first of the grid."""
+        """The columns of curves.csv, by name. `run` is that of the run's row in `runs`."""
         return dict(zip(CURVE_COLUMNS, [self._curves[:, 0].astype(int), *self._curves.T[1:]], strict=True))
 
     @property
     def runs(self) -> list[dict[str, Any]]:
-        """Each finished run's summary, with the varied keys under `settings`."""
+        """Each finished run's summary, with the varied keys under `settings`. `run` counts from 1 through the grid."""
         return list(self.summary["runs"])
 
     @property
@@ -47,7 +47,7 @@ class SweepData:
         shape = (*map(len, self.vary.values()), self.summary["seeds"])
         values: list[Any] = ["" if measure == "status" else None] * math.prod(shape)
         for row in self.runs:
-            values[row["run"]] = row.get(measure)
+            values[row["run"] - 1] = row.get(measure)
         return np.array(values, dtype=str if measure == "status" else float).reshape(shape)
 
 

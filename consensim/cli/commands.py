@@ -12,7 +12,7 @@ import typer
 import consensim
 from agent.errors import BrokerError, InputError
 from consensim.cli import options as opt
-from consensim.printing import Reply, check_reply, paragraph, run_reply, sweep_reply, warn
+from consensim.printing import Reply, check_reply, paragraph, read_expected, run_reply, sweep_reply, warn
 
 RUNS = Path("runs")
 Finished = TypeVar("Finished")
@@ -45,11 +45,12 @@ def _load(scenario: str, settings: opt.Settings) -> "consensim.Scenario":
     return loaded
 
 
-def _even_if_interrupted(work: Callable[[], Finished]) -> Finished:
+def _even_if_interrupted(work: Callable[[], Finished]) -> tuple[Finished, bool]:
+    """The result, and whether a Ctrl-C came."""
     try:
-        return work()
+        return work(), False
     except consensim.Interrupted as interrupted:
-        return cast(Finished, interrupted.result)
+        return cast(Finished, interrupted.result), True
 
 
 @app.command()
@@ -68,7 +69,8 @@ def run(
         str, typer.Option(metavar="NAME|URL", help="embedded, mosquitto, or mqtt[s]://[user:password@]host:port.")
     ] = "embedded",
     ca_file: Annotated[Path | None, typer.Option(metavar="FILE", help="The CA that signed an mqtts broker.")] = None,
-    timeout: Annotated[float, typer.Option(metavar="S", help="How long to wait for a lost broker or agent.")] = 30,
+    timeout: Annotated[str, typer.Option(metavar="S", help="How long to wait for a lost broker or agent.")] = "30",
+    expect: opt.Expect = None,
     out: opt.Out = None,
     force: opt.Force = False,
     report: opt.Report = True,
@@ -83,6 +85,7 @@ def run(
     """Run a scenario, and say how it ended."""
     from consensim.analysis.summary import failed_before_start, heading
 
+    expected = read_expected(expect)
     loaded, look, watching = _load(scenario, settings), opt.read_look(figure_size, figure_format), None
     clock = clock or ("realtime" if live and engine.lower() != "batch" else "lockstep")
     if live:
@@ -95,14 +98,15 @@ def run(
     how: dict[str, Any] = {"engine": engine, "clock": clock, "speed": speed, "broker": broker, "ca_file": ca_file}
     how |= {"timeout": timeout, "out": out, "under": RUNS, "force": force, "report": False, "progress": not quiet}
     try:
-        result = _even_if_interrupted(
+        result, signalled = _even_if_interrupted(
             lambda: consensim.run(loaded, on_start=watching.start if watching else None, **how)
         )
     except BrokerError as error:
         summary = heading(loaded._setup, "mqtt", clock.lower()) | failed_before_start(str(error))
-        return Reply(summary, f"failed: {error}")
-    afterwards = watching.after_run if watching and result.status != "interrupted" else None
-    return replace(run_reply(result, draw=report, **look), afterwards=afterwards)
+        return Reply(summary, f"failed: {error}", expected=expected)
+    warn(warning for warning in result.summary["warnings"] if warning not in loaded.warnings)
+    reply = run_reply(result, draw=report, **look)
+    return replace(reply, afterwards=watching.after_run if watching else None, expected=expected, signalled=signalled)
 
 
 @app.command()
@@ -137,6 +141,7 @@ def sweep(
     workers: opt.Workers = None,
     out: opt.Out = None,
     force: opt.Force = False,
+    expect: opt.Expect = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with the interrupted sweep in --out.")] = False,
     report: opt.Report = True,
     figure_size: opt.FigureSize = None,
@@ -144,12 +149,13 @@ def sweep(
     quiet: opt.Quiet = False,
 ) -> Reply:
     """Run a grid of settings and seeds on the batch engine."""
+    expected = read_expected(expect)
     values, look = opt.read_values(vary or []), opt.read_look(figure_size, figure_format)
     how: dict[str, Any] = {"seeds": seeds, "scheduler": scheduler, "workers": workers, "resume": resume}
     how |= {"out": out, "under": RUNS, "force": force, "report": False, "progress": not quiet}
-    result = _even_if_interrupted(lambda: consensim.sweep(scenario, values, settings, **how))
+    result, signalled = _even_if_interrupted(lambda: consensim.sweep(scenario, values, settings, **how))
     warn(result.summary["warnings"])
-    return sweep_reply(result, draw=report, **look)
+    return replace(sweep_reply(result, draw=report, **look), expected=expected, signalled=signalled)
 
 
 @app.command()

@@ -9,7 +9,9 @@ from agent.links.effects import LINK_SETTINGS
 
 PYTHON_IMAGE = "docker.io/library/python:3.11-slim"
 BROKER_IMAGE = "docker.io/library/eclipse-mosquitto:2.0.22"
-VARIABLES = (*map(str.upper, LINK_SETTINGS), "ALGORITHM", "CLOCK", "SPEED", "STEP", "DURATION", "SEED", "TIMEOUT")
+VARIABLES = (
+    *map(str.upper, LINK_SETTINGS), "ALGORITHM", "CLOCK", "SPEED", "STEP", "DURATION", "SEED", "TIMEOUT", "EXPECT",
+)  # fmt: skip
 PACKAGES = ("agent", "broker", "scenarios", "consensim")
 PROGRAM = ("pyproject.toml", *PACKAGES)  # what the image is built from
 AGENT_USER, BROKER_USER = 1000, 1883

@@ -12,12 +12,14 @@ from agent.mqtt.access import Access
 from agent.process.config import Timing
 from agent.usercode import load_plugin
 from broker.access_list import Logins, write_private
+from consensim.analysis.scale import blow_up_limit
+from consensim.analysis.solver.solutions import Solutions
 from consensim.deploy.compose_file import AGENT_USER, BROKER_USER, PROGRAM, VARIABLES, agent_services
 from consensim.deploy.project import program_files
 from consensim.engines import preflight
 from consensim.engines.mqtt.launcher import make_configs, new_run_id
 from consensim.engines.shipping import code_for
-from consensim.printing import exit_on_error
+from consensim.printing import exit_on_error, read_expected
 from consensim.results.folder import locked
 from consensim.running import choose_timing
 from scenarios.loading import full_key, load_input, parse_value
@@ -28,15 +30,18 @@ OUT, BUILT_FROM, PROJECT = Path("/out"), Path("/src"), Path("/project")
 BROKER = Access("broker", 1883)
 
 
-def read_environment(scenario: str) -> tuple[Setup, Timing]:
+def read_environment(scenario: str) -> tuple[Setup, Timing, str | None]:
+    """The scenario with the variables applied, its timing, and the verdicts that are expected."""
     given = {name.lower(): text for name in VARIABLES if (text := os.environ.get(name, "").strip())}
+    expect = given.pop("expect", None)
+    read_expected(expect, "EXPECT")  # so that a slip is refused before the run
     speed, timeout = (_number(name, given.pop(name, None)) for name in ("speed", "timeout"))
     timing = choose_timing(given.pop("clock", "lockstep"), speed, Timing.timeout if timeout is None else timeout)
     setup = resolve(
         load_input(scenario).with_settings({full_key(key): parse_value(text) for key, text in given.items()})
     )
     preflight.check_size(setup, "mqtt")
-    return setup, timing
+    return setup, timing, expect
 
 
 def _number(name: str, text: str | None) -> float | None:
@@ -53,12 +58,13 @@ def refuse_stale_image() -> None:
         raise InputError(f"the image was built before {listing(changed, 3)} changed. Run `up` with --build.")
 
 
-def prepare(setup: Setup, timing: Timing) -> None:
+def prepare(setup: Setup, timing: Timing, expect: str | None) -> None:
     run, services = new_run_id(), agent_services(len(setup.briefs))
     if not all((OUT / service).is_dir() for service in services):
         raise InputError("the scenario has more agents than the project has services. Run `consensim compose` again.")
     logins = Logins(run, setup.briefs)
-    configs = make_configs(setup, run, lambda name: logins.access(BROKER, name), timing)
+    limit = blow_up_limit(setup, Solutions().of(setup))
+    configs = make_configs(setup, run, lambda name: logins.access(BROKER, name), timing, limit)
     for service, config in zip(services, configs, strict=True):
         write_private(OUT / service / "config.json", config.to_json(), AGENT_USER)
     logins.write_config(OUT / "broker", "0.0.0.0", BROKER.port, BROKER_USER)
@@ -70,6 +76,7 @@ def prepare(setup: Setup, timing: Timing) -> None:
         "code": [asdict(origin) for origin in code_for(setup.briefs)],
         "access": asdict(logins.access(BROKER, None)),
         "timing": asdict(timing),
+        "expect": expect,
     }
     write_private(OUT / "recording" / "config.json", json.dumps(charge))
 
@@ -86,8 +93,8 @@ def main() -> None:
         refuse_stale_image()
         for plugin in options.plugin:
             load_plugin(plugin)
-        setup, timing = read_environment(options.scenario)
-        prepare(setup, timing)
+        setup, timing, expect = read_environment(options.scenario)
+        prepare(setup, timing, expect)
         print(f"Wrote briefs and logins for {len(setup.briefs)} agents.")
 
 

@@ -33,6 +33,7 @@ def write_project(setup: Setup, out: Path, *, force: bool) -> dict[str, str]:
         **{name: (TEMPLATES / name).read_text() for name in ("Dockerfile", "compose.sh")},
         "Makefile": ".PHONY: compose\ncompose:\n\t@sh compose.sh\n",
         ".dockerignore": DOCKERIGNORE,
+        ".gitattributes": "*.sh text eol=lf\n",  # a shell cannot run a script with Windows line endings
         "pyproject.toml": _pyproject(),
         "runs/.gitkeep": "",  # Docker would make a missing folder as root
     }

@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from consensim.engines.mqtt.launcher import on_own_loop
 from consensim.engines.mqtt.recorder import Recorder
 from consensim.engines.mqtt.telemetry import Telemetry
 from consensim.engines.outcome import Outcome
-from consensim.printing import exit_on_error, run_reply, warn
+from consensim.printing import exit_on_error, read_expected, run_reply, warn
 from consensim.results.folder import fresh_path, locked
 from consensim.results.output import Output
 from consensim.results.result import Result
@@ -53,16 +54,26 @@ def become_owner(runs: Path, project_file: Path, *folders: Path) -> None:
 
     That is the owner of ./runs. Root owns it where Docker made it, so then the project's owner counts.
     Under a rootless engine both look like root from here, and root is the user.
+
+    The host mounts of Colima, Lima and Rancher Desktop refuse chown, but give new files to the host's user anyway.
+    Where a folder cannot be handed over, we stay root, since nobody else could write into it.
     """
     owner = runs.stat() if runs.stat().st_uid else project_file.stat()
     for folder in folders:
-        os.chown(folder, owner.st_uid, owner.st_gid)
+        if folder.stat().st_uid == owner.st_uid:
+            continue
+        try:
+            os.chown(folder, owner.st_uid, owner.st_gid)
+        except OSError as error:
+            warn([f"{folder} could not be given to the user {owner.st_uid} ({error.strerror}), so root writes it."])
+            return
     os.setgroups([])
     os.setgid(owner.st_gid)
     os.setuid(owner.st_uid)
 
 
-def record(config: dict[str, Any], source: ScenarioInput, folder: Path) -> Result:
+def record(config: dict[str, Any], source: ScenarioInput, folder: Path) -> tuple[Result, bool]:
+    """The result, and whether a signal came."""
     adopt([Origin(**origin) for origin in config["code"]], [])
     setup, timing = resolve(source), Timing(**config["timing"])
     warn(setup.warnings)
@@ -72,8 +83,9 @@ def record(config: dict[str, Any], source: ScenarioInput, folder: Path) -> Resul
         recorder = Recorder(setup, config["run"], Access(**config["access"]), timing, telemetry, hooks.requests)
         return on_own_loop(recorder.record(hooks.stop, lambda: None))
 
-    result, _ = execute(setup, Engine("mqtt", timing, drive), Output(folder, progress=True))
-    return result
+    result, signalled = execute(setup, Engine("mqtt", timing, drive), Output(folder, progress=True))
+    warn(warning for warning in result.summary["warnings"] if warning not in setup.warnings)
+    return result, signalled
 
 
 def main(brief: Path, status: Path, runs: Path, project_file: Path) -> None:
@@ -85,11 +97,12 @@ def main(brief: Path, status: Path, runs: Path, project_file: Path) -> None:
                 source = ScenarioInput.from_json(config["source"])
                 folder = fresh_path(str(source.document.get("name", "")), Path(runs.name))
                 become_owner(runs, project_file, folder, status)
-                result = record(config, source, folder)
+                result, signalled = record(config, source, folder)
             finally:
                 (status / "finished").unlink(missing_ok=True)  # it may be another user's
                 (status / "finished").write_text(config["run"])  # lets the broker end
-        run_reply(result, draw=True).deliver(as_json=False)
+        reply = replace(run_reply(result, draw=True), expected=read_expected(config["expect"]), signalled=signalled)
+        reply.deliver(as_json=False)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable, Sequence
 import numpy as np
 
 from agent.arrays import Array, State
-from agent.cohort import Cohort
+from agent.cohort import BLOW_UP_LIMIT, Cohort
 from agent.errors import UserCodeError
 from agent.links.hold import NOTHING, ZeroOrderHold
 from agent.links.schedule import Schedule
@@ -17,10 +17,11 @@ from scenarios.resolved import Setup
 
 
 def shape_of(setup: Setup) -> Hashable:
-    """Runs may share a batch where this is equal. Their starts, parameters, weights and faults may differ."""
+    """Runs may share a batch where this is equal. Their starts, weights, faults and most parameters may differ."""
     common = setup.common
     wiring = tuple((brief.id, brief.crashes, *(link.source for link in brief.links)) for brief in setup.briefs)
-    return common.algorithm, common.step_size, common.steps, common.sample_every, setup.cost_digest, wiring
+    structure = tuple(common.parameters[name] for name in setup.algorithm.structural)
+    return common.algorithm, structure, common.step_size, common.steps, common.sample_every, setup.cost_digest, wiring
 
 
 class History:
@@ -55,10 +56,16 @@ class History:
 
 class Batch:
     def __init__(
-        self, setups: Sequence[Setup], watch: Watch, stop: threading.Event, settled: Sequence[Settled | None]
+        self,
+        setups: Sequence[Setup],
+        watch: Watch,
+        stop: threading.Event,
+        settled: Sequence[Settled | None],
+        blow_up_limit: float = BLOW_UP_LIMIT,
     ) -> None:
         """`watch` sees the first run. `settled` is for each."""
         self._settled = {run: check for run, check in enumerate(settled) if check}
+        self._blow_up_limit = blow_up_limit
         self._setup, self._runs, self._watch, self._stop = setups[0], len(setups), watch, stop
         with np.errstate(all="ignore"), blaming_user_code():
             self._cohort = Cohort([setup.briefs for setup in setups])
@@ -79,6 +86,10 @@ class Batch:
                 cause = ""
             except UserCodeError as error:
                 ending, cause = "failed", str(error)
+            except KeyboardInterrupt:  # pressed again, because the user's code is stuck
+                if not (self._stop.is_set() and self._steps):
+                    raise
+                ending, cause = "interrupted", ""
             self._end(dict.fromkeys(range(self._runs), cause), ending, cohort.state, cohort.step)
         return [self._outcomes[run] for run in range(self._runs)]
 
@@ -91,7 +102,7 @@ class Batch:
             for step in range(cohort.step, min(cohort.step + len(hold.held), brief.steps)):
                 before = cohort.state
                 cohort.advance(history.exchange(step, cohort.frame), hold)
-                if (blown := cohort.blown_up()) is not None:
+                if (blown := cohort.blown_up(self._blow_up_limit)) is not None:
                     self._retire(blown, before, step)
                     if len(self._outcomes) == self._runs:
                         return
@@ -138,14 +149,20 @@ class Batch:
 
 
 def run_apart_on_failure(
-    setups: Sequence[Setup], watch: Watch, stop: threading.Event, settling: Callable[[Setup], Settled | None]
+    setups: Sequence[Setup],
+    watch: Watch,
+    stop: threading.Event,
+    settling: Callable[[Setup], Settled | None],
+    blow_up_limit: float,
 ) -> list[Outcome]:
     """An exception in the user's code ends a whole batch. Its halves then run again, until the cause stands alone."""
-    outcomes = dict(enumerate(Batch(setups, watch, stop, list(map(settling, setups))).run()))
+    outcomes = dict(enumerate(Batch(setups, watch, stop, list(map(settling, setups)), blow_up_limit).run()))
     failed = [run for run, outcome in outcomes.items() if outcome.ending == "failed"]
     if len(setups) > 1:
         for half in filter(None, (failed[: len(failed) // 2], failed[len(failed) // 2 :])):
             outcomes |= zip(
-                half, run_apart_on_failure([setups[run] for run in half], watch, stop, settling), strict=True
+                half,
+                run_apart_on_failure([setups[run] for run in half], watch, stop, settling, blow_up_limit),
+                strict=True,
             )
     return list(outcomes.values())

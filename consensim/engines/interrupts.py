@@ -2,26 +2,37 @@
 
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from consensim._signals import ending_signals
 
+# A further signal within this time of the first is the same request: a nervous finger, or a wrapper passing it on.
+SAME_REQUEST_SECONDS = 3.0
+
 
 @contextmanager
 def stop_on_signals() -> Iterator[threading.Event]:
-    """A second Ctrl-C or SIGTERM raises KeyboardInterrupt at once, in case the user's own code is stuck."""
-    stop = threading.Event()
+    """Gives an event that the first signal sets.
 
-    def ask(number: int, _: object) -> None:
-        if stop.is_set() and number in (signal.SIGINT, signal.SIGTERM):  # a terminal that closes sends several
+    A Ctrl-C or SIGTERM that comes well after the first raises KeyboardInterrupt, in case the user's code is stuck.
+    """
+    stop = threading.Event()
+    first_at = 0.0
+
+    def ask_to_stop(number: int, _: object) -> None:
+        nonlocal first_at
+        if not stop.is_set():
+            first_at = time.monotonic()
+            stop.set()
+        elif number in (signal.SIGINT, signal.SIGTERM) and time.monotonic() - first_at > SAME_REQUEST_SECONDS:
             raise KeyboardInterrupt
-        stop.set()
 
     numbers = ending_signals() if threading.current_thread() is threading.main_thread() else []
-    before = {number: signal.signal(number, ask) for number in numbers}
+    handlers_before = {number: signal.signal(number, ask_to_stop) for number in numbers}
     try:
         yield stop
     finally:
-        for number, handler in before.items():
+        for number, handler in handlers_before.items():
             signal.signal(number, handler or signal.SIG_DFL)

@@ -7,11 +7,24 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from agent.arrays import Array
+from agent.mqtt.protocol import Transit
 
 Ending: TypeAlias = Literal["finished", "diverged", "failed", "interrupted"]
 Watch: TypeAlias = Callable[[int, Array], None]  # gets each sample as it is taken: its step, and (agents, k)
-
 Settled: TypeAlias = Callable[[int, Array], bool]  # gets the same, and says whether the run may end there
+
+
+@dataclass(frozen=True)
+class WallClock:
+    """What was measured of a run under the realtime clock. Times are wall seconds."""
+
+    speed: float
+    link_changes: list[dict[str, Any]]  # made by hand, while it ran
+    lags: dict[str, float]  # by agent: the most that a step was late
+    restarts: dict[str, int]  # by agent
+    transits: list[Transit]  # by link
+    kept_up: bool  # neither the agents nor the frames were notably late
+    frames_late: bool
 
 
 @dataclass
@@ -23,14 +36,23 @@ class Outcome:
     seconds: float  # from the start signal to the last step
     frame_width: int  # the numbers in a frame, once all ids have been heard of
     cause: str = ""  # why it failed, or which agent diverged
-    agent_facts: dict[str, dict[str, Any]] = field(default_factory=dict)
-    run_facts: dict[str, Any] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # for the verdict
+    # Of agent processes:
+    pids: dict[str, int | None] | None = None
+    dropped_frames: dict[str, int] | None = None  # by reason
+    wall_clock: WallClock | None = None
 
     @property
     def numbers_sent(self) -> int:
-        return int(self.tallies[0].sum()) * self.frame_width
+        frames_sent = self.tallies[0]
+        return int(frames_sent.sum()) * self.frame_width
+
+    @property
+    def link_changes(self) -> list[dict[str, Any]]:
+        return self.wall_clock.link_changes if self.wall_clock else []
 
 
 def split_fields(samples: Array, fields: dict[str, int]) -> dict[str, Array]:
-    return dict(zip(fields, np.split(samples, np.cumsum(list(fields.values()))[:-1], axis=-1), strict=True))
+    """Cuts the last axis into the fields, whose widths are given in order."""
+    ends = np.cumsum(list(fields.values()))
+    return dict(zip(fields, np.split(samples, ends[:-1], axis=-1), strict=True))

@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from agent.algorithms.base import Algorithm
+from agent.algorithms.baselines.asy_sonata import AsySonata
+from agent.algorithms.robust import Robust
 from agent.cohort import Cohort
 from agent.costs.bank import CostBank
 from agent.errors import InputError, UserCodeError, at
@@ -13,10 +16,10 @@ from scenarios.resolved import Setup
 WORKING_COPIES = 12  # of the agents' frames that a step holds at once, as measured for robust
 
 
-def memory_needed(setup: Setup) -> int:
+def memory_needed(setup: Setup, algorithm: type[Algorithm] | None = None) -> int:
     """In bytes, for one run on the batch engine. Agent processes hold about as much between them."""
     common, agents, links = setup.common, len(setup.briefs), len(setup.graph.edges)
-    width = setup.algorithm.frame_width(setup.dimension, agents)
+    width = (algorithm or setup.algorithm).frame_width(setup.dimension, agents)
     depth = min(common.steps, setup.longest_delay) + 1
     samples = 2 * agents * (2 * setup.dimension + 2) * (common.steps // common.sample_every + 50)
     return 8 * (((depth + WORKING_COPIES) * agents + 3 * links) * width + depth * links + samples)
@@ -28,10 +31,12 @@ def check_size(setup: Setup, engine: str) -> None:
             len(setup.briefs), limits.AGENTS[engine], f"agents on the {engine} engine", "Use --engine batch."
         )
         if (needed := memory_needed(setup)) > limits.MEMORY_BYTES:
+            fitting = [each.name for each in (Robust, AsySonata) if memory_needed(setup, each) <= limits.MEMORY_BYTES]
+            smaller_frames = f" The smaller frames of --algorithm {fitting[0]} would fit too." if fitting else ""
             raise InputError(
                 f"the run would need about {needed / 2**30:,.1f} GiB, past the limit of "
                 f"{limits.MEMORY_BYTES // 2**30} GiB. Use fewer agents, links or coordinates, a shorter delay, "
-                "a larger step, or an algorithm with smaller frames, such as robust."
+                f"or a larger step.{smaller_frames}"
             )
 
 

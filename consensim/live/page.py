@@ -117,6 +117,8 @@ def _heading(recording: Recording, now: Moment | None) -> str:
         message = f"No sample has come for over {QUIET_SECONDS} s. The run is slow, or was killed."
     elif not recording.finished and summary["clock"] != "realtime":
         message = "Links can be changed only under --clock realtime."
+    elif not recording.finished:
+        message = recording.lateness
     about = f"{len(recording.agents):,} agents run {summary['algorithm']}"
     figures = ""
     if now:

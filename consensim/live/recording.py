@@ -14,7 +14,7 @@ from agent.arrays import Array
 from agent.errors import InputError
 from consensim.analysis.context import events_by_hand
 from consensim.analysis.distances import consensus_error, optimality_error
-from consensim.engines.mqtt.link_requests import APPLIED, REQUESTS
+from consensim.engines.mqtt.link_requests import APPLIED, LATENESS, REQUESTS
 from consensim.reports.geometry import evenly
 from consensim.results.cells import as_text
 from consensim.results.folder import MANIFEST, Folder, reading
@@ -62,6 +62,7 @@ class Recording:
         self.shown, self.dimension = evenly(len(self.agents), MOST_AGENTS), self.context["fields"]["x"]
         self._positions = {as_text(name): position for position, name in enumerate(self.agents)}
         self._by_hand: list[dict[str, Any]] = []
+        self.lateness = ""  # in words, while agents or frames do not keep time
         self._rewind()
 
     @property
@@ -80,6 +81,8 @@ class Recording:
         with suppress(OSError, ValueError):
             applied = json.loads((self.folder / REQUESTS / APPLIED).read_bytes())
             self._by_hand = [] if self.finished else events_by_hand(applied["link_changes"])
+        with suppress(OSError, ValueError):
+            self.lateness = json.loads((self.folder / REQUESTS / LATENESS).read_bytes())["message"]
         if not (self.folder / TRAJECTORY).exists() and not self.finished:
             return
         with reading(self.folder / TRAJECTORY), (self.folder / TRAJECTORY).open("rb") as file:

@@ -5,7 +5,6 @@ import json
 import logging
 import os
 import secrets
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -21,7 +20,7 @@ from tornado.netutil import bind_sockets
 from tornado.web import ErrorHandler, OutputTransform
 
 from agent.errors import InputError
-from agent.process.children import when_orphaned
+from agent.process.children import take_standard_input, when_orphaned
 from consensim.live.page import Page
 
 LOOPBACK = "127.0.0.1"
@@ -88,8 +87,9 @@ def serve(folder: Path, port: int, announce: Callable[[str], None]) -> None:
 
 
 def main() -> None:
-    folder, port = json.loads(sys.stdin.readline())
-    when_orphaned()
+    from_parent = take_standard_input()
+    folder, port = json.loads(from_parent.readline())
+    when_orphaned(from_parent)
     if hasattr(os, "nice"):
         os.nice(5)  # the run comes first
     try:

@@ -62,12 +62,20 @@ def optimum_in_words(summary: dict[str, Any]) -> str:
 def headline_figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
     return [
         ("estimate", vector(summary["estimate"])),
+        *_in_data_units(summary.get("coefficients")),
         ("optimum", vector(summary["optimum"])),
         *([("its kind", optimum_in_words(summary))] if "optimum_kind" in summary else []),
         ("distance to the optimum", number(summary["optimality_error"])),
         ("distance between agents", number(summary["consensus_error"])),
+        *([("cost above its minimum", number(summary["cost_gap"]))] if "cost_gap" in summary else []),
         ("steps", f"{summary['steps']:,} at {summary['steps_per_second']:,.0f} a second"),
     ]
+
+
+def _in_data_units(coefficients: dict[str, float] | None) -> list[tuple[str, str]]:
+    if not coefficients:
+        return []
+    return [("in the data's units", listing([f"{name} {value:.6g}" for name, value in coefficients.items()], 6))]
 
 
 def sweep_table(result: SweepData) -> list[list[str]]:

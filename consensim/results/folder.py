@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import IO, Any, Literal, get_args
 
 from agent.errors import ConsensimError, InputError
-from consensim.analysis.summary import RESULTS_FORMAT, VERSION
+from consensim.analysis.summary import RESULTS_FORMAT, SWEEP_FORMAT, VERSION
 
 MANIFEST = "manifest.json"
 # Written late, so they are checked early: a run must not find at its end that it has nowhere to go.
@@ -35,10 +35,11 @@ class Folder:
             )
         with reading(path / MANIFEST):
             manifest = json.loads((path / MANIFEST).read_bytes())
-            if manifest["format"] > RESULTS_FORMAT:
+            newest = _format_of(manifest["kind"])
+            if manifest["format"] > newest:
                 raise InputError(
                     f"{path}: it is in format {manifest['format']}, newer than this release reads "
-                    f"({RESULTS_FORMAT}). Upgrade consensim."
+                    f"({newest}). Upgrade consensim."
                 )
             if manifest["kind"] not in get_args(Kind) or not all(_is_inside(path, name) for name in manifest["files"]):
                 raise ValueError("its kind or its list of files is wrong")
@@ -79,15 +80,21 @@ class Folder:
         self._files.clear()
         self._version = VERSION
 
+    def write_manifest(self) -> None:
+        manifest = {
+            "format": _format_of(self.kind),
+            "version": self._version,
+            "kind": self.kind,
+            "files": sorted(self._files),
+        }
+        replace_file(self.path / MANIFEST, json.dumps(manifest, indent=2).encode())
+
     def _enlist(self, name: str) -> Path:
         path = self.path / name
         if name not in self._files:
             self.refuse_foreign(name)
             self._files.add(name)
-            manifest = {"format": RESULTS_FORMAT, "version": self._version, "kind": self.kind}
-            replace_file(
-                self.path / MANIFEST, json.dumps({**manifest, "files": sorted(self._files)}, indent=2).encode()
-            )
+            self.write_manifest()
         with _writing(path):
             path.parent.mkdir(parents=True, exist_ok=True)
         return path
@@ -167,6 +174,10 @@ def reading(path: Path) -> Iterator[None]:
     except (OSError, ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).splitlines()[0]
         raise InputError(f"{path} is damaged ({cause}). Restore it, or repeat the run from scenario.toml.") from None
+
+
+def _format_of(kind: str) -> int:
+    return SWEEP_FORMAT if kind == "sweep" else RESULTS_FORMAT
 
 
 def _is_inside(folder: Path, name: str) -> bool:

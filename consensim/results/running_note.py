@@ -10,6 +10,7 @@ import numpy as np
 
 from agent.usercode import blaming_user_code
 from consensim.analysis.context import contours, describe_scenario
+from consensim.analysis.scale import measure_scale
 from consensim.analysis.solver.solutions import Solution
 from consensim.analysis.summary import plain
 from consensim.results.folder import replace_file
@@ -31,7 +32,7 @@ def noting_start(
         "agents": setup.graph.ids,
         "links": [{"source": link.source, "target": target} for link, target in setup.links],
         "coordinates": setup.coordinates,
-        "tolerance": setup.document.run.tolerance,
+        "tolerance": measure_scale(setup, solution).tolerance,
         "time": setup.time_of(setup.common.steps),
         "optimum": plain(optima[-1].point),
     }

@@ -12,6 +12,8 @@ from agent.errors import InputError
 from consensim.analysis.solver.solutions import check_work
 from consensim.engines import preflight
 from consensim.engines.batch import shape_of
+from consensim.sweeps.batching import BatchingCheck
+from consensim.sweeps.jobs import Job
 from scenarios import limits
 from scenarios.loading import ScenarioInput, units_of
 from scenarios.resolved import Setup, resolve
@@ -29,8 +31,6 @@ class Grid:
     seeds: int
 
     def __post_init__(self) -> None:
-        if self.seeds < 1:
-            raise InputError(f"--seeds: {self.seeds} will not do. Give a whole number of at least 1.")
         if "seed" in self.vary and self.seeds > 1:
             raise InputError("--seeds and --vary seed say the same thing. Keep one.")
         for key, values in self.vary.items():
@@ -45,7 +45,7 @@ class Grid:
 
     @property
     def points(self) -> list[dict[str, Any]]:
-        """Run number r is point r // seeds, with the scenario's seed + r % seeds."""
+        """Each combination of the varied values. The last key varies fastest."""
         return [dict(zip(self.vary, values, strict=True)) for values in itertools.product(*self.vary.values())]
 
 
@@ -57,7 +57,8 @@ class Survey:
         self._shapes = defaultdict[Hashable, list[int]](list)
         self._room: dict[Hashable, int] = {}
         self.examples: list[Setup] = []  # one of each shape
-        self.first_seeds: list[int] = []
+        self._first_seeds: list[int] = []
+        self._batching = BatchingCheck()
         warnings: dict[str, None] = {}
         for number, point in enumerate(grid.points):
             setup = resolve(grid.source.with_settings(point))
@@ -67,23 +68,29 @@ class Survey:
             if shape not in self._shapes:
                 preflight.rehearse(setup)
                 self.examples.append(setup)
-                if setup.document.problem.optimum is None:
-                    check_work(setup)
+                check_work(setup)
+            self._batching.check(shape, setup)
             self._shapes[shape].append(number)
             self._room[shape] = min(self._room.get(shape, BATCH_RUNS[1]), _room_for(setup))
-            self.first_seeds.append(setup.document.seed)
+            self._first_seeds.append(setup.document.seed)
             warnings |= dict.fromkeys(setup.warnings)
         self.warnings = list(warnings)
 
-    def batches(self, done: set[int], workers: int) -> list[list[int]]:
+    def jobs(self, done: set[int], workers: int) -> list[Job]:
         """The runs still to do, in batches of one shape, and enough of them for all workers."""
-        seeds, batches = self._grid.seeds, []
-        share = math.ceil((self._grid.size - len(done)) / workers)
+        seeds, settings = self._grid.seeds, self._grid.points
+        fair_share = math.ceil((self._grid.size - len(done)) / workers)
+        jobs = []
         for shape, points in self._shapes.items():
-            runs = [run for point in points for run in range(point * seeds, (point + 1) * seeds) if run not in done]
-            count = math.ceil(len(runs) / max(1, min(share, self._room[shape])))
-            batches += [runs[len(runs) * at // count : len(runs) * (at + 1) // count] for at in range(count)]
-        return batches
+            runs = [
+                (point * seeds + repeat + 1, settings[point], self._first_seeds[point] + repeat)
+                for point in points
+                for repeat in range(seeds)
+            ]
+            runs = [run for run in runs if run[0] not in done]
+            count = math.ceil(len(runs) / max(1, min(fair_share, self._room[shape])))
+            jobs += [runs[len(runs) * part // count : len(runs) * (part + 1) // count] for part in range(count)]
+        return jobs
 
 
 def _without_unit(key: str, value: Any) -> Any:

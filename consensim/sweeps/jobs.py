@@ -12,10 +12,12 @@ from agent.costs import function_names
 from agent.errors import ConsensimError, InputError
 from agent.usercode import Origin, adopt
 from consensim.analysis.curves import thinned_curve
+from consensim.analysis.scale import blow_up_limit
 from consensim.analysis.settling import settled_check
 from consensim.analysis.solver.solutions import Solutions
-from consensim.analysis.summary import VERSION, failed_before_start, findings, heading, judge
+from consensim.analysis.summary import SWEEP_FORMAT, VERSION, failed_before_start, findings, heading
 from consensim.analysis.sweep_data import Row
+from consensim.analysis.verdicts.verdict import judge
 from consensim.engines import preflight
 from consensim.engines.batch import run_apart_on_failure, shape_of
 from consensim.engines.shipping import code_for
@@ -56,12 +58,12 @@ class JobRunner:
         rows: list[Row] = []
         shapes = defaultdict[Hashable, list[tuple[Row, Setup]]](list)  # a seed can change the graph or the data
         for number, settings, seed in job:
-            row = {"run": number, "settings": settings}
+            row = {"format": SWEEP_FORMAT, "run": number, "settings": settings}
             try:
                 setup = resolve(self.source.with_settings({**settings, "seed": seed}))
                 preflight.check_starts(setup)  # a seed can draw others
             except InputError as error:
-                rows.append({**row, **failed_before_start(str(error)), "seed": seed})
+                rows.append({**failed_before_start(str(error)), "seed": seed, **row})
             else:
                 shapes[shape_of(setup)].append((row, setup))
         for group in shapes.values():
@@ -79,15 +81,15 @@ class JobRunner:
                 advance(len(group) * (step - told) / steps)
                 told = step
 
-        outcomes = run_apart_on_failure(
-            [setup for _, setup in group], watch, stop, lambda setup: settled_check(setup, self._solutions)
-        )
+        setups = [setup for _, setup in group]
+        limit = blow_up_limit(setups[0], self._solutions.of(setups[0]))  # the runs of a batch share their costs
+        outcomes = run_apart_on_failure(setups, watch, stop, lambda setup: settled_check(setup, self._solutions), limit)
         watch(steps, None)
         seconds = time.perf_counter() - began
         rows = []
         for (row, setup), outcome in zip(group, outcomes, strict=True):
             if outcome.ending != "interrupted":
-                found, message = judge(setup, outcome, self._solutions)
-                row |= {"curve": thinned_curve(found, self.curve_points)}
-                rows.append({**heading(setup, "batch", "lockstep"), **findings(found, message, seconds), **row})
+                verdict = judge(setup, outcome, self._solutions)
+                row |= {"curve": thinned_curve(verdict.run, self.curve_points)}
+                rows.append({**heading(setup, "batch", "lockstep"), **findings(verdict, seconds), **row})
         return rows

@@ -12,8 +12,10 @@ from agent.arrays import Array
 from agent.errors import InputError
 from consensim.analysis.curves import points_for
 from consensim.analysis.outline import outline
-from consensim.analysis.summary import RESULTS_FORMAT, VERSION
+from consensim.analysis.scale import USUAL_TOLERANCE
+from consensim.analysis.summary import SWEEP_FORMAT, VERSION
 from consensim.analysis.sweep_data import CURVE_COLUMNS, Row
+from consensim.arguments import as_count
 from consensim.engines.interrupts import stop_on_signals
 from consensim.engines.progress import Meter
 from consensim.engines.shipping import UnreachableCode, stand_alone_files
@@ -39,12 +41,12 @@ def execute_sweep(
     name = survey.examples[0].name
     files = stand_alone_files(survey.examples, grid.source)
     plan = {
-        "format": RESULTS_FORMAT,
+        "format": SWEEP_FORMAT,
         "version": VERSION,
         "name": name,
         "vary": {key: list(values) for key, values in grid.vary.items()},
         "seeds": grid.seeds,
-        "tolerance": survey.examples[0].document.run.tolerance,
+        "tolerance": survey.examples[0].document.run.tolerance or USUAL_TOLERANCE,
         "setup": outline(grid.source),
         "digest": hashlib.sha256(repr(sorted(files.items())).encode()).hexdigest(),
     }
@@ -56,16 +58,13 @@ def execute_sweep(
         if path := output.path_for(f"{name}-sweep"):
             folder = stack.enter_context(claim(path, "sweep", files, force=output.force, resume=resume))
             rows = _rows_so_far(folder, plan) if resume else []
+            folder.write_manifest()  # a resumed sweep may be of an earlier format
             folder.write_json("context.json", plan)
             table = SweepTable(folder, grid.vary)
             curves = [read_curves(folder, [row["run"] for row in rows])]
             table.rewrite(rows, curves[0])
 
-        points, seeds = grid.points, grid.seeds
-        jobs = [
-            [(run, points[run // seeds], survey.first_seeds[run // seeds] + run % seeds) for run in batch]
-            for batch in survey.batches({row["run"] for row in rows}, pool.workers)
-        ]
+        jobs = survey.jobs({row["run"] for row in rows}, pool.workers)
         work = [float(len(rows))]  # appended to by several threads
         with Meter(grid.size, f"{name}: {grid.size - len(rows):,} runs to do", shown=output.progress) as meter:
             for fresh in pool.carry_out(jobs, stop, work.append):
@@ -81,8 +80,9 @@ def execute_sweep(
         in_order = np.concatenate(curves)
         in_order = in_order[np.argsort(in_order[:, 0], kind="stable")]
         summary = summarise_sweep(plan, rows, time.perf_counter() - began)
+        warnings = dict.fromkeys([*survey.warnings, *(text for row in rows for text in row.get("warnings", ()))])
         result = SweepResult(
-            {**summary, "warnings": survey.warnings, "folder": str(path) if path else None}, path, _curves=in_order
+            {**summary, "warnings": list(warnings), "folder": str(path) if path else None}, path, _curves=in_order
         )
         if folder and table:
             table.rewrite(rows, in_order)
@@ -92,28 +92,28 @@ def execute_sweep(
 
 def _take_curves(rows: list[Row]) -> Array:
     """Out of the rows, where as lists they would take several times the memory."""
-    points = [[row["run"] + 1, *point] for row in rows for point in row.pop("curve", ())]
+    points = [[row["run"], *point] for row in rows for point in row.pop("curve", ())]
     return np.array(points, dtype=float).reshape(-1, len(CURVE_COLUMNS))
 
 
 @contextmanager
 def _pool(runner: JobRunner, survey: Survey, scheduler: str | None, workers: int | None) -> Iterator[Cores | Cluster]:
-    if workers is not None and workers < 1:
-        raise InputError(f"--workers: {workers} will not do. Give a whole number of at least 1.")
+    workers = core_count() if workers is None else as_count("--workers", workers)
     if scheduler is not None:
-        with connect(scheduler, runner.pack(survey.examples)) as cluster:
+        with connect(str(scheduler), runner.pack(survey.examples)) as cluster:
             yield cluster
         return
     try:
         packed = runner.pack(survey.examples)
     except UnreachableCode:
         packed = None
-    yield Cores(runner, packed, workers or core_count())
+    yield Cores(runner, packed, workers)
 
 
 def _rows_so_far(folder: Folder, plan: dict[str, Any]) -> list[Row]:
     stored = folder.read_json("context.json")
-    if stored | {"setup": None} != plan | {"setup": None} or list(stored["vary"]) != list(plan["vary"]):
+    same_plan = all(stored.get(key) == plan[key] for key in ("version", "name", "vary", "seeds", "digest"))
+    if not same_plan or list(stored["vary"]) != list(plan["vary"]):
         raise InputError(
             f"{folder.path} holds another sweep: its scenario, --vary, --seeds or release differs. "
             "Resume with the very same command, or choose another --out."

@@ -3,21 +3,22 @@
 import json
 import os
 import queue
-import sys
 import threading
 from typing import Any
 
 from agent.errors import ConsensimError
+from agent.process.children import take_standard_input
 from consensim.sweeps.jobs import JobRunner
 
 
 def main() -> None:
     answers = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)  # a plugin may print
+    from_parent = take_standard_input()
     lines = queue.SimpleQueue[bytes]()
 
     def read() -> None:
-        for line in sys.stdin.buffer:
+        for line in from_parent:
             lines.put(line)
         os._exit(0)  # the parent has gone, or has no more use for us
 

@@ -1,5 +1,6 @@
 """problem.optimum: numbers, or expressions in the time."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,16 @@ from scenarios.tables.quantities import to_number
 
 
 def optimum_at(given: list[Any], dimension: int, time: float) -> Array:
-    with at("problem.optimum"):
+    with at(f"problem.optimum, at t = {time:g}" if time else "problem.optimum"):
         point = np.hstack([_coordinates(item, time) for item in given] or [[]])
         if len(point) != dimension:
             raise InputError(f"it has {len(point)} coordinates, and the dimension is {dimension}. Make them agree.")
     return point
+
+
+def optimum_moves(given: list[Any] | None) -> bool:
+    """Whether one of its expressions uses t."""
+    return any(isinstance(item, str) and re.search(r"(?i)\bt\b", item) for item in given or ())
 
 
 def _coordinates(item: Any, time: float) -> Any:

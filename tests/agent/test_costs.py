@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import symengine
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import root
@@ -16,6 +17,7 @@ from support.expected import NONCONVEX, RING, assert_close
 import consensim
 from agent.costs.bank import CostBank
 from agent.costs.expressions.algebra import ELEMENTWISE
+from agent.costs.expressions.compiling import compile_part
 from agent.costs.fitting import Huber, LeastSquares, Logistic
 
 POINT = np.array([0.3, -0.7])
@@ -145,10 +147,19 @@ def test_atan2_of_proportional_arguments(factor, coordinate):
 
 
 @pytest.mark.parametrize("name", ELEMENTWISE)
-def test_every_function_compiles_for_several_agents(name):
+@pytest.mark.parametrize("backend", ["lambda", "llvm"])
+def test_every_function_compiles_for_several_agents(name, backend, monkeypatch):
+    backends, lambdify = [], symengine.Lambdify
+    monkeypatch.setattr(
+        symengine, "Lambdify", lambda *args, **keys: backends.append(keys["backend"]) or lambdify(*args, **keys)
+    )
+    compile_part.cache_clear()
     inverse = {"sec": "cos", "csc": "sin", "cot": "tan", "sech": "cosh", "csch": "sinh", "coth": "tanh"}.get(name)
     function = (lambda x: 1 / getattr(math, inverse)(x)) if inverse else getattr(math, name)
     x = np.array([1.3 if name == "acosh" else 0.3])
-    bank = CostBank([{"kind": "expression", "text": f"{name}(s1)", "position": at} for at in (1, 2)], 1)
+    bank = CostBank(
+        [{"kind": "expression", "text": f"{name}(s1)", "position": at} for at in (1, 2)], 1, stepping=backend == "llvm"
+    )
+    assert backends == [backend]  # of the gradient, which is compiled at once
     assert_close(bank.value(np.array([[x, x]])), function(x[0]), 1e-12)
     assert_close(bank.gradient(np.array([[x, x]])), differences(lambda s: function(s[0]), x)[0], 1e-6)

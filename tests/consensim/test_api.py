@@ -71,12 +71,25 @@ def test_a_scenario_never_changes_and_saves_whole():
         (lambda: consensim.sweep("nonconvex", {"delay": 0.1}), "needs a list of values"),
         (lambda: consensim.sweep("nonconvex", scheduler="tls://127.0.0.1:1"), "--scheduler tls://"),
         (lambda: consensim.change_link("1 -> 2", ".", dealy=1), "Did you mean 'delay'"),
+        (lambda: consensim.sweep("nonconvex", seeds=2.5), "--seeds: 2.5 will not do"),
+        (lambda: consensim.sweep("nonconvex", workers="many"), "--workers: 'many' is not a number"),
+        (lambda: consensim.sweep("nonconvex", ["delay"]), "vary must be a dict"),
+        (lambda: consensim.run("nonconvex", "batch"), "settings must be a dict"),
+        (lambda: consensim.run("nonconvex", timeout=None), "--timeout: None is not a finite number"),
+        (lambda: consensim.run("nonconvex", clock=None), "unknown clock"),
+        (lambda: consensim.run("nonconvex", engine="batch", out=3), "3 is not a path"),
+        (lambda: consensim.check("nonconvex", {"algorithm.sigma0": "inf"}), "'inf' is not a number"),
         (lambda: consensim.load_results("nowhere"), "not a results folder"),
     ],
 )
 def test_a_mistake_is_an_input_error_that_says_why(mistake, message):
     with pytest.raises(consensim.InputError, match=message):
         mistake()
+
+
+def test_options_take_numbers_in_any_ordinary_form():
+    assert len(consensim.sweep("nonconvex", seeds=2.0, workers=np.int64(1), duration=0.1).runs) == 2
+    assert consensim.run("nonconvex", engine="batch", timeout="30 s", duration=0.1).summary["steps"] == 10
 
 
 def test_a_margin_keeps_its_scan_as_the_command_does():

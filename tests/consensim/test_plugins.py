@@ -86,3 +86,63 @@ def test_a_plugins_parameter_is_bound_by_its_own_range_alone():
         consensim.check("out", {"algorithm.alpha": 2})
     with pytest.raises(consensim.InputError, match=r"algorithm.beta: 0.0 is out of range"):
         consensim.check("out", algorithm="kia")
+
+
+@pytest.mark.slow
+def test_the_text_that_was_loaded_is_what_runs_and_is_stored():
+    shutil.copy(PLUGIN, "broken.py")
+    write_scenario()
+    consensim.load_plugin("broken.py")
+    expected = consensim.run("s.toml", engine="batch")
+    broken('self.parameters["alpha"] *', "100 *")
+    assert_close(consensim.run("s.toml", out="out", report=False).x, expected.x, 1e-12)
+    assert_same_rows(consensim.sweep("s.toml", {"delay": [0] * 4}, workers=4).runs, [expected.summary] * 4)
+    assert Path("out/plugins/broken.py").read_text() == PLUGIN.read_text()
+
+
+def test_a_plugin_that_replaces_a_built_in_is_warned_of_and_recorded():
+    Path("mine.py").write_text(PLUGIN.read_text().replace('"descent"', '"newton"').replace("log-cosh", "average"))
+    consensim.load_plugin("mine.py")
+    scenario = consensim.Scenario(RING, {"kind": "average", "centre": [1]}, x0=[0], algorithm="newton", duration=0.1)
+    consensim.run(scenario, engine="batch", out="out", report=False)
+    summary = consensim.load_results("out").summary
+    assert summary["replaced_built_ins"] == ["algorithm newton", "cost average"]
+    assert "A plugin replaces the built-in algorithm newton" in summary["warnings"][0]
+
+
+def with_memory(size_of, repeats_of, structural):
+    @consensim.register_algorithm
+    class Remembering(consensim.Algorithm):
+        name, shared, defaults = "remembering", ("x",), {"memory": 1.0}
+
+        def start(self, step):
+            return {"x": self.me.x0, "past": np.repeat(self.me.x0, size_of(self.parameters["memory"]), axis=-1)}
+
+        def step(self, state, inbox):
+            x = inbox.mean("x")
+            for _ in range(repeats_of(self.parameters["memory"])):
+                x = x - 0.01 * self.me.gradient(state["past"].mean(axis=-1, keepdims=True))
+            return {"x": x, "past": np.concatenate([state["past"][..., 1:], x], axis=-1)}
+
+    Remembering.structural = structural
+    return consensim.Scenario(RING, "(s - i)^2", dimension=1, algorithm="remembering", duration=0.5)
+
+
+@pytest.mark.parametrize(
+    ("size_of", "repeats_of"),
+    [
+        (int, lambda _: 1),
+        (lambda memory: int(np.max(memory)), lambda _: 1),
+        (lambda _: 1, lambda memory: int(np.max(memory))),
+        (lambda memory: int(memory) ** 0, lambda _: 1),
+    ],
+    ids=["sizes the state", "sizes it by the largest", "counts a loop", "fails as an array"],
+)
+def test_a_structural_parameter_is_asked_for_and_then_gets_batches_of_its_own(size_of, repeats_of):
+    vary = {"algorithm.memory": [1, 20]}
+    with pytest.raises(consensim.UserCodeError, match=r'structural = \("memory",\)'):
+        consensim.sweep(with_memory(size_of, repeats_of, ()), vary, out="out")
+    assert not Path("out").exists()
+    scenario = with_memory(size_of, repeats_of, ("memory",))
+    alone = [consensim.run(scenario, {"algorithm.memory": memory}, engine="batch").summary for memory in (1, 20)]
+    assert_same_rows(consensim.sweep(scenario, vary).runs, alone)

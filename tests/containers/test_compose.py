@@ -150,16 +150,37 @@ def test_an_agent_that_is_stopped_says_farewell(project):
     assert "Agent 4 was stopped" in project.finish(1).message
 
 
-@BOTH
-def test_old_code_never_runs_after_an_edit(project, request):
+def test_expect_sets_the_scripts_exit_status(project):
+    assert "Expected converged, but 1 run ended unsettled" in project.run(
+        SCRIPT, status=3, DURATION=1, EXPECT="converged"
+    )
+
+
+def test_the_recorder_survives_a_mount_that_refuses_chown(project, request):
+    file = project.folder / "docker-compose.yml"
+    text = file.read_text()
+    request.addfinalizer(lambda: file.write_text(text))
+    file.write_text(text.replace("CHOWN, DAC_OVERRIDE, KILL", "DAC_OVERRIDE, KILL"))
+    give(project.folder / "runs", 1234)
+    assert "could not be given to the user" in project.run(SCRIPT, DURATION=1, EXPECT="unsettled")
+    assert consensim.load_results(project.folders()[0]).summary["steps"] == 100
+
+
+@pytest.mark.parametrize(
+    ("project", "runs", "refused"),
+    [(1, [], True), (2, ["edited"], False)],
+    indirect=["project"],
+    ids=["compose 1 refuses", "compose 2 builds again"],
+)
+def test_old_code_never_runs_after_an_edit(project, runs, refused, request):
     file = project.folder / "scenarios/bundled/nonconvex.toml"
     text = file.read_text()
     request.addfinalizer(lambda: file.write_text(text))
     file.write_text(text.replace('name = "nonconvex"', 'name = "edited"'))
     project.compose("up", status=None, DURATION=0.1)
     names = [folder.name.split("-")[0] for folder in project.folders()]
-    refused = "nonconvex.toml changed. Run `up` with --build" in project.compose("logs", "setup")
-    assert (names, refused) in ((["edited"], False), ([], True))
+    assert names == runs
+    assert ("nonconvex.toml changed. Run `up` with --build" in project.compose("logs", "setup")) == refused
 
 
 def test_a_generated_project_of_seven_agents_with_data_runs_from_an_installed_wheel(projects):

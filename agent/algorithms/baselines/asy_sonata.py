@@ -1,6 +1,7 @@
-from agent.algorithms.base import FaultTolerant
+from agent.algorithms.base import FaultsMet, FaultTolerant
 from agent.algorithms.inbox import Inbox
 from agent.arrays import Array, State
+from agent.links.effects.outage import Outage
 from agent.ranges import POSITIVE
 
 
@@ -41,9 +42,9 @@ class AsySonata(FaultTolerant):
         }
 
     @classmethod
-    def explain_bias(cls, faults: str, *, balanced: bool) -> str | None:
+    def explain_bias(cls, faults: FaultsMet, *, balanced: bool) -> str | None:
         return (
             "asy-sonata is exact under delay and loss, but not once an agent has crashed."
-            if "outages" in faults
+            if Outage.name in faults.names
             else None
         )

@@ -1,4 +1,4 @@
-from agent.algorithms.base import Algorithm
+from agent.algorithms.base import Algorithm, FaultsMet
 from agent.algorithms.inbox import Inbox
 from agent.algorithms.parts.metropolis import metropolis_mean
 from agent.arrays import State
@@ -17,6 +17,7 @@ class Dgd(Algorithm):
     defaults = {"alpha": 0.01, "decay": 0.0}
     ranges = {"alpha": POSITIVE, "decay": Range(0, 1)}
     step_parameter = "alpha"
+    decay_parameter = "decay"
     proximal = True
 
     def start(self, step: int) -> State:
@@ -27,5 +28,5 @@ class Dgd(Algorithm):
         return {**state, "x": self.me.prox(metropolis_mean(state, inbox) - alpha * self.me.gradient(state["x"]), alpha)}
 
     @classmethod
-    def explain_bias(cls, faults: str, *, balanced: bool) -> str | None:
+    def explain_bias(cls, faults: FaultsMet, *, balanced: bool) -> str | None:
         return "dgd ends off the optimum in proportion to its step, and weights the costs unevenly on one-way links."

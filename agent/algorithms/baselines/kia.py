@@ -1,6 +1,6 @@
 import numpy as np
 
-from agent.algorithms.base import Algorithm, SumPreserving
+from agent.algorithms.base import Algorithm, FaultsMet, SumPreserving
 from agent.algorithms.inbox import Inbox
 from agent.arrays import Array, State
 from agent.ranges import POSITIVE
@@ -28,7 +28,7 @@ class Kia(SumPreserving):
         return {"v": state["v"]}
 
     @classmethod
-    def explain_bias(cls, faults: str, *, balanced: bool) -> str | None:
+    def explain_bias(cls, faults: FaultsMet, *, balanced: bool) -> str | None:
         if balanced:
             return super().explain_bias(faults, balanced=balanced)
         return "On an unbalanced digraph kia minimises the ξ-weighted sum of the costs, not the plain one."

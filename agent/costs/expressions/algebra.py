@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 import symengine as se
 
+from agent.costs.expressions.exponentials import as_exponentials
 from agent.errors import InputError
 
 Scalar: TypeAlias = Any  # a float, or a SymEngine expression
@@ -23,7 +24,6 @@ ELEMENTWISE = (
 # SymEngine compiles these only in its latest releases.
 RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan", "sech": "cosh", "csch": "sinh", "coth": "tanh"}
 _DOMAINS: dict[str, Callable[[Scalar], Scalar]] = {
-    "log": lambda x: x,
     "acosh": lambda x: x - 1,
     "atanh": lambda x: 1 - x**2,
 }
@@ -34,6 +34,8 @@ FUNCTIONS = (*ELEMENTWISE, "norm", "dot", "sum", "abs", "min", "max", "atan2", *
 class Algebra:
     def __init__(self) -> None:
         self.domain: list[Scalar] = []  # none may be negative, though the gradient's formula would not mind
+        # Symbols that the value does not depend on, and what each stands for once all derivatives have been taken.
+        self.shifts: dict[Scalar, Scalar] = {}
         self._squares: dict[Scalar, Scalar] = {}  # of each norm and abs
         self._terms: dict[Scalar, int] = {}
 
@@ -116,6 +118,8 @@ class Algebra:
             return self._norm(_as_vector(arguments[0]))
         if name in RECIPROCALS:
             return self.broadcast(lambda item: self.divide(1.0, getattr(se, RECIPROCALS[name])(item)), *arguments)
+        if name == "log":
+            return self.broadcast(self._log, *arguments)
         if name in _DOMAINS:
             inside = (
                 item for item in _as_vector(arguments[0]) if not isinstance(item, float) and item not in self._squares
@@ -124,6 +128,23 @@ class Algebra:
         if name == "atan2":
             return self.broadcast(_atan2, *arguments)
         return self.broadcast(self._abs if name == "abs" else getattr(se, name), *arguments)
+
+    def _log(self, item: Scalar) -> Scalar:
+        """log Σ exp(u) is m + log Σ exp(u − m) for any m. With the largest u as m, no term can overflow."""
+        if isinstance(item, float):
+            return se.log(item)
+        if item.is_Pow and item.args[1].is_Number and as_exponentials(item.args[0]):  # as in log(1 / (1 + exp(u)))
+            return item.args[1] * self._log(item.args[0])
+        if item.is_Mul and len(item.args) == 2 and item.args[0] == 1.0:  # which is how a quotient is written
+            return self._log(item.args[1])
+        terms = as_exponentials(item)
+        if terms is None:
+            if item not in self._squares:
+                self.domain.append(item)
+            return se.log(item)
+        shift = se.Dummy()
+        self.shifts[shift] = se.Max(*(term.exponent for term in terms)).xreplace(self.shifts)
+        return shift + se.log(se.Add(*(term.factor * se.exp(term.exponent - shift) for term in terms)))
 
     def _norm(self, vector: list[Scalar]) -> Scalar:
         if all(isinstance(item, float) for item in vector):

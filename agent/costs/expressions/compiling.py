@@ -22,7 +22,7 @@ def compile_part(texts: tuple[Text, ...], part: Part, *, smoothed: bool, llvm: b
         return _hessian(formulas, smoothed=smoothed)
     outputs = [term for one in formulas for term in (one.gradient if part == "gradient" else [one.value])]
     symbols = [symbol for one in formulas for symbol in one.symbols]
-    return _lambdify(symbols, outputs, scalars=smoothed or any(one.moves for one in formulas), llvm=llvm)
+    return _lambdify(formulas, symbols, outputs, smoothed=smoothed, llvm=llvm)
 
 
 def _hessian(formulas: list[Formula], *, smoothed: bool) -> Call:
@@ -34,7 +34,7 @@ def _hessian(formulas: list[Formula], *, smoothed: bool) -> Call:
         shifted = se.DenseMatrix(len(direction), 1, list(one.gradient)).xreplace(moved)
         outputs += list(shifted.diff(along).xreplace({along: 0}))
         symbols += [*one.symbols, *direction]
-    call = _lambdify(symbols, outputs, scalars=smoothed or any(one.moves for one in formulas), llvm=False)
+    call = _lambdify(formulas, symbols, outputs, smoothed=smoothed, llvm=False)
 
     def hessian(x: Array, time: float, width: float) -> Array:
         runs, agents, n = x.shape
@@ -45,7 +45,10 @@ def _hessian(formulas: list[Formula], *, smoothed: bool) -> Call:
     return hessian
 
 
-def _lambdify(symbols: list[Any], outputs: list[Any], *, scalars: bool, llvm: bool) -> Call:
+def _lambdify(formulas: list[Formula], symbols: list[Any], outputs: list[Any], *, smoothed: bool, llvm: bool) -> Call:
+    scalars = smoothed or any(one.moves for one in formulas)
+    if shifts := {shift: value for one in formulas for shift, value in one.shifts.items()}:
+        outputs = list(se.DenseMatrix(len(outputs), 1, outputs).xreplace(shifts))
     inputs = [*symbols, TIME, KINK_WIDTH] if scalars else symbols
     function = se.Lambdify(inputs, outputs, backend="llvm" if llvm and se.have_llvm else "lambda", cse=True)
     evaluate_one, count = function.unsafe_real, len(outputs)

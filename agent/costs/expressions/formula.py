@@ -22,6 +22,7 @@ class Formula(NamedTuple):
     value: Scalar
     gradient: tuple[Scalar, ...]  # NaN outside the cost's domain
     moves: bool
+    shifts: dict[Scalar, Scalar]  # to be put in before the value or a derivative is evaluated: see Algebra
 
 
 @lru_cache(maxsize=8192)
@@ -42,7 +43,7 @@ def formula(text: str, dimension: int, position: int, smoothed: bool = False) ->
     first, *rest = (se.Add(*slopes[symbol]) for symbol in symbols)
     if algebra.domain:
         first = se.Piecewise(*((se.sqrt(bound), bound < 0) for bound in dict.fromkeys(algebra.domain)), (first, True))
-    return Formula(symbols, value, (first, *rest), TIME in value.free_symbols)
+    return Formula(symbols, value, (first, *rest), TIME in value.free_symbols, algebra.shifts)
 
 
 def evaluate_at(text: str, time: float) -> Value:

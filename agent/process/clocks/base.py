@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from agent.arrays import Array
 from agent.brief import Brief
 from agent.cohort import Cohort
-from agent.mqtt.protocol import LinkChange
+from agent.mqtt.protocol import LinkChange, Transit
 from agent.process.node import Node
 
 
@@ -29,6 +29,10 @@ class Clock(ABC):
     @abstractmethod
     def tallies(self) -> Array:
         """The TALLIES so far, as (TALLIES, links)."""
+
+    def transits(self) -> list[Transit]:
+        """For each link, the real time that its frames took. Virtual time has none."""
+        return []
 
     def set_changes(self, changes: list[LinkChange]) -> None:
         """Changes made by hand. Virtual time has no present for them to begin at."""

@@ -14,12 +14,19 @@ from agent.links.hold import NOTHING
 from agent.links.model import LinkModel
 from agent.links.settings import Change
 from agent.links.timing import FOREVER, Window
-from agent.mqtt.protocol import LinkChange
+from agent.mqtt.protocol import LinkChange, Transit
 from agent.process.clocks.base import Clock
+from agent.process.clocks.transit import TransitMeter
 from agent.process.node import Node
 
 BLOCK_FRAMES = 1024
+ORDINARY_UNEVENNESS_SECONDS = 0.05  # of an operating system's timers and scheduling
 CATCH_UP_STEPS = 4  # a late agent reads its links at least this often
+
+
+def notable_lateness(period: float) -> float:
+    """The wall seconds by which a step or a frame may be late, when steps are `period` apart, and not count as late."""
+    return max(ORDINARY_UNEVENNESS_SECONDS, period)
 
 
 class Realtime(Clock):
@@ -27,7 +34,8 @@ class Realtime(Clock):
 
     def __init__(self, node: Node, speed: float) -> None:
         super().__init__(node, speed)
-        self._origin = 0.0
+        self._origin: float | None = None  # the monotonic time of step 0
+        self._meters = [TransitMeter() for _ in node.brief.links]
         count = len(node.brief.links)
         self._held = np.full((1, count), NOTHING)
         self._heard_at = np.zeros((2, count), dtype=np.int64)
@@ -37,6 +45,9 @@ class Realtime(Clock):
 
     def tallies(self) -> Array:
         return self._tallies
+
+    def transits(self) -> list[Transit]:
+        return [meter.so_far() for meter in self._meters]
 
     def set_changes(self, changes: list[LinkChange]) -> None:
         brief = self._node.brief
@@ -66,7 +77,7 @@ class Realtime(Clock):
             node.outgoing.flush()
 
     def _lateness(self) -> float:
-        return time.monotonic() - self._origin - self._node.cohort.step * self._period
+        return time.monotonic() - (self._origin or 0.0) - self._node.cohort.step * self._period
 
     def _step(self) -> None:
         node, held, heard_at = self._node, self._held[0], self._heard_at
@@ -85,12 +96,21 @@ class Realtime(Clock):
         self._tallies[3] += held != NOTHING
         node.advance(hold)
 
+    def _time_arrival(self, link: int, frame: int, usable_step: int) -> None:
+        """Frame k leaves when step k − 1 is due, since that step computes it. So a sender's own lag counts too."""
+        if frame == 0 or self._origin is None:
+            return
+        now = time.monotonic() - self._origin
+        is_late = now - usable_step * self._period > notable_lateness(self._period)
+        self._meters[link].add(now - (frame - 1) * self._period, late=is_late)
+
     def _on_arrival(self, link: int, steps: range) -> None:
         node = self._node
         for frame in steps:
             block, row = divmod(frame, BLOCK_FRAMES)
             frames = self._block(block)
             self._tallies[0, link] += 1
+            self._time_arrival(link, frame, usable_step=frame + int(frames.delay[row, link]))
             if frames.lost[row, link]:
                 self._tallies[1, link] += 1
                 del node.received.pending[link][frame]

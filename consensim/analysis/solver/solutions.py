@@ -37,7 +37,7 @@ def solve(cost: SummedCost, names: Sequence[str], start: Array | None = None) ->
 
 def check_work(setup: Setup) -> None:
     """Refuses a moving optimum that would take too long to follow."""
-    if not setup.moves:
+    if not setup.moves or setup.document.problem.optimum is not None:
         return
     cost, samples = SummedCost(setup, range(len(setup.briefs))), len(setup.common.sampled_steps())
     work = samples * cost.bank.agents * cost.dimension**2 * (SLOW_SOLVE if cost.opaque or cost.kinked else 1)
@@ -55,16 +55,29 @@ class Solution:
 
     def __init__(self, setup: Setup, alive: Sequence[int]) -> None:
         self._setup, self._given = setup, setup.document.problem.optimum
+        self.agents = list(alive)
         self.cost = SummedCost(setup, alive)
 
     def at(self, step: int) -> Optimum:
-        if self._given is not None:
-            return Optimum(optimum_at(self._given, self._setup.dimension, self._setup.time_of(step)), "given")
         if not self._setup.moves:
             return self._fixed
+        if self._given is not None:
+            return self._given_path.get(step) or self._given_at(step)
         if step not in self._path:
             return self._follow(step, self._path[max(known for known in self._path if known < step)])
         return self._path[step]
+
+    def cost_gaps(self, steps: Sequence[int], points: Array, optima: Array) -> Array:
+        """At each step, the summed cost at that step's point, less that at its optimum. NaN where either is unknown."""
+        gaps = np.full(len(steps), np.nan)
+        known = np.flatnonzero(np.isfinite(points).all(axis=1) & np.isfinite(optima).all(axis=1))
+        if self._setup.moves:
+            for row in known.tolist():
+                self.cost.set_time(self._setup.time_of(steps[row]))
+                gaps[row] = self.cost.total_at(points[row]) - self.cost.total_at(optima[row])
+        elif len(known):
+            gaps[known] = self.cost.total(points[known]) - self.cost.total_at(optima[known[0]])
+        return np.where(np.isfinite(gaps), gaps, np.nan)
 
     def nearest(self, step: int, estimate: Array, tolerance: float, *, agreed: bool) -> Optimum:
         """The optimum, unless the agents are nearer to a point as good: there may be several, or one was missed."""
@@ -112,7 +125,15 @@ class Solution:
 
     @cached_property
     def _fixed(self) -> Optimum:
-        return solve(self.cost, self._setup.coordinates)
+        return solve(self.cost, self._setup.coordinates) if self._given is None else self._given_at(0)
+
+    @cached_property
+    def _given_path(self) -> dict[int, Optimum]:
+        """Worked out whole at first use, so that an expression that fails at some time is refused before the run."""
+        return {step: self._given_at(step) for step in self._setup.common.sampled_steps()}
+
+    def _given_at(self, step: int) -> Optimum:
+        return Optimum(optimum_at(self._given or [], self._setup.dimension, self._setup.time_of(step)), "given")
 
     @cached_property
     def _path(self) -> dict[int, Optimum]:

@@ -7,6 +7,9 @@ from agent.arrays import Array
 EPSILON = np.finfo(float).eps
 SUSPECT = 1e-13  # a singular value this small, on scaled columns, may be rounding
 PLAIN_CONDITION = 1e5  # up to which ordinary precision will do
+# Columns count as collinear only if the other directions stand well clear of rounding. The powers of a year do not:
+# their singular values fall by degrees, and those that are lost in rounding still matter to the fit.
+CLEAR_OF_ROUNDING = 1e8
 
 
 def precisely(left: Array, right: Array) -> Array:
@@ -35,7 +38,7 @@ class Whitening:
             null = _sparse_basis(axes[~kept])
             if len(found) > kept.sum():  # and not merely for want of rows
                 null = null - (inverse @ (self.whitened.T @ precisely(scaled, null.T))).T
-                self.sound &= _are_collinear(scaled, null)
+                self.sound &= self.condition < CLEAR_OF_ROUNDING and _are_collinear(scaled, null)
             null = np.where(np.abs(null) > 10 * EPSILON * self.condition, null, 0) / scale
             self.null_space = np.linalg.qr((null / np.linalg.norm(null, axis=1, keepdims=True)).T)[0].T
 

@@ -4,74 +4,120 @@ import math
 
 import numpy as np
 
-from agent.links.effects import EFFECTS
+from agent.arrays import Array
+from consensim.analysis.distances import farthest
 from consensim.analysis.solver.probing import Neighbourhood
-from consensim.analysis.verdicts.assessment import Assessment
-from consensim.analysis.verdicts.conditioning import bad_conditioning, roughly, second_order_rival
+from consensim.analysis.status import Status
+from consensim.analysis.verdicts import link_advice
+from consensim.analysis.verdicts.assessment import TRANSIT, Assessment
+from consensim.analysis.verdicts.conditioning import bad_conditioning, roughly
+from consensim.analysis.verdicts.rivals import can_run, fault_tolerant_rival, second_order_rival
 
-MOST_STEPS, MOST_LONGER = 10**6, 30  # a run that is within reason, and as a multiple of this one
 ROUNDING = 1e-11  # of the optimum's size
+SUGGESTED_PATIENCE = 5  # seconds
+# A longer run is advised if it is at most A_LITTLE_LONGER times as long. It is also advised if it is at most
+# MUCH_LONGER times as long, counting a short run as one of USUAL_STEPS, and has at most MOST_STEPS.
+A_LITTLE_LONGER = 3
+MUCH_LONGER = 30
+USUAL_STEPS = 6000
+MOST_STEPS = 10**6
+CLEAR_FALL = 0.9  # the error's peaks must fall to this share from one fifth of the run to the next, or fall steadily
+RATE_MARGIN = 1.5  # on the time that the measured rate says is needed
+DURATION_MARGIN = 1.1  # against rounding the duration to two digits
+SAFE_STRIDE = 0.2  # a discrete method's step, times the steepest curvature
+DECAYS = (0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1)
+GENTLE_CHATTER = 0.1  # of the error: the most that one step of a first-order method may move an agent
 
 
-def after_finishing(found: Assessment) -> str:
-    setup, optimum, cost = found.setup, found.optimum, found.solution.cost
-    if found.status == "local":
+def after_finishing(run: Assessment, status: Status) -> str:
+    """For a run that reached its end without converging. The first cause that fits is given."""
+    setup, optimum, cost = run.setup, run.optimum, run.solution.cost
+    if run.outcome.wall_clock and run.outcome.wall_clock.frames_late:
+        return _transit_bias(run) if status == Status.BIASED else ""  # the engine's own note has the cure
+    if too_late := link_advice.too_late(run):
+        return too_late
+    if status == Status.LOCAL:
         return "A descent stays in the basin that it starts in. Try other starts (x0), such as the optimum."
-    if math.isinf(setup.common.parameters.get("patience", 0)) and found.survivors.dead_links:
-        return "Some links have fallen silent for good, and are still trusted. Try --set algorithm.patience=5."
-    if optimum.kind == "given" and found.solution.is_stationary(found.estimate, optimum, found.tolerance):
-        return "They are at a stationary point of the summed cost. Check problem.optimum, or leave it out."
-    if found.errors[-1] <= ROUNDING * np.linalg.norm(optimum.point):
-        return "That is as near as rounding allows, for numbers of this size."
-    if found.status == "tracking":
-        return _while_tracking(found)
-    if distortion := _distortion(found):
-        return distortion
-    needed = _duration_needed(found)
-    if found.survivors.dead_links and (found.status == "biased" or not (needed or setup.algorithm.exact_under_faults)):
+    if math.isinf(setup.common.parameters.get("patience", 0)) and run.survivors.dead_links:
         return (
-            "Some links have fallen silent for good, and still pull with their last frames. "
-            "Try --algorithm robust --set algorithm.patience=5."
+            "Some links have fallen silent for good, and are still trusted. "
+            f"Try --set algorithm.patience={SUGGESTED_PATIENCE}."
         )
-    if found.status == "biased":
-        return f"{found.cause_of_bias or ''} Try --algorithm robust."
+    if optimum.kind == "given" and run.solution.is_stationary(run.estimate, optimum, run.tolerance):
+        return "They are at a stationary point of the summed cost. Check problem.optimum, or leave it out."
+    if run.errors[-1] <= ROUNDING * np.linalg.norm(optimum.point) and not run.cost_is_too_high:
+        return "That is as near as rounding allows, for numbers of this size."
+    if status == Status.TRACKING:
+        return _while_tracking(run)
+    if on_the_links := link_advice.impatience(run) or link_advice.distortion(run, run.errors[-1]):
+        return on_the_links
+
+    duration = _duration_needed(run)
+    stuck = status == Status.BIASED or not (duration or setup.algorithm.exact_under_faults)
+    rival = fault_tolerant_rival(setup)
+    if run.survivors.dead_links and stuck and rival:
+        return (
+            "Some links have fallen silent for good, and their receivers go on using the last frames. "
+            f"Try --algorithm {rival} --set algorithm.patience={SUGGESTED_PATIENCE}."
+        )
+    if status == Status.BIASED:
+        return f"{_transit_bias(run)} {_try([rival and f'--algorithm {rival}'])}"
     if (cost.kinked or cost.opaque) and Neighbourhood(cost, optimum.point).is_kink():
-        return _on_a_kink(found, needed)
-    conditioning, rival = bad_conditioning(setup, cost, optimum), second_order_rival(setup)
-    others = conditioning or (f"Try --algorithm {rival}, which needs no tuning." if rival else "")
-    if needed is None:
-        return f"The distance is not falling. {others}"
-    if not _is_within_reason(found, needed):
-        return f"The distance falls so slowly that arriving would take about {roughly(needed)} s. {others}"
-    longer = f"The distance is still falling. Try --duration {needed:g}"
-    return f"{longer}. {conditioning}" if conditioning else f"{longer}{f', or --algorithm {rival}' if rival else ''}."
+        return _on_a_kink(run, duration)
+    if run.at_rest and (constant_step := _constant_step(run)):
+        return constant_step
+    return _too_slow(run, duration)
 
 
-def after_blowing_up(found: Assessment) -> str:
-    setup, cost = found.setup, found.solution.cost
-    if distortion := _distortion(found):
-        return distortion
-    if conditioning := bad_conditioning(setup, cost, found.optimum):
+def after_blowing_up(run: Assessment) -> str:
+    setup = run.setup
+    # To blow a run up, a distortion must be about as large as the problem, unless the algorithm sends running sums.
+    size = np.nanmax([run.errors[0], np.linalg.norm(run.optimum.point), 1.0])
+    explained = run.tolerance if setup.algorithm.exact_under_faults else size / link_advice.NOTICEABLE_DISTORTION
+    if (
+        on_the_links := link_advice.too_late(run)
+        or link_advice.impatience(run)
+        or link_advice.distortion(run, explained)
+    ):
+        return on_the_links
+    if _is_piecewise_linear(run):
+        return _piecewise_linear(run, None)
+    if conditioning := bad_conditioning(setup, run.solution.cost, run.optimum):
         return conditioning
-    cures = [] if setup.algorithm.exact_under_faults else ["--algorithm robust"]
-    if rival := second_order_rival(setup):
-        cures.append(f"--algorithm {rival}")
-    if gentler := _gentler_step(found):
-        cures.insert(0, gentler)
-    return f"Try {', or '.join(cures)}." if cures else ""
+    rivals = [None if setup.algorithm.exact_under_faults else fault_tolerant_rival(setup), second_order_rival(setup)]
+    return _try([_gentler_step(run), *(f"--algorithm {rival}" for rival in dict.fromkeys(rivals) if rival)])
 
 
-def _distortion(found: Assessment) -> str | None:
-    faults = found.faults
-    if not (acting := [effect for effect in EFFECTS if effect.distorts and effect.name in faults]):
-        return None
-    options = " and ".join(f"--{setting.name}" for effect in acting for setting in effect.settings)
-    names = " and ".join(effect.name for effect in acting)
-    return f"No algorithm here filters out {names} on the links, which keeps the agents off. Try a smaller {options}."
+def _try(cures: list[str | None]) -> str:
+    offered = list(filter(None, cures))
+    return f"Try {', or '.join(offered)}." if offered else ""
 
 
-def _while_tracking(found: Assessment) -> str:
-    setup = found.setup
+def _transit_bias(run: Assessment) -> str:
+    """The algorithm's own account of its bias, and first, if it applies, that no delay was set at all."""
+    cause = run.cause_of_bias or ""
+    if cause and run.outcome.wall_clock and TRANSIT in run.faults.names:
+        longest = max(transit.largest for transit in run.outcome.wall_clock.transits)
+        return f"No link is set to delay frames, but on the wall clock they took up to {longest:.2g} s. {cause}"
+    return cause
+
+
+def _too_slow(run: Assessment, duration: float | None) -> str:
+    conditioning = bad_conditioning(run.setup, run.solution.cost, run.optimum)
+    rival = second_order_rival(run.setup)
+    other_method = rival and f"--algorithm {rival}"
+    if duration is None:
+        return f"The distance is not falling. {conditioning or _try([other_method])}"
+    if not _is_within_reason(run, duration):
+        slowly = f"The distance falls so slowly that arriving would take about {roughly(duration)} s."
+        return f"{slowly} {conditioning or _try([other_method])}"
+    if conditioning:
+        return f"The distance is still falling. Try --duration {duration:g}. {conditioning}"
+    return f"The distance is still falling. {_try([f'--duration {duration:g}', other_method])}"
+
+
+def _while_tracking(run: Assessment) -> str:
+    setup = run.setup
     if setup.algorithm.exact_under_faults and (rival := second_order_rival(setup)):
         return f"Try --algorithm {rival}, which lags less."
     if setup.algorithm.second_order and setup.longest_delay <= 1:
@@ -79,52 +125,116 @@ def _while_tracking(found: Assessment) -> str:
     return "They lag by the time that they take to pool what they know."
 
 
-def _on_a_kink(found: Assessment, needed: float | None) -> str:
+def _constant_step(run: Assessment) -> str | None:
+    """The fastest decay under which the steps still add up to as much as the agents needed to come to rest."""
+    setup = run.setup
+    parameter = setup.algorithm.decay_parameter
+    if parameter is None or setup.common.parameters[parameter] != 0:
+        return None
+    cause = "Its step is constant, so each agent's own cost holds it away from the others."
+    still_moving = np.flatnonzero(farthest(run.x, run.x[-1]) > 0.1 * run.errors[-1])
+    steps_needed = RATE_MARGIN * run.outcome.steps[still_moving.max(initial=0)]
+    is_two_way = all(pair[::-1] in setup.graph.pairs for pair in setup.graph.pairs)
+    for decay in DECAYS if is_two_way else ():  # one-way links would leave a bias, whatever the step
+        if run.last_step ** (1 - decay) / (1 - decay) >= steps_needed:
+            return f"{cause} Try --set algorithm.{parameter}={decay:g}, which shrinks the step as the run goes on."
+    rival = fault_tolerant_rival(setup)
+    return f"{cause} {_try([rival and f'--algorithm {rival}'])}"
+
+
+def _on_a_kink(run: Assessment, duration: float | None) -> str:
     """A smaller step is no cure: with less chatter σ grows more slowly, and the swings last longer."""
-    last_fifth, nearer = found.sample_at(0.8), ""
-    on_their_way = found.errors[last_fifth:].min() > 2 * found.disagreements[last_fifth:].max()
-    if on_their_way and needed and _is_within_reason(found, needed):
-        nearer = f"They are still on their way: try --duration {needed:g}. "
-    elif found.setup.algorithm.second_order and not found.faults:
-        nearer = "Try --algorithm adaptive, which chatters less. "
-    return (
-        f"The optimum lies on a kink of a cost, where the gradient jumps, so agents chatter around it. {nearer}"
-        "To arrive, write a penalty on ‖s‖₁ as problem.l1, or round the kink off, as in sqrt(u^2 + 0.01) for abs(u)."
+    last_fifth = run.sample_at(0.8)
+    on_their_way = run.errors[last_fifth:].min() > 2 * run.disagreements[last_fifth:].max()
+    nearer = None
+    if on_their_way and duration and _is_within_reason(run, duration):
+        nearer = f"They are still on their way: try --duration {duration:g}."
+    elif run.setup.algorithm.second_order and not run.faults and _adaptive_chatters_less(run):
+        nearer = "Try --algorithm adaptive, which chatters less."
+    if _is_piecewise_linear(run):
+        return _piecewise_linear(run, nearer)
+    sentences = (
+        "The optimum lies on a kink of a cost, where the gradient jumps, so agents chatter around it.",
+        nearer,
+        "To arrive, write a penalty on ‖s‖₁ as problem.l1, or round the kink off, as in sqrt(u^2 + 0.01) for abs(u).",
     )
+    return " ".join(filter(None, sentences))
 
 
-def _duration_needed(found: Assessment) -> float | None:
+def _piecewise_linear(run: Assessment, nearer: str | None) -> str:
+    cause = (
+        f"The summed cost is piecewise linear, which {run.setup.common.algorithm} cannot solve: it has no curvature, "
+        "and its gradient jumps at the kink where the optimum lies."
+    )
+    return f"{cause} {nearer or ''}"
+
+
+def _is_piecewise_linear(run: Assessment) -> bool:
+    """Whether the summed cost has kinks, and no curvature at the starts, nor between them and the optimum."""
+    cost = run.solution.cost
+    if not cost.kinked or not np.isfinite(run.optimum.point).all():
+        return False
+    offset = np.sqrt(np.arange(2, cost.dimension + 2))  # irrational, so that the points lie on no kink
+    points = (run.optimum.point + offset / 100, run.optimum.point - offset, cost.starts[0] + offset / 10)
+    return not any(cost.hessian(point).any() for point in points)
+
+
+def _adaptive_chatters_less(run: Assessment) -> bool:
+    setup = run.setup
+    slope = np.linalg.norm(run.solution.cost.bank.gradient(_starts(run)), axis=-1).max()
+    stride = setup.common.step_size * setup.common.parameters["gain"] * slope / setup.graph.left_eigenvector.min()
+    return can_run(setup, "adaptive") and bool(stride <= GENTLE_CHATTER * min(run.errors[-1], run.errors[0]))
+
+
+def _duration_needed(run: Assessment) -> float | None:
     """From the rate at which the error's peaks fall, with some to spare. None where they do not."""
-    errors, steps = np.fmax(found.errors, found.disagreements), found.outcome.steps
-    first, middle = found.sample_at(0.6), found.sample_at(0.8)
-    earlier, later = np.fmax.reduce(errors[first : middle + 1]), np.fmax.reduce(errors[middle:])
-    if not (later < 0.9 * earlier or (later < earlier and (np.diff(errors[first:]) <= 0).all())):
+    errors = np.fmax(run.errors, run.disagreements)
+    fourth_fifth, last_fifth = run.sample_at(0.6), run.sample_at(0.8)
+    earlier_peak = np.fmax.reduce(errors[fourth_fifth : last_fifth + 1])
+    later_peak = np.fmax.reduce(errors[last_fifth:])
+    falls_steadily = later_peak < earlier_peak and (np.diff(errors[fourth_fifth:]) <= 0).all()
+    if not (later_peak < CLEAR_FALL * earlier_peak or falls_steadily):
         return None
-    rate = math.log(earlier / later) / max(1, steps[middle] - steps[first])
-    more = 1.5 * max(0, math.log(later / found.tolerance)) / rate
-    return float(f"{1.1 * (steps[-1] + more) * found.setup.common.step_size:.2g}")
+    goal = run.tolerance
+    if run.cost_is_too_high:  # the gap falls with the square of the distance
+        goal = min(goal, errors[-1] * math.sqrt(run.scale.allowed_gap / run.cost_gap))
+    steps = run.outcome.steps
+    rate = np.log(earlier_peak / later_peak) / max(1, steps[last_fifth] - steps[fourth_fifth])
+    more_steps = RATE_MARGIN * max(0, np.log(later_peak / goal)) / rate
+    return float(f"{DURATION_MARGIN * (run.last_step + more_steps) * run.setup.common.step_size:.2g}")
 
 
-def _is_within_reason(found: Assessment, duration: float) -> bool:
-    steps = duration / found.setup.common.step_size
-    return steps <= max(3 * found.outcome.steps[-1], min(MOST_STEPS, MOST_LONGER * max(found.outcome.steps[-1], 6000)))
+def _is_within_reason(run: Assessment, duration: float) -> bool:
+    steps = duration / run.setup.common.step_size
+    much_longer = min(MOST_STEPS, MUCH_LONGER * max(run.last_step, USUAL_STEPS))
+    return steps <= max(A_LITTLE_LONGER * run.last_step, much_longer)
 
 
-def _gentler_step(found: Assessment) -> str | None:
+def _gentler_step(run: Assessment) -> str | None:
     """One that the costs' curvature and the coupling allow, where they explain the blow-up and the run stays short."""
-    setup, bank = found.setup, found.solution.cost.bank
-    if setup.algorithm.exact_under_faults and not setup.algorithm.step_parameter:
+    setup = run.setup
+    parameter = setup.algorithm.step_parameter
+    if setup.algorithm.exact_under_faults and not parameter:
         return None
-    starts = np.array([[setup.briefs[position].x0 for position in found.alive]])
-    rows = (np.abs(part).sum(axis=-1).max() for _, part in bank.parts("hessian", starts, (setup.dimension,) * 2))
-    steepest = np.nan_to_num(max(rows)) * setup.common.parameters["gain"] / setup.graph.left_eigenvector.min()
-    if parameter := setup.algorithm.step_parameter:
-        now = setup.common.parameters[parameter]
-        return f"a smaller algorithm.{parameter}, such as {min(now / 10, 0.2 / max(steepest, 1e-300)):.1g}"
-    step, degree = setup.common.step_size, max(sum(link.weight for link in brief.links) for brief in setup.briefs)
+    starts = _starts(run)
+    hessians = run.solution.cost.bank.parts("hessian", starts, (setup.dimension,) * 2)
+    curvature = np.nan_to_num(max(np.abs(hessian).sum(axis=-1).max() for _, hessian in hessians))
+    steepest = curvature * setup.common.parameters["gain"] / setup.graph.left_eigenvector.min()
+    if parameter:
+        smaller = min(setup.common.parameters[parameter] / 10, SAFE_STRIDE / steepest if steepest else math.inf)
+        return f"a smaller algorithm.{parameter}, such as {smaller:.1g}"
     if setup.longest_delay:  # no step cures what delay does
         return None
-    reach = np.nan_to_num(np.linalg.norm(starts[0] - found.optimum.point, axis=1).max())
-    stiffness = steepest + degree * (2 + (degree * max(reach, np.ptp(starts, axis=1).max())) ** 2)
-    smaller = float(f"{min(step / 10, 1 / stiffness):.1g}")
-    return f"a smaller step (--step {smaller:g})" if setup.document.run.duration / smaller <= MOST_STEPS else None
+
+    # The coupling gain σ + ρ grows with the square of the disagreement, which the way to go bounds.
+    degree = max(sum(link.weight for link in brief.links) for brief in setup.briefs)
+    way_to_go = np.nan_to_num(np.linalg.norm(starts[0] - run.optimum.point, axis=1).max())
+    disagreement = degree * max(way_to_go, np.ptp(starts, axis=1).max())
+    stiffness = steepest + degree * (2 + disagreement**2)
+    smaller = float(f"{min(setup.common.step_size / 10, 1 / stiffness):.1g}")
+    return f"a smaller step (--step {smaller:g})" if setup.document.run.duration <= MOST_STEPS * smaller else None
+
+
+def _starts(run: Assessment) -> Array:
+    """Of the surviving agents, as (1, agents, n)."""
+    return np.array([[run.setup.briefs[position].x0 for position in run.alive]])

@@ -1,38 +1,57 @@
-"""A run's samples, measured against the optimum and given a status."""
+"""A run's samples, measured against the optimum."""
 
 from bisect import bisect_right
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from agent.algorithms.base import FaultsMet
 from agent.arrays import Array
 from agent.links.effects.delay import Delay
-from agent.links.settings import effects_on
+from agent.links.settings import effects_in
 from consensim.analysis.distances import centre, consensus_error, farthest, optimality_error
+from consensim.analysis.scale import Scale, measure_scale
+from consensim.analysis.solver.objective import SummedCost
 from consensim.analysis.solver.optimum import Optimum
 from consensim.analysis.solver.solutions import Solution, Solutions
 from consensim.analysis.verdicts.survivors import Survivors
 from consensim.engines.outcome import Outcome
 from scenarios.resolved import Setup
 
-# "At rest": over the last tenth of the run, no agent moved by more than the tolerance, nor by
-# more than a hundredth of the error. The second keeps a slow approach from passing for a bias.
-LAST_STRETCH, RESTING_SHARE = 0.1, 0.01
-ANOTHER_POINT = 10  # tolerances away from the optimum
+# Agents are at rest if, over the last stretch of the run, none moved by more than the tolerance, nor by more than
+# a small share of the error. The second keeps a slow approach from passing for a bias.
+LAST_STRETCH = 0.1
+RESTING_SHARE = 0.01
+STEADY_SHARE = 0.9  # a crawl keeps at least this much of its speed, and goes one way
+NO_MOVE = 1e-13  # relative to the estimate: less is rounding
+RIVALS = 32  # agents, and as many earlier estimates, whose cost is compared with the optimum's
+CLEARLY_LOWER = 1e-9  # of the costs involved, beyond their measured rounding
+TRANSIT = "real time in transit"
 
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
+    """All that a status and a verdict are drawn from."""
+
     setup: Setup
     outcome: Outcome
-    solution: Solution
-    alive: list[int]
+    solution: Solution  # of the agents that are alive at the end
+    scale: Scale
     optimum: Optimum  # at the end
     path: Array | None  # the optimum at each sample, where it moves
-    x: Array
-    errors: Array  # at each sample
-    disagreements: Array
-    status: str = "unsettled"
+    x: Array  # (samples, agents, n)
+    errors: Array  # at each sample, the largest distance from the optimum
+    disagreements: Array  # and from the agents' mean
+
+    @property
+    def alive(self) -> list[int]:
+        return self.solution.agents
+
+    @property
+    def last_step(self) -> int:
+        return self.outcome.steps[-1]
 
     @property
     def estimate(self) -> Array:
@@ -41,15 +60,35 @@ class Assessment:
 
     @property
     def tolerance(self) -> float:
-        return self.setup.document.run.tolerance
+        return self.scale.tolerance
+
+    @cached_property
+    def cost_gap(self) -> float:
+        """The summed cost at the estimate, less that at the optimum."""
+        return float(self.cost_gaps([len(self.x) - 1])[0])
+
+    @property
+    def cost_is_too_high(self) -> bool:
+        return self.cost_gap > self.scale.allowed_gap
+
+    def cost_gaps(self, samples: Sequence[int]) -> Array:
+        steps = [self.outcome.steps[sample] for sample in samples]
+        estimates = centre(self.x[samples])[:, 0]
+        optima = np.broadcast_to(self.optimum.point, estimates.shape) if self.path is None else self.path[samples]
+        gaps = self.solution.cost_gaps(steps, estimates, optima)
+        self.solution.cost.set_time(self.setup.time_of(self.last_step))
+        return gaps
 
     @property
     def settling_step(self) -> int | None:
+        """From which the agents stay within tolerance. None unless they have arrived."""
         within = self.errors <= self.tolerance
         if self.optimum.flat is not None:  # each on a minimiser of its own is no consensus
             within &= self.disagreements <= self.tolerance
-        first = np.flatnonzero(~within).max(initial=-1) + 1
-        return self.outcome.steps[first] if first < len(within) and self.optimum.trusted else None
+        if not (within[-1] and self.optimum.trusted) or self.cost_is_too_high:
+            return None
+        last_outside = int(np.flatnonzero(~within).max(initial=-1))
+        return self.outcome.steps[last_outside + 1]
 
     @property
     def tracking_error(self) -> float | None:
@@ -57,87 +96,81 @@ class Assessment:
             return None
         return float(self.errors[self.sample_at(0.5) :].max())
 
-    @property
-    def survivors(self) -> Survivors:
-        changes = self.outcome.run_facts.get("link_changes", [])
-        return Survivors(self.setup, self.alive, self.outcome.steps[-1], changes)
+    @cached_property
+    def at_rest(self) -> bool:
+        x = self.x
+        stretch_start = self.sample_at(1 - LAST_STRETCH)
+        moved = np.fmax.reduce(farthest(x[stretch_start:], x[-1]))
+        moved_before = farthest(x[self.sample_at(1 - 2 * LAST_STRETCH)], x[stretch_start])
+        drift = np.linalg.norm(np.nanmean(x[-1] - x[stretch_start], axis=0))
+        crawling = drift > STEADY_SHARE * max(moved, moved_before) > NO_MOVE * np.linalg.norm(self.estimate)
+        return bool(moved <= min(self.tolerance, RESTING_SHARE * self.errors[-1]) and not crawling)
 
-    @property
-    def faults(self) -> list[str]:
-        changes = self.outcome.run_facts.get("link_changes", [])
-        effects = effects_on([link for link, _ in self.setup.links], changes)
-        if "speed" in self.outcome.run_facts and Delay not in effects:  # under the wall clock no frame is instant
-            effects.insert(0, Delay)
-        slow = ["slow agents"] if any(brief.pace < 1 for brief in self.setup.briefs) else []
-        return [*(effect.name for effect in effects), *slow]
+    @cached_property
+    def survivors(self) -> Survivors:
+        return Survivors(self.setup, self.alive, self.last_step, self.outcome.link_changes)
+
+    @cached_property
+    def link_states(self) -> list[Mapping[str, float]]:
+        """Every combination of settings that a link was in while the run lasted, and each change made by hand."""
+        scheduled = (faults for link, _ in self.setup.links for faults in link.every_setting(0, self.last_step + 1))
+        return [*scheduled, *self.outcome.link_changes]
+
+    @cached_property
+    def faults(self) -> FaultsMet:
+        effects = effects_in(self.link_states)
+        names = [effect.name for effect in effects]
+        _, _, ages, _ = self.outcome.tallies
+        if self.outcome.wall_clock and Delay not in effects and ages.any():
+            names.insert(0, TRANSIT)
+        if any(brief.pace < 1 for brief in self.setup.briefs):
+            names.append("slow agents")
+        return FaultsMet(names)
 
     @property
     def cause_of_bias(self) -> str | None:
         """None where the algorithm cannot come to rest off the optimum."""
-        return self.setup.algorithm.explain_bias(" and ".join(self.faults), balanced=self.setup.graph.balanced)
+        return self.setup.algorithm.explain_bias(self.faults, balanced=self.setup.graph.balanced)
 
     def sample_at(self, share: float) -> int:
-        """The last one within that share of the run."""
-        return max(0, bisect_right(self.outcome.steps, share * self.outcome.steps[-1]) - 1)
+        """The last sample within that share of the run."""
+        return max(0, bisect_right(self.outcome.steps, share * self.last_step) - 1)
 
 
 def assess(setup: Setup, outcome: Outcome, solutions: Solutions) -> Assessment:
     """The outcome must hold at least one sample."""
-    tolerance, last = setup.document.run.tolerance, outcome.steps[-1]
+    last_step = outcome.steps[-1]
     x = np.ascontiguousarray(outcome.samples[..., : setup.dimension])
     alive = np.flatnonzero(~np.isnan(x[-1, :, 0])).tolist() or list(range(len(setup.briefs)))
-    solution, disagreements = solutions.of(setup, alive), consensus_error(x)
-    finished = outcome.ending == "finished"
-    optimum, path = solution.at(last), None
+    solution = solutions.of(setup, alive)
+    scale = measure_scale(setup, solution)
+    disagreements = consensus_error(x)
+
+    optimum = solution.at(last_step)
+    path = None
     if setup.moves:
         optima = [solution.at(step) for step in outcome.steps]
         path = np.array([each.point for each in optima])
-        if optimum.trusted and not all(each.trusted for each in optima[len(optima) // 2 :]):
+        second_half = optima[len(optima) // 2 :]
+        if optimum.trusted and not all(each.trusted for each in second_half):
             optimum = replace(optimum, kind="unverified")
-    elif finished:
-        optimum = solution.nearest(last, centre(x[-1])[0], tolerance, agreed=disagreements[-1] <= tolerance)
-    solution.cost.set_time(setup.time_of(last))
+    elif outcome.ending == "finished":
+        agreed = disagreements[-1] <= scale.tolerance
+        optimum = solution.nearest(last_step, centre(x[-1])[0], scale.tolerance, agreed=agreed)
+    solution.cost.set_time(setup.time_of(last_step))
+    if optimum.kind == "global" and _agents_did_better(x, optimum, solution.cost, scale):
+        optimum = replace(optimum, kind="unverified", unique=None, flat=None)
+
     errors = optimality_error(x, optimum.point if path is None else path, optimum.flat)
-    found = Assessment(setup, outcome, solution, alive, optimum, path, x, errors, disagreements)
-    return replace(found, status=_status(found) if finished else outcome.ending)
+    return Assessment(setup, outcome, solution, scale, optimum, path, x, errors, disagreements)
 
 
-def _status(found: Assessment) -> str:
-    error, tolerance, solution = found.errors[-1], found.tolerance, found.solution
-    if (settled := found.settling_step) is not None:
-        passing = found.path is not None and settled > (1 - LAST_STRETCH) * found.outcome.steps[-1]
-        if not passing:  # a moving optimum may merely be passing by
-            return "converged"
-    if found.path is not None and found.optimum.trusted:
-        half = found.path[found.sample_at(0.5) :]
-        if (found.tracking_error or 0) < 0.9 * farthest(half, half.mean(axis=0)):  # better than standing still
-            return "tracking"
-    if found.disagreements[-1] > tolerance or found.optimum.kind == "unverified":
-        return "unsettled"
-    elsewhere = not error <= ANOTHER_POINT * tolerance
-    if elsewhere and not solution.cost.convex and solution.is_stationary(found.estimate, found.optimum, tolerance):
-        return "local"
-    if not np.isnan(error) and _is_at_rest(found) and _can_be_biased(found):
-        return "biased"
-    return "unsettled"
-
-
-def _is_at_rest(found: Assessment) -> bool:
-    x, before, stretch = found.x, found.sample_at(1 - 2 * LAST_STRETCH), found.sample_at(1 - LAST_STRETCH)
-    moved, moved_before = np.fmax.reduce(farthest(x[stretch:], x[-1])), farthest(x[before], x[stretch])
-    drift = np.linalg.norm(np.nanmean(x[-1] - x[stretch], axis=0))
-    # A crawl goes on at the same speed, and the same way.
-    steady = drift > 0.9 * max(moved, moved_before) > 1e-13 * np.linalg.norm(found.estimate)
-    return bool(moved <= min(found.tolerance, RESTING_SHARE * found.errors[-1]) and not steady)
-
-
-def _can_be_biased(found: Assessment) -> bool:
-    if found.survivors.dead_links or (found.optimum.kind == "given" and found.solution.cost.convex):
-        return True
-    if found.cause_of_bias is None:
-        return False
-    # No stable gradient method crosses a valley in fewer steps than its walls are steeper than its floor.
-    cost, way = found.solution.cost, found.estimate - found.optimum.point
-    floor = way @ (cost.gradient(found.estimate) - cost.gradient(found.optimum.point)) / (way @ way)
-    walls = np.abs(cost.hessian(found.estimate).diagonal()).max()
-    return not (cost.convex or floor > 0) or bool(floor * found.outcome.steps[-1] >= walls)
+def _agents_did_better(x: Array, optimum: Optimum, cost: SummedCost, scale: Scale) -> bool:
+    """Whether some point that they reached costs less than the solver's optimum, which is then wrong."""
+    final_points = x[-1, :: max(1, x.shape[1] // RIVALS)]
+    earlier_estimates = centre(x[:: max(1, len(x) // RIVALS)])[:, 0]
+    points = np.vstack([final_points, earlier_estimates])
+    points = cost.project(points[np.isfinite(points).all(axis=1)])
+    lowest = cost.total_at(optimum.point)
+    margin = scale.cost_rounding + CLEARLY_LOWER * (abs(lowest) + abs(scale.start_gap))
+    return bool(len(points) and cost.total(points).min() < lowest - margin)

@@ -11,23 +11,32 @@ from scenarios.resolved import Setup
 class Survivors:
     """A link counts as dead if it carries nothing through the run's second half, or from the end on for good."""
 
-    def __init__(self, setup: Setup, alive: list[int], last: int, by_hand: Sequence[Mapping[str, Any]] = ()) -> None:
-        names = [setup.graph.ids[position] for position in alive]
-        there = set(names)
-        self.away = [name for name in setup.graph.ids if name not in there]
-        changed: dict[tuple[str, str], dict[str, Any]] = {}
+    def __init__(
+        self, setup: Setup, alive: list[int], last_step: int, by_hand: Sequence[Mapping[str, Any]] = ()
+    ) -> None:
+        survivors = [setup.graph.ids[position] for position in alive]
+        is_alive = set(survivors)
+        self.away = [name for name in setup.graph.ids if name not in is_alive]
+
+        changed_by_hand: dict[tuple[str, str], dict[str, Any]] = {}
         for change in by_hand:
-            changed.setdefault((change["source"], change["target"]), {}).update(change)
+            changed_by_hand.setdefault((change["source"], change["target"]), {}).update(change)
         self.dead_links: set[tuple[str, str]] = set()  # those into a survivor
         for link, target in setup.links:
             pair = link.source, target
-            spans = (link.every_setting(last // 2, last), link.every_setting(max(0, last - 1)))
-            dead = any(all(_is_dead({**faults, **changed.get(pair, {})}) for faults in span) for span in spans)
-            if target in there and (dead or link.source not in there):
+            second_half = link.every_setting(last_step // 2, last_step)
+            from_the_end_on = link.every_setting(max(0, last_step - 1))
+            is_dead = any(
+                all(_carries_nothing({**faults, **changed_by_hand.get(pair, {})}) for faults in span)
+                for span in (second_half, from_the_end_on)
+            )
+            if target in is_alive and (is_dead or link.source not in is_alive):
                 self.dead_links.add(pair)
-        working = (pair for pair in setup.graph.pairs - self.dead_links if there.issuperset(pair))
-        self.gap = connectivity_gap(names, working) if self.dead_links else None
+
+        working = (pair for pair in setup.graph.pairs - self.dead_links if is_alive.issuperset(pair))
+        # In words, who can no longer be reached from whom.
+        self.gap = connectivity_gap(survivors, working) if self.dead_links else None
 
 
-def _is_dead(faults: Faults) -> bool:
+def _carries_nothing(faults: Faults) -> bool:
     return bool(faults["down"] or faults["absent"] or faults["loss"] == 1)

@@ -1,65 +1,160 @@
-"""The verdict in plain words."""
+"""A run's status, and its verdict in plain words."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from agent.errors import name_agents
+from agent.usercode import blaming_user_code
+from consensim.analysis.distances import farthest
+from consensim.analysis.solver.solutions import Solutions
+from consensim.analysis.status import Status
 from consensim.analysis.verdicts import advice
-from consensim.analysis.verdicts.assessment import Assessment
+from consensim.analysis.verdicts.assessment import LAST_STRETCH, Assessment, assess
+from consensim.analysis.verdicts.survivors import Survivors
+from consensim.engines.outcome import Outcome
+from scenarios.resolved import Setup
+
+ANOTHER_POINT = 10  # tolerances away from the optimum
+BETTER_THAN_STANDING = 0.9  # of the error that standing still would leave
+OVERFLOW_FROM = 1e6  # beyond this size of x, a cost that is no number has overflowed, and has not left its domain
 
 
-def verdict(found: Assessment) -> str:
-    optimum, parts = found.optimum, [_headline(found)]
-    if found.outcome.ending == "finished":
-        left = found.survivors
-        if left.away:
-            parts.append(f"The optimum is that of the survivors, without {name_agents(left.away)}.")
-        if optimum.unique is False:
-            parts.append("Other points are as good, so the distance is to the nearest minimiser.")
-        if left.gap:
-            parts.append(f"The surviving network is no longer strongly connected: {left.gap}.")
-        elif found.status != "converged" and optimum.trusted:
-            parts.append(advice.after_finishing(found))
-    return " ".join(filter(None, map(str.strip, [*parts, optimum.warning, *found.outcome.notes])))
+class Verdict(NamedTuple):
+    run: Assessment
+    status: Status
+    message: str
 
 
-def _headline(found: Assessment) -> str:
-    setup, error, apart = found.setup, found.errors[-1], found.disagreements[-1]
-    time, off = setup.time_of(found.outcome.steps[-1]), "" if math.isnan(error) else f" {error:.3g} from the optimum"
-    match found.status:
-        case "failed":
-            return f"The run failed at t = {time:g}. {found.outcome.cause}"
-        case "interrupted":
+def judge(setup: Setup, outcome: Outcome, solutions: Solutions) -> Verdict:
+    with np.errstate(all="ignore"), blaming_user_code():
+        run = assess(setup, outcome, solutions)
+        status = _status_at_the_end(run) if outcome.ending == "finished" else Status(outcome.ending)
+        sentences = [_headline(run, status), *_explanation(run, status), run.optimum.warning, *outcome.notes]
+    return Verdict(run, status, " ".join(filter(None, map(str.strip, sentences))))
+
+
+def _status_at_the_end(run: Assessment) -> Status:
+    if run.settling_step is not None:
+        optimum_is_passing_by = run.path is not None and run.settling_step > (1 - LAST_STRETCH) * run.last_step
+        if not optimum_is_passing_by:
+            return Status.CONVERGED
+    if _is_tracking(run):
+        return Status.TRACKING
+    if run.settling_step is not None or run.disagreements[-1] > run.tolerance or run.optimum.kind == "unverified":
+        return Status.UNSETTLED
+    error = run.errors[-1]
+    may_be_another_basin = not run.solution.cost.convex and not error <= ANOTHER_POINT * run.tolerance
+    if may_be_another_basin and run.solution.is_stationary(run.estimate, run.optimum, run.tolerance):
+        return Status.LOCAL
+    if not np.isnan(error) and run.at_rest and _can_be_biased(run):
+        return Status.BIASED
+    return Status.UNSETTLED
+
+
+def _is_tracking(run: Assessment) -> bool:
+    if run.path is None or not run.optimum.trusted:
+        return False
+    second_half = run.path[run.sample_at(0.5) :]
+    error_of_standing_still = farthest(second_half, second_half.mean(axis=0))
+    return bool((run.tracking_error or 0) < BETTER_THAN_STANDING * error_of_standing_still)
+
+
+def _can_be_biased(run: Assessment) -> bool:
+    """Whether agents that seem to be at rest may truly be, and are not crawling along a valley."""
+    cost = run.solution.cost
+    if run.survivors.dead_links or (run.optimum.kind == "given" and cost.convex):
+        return True
+    if run.cause_of_bias is None:
+        return False
+    # No stable gradient method crosses a valley in fewer steps than its walls are steeper than its floor.
+    way = run.estimate - run.optimum.point
+    floor = way @ (cost.gradient(run.estimate) - cost.gradient(run.optimum.point)) / (way @ way)
+    walls = np.abs(cost.hessian(run.estimate).diagonal()).max()
+    is_valley = cost.convex or floor > 0
+    return not is_valley or bool(floor * run.last_step >= walls)
+
+
+def _headline(run: Assessment, status: Status) -> str:
+    time = run.setup.time_of(run.last_step)
+    error = run.errors[-1]
+    apart = run.disagreements[-1]
+    distance = None if math.isnan(error) else f"{error:.3g} from the optimum"
+    match status:
+        case Status.FAILED:
+            return f"The run failed at t = {time:g}. {run.outcome.cause}"
+        case Status.INTERRUPTED:
             return f"The run was interrupted at t = {time:g}. The samples so far are kept."
-        case "diverged":
-            return _divergence(found)
-        case "converged":
+        case Status.DIVERGED if _left_its_domain(run):
+            return f"Agent {run.outcome.cause} left the domain of its cost at t = {time:g}, so the run ended there."
+        case Status.DIVERGED:
+            return f"The state of agent {run.outcome.cause} blew up at t = {run.setup.time_of(run.last_step + 1):g}."
+        case Status.CONVERGED:
             return (
-                f"All {len(found.alive):,} agents ended within {error:.2g} of the optimum, and have been within "
-                f"{found.tolerance:g} since t = {setup.time_of(found.settling_step or 0):g}."
+                f"All {len(run.alive):,} agents ended within {error:.2g} of the optimum, and have been within "
+                f"{run.tolerance:.3g} since t = {run.setup.time_of(run.settling_step or 0):g}."
             )
-        case "tracking":
-            return f"The agents follow the moving optimum, to within {found.tracking_error:.3g} over the second half."
-        case "local":
-            which = "another" if off else "a"
-            return f"The agents agree on {which} stationary point of the summed cost{off and ','}{off}."
-        case "biased":
-            return f"The agents agree to within {apart:.2g} and are at rest, but{off}."
-    if found.optimum.kind == "unverified":
-        return f"At t = {time:g} the agents are {apart:.2g} apart{off and ', and up to'}{off}."
-    return f"At t = {time:g} the agents have not settled: they are {apart:.2g} apart{off and ', and up to'}{off}."
+        case Status.TRACKING:
+            return f"The agents follow the moving optimum, to within {run.tracking_error:.3g} over the second half."
+        case Status.LOCAL if distance:
+            return f"The agents agree on another stationary point of the summed cost, {distance}."
+        case Status.LOCAL:
+            return "The agents agree on a stationary point of the summed cost."
+        case Status.BIASED:
+            return f"The agents agree to within {apart:.2g} and are at rest, but {distance}."
+    where = f"{apart:.2g} apart, and up to {distance}" if distance else f"{apart:.2g} apart"
+    if run.optimum.kind == "unverified":
+        return f"At t = {time:g} the agents are {where}."
+    if run.settling_step is not None:
+        return f"At t = {time:g} the moving optimum is only passing by the agents, which are {where}."
+    # On a kink agents can jump to and fro, and be in the same place at every sample.
+    if run.at_rest and apart > run.tolerance and not run.solution.cost.kinked:
+        return f"At t = {time:g} the agents are at rest, but {where}."
+    return f"At t = {time:g} the agents have not settled: they are {where}."
 
 
-def _divergence(found: Assessment) -> str:
-    setup, culprit, last = found.setup, found.outcome.cause, found.outcome.steps[-1]
-    if (position := setup.graph.index[culprit]) in found.alive:
-        x, bank = found.x[-1:, found.alive], found.solution.cost.bank
-        own = found.alive.index(position)
-        if np.isnan(bank.value(x)[0, own]) and np.abs(x[0, own]).max() < 1e6:  # beyond, it is overflow
-            return (
-                f"Agent {culprit} left the domain of its cost at t = {setup.time_of(last):g}, so the run ended there. "
-                "Try a problem.constraint that lies inside the domain."
-            )
-    cure = "" if found.optimum.kind == "none" else advice.after_blowing_up(found)
-    return f"The state of agent {culprit} blew up at t = {setup.time_of(last + 1):g}. {cure}"
+def _explanation(run: Assessment, status: Status) -> list[str]:
+    if status == Status.DIVERGED:
+        return [_after_diverging(run)]
+    if run.outcome.ending != "finished":
+        return []
+    sentences = []
+    if run.errors[-1] <= run.tolerance and run.cost_is_too_high:
+        sentences.append(
+            f"That is near, but the summed cost there is still {run.cost_gap:.3g} above its minimum, "
+            f"against {run.scale.start_gap:.3g} at the start."
+        )
+    if run.survivors.away:
+        sentences.append(f"The optimum is that of the survivors, without {name_agents(run.survivors.away)}.")
+    if run.optimum.unique is False:
+        sentences.append("Other points are as good, so the distance is to the nearest minimiser.")
+    if run.survivors.gap:
+        sentences.append(_split_network(run.survivors.gap))
+    elif status != Status.CONVERGED and run.optimum.trusted:
+        sentences.append(advice.after_finishing(run, status))
+    return sentences
+
+
+def _after_diverging(run: Assessment) -> str:
+    setup = run.setup
+    planned_end = setup.common.steps
+    splits_for_good = Survivors(setup, setup.alive_at(planned_end), planned_end, run.outcome.link_changes).gap
+    if run.survivors.gap and splits_for_good:
+        return _split_network(run.survivors.gap)
+    if _left_its_domain(run):
+        return "Try a problem.constraint that lies inside the domain."
+    return "" if run.optimum.kind == "none" else advice.after_blowing_up(run)
+
+
+def _split_network(gap: str) -> str:
+    return f"The surviving network is no longer strongly connected: {gap}."
+
+
+def _left_its_domain(run: Assessment) -> bool:
+    culprit = run.setup.graph.index[run.outcome.cause]
+    if culprit not in run.alive:
+        return False
+    last_values = run.solution.cost.bank.value(run.x[-1:, run.alive])[0]
+    is_undefined = np.isnan(last_values[run.alive.index(culprit)])
+    return bool(is_undefined and np.abs(run.x[-1, culprit]).max() < OVERFLOW_FROM)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
+from agent.cohort import BLOW_UP_LIMIT
 from agent.mqtt.access import Access
 from agent.mqtt.connection import Connection, run_loop
 from agent.process.children import Child, stop_all
@@ -39,8 +40,12 @@ def new_run_id() -> str:
     return secrets.token_hex(8)
 
 
-def make_configs(setup: Setup, run: str, access: Callable[[str], Access], timing: Timing) -> list[AgentConfig]:
-    return [AgentConfig(run, brief, access(brief.id), timing, code_for([brief])) for brief in setup.briefs]
+def make_configs(
+    setup: Setup, run: str, access: Callable[[str], Access], timing: Timing, blow_up_limit: float = BLOW_UP_LIMIT
+) -> list[AgentConfig]:
+    return [
+        AgentConfig(run, brief, access(brief.id), timing, code_for([brief]), blow_up_limit) for brief in setup.briefs
+    ]
 
 
 def run_processes(
@@ -50,10 +55,11 @@ def run_processes(
     telemetry: Telemetry,
     requests: LinkRequests | None,
     stop: threading.Event,
+    blow_up_limit: float,
 ) -> Outcome:
     run = new_run_id()
     with running_broker(choice, run, setup.briefs) as broker:
-        processes = AgentProcesses(make_configs(setup, run, broker.access, timing))
+        processes = AgentProcesses(make_configs(setup, run, broker.access, timing, blow_up_limit))
         try:
             processes.start()
             recorder = Recorder(setup, run, broker.access(None), timing, telemetry, requests)

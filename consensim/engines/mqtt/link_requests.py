@@ -21,6 +21,7 @@ from scenarios.schema import Event, validate
 
 REQUESTS = ".link-requests"
 APPLIED = "applied.json"  # in that folder, for a watcher
+LATENESS = "lateness.json"  # likewise
 REPLY_SECONDS = 10.0
 
 
@@ -32,6 +33,7 @@ class LinkRequests:
         self._links = {(link.source, target): link for link, target in setup.links}
         self._changes: dict[str, list[tuple[str, int, dict[str, Any]]]] = {}
         self.applied: list[dict[str, Any]] = []
+        self._lateness: list[str] = []
         self.close()  # a killed run leaves its requests behind
         self._path.mkdir()
 
@@ -40,6 +42,12 @@ class LinkRequests:
 
     def changes_for(self, target: str) -> list[tuple[str, int, dict[str, Any]]]:
         return self._changes.get(target, [])
+
+    def announce_lateness(self, sentences: list[str]) -> None:
+        if sentences != self._lateness:
+            self._lateness = sentences
+            with contextlib.suppress(OSError):  # a watcher's comfort is no reason to end the run
+                _post(self._path / LATENESS, {"message": " ".join(sentences)})
 
     def serve(self, step: int) -> None:
         for request in sorted(self._path.glob("*.request")):

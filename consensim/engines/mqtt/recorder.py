@@ -12,6 +12,7 @@ from agent.mqtt.access import Access
 from agent.mqtt.connection import Connection
 from agent.mqtt.protocol import MAX_LEAD, Command, Control, Topics, to_json
 from agent.process.config import Timing
+from consensim.engines.mqtt.lateness import Lateness
 from consensim.engines.mqtt.link_requests import LinkRequests
 from consensim.engines.mqtt.telemetry import AgentRecord, Telemetry
 from consensim.engines.mqtt.totals import total_up
@@ -117,6 +118,7 @@ class Recorder:
         if self._requests and control.phase == "run":
             due = (time.monotonic() - self._origin) * self._timing.speed / self._setup.common.step_size
             self._requests.serve(max(1, math.ceil(due) + 1))
+            self._requests.announce_lateness(Lateness(self._setup, self._timing, self._telemetry.agents).in_words())
         self._give_orders()
 
     def _release(self, present: list[AgentRecord]) -> None:

@@ -29,6 +29,7 @@ class AgentRecord:
     samples_taken: int = 0
     samples_missed: bool = False
     sampled_through: int = -1
+    reconnections_at_progress: int = 0  # how often it had reconnected when it last moved on
 
     @property
     def phase(self) -> str:
@@ -75,6 +76,7 @@ class Telemetry:
             agent.samples_taken, agent.done_at = 0, None
         if (status.step, status.phase) != (agent.step, agent.phase):
             self.progressed_at = now
+            agent.reconnections_at_progress = status.reconnections
         if status.phase == "done":
             agent.done_at = agent.done_at or now
         agent.status, agent.heard_at = status, now
@@ -104,6 +106,7 @@ class Telemetry:
             and all(len(values) == self._width for _, values in status.samples)
             and [len(counts) for counts in status.tallies] == [len(TALLIES)] * len(brief.links)
             and {source for source, _ in status.waiting} <= {link.source for link in brief.links}
+            and len(status.transits) in (0, len(brief.links))
             and set(status.dropped) == set(DROP_REASONS)
         )
         return status if sound else None

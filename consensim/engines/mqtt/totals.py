@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from agent.errors import counted, name_agents
+from agent.arrays import Array
+from agent.errors import name_agents
 from agent.links.schedule import TALLIES
 from agent.mqtt.frames import DROP_REASONS
 from agent.process.config import Timing
+from consensim.engines.mqtt.lateness import Lateness
 from consensim.engines.mqtt.telemetry import AgentRecord, Telemetry
-from consensim.engines.outcome import Ending, Outcome
+from consensim.engines.outcome import Ending, Outcome, WallClock
 from consensim.engines.preflight import frame_width
 from scenarios.resolved import Setup
-
-NOTABLE_LAG_SECONDS = 0.05  # less than this is the operating system's ordinary unevenness
 
 
 def total_up(
@@ -27,46 +27,51 @@ def total_up(
     seconds: float,
 ) -> Outcome:
     agents = telemetry.agents
-    tallies = np.concatenate([_tallies(agent) for agent in agents.values()]).T
-    outcome = Outcome(ending, telemetry.steps, np.array(telemetry.samples), tallies, seconds, frame_width(setup), cause)
     dropped = Counter({**dict.fromkeys(DROP_REASONS, 0), "foreign": telemetry.foreign})
-    for name, agent in agents.items():
-        outcome.agent_facts[name] = {"pid": agent.status.pid if agent.status else None}
+    for agent in agents.values():
         for life in agent.lives:
             dropped.update(life.dropped)
-    outcome.run_facts["dropped_frames"] = dict(dropped)
+    outcome = Outcome(
+        ending,
+        telemetry.steps,
+        samples=np.array(telemetry.samples),
+        tallies=np.concatenate([_tallies(agent) for agent in agents.values()]).T,
+        seconds=seconds,
+        frame_width=frame_width(setup),
+        cause=cause,
+        pids={name: agent.status.pid if agent.status else None for name, agent in agents.items()},
+        dropped_frames=dict(dropped),
+    )
     if timing.clock == "realtime":
-        outcome.run_facts |= {"speed": timing.speed, "link_changes": link_changes}
         _count_real_losses(outcome, setup, agents)
-        _note_lag_and_restarts(outcome, setup, timing, agents)
+        lateness = Lateness(setup, timing, agents)
+        outcome.wall_clock = WallClock(
+            timing.speed,
+            link_changes,
+            lateness.lags,
+            restarts={name: len(agent.earlier) for name, agent in agents.items()},
+            transits=lateness.transits,
+            kept_up=not (lateness.agents_late or lateness.frames_late),
+            frames_late=lateness.frames_late,
+        )
+        outcome.notes += lateness.in_words()
+        if restarted := [name for name, agent in agents.items() if agent.earlier]:
+            outcome.notes.append(f"The process of {name_agents(restarted)} was started again, with no memory.")
     return outcome
 
 
-def _tallies(agent: AgentRecord) -> Any:
-    return sum((life.tallies for life in agent.lives), np.zeros((len(agent.brief.links), len(TALLIES)), int))
+def _tallies(agent: AgentRecord) -> Array:
+    """As (links, TALLIES), over all its lives."""
+    total = np.zeros((len(agent.brief.links), len(TALLIES)), int)
+    for life in agent.lives:
+        total += life.tallies
+    return total
 
 
 def _count_real_losses(outcome: Outcome, setup: Setup, agents: dict[str, AgentRecord]) -> None:
     """A receiver counts only the frames that reached it. The others were lost on the real network."""
-    arrived, lost = outcome.tallies[:2]
-    sent = [sum(life.frames_sent for life in agents[link.source].lives) for link, _ in setup.links]
-    missing = np.maximum(0, sent - arrived)
+    counted_as_sent, lost = outcome.tallies[:2]
+    really_sent = [sum(life.frames_sent for life in agents[link.source].lives) for link, _ in setup.links]
+    missing = np.maximum(0, really_sent - counted_as_sent)
+    counted_as_sent += missing
     lost += missing
-    arrived += missing
-
-
-def _note_lag_and_restarts(outcome: Outcome, setup: Setup, timing: Timing, agents: dict[str, AgentRecord]) -> None:
-    lags = {name: max((life.lag for life in agent.lives), default=0.0) for name, agent in agents.items()}
-    for name, agent in agents.items():
-        outcome.agent_facts[name] |= {"max_lag": lags[name], "restarts": len(agent.earlier)}
-    slowest = max(lags, key=lags.__getitem__)
-    period = setup.common.step_size / timing.speed
-    kept_up = lags[slowest] <= max(NOTABLE_LAG_SECONDS, period)
-    outcome.run_facts |= {"max_lag": lags[slowest], "kept_up": kept_up}
-    if not kept_up:
-        outcome.notes.append(
-            f"Agent {slowest} could not keep up with the clock: it fell behind by up to {lags[slowest]:.3g} s "
-            f"({counted(round(lags[slowest] / period), 'step')}). Lower --speed, or raise --step."
-        )
-    if restarted := [name for name, agent in agents.items() if agent.earlier]:
-        outcome.notes.append(f"The process of {name_agents(restarted)} was started again, with no memory.")

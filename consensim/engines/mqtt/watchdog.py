@@ -9,6 +9,7 @@ from consensim.engines.mqtt.telemetry import AgentRecord, Telemetry
 
 RETURN_SECONDS = 5.0  # how long an agent whose connection broke has to come back
 SILENT_SECONDS = 2.0
+FRUITLESS_RECONNECTIONS = 5  # of one agent, without a step between them, while the recorder's connection holds
 _SETTING = "(see --timeout, or TIMEOUT under compose)"
 
 
@@ -26,7 +27,11 @@ class Watchdog:
         patience = timing.timeout if started else timing.start_timeout
         if not connection.connected and time.monotonic() - connection.changed_at > patience:
             return f"The broker stayed away for {patience:g} s {_SETTING}. {connection.trouble}"
+        if connection.refusal:
+            return connection.refusal
         for name, agent in agents.items():
+            if cut_off := self._is_cut_off_again_and_again(name, agent):
+                return cut_off
             if agent.status and agent.status.error:
                 return f"Agent {name} stopped on an error: {agent.status.error}"
             if started and timing.clock == "lockstep" and (agent.earlier or self._has_left(agent)):
@@ -34,6 +39,20 @@ class Watchdog:
         if self._since(self._telemetry.progressed_at) > patience:
             return f"The run stalled for {patience:g} s {_SETTING}: {self._explain_stall()}."
         return None
+
+    def _is_cut_off_again_and_again(self, name: str, agent: AgentRecord) -> str | None:
+        """A broker answers a packet past its limit by closing the connection, and gives no reason."""
+        status = agent.status
+        if status is None:
+            return None
+        beyond_our_own = status.reconnections - max(agent.reconnections_at_progress, self._connection.reconnections)
+        if beyond_our_own < FRUITLESS_RECONNECTIONS:
+            return None
+        return (
+            f"The broker closed the connection of agent {name} again and again: it reconnected "
+            f"{status.reconnections} times. Its messages have up to {status.largest_message:,} bytes. Raise the "
+            "broker's limit on packets above that (max_packet_size in Mosquitto)."
+        )
 
     def _has_left(self, agent: AgentRecord) -> bool:
         return agent.gone_at is not None and self._since(agent.gone_at) > RETURN_SECONDS

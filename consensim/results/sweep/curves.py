@@ -1,4 +1,4 @@
-"""curves.csv: each run's thinned errors. `run` counts from 1 here, as the rows of sweep.csv do."""
+"""curves.csv: each run's thinned errors. `run` is the same as in sweep.csv, and counts from 1."""
 
 import io
 from collections.abc import Collection
@@ -10,22 +10,26 @@ from consensim.analysis.sweep_data import CURVE_COLUMNS
 from consensim.results.folder import Folder, reading
 
 CURVES = "curves.csv"
+_NUMBER_FORMATS = ["%d", "%.12g", "%d", "%.9g", "%.9g", "%.9g"]  # for CURVE_COLUMNS
 
 
 def curve_lines(curves: Array, *, header: bool = False) -> str:
     text = io.StringIO()
     names = ",".join(CURVE_COLUMNS) if header else ""
-    np.savetxt(text, curves, ["%d", "%.12g", "%d", "%.9g", "%.9g"], ",", header=names, comments="")
+    np.savetxt(text, curves, _NUMBER_FORMATS, delimiter=",", header=names, comments="")
     return text.getvalue().replace("nan", "")
 
 
 def read_curves(folder: Folder, finished: Collection[int]) -> Array:
-    """Of the `finished` runs, numbered from 0. A sweep from before there were curves has none."""
-    if not (folder.path / CURVES).exists():
+    """Of the `finished` runs. A sweep of format 1 has no cost gaps, or no curves at all."""
+    path = folder.path / CURVES
+    if not path.exists():
         return np.empty((0, len(CURVE_COLUMNS)))
-    with reading(folder.path / CURVES):
-        _, *lines, _ = (folder.path / CURVES).read_bytes().split(b"\n")  # a kill may have cut the last line short
+    with reading(path):
+        header, *lines, _unfinished = path.read_bytes().split(b"\n")  # a kill may have cut the last line short
+        width = len(header.split(b","))
         cells = (float(cell.strip() or "nan") for line in lines for cell in line.split(b","))
-        curves = np.fromiter(cells, float).reshape(len(lines), len(CURVE_COLUMNS))
-    kept: Array = curves[np.isin(curves[:, 0] - 1, list(finished))]
+        curves = np.full((len(lines), len(CURVE_COLUMNS)), np.nan)
+        curves[:, :width] = np.fromiter(cells, float).reshape(len(lines), width)
+    kept: Array = curves[np.isin(curves[:, 0], list(finished))]
     return kept

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from consensim.analysis.summary import SWEEP_FORMAT
 from consensim.analysis.sweep_data import SweepData, count_statuses
 from consensim.results.drawable import Drawable
 from consensim.results.folder import Folder, reading
@@ -43,6 +44,9 @@ def summarise_sweep(plan: dict[str, Any], rows: list[dict[str, Any]], wall_secon
         message = f"Interrupted after {len(rows):,} of {size:,} runs{counts and ': '}{counts}. Go on with --resume."
     return {
         **{key: value for key, value in plan.items() if key != "digest"},
+        "format": SWEEP_FORMAT,
+        # The default tolerance follows each run's problem. The figures draw the widest.
+        "tolerance": max((row["tolerance"] for row in rows if "tolerance" in row), default=plan["tolerance"]),
         "status": "finished" if len(rows) == size else "interrupted",
         "message": message,
         "wall_seconds": wall_seconds,
@@ -55,7 +59,7 @@ def load_sweep(folder: Folder) -> SweepResult:
     plan, rows = read_checked(folder, "context.json", SweepPlan), read_rows(folder)
     stored = read_checked(folder, "summary.json", SweepPlan) if (folder.path / "summary.json").exists() else {}
     with reading(folder.path / JOURNAL):
-        if not all(0 <= row["run"] < _size(plan) for row in rows):
+        if not all(1 <= row["run"] <= _size(plan) for row in rows):
             raise ValueError("it holds a run that is not of this sweep")
     return SweepResult(
         stored | summarise_sweep(plan, rows, stored.get("wall_seconds")),

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from agent.arrays import Array
+from consensim.analysis.summary import SWEEP_FORMAT
 from consensim.analysis.sweep_data import Row, label
 from consensim.results.cells import as_text, byte_order_mark
 from consensim.results.folder import Folder, reading
@@ -25,6 +26,7 @@ COLUMNS = (
     "message",
     "numbers_sent",
     "tracking_error",
+    "cost_gap",
 )
 
 
@@ -59,7 +61,13 @@ def read_rows(folder: Folder) -> list[Row]:
     """A last line that a kill cut short is left out, and its run is done again."""
     with reading(folder.path / JOURNAL):
         *lines, _ = (folder.path / JOURNAL).read_bytes().split(b"\n")
-        return sorted((check_stored(SweepRow, json.loads(line)) for line in lines), key=lambda row: int(row["run"]))
+        rows = [_in_todays_format(check_stored(SweepRow, json.loads(line))) for line in lines]
+    return sorted(rows, key=lambda row: int(row["run"]))
+
+
+def _in_todays_format(row: Row) -> Row:
+    """Each row has its own format, so a journal is sound at whatever moment its migration is cut short."""
+    return row | {"format": SWEEP_FORMAT, "run": row["run"] + 1} if row["format"] == 1 else row
 
 
 def _journal(rows: list[Row]) -> str:

@@ -30,7 +30,7 @@ def follow(scenario, settings, pattern, change):
     [
         (BOWLS, {"duration": 4}, r"Try --duration (\d+)", lambda time: {"duration": time}),
         (case("valley"), {"step": 0.05}, r"Try --duration (\d+)", lambda time: {"duration": time}),
-        (BOWLS, {"duration": 2}, "or --algorithm newton", {"algorithm": "newton", "step": 0.01}),
+        (BOWLS, {"duration": 6}, "or --algorithm newton", {"algorithm": "newton"}),
         (
             BOWLS,
             {"delay": 0.1, "graph.edges": [*RING, "1 -> 3"], "duration": 50},
@@ -41,9 +41,9 @@ def follow(scenario, settings, pattern, change):
         ("nonconvex", {**CRASH, "algorithm": "newton"}, r"patience=(\d)", lambda time: {"algorithm.patience": time}),
         (
             "nonconvex",
-            {"step": 0.5, "duration": 50},
+            {"step": 0.5, "duration": 50, "until_settled": True},
             r"--step ([\d.]+)",
-            lambda step: {"step": step, "until_settled": True},
+            lambda step: {"step": step},
         ),
         (
             "nonconvex",
@@ -87,6 +87,40 @@ def follow(scenario, settings, pattern, change):
         ),
         (BOWLS, {"problem.optimum": 3}, "Check problem.optimum", {"problem.optimum": None}),
         (BOWLS, {"noise": 0.01}, "smaller --noise", {"noise": 1e-6}),
+        (BOWLS, {"delay": 1e9, "algorithm": "robust"}, "No frame arrived on 3 links.*smaller --delay", {"delay": 0.05}),
+        ("nonconvex", {"delay": 1e9}, "No frame arrived on 7 links.*smaller --delay", {"delay": 0}),
+        (
+            BOWLS,
+            {"events": [{"link": "*", "noise": 0.01, "at": 1}]},
+            "smaller noise on the links and events that set it",
+            {"events[1].noise": 1e-6},
+        ),
+        (
+            BOWLS,
+            {"algorithm": "newton", "loss": 0.6, "algorithm.patience": 0.1},
+            r"outlast algorithm.patience \(0.1 s\).*patience=([\d.]*\d)",
+            lambda time: {"algorithm.patience": time},
+        ),
+        (
+            BOWLS,
+            {"graph.undirected": True, "events": [{"link": "1 -> 2", "down": True, "at": 0.5}], "duration": 60},
+            r"Try --algorithm robust --set algorithm.patience=(\d)",
+            lambda time: {"algorithm": "robust", "algorithm.patience": time},
+        ),
+        (
+            BOWLS,
+            {"algorithm": "dgd", "algorithm.alpha": 0.1},
+            "step is constant.*--algorithm robust",
+            {"algorithm": "robust"},
+        ),
+        (case("tiny-expression"), {"duration": 5}, "falls so slowly.*--algorithm newton", {"algorithm": "newton"}),
+        (case("tiny-coefficient"), {"duration": 5}, "smaller --noise", {"noise": 0}),
+        (
+            "nonconvex",
+            {"step": 0.5, "duration": 50},
+            "blew up.*or --algorithm newton",
+            {"algorithm": "newton"},
+        ),
         (BOWLS, {"quantum": 0.1}, "smaller --quantum", {"quantum": 1e-6}),
     ],
 )
@@ -100,12 +134,19 @@ def test_advice_that_leads_to_the_optimum(scenario, settings, pattern, change):
     [
         (
             case("median"),
-            {"algorithm": "robust"},
+            {"algorithm": "robust", "step": 0.05},
             r"try --duration (\d+)",
-            lambda time: {"duration": time, "step": 0.2},
+            lambda time: {"duration": time},
         ),
         (case("median"), {"algorithm": "newton", "step": 0.05}, "--algorithm adaptive", {"algorithm": "adaptive"}),
-        (case("kinked"), {"duration": 8}, r"try --duration (\d+)", lambda time: {"duration": time, "step": 0.02}),
+        (case("kinked"), {"duration": 8}, r"try --duration (\d+)", lambda time: {"duration": time}),
+        (
+            case("dgd-at-rest"),
+            {},
+            r"at rest, but.*step is constant.*decay=([\d.]*\d)",
+            lambda it: {"algorithm.decay": it},
+        ),
+        (case("dgd-at-rest"), {"algorithm.alpha": 0.01}, r"decay=([\d.]*\d)", lambda it: {"algorithm.decay": it}),
         ("pursuit", {"step": 0.1, "run.samples": 20}, "smaller --step", {"step": 0.02}),
         (
             "pursuit",
@@ -124,6 +165,44 @@ def test_advice_that_leads_nearer(scenario, settings, pattern, change):
 def test_chatter_draws_no_advice_on_the_step_or_the_duration(duration):
     message = batch(case("median"), duration=duration).message
     assert ("kink" in message, "--" in message) == (True, False)
+
+
+@pytest.mark.parametrize("algorithm", ["newton", "adaptive", "robust"])
+def test_a_piecewise_linear_cost_draws_no_advice_that_fails_on_it(algorithm):
+    message = batch(case("lad"), algorithm=algorithm).message
+    assert f"piecewise linear, which {algorithm} cannot solve" in message
+    assert not re.search("[Tt]ry|round the kink", message)
+
+
+@pytest.mark.parametrize("faults", [{"noise": 1e-12}, {"events": [{"link": "*", "noise": 1, "at": 100}]}])
+def test_noise_that_cannot_be_the_cause_is_not_blamed(faults):
+    assert batch("nonconvex", faults, step=0.5).message == batch("nonconvex", step=0.5).message
+
+
+def test_no_algorithm_is_advised_that_would_refuse_the_scenario():
+    assert "robust" not in batch("nonconvex", step=0.5).message  # it needs step × in-weight < 1
+
+
+def test_standardised_data_are_not_told_to_standardise():
+    random = np.random.default_rng(0)
+    data = random.normal(size=(30, 1)) + 1e-7 * random.normal(size=(30, 2))
+    cost = {"kind": "least-squares", "data": data, "target": data[:, 0], "standardise": True, "intercept": True}
+    (warning,) = consensim.check(consensim.Scenario(RING, cost)).warnings
+    assert ("a larger ridge" in warning, "standardise" in warning) == (True, False)
+
+
+def test_an_algorithm_is_advised_to_save_memory_only_if_it_fits():
+    def refusal(algorithm, **keys):
+        with pytest.raises(consensim.InputError, match="GiB") as caught:
+            consensim.check(consensim.Scenario({"generator": "ring", "size": 500}, "s^2", algorithm=algorithm, **keys))
+        return str(caught.value)
+
+    assert "--algorithm asy-sonata" in refusal("robust", dimension=1, delay=50)
+    assert "--algorithm" not in refusal("robust", dimension=1, delay=1e5, duration=1e6)
+    fitting = consensim.Scenario(
+        {"generator": "ring", "size": 500}, "s^2", algorithm="asy-sonata", dimension=1, delay=50
+    )
+    assert consensim.check(fitting).links == 500
 
 
 def test_a_ridge_cures_nearly_collinear_columns():

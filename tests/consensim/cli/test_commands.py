@@ -6,6 +6,7 @@ import os
 import pty
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -93,8 +94,44 @@ def test_a_terminal_shows_live_progress():
 
 
 def test_help_loads_nothing_heavy():
-    code = "import sys, consensim.cli; print(*{'numpy', 'pydantic', 'rich', 'aiomqtt'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+    def imported_by(*arguments):
+        done = subprocess.run(
+            [sys.executable, "-X", "importtime", *arguments], capture_output=True, text=True, check=True
+        )
+        return {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+
+    ours = imported_by("-m", "consensim", "run", "--help") - imported_by("-c", "import typer")
+    assert "consensim.cli.commands" in ours
+    assert not ours & {"numpy", "pydantic", "rich", "aiomqtt", "scenarios.schema"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status"),
+    [
+        ("run delay-bias --engine batch --step 0.05 --expect converged", 3),
+        ("run delay-bias --engine batch --step 0.05 --expect Converged,biased", 0),
+        ("run nonconvex --engine batch --step 0.5 --expect diverged", 0),
+        ("run nonconvex --engine batch --step 0.5 --expect converged", 3),
+        ("sweep nonconvex --duration 1 --vary step=0.01,0.5 --workers 1 --expect unsettled", 3),
+        ("sweep nonconvex --duration 1 --vary step=0.01,0.5 --workers 1 --expect unsettled,diverged", 0),
+        ("run nonconvex --expect convergd", 2),
+    ],
+)
+def test_expect_sets_the_exit_status(arguments, status):
+    done = consensim_cli(*arguments.split(), "--no-report")
+    assert done.returncode == status
+    assert {0: "", 2: "Did you mean 'converged'", 3: ", but 1 run ended "}[status] in done.stderr
+
+
+def test_the_algorithm_can_be_set_as_a_table_and_patience_as_infinite():
+    short = ("run", "starter", *QUICK, "--duration", 0.1)
+    cli_json(*short, "--set", 'algorithm={name="dgd",alpha=0.2}', "--out", "dgd")
+    assert tomllib.loads(Path("dgd/scenario.toml").read_text())["algorithm"]["alpha"] == 0.2
+    Path("s.toml").write_text(
+        Path("dgd/scenario.toml").read_text().replace("[algorithm]", "[algorithm]\npatience = inf")
+    )
+    patient = cli_json("run", "s.toml", *QUICK, "--algorithm", "robust")
+    assert patient["agents"] == cli_json(*short, "--set", "algorithm.patience=inf")["agents"]
 
 
 @pytest.mark.parametrize("moment", ["numpy", "matplotlib"], ids=["while it starts", "while it draws"])

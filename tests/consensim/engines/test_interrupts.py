@@ -1,11 +1,19 @@
 """A Ctrl-C that comes too late to cut the work short still ends the caller's loop."""
 
 import signal
+from pathlib import Path
 
 import pytest
+from support.commands import cli_json
 
 import consensim
 from consensim.results.sweep.result import summarise_sweep
+
+# Presses Ctrl-C as the summary is written.
+LATE = """
+import signal, sys
+sys.addaudithook(lambda event, args: event == "open" and ".summary.json" in str(args[0]) and signal.raise_signal(2))
+"""
 
 
 def press_ctrl_c(*_):
@@ -37,3 +45,37 @@ def test_a_sweep_keeps_every_row(ctrl_c_after_the_last_batch):
 def test_a_margin_searches_no_further(ctrl_c_after_the_last_batch):
     with pytest.raises(KeyboardInterrupt):
         consensim.margin("nonconvex", "algorithm.gain", 1, 2, duration=1, workers=1)
+
+
+def test_two_ctrl_cs_in_quick_succession_are_one(monkeypatch):
+    monkeypatch.setattr("consensim.engines.interrupts.SAME_REQUEST_SECONDS", 1000)
+    with pytest.raises(consensim.Interrupted):
+        consensim.run("nonconvex", engine="batch", out="out", on_start=lambda _: [press_ctrl_c(), press_ctrl_c()])
+    assert "interrupted" in consensim.report("out").read_text()
+
+
+def test_a_later_ctrl_c_breaks_out_of_stuck_code_and_keeps_the_samples(monkeypatch):
+    monkeypatch.setattr("consensim.engines.interrupts.SAME_REQUEST_SECONDS", 0.01)
+
+    @consensim.register_algorithm
+    class Stuck(consensim.Algorithm):
+        name, shared = "stuck", ("x",)
+
+        def start(self, step):
+            return {"x": self.me.x0}
+
+        def step(self, state, inbox):
+            while inbox.step == 7:
+                press_ctrl_c()
+            return state
+
+    with pytest.raises(consensim.Interrupted):
+        consensim.run("nonconvex", engine="batch", algorithm="stuck", out="out", report=False)
+    assert consensim.load_results("out").summary["steps"] == 7
+
+
+@pytest.mark.parametrize("command", [("run", "--engine", "batch"), ("sweep", "--workers", 1)], ids=["run", "sweep"])
+def test_a_command_exits_with_130_however_late_the_ctrl_c(command):
+    Path("late.py").write_text(LATE)
+    summary = cli_json(*command, "nonconvex", "--duration", 0.1, "--plugin", "late.py", "--no-report", status=130)
+    assert summary["status"] in ("unsettled", "finished")

@@ -1,12 +1,16 @@
 """Real processes, really killed."""
 
+import os
 import resource
 import signal
+import sys
 import time
+from pathlib import Path
 
 import pytest
 from support.commands import Background, consensim_cli, is_alive, time_reached, wait_for
 from support.expected import assert_close, final
+from support.needs import needs
 
 import consensim
 
@@ -42,6 +46,29 @@ def test_a_killed_child_fails_the_run_by_name(module, at, named):
     assert summary["status"] == "failed"
     assert named in summary["message"]
     assert time_reached("out") >= 0.2
+
+
+def test_a_killed_mosquitto_is_said_to_be_killed_and_nothing_else():
+    needs("mosquitto")
+    with Background(*ENDLESS, "--broker", "mosquitto") as run:
+        run.reach(0.2)
+        run.children("mosquitto.conf")[0].kill()
+        message = run.finish(1)["message"]
+    assert message.endswith("The mosquitto broker was killed by signal 9.")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="this looks into /proc")
+def test_no_child_leaves_its_parents_pipe_on_standard_input():
+    """On Windows, importing scipy would hang while another thread reads that pipe."""
+
+    def is_detached(process):
+        return Path(f"/proc/{process.pid}/fd/0").resolve() == Path(os.devnull)
+
+    with Background(*ENDLESS, "--live", "--no-browser") as run:
+        run.reach(0.1)
+        assert [is_detached(child) for child in run.family] == [True] * 7  # the broker, the page and five agents
+    with Background("sweep", *ENDLESS[1:], "--seeds", 2, "--workers", 2, out="swept") as sweep:
+        sweep.wait_until(lambda: any(map(is_detached, sweep.process.children())))
 
 
 def test_children_end_when_the_launcher_is_killed(broker_kind):

@@ -15,6 +15,7 @@ from playwright.sync_api import expect, sync_playwright
 from support.commands import COMMAND, consensim_cli, is_alive
 from support.expected import RING, ROOT, assert_close, batch
 from support.needs import needs
+from support.proxy import Proxy
 
 import consensim
 from consensim.live import recording
@@ -75,6 +76,15 @@ def test_a_delay_raised_on_the_page_reaches_the_run():
     assert (summary["algorithm"], summary["clock"], len(delays)) == ("adaptive", "realtime", 7)
     assert_close([change["delay"] for change in delays], 0.3, 0.03)
     assert (cut["source"], cut["target"], cut["down"]) == ("2", "5", True)
+
+
+@pytest.mark.slow
+def test_the_page_says_when_frames_come_late(own_broker):
+    with Proxy(own_broker.start().port, delay=0.5) as proxy:
+        run = ("run", "delay-bias", "--live", "--broker", proxy.url, "--duration", "600", "--no-report", "--quiet")
+        with serving(*run) as address, browsing(address) as page:
+            expect(page.get_by_text("Frames came later than their settings allow")).to_be_visible()
+            expect(page.locator(".status")).to_have_text("running")
 
 
 @pytest.mark.slow

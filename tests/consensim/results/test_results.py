@@ -46,6 +46,22 @@ def test_folders_of_every_format_open_whole(stored):
     assert sweep.message in consensim.report("old/sweep").read_text()
 
 
+@pytest.mark.parametrize("stored", STORED, ids=lambda path: path.name)
+def test_sweeps_of_every_format_resume(stored):
+    shutil.copytree(stored / "sweep", "old")
+    shutil.copytree(stored / "sweep", "input")
+    whole, journal = consensim.load_results("old"), Path("old/runs.jsonl")
+    journal.write_text("".join(journal.read_text().splitlines(keepends=True)[:3]))
+    resumed = consensim.sweep("input", whole.vary, seeds=2, workers=1, out="old", resume=True, report=False)
+    assert resumed.runs[:3] == whole.runs[:3]
+    assert_same_rows(consensim.load_results("old").runs, whole.runs)
+    table = csv.DictReader(Path("old/sweep.csv").read_text().splitlines())
+    assert [row["run"] for row in table] == list("12345678")
+    assert json.loads(Path("old/manifest.json").read_text())["format"] == 2
+    kept = set(whole.curves["run"]) & {1, 2, 3}
+    assert set(resumed.curves["run"]) == kept | {4, 5, 6, 7, 8}
+
+
 def test_force_replaces_only_what_consensim_wrote():
     consensim.sweep("nonconvex", duration=1, out="out", report=False)
     Path("out/notes.txt").write_text("mine")

@@ -1,0 +1,80 @@
+"""Where the links are why a run did not arrive. Each function gives the cause and its cure, or None."""
+
+import math
+
+from agent.errors import counted
+from agent.links.effects import EFFECTS
+from consensim.analysis.verdicts.assessment import Assessment
+from consensim.analysis.verdicts.conditioning import condition_number
+
+# Distortion of this size, relative to the error, can explain it. Bad conditioning lowers that in proportion.
+NOTICEABLE_DISTORTION = 1e-3
+RARELY = 1e-3  # how often in a run a sound link may be dropped, under the patience that is advised
+OFTEN = 1.0
+
+
+def too_late(run: Assessment) -> str | None:
+    """Some link's delay is longer than the run was to be."""
+    duration = run.setup.time_of(run.setup.common.steps)
+    shortest_delays = [
+        min(faults["delay"] - faults["jitter"] for faults in link.every_setting(0, run.last_step))
+        for link, _ in run.setup.links
+    ]
+    late = [delay for delay in shortest_delays if delay >= duration]
+    if not late or run.outcome.link_changes:
+        return None
+    return (
+        f"No frame arrived on {counted(len(late), 'link')} after the start, because a delay of {min(late):g} s is "
+        f"longer than the run. Try a smaller {_where_set(run, 'delay')}: times are in seconds, unless they have a unit."
+    )
+
+
+def distortion(run: Assessment, error: float) -> str | None:
+    """Noise or quantisation that acted during the run, and is large enough to explain an error of this size."""
+    least = NOTICEABLE_DISTORTION * error / condition_number(run.solution.cost, run.optimum)
+    effects, settings = [], []
+    for effect in EFFECTS:
+        if not effect.distorts:
+            continue
+        for setting in effect.settings:
+            if any(state.get(setting.name, 0) > least for state in run.link_states):
+                effects.append(effect.name)
+                settings.append(_where_set(run, setting.name))
+    if not effects:
+        return None
+    return (
+        f"No algorithm here filters out {' and '.join(dict.fromkeys(effects))} on the links, which keeps the agents "
+        f"off. Try a smaller {' and '.join(settings)}."
+    )
+
+
+def impatience(run: Assessment) -> str | None:
+    """Loss or jitter leaves silences longer than `patience`, so sound links are dropped again and again."""
+    patience = run.setup.common.parameters.get("patience", math.inf)
+    step_size = run.setup.common.step_size
+    chances = len(run.setup.links) * run.last_step
+    too_short, needed = False, 0.0
+    for state in run.link_states if math.isfinite(patience) else ():
+        loss, burst = state.get("loss", 0.0), state.get("burst", 1.0)
+        silence = 2 * state.get("jitter", 0.0)
+        too_short |= silence > patience
+        if 0 < loss < 1:
+            stays_lost = 1 - 1 / burst if burst > 1 else loss
+            drops = run.last_step * loss * (1 - stays_lost) * stays_lost ** (patience / step_size)
+            too_short |= drops * len(run.setup.links) >= OFTEN
+            silence += step_size * math.log(RARELY / chances) / math.log(stays_lost)
+        needed = max(needed, silence + state.get("delay", 0.0))
+    if not too_short:
+        return None
+    return (
+        f"On these links silences often outlast algorithm.patience ({patience:g} s), and each time the agents start "
+        f"over. Try --set algorithm.patience={2 * needed:.1g}."
+    )
+
+
+def _where_set(run: Assessment, setting: str) -> str:
+    """An option such as --noise does not override what a link or an event sets for itself."""
+    holders = (*run.setup.graph.edges, *run.setup.document.events)
+    if any(holder.given().get(setting) for holder in holders):
+        return f"{setting} on the links and events that set it"
+    return f"--{setting}"

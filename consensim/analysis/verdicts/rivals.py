@@ -1,0 +1,35 @@
+"""Which other algorithm a verdict may advise. It must be able to run the scenario as it stands."""
+
+import math
+
+from agent.algorithms import ALGORITHMS, BUILT_IN
+from agent.errors import InputError
+from scenarios.problems.regularisers import check_honoured
+from scenarios.resolved import Setup
+
+
+def can_run(setup: Setup, name: str) -> bool:
+    algorithm = ALGORITHMS[name]
+    weights = {(edge.source, edge.target): edge.weight for edge in setup.graph.edges}
+    try:
+        algorithm.check_network(weights, setup.common.step_size)
+        check_honoured(setup.document.problem, algorithm)
+    except InputError:
+        return False
+    return setup.dimension <= (algorithm.max_dimension or math.inf)
+
+
+def second_order_rival(setup: Setup) -> str | None:
+    """The algorithm to name where a first-order one is slow."""
+    if setup.algorithm.second_order:
+        return None
+    return next((name for name, each in ALGORITHMS.items() if each.second_order and can_run(setup, name)), None)
+
+
+def fault_tolerant_rival(setup: Setup) -> str | None:
+    """The algorithm to name where faults bias this one."""
+    for algorithm in BUILT_IN:
+        is_available = ALGORITHMS[algorithm.name] is algorithm and algorithm is not setup.algorithm
+        if is_available and "patience" in algorithm.defaults and can_run(setup, algorithm.name):
+            return algorithm.name
+    return None

@@ -1,0 +1,80 @@
+"""Whether a plugin's runs can share a batch, in which a parameter that varies becomes an array."""
+
+import threading
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+
+from agent.algorithms import BUILT_IN
+from agent.arrays import Array
+from agent.cohort import Cohort
+from agent.errors import UserCodeError
+from agent.usercode import blaming_user_code
+from consensim.engines.batch import Batch
+from scenarios.resolved import Setup
+
+TRIAL_STEPS = 5
+ROUNDING = 1e-9  # by which a run may differ, alone and in company
+
+
+class BatchingCheck:
+    """Tries each parameter that varies within a batch, for a few steps, alone and in company."""
+
+    def __init__(self) -> None:
+        self._first_of_shape: dict[Hashable, Setup] = {}
+        self._tried: set[tuple[Hashable, str]] = set()
+
+    def check(self, shape: Hashable, setup: Setup) -> None:
+        """Raises a UserCodeError that says which parameter the plugin must declare as structural."""
+        if setup.algorithm in BUILT_IN:
+            return
+        first = self._first_of_shape.setdefault(shape, setup)
+        for name in setup.algorithm.defaults:
+            value = setup.common.parameters[name]
+            if value == first.common.parameters[name] or (shape, name) in self._tried:
+                continue
+            self._tried.add((shape, name))
+            if trouble := _trouble_in_company(_trial(first, {}), _trial(first, {name: value})):
+                raise UserCodeError(
+                    f"In a sweep the parameter '{name}' becomes an array, with a value for each run, and "
+                    f"{setup.algorithm.__name__} needs it as one number. Declare it in that class, with "
+                    f'structural = ("{name}",), and each value gets a batch of its own. {trouble}'
+                )
+
+
+def _trial(setup: Setup, parameters: dict[str, float]) -> Setup:
+    steps = min(TRIAL_STEPS, setup.common.steps)
+    briefs = (replace(brief, steps=steps, parameters={**brief.parameters, **parameters}) for brief in setup.briefs)
+    return replace(setup, briefs=tuple(briefs))
+
+
+def _trouble_in_company(one: Setup, other: Setup) -> str | None:
+    if _state_widths(one) != _state_widths(other):
+        return "The size of its state depends on it."
+    alone = [_samples([one])[0], _samples([other])[0]]
+    try:
+        together = _samples([one, other])
+    except UserCodeError as error:
+        return f"As an array it fails at {error}"
+    repeats = _are_alike(alone[0], _samples([one])[0])  # a plugin may draw random numbers of its own
+    if repeats and not all(map(_are_alike, alone, together)):
+        return "As an array it gives other numbers than each run does alone."
+    return None
+
+
+def _state_widths(setup: Setup) -> dict[str, int]:
+    with np.errstate(all="ignore"), blaming_user_code():
+        return {name: part.shape[-1] for name, part in Cohort([[setup.common]]).state.items()}
+
+
+def _samples(setups: list[Setup]) -> list[Array | None]:
+    """None for a run whose step raised an error. The engine runs those again apart, so their rows are right."""
+    outcomes = Batch(setups, lambda *_: None, threading.Event(), [None] * len(setups)).run()
+    return [None if outcome.ending == "failed" else outcome.samples for outcome in outcomes]
+
+
+def _are_alike(one: Array | None, other: Array | None) -> bool:
+    if one is None or other is None:
+        return True
+    return one.shape == other.shape and np.allclose(one, other, rtol=ROUNDING, atol=ROUNDING, equal_nan=True)
