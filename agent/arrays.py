@@ -6,14 +6,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
-State: TypeAlias = dict[str, Array]
+State: TypeAlias = dict[str, Array]  # an algorithm's state: each part by name, as (runs, agents, k)
+
+TINY = 1e-300  # stands in for a divisor of zero, where the numerator is zero too
 
 
 def squared_norm(vectors: Array) -> Array:
-    squares: Array = (vectors[..., None, :] @ vectors[..., None])[..., 0]  # vecdot would not take symbols
+    """Along the last axis, which is kept. It is a matrix product, because `np.vecdot` would not take symbols."""
+    squares: Array = (vectors[..., None, :] @ vectors[..., None])[..., 0]
     return squares
 
 
 def norm(vectors: Array) -> Array:
     """Along the last axis, which is kept."""
     return np.sqrt(squared_norm(vectors))
+
+
+def apply_matrix(matrices: Array, vectors: Array) -> Array:
+    """Each matrix times its vector. The products are stacked, so that one's rounding does not depend on the others."""
+    products: Array = (matrices @ vectors[..., None])[..., 0]
+    return products

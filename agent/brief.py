@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+from agent.costs.spec import CostSpec
 from agent.links.settings import Change, InLink
 from agent.links.timing import Window
 
@@ -15,46 +16,46 @@ DENSE_SAMPLES = 50
 class Brief:
     id: str
     seed: int
-    step_size: float  # h, in seconds. A `step` is always a number in the sequence.
-    steps: int
-    sample_every: int
+    step_size: float  # h, in seconds. Throughout the code, a `step` is a number in the sequence, and never a size.
+    steps: int  # how many the run has
+    sample_every: int  # steps
     algorithm: str
     parameters: Mapping[str, float]
-    cost: Mapping[str, Any]
+    cost: CostSpec
     x0: tuple[float, ...]
     v0: tuple[float, ...]
     links: tuple[InLink, ...]
-    crashes: tuple[Window, ...] = ()
-    told: Mapping[str, float] = field(default_factory=dict)
+    crashes: tuple[Window, ...] = ()  # its own
+    told: Mapping[str, float] = field(default_factory=dict)  # what its algorithm asks to know beyond its in-links
     constraint: Mapping[str, Any] | None = None
     l1: tuple[float, ...] = ()  # its share of the penalty, for each coordinate
-    pace: float = 1.0
+    pace: float = 1.0  # the share of steps that it takes
 
     def is_sampled(self, step: int) -> bool:
         return step % self.sample_every == 0 or step < DENSE_SAMPLES or step == self.steps
 
     def sampled_steps(self) -> list[int]:
-        return sorted({*range(min(DENSE_SAMPLES, self.steps)), *range(0, self.steps, self.sample_every), self.steps})
+        early = range(min(DENSE_SAMPLES, self.steps))
+        regular = range(0, self.steps, self.sample_every)
+        return sorted({*early, *regular, self.steps})
 
     def is_crashed(self, step: int) -> bool:
         return any(window.covers(step) for window in self.crashes)
 
     @classmethod
     def from_json(cls, fields: Mapping[str, Any]) -> Self:
-        links = tuple(
-            InLink(
-                link["source"],
-                link["weight"],
-                link["faults"],
-                tuple(Change(Window(*change["window"]), change["settings"]) for change in link["changes"]),
-            )
-            for link in fields["links"]
-        )
+        """The inverse of `dataclasses.asdict`, after a trip through JSON."""
         rebuilt = {
-            "links": links,
+            "cost": CostSpec(**fields["cost"]),
+            "links": tuple(map(_link_from_json, fields["links"])),
             "x0": tuple(fields["x0"]),
             "v0": tuple(fields["v0"]),
             "crashes": tuple(Window(*window) for window in fields["crashes"]),
             "l1": tuple(fields["l1"]),
         }
         return cls(**{**fields, **rebuilt})
+
+
+def _link_from_json(fields: Mapping[str, Any]) -> InLink:
+    changes = tuple(Change(Window(*change["window"]), change["settings"]) for change in fields["changes"])
+    return InLink(fields["source"], fields["weight"], fields["faults"], changes)

@@ -4,9 +4,11 @@ import difflib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
+MOST_CHOICES_SHOWN = 30
+
 
 class ConsensimError(Exception):
-    """The base of every error that consensim raises."""
+    """The base of every error that consensim raises. Its message is meant to be shown to the user as it is."""
 
 
 class InputError(ConsensimError):
@@ -14,15 +16,15 @@ class InputError(ConsensimError):
 
 
 class UserCodeError(InputError):
-    """A plugin or a callable raised an exception. The message shows its line."""
+    """A plugin or a cost function raised an exception, or broke its contract. The message shows its line."""
 
 
 class BrokerError(ConsensimError):
-    """The MQTT broker could not be started or reached."""
+    """The MQTT broker could not be started or reached. A broker that is lost during a run makes it fail instead."""
 
 
 @contextmanager
-def at(place: str) -> Iterator[None]:
+def located(place: str) -> Iterator[None]:
     """Puts the place before the message of any InputError. Nested places read from the outside in."""
     try:
         yield
@@ -35,19 +37,23 @@ def at(place: str) -> Iterator[None]:
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest choice, or else all of them."""
     known = list(choices)
-    by_lower = {choice.lower(): choice for choice in known}
-    nearest = difflib.get_close_matches(word.lower(), by_lower, n=1)
-    return f"Did you mean '{by_lower[nearest[0]]}'?" if nearest else f"Choose from: {listing(known, 30)}."
+    by_lower_case = {choice.lower(): choice for choice in known}
+    if nearest := difflib.get_close_matches(word.lower(), by_lower_case, n=1):
+        return f"Did you mean '{by_lower_case[nearest[0]]}'?"
+    return f"Choose from: {join_some(known, MOST_CHOICES_SHOWN)}."
 
 
-def listing(names: Sequence[str], most: int = 10) -> str:
+def join_some(names: Sequence[str], most: int = 10) -> str:
+    """Such as "a, b, c and 4 more"."""
     shown = ", ".join(names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
 
 
 def counted(count: int, noun: str) -> str:
+    """Such as "1 link" or "2,000 links"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def name_agents(ids: Sequence[str]) -> str:
-    return f"agent{'s' if len(ids) > 1 else ''} {listing(ids)}"
+    """Such as "agent 3" or "agents 3, 5"."""
+    return f"agent{'s' if len(ids) > 1 else ''} {join_some(ids)}"

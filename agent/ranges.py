@@ -7,11 +7,20 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class Range:
-    """From `low` to `high`. With a `unit`, text such as "50 ms" or "5%" is read too."""
+    """The numbers that a parameter of an algorithm, or a setting of a link, may take.
+
+    A value outside it is refused when the scenario is read, with a message that gives these bounds.
+
+    Attributes:
+        low: The least value.
+        high: The greatest value.
+        above: Leaves `low` itself out, so that `Range(0, above=True)` is the positive numbers.
+        unit: With "seconds", text such as "50 ms" is read too. With "share", text such as "5%" is.
+    """
 
     low: float = -math.inf
     high: float = math.inf
-    above: bool = False  # `low` itself is left out
+    above: bool = False
     unit: Literal["plain", "seconds", "share"] = "plain"
 
     def __contains__(self, value: float) -> bool:
@@ -19,9 +28,12 @@ class Range:
 
     def __str__(self) -> str:
         if self.high == math.inf:
-            return f"{'above' if self.above else 'of at least'} {self.low:g}"
+            return f"above {self.low:g}" if self.above else f"of at least {self.low:g}"
         return f"above {self.low:g} and at most {self.high:g}" if self.above else f"from {self.low:g} to {self.high:g}"
 
 
-ANY, POSITIVE, NOT_NEGATIVE = Range(), Range(0, above=True), Range(0)
-TIME, POSITIVE_TIME = Range(0, unit="seconds"), Range(0, above=True, unit="seconds")
+ANY = Range()
+POSITIVE = Range(0, above=True)
+NOT_NEGATIVE = Range(0)
+TIME = Range(0, unit="seconds")
+POSITIVE_TIME = Range(0, above=True, unit="seconds")

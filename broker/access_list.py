@@ -2,13 +2,13 @@
 
 import base64
 import hashlib
-import os
 import secrets
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from agent.brief import Brief
+from agent.files import FOR_OWNER_ONLY, write_atomically
 from agent.mqtt.access import Access
 from agent.mqtt.frames import MAX_MESSAGE_BYTES
 from agent.mqtt.protocol import Topics, slug
@@ -72,16 +72,12 @@ def _user(agent: str | None) -> str:
 
 def password_line(user: str, password: str) -> str:
     """As `mosquitto_passwd` writes it, which is not installed everywhere."""
-    salt, rounds = secrets.token_bytes(12), 101
+    salt = secrets.token_bytes(12)
+    rounds = 101  # Mosquitto's own default. The passwords are long and random, and last for one run.
     digest = hashlib.pbkdf2_hmac("sha512", password.encode(), salt, rounds)
     return f"{user}:$7${rounds}${base64.b64encode(salt).decode()}${base64.b64encode(digest).decode()}\n"
 
 
 def write_private(path: Path, text: str, owner: int | None = None) -> None:
     """For its owner's eyes only, and whole or not at all."""
-    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
-    with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w", encoding="utf-8") as file:
-        file.write(text)
-    if owner is not None:
-        os.chown(draft, owner, owner)
-    draft.replace(path)
+    write_atomically(path, text.encode(), FOR_OWNER_ONLY, owner)

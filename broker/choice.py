@@ -12,6 +12,8 @@ from agent.mqtt.access import Access
 from agent.process.children import PASSWORD_VARIABLE
 
 BrokerChoice: TypeAlias = Literal["embedded", "mosquitto"] | Access
+PLAIN_PORT = 1883
+TLS_PORT = 8883
 
 
 def choose_broker(text: str, ca_file: str | Path | None = None) -> BrokerChoice:
@@ -45,7 +47,8 @@ def find_mosquitto() -> str:
 def _parse_url(text: str, ca_file: str | Path | None) -> Access:
     try:
         url = urlsplit(text)
-        port, host = url.port, url.hostname
+        host = url.hostname
+        port = url.port
         if url.scheme not in ("mqtt", "mqtts") or not host or port == 0:
             raise ValueError
         if url.path.strip("/") or url.query or url.fragment:
@@ -64,7 +67,7 @@ def _parse_url(text: str, ca_file: str | Path | None) -> Access:
     tls = url.scheme == "mqtts"
     return Access(
         host,
-        port or (8883 if tls else 1883),
+        port or (TLS_PORT if tls else PLAIN_PORT),
         unquote(url.username) if url.username else os.environ.get("CONSENSIM_BROKER_USER"),
         unquote(url.password) if url.password else os.environ.get(PASSWORD_VARIABLE),
         tls,

@@ -17,6 +17,7 @@ from broker.choice import BrokerChoice, find_mosquitto
 
 LOOPBACK = "127.0.0.1"
 START_SECONDS = 30.0
+POLL_SECONDS = 0.02
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,8 @@ def running_broker(choice: BrokerChoice, run: str, briefs: Sequence[Brief]) -> I
     address = Access(LOOPBACK, free_port())
     with ExitStack() as stack:
         if choice == "embedded":
-            logins, child = None, Child("broker.embedded", str(address.port))
+            logins = None
+            child = Child("broker.embedded", str(address.port))
         else:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="consensim-")))
             logins = Logins(run, briefs)
@@ -70,5 +72,5 @@ def _wait_until_listening(broker: RunningBroker) -> None:
         with socket.socket() as probe:
             if probe.connect_ex((LOOPBACK, broker.address.port)) == 0:
                 return
-        time.sleep(0.02)
+        time.sleep(POLL_SECONDS)
     raise BrokerError(f"The {broker.name} broker did not listen within {START_SECONDS:g} s.")

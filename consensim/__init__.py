@@ -21,8 +21,12 @@ if TYPE_CHECKING:
     from agent.errors import ConsensimError as ConsensimError
     from agent.errors import InputError as InputError
     from agent.errors import UserCodeError as UserCodeError
+    from agent.links.effects import register_effect as register_effect
+    from agent.links.effects.base import Effect as Effect
+    from agent.links.effects.base import Setting as Setting
     from agent.ranges import Range as Range
     from agent.usercode import load_plugin as load_plugin
+    from consensim.analysis.status import Status as Status
     from consensim.api import Interrupted as Interrupted
     from consensim.api import compose as compose
     from consensim.api import load_results as load_results
@@ -34,9 +38,9 @@ if TYPE_CHECKING:
     from consensim.checking import check as check
     from consensim.engines.mqtt.link_requests import change_link as change_link
     from consensim.live.launch import LivePage as LivePage
-    from consensim.results.result import Result as Result
-    from consensim.results.sweep.result import SweepResult as SweepResult
+    from consensim.result import Result as Result
     from consensim.scenario import Scenario as Scenario
+    from consensim.sweep_result import SweepResult as SweepResult
     from consensim.sweeps.margins import Margin as Margin
 
     __version__: str
@@ -44,15 +48,17 @@ if TYPE_CHECKING:
 _HOMES = {
     "agent.algorithms": ["Algorithm", "register_algorithm"],
     "agent.costs": ["Cost", "register_cost"],
+    "agent.links.effects": ["Effect", "Setting", "register_effect"],
     "agent.ranges": ["Range"],
     "agent.errors": ["BrokerError", "ConsensimError", "InputError", "UserCodeError"],
     "agent.algorithms.inbox": ["Inbox"],
     "agent.usercode": ["load_plugin"],
     "consensim.api": ["Interrupted", "compose", "load_results", "margin", "report", "run", "sweep"],
+    "consensim.analysis.status": ["Status"],
     "consensim.checking": ["Check", "check"],
     "consensim.live.launch": ["LivePage"],
-    "consensim.results.result": ["Result"],
-    "consensim.results.sweep.result": ["SweepResult"],
+    "consensim.result": ["Result"],
+    "consensim.sweep_result": ["SweepResult"],
     "consensim.scenario": ["Scenario"],
     "consensim.sweeps.margins": ["Margin"],
     "consensim.engines.mqtt.link_requests": ["change_link"],

@@ -8,16 +8,16 @@ from typing import Any, TypeAlias, TypeVar
 from agent.errors import InputError
 from agent.process.config import Timing
 from consensim.arguments import as_count, as_number, as_path, as_table
+from consensim.result import Result, load_run
 from consensim.results.folder import Folder
 from consensim.results.output import Output
-from consensim.results.result import Result, load_run
-from consensim.results.sweep.result import SweepResult, load_sweep
 from consensim.running import choose_engine, choose_timing, execute
-from consensim.scenario import Scenario, input_of, setup_of
+from consensim.scenario import Scenario, setup_of, written_of
+from consensim.sweep_result import SweepResult, load_sweep
 from consensim.sweeps.grid import Grid
 from consensim.sweeps.margins import Margin, find_margin
 from consensim.sweeps.sweeping import execute_sweep
-from scenarios.loading import full_key, units_of
+from scenarios.keys import full_key, units_of
 from scenarios.objects import to_document
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -26,7 +26,11 @@ Finished = TypeVar("Finished", Result, SweepResult)
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C ended a run or a sweep. `result` holds what was done, which is on disk too if a folder was given."""
+    """Ctrl-C ended a run or a sweep.
+
+    Attributes:
+        result: What was done until then. It is on disk too, if a folder was given.
+    """
 
     def __init__(self, result: Result | SweepResult) -> None:
         super().__init__()
@@ -51,14 +55,44 @@ def run(
     on_start: Callable[[Path], None] | None = None,
     **common: Any,
 ) -> Result:
-    """One run. One that diverges or fails is a result with that status, not an exception.
+    """Runs a scenario once, and judges how it ended.
 
-    `settings` and `common` override the scenario, as in `Scenario.replace`. The results go to the
-    folder `out`, or to a new one `under` another. `on_start` gets that folder just before the agents start.
+    Args:
+        scenario: A `Scenario`, a TOML file, a results folder, or the name of a bundled scenario.
+        settings: Overrides by dotted key, such as {"links.delay": 0.2}.
+        engine: "mqtt" gives each agent a process. "batch" gives the same numbers far sooner, in this process.
+        clock: "lockstep" runs in virtual time, and repeats exactly. "realtime" follows the wall clock, over MQTT.
+        speed: Simulated seconds per wall second, under the realtime clock. By default it is 1.
+        broker: "embedded", "mosquitto", or the URL of your own, as mqtt[s]://[user:password@]host:port.
+        ca_file: The certificate of the authority that signed an mqtts broker's.
+        timeout: How many seconds to wait for a lost broker or agent, before the run fails.
+        out: The folder to write the results to. Without `out` or `under`, nothing is written.
+        under: A folder in which to make a new results folder, named after the scenario and the time.
+        force: Whether to replace the results that `out` holds.
+        report: Whether to draw report.html and figures/ into the results folder.
+        progress: Whether to show progress on standard error.
+        on_start: A function that gets the results folder just before the agents start, such as to open a `LivePage`.
+        **common: Overrides by short name, such as delay=0.2. `Scenario.replace` lists them.
+
+    Returns:
+        A `Result`. A run that diverges or fails is a result with that `status`, and not an exception.
+
+    Raises:
+        InputError: The scenario or an argument is wrong. Nothing has been run or written.
+        BrokerError: The broker could not be started or reached.
+        Interrupted: Ctrl-C was pressed. It holds the result so far.
+
+    Example:
+        >>> import consensim
+        >>> ring = consensim.Scenario(["1 -> 2", "2 -> 3", "3 -> 1"], "(s - i)^2", dimension=1)
+        >>> result = consensim.run(ring, engine="batch")
+        >>> result.status, result.estimate.round(3)
+        ('converged', array([2.]))
     """
     setup = setup_of(scenario, settings, common)
     chosen = choose_engine(setup, engine, choose_timing(clock, speed, timeout), broker, _path(ca_file))
-    return _finish(*execute(setup, chosen, Output(_path(out), _path(under), force, progress, on_start)), report=report)
+    result, signalled = execute(setup, chosen, Output(_path(out), _path(under), force, progress, on_start))
+    return _finish(result, signalled, report=report)
 
 
 def sweep(
@@ -77,16 +111,47 @@ def sweep(
     progress: bool = False,
     **common: Any,
 ) -> SweepResult:
-    """Every combination of the values in `vary`, for `seeds` seeds from the scenario's own."""
-    source = input_of(scenario, settings, common)
+    """Runs a scenario on the batch engine, for every combination of some values and for several seeds.
+
+    Args:
+        scenario: A `Scenario`, a TOML file, a results folder, or the name of a bundled scenario.
+        vary: The values to try, by dotted key or short name, such as {"links.delay": [0, 0.1]}.
+        settings: Overrides for all the runs, by dotted key.
+        seeds: How many seeds to run each combination with. They count up from the scenario's own.
+        scheduler: The address of a Dask scheduler, to run on its cluster.
+        workers: How many processes to use on this machine. By default there is one for each core.
+        out: The folder to write the results to. Without `out` or `under`, nothing is written.
+        under: A folder in which to make a new results folder.
+        force: Whether to replace the results that `out` holds.
+        resume: Whether to go on with the interrupted sweep that `out` holds.
+        report: Whether to draw report.html and figures/ into the results folder.
+        progress: Whether to show progress on standard error.
+        **common: Overrides for all the runs, by short name. `Scenario.replace` lists them.
+
+    Returns:
+        A `SweepResult`, with a row for each run.
+
+    Raises:
+        InputError: The scenario is wrong for one of the values, or an argument is. Nothing has been run.
+        ConsensimError: A worker gave out. The finished rows are kept in the folder.
+        Interrupted: Ctrl-C was pressed. It holds the runs that had finished.
+
+    Example:
+        >>> import consensim
+        >>> grid = consensim.sweep("delay-bias", {"algorithm": ["adaptive", "robust"]}, workers=1)
+        >>> [run["status"] for run in grid.runs]
+        ['biased', 'converged']
+    """
+    written = written_of(scenario, settings, common)
     values = {}
     for key, given in as_table("vary", vary, '{"links.delay": [0, 0.1]}').items():
         if isinstance(given, str) or not isinstance(given, Iterable):
             raise InputError(f"vary: {key} needs a list of values, such as [{given!r}].")
-        values[full_key(key)] = [to_document(key, value, source) for value in given]
+        values[full_key(key)] = [to_document(key, value, written) for value in given]
     output = Output(_path(out), _path(under), force, progress)
-    grid = Grid(source, values, as_count("--seeds", seeds))
-    return _finish(*execute_sweep(grid, output, scheduler=scheduler, workers=workers, resume=resume), report=report)
+    grid = Grid(written, values, as_count("--seeds", seeds))
+    result, signalled = execute_sweep(grid, output, scheduler=scheduler, workers=workers, resume=resume)
+    return _finish(result, signalled, report=report)
 
 
 def margin(
@@ -105,27 +170,72 @@ def margin(
     progress: bool = False,
     **common: Any,
 ) -> Margin:
-    """The largest value of `key` from `low` to `high` at which the run ends converged, for every seed.
+    """Finds the largest value of a key at which the run still ends converged, for every seed.
 
-    `out` keeps the first scan of the range, as a sweep.
+    Args:
+        scenario: A `Scenario`, a TOML file, a results folder, or the name of a bundled scenario.
+        key: The key to vary, such as "links.delay".
+        low: The bottom of the range to search. It may have a unit, as in "50 ms".
+        high: The top of that range.
+        settings: Overrides for all the runs, by dotted key.
+        seeds: How many seeds must converge at each value.
+        resolution: How narrow the final bracket must be. By default it is one step for a delay, 1 for a whole
+            number, and otherwise at most a two-hundredth of the range.
+        scheduler: The address of a Dask scheduler, to run on its cluster.
+        workers: How many processes to use on this machine. By default there is one for each core.
+        out: A folder in which to keep the first scan of the range, as a sweep.
+        force: Whether to replace the results that `out` holds.
+        progress: Whether to show progress on standard error.
+        **common: Overrides for all the runs, by short name. `Scenario.replace` lists them.
+
+    Returns:
+        A `Margin`, with the value, the bracket around it, and how the run fails beyond it.
+
+    Raises:
+        InputError: The scenario, the key or the range is wrong.
     """
-    source, output = input_of(scenario, settings, common), Output(_path(out), None, force, progress)
+    written = written_of(scenario, settings, common)
+    output = Output(_path(out), None, force, progress)
     seeds = as_count("--seeds", seeds)
     resolution = None if resolution is None else as_number("--resolution", resolution, units_of(full_key(key)))
-    return find_margin(source, full_key(key), (low, high), seeds, resolution, output, scheduler, workers)
+    return find_margin(written, full_key(key), (low, high), seeds, resolution, output, scheduler, workers)
 
 
 def compose(
     scenario: Scenario | PathLike, out: PathLike, settings: Settings = None, *, force: bool = False, **common: Any
 ) -> dict[str, str]:
-    """Writes a docker compose project into the folder `out`. Returns each agent's service, by id."""
+    """Writes a docker compose project, with a container for each agent.
+
+    Args:
+        scenario: A `Scenario`, a TOML file, a results folder, or the name of a bundled scenario.
+        out: The folder to write the project to.
+        settings: Overrides by dotted key.
+        force: Whether to replace the project that `out` holds.
+        **common: Overrides by short name. `Scenario.replace` lists them.
+
+    Returns:
+        The name of each agent's service, by agent id.
+
+    Raises:
+        InputError: The scenario is wrong or too large, or the folder is in use.
+    """
     from consensim.deploy.project import write_project
 
     return write_project(setup_of(scenario, settings, common), Path(out), force=force)
 
 
 def load_results(folder: PathLike) -> Result | SweepResult:
-    """The run or the sweep that a results folder holds."""
+    """Reads a results folder, of this release or any earlier one. It runs no cost and no plugin.
+
+    Args:
+        folder: The folder of a run or of a sweep.
+
+    Returns:
+        A `Result` for a run, and a `SweepResult` for a sweep.
+
+    Raises:
+        InputError: It is no results folder, or one of its files is missing or damaged.
+    """
     opened = Folder.open(Path(folder))
     if opened.kind == "project":
         raise InputError(f"{folder} is a compose project. Give the folder of one of its runs, under runs/.")
@@ -138,7 +248,19 @@ def report(
     figure_size: str | Sequence[float] | None = None,
     figure_format: str | Sequence[str] | None = None,
 ) -> Path:
-    """Draws a folder's report and figures again, from its stored files. Returns the report's path."""
+    """Draws a folder's report and figures again, from its stored files.
+
+    Args:
+        folder: The folder of a run or of a sweep.
+        figure_size: The figures' width and height in inches, as (3.5, 2.4) or "3.5x2.4".
+        figure_format: "pdf", to write that beside SVG and PNG.
+
+    Returns:
+        The path of report.html.
+
+    Raises:
+        InputError: The folder cannot be read, or the size or the format will not do.
+    """
     return load_results(folder).write_report(figure_size=figure_size, figure_format=figure_format)
 
 

@@ -8,26 +8,29 @@ from typing import Any
 import numpy as np
 
 from agent.arrays import Array
-from agent.links.effects import LINK_SETTINGS
 from agent.usercode import blaming_user_code
 from consensim.analysis.prediction import predicted_limit
 from consensim.analysis.scale import USUAL_TOLERANCE, measure_scale
-from consensim.analysis.solver.solutions import Solution
-from consensim.analysis.summary import plain
 from consensim.analysis.verdicts.conditioning import bad_conditioning
 from consensim.analysis.verdicts.survivors import Survivors
 from consensim.engines import preflight
+from consensim.results.documents import plain
 from consensim.scenario import Scenario, setup_of
+from consensim.solver.solutions import Solution
 
 
 @dataclass(frozen=True, eq=False)
 class Check:
-    """What is known of a scenario before it runs."""
+    """What `check` returns: all that is known of a scenario before it runs."""
 
     name: str
+    """The scenario's name."""
     agents: list[str]
+    """The ids, in natural order."""
     links: int
+    """How many one-way links there are."""
     balanced: bool
+    """Whether each agent is heard with as much weight as it hears."""
     left_eigenvector: Array
     """ξ, in the order of `agents`."""
     optimum: Array
@@ -35,14 +38,17 @@ class Check:
     predicted_limit: Array | None
     """Where `adaptive` ends, if it is stable. None unless all delays are constant and nothing is lost."""
     warnings: list[str]
+    """Whatever was skipped, guessed or looks wrong, in sentences."""
     link_settings: list[dict[str, Any]] = field(default_factory=list)
     """Each link's source, target, weight and settings, as they were read."""
     coordinates: list[str] = field(default_factory=list)
+    """A name for each coordinate of x."""
     rows: int = 0
     """Of data, over all agents."""
     optimum_kind: str = "unverified"
     """global, best-found, given, unverified or none."""
     optimum_unique: bool | None = None
+    """Whether there is only one minimiser. None where the solver cannot tell."""
     optimum_moves: bool = False
     """The costs or problem.optimum depend on t, and `optimum` is that at the end."""
     tolerance: float = USUAL_TOLERANCE
@@ -50,10 +56,12 @@ class Check:
 
     @property
     def predicted_bias(self) -> float | None:
+        """The distance from `predicted_limit` to the optimum."""
         return None if self.predicted_limit is None else float(np.linalg.norm(self.predicted_limit - self.optimum))
 
     @property
     def summary(self) -> dict[str, Any]:
+        """All of this as plain data, as `consensim check --json` prints it."""
         return {key: plain(value) for key, value in vars(self).items()} | {
             "left_eigenvector": dict(zip(self.agents, self.left_eigenvector.tolist(), strict=True)),
             "predicted_bias": self.predicted_bias,
@@ -63,27 +71,51 @@ class Check:
 def check(
     scenario: Scenario | str | os.PathLike[str], settings: Mapping[str, Any] | None = None, **common: Any
 ) -> Check:
-    """Validates without running, and gives ξ, the optimum and where `adaptive` will end."""
+    """Validates a scenario without running it, and solves its problem centrally.
+
+    Args:
+        scenario: A `Scenario`, a TOML file, a results folder, or the name of a bundled scenario.
+        settings: Overrides by dotted key, such as {"links.delay": 0.2}.
+        **common: Overrides by short name, such as delay=0.2. `Scenario.replace` lists them.
+
+    Returns:
+        A `Check`, with the left eigenvector ξ, the optimum, and the point at which `adaptive` will end.
+
+    Raises:
+        InputError: The scenario, or a file that it names, is wrong.
+    """
     setup = setup_of(scenario, settings, common)
     preflight.check_size(setup, "batch")
     preflight.check_starts(setup)
-    preflight.rehearse(setup)
+    preflight.try_one_step(setup)
     alive = setup.alive_at(setup.common.steps)
     with np.errstate(all="ignore"), blaming_user_code():
         solution = Solution(setup, alive)
         best = solution.at(setup.common.steps)
-        limit, conditioning = predicted_limit(setup, best.point), bad_conditioning(setup, solution.cost, best)
+        limit = predicted_limit(setup, best.point)
+        conditioning = bad_conditioning(setup, solution.cost, best)
     scale = measure_scale(setup, solution)
     warnings = [*setup.warnings, *scale.warnings, *filter(None, [best.warning, conditioning])]
     if gap := Survivors(setup, alive, setup.common.steps).gap:
         warnings.append(f"After the events the network is no longer strongly connected: {gap}.")
-    graph = setup.graph
     links = [
-        {"source": link.source, "target": target, "weight": link.weight}
-        | {key: link.faults[key] for key in LINK_SETTINGS}
+        {"source": link.source, "target": target, "weight": link.weight, **link.standing_settings}
         for link, target in setup.links
     ]
     return Check(
-        setup.name, graph.ids, len(links), graph.balanced, graph.left_eigenvector, best.point, limit, warnings,
-        links, list(setup.coordinates), setup.rows, best.kind, best.unique, setup.moves, scale.tolerance,
-    )  # fmt: skip
+        name=setup.name,
+        agents=setup.graph.ids,
+        links=len(links),
+        balanced=setup.graph.balanced,
+        left_eigenvector=setup.graph.left_eigenvector,
+        optimum=best.point,
+        predicted_limit=limit,
+        warnings=warnings,
+        link_settings=links,
+        coordinates=list(setup.coordinates),
+        rows=setup.rows,
+        optimum_kind=best.kind,
+        optimum_unique=best.unique,
+        optimum_moves=setup.moves,
+        tolerance=scale.tolerance,
+    )

@@ -4,22 +4,22 @@ import json
 import sys
 import textwrap
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from agent.errors import ConsensimError, InputError, counted, listing, suggest
-from agent.links.effects import LINK_SETTINGS
+from agent.errors import ConsensimError, InputError, counted, join_some, suggest
+from agent.links.effects import link_settings
 from consensim._signals import INTERRUPTED
 from consensim.analysis.status import RUN_STATUSES, Status
 
 if TYPE_CHECKING:
     from consensim.checking import Check
-    from consensim.results.result import Result
-    from consensim.results.sweep.result import SweepResult
+    from consensim.result import Result
+    from consensim.sweep_result import SweepResult
 
 FAILURE = 1
 BAD_INPUT = 2
@@ -29,7 +29,7 @@ MOST_ROWS = 40
 
 @dataclass(frozen=True)
 class Reply:
-    summary: dict[str, Any]
+    summary: Mapping[str, Any]
     text: str
     draw: Callable[[], Path] | None = None  # after the text, so that the verdict is out however long this takes
     afterwards: Callable[[], None] | None = None
@@ -103,15 +103,15 @@ def paragraph(text: str) -> str:
     )
 
 
-def run_reply(result: "Result", *, draw: bool, **look: Any) -> Reply:
+def run_reply(result: "Result", *, draw: bool, **figure_options: Any) -> Reply:
     from consensim.reports.wording import headline_figures
 
     rows = [*headline_figures(result.summary), ("results", str(result.folder))]
     text = f"{paragraph(f'{result.status}: {result.message}')}\n{columns(rows)}"
-    return Reply(result.summary, text, partial(result.write_report, **look) if draw else None)
+    return Reply(result.summary, text, partial(result.write_report, **figure_options) if draw else None)
 
 
-def sweep_reply(result: "SweepResult", *, draw: bool, **look: Any) -> Reply:
+def sweep_reply(result: "SweepResult", *, draw: bool, **figure_options: Any) -> Reply:
     from consensim.reports.wording import sweep_table
 
     header, *rows = sweep_table(result)
@@ -119,16 +119,23 @@ def sweep_reply(result: "SweepResult", *, draw: bool, **look: Any) -> Reply:
     if len(rows) > MOST_ROWS:
         lines.append(f"  ... and {len(rows) - MOST_ROWS:,} more in sweep.csv")
     lines += [result.message, f"Results are in {result.folder} ({result.summary['wall_seconds']:.1f} s)."]
-    return Reply(result.summary, "\n".join(lines), partial(result.write_report, **look) if draw else None)
+    return Reply(result.summary, "\n".join(lines), partial(result.write_report, **figure_options) if draw else None)
 
 
 def _link_ranges(links: list[dict[str, Any]]) -> str:
     parts = []
-    for key in ("weight", *LINK_SETTINGS):
-        low, high = min(link[key] for link in links), max(link[key] for link in links)
-        if key in ("weight", "delay", "loss") or (low, high) != (LINK_SETTINGS[key].default,) * 2:
-            parts.append(f"{key} {low:g}" if low == high else f"{key} {low:g} to {high:g}")
+    settings = link_settings()
+    for key in [key for key in links[0] if key not in ("source", "target")]:
+        values = {link[key] for link in links}
+        if key in ("weight", "delay", "loss") or values != {settings[key].default}:
+            parts.append(f"{key} {_span(values)}")
     return ", ".join(parts)
+
+
+def _span(values: set[Any]) -> str:
+    if any(isinstance(value, str | bool) for value in values):
+        return " or ".join(sorted(map(json.dumps, values)))
+    return f"{min(values):g}" if len(values) == 1 else f"{min(values):g} to {max(values):g}"
 
 
 def check_reply(check: "Check") -> Reply:
@@ -144,8 +151,8 @@ def check_reply(check: "Check") -> Reply:
     rows = [
         ("links", _link_ranges(check.link_settings)),
         *data,
-        ("coordinates", listing(check.coordinates)),
-        ("left eigenvector ξ", listing(weights)),
+        ("coordinates", join_some(check.coordinates)),
+        ("left eigenvector ξ", join_some(weights)),
         ("optimum at the end" if check.optimum_moves else "optimum", vector(summary["optimum"])),
         ("its kind", optimum_in_words(summary)),
         ("tolerance", f"{check.tolerance:.3g}"),

@@ -17,12 +17,9 @@ from agent.process.clocks import CLOCKS
 from agent.process.config import Timing
 from agent.usercode import blaming_user_code
 from broker.choice import choose_broker, read_choice
-from consensim.analysis.context import describe_run
 from consensim.analysis.distances import consensus_error, optimality_error
 from consensim.analysis.scale import blow_up_limit
 from consensim.analysis.settling import settled_check
-from consensim.analysis.solver.solutions import Solutions
-from consensim.analysis.summary import agents_and_links, findings, heading
 from consensim.analysis.verdicts.verdict import judge
 from consensim.arguments import as_number
 from consensim.engines import preflight
@@ -32,12 +29,15 @@ from consensim.engines.mqtt.link_requests import LinkRequests
 from consensim.engines.outcome import Outcome, Settled, Watch, split_fields
 from consensim.engines.progress import RunProgress
 from consensim.engines.shipping import code_for, stand_alone_files
+from consensim.result import Result
+from consensim.results.context import describe_run
 from consensim.results.folder import Folder, claim
 from consensim.results.output import Output
-from consensim.results.result import Result
 from consensim.results.running_note import noting_start
+from consensim.results.summary import heading, summarise_run
 from consensim.results.trajectory import TRAJECTORY, TrajectoryWriter
-from scenarios.resolved import Setup
+from consensim.solver.solutions import Solutions
+from scenarios.resolved import RunSetup
 from scenarios.tables.quantities import SECONDS
 
 
@@ -74,7 +74,7 @@ def choose_timing(clock: str, speed: float | str | None, timeout: float | str) -
     return Timing("lockstep" if clock == "lockstep" else "realtime", speed or 1.0, timeout)
 
 
-def choose_engine(setup: Setup, name: str, timing: Timing, broker: str | None, ca_file: str | Path | None) -> Engine:
+def choose_engine(setup: RunSetup, name: str, timing: Timing, broker: str | None, ca_file: str | Path | None) -> Engine:
     name = str(name).lower()
     broker = str(broker or "embedded")
     if name not in ("mqtt", "batch"):
@@ -107,11 +107,12 @@ def choose_engine(setup: Setup, name: str, timing: Timing, broker: str | None, c
     return Engine(name, timing, drive)
 
 
-def execute(setup: Setup, engine: Engine, output: Output) -> tuple[Result, bool]:
+def execute(setup: RunSetup, engine: Engine, output: Output) -> tuple[Result, bool]:
     """Also says whether a signal came, which may have been too late to cut the run short."""
     began = time.perf_counter()
     preflight.check_starts(setup)
-    fields, solutions = preflight.rehearse(setup), Solutions()
+    fields = preflight.try_one_step(setup)
+    solutions = Solutions()
     with np.errstate(all="ignore"), blaming_user_code():
         solutions.of(setup).at(0)  # now, so that a problem too hard to follow is refused before anything is written
 
@@ -126,14 +127,7 @@ def execute(setup: Setup, engine: Engine, output: Output) -> tuple[Result, bool]
                 output.on_start(path)
         outcome = _record(setup, engine, fields, solutions, folder, stop, show=output.progress)
         verdict = judge(setup, outcome, solutions)
-        summary = {
-            **opening,
-            **findings(verdict, time.perf_counter() - began),
-            **agents_and_links(setup, outcome, fields),
-            "coordinates": list(setup.coordinates),
-            "warnings": [*setup.warnings, *verdict.run.scale.warnings],
-            "folder": str(path) if path else None,
-        }
+        summary = summarise_run(opening, verdict, fields, time.perf_counter() - began, str(path) if path else None)
         if folder:
             folder.write_json("summary.json", summary)
         context = describe_run(verdict.run, fields)
@@ -145,7 +139,7 @@ def execute(setup: Setup, engine: Engine, output: Output) -> tuple[Result, bool]
 
 
 def _record(
-    setup: Setup,
+    setup: RunSetup,
     engine: Engine,
     fields: dict[str, int],
     solutions: Solutions,
@@ -170,14 +164,17 @@ def _record(
             if writer:
                 writer.add(setup.time_of(step), rows)
             if progress and (progress.is_due() or step == setup.common.steps):
-                x, best = rows[:, : setup.dimension], solutions.of(setup).at(step - step % setup.common.sample_every)
+                x = rows[:, : setup.dimension]
+                last_regular_sample = step - step % setup.common.sample_every
+                best = solutions.of(setup).at(last_regular_sample)
                 progress.show(step, float(consensus_error(x)), float(optimality_error(x, best.point, best.flat)))
 
         width = sum(fields.values())
         limit = blow_up_limit(setup, solutions.of(setup))
         outcome = engine.drive(Hooks(width, watch, settled_check(setup, solutions), requests, stop, limit))
         if not outcome.steps:  # it ended before step 0, so only the starts are known
-            outcome.steps, outcome.samples = [0], np.full((1, len(setup.briefs), width), np.nan)
+            outcome.steps = [0]
+            outcome.samples = np.full((1, len(setup.briefs), width), np.nan)
             outcome.samples[0, :, : setup.dimension] = [brief.x0 for brief in setup.briefs]
             watch(0, outcome.samples[0])
     return outcome

@@ -9,13 +9,40 @@ from typing import Any, Self
 from agent.errors import InputError
 from consensim.arguments import as_table
 from scenarios.export import export, write_new_scenario
-from scenarios.loading import ScenarioInput, load_input
+from scenarios.loading import WrittenScenario, load_written
 from scenarios.objects import apply
-from scenarios.resolved import Setup, resolve
+from scenarios.resolved import RunSetup, resolve
 
 
 class Scenario:
-    """What to run. It is checked when it is built or loaded, and never changes."""
+    """What to run: a network, each agent's cost, the links' faults, and the algorithm.
+
+    It is checked when it is built or loaded, and never changes. `replace` gives a changed copy.
+
+    Args:
+        graph: Who hears whom. It may be a list of links, each as "A -> B", (A, B) or (A, B, weight). It may also be
+            a networkx graph, a matrix, a DataFrame, the path of a graph file, or the keys of a `[graph]` table.
+        cost: The cost of every agent that has none in `costs`. It is an expression such as "norm(s - i)^2", a function
+            of one point, or a table such as {"kind": "least-squares", "data": A, "target": b}.
+        costs: Costs by agent id, in the same forms.
+        x0: One start for all agents, starts by agent id, or {"uniform": [low, high]}. By default it is zero.
+        dimension: The number of coordinates. It is needed only if neither data nor a start shows it.
+        events: Outages, crashes and changes of links, each with the keys of an `[[events]]` table.
+        name: What results and messages call it.
+        settings: Any other keys of a scenario file, by their dotted names.
+        **common: The same by short name, as for `replace`.
+
+    Raises:
+        InputError: Something is wrong. The message gives the place, the cause and the fix.
+
+    Example:
+        >>> import consensim
+        >>> ring = consensim.Scenario(["a -> b", "b -> c", "c -> a"], "(s - i)^2", dimension=1)
+        >>> ring.agents
+        ['a', 'b', 'c']
+        >>> ring.replace(algorithm="robust", delay="50 ms")
+        <Scenario 'scenario': 3 agents, robust>
+    """
 
     def __init__(
         self,
@@ -30,12 +57,6 @@ class Scenario:
         settings: Mapping[str, Any] | None = None,
         **common: Any,
     ) -> None:
-        """`graph` is a networkx graph, a list of "A -> B" or (A, B), a file, or a scenario's graph table.
-
-        `cost` is for every agent, and `costs` for some by id. Each is an expression, a function of
-        one point, or a cost table whose `data` and `target` may be arrays. `x0` is one start for
-        all, or starts by id. `settings` and `common` are as for `replace`.
-        """
         keys = {"graph": graph, "problem.cost": cost, "problem.dimension": dimension, "events": events or None}
         own: dict[str, dict[str, Any]] = {str(agent): {"cost": each} for agent, each in (costs or {}).items()}
         if isinstance(x0, Mapping) and set(x0) != {"uniform"}:
@@ -44,59 +65,95 @@ class Scenario:
         else:
             keys["problem.x0"] = x0
         given = {key: value for key, value in {**keys, "agents": own or None}.items() if value is not None}
-        blank = ScenarioInput({"name": name}, name, Path.cwd())
-        self._adopt(apply(replace(apply(blank, given), changed={}), {**(settings or {}), **common}))
+        built = apply(WrittenScenario({"name": name}, name, Path.cwd()), given)
+        built = replace(built, changed={})  # reports list only the overrides as changed
+        self._adopt(apply(built, {**(settings or {}), **common}))
 
     @classmethod
     def load(cls, scenario: str | os.PathLike[str], settings: Mapping[str, Any] | None = None, **common: Any) -> Self:
-        """A TOML file, a results folder, or the name of a bundled scenario. The rest is as for `replace`."""
-        return cls.__new__(cls)._adopt(input_of(scenario, settings, common))
+        """Reads a scenario.
+
+        Args:
+            scenario: A TOML file, a results folder, or the name of a bundled scenario.
+            settings: Overrides by dotted key, as for `replace`.
+            **common: Overrides by short name, as for `replace`.
+
+        Returns:
+            The scenario, checked.
+
+        Raises:
+            InputError: There is no such scenario, or it is wrong.
+        """
+        return cls.__new__(cls)._adopt(written_of(scenario, settings, common))
 
     def replace(self, settings: Mapping[str, Any] | None = None, **common: Any) -> Self:
-        """A copy with other values: dotted keys in `settings`, or common ones such as delay=0.2 and seed=1."""
-        return type(self).__new__(type(self))._adopt(input_of(self, settings, common))
+        """Makes a copy with some keys changed.
+
+        Args:
+            settings: New values by dotted key, such as {"links.delay": 0.2, "agents.3.x0": [1, 0]}.
+            **common: New values by short name: algorithm, seed, step, duration, tolerance, until_settled, pace,
+                constraint, l1, graph, or a link setting such as delay or loss.
+
+        Returns:
+            The new scenario, checked.
+
+        Raises:
+            InputError: A key is unknown, or a value will not do.
+        """
+        return type(self).__new__(type(self))._adopt(written_of(self, settings, common))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes a TOML file, and any data into data/ beside it. Replaces nothing."""
+        """Writes the scenario as a TOML file, and any data into data/ beside it.
+
+        Args:
+            path: The file to write.
+
+        Raises:
+            InputError: The file exists already, or cannot be written.
+        """
         write_new_scenario(Path(path), export(self._setup))
 
     @property
     def name(self) -> str:
+        """What results and messages call it."""
         return self._setup.name
 
     @property
     def agents(self) -> list[str]:
+        """The ids, in natural order: 2 comes before 10."""
         return list(self._setup.graph.ids)
 
     @property
     def dimension(self) -> int:
+        """The number of coordinates of x."""
         return self._setup.dimension
 
     @property
     def warnings(self) -> list[str]:
+        """Whatever was skipped, guessed or looks wrong in its input, in sentences."""
         return list(self._setup.warnings)
 
-    def _adopt(self, source: ScenarioInput) -> Self:
-        self._source = source
-        self._setup: Setup = resolve(source)
+    def _adopt(self, written: WrittenScenario) -> Self:
+        self._written = written
+        self._setup: RunSetup = resolve(written)
         return self
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {len(self.agents)} agents, {self._setup.common.algorithm}>"
 
 
-def input_of(
+def written_of(
     scenario: Scenario | str | os.PathLike[str], settings: Mapping[str, Any] | None, common: Mapping[str, Any]
-) -> ScenarioInput:
+) -> WrittenScenario:
     if not isinstance(scenario, Scenario | str | os.PathLike):
         raise InputError(f"{type(scenario).__name__} is not a scenario. Give a Scenario, a path or a bundled name.")
-    source = scenario._source if isinstance(scenario, Scenario) else load_input(os.fspath(scenario))
-    return apply(source, {**as_table("settings", settings, '{"links.delay": 0.2}'), **common})
+    written = scenario._written if isinstance(scenario, Scenario) else load_written(os.fspath(scenario))
+    return apply(written, {**as_table("settings", settings, '{"links.delay": 0.2}'), **common})
 
 
 def setup_of(
     scenario: Scenario | str | os.PathLike[str], settings: Mapping[str, Any] | None, common: Mapping[str, Any]
-) -> Setup:
+) -> RunSetup:
     if isinstance(scenario, Scenario) and not settings and not common:
         return scenario._setup
-    return resolve(input_of(scenario, settings, common))
+    return resolve(written_of(scenario, settings, common))

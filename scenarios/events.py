@@ -2,37 +2,48 @@
 
 from collections import defaultdict
 
-from agent.errors import InputError, at
+from agent.errors import InputError, located
+from agent.links.effects import plugin_effects
+from agent.links.effects.base import Faults
 from agent.links.settings import PERFECT, Change, InLink
 from agent.links.timing import FOREVER, Window, to_steps
+from agent.usercode import blaming_user_code
 from scenarios.graphs.digraph import Digraph
-from scenarios.schema import Document, Event
+from scenarios.schema import CheckedScenario, Event
+
+ROUNDING = 1e-9  # relative, of times that were typed as decimals
 
 
 class InLinks:
-    def __init__(self, document: Document, graph: Digraph) -> None:
-        self._step_size, self._duration = document.run.step, document.run.duration
-        self._until_settled = document.run.until_settled
+    """Gives `in_links` and `crashes`, both by agent, and `notes` on settings that change nothing."""
+
+    def __init__(self, checked: CheckedScenario, graph: Digraph) -> None:
+        self._step_size = checked.run.step
+        self._duration = checked.run.duration
+        self._until_settled = checked.run.until_settled
         self.notes: list[str] = []
         self.crashes = defaultdict[str, list[Window]](list)
         self._changes = defaultdict[tuple[str, str], list[Change]](list)
         # Where events overlap, the one that began later wins.
-        for number, event in sorted(enumerate(document.events, start=1), key=lambda item: item[1].at):
-            with at(f"events[{number}]"):
+        for number, event in sorted(enumerate(checked.events, start=1), key=lambda item: item[1].at):
+            with located(f"events[{number}]"):
                 self._add(event, number, graph)
 
         self.in_links = defaultdict[str, list[InLink]](list)
-        defaults = document.links.given()
-        for edge in graph.edges:
+        for_all_links = checked.links.given()
+        own_settings = [edge.given() for edge in graph.edges]
+        defaults = _defaults([for_all_links, *own_settings, *(event.given() for event in checked.events)])
+        for edge, own in zip(graph.edges, own_settings, strict=True):
             silences = (Change(window, {"silent": True}) for window in self.crashes[edge.source])
             changes = (*self._changes[edge.source, edge.target], *silences)
-            link = InLink(edge.source, edge.weight, {**PERFECT, **defaults, **edge.given()}, changes)
-            with at(f"link {edge.source} -> {edge.target}"):
+            link = InLink(edge.source, edge.weight, {**defaults, **for_all_links, **own}, changes)
+            with located(f"link {edge.source} -> {edge.target}"), blaming_user_code():
                 link.check()
             self.in_links[edge.target].append(link)
+
         self._note_odd_delays()
-        for key in defaults:
-            if all(getattr(edge, key) is not None for edge in graph.edges):
+        for key in for_all_links:
+            if all(key in own for own in own_settings):
                 self.notes.append(f"links.{key} changes nothing, because every link sets its own {key}.")
 
     def _add(self, event: Event, number: int, graph: Digraph) -> None:
@@ -71,10 +82,11 @@ class InLinks:
             return 0
         if event.until is None:
             raise InputError("an event with every needs an until, at which its first time ends. Add one.")
-        if event.every < (length := event.until - event.at) * (1 - 1e-9):
+        length = event.until - event.at
+        if event.every < length * (1 - ROUNDING):
             raise InputError(f"every ({event.every:g}) is shorter than the event ({length:g}). Give at least that.")
         steps = max(1, to_steps(event.every, self._step_size))
-        if abs(steps * self._step_size - event.every) > 1e-9 * event.every:
+        if abs(steps * self._step_size - event.every) > ROUNDING * event.every:
             self.notes.append(f"events[{number}] repeats every {steps * self._step_size:g} s, a whole number of steps.")
         return steps
 
@@ -91,3 +103,9 @@ class InLinks:
                 f"A delay of {min(tiny):g} s rounds to zero steps of {self._step_size:g} s. "
                 f"Use a step of {min(tiny):g} to see it."
             )
+
+
+def _defaults(given: list[Faults]) -> Faults:
+    """Of every built-in setting, and of those of each plugin that the scenario uses."""
+    plugins = plugin_effects({name for settings in given for name in settings})
+    return {**PERFECT, **{setting.name: setting.default for effect in plugins for setting in effect.settings}}

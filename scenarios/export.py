@@ -11,48 +11,50 @@ from typing import Any
 import tomli_w
 
 from agent.errors import InputError
-from scenarios.loading import ScenarioInput, load_input, locate
-from scenarios.resolved import Setup, resolve
+from scenarios.loading import WrittenScenario, load_written, locate
+from scenarios.resolved import RunSetup, resolve
 from scenarios.schema import FORMAT
 from scenarios.tables.text import decode
 
 SCENARIO_FILE = "scenario.toml"
+LONGEST_FILE_NAME = 60  # of a copy, which keeps the end of a longer one
 
 
-def export(setup: Setup) -> dict[str, bytes]:
+def export(setup: RunSetup) -> dict[str, bytes]:
     """File contents by relative path. Defaults are written too, in case a later release changes one."""
     parameters = {key.lower(): value for key, value in setup.common.parameters.items() if math.isfinite(value)}
     explicit = {
         "name": setup.name,
-        "seed": setup.document.seed,
-        "run": setup.document.run.model_dump(exclude_none=True),
+        "seed": setup.checked.seed,
+        "run": setup.checked.run.model_dump(exclude_none=True),
         "algorithm": {"name": setup.common.algorithm, **parameters},
     }
-    rest = {key: value for key, value in setup.source.document.items() if key not in explicit}
-    return export_document(explicit | rest, setup.source)
+    rest = {key: value for key, value in setup.written.document.items() if key not in explicit}
+    return export_document(explicit | rest, setup.written)
 
 
-def export_document(document: dict[str, Any], source: ScenarioInput, *, spare: bool = False) -> dict[str, bytes]:
+def export_document(document: dict[str, Any], written: WrittenScenario, *, all_files: bool = False) -> dict[str, bytes]:
+    """With `all_files`, it also copies those that the document does not name, but a sweep's other values do."""
     document = {"format": FORMAT} | copy.deepcopy(document)
     copies: dict[str, str] = {}
     for holder, key in _file_keys(document):
         name = holder[key]
-        if name in source.files:
+        if name in written.files:
             if name not in copies:
                 copies[name] = _unused_name(name, list(copies.values()))
             holder[key] = copies[name]
-    for name in source.files:  # those that only a sweep's other values name
-        if name not in copies and spare:
+    for name in written.files:
+        if all_files and name not in copies:
             copies[name] = _unused_name(name, list(copies.values()))
-    files = {copied: source.files[name] for name, copied in copies.items()}
+    files = {copied: written.files[name] for name, copied in copies.items()}
     return {SCENARIO_FILE: tomli_w.dumps(_without_nulls(document)).encode(), **files}
 
 
 def copy_scenario(model: str, path: Path) -> None:
     """As written, comments and all, unless it reads files: their copies need other paths."""
-    setup = resolve(load_input(model))
+    setup = resolve(load_written(model))
     files = export(setup)
-    text = files[SCENARIO_FILE].decode() if setup.source.files else decode(locate(model).read_bytes())[0]
+    text = files[SCENARIO_FILE].decode() if setup.written.files else decode(locate(model).read_bytes())[0]
     hint = "# Check it with `consensim check FILE`, and run it with `consensim run FILE`.\n"
     write_new_scenario(path, files | {SCENARIO_FILE: (text if hint in text else hint + text).encode()})
 
@@ -71,6 +73,7 @@ def write_new_scenario(path: Path, files: dict[str, bytes]) -> None:
 
 
 def _file_keys(document: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
+    """Each table that names a file, with the key that does."""
     holders = [(document.get("graph"), "file")]
     for section in (document.get("problem", {}), *document.get("agents", {}).values()):
         if isinstance(cost := section.get("cost"), dict):
@@ -81,7 +84,7 @@ def _file_keys(document: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]
 
 
 def _unused_name(name: str, taken: Sequence[str]) -> str:
-    plain = re.sub(r"[^\w.-]", "_", re.split(r"[/\\]", name)[-1])[-60:]
+    plain = re.sub(r"[^\w.-]", "_", re.split(r"[/\\]", name)[-1])[-LONGEST_FILE_NAME:]
     clash = f"data/{plain}".casefold() in map(str.casefold, taken)
     return f"data/{len(taken) + 1}/{plain}" if clash else f"data/{plain}"
 

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 
 from agent.algorithms import BUILT_IN
 from scenarios import schema as keys
-from scenarios.schema import DataOptions, Document
+from scenarios.schema import CheckedScenario, DataOptions
 
 
 def json_schema() -> str:
-    schema = Document.model_json_schema()
+    schema = CheckedScenario.model_json_schema()
     parameters = {key: {"type": ["number", "string"]} for algorithm in BUILT_IN for key in algorithm.defaults}
     schema["$defs"]["AlgorithmChoice"]["properties"] |= parameters
     schema["$defs"]["CostTable"]["properties"] |= DataOptions.model_json_schema()["properties"]

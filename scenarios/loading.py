@@ -10,35 +10,21 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
-from agent.algorithms import ALGORITHMS
-from agent.errors import InputError, at, suggest
-from agent.links.effects import LINK_SETTINGS
-from agent.ranges import ANY
+from agent.errors import InputError, located, suggest
 from scenarios import limits
-from scenarios.tables.quantities import SECONDS, UNITS
+from scenarios.keys import assign
 from scenarios.tables.text import decode, guess_note, read_bytes
 
 BUNDLED = Path(__file__).parent / "bundled"
 
-SHORT_KEYS = {
-    "algorithm": "algorithm.name",
-    **{key: f"links.{key}" for key in LINK_SETTINGS},
-    **{key: f"run.{key}" for key in ("step", "duration", "tolerance", "until_settled")},
-    **{key: f"problem.{key}" for key in ("pace", "constraint", "l1")},
-}
-
-_TIME_KEYS = ("step", "duration", "at", "until", "every")
-_KEY_PART = re.compile(r'"([^"]*)"|\[(\d+)\]|([^.\["]+)')
-_GRAPH_FORMS = {"edges": ("nodes",), "matrix": (), "file": ("encoding", "format"), "generator": ("size", "degree")}
-
 
 @dataclass(frozen=True)
-class ScenarioInput:
-    """`files` fills up as files are read, so a source that has been resolved once can travel."""
+class WrittenScenario:
+    """`files` fills up as files are read, so a scenario that has been resolved once can travel to another machine."""
 
-    document: dict[str, Any]
-    label: str
-    folder: Path
+    document: dict[str, Any]  # as TOML gives it, with its keys in lower case
+    label: str  # what messages call it
+    folder: Path  # that its files' paths start from
     files: dict[str, bytes] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     changed: dict[str, Any] = field(default_factory=dict)  # the keys that were set since it was read
@@ -57,8 +43,8 @@ class ScenarioInput:
             return self
         document = copy.deepcopy(self.document)
         for key, value in settings.items():
-            with at(f"{self.label}: {key}"):
-                _assign(document, split_key(key), value)
+            with located(f"{self.label}: {key}"):
+                assign(document, key, value)
         return replace(self, document=fold_case(document), changed={**self.changed, **settings})
 
     def to_json(self) -> str:
@@ -92,10 +78,10 @@ def locate(scenario: str | Path) -> Path:
     raise InputError(f"{scenario}: there is no such scenario file, and no bundled scenario of that name. {fix}")
 
 
-def load_input(scenario: str | Path) -> ScenarioInput:
+def load_written(scenario: str | Path) -> WrittenScenario:
     path = locate(scenario)
     label = str(scenario)
-    with at(label):
+    with located(label):
         text, guess = decode(read_bytes(path, limits.SCENARIO_BYTES))
         try:
             document = fold_case(_parse_toml(text))
@@ -104,7 +90,7 @@ def load_input(scenario: str | Path) -> ScenarioInput:
         except (RecursionError, ValueError):
             raise InputError("a value nests too deeply, or is too long. Simplify it.") from None
     document.setdefault("name", path.stem)
-    return ScenarioInput(document, label, path.parent.absolute(), notes=guess_note(label, guess))
+    return WrittenScenario(document, label, path.parent.absolute(), notes=guess_note(label, guess))
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
@@ -138,55 +124,3 @@ def fold_case(value: Any, path: tuple[str, ...] = ()) -> Any:
             raise InputError(f"{'.'.join((*path, name))} is given twice, in different letter case. Keep one.")
         folded[name] = fold_case(item, (*path, name))
     return folded
-
-
-def full_key(key: str) -> str:
-    key = key.strip()
-    return SHORT_KEYS.get(key.lower(), key if key.lower().startswith("agents") else key.lower())
-
-
-def units_of(key: str) -> Mapping[str, str]:
-    name = split_key(key)[-1]
-    ranges = {key: each for algorithm in ALGORITHMS.values() for key, each in algorithm.ranges.items()}
-    ranges |= {key: setting.range or ANY for key, setting in LINK_SETTINGS.items()}
-    return SECONDS if name in _TIME_KEYS else UNITS[ranges.get(name, ANY).unit]
-
-
-def split_key(key: str) -> list[str]:
-    parts = ["".join(groups) for groups in _KEY_PART.findall(key.strip())]
-    if not parts:
-        raise InputError("the key is empty. Give one such as links.delay.")
-    return [part if at == 1 and parts[0].lower() == "agents" else part.lower() for at, part in enumerate(parts)]
-
-
-def _assign(document: dict[str, Any], parts: list[str], value: Any) -> None:
-    if parts == ["algorithm", "name"] and isinstance(value, dict):  # `algorithm` is short for its name, or the table
-        parts = ["algorithm"]
-    if len(parts) == 2 and parts[0] == "graph" and parts[1] in _GRAPH_FORMS:
-        # One form of graph replaces another.
-        kept = (parts[1], *_GRAPH_FORMS[parts[1]], "undirected", "transpose", "component")
-        if isinstance(document.get("graph"), dict):
-            document["graph"] = {key: item for key, item in document["graph"].items() if key in kept}
-    holder: Any = document
-    for depth, part in enumerate(parts):
-        index: str | int = part
-        if isinstance(holder, list):
-            if not part.isdecimal() or not 1 <= int(part) <= len(holder):
-                raise InputError(f"{'.'.join(parts[:depth])} is a list. Choose an entry from [1] to [{len(holder)}].")
-            index = int(part) - 1
-        elif not isinstance(holder, dict):
-            raise InputError(f"{'.'.join(parts[:depth])} is a single value, with no keys. Set it as a whole.")
-        if depth == len(parts) - 1:
-            holder[index] = value
-        else:
-            holder = holder.setdefault(index, {}) if isinstance(holder, dict) else holder[index]
-
-
-def parse_value(text: str) -> Any:
-    """A value from the command line: TOML where it is that, and otherwise plain text."""
-    try:
-        parsed = tomllib.loads(f"value = {text}", parse_float=lambda word: word if "inf" in word else float(word))
-        json.dumps(parsed, allow_nan=False)
-    except (ValueError, TypeError, RecursionError):
-        return text.strip()
-    return parsed["value"] if len(parsed) == 1 else text.strip()

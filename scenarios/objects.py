@@ -13,48 +13,66 @@ from typing import Any
 import numpy as np
 
 from agent.costs.function import takes_time
-from agent.errors import InputError, at
+from agent.errors import InputError, located
 from agent.usercode import name_function
 from scenarios.graphs.formats.matrix import WHICH_WAY, from_matrix
 from scenarios.graphs.formats.matrix_or_edges import is_matrix
 from scenarios.graphs.listing import Link, Listing, from_networkx, to_edges
-from scenarios.loading import ScenarioInput, full_key
+from scenarios.keys import full_key
+from scenarios.loading import WrittenScenario
+
+MOST_PARTS_OF_A_LINK = 3  # its source, its target and its weight
 
 
-def apply(source: ScenarioInput, settings: Mapping[str, Any]) -> ScenarioInput:
-    source = replace(source, files=dict(source.files), notes=list(source.notes))
-    return source.with_settings({full_key(key): to_document(key, value, source) for key, value in settings.items()})
+def apply(written: WrittenScenario, settings: Mapping[str, Any]) -> WrittenScenario:
+    written = replace(written, files=dict(written.files), notes=list(written.notes))
+    return written.with_settings({full_key(key): to_document(key, value, written) for key, value in settings.items()})
 
 
-def to_document(key: str, value: Any, source: ScenarioInput) -> Any:
+def to_document(key: str, value: Any, written: WrittenScenario) -> Any:
     """A Python value as a scenario file would hold it. Arrays of data join the source's files."""
-    with at(f"{source.label}: {key}"):
+    with located(f"{written.label}: {key}"):
         if key == "graph":
-            value = _graph_table(value, source.notes)
+            value = _graph_table(value, written.notes)
         elif key == "graph.edges" and not isinstance(value, str | Mapping):
-            value = _graph_table({"edges": value}, source.notes)["edges"]
-        return _plain(value, source.files)
+            value = _graph_table({"edges": value}, written.notes)["edges"]
+        return _plain(value, written.files)
 
 
 def _graph_table(graph: Any, notes: list[str]) -> Any:
     if isinstance(graph, str | os.PathLike):
         return {"file": graph}
-    if hasattr(graph, "is_directed"):
+    # The libraries are known by their methods, so that none has to be imported.
+    if hasattr(graph, "is_directed"):  # networkx
         return _inline(from_networkx(graph), notes)
     if isinstance(graph, Mapping) and not hasattr(graph, "data"):  # networkx's view of edges is a mapping too
-        if hasattr(graph.get("matrix"), "columns"):
-            return {key: graph[key] for key in graph if key != "matrix"} | _graph_table(graph["matrix"], notes)
-        return {**graph, **_edge_table(graph["edges"], notes)} if isinstance(graph.get("edges"), Iterable) else graph
-    if hasattr(graph, "columns"):
-        if list(graph.index) == list(graph.columns):
-            return _inline(from_matrix(graph.to_numpy(), list(graph.columns)), notes)
-        if not {"source", "target"} <= set(graph.columns):
-            raise InputError("a DataFrame needs the columns source and target, or the same labels on rows and columns.")
-        rows = graph.astype(object).where(graph.notna(), None).to_dict("records")
-        return _inline(Listing([Link(row.pop("source"), row.pop("target"), row) for row in rows]), notes)
-    if hasattr(graph, "tocoo") or _is_square(graph):
-        return _inline(from_matrix(graph if hasattr(graph, "tocoo") else np.asarray(graph)), notes)
+        return _with_plain_values(graph, notes)
+    if hasattr(graph, "columns"):  # pandas
+        return _inline(_from_data_frame(graph), notes)
+    if hasattr(graph, "tocoo"):  # scipy.sparse
+        return _inline(from_matrix(graph), notes)
+    if _is_square(graph):
+        return _inline(from_matrix(np.asarray(graph)), notes)
     return _edge_table(graph, notes) if isinstance(graph, Iterable) else graph
+
+
+def _with_plain_values(table: Mapping[str, Any], notes: list[str]) -> Mapping[str, Any]:
+    """A [graph] table, whose matrix or edges may be Python objects."""
+    if hasattr(table.get("matrix"), "columns"):
+        other_keys = {key: table[key] for key in table if key != "matrix"}
+        return {**other_keys, **_graph_table(table["matrix"], notes)}
+    if isinstance(table.get("edges"), Iterable):
+        return {**table, **_edge_table(table["edges"], notes)}
+    return table
+
+
+def _from_data_frame(frame: Any) -> Listing:
+    if list(frame.index) == list(frame.columns):
+        return from_matrix(frame.to_numpy(), list(frame.columns))
+    if not {"source", "target"} <= set(frame.columns):
+        raise InputError("a DataFrame needs the columns source and target, or the same labels on rows and columns.")
+    rows = frame.astype(object).where(frame.notna(), None).to_dict("records")
+    return Listing([Link(row.pop("source"), row.pop("target"), row) for row in rows])
 
 
 def _is_square(graph: Any) -> bool:
@@ -63,7 +81,8 @@ def _is_square(graph: Any) -> bool:
         graph = np.array(graph, dtype=None if all(np.isscalar(cell) for row in graph for cell in row) else object)
     if not isinstance(graph, np.ndarray) or graph.ndim != 2 or graph.dtype.kind not in "biuf":
         return False
-    return graph.shape[1] > 3 or (graph.shape[0] == graph.shape[1] > 1 and is_matrix(np.asarray(graph, dtype=float)))
+    rows, columns = graph.shape
+    return columns > MOST_PARTS_OF_A_LINK or (rows == columns > 1 and is_matrix(np.asarray(graph, dtype=float)))
 
 
 def _edge_table(edges: Any, notes: list[str]) -> dict[str, Any]:
@@ -73,29 +92,37 @@ def _edge_table(edges: Any, notes: list[str]) -> dict[str, Any]:
     if any(isinstance(row, list) and len(row) > 2 and isinstance(row[-1], Mapping) for row in rows):
         if not all(isinstance(row, list) and len(row) > 1 for row in rows):
             raise InputError("links with attributes cannot be mixed with other forms. Give each as (A, B, {...}).")
-        attributes = (
-            row[-1] if isinstance(row[-1], Mapping) else dict(zip(["weight"], row[2:], strict=False)) for row in rows
-        )
-        return _inline(Listing([Link(row[0], row[1], own) for row, own in zip(rows, attributes, strict=True)]), notes)
+        return _inline(Listing([Link(row[0], row[1], _attributes(row)) for row in rows]), notes)
     return {"edges": [_edge(row) if isinstance(row, list) else row for row in rows]}
 
 
+def _attributes(row: list[Any]) -> Any:
+    if isinstance(row[-1], Mapping):
+        return row[-1]
+    return {"weight": row[2]} if len(row) > 2 else {}
+
+
 def _edge(row: list[Any]) -> dict[str, Any]:
-    if len(row) > 3:
+    if len(row) > MOST_PARTS_OF_A_LINK:
         raise InputError(
             f"the link {row[0]} -> {row[1]} has {len(row)} parts. Give (A, B), (A, B, weight) or (A, B, {{...}})."
         )
-    ends = [
-        int(end) if isinstance(end, float) and end.is_integer() else str(end) if isinstance(end, tuple) else end
-        for end in row[:2]
-    ]
-    return dict(
-        zip(("source", "target", "weight"), [*ends, *(part for part in row[2:] if part is not None)], strict=False)
-    )
+    edge = dict(zip(("source", "target"), map(_plain_id, row), strict=False))  # the schema reports a missing end
+    if len(row) > 2 and row[2] is not None:
+        edge["weight"] = row[2]
+    return edge
 
 
-def _inline(found: Listing, notes: list[str]) -> dict[str, Any]:
-    edges, nodes, remarks = to_edges(found)
+def _plain_id(node: Any) -> Any:
+    """In an array with weights the id 1 is 1.0, and the nodes of a grid are tuples."""
+    if isinstance(node, float) and node.is_integer():
+        return int(node)
+    return str(node) if isinstance(node, tuple) else node
+
+
+def _inline(listed: Listing, notes: list[str]) -> dict[str, Any]:
+    """As a [graph] table that lists its edges."""
+    edges, nodes, remarks = to_edges(listed)
     notes += [f"graph: {remark}." for remark in remarks if remark != WHICH_WAY]
     table: dict[str, Any] = {"edges": [edge.model_dump(exclude_unset=True, exclude={"both_ways"}) for edge in edges]}
     linked = {end for edge in edges for end in (edge.source, edge.target)}
@@ -141,18 +168,21 @@ def _check_arguments(function: Any) -> None:
 def _as_file(data: Any, target: Any, files: dict[str, bytes]) -> dict[str, str]:
     """A DataFrame keeps the names of its columns, and `target` may be one of them."""
     names = list(getattr(data, "columns", ()))
-    named = bool(names) and all(isinstance(name, str) for name in names)
-    apart = target is not None and not (named and isinstance(target, str))
+    has_names = bool(names) and all(isinstance(name, str) for name in names)
+    target_is_apart = target is not None and not (has_names and isinstance(target, str))
     try:
-        data = data.toarray() if hasattr(data, "toarray") else data
-        parts = [np.asarray(data, dtype=object if named else float), *([np.asarray(target)] if apart else [])]
+        dense = data.toarray() if hasattr(data, "toarray") else data
+        parts = [np.asarray(dense, dtype=object if has_names else float)]
+        if target_is_apart:
+            parts.append(np.asarray(target))
         table = np.column_stack([part.astype(object) for part in parts])
-        if table.ndim != 2 or not table.size or (apart and parts[1].size != len(table)):
+        if table.ndim != 2 or not table.size or (target_is_apart and parts[1].size != len(table)):
             raise ValueError
     except (ValueError, TypeError):
         raise InputError("data must be numbers as (rows, columns), and target one value for each row.") from None
-    header = names if named else [f"a{column + 1}" for column in range(table.shape[1] - apart)]
-    if apart:
+    features = table.shape[1] - 1 if target_is_apart else table.shape[1]
+    header = names if has_names else [f"a{column + 1}" for column in range(features)]
+    if target_is_apart:
         target = "target" if "target" not in map(str.casefold, header) else "the target"
         header = [*header, target]
     text = io.StringIO()

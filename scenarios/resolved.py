@@ -18,29 +18,34 @@ from agent.brief import Brief
 from agent.costs import BUILT_IN as BUILT_IN_COSTS
 from agent.costs import is_plugin
 from agent.costs.base import Scaling
-from agent.errors import InputError, at, suggest
+from agent.errors import InputError, located, suggest
 from agent.links.settings import InLink
 from agent.links.timing import to_steps
 from agent.ranges import ANY
+from agent.usercode import blaming_user_code
 from scenarios import limits
 from scenarios.events import InLinks
 from scenarios.graphs.building import build_graph
 from scenarios.graphs.digraph import Digraph
-from scenarios.loading import ScenarioInput
+from scenarios.loading import WrittenScenario
 from scenarios.problems.given_optimum import optimum_at, optimum_moves
 from scenarios.problems.local import LocalProblems
 from scenarios.problems.regularisers import check_honoured
-from scenarios.schema import FORMAT, AlgorithmChoice, Document, validate
+from scenarios.schema import FORMAT, AlgorithmChoice, CheckedScenario, Run, validate
 from scenarios.tables.quantities import is_infinity, number_in
 
-SAMPLES = (100, 1000)  # fewer for large networks, so that a trajectory stays a few million numbers
+# Large networks get fewer samples by default, so that a trajectory stays a few million numbers.
+FEWEST_SAMPLES = 100
+MOST_SAMPLES = 1000
 SAMPLED_COORDINATES = 500_000
 
 
 @dataclass(frozen=True)
-class Setup:
-    source: ScenarioInput
-    document: Document
+class RunSetup:
+    """All that is known of a run before it starts. Only the launcher has this: an agent gets its own brief."""
+
+    written: WrittenScenario
+    checked: CheckedScenario
     graph: Digraph
     briefs: tuple[Brief, ...]
     warnings: tuple[str, ...]
@@ -51,7 +56,7 @@ class Setup:
 
     @property
     def name(self) -> str:
-        return self.document.name or "scenario"
+        return self.checked.name or "scenario"
 
     @property
     def common(self) -> Brief:
@@ -74,57 +79,56 @@ class Setup:
     @cached_property
     def longest_delay(self) -> int:
         """In steps."""
-        return max(link.longest_delay(self.common.step_size) for link, _ in self.links)
+        with blaming_user_code():
+            return max(link.longest_delay(self.common.step_size) for link, _ in self.links)
 
     @cached_property
     def cost_digest(self) -> str:
+        """Equal for two setups that pose the same problem."""
         costs = json.dumps(
-            [self.dimension, [brief.cost for brief in self.briefs], self.common.constraint, self.common.l1],
+            [self.dimension, [vars(brief.cost) for brief in self.briefs], self.common.constraint, self.common.l1],
             default=lambda rows: hashlib.sha256(rows.tobytes()).hexdigest(),
         )
         return hashlib.sha256(costs.encode()).hexdigest()
 
     def time_of(self, step: int) -> float:
+        """In seconds, and rounded so that step 3 is at 0.3 and not at 0.30000000000000004."""
         return float(f"{step * self.common.step_size:.12g}")
 
     def alive_at(self, step: int) -> list[int]:
+        """The agents' positions in `briefs`."""
         return [position for position, brief in enumerate(self.briefs) if not brief.is_crashed(step)]
 
 
-def resolve(source: ScenarioInput) -> Setup:
-    with at(source.label):
-        version = source.document.get("format", FORMAT)
-        if isinstance(version, int) and version > FORMAT:
-            raise InputError(f"format: {version} is newer than this release reads ({FORMAT}). Upgrade consensim.")
-        document = validate(Document, source.document)
-        run = document.run
-        steps = to_steps(run.duration, run.step)
-        with at("run.duration"):
-            if steps == 0:
-                raise InputError(f"{run.duration:g} s is less than one step of {run.step:g} s. Lengthen it.")
-            limits.at_most(steps, limits.STEPS, "steps", "Shorten the run, or raise run.step.")
-        parameters, parameter_notes = _parameters(document.algorithm)
-        graph, graph_notes = build_graph(document.graph, source, document.seed)
-        network = InLinks(document, graph)
-        algorithm = ALGORITHMS[document.algorithm.name]
+def resolve(written: WrittenScenario) -> RunSetup:
+    """Checks a scenario as a whole, reads its files, and cuts it into briefs. Raises an InputError if it is wrong."""
+    with located(written.label):
+        checked = _check_keys(written)
+        run = checked.run
+        steps = _count_steps(run)
+        parameters, parameter_notes = _parameters(checked.algorithm)
+        graph, graph_notes = build_graph(checked.graph, written, checked.seed)
+        network = InLinks(checked, graph)
+        algorithm = ALGORITHMS[checked.algorithm.name]
         algorithm.check_network({(edge.source, edge.target): edge.weight for edge in graph.edges}, run.step)
-        check_honoured(document.problem, algorithm)
-        problem = LocalProblems(document, graph, source)
+        check_honoured(checked.problem, algorithm)
+        problem = LocalProblems(checked, graph, written)
         if algorithm.max_dimension:
             fix = "Its frames grow with their square: use fewer, or robust."
             limits.at_most(problem.dimension, algorithm.max_dimension, f"coordinates for {algorithm.name}", fix)
-        if document.problem.optimum is not None:
-            optimum_at(document.problem.optimum, problem.dimension, 0.0)
+        if checked.problem.optimum is not None:
+            optimum_at(checked.problem.optimum, problem.dimension, 0.0)
         told = {fact: _fact(fact, graph) for fact in algorithm.told}
-        samples = run.samples or int(np.clip(SAMPLED_COORDINATES // (len(graph.ids) * problem.dimension), *SAMPLES))
+        affordable_samples = SAMPLED_COORDINATES // (len(graph.ids) * problem.dimension)
+        samples = run.samples or int(np.clip(affordable_samples, FEWEST_SAMPLES, MOST_SAMPLES))
         briefs = tuple(
             Brief(
                 id=name,
-                seed=document.seed,
+                seed=checked.seed,
                 step_size=run.step,
                 steps=steps,
                 sample_every=math.ceil(steps / samples),
-                algorithm=document.algorithm.name,
+                algorithm=checked.algorithm.name,
                 parameters=parameters,
                 cost=problem.costs[name],
                 x0=problem.feasible_start(name),
@@ -141,15 +145,15 @@ def resolve(source: ScenarioInput) -> Setup:
         if all(brief.is_crashed(steps) for brief in briefs):
             raise InputError("events: every agent has crashed at the end. Let one survive, or give an until.")
     replaced = [f"A plugin replaces the built-in {name}, and is what runs." for name in replaced_built_ins(briefs)]
-    return Setup(
-        source,
-        document,
+    return RunSetup(
+        written,
+        checked,
         graph,
         briefs,
-        warnings=(*source.notes, *replaced, *parameter_notes, *graph_notes, *network.notes, *problem.notes),
+        warnings=(*written.notes, *replaced, *parameter_notes, *graph_notes, *network.notes, *problem.notes),
         coordinates=problem.coordinates,
         rows=problem.rows,
-        moves=problem.moves or optimum_moves(document.problem.optimum),
+        moves=problem.moves or optimum_moves(checked.problem.optimum),
         scaling=problem.scaling,
     )
 
@@ -158,8 +162,25 @@ def replaced_built_ins(briefs: Sequence[Brief]) -> list[str]:
     """Those that the briefs name, and whose name a plugin has taken. Each is such as "algorithm newton"."""
     algorithm = briefs[0].algorithm
     is_replaced = any(each.name == algorithm and each is not ALGORITHMS[algorithm] for each in BUILT_IN_ALGORITHMS)
-    kinds = sorted(kind for kind in {brief.cost["kind"] for brief in briefs} if kind in BUILT_IN_COSTS)
-    return [f"algorithm {algorithm}"] * is_replaced + [f"cost {kind}" for kind in kinds if is_plugin(kind)]
+    kinds = sorted({brief.cost.kind for brief in briefs})
+    costs = [f"cost {kind}" for kind in kinds if kind in BUILT_IN_COSTS and is_plugin(kind)]
+    return [f"algorithm {algorithm}", *costs] if is_replaced else costs
+
+
+def _check_keys(written: WrittenScenario) -> CheckedScenario:
+    version = written.document.get("format", FORMAT)
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(f"format: {version} is newer than this release reads ({FORMAT}). Upgrade consensim.")
+    return validate(CheckedScenario, written.document)
+
+
+def _count_steps(run: Run) -> int:
+    steps = to_steps(run.duration, run.step)
+    with located("run.duration"):
+        if steps == 0:
+            raise InputError(f"{run.duration:g} s is less than one step of {run.step:g} s. Lengthen it.")
+        limits.at_most(steps, limits.STEPS, "steps", "Shorten the run, or raise run.step.")
+    return steps
 
 
 def _parameters(choice: AlgorithmChoice) -> tuple[dict[str, float], list[str]]:
@@ -192,6 +213,7 @@ def _parameters(choice: AlgorithmChoice) -> tuple[dict[str, float], list[str]]:
 
 
 def _fact(fact: str, graph: Digraph) -> list[Any]:
+    """Each agent's value of something that its algorithm asks to be told."""
     if fact == "xi":
         return list(graph.left_eigenvector.tolist())
     listeners = Counter(edge.source for edge in graph.edges)

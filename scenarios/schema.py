@@ -1,83 +1,37 @@
 """The keys of a scenario file, and what each may hold."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeVar
 
-from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    GetJsonSchemaHandler,
-    TypeAdapter,
-    ValidationError,
-    create_model,
-    model_validator,
-)
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model, model_validator
 
 from agent.errors import InputError, suggest
-from agent.links.effects import SETTINGS
-from agent.ranges import ANY, NOT_NEGATIVE, POSITIVE, POSITIVE_TIME, TIME, Range
+from agent.links.effects import BUILT_IN_SETTINGS, all_settings
+from agent.ranges import Range
 from scenarios import limits
-from scenarios.tables.ids import clean_id, link_readings
-from scenarios.tables.quantities import is_infinity, number_in, to_number
+from scenarios.tables.ids import link_readings
+from scenarios.tables.quantities import is_infinity
+from scenarios.values import (
+    AlsoWrittenAs,
+    Bounds,
+    Coordinate,
+    Id,
+    Name,
+    Names,
+    NotNegative,
+    Number,
+    Positive,
+    PositiveSeconds,
+    Seconds,
+    Vector,
+    as_list,
+    lower_case,
+    number,
+    read_by,
+    setting_value,
+    whole_number,
+)
 
 FORMAT = 1
-
-
-def _read(convert: Callable[[Any], Any], accepts: Any) -> BeforeValidator:
-    def validate(raw: Any) -> Any:
-        try:
-            return convert(raw)
-        except InputError as error:
-            raise ValueError(str(error)) from None
-
-    return BeforeValidator(validate, json_schema_input_type=accepts)
-
-
-@dataclass(frozen=True)
-class _AlsoWrittenAs:
-    """Tells editors of a table's short forms. Pydantic 2.10.0 and 2.11.0 crash where `_read` accepts a section."""
-
-    short_forms: Any
-
-    def __get_pydantic_json_schema__(self, core_schema: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
-        short = TypeAdapter(self.short_forms).json_schema()
-        return {"anyOf": [*short.get("anyOf", [short]), handler(core_schema)]}
-
-
-def _number(allowed: Range) -> BeforeValidator:
-    return _read(lambda raw: number_in(allowed, raw), float | str)
-
-
-def _whole(low: int, high: int) -> BeforeValidator:
-    def convert(raw: Any) -> int:
-        value = raw if type(raw) is int else to_number(raw)
-        if value != int(value) or value < low:
-            raise ValueError(f"{raw} will not do. Give a whole number of at least {low}.")
-        if value > high:
-            raise ValueError(f"{raw} is past the limit of {high:,}. Give a smaller number.")
-        return int(value)
-
-    return _read(convert, int)
-
-
-def _lower(raw: Any) -> Any:
-    return raw.strip().lower() if isinstance(raw, str) else raw
-
-
-def _listed(raw: Any) -> Any:
-    return raw if isinstance(raw, list) else [raw]
-
-
-Id = Annotated[str, _read(clean_id, str | int)]
-Name = Annotated[str, _read(_lower, str)]
-Seconds = Annotated[float, _number(TIME)]
-PositiveSeconds = Annotated[float, _number(POSITIVE_TIME)]
-Positive = Annotated[float, _number(POSITIVE)]
-NotNegative = Annotated[float, _number(NOT_NEGATIVE)]
-Coordinate = Annotated[float, _number(Range(-limits.START_SIZE, limits.START_SIZE))]
 
 
 class Section(BaseModel):
@@ -102,7 +56,7 @@ class Run(Section):
     """The distance from the optimum that counts as arrived. By default 1e-4, adjusted to the problem's scale."""
     until_settled: bool = False
     """Ends the run once the error has stayed within tolerance for a while."""
-    samples: Annotated[int, _whole(2, limits.SAMPLES)] | None = None
+    samples: Annotated[int, whole_number(2, limits.SAMPLES)] | None = None
     """About how many times are recorded."""
 
 
@@ -117,13 +71,13 @@ class AlgorithmChoice(Section):
 
 
 def _with_settings(name: str, base: type[Section], given_in: str) -> Any:
-    """A section with a key for each link setting that may be given there."""
+    """A section with a key for each built-in link setting that may be given there."""
     fields: dict[str, Any] = {
         key: (
-            (Annotated[float, _number(setting.range)] if setting.range else bool) | None,
+            (Annotated[float, number(setting.range)] if setting.range else bool) | None,
             Field(None, description=setting.help),
         )
-        for key, setting in SETTINGS.items()
+        for key, setting in BUILT_IN_SETTINGS.items()
         if setting.given_in == given_in
     }
     return create_model(name, __base__=base, **fields)
@@ -136,8 +90,32 @@ else:
 
 
 class LinkSettings(_LinkKeys):
+    # The extra keys are the settings of plugins, which editors know nothing of.
+    model_config = ConfigDict(extra="allow", json_schema_extra={"additionalProperties": False})
+    takes_settings_for: ClassVar[tuple[str, ...]] = ("links",)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_plugins_settings(cls, raw: Any) -> Any:
+        if not isinstance(raw, dict) or raw.keys() <= cls.model_fields.keys():
+            return raw
+        offered = {name: each for name, each in all_settings().items() if each.given_in in cls.takes_settings_for}
+        read = dict(raw)
+        for key, value in raw.items():
+            if key in cls.model_fields:
+                continue
+            if key not in offered:
+                raise ValueError(f"unknown key '{key}'. {suggest(str(key), {**cls.model_fields, **offered})}")
+            try:
+                read[key] = None if value is None else setting_value(offered[key], value)
+            except ValueError as error:
+                raise ValueError(f"{key}: {error}") from None
+        return read
+
     def given(self) -> dict[str, Any]:
-        return {key: value for key in SETTINGS if (value := self.__dict__.get(key)) is not None}
+        """The link settings that it sets, by name."""
+        built_in = {key: self.__dict__.get(key) for key in BUILT_IN_SETTINGS}
+        return {key: value for key, value in (built_in | (self.model_extra or {})).items() if value is not None}
 
 
 if TYPE_CHECKING:
@@ -165,7 +143,7 @@ def _edge(raw: Any) -> Any:
 
 
 class Graph(Section):
-    edges: list[Annotated[Edge, BeforeValidator(_edge), _AlsoWrittenAs(str)]] | None = None
+    edges: list[Annotated[Edge, BeforeValidator(_edge), AlsoWrittenAs(str)]] | None = None
     file: str | None = None
     """An edge list, a matrix, GraphML, GML, GEXF, node-link JSON, Matrix Market or Pajek."""
     format: Name | None = None
@@ -178,12 +156,12 @@ class Graph(Section):
     """Every link runs both ways."""
     transpose: bool = False
     """Turns every link round."""
-    component: Annotated[Literal["largest"], BeforeValidator(_lower)] | None = None
+    component: Annotated[Literal["largest"], BeforeValidator(lower_case)] | None = None
     """Keeps the largest strongly connected part."""
     encoding: str | None = None
-    generator: Annotated[Literal["ring", "complete", "random", "geometric"], BeforeValidator(_lower)] | None = None
-    size: Annotated[int, _whole(2, limits.AGENTS["batch"])] | None = None
-    degree: Annotated[float, _number(Range(1))] | None = None
+    generator: Annotated[Literal["ring", "complete", "random", "geometric"], BeforeValidator(lower_case)] | None = None
+    size: Annotated[int, whole_number(2, limits.AGENTS["batch"])] | None = None
+    degree: Annotated[float, number(Range(1))] | None = None
     """Links per agent, for the random generator."""
 
 
@@ -195,7 +173,7 @@ class Start(Section):
 class Draw(Section):
     """Rows drawn from a normal distribution, repeatably from the seed."""
 
-    rows: Annotated[int, _whole(1, limits.DRAWN_NUMBERS)]
+    rows: Annotated[int, whole_number(1, limits.DRAWN_NUMBERS)]
     mean: list[Coordinate]
     variance: NotNegative
 
@@ -207,9 +185,6 @@ class Data(Section):
 
 def _label(raw: Any) -> Any:
     return str(raw) if isinstance(raw, int | float) else raw
-
-
-Names = Annotated[list[Id], _read(_listed, list[str | int] | str | int)]
 
 
 class DataOptions(Section):
@@ -224,9 +199,9 @@ class DataOptions(Section):
     standardize: bool = False
     intercept: bool = False
     """Adds a last coordinate, which neither ridge nor l1 touches."""
-    positive: Annotated[str, _read(_label, str | float | bool)] | None = None
+    positive: Annotated[str, read_by(_label, str | float | bool)] | None = None
     """The label that counts as +1, against all others."""
-    missing: Annotated[Literal["refuse", "skip"], BeforeValidator(_lower)] = "refuse"
+    missing: Annotated[Literal["refuse", "skip"], BeforeValidator(lower_case)] = "refuse"
     """What to do with rows that have an empty or NA cell in a column that is used."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark, for a file in which 1.200 or 1,200 could be read either way."""
@@ -242,7 +217,7 @@ class CostTable(Section):
     model_config = ConfigDict(extra="allow")
 
     kind: Name
-    data: Annotated[Data, BeforeValidator(_data), _AlsoWrittenAs(str)] | None = None
+    data: Annotated[Data, BeforeValidator(_data), AlsoWrittenAs(str)] | None = None
     encoding: str | None = None
     target: Id | None = None
     """The column to predict."""
@@ -255,25 +230,15 @@ def _cost(raw: Any) -> Any:
 
 
 def _start(raw: Any) -> Any:
-    return raw if isinstance(raw, dict) else {"vector": _listed(raw)}
+    return raw if isinstance(raw, dict) else {"vector": as_list(raw)}
 
 
 class AgentSettings(Section):
-    cost: Annotated[CostTable, BeforeValidator(_cost), _AlsoWrittenAs(str)] | None = None
-    x0: Annotated[Start, BeforeValidator(_start), _AlsoWrittenAs(list[float] | float)] | None = None
-    v0: Annotated[Start, BeforeValidator(_start), _AlsoWrittenAs(list[float] | float)] | None = None
-    pace: Annotated[float, _number(Range(0, 1, above=True, unit="share"))] | None = None
+    cost: Annotated[CostTable, BeforeValidator(_cost), AlsoWrittenAs(str)] | None = None
+    x0: Annotated[Start, BeforeValidator(_start), AlsoWrittenAs(list[float] | float)] | None = None
+    v0: Annotated[Start, BeforeValidator(_start), AlsoWrittenAs(list[float] | float)] | None = None
+    pace: Annotated[float, number(Range(0, 1, above=True, unit="share"))] | None = None
     """The share of steps that an agent takes."""
-
-
-def _bound(raw: Any) -> float:
-    infinite = isinstance(raw, str | float) and str(raw).strip().lower().lstrip("+-") in ("inf", "infinity")
-    return float(raw) if infinite else to_number(raw)
-
-
-Number = Annotated[float, _number(ANY)]
-Vector = Annotated[list[Number], _read(_listed, list[float] | float)]
-Bounds = Annotated[list[Annotated[float, BeforeValidator(_bound)]], _read(_listed, list[float | str] | float | str)]
 
 
 class Constraint(Section):
@@ -281,7 +246,7 @@ class Constraint(Section):
 
     kind: Annotated[
         Literal["box", "ball", "halfspace"],
-        BeforeValidator(lambda raw: _lower(raw).replace("-", "") if isinstance(raw, str) else raw),
+        BeforeValidator(lambda raw: lower_case(raw).replace("-", "") if isinstance(raw, str) else raw),
     ]
     lower: Bounds | None = None
     upper: Bounds | None = None
@@ -296,15 +261,17 @@ class Constraint(Section):
 class Problem(AgentSettings):
     """For every agent that does not set its own."""
 
-    dimension: Annotated[int, _whole(1, limits.DIMENSION)] | None = None
+    dimension: Annotated[int, whole_number(1, limits.DIMENSION)] | None = None
     constraint: Constraint | None = None
     l1: NotNegative = 0
     """λ, for λ‖s‖₁ on the sum."""
-    optimum: Annotated[list[Any], _read(_listed, list[float | str] | float | str)] | None = None
+    optimum: Annotated[list[Any], read_by(as_list, list[float | str] | float | str)] | None = None
     """Your own answer, in place of the solver's. Its coordinates may be expressions in t."""
 
 
 class Event(_EventKeys):
+    takes_settings_for = ("links", "events")
+
     at: Seconds
     until: Annotated[Seconds | None, BeforeValidator(lambda raw: None if is_infinity(raw) else raw)] = None
     """For good, if left out."""
@@ -314,12 +281,14 @@ class Event(_EventKeys):
     link: str | None = None
 
 
-class Document(Section):
+class CheckedScenario(Section):
     """A consensim scenario."""
 
-    format: Annotated[int, _whole(1, FORMAT)] = FORMAT
-    name: Annotated[str, _read(str, str)] | None = None
-    seed: Annotated[int, _whole(0, 2**63 - 1)] = 0
+    model_config = ConfigDict(title="Document")
+
+    format: Annotated[int, whole_number(1, FORMAT)] = FORMAT
+    name: Annotated[str, read_by(str, str)] | None = None
+    seed: Annotated[int, whole_number(0, 2**63 - 1)] = 0
     run: Run = Run()
     algorithm: AlgorithmChoice = AlgorithmChoice()
     graph: Graph
@@ -342,6 +311,7 @@ _PLAIN_WORDS = {
 
 
 def validate(model: type[Model], raw: Any) -> Model:
+    """Raises an InputError for the first key that is wrong, with its place as in events[2].until."""
     try:
         return model.model_validate(raw)
     except ValidationError as errors:

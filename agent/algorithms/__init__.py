@@ -19,7 +19,7 @@ from agent.errors import InputError, suggest
 from agent.usercode import remember_source
 
 BUILT_IN = (Adaptive, Robust, Newton, Kia, Zhu, Li, Frost, PushPull, PushDiging, Dgd, Extra, AsySonata)
-# A plugin may take any later name, since it may have had it first.
+# The names of the first release. A plugin may take any later one, since it may have had it first.
 RESERVED = ("adaptive", "robust", "kia", "zhu", "li", "frost", "push-pull", "push-diging")
 ALGORITHMS: dict[str, type[Algorithm]] = {algorithm.name: algorithm for algorithm in BUILT_IN}
 
@@ -27,7 +27,20 @@ AlgorithmClass = TypeVar("AlgorithmClass", bound=type[Algorithm])
 
 
 def register_algorithm(algorithm: AlgorithmClass) -> AlgorithmClass:
-    """A class decorator that makes an `Algorithm` available under its `name`."""
+    """A class decorator that makes an `Algorithm` available under its `name`, in scenarios and to `--algorithm`.
+
+    A later registration of the same name replaces an earlier one. A plugin may also take the name of `newton`, `dgd`,
+    `extra` or `asy-sonata`, which were added after plugins were. Runs then warn of it, and record it.
+
+    Args:
+        algorithm: A subclass of `Algorithm`, with a `name`, its `shared` parts, `start` and `step`.
+
+    Returns:
+        The class itself.
+
+    Raises:
+        InputError: The class lacks one of those, has a trait that is not valid, or takes a reserved name.
+    """
     place = f"class {algorithm.__name__}"
     if not isinstance(getattr(algorithm, "name", None), str):
         raise InputError(f'{place} has no name. Add a line such as: name = "mine"')

@@ -26,58 +26,147 @@ class FaultsMet(str):
 
 
 class Algorithm(ABC):
-    """Array code that turns an agent's state and inbox into its next state.
+    """The rule by which an agent turns its state and its inbox into its next state. Subclass it to write your own.
 
-    Every array in a state is (runs, agents, k), and "x" is the agent's estimate. Work along the
-    last axis only, and return new arrays instead of changing the old ones.
+    A state is a dict of arrays, and its part "x" is the agent's estimate. Every array has the shape (runs, agents, k),
+    because the batch engine steps many agents of many runs at once. An agent process has one run and one agent. So
+    work along the last axis only, and return new arrays instead of changing the old ones.
+
+    The class attributes below are the algorithm's traits. Only `name` and `shared` must be set.
+
+    Attributes:
+        me: What the agent knows of itself: its cost, its start and the step size.
+        parameters: The values of `defaults`, and "gain". Each is a number, or (runs, 1, 1) where a sweep varies it.
+
+    Example:
+        >>> import consensim
+        >>> @consensim.register_algorithm
+        ... class Averaging(consensim.Algorithm):
+        ...     name = "averaging"
+        ...     shared = ("x",)
+        ...
+        ...     def start(self, step):
+        ...         return {"x": self.me.x0}
+        ...
+        ...     def step(self, state, inbox):
+        ...         return {"x": inbox.mean("x")}
+        >>> pair = consensim.Scenario(["a <-> b"], {"kind": "average"}, x0={"a": [1], "b": [3]}, duration=1)
+        >>> consensim.run(pair, algorithm="averaging", engine="batch").estimate
+        array([2.])
     """
 
     name: ClassVar[str]
-    shared: ClassVar[tuple[str, ...]]  # the parts of the state that go into a frame
-    keyed: ClassVar[tuple[str, ...]] = ()  # the parts with an entry for each id heard of
-    exact: ClassVar[tuple[str, ...]] = ()  # the shared parts that noise and quantisation spare, such as counters
-    told: ClassVar[tuple[str, ...]] = ()  # names from TELLABLE
-    defaults: ClassVar[Mapping[str, float]] = {}  # its parameters
-    ranges: ClassVar[Mapping[str, Range]] = {}  # of its parameters; any finite number unless given
-    step_parameter: ClassVar[str | None] = None  # what sets its stride, where h does not
-    decay_parameter: ClassVar[str | None] = None  # what shrinks that stride over time, and keeps it constant at 0
-    structural: ClassVar[tuple[str, ...]] = ()  # the parameters that must stay plain numbers in a sweep
-    proximal: ClassVar[bool] = False  # it applies `me.prox`, and so honours a constraint and an L1 penalty
-    exact_under_faults: ClassVar[bool] = False  # late and lost frames only slow it
-    sees_absence: ClassVar[bool] = True  # its inbox leaves absent links out; otherwise they are merely silent
-    second_order: ClassVar[bool] = False  # bad conditioning does not slow it, and no step is too large
+    """What scenarios and `--algorithm` call it."""
+    shared: ClassVar[tuple[str, ...]]
+    """The parts of the state that go into a frame, and so reach the out-neighbours."""
+    state_parts: ClassVar[Mapping[str, str]] = {}
+    """What each part of the state means. If it is given, a state must have just these parts."""
+    keyed: ClassVar[tuple[str, ...]] = ()
+    """The parts that have an entry for each id that the agent has heard of. Start them from `me.unit`."""
+    exact: ClassVar[tuple[str, ...]] = ()
+    """The shared parts that noise and quantisation spare, such as counters. Keyed parts are always spared."""
+    told: ClassVar[tuple[str, ...]] = ()
+    """What it must be told beyond its in-links: "xi" or "out_degree". They arrive in `me.told`."""
+    defaults: ClassVar[Mapping[str, float]] = {}
+    """Its parameters, with their default values."""
+    ranges: ClassVar[Mapping[str, Range]] = {}
+    """The values that each parameter may take. Without an entry, that is any finite number."""
+    structural: ClassVar[tuple[str, ...]] = ()
+    """The parameters that must stay plain numbers in a sweep, because they size the state or count a loop."""
+    step_parameter: ClassVar[str | None] = None
+    """The parameter that sets its stride, where the Euler step does not. After a blow-up, verdicts advise less."""
+    decay_parameter: ClassVar[str | None] = None
+    """The parameter d, if it divides its stride by (k + 1)^d. Verdicts advise it where agents rest apart."""
+    proximal: ClassVar[bool] = False
+    """It applies `me.prox`, and so honours a constraint and an L1 penalty. Otherwise those are refused."""
+    exact_under_faults: ClassVar[bool] = False
+    """Late and lost frames only slow it down, so verdicts do not advise a fault-tolerant algorithm in its place."""
+    sees_absence: ClassVar[bool] = True
+    """Its inbox leaves absent links out. If this is false, they are merely silent."""
+    second_order: ClassVar[bool] = False
+    """Bad conditioning does not slow it down, so verdicts do not blame that."""
     max_dimension: ClassVar[int | None] = None
-    traceable: ClassVar[bool] = False  # its step is plain arithmetic, with the gradient at x alone
+    """The most coordinates that it accepts."""
+    traceable: ClassVar[bool] = False
+    """Its step is plain arithmetic, with the gradient taken at x alone. An agent process may then compile it."""
 
     def __init__(self, me: Local, parameters: Mapping[str, Any]) -> None:
         self.me = me
-        self.parameters = parameters  # numbers, or (runs, 1, 1) arrays where a sweep varies them
+        self.parameters = parameters
 
     @abstractmethod
     def start(self, step: int) -> State:
-        """The initial state. `step` is 0, or the step at which the agent returns from a crash."""
+        """Gives the initial state.
+
+        Args:
+            step: 0, or the step at which the agent returns from a crash with no memory.
+
+        Returns:
+            A dict that holds "x", every shared part, and whatever else `step` needs.
+        """
 
     @abstractmethod
     def step(self, state: State, inbox: Inbox) -> State:
-        """The state one step later."""
+        """Computes the state at step k + 1.
+
+        An exception ends the run as `failed`, with a message that shows its line.
+
+        Args:
+            state: The agent's state at step k. Do not change its arrays.
+            inbox: The frames that its in-links hold at step k. They may be older than k.
+
+        Returns:
+            A new dict with the same parts, each of the same shape as before.
+        """
 
     def observe(self, state: State) -> State:
-        """What the results record beside x."""
+        """Chooses what the results record and draw beside x.
+
+        Args:
+            state: The agent's state at a sampled step.
+
+        Returns:
+            Arrays by name, each of a fixed width. Of a keyed part, give one entry, such as `self.me.own(part)`.
+        """
         return {}
 
     @classmethod
     def check_network(cls, weights: Mapping[tuple[str, str], float], step_size: float) -> None:
-        """Raises an InputError for a digraph or a step that it cannot run on. Links are (source, target)."""
+        """Refuses a digraph or a step size that the algorithm cannot run on. It is called before any run.
+
+        Args:
+            weights: The weight of each link, by (source, target).
+            step_size: The Euler step h, in seconds.
+
+        Raises:
+            InputError: With the cause and the fix.
+        """
         return
 
     @classmethod
     def frame_width(cls, dimension: int, agents: int) -> int:
-        """About how many numbers a frame holds, to plan memory by."""
+        """Estimates how many numbers a frame holds, so that memory can be planned.
+
+        Args:
+            dimension: The number of coordinates of x.
+            agents: The number of agents.
+
+        Returns:
+            By default, `agents` for each keyed part that is shared, and `dimension` for each other.
+        """
         return sum(agents if name in cls.keyed else dimension for name in cls.shared)
 
     @classmethod
     def explain_bias(cls, faults: FaultsMet, *, balanced: bool) -> str | None:
-        """Why it would come to rest off the optimum, or None where it cannot. `faults` is such as "delay and loss"."""
+        """Says why agents that agree and are at rest may be off the optimum.
+
+        Args:
+            faults: The faults that the run met, as text such as "delay and loss". `faults.names` lists them singly.
+            balanced: Whether the digraph is balanced.
+
+        Returns:
+            A sentence for the verdict. None means that this cannot happen, and the run is then not called `biased`.
+        """
         return f"The fixed point of {cls.name} is not the optimum here."
 
 

@@ -3,15 +3,21 @@
 import numpy as np
 
 from agent.algorithms.incidence import Incidence
-from agent.arrays import Array
+from agent.arrays import TINY, Array
 from agent.links.hold import ZeroOrderHold
 
 
 class Inbox:
-    """The frames that the in-links hold. Names are those in the algorithm's `shared`.
+    """The frames that an agent's in-links hold at one step. `Algorithm.step` gets one, and nobody else builds it.
 
-    Results have one row for each agent, but for those marked "by link". Agent i is the reader,
-    j runs over the in-neighbours that it has heard, and a_ij is the link's weight.
+    Below, i is the agent that reads, j runs over the in-neighbours that it hears, and a_ij is the link's weight.
+    A `name` is one of the algorithm's `shared` parts, and value_j is that part of the frame held from j.
+
+    Most results are (runs, agents, k), like a part of the state. Those marked "by link" are (runs, links, k), with a
+    row for each in-link of each agent. `to_links` and `add_up` convert between the two.
+
+    Attributes:
+        step: The number k of the present step.
     """
 
     __slots__ = (
@@ -21,7 +27,7 @@ class Inbox:
         "_hold",
         "_incidence",
         "_own",
-        "_seconds",
+        "_step_size",
         "_sums",
         "_weights",
         "step",
@@ -31,7 +37,7 @@ class Inbox:
         self,
         incidence: Incidence,
         columns: dict[str, slice],
-        seconds: float,
+        step_size: float,
         step: int,
         own: Array,
         frames: Array,
@@ -41,44 +47,45 @@ class Inbox:
         self.step = step
         self._incidence = incidence
         self._columns = columns
-        self._seconds = seconds
-        self._own = own
-        self._frames = frames
+        self._step_size = step_size
+        self._own = own  # the readers' own frames
+        self._frames = frames  # those that the links hold
         self._hold = hold
-        self._weights = weights
+        self._weights = weights  # zero where a link is not heard
+        # Each is worked out for whole frames, when a part of it is first asked for.
         self._sums: Array | None = None
         self._gaps: Array | None = None
 
     @property
     def degree(self) -> Array:
-        """Σ a_ij."""
+        """The total weight of the links that are heard: Σ a_ij."""
         incidence = self._incidence
         return incidence.degree if self._weights is incidence.weights else incidence.add_up(self._weights)
 
     def sum(self, name: str) -> Array:
-        """Σ a_ij · value_j."""
+        """The weighted sum of the neighbours' values: Σ a_ij · value_j."""
         if self._sums is None:
             self._sums = self._incidence.weighted_sum(self._frames, self._weights)
         return self._pick(self._sums, name)
 
     def gap(self, name: str) -> Array:
-        """Σ a_ij (value_i − value_j)."""
+        """How far the agent's own value is from its neighbours': Σ a_ij (value_i − value_j)."""
         if self._gaps is None:
             self._gaps = self.degree * self._own - self._incidence.weighted_sum(self._frames, self._weights)
         return self._gaps[..., self._columns[name]]
 
     def total(self, name: str) -> Array:
-        """value_i + Σ value_j, whatever the weights."""
+        """The plain sum over the agent and its in-neighbours, whatever the weights: value_i + Σ value_j."""
         total: Array = self._pick(self._own, name) + self.add_up(self.each(name) * (self._weights > 0))
         return total
 
     def mean(self, name: str) -> Array:
-        """The plain average of the agent and its in-neighbours."""
+        """The plain average over the agent and its in-neighbours, whatever the weights."""
         mean: Array = self.total(name) / (1 + self.add_up(np.sign(self._weights)))
         return mean
 
     def max(self, name: str) -> Array:
-        """The largest value_j, or −∞ where nobody is heard."""
+        """The largest value_j in each coordinate, or −∞ where nobody is heard. The agent's own is not among them."""
         if self._weights is self._incidence.weights:
             return self._incidence.largest(self.each(name))
         return self._incidence.largest(np.where(self._weights > 0, self.each(name), -np.inf))
@@ -86,12 +93,12 @@ class Inbox:
     @property
     def age(self) -> Array:
         """The a_ij-weighted mean age of the held frames, in seconds."""
-        ages = self._by_link(self._hold.age, 0)
-        age: Array = self.add_up(self._weights * ages) / np.maximum(self.degree, 1e-300)
+        ages = self._in_seconds(self._hold.age[self._row])
+        age: Array = self.add_up(self._weights * ages) / np.maximum(self.degree, TINY)
         return age
 
     def each(self, name: str) -> Array:
-        """By link: value_j."""
+        """By link: value_j. It means nothing where `heard` is false."""
         return self._pick(self._frames, name)
 
     @property
@@ -107,29 +114,29 @@ class Inbox:
     @property
     def silence(self) -> Array:
         """By link: seconds since it last delivered a newer frame."""
-        return self._by_link(self._hold.silence, 1)
+        return self._in_seconds(self._hold.silence[self._row + 1])  # which has an extra first row
 
     @property
     def silence_before(self) -> Array:
         """By link: `silence` as it was one step ago."""
-        return self._by_link(self._hold.silence, 0)
+        return self._in_seconds(self._hold.silence[self._row])
 
     def to_links(self, values: Array) -> Array:
-        """By link: the reader's own value."""
+        """By link: the row of `values`, which is (runs, agents, k), that belongs to the link's reader."""
         return values.take(self._incidence.targets, axis=1)
 
     def add_up(self, by_link: Array) -> Array:
-        """The plain sum of a value by link over each agent's in-links."""
+        """For each agent, the plain sum over its in-links of an array by link. Links that are not heard count too."""
         return self._incidence.add_up(by_link)
 
     def only(self, by_link: Array) -> "Inbox":
-        """The inbox without the links where `by_link` is false."""
+        """A new inbox that hears only the links where `by_link`, which is (runs, links, 1), is true."""
         if by_link.all():
             return self
         return Inbox(
             self._incidence,
             self._columns,
-            self._seconds,
+            self._step_size,
             self.step,
             self._own,
             self._frames,
@@ -140,7 +147,10 @@ class Inbox:
     def _pick(self, frames: Array, name: str) -> Array:
         return frames[..., self._columns[name]]
 
-    def _by_link(self, steps: Array, offset: int) -> Array:
-        row = steps[self.step - self._hold.first + offset]
-        seconds: Array = row.reshape(self._weights.shape) * self._seconds
+    @property
+    def _row(self) -> int:
+        return self.step - self._hold.first
+
+    def _in_seconds(self, steps_by_link: Array) -> Array:
+        seconds: Array = steps_by_link.reshape(self._weights.shape) * self._step_size
         return seconds

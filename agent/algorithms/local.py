@@ -1,71 +1,106 @@
 """What an algorithm knows of its own agent."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from agent.arrays import Array
 from agent.brief import Brief
 from agent.costs.bank import CostBank
-from agent.costs.constraints import Regulariser
+from agent.costs.constraints import AgentRegularisers
 from agent.randomness import normal, stream_key, uniform
 
 
 class Local:
-    """Arrays are (runs, agents, k): a process has one run and one agent. The cost's parts include the gain."""
+    """An algorithm's `self.me`. Arrays are (runs, agents, k), and the cost includes the gain.
 
-    def __init__(self, runs: Sequence[Sequence[Brief]], costs: CostBank, gain: Any) -> None:
-        self._runs, self._costs, self._gain, first = runs, costs, gain, runs[0][0]
-        self._regulariser = Regulariser(first.constraint, first.l1)
-        self.h, self.time = first.step_size, 0.0
-        self.x0, self.v0 = (np.array([[getattr(brief, key) for brief in run] for run in runs]) for key in ("x0", "v0"))
-        self.gradient = costs.gradient if np.all(gain == 1) else lambda x: gain * costs.gradient(x)
-        # Keyed by id: 1 for the agent itself, 0 for every other.
-        self.unit: Array = np.broadcast_to(np.eye(len(runs[0])), (len(runs), len(runs[0]), len(runs[0])))
-        self.told = {name: np.array([[[brief.told[name]] for brief in run] for run in runs]) for name in first.told}
-        self.in_degree = np.array([[[float(len(brief.links))] for brief in run] for run in runs])
-        self.constrained = self._regulariser.active  # there is a set or a penalty, so `prox` does something
-        self._moment, self._draws = (0, "start"), 0
+    Attributes:
+        h: The Euler step, in seconds.
+        time: The simulated time of the present step.
+        x0: The agent's start.
+        v0: The start of its dual variable, for algorithms that have one.
+        unit: A keyed vector: 1 for the agent itself, and 0 for every other id.
+        in_degree: How many in-links it has, whatever their weights.
+        told: What the algorithm's `told` asks for, by name.
+        constrained: Whether there is a constraint or an L1 penalty, so that `prox` does something.
+        gradient: Takes points x, and gives the gradient of each agent's own cost at its own point.
+    """
+
+    def __init__(self, runs: Sequence[Sequence[Brief]], costs: CostBank, gain: float | Array) -> None:
+        self._runs = runs
+        self._costs = costs
+        self._gain = gain
+        briefs = runs[0]
+        self._regularisers = AgentRegularisers([(brief.constraint, brief.l1) for brief in briefs])
+
+        self.h = briefs[0].step_size
+        self.time = 0.0
+        self.x0 = self._by_agent(lambda brief: brief.x0)
+        self.v0 = self._by_agent(lambda brief: brief.v0)
+        self.unit: Array = np.broadcast_to(np.eye(len(briefs)), (len(runs), len(briefs), len(briefs)))
+        self.in_degree = self._by_agent(lambda brief: [float(len(brief.links))])
+        self.told = {name: np.array([[[brief.told[name]] for brief in run] for run in runs]) for name in briefs[0].told}
+        self.constrained = self._regularisers.active
+        # An attribute, since it is called at every step, and the usual gain of 1 then costs nothing.
+        self.gradient: Callable[[Array], Array] = (
+            costs.gradient if np.all(gain == 1) else lambda x: gain * costs.gradient(x)
+        )
+        self._call = (0, "start")  # the step, and the algorithm's method, that is under way
+        self._draws_in_call = 0
 
     @staticmethod
     def own(keyed: Array) -> Array:
-        """The agent's own entry of a vector that is keyed by id."""
+        """The agent's own entry of a vector that is keyed by id, as (runs, agents, 1)."""
         return keyed.diagonal(0, 1, 2)[..., None]
 
     def value(self, x: Array) -> Array:
+        """Each agent's own cost at its own point, as (runs, agents, 1)."""
         value: Array = self._gain * self._costs.value(x)[..., None]
         return value
 
     def hessian(self, x: Array) -> Array:
-        """(runs, agents, n, n)."""
+        """The Hessian of each agent's own cost at its own point, as (runs, agents, n, n)."""
         hessian: Array = np.asarray(self._gain)[..., None] * self._costs.hessian(x)
         return hessian
 
     def prox(self, x: Array, step: Array | float) -> Array:
-        """The proximal map of the set and the agent's share of the penalty, for the step that took the gradient."""
-        return self._regulariser.prox(x, step * self._gain) if self.constrained else x
+        """Applies the agent's share of the L1 penalty, and projects onto its constraint.
+
+        Args:
+            x: The point after a gradient step.
+            step: The factor by which that step multiplied the gradient. With 0, this only projects.
+
+        Returns:
+            The point of the constraint's set that minimises step × penalty + ½‖s − x‖².
+        """
+        return self._regularisers.prox(x, step * self._gain) if self.constrained else x
 
     def uniform(self, count: int = 1) -> Array:
-        """Fresh draws in [0, 1), from the seed, the agent and the step. They agree on both engines."""
-        return uniform(*self._stream(count))
+        """`count` fresh draws in [0, 1). They depend on the seed, the agent and the step, and so on no engine."""
+        return uniform(*self._next_stream(count))
 
     def normal(self, count: int = 1) -> Array:
-        """Likewise, from N(0, 1)."""
-        return normal(*self._stream(count))
+        """As `uniform`, but from the normal distribution with mean 0 and variance 1."""
+        return normal(*self._next_stream(count))
 
-    def begin(self, step: int, call: str) -> None:
-        """The engine's notice that `start` or `step` is about to be called."""
-        self.time, self._moment, self._draws = step * self.h, (step, call), 0
+    def begin(self, step: int, method: str) -> None:
+        """The engine's notice that the algorithm's `start` or `step` is about to be called."""
+        self.time = step * self.h
+        self._call = (step, method)
+        self._draws_in_call = 0
         if self._costs.moves:
             self._costs.set_time(self.time)
 
-    def _stream(self, count: int) -> tuple[Array, Array]:
-        self._draws += 1
-        keys = self._keys ^ np.uint64(stream_key(*self._moment, self._draws))
+    def _by_agent(self, read: Callable[[Brief], Sequence[float]]) -> Array:
+        return np.array([[read(brief) for brief in run] for run in self._runs])
+
+    def _next_stream(self, count: int) -> tuple[Array, Array]:
+        """The keys and the counters of the next draws."""
+        self._draws_in_call += 1
+        keys = self._agent_keys ^ np.uint64(stream_key(*self._call, self._draws_in_call))
         return keys, np.arange(count, dtype=np.uint64)
 
     @cached_property
-    def _keys(self) -> Array:
+    def _agent_keys(self) -> Array:
         return np.array([[[stream_key(brief.seed, brief.id, "own")] for brief in run] for run in self._runs], np.uint64)

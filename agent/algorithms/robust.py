@@ -1,3 +1,5 @@
+"""The published algorithm, changed so that it stays exact on bad links."""
+
 import math
 from collections import defaultdict
 from collections.abc import Mapping
@@ -7,15 +9,16 @@ import numpy as np
 from agent.algorithms.base import FaultTolerant
 from agent.algorithms.inbox import Inbox
 from agent.algorithms.parts.damping import damped_steps
-from agent.algorithms.parts.epochs import Review, review_links, start_epochs, start_over
-from agent.algorithms.parts.primal_dual import start_primal_dual, step_primal_dual
+from agent.algorithms.parts.epochs import EPOCH_PARTS, Review, review_links, start_epochs, start_over
+from agent.algorithms.parts.primal_dual import PRIMAL_DUAL_PARTS, start_primal_dual, step_primal_dual
 from agent.algorithms.parts.running_sums import collect, in_epoch
-from agent.algorithms.parts.steepness import COST_SCALE, probe_steepness, track_curvature, track_scale
+from agent.algorithms.parts.steepness import COST_SCALE, STEEPNESS_PARTS, probe_steepness, track_curvature, track_scale
 from agent.arrays import State, squared_norm
 from agent.errors import InputError
 from agent.ranges import POSITIVE, POSITIVE_TIME
 
 FAINT_MASS = 1e-7  # below this, rounding in the running sums would show in w
+LEAST_OWN_WEIGHT = 1e-100  # the gradient is divided by it
 
 
 class Robust(FaultTolerant):
@@ -23,17 +26,28 @@ class Robust(FaultTolerant):
 
     The same equations, with five local changes:
 
-    1. frames carry running sums W of w, so a late or lost frame loses no mass;
+    1. frames carry running sums of w, so a late or lost frame loses no mass;
     2. the agents agree on the scale of their costs, and divide it out;
     3. the step of x, v and σ is damped where the system is stiff,
     4. and where the held frames are stale;
     5. w starts over, under a new epoch, when the network changes.
+
+    The running sums are those of Hadjicostis, Vaidya and Domínguez-García, doi:10.1109/TAC.2015.2471695.
     """
 
     name = "robust"
-    shared = ("x", "v", "scale", "epoch", "W")
+    state_parts = {
+        **PRIMAL_DUAL_PARTS,
+        "w": "the mass that it holds of each id's unit",
+        "sent_w": "the running sum of that mass as it was sent",
+        "counted_w": "the weighted sum of its in-neighbours' running sums, as far as it has taken them in",
+        "own_weight": "its own unit's share of w, which tends to ξ_i",
+        **EPOCH_PARTS,
+        **STEEPNESS_PARTS,
+    }
+    shared = ("x", "v", "scale", "epoch", "sent_w")
     exact = ("scale", "epoch")  # both spread as maxima, which noise would only ever raise
-    keyed = ("w", "W", "counted")
+    keyed = ("w", "sent_w", "counted_w")
     defaults = {"sigma0": 1.0, "patience": math.inf}
     ranges = {"sigma0": POSITIVE, "patience": POSITIVE_TIME}
     proximal = True
@@ -44,50 +58,62 @@ class Robust(FaultTolerant):
 
     def step(self, state: State, inbox: Inbox) -> State:
         review = review_links(inbox, state, self.parameters["patience"])
-        inbox, gradient = review.inbox, self.me.gradient(state["x"])
+        inbox = review.inbox
+        gradient = self.me.gradient(state["x"])
         steepness = track_scale(state, gradient, inbox.max("scale"))
         steepness |= track_curvature(state, gradient, steepness["scale"])
 
-        ids_heard = (state["W"] > 0).sum(axis=-1, keepdims=True)
-        z = state["ratio"] * ids_heard * np.maximum(1, steepness["scale"] / COST_SCALE)
+        ids_heard = (state["sent_w"] > 0).sum(axis=-1, keepdims=True)
+        divisor = state["own_weight"] * ids_heard * np.maximum(1, steepness["scale"] / COST_SCALE)
         rho = squared_norm(inbox.gap("x"))
-        steps = damped_steps(self.me.h, review.degree, state["sigma"], rho, steepness["curvature"] / z, inbox.age)
+        curvature = steepness["curvature"] / divisor
+        dual_step, x_step = damped_steps(self.me.h, review.degree, state["sigma"], rho, curvature, inbox.age)
         return {
-            **step_primal_dual(self.me, state, inbox, gradient, z, *steps),
+            **step_primal_dual(self.me, state, inbox, gradient, divisor, dual_step, x_step),
             **steepness,
-            **self._estimate(state, review),
+            **self._estimate_own_weight(state, review),
         }
 
     def observe(self, state: State) -> State:
-        return {"v": state["v"], "sigma": state["sigma"], "own_weight": state["ratio"]}
+        return {name: state[name] for name in ("v", "sigma", "own_weight")}
 
     @classmethod
     def check_network(cls, weights: Mapping[tuple[str, str], float], step_size: float) -> None:
-        degrees = defaultdict[str, float](float)
+        in_weights = defaultdict[str, float](float)
         for (_, target), weight in weights.items():
-            degrees[target] += weight
-        degree, name = max((degree, name) for name, degree in degrees.items())
-        if step_size * degree >= 1:
-            unit = 10.0 ** (math.floor(math.log10(1 / degree) - 1e-9) - 2)  # of the third significant digit
-            largest = (math.ceil(1 / degree / unit - 1e-9) - 1) * unit
+            in_weights[target] += weight
+        largest, agent = max((weight, agent) for agent, weight in in_weights.items())
+        if step_size * largest >= 1:
             raise InputError(
                 f"run.step: {step_size:g} is too large for robust, which needs step × in-weight < 1, and the "
-                f"in-weight of agent {name} is {degree:g}. The largest step that works is just under "
-                f"{1 / degree:.6g}, such as {largest:.3g}."
+                f"in-weight of agent {agent} is {largest:g}. The largest step that works is just under "
+                f"{1 / largest:.6g}, such as {_three_digits_below(1 / largest):.3g}."
             )
 
     def _fresh_estimate(self) -> State:
         unit = self.me.unit
-        return {"w": unit, "W": self.me.h * unit, "counted": 0 * unit, "ratio": self.me.own(unit)}
+        return {"w": unit, "sent_w": self.me.h * unit, "counted_w": 0 * unit, "own_weight": self.me.own(unit)}
 
-    def _estimate(self, state: State, review: Review) -> State:
-        """`ratio` tends to ξ_i."""
-        h, (inbox, degree, epoch, dropped) = self.me.h, review
-        if (epoch > state["epoch"]).any():
-            state = start_over(state, epoch, self._fresh_estimate())
-        arrived, counted = collect(in_epoch(inbox, epoch), "W", state["counted"])
-        w = (1 - h * degree) * state["w"] + arrived
+    def _estimate_own_weight(self, state: State, review: Review) -> State:
+        h = self.me.h
+        if (review.epoch > state["epoch"]).any():
+            state = start_over(state, review.epoch, self._fresh_estimate())
+        arrived, counted = collect(in_epoch(review.inbox, review.epoch), "sent_w", state["counted_w"])
+        w = (1 - h * review.degree) * state["w"] + arrived
         mass = w.sum(axis=-1, keepdims=True)
-        # Through a long silence w drains away, and the last sound ratio stands.
-        ratio = np.where(mass > FAINT_MASS, np.maximum(self.me.own(w) / mass, 1e-100), state["ratio"])
-        return {"w": w, "W": state["W"] + h * w, "counted": counted, "ratio": ratio, "epoch": epoch, "dropped": dropped}
+        own_share = np.maximum(self.me.own(w) / mass, LEAST_OWN_WEIGHT)
+        return {
+            "w": w,
+            "sent_w": state["sent_w"] + h * w,
+            "counted_w": counted,
+            # Through a long silence w drains away, and the last sound estimate stands.
+            "own_weight": np.where(mass > FAINT_MASS, own_share, state["own_weight"]),
+            "epoch": review.epoch,
+            "dropped": review.dropped,
+        }
+
+
+def _three_digits_below(bound: float) -> float:
+    rounding = 1e-9
+    third_digit = 10.0 ** (math.floor(math.log10(bound) - rounding) - 2)
+    return (math.ceil(bound / third_digit - rounding) - 1) * third_digit

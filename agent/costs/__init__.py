@@ -1,7 +1,7 @@
-"""The kinds of cost, by name. A brief holds a cost as a JSON table with a `kind`."""
+"""The kinds of cost, by name."""
 
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterable
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from agent.costs.base import Cost
 from agent.costs.dispatch import Dispatch
 from agent.costs.fitting import Huber, LeastSquares, Logistic
 from agent.costs.function import Function
+from agent.costs.spec import EXPRESSION, FUNCTION, CostSpec
 from agent.errors import InputError
 from agent.usercode import find_function, remember_source
 
@@ -21,17 +22,26 @@ BUILT_IN: dict[str, type[Cost]] = {
     "average": Average,
 }
 COSTS = dict(BUILT_IN)
-EXPRESSION, FUNCTION = "expression", "function"  # given as text and as a callable, not as tables
-# A plugin may take any later name, since it may have had it first.
+# The names of the first release. A plugin may take any later one, since it may have had it first.
 RESERVED = (EXPRESSION, FUNCTION, "huber", "least-squares", "logistic")
 
 CostClass = TypeVar("CostClass", bound=type[Cost])
 
 
 def register_cost(kind: str) -> Callable[[CostClass], CostClass]:
-    """A class decorator that makes a `Cost` available as `{ kind = "...", ... }`.
+    """Gives a class decorator that makes a `Cost` available in scenarios, as `{ kind = "...", ... }`.
 
-    The table's other keys go to the constructor. `data` and `target` arrive as the agent's own rows.
+    The other keys of that table go to the class's constructor. `data` and `target` arrive as arrays of the agent's
+    own rows. A plugin may take the name `dispatch` or `average`. Runs then warn of it, and record it.
+
+    Args:
+        kind: The name, in any letter case.
+
+    Returns:
+        The decorator, which returns the class itself.
+
+    Raises:
+        InputError: The name is not text, or is reserved.
     """
     if not isinstance(kind, str):
         raise InputError('register_cost needs a name, as in @consensim.register_cost("mine").')
@@ -46,24 +56,24 @@ def register_cost(kind: str) -> Callable[[CostClass], CostClass]:
     return register
 
 
-def traits_of(spec: Mapping[str, Any]) -> type[Cost]:
+def traits_of(kind: str) -> type[Cost]:
     """The class to read a cost's traits from. A plugin's need not be a `Cost`, and then has none."""
-    kind = COSTS.get(spec["kind"], Cost)
-    return kind if isinstance(kind, type) and issubclass(kind, Cost) else Cost
+    registered = COSTS.get(kind, Cost)
+    return registered if isinstance(registered, type) and issubclass(registered, Cost) else Cost
 
 
 def is_plugin(kind: str) -> bool:
     return kind in COSTS and COSTS[kind] is not BUILT_IN.get(kind)
 
 
-def function_names(specs: Iterable[Mapping[str, Any]]) -> list[str]:
-    return sorted({spec["name"] for spec in specs if spec["kind"] == FUNCTION})
+def function_names(specs: Iterable[CostSpec]) -> list[str]:
+    return sorted({spec.function_name for spec in specs if spec.kind == FUNCTION})
 
 
-def build_cost(spec: Mapping[str, Any]) -> Cost:
+def build_cost(spec: CostSpec) -> Cost:
     """Any kind but an expression, which `CostBank` compiles together with its fellows."""
-    if spec["kind"] == FUNCTION:
-        return Function(find_function(spec["name"]))
-    arguments = {key: value for key, value in spec.items() if key != "kind"}
-    arguments |= {key: np.array(spec[key], dtype=float) for key in ("data", "target") if key in spec}
-    return COSTS[spec["kind"]](**arguments)
+    if spec.kind == FUNCTION:
+        return Function(find_function(spec.function_name))
+    # In an agent process these have come through JSON, as lists.
+    rows = {key: np.array(spec.arguments[key], dtype=float) for key in ("data", "target") if key in spec.arguments}
+    return COSTS[spec.kind](**{**spec.arguments, **rows})

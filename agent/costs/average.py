@@ -1,3 +1,5 @@
+"""The cost whose optimum is the average of the starts."""
+
 from collections.abc import Sequence
 
 import numpy as np

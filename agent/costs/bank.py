@@ -1,107 +1,146 @@
 """The costs of several agents, evaluated together."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from agent.arrays import Array
-from agent.costs import EXPRESSION, FUNCTION, build_cost, is_plugin, traits_of
+from agent.costs import build_cost, is_plugin, traits_of
+from agent.costs.differences import gradient_slopes, symmetrised
 from agent.costs.function import takes_time
+from agent.costs.spec import EXPRESSION, FUNCTION, CostSpec
 from agent.errors import UserCodeError
 from agent.usercode import find_function
 
 if TYPE_CHECKING:
     from agent.costs.expressions.compiling import Call, Part
 
-FORMULAS_PER_CALL, INPUTS_PER_CALL = 16, 1000  # SymEngine compiles in a time that grows with the inputs squared
+# SymEngine compiles in a time that grows with the square of the inputs, so formulas are compiled in groups.
+FORMULAS_PER_CALL = 16
+INPUTS_PER_CALL = 1000
 # LLVM code is ten times faster, but costs milliseconds to compile and megabytes to load.
-COMPILED_AGENTS = range(2, 65)
-COMPILED_INPUTS = 512
-NUDGE = 1e-6  # of the differences that stand in for a Hessian, relative to 1 + |x|
+LLVM_AGENTS = range(2, 65)
+LLVM_INPUTS = 512
+NUDGE = 1e-6  # of the differences that stand in for a Hessian
 
 
-def moves(spec: Mapping[str, Any], dimension: int) -> bool:
+def moves(spec: CostSpec, dimension: int) -> bool:
     """Whether the cost depends on the time."""
-    if spec["kind"] == EXPRESSION:
+    if spec.kind == EXPRESSION:
         from agent.costs.expressions.formula import formula  # only agents with an expression pay for SymEngine
 
-        return formula(spec["text"], dimension, spec["position"], False).moves
-    return takes_time(find_function(spec["name"])) if spec["kind"] == FUNCTION else traits_of(spec).moves is True
+        return formula(spec.text, dimension, spec.position, False).moves
+    if spec.kind == FUNCTION:
+        return takes_time(find_function(spec.function_name))
+    return traits_of(spec.kind).moves is True
 
 
 class CostBank:
-    """Maps points of (runs, agents, n) to each agent's value, gradient or Hessian at its own point."""
+    """Maps points of (runs, agents, n) to each agent's value, gradient or Hessian at its own point.
+
+    Expressions are compiled, several to a call. Every other cost is an object. Agents go by their position.
+
+    Args:
+        specs: Each agent's cost.
+        dimension: The number of coordinates.
+        stepping: The gradients will be called at every step of a run, and are worth compiling well.
+        smoothed: The kinks of expressions are rounded off over `kink_width`.
+    """
 
     def __init__(
-        self, specs: Sequence[Mapping[str, Any]], dimension: int, *, stepping: bool = False, smoothed: bool = False
+        self, specs: Sequence[CostSpec], dimension: int, *, stepping: bool = False, smoothed: bool = False
     ) -> None:
-        """With `stepping`, gradients are worth compiling. `smoothed` expressions have kinks of `kink_width`."""
-        self.agents, self.dimension, self.kink_width, self._time = len(specs), dimension, 0.0, 0.0
-        self.objects = {at: build_cost(spec) for at, spec in enumerate(specs) if spec["kind"] != EXPRESSION}
-        moving = [at for at, spec in enumerate(specs) if moves(spec, dimension)]
-        self.moves, self._moving = bool(moving), [self.objects[at] for at in moving if at in self.objects]
-        self.plugins = [at for at, spec in enumerate(specs) if is_plugin(spec["kind"])]
-        self._written = [at for at in range(len(specs)) if at not in self.objects]
-        self._texts = tuple((specs[at]["text"], dimension, specs[at]["position"]) for at in self._written)
-        self._llvm = stepping and len(specs) in COMPILED_AGENTS and len(specs) * dimension <= COMPILED_INPUTS
-        self._smoothed, self._per_call = smoothed, max(1, min(FORMULAS_PER_CALL, INPUTS_PER_CALL // dimension))
-        self._calls: dict[str, list[tuple[list[int], Call]]] = {}
-        self.gradient: Callable[[Array], Array] = lambda x: self._evaluate("gradient", x, x.shape[-1:])
-        if not self.objects and len(self._written) <= self._per_call:  # the usual case, and the hot one
-            call = self._calls_for("gradient")[0][1]
-            self.gradient = lambda x: call(x, self._time, self.kink_width)
+        self.agents = len(specs)
+        self.dimension = dimension
+        self.kink_width = 0.0
+        self._time = 0.0
+        self._smoothed = smoothed
+        self._use_llvm = stepping and self.agents in LLVM_AGENTS and self.agents * dimension <= LLVM_INPUTS
+
+        self._expressions = {agent: spec for agent, spec in enumerate(specs) if spec.kind == EXPRESSION}
+        self.objects = {agent: build_cost(spec) for agent, spec in enumerate(specs) if spec.kind != EXPRESSION}
+        self.plugins = [agent for agent, spec in enumerate(specs) if is_plugin(spec.kind)]
+        moving = [agent for agent, spec in enumerate(specs) if moves(spec, dimension)]
+        self.moves = bool(moving)
+        self._moving_objects = [self.objects[agent] for agent in moving if agent in self.objects]
+
+        self._groups = _in_groups(list(self._expressions), dimension)
+        self._calls: dict[Part, list[Call]] = {}  # one for each group, compiled at first use
+        self.gradient = self._quickest_gradient()
 
     def set_time(self, time: float) -> None:
         self._time = time
-        for cost in self._moving:
+        for cost in self._moving_objects:
             cost.time = time
 
     def value(self, x: Array) -> Array:
-        return self._evaluate("value", x, ())
+        return self._evaluate("value", x)
 
     def hessian(self, x: Array) -> Array:
-        return self._evaluate("hessian", x, (self.dimension, self.dimension))
+        return self._evaluate("hessian", x)
 
-    def parts(self, part: "Part", x: Array, shape: tuple[int, ...]) -> Iterator[tuple[list[int], Array]]:
-        """A few agents at a time, so that a sum over all need not hold them all."""
-        for agents, call in self._calls_for(part):
-            yield agents, call(x[:, agents], self._time, self.kink_width).reshape(len(x), len(agents), *shape)
+    def shape_of(self, part: "Part") -> tuple[int, ...]:
+        """At one point."""
+        return {"value": (), "gradient": (self.dimension,), "hessian": (self.dimension, self.dimension)}[part]
+
+    def in_portions(self, part: "Part", x: Array) -> Iterator[tuple[list[int], Array]]:
+        """A few agents at a time, and their results, so that a sum over all agents need not hold them all."""
+        for agents, call in zip(self._groups, self._calls_for(part), strict=True):
+            results = call(x[:, agents], self._time, self.kink_width)
+            yield agents, results.reshape(len(x), len(agents), *self.shape_of(part))
         for agent in self.objects:
-            yield [agent], self.of_object(agent, part, x[:, agent], shape)[:, None]
+            yield [agent], self._of_object(agent, part, x[:, agent])[:, None]
 
-    def of_object(self, agent: int, part: "Part", points: Array, shape: tuple[int, ...]) -> Array:
+    def outside_plugins_domains(self, x: Array) -> Array:
+        """As (runs, agents): whether an agent's cost is a plugin's, and is no number at its point."""
+        outside = np.zeros(x.shape[:2], dtype=bool)
+        for agent in self.plugins:
+            outside[:, agent] = np.isnan(self._of_object(agent, "value", x[:, agent]))
+        return outside
+
+    def _quickest_gradient(self) -> Callable[[Array], Array]:
+        """Usually all costs are expressions that share one call, and then nothing needs putting together."""
+        if self.objects or len(self._groups) > 1:
+            return lambda x: self._evaluate("gradient", x)
+        (call,) = self._calls_for("gradient")
+        return lambda x: call(x, self._time, self.kink_width)
+
+    def _evaluate(self, part: "Part", x: Array) -> Array:
+        results = np.empty((*x.shape[:2], *self.shape_of(part)))
+        for agents, portion in self.in_portions(part, x):
+            if len(agents) == 1:  # quicker than indexing by a list
+                results[:, agents[0]] = portion[:, 0]
+            else:
+                results[:, agents] = portion
+        return results
+
+    def _of_object(self, agent: int, part: "Part", points: Array) -> Array:
         cost = self.objects[agent]
         if part == "hessian" and not callable(getattr(type(cost), "hessian", None)):
-            return self._differences(agent, points)
+            return symmetrised(gradient_slopes(lambda near: self._of_object(agent, "gradient", near), points, NUDGE))
         result = np.asarray(getattr(cost, part)(points))
-        if result.shape != (len(points), *shape):
+        expected_shape = (len(points), *self.shape_of(part))
+        if result.shape != expected_shape:
             raise UserCodeError(
                 f"{type(cost).__name__}.{part} gave shape {result.shape} for points of shape "
-                f"{points.shape}. It must give {(len(points), *shape)}: work along the last axis."
+                f"{points.shape}. It must give {expected_shape}: work along the last axis."
             )
         return result
 
-    def _evaluate(self, part: "Part", x: Array, shape: tuple[int, ...]) -> Array:
-        out = np.empty((*x.shape[:2], *shape))
-        for agents, result in self.parts(part, x, shape):
-            out[:, agents if len(agents) > 1 else slice(agents[0], agents[0] + 1)] = result
-        return out
+    def _calls_for(self, part: "Part") -> list["Call"]:
+        if part not in self._calls:
+            self._calls[part] = [self._compile(group, part) for group in self._groups]
+        return self._calls[part]
 
-    def _differences(self, agent: int, points: Array) -> Array:
-        count, n = points.shape
-        nudges = NUDGE * (1 + np.abs(points))[..., None]
-        around = points[:, None] + np.concatenate([np.zeros((count, 1, n)), nudges * np.eye(n)], axis=1)
-        gradients = self.of_object(agent, "gradient", around.reshape(-1, n), (n,)).reshape(around.shape)
-        hessian = (gradients[:, 1:] - gradients[:, :1]) / nudges
-        symmetric: Array = (hessian + hessian.swapaxes(1, 2)) / 2
-        return symmetric
+    def _compile(self, group: list[int], part: "Part") -> "Call":
+        from agent.costs.expressions.compiling import compile_part  # loads SymEngine
 
-    def _calls_for(self, part: "Part") -> list[tuple[list[int], "Call"]]:
-        if part not in self._calls and self._written:
-            from agent.costs.expressions.compiling import compile_part
+        specs = [self._expressions[agent] for agent in group]
+        texts = tuple((spec.text, self.dimension, spec.position) for spec in specs)
+        return compile_part(texts, part, smoothed=self._smoothed, llvm=self._use_llvm and part == "gradient")
 
-            groups = (slice(at, at + self._per_call) for at in range(0, len(self._written), self._per_call))
-            how = {"smoothed": self._smoothed, "llvm": self._llvm and part == "gradient"}
-            self._calls[part] = [(self._written[each], compile_part(self._texts[each], part, **how)) for each in groups]
-        return self._calls.get(part, [])
+
+def _in_groups(agents: list[int], dimension: int) -> list[list[int]]:
+    size = max(1, min(FORMULAS_PER_CALL, INPUTS_PER_CALL // dimension))
+    return [agents[first : first + size] for first in range(0, len(agents), size)]

@@ -16,45 +16,120 @@ class Scaling(NamedTuple):
 
 
 class Cost(ABC):
-    """One agent's private cost. Its methods take points as the rows of a (points, n) array.
+    """One agent's private cost. Subclass it, and register the class with `register_cost`, to write your own.
 
-    It may define `hessian(s)` too, which gives (points, n, n). Otherwise differences of the gradient stand in.
+    Its methods take several points at once, as the rows of a (points, n) array. It may also define `hessian(s)`, which
+    gives (points, n, n). Otherwise differences of the gradient stand in for that.
+
+    The class attributes below are the cost's traits. None needs to be set.
+
+    Example:
+        >>> import consensim
+        >>> @consensim.register_cost("bowl")
+        ... class Bowl(consensim.Cost):
+        ...     convex = True
+        ...
+        ...     def __init__(self, centre):
+        ...         self.centre = centre
+        ...
+        ...     def value(self, s):
+        ...         return ((s - self.centre) ** 2).sum(axis=-1)
+        ...
+        ...     def gradient(self, s):
+        ...         return 2 * (s - self.centre)
+        >>> costs = {"a": {"kind": "bowl", "centre": 1}, "b": {"kind": "bowl", "centre": 5}}
+        >>> consensim.check(consensim.Scenario(["a <-> b"], costs=costs, dimension=1)).optimum
+        array([3.])
     """
 
     convex: ClassVar[bool] = False
-    reads_data: ClassVar[bool] = False  # the columns of its `data` are the coordinates
-    reads_labels: ClassVar[bool] = False  # its `target` has two values, which arrive as ±1
-    reads_columns: ClassVar[tuple[str, ...]] = ()  # the columns that its `data` must have, in this order
-    reads_start: ClassVar[str | None] = None  # the argument that gets the agent's x0
-    shared_keys: ClassVar[tuple[str, ...]] = ()  # given for the sum, so that each agent gets one Nth
-    coordinate_names: ClassVar[tuple[str, ...]] = ()  # where it fixes them
-    moves = False  # it depends on `self.time`, which is then kept at the simulated time
+    """It is convex. If every agent's cost is, the solver needs one descent only, and calls its optimum global."""
+    reads_data: ClassVar[bool] = False
+    """The columns of its `data` are the coordinates of s, and so give their number and their names."""
+    reads_labels: ClassVar[bool] = False
+    """Its `target` is a column of labels, which arrive as +1 and −1."""
+    reads_columns: ClassVar[tuple[str, ...]] = ()
+    """The columns that its `data` must have. They arrive in this order."""
+    reads_start: ClassVar[str | None] = None
+    """The argument of its constructor that gets the agent's x0."""
+    shared_keys: ClassVar[tuple[str, ...]] = ()
+    """The keys whose value is given for the summed cost, so that each of N agents gets one Nth of it."""
+    coordinate_names: ClassVar[tuple[str, ...]] = ()
+    """The names of the coordinates of s, where the cost fixes them. They also give the dimension."""
+    moves = False
+    """It depends on the time, which it reads from `self.time`."""
     time = 0.0
+    """The simulated time. It is kept up to date only where `moves` is true."""
 
     @abstractmethod
     def value(self, s: Array) -> Array:
-        """The cost at each point: (points,)."""
+        """Evaluates the cost.
+
+        Args:
+            s: The points, as (points, n).
+
+        Returns:
+            The cost at each, as (points,). NaN means that the point is outside the cost's domain.
+        """
 
     @abstractmethod
     def gradient(self, s: Array) -> Array:
-        """The gradient at each point: (points, n)."""
+        """Evaluates the gradient.
+
+        Args:
+            s: The points, as (points, n).
+
+        Returns:
+            The gradient at each, as (points, n).
+        """
 
     @classmethod
     def check_together(cls, arguments: Mapping[str, Mapping[str, Any]], *, alone: bool) -> None:
-        """Raises an InputError for arguments, by agent, that make no problem. `alone`: no agent has another kind."""
+        """Refuses costs of this kind that make no problem together. It is called when the scenario is read.
+
+        Args:
+            arguments: Those of the constructor, by the id of each agent that has this kind of cost.
+            alone: Whether no agent has a cost of another kind.
+
+        Raises:
+            InputError: With the cause and the fix.
+        """
         return
 
     @classmethod
     def check_unread_columns(cls, names: Sequence[str]) -> None:
-        """Raises an InputError if one of these columns, which `reads_columns` leaves out, casts doubt on the rest."""
+        """Refuses a table with a further column that casts doubt on what `reads_columns` mean.
+
+        Args:
+            names: The columns that are neither in `reads_columns` nor dropped. They draw a warning in any case.
+
+        Raises:
+            InputError: With the cause and the fix.
+        """
         return
 
     @classmethod
-    def in_data_units(cls, s: Array, scaling: "Scaling") -> dict[str, float] | None:
-        """A point `s` that was fitted to standardised data, in the data's own units and by name. None if unknown."""
+    def in_data_units(cls, s: Array, scaling: Scaling) -> dict[str, float] | None:
+        """Converts an estimate that was fitted to standardised data back to the data's own units.
+
+        Args:
+            s: The estimate, as (n,).
+            scaling: The `names` of the columns, with the `means` and `deviations` that they had.
+
+        Returns:
+            The summary's `coefficients`, by name. None if the cost cannot tell.
+        """
         return None
 
     @classmethod
     def outputs(cls, arguments: Mapping[str, Any], s: Array) -> dict[str, Any]:
-        """What the results say of an agent that ends at s."""
+        """Says what else the results should hold for an agent, such as a generator's output.
+
+        Args:
+            arguments: Those of the agent's constructor.
+            s: Where the agent ended, as (n,).
+
+        Returns:
+            Numbers or arrays by name, which go into the agent's entry in the summary.
+        """
         return {}

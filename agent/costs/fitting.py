@@ -1,20 +1,18 @@
-"""Costs that fit a model to an agent's rows of data.
-
-Products are stacked, one for each point, so that a point's rounding does not depend on its company.
-"""
+"""Costs that fit a model to an agent's rows of data."""
 
 from abc import abstractmethod
 
 import numpy as np
 
-from agent.arrays import Array
+from agent.arrays import Array, apply_matrix
 from agent.costs.base import Cost, Scaling
 
 
 class Huber(Cost):
     """The Huber loss between s and each row, summed over rows and columns."""
 
-    convex = reads_data = True
+    convex = True
+    reads_data = True
 
     def __init__(self, data: Array, threshold: float = 1.0) -> None:
         self._columns = np.ascontiguousarray(data.T)
@@ -43,16 +41,20 @@ class Huber(Cost):
 class LinearModel(Cost):
     """Σ loss(aᵀs, target) + ridge/2·‖s‖², where `ridge` is this agent's share. An intercept is last, and spared."""
 
-    convex = reads_data = True
+    convex = True
+    reads_data = True
     shared_keys = ("ridge",)
 
     def __init__(self, data: Array, target: Array, ridge: float = 0.0, intercept: bool = False) -> None:
-        self.data, self.target = data, target
-        self.ridges = np.where(np.arange(data.shape[1]) < data.shape[1] - intercept, ridge, 0.0)
+        self.data = data
+        self.target = target
+        self.ridges = np.full(data.shape[1], float(ridge))  # by coordinate
+        if intercept:
+            self.ridges[-1] = 0.0
 
     @abstractmethod
     def losses(self, predictions: Array) -> Array:
-        """For each row."""
+        """The loss of each row, from its prediction aᵀs."""
 
     @abstractmethod
     def slopes(self, predictions: Array) -> Array:
@@ -60,18 +62,18 @@ class LinearModel(Cost):
 
     @abstractmethod
     def curvatures(self, predictions: Array) -> Array:
-        """And their second."""
+        """The losses' second derivatives."""
 
     def value(self, s: Array) -> Array:
-        value: Array = self.losses(_apply(self.data, s)).sum(axis=-1) + np.vecdot(self.ridges * s, s) / 2
+        value: Array = self.losses(apply_matrix(self.data, s)).sum(axis=-1) + np.vecdot(self.ridges * s, s) / 2
         return value
 
     def gradient(self, s: Array) -> Array:
-        gradient: Array = self.ridges * s + _apply(self.data.T, self.slopes(_apply(self.data, s)))
+        gradient: Array = self.ridges * s + apply_matrix(self.data.T, self.slopes(apply_matrix(self.data, s)))
         return gradient
 
     def hessian(self, s: Array) -> Array:
-        weighted = self.data.T * self.curvatures(_apply(self.data, s))[..., None, :]
+        weighted = self.data.T * self.curvatures(apply_matrix(self.data, s))[..., None, :]
         hessian: Array = weighted @ self.data + np.diag(self.ridges)
         return hessian
 
@@ -104,7 +106,7 @@ class LeastSquares(LinearModel):
         return np.ones_like(predictions)
 
     def gradient(self, s: Array) -> Array:
-        gradient: Array = _apply(self._hessian, s) - self._moment
+        gradient: Array = apply_matrix(self._hessian, s) - self._moment
         return gradient
 
     def hessian(self, s: Array) -> Array:
@@ -129,8 +131,3 @@ class Logistic(LinearModel):
         small = np.exp(-np.abs(predictions))
         curvatures: Array = small / (1 + small) ** 2
         return curvatures
-
-
-def _apply(matrix: Array, points: Array) -> Array:
-    products: Array = (matrix @ points[..., None])[..., 0]
-    return products

@@ -9,6 +9,8 @@ import numpy as np
 from agent.arrays import Array
 from agent.costs.base import Cost
 
+WIDTH = 1e-4  # of a difference, relative to 1 + |s|: about where rounding and truncation balance at fourth order
+
 
 class Function(Cost):
     """`function(s)` takes one point, and returns its value or a pair of value and gradient.
@@ -31,16 +33,18 @@ class Function(Cost):
         result = self._function(point.copy())
         if isinstance(result, tuple):
             return np.full_like(point, np.nan) if np.isnan(result[0]).any() else result[1]  # NaN outside its domain
-        widths = 1e-4 * (1 + np.abs(point))
-        near, far = (
-            self.value(point + np.diag(reach * widths)) - self.value(point - np.diag(reach * widths))
-            for reach in (1, 2)
-        )
+        widths = WIDTH * (1 + np.abs(point))
+        near = self._central_differences(point, widths)
+        far = self._central_differences(point, 2 * widths)
         return (8 * near - far) / (12 * widths)
+
+    def _central_differences(self, point: Array, widths: Array) -> Array:
+        differences: Array = self.value(point + np.diag(widths)) - self.value(point - np.diag(widths))
+        return differences
 
 
 def takes_time(function: Callable[..., Any]) -> bool:
-    """Raises TypeError where it takes neither (s) nor (s, t)."""
+    """Whether it needs a second argument. Raises TypeError where it takes neither (s) nor (s, t)."""
     try:
         signature = inspect.signature(function)
     except ValueError:  # some built-in functions show none

@@ -11,13 +11,19 @@ NOTHING = -1  # held by the links of an agent that is back from a crash, until t
 
 
 class ZeroOrderHold:
-    """Consecutive steps from `first`. `held` is (steps, links), and holds frame numbers.
+    """What the links hold over some consecutive steps. Each array has a row for each step, and a column for each link.
 
-    `heard_at` is the step at which each link last delivered. It has one more row, for `first - 1`.
+    Attributes:
+        first: The step of the first row.
+        held: The number of the frame that is held, or NOTHING.
+        heard_at: The step at which the link last delivered a newer frame. It has an extra first row, for `first - 1`.
+        complete: Whether every link holds a frame at every step.
+        present: Whether the link is not absent. None where no link ever is.
+        distort: Takes a row and the held numbers, as (links, k), and gives them with noise and the like.
     """
 
-    present: Array | None = None  # as `held`, where links can be absent
-    distort: Callable[[int, Array], Array] | None = None  # gets the step's row, and the numbers as (links, k)
+    present: Array | None = None
+    distort: Callable[[int, Array], Array] | None = None
 
     def __init__(self, first: int, held: Array, heard_at: Array) -> None:
         self.first = first
@@ -25,15 +31,20 @@ class ZeroOrderHold:
         self.heard_at = heard_at
         self.complete = bool(held.min() > NOTHING)
 
+    @property
+    def stop(self) -> int:
+        """The step after that of the last row."""
+        return self.first + len(self.held)
+
     @cached_property
     def age(self) -> Array:
         """In steps; zero where nothing is held."""
-        steps = np.arange(self.first, self.first + len(self.held))[:, None]
+        steps = np.arange(self.first, self.stop)[:, None]
         age: Array = steps - self.held
         return age if self.complete else np.where(self.held == NOTHING, 0, age)
 
     @cached_property
     def silence(self) -> Array:
         """Steps since each link last delivered, with the same extra first row as `heard_at`."""
-        silence: Array = np.arange(self.first - 1, self.first + len(self.held))[:, None] - self.heard_at
+        silence: Array = np.arange(self.first - 1, self.stop)[:, None] - self.heard_at
         return silence

@@ -6,77 +6,110 @@ from functools import cache, partial
 import numpy as np
 
 from agent.arrays import Array
+from agent.errors import UserCodeError, join_some
+from agent.links.effects import BUILT_IN
 from agent.links.effects.absence import Absence
 from agent.links.hold import ZeroOrderHold
-from agent.links.settings import PERFECT, Receiver, effects_on
+from agent.links.settings import Receiver, effects_on
+from agent.links.timing import HALF_UP
 from agent.links.transmissions import HeldFrames, Transmissions
 from agent.randomness import stream_key
 
 
 class LinkModel:
-    """For the in-links of some agents, in blocks of `size` frames that can be read in any order."""
+    """For the in-links of some agents, in blocks of `size` frames that can be read in any order.
+
+    Every array has a column for each link. A frame's fate depends on the seed, its link and its number alone.
+    """
 
     def __init__(self, receivers: Sequence[Receiver], size: int) -> None:
         self.size = size
-        self._step_size, self._steps = receivers[0].step_size, receivers[0].steps
+        self._step_size = receivers[0].step_size
+        self._never = receivers[0].steps + 1  # a delay, in steps, that no frame outlives
         links = [link for receiver in receivers for link in receiver.links]
+        self._longest_delays = np.array([min(link.longest_delay(self._step_size), self._never) for link in links])
+        self.longest_delay = int(self._longest_delays.max())
+
         names = [(receiver.seed, link.source, receiver.id) for receiver in receivers for link in receiver.links]
         self._keys = cache(lambda stream: np.array([stream_key(*name, stream) for name in names], dtype=np.uint64))
-        self._standing = {name: np.array([[link.faults[name] for link in links]], dtype=float) for name in PERFECT}
-        self._changes = [(column, change) for column, link in enumerate(links) for change in link.changes]
         self._effects = [effect() for effect in effects_on(links)]
         self._distorting = [effect for effect in self._effects if effect.distorts]
-        self._switching = any(isinstance(effect, Absence) for effect in self._effects)
-        given = [*(link.faults for link in links), *({**PERFECT, **change.settings} for _, change in self._changes)]
-        self._in_order = any(effect.remembers(faults) for effect in self._effects for faults in given)
-        self._next = 0
+        self._defaults = {setting.name: setting.default for effect in self._effects for setting in effect.settings}
+        self._standing = {
+            name: np.array(
+                [[link.faults.get(name, default) for link in links]],
+                dtype=object if isinstance(default, str) else float,
+            )
+            for name, default in self._defaults.items()
+        }
+        self._changes = [(column, change) for column, link in enumerate(links) for change in link.changes]
+
+        states = [link.faults for link in links] + [{**self._defaults, **each.settings} for _, each in self._changes]
+        self._needs_order = any(effect.remembers(faults) for effect in self._effects for faults in states)
+        self._next_block = 0
 
     def block(self, index: int) -> Transmissions:
-        if self._in_order:
-            for earlier in range(self._next if self._next <= index else 0, index):
+        """What happens to the frames from `index × size` on."""
+        if self._needs_order:
+            first_needed = self._next_block if self._next_block <= index else 0
+            for earlier in range(first_needed, index):
                 self.block(earlier)
-        self._next, first = index + 1, index * self.size
-        numbers = range(first, first + self.size)
-        settings = self._settings(np.arange(first, first + self.size)[:, None], PERFECT)
-        frames = Transmissions(numbers, settings, self._keys, self._step_size, self._steps)
+        self._next_block = index + 1
+
+        numbers = range(index * self.size, (index + 1) * self.size)
+        settings = self._settings(np.arange(numbers.start, numbers.stop)[:, None], self._defaults)
+        frames = Transmissions(numbers, len(self._longest_delays), settings, self._keys, self._step_size)
         for effect in self._effects:
             effect.transmit(frames)
         frames.lost &= frames.sent
+        frames.delay = np.empty(frames.sent.shape, dtype=np.int64)
+        frames.delay[:] = np.minimum(frames.seconds / self._step_size + HALF_UP, self._never)
+        self._check_plugins_delays(frames)
         if index == 0:  # frame 0 is exchanged before the start
-            frames.delay[0], frames.sent[0], frames.lost[0] = 0, True, False
+            frames.delay[0] = 0
+            frames.sent[0] = True
+            frames.lost[0] = False
         return frames
 
     def hold(self, first: int, held: Array, heard_at: Array) -> ZeroOrderHold:
         """The hold, with what the receivers know of absent links, and what is done to the frames' numbers."""
         hold = ZeroOrderHold(first, held, heard_at)
-        if self._switching:
+        if any(isinstance(effect, Absence) for effect in self._effects):
             steps = first + np.arange(len(held))[:, None]
             hold.present = np.broadcast_to(self._settings(steps, ["absent"])["absent"] == 0, held.shape)
         if self._distorting:
             names = [setting.name for effect in self._distorting for setting in effect.settings]
-            # Frame 0 is exchanged before the start, and is spared.
-            levels = {
-                name: np.where(held > 0, level, PERFECT[name]) for name, level in self._settings(held, names).items()
-            }
-            hold.distort = partial(self._distort, held, levels)
+            met = self._settings(held, names)
+            spared_at_the_start = {name: np.where(held > 0, met[name], self._defaults[name]) for name in names}
+            hold.distort = partial(self._distort, held, spared_at_the_start)
         return hold
 
-    def _distort(self, held: Array, levels: dict[str, Array], row: int, numbers: Array) -> Array:
-        frames = HeldFrames(held[row], {name: level[row, :, None] for name, level in levels.items()}, self._keys)
+    def _distort(self, held: Array, settings: dict[str, Array], row: int, numbers: Array) -> Array:
+        frames = HeldFrames(held[row], {name: values[row, :, None] for name, values in settings.items()}, self._keys)
         for effect in self._distorting:
             numbers = effect.distort(numbers, frames)
         return numbers
 
-    def _settings(self, frames: Array, names: Iterable[str]) -> dict[str, Array]:
+    def _settings(self, numbers: Array, names: Iterable[str]) -> dict[str, Array]:
         """For frame numbers as (rows, links) or (rows, 1). A setting is (1, links) where it stands throughout."""
         settings = {name: self._standing[name] for name in names}
-        low, high = frames.min(), frames.max()
+        earliest = numbers.min()
+        latest = numbers.max()
         for column, change in self._changes:
             window = change.window
-            if window.first > high or (window.until <= low and not window.every):
+            if window.first > latest or (window.until <= earliest and not window.every):
                 continue
+            own_numbers = numbers[:, column if numbers.shape[1] > 1 else 0]
             for name in settings.keys() & change.settings.keys():
                 if settings[name] is self._standing[name]:
-                    settings[name] = np.repeat(settings[name], len(frames), axis=0)
-                settings[name][window.covers(frames[:, column % frames.shape[1]]), column] = change.settings[name]
+                    settings[name] = np.repeat(settings[name], len(numbers), axis=0)
+                settings[name][window.covers(own_numbers), column] = change.settings[name]
         return settings
+
+    def _check_plugins_delays(self, frames: Transmissions) -> None:
+        plugins = [type(effect).__name__ for effect in self._effects if type(effect) not in BUILT_IN]
+        if plugins and not ((frames.seconds >= 0).all() and (frames.delay <= self._longest_delays).all()):
+            raise UserCodeError(
+                f"{join_some(plugins)}: a frame's delay is negative, or longer than longest_delay says that it can be. "
+                "Define longest_delay(faults) to give the most seconds that transmit adds."
+            )

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
-from agent.links.effects import EFFECTS, SETTINGS
+from agent.links.effects import BUILT_IN_SETTINGS, EFFECTS, all_settings
 from agent.links.effects.base import Effect, Faults
 from agent.links.timing import FOREVER, Window, to_steps
 
-PERFECT: Faults = {name: setting.default for name, setting in SETTINGS.items()}
+PERFECT: Faults = {name: setting.default for name, setting in BUILT_IN_SETTINGS.items()}
 
 
 @dataclass(frozen=True)
@@ -21,10 +21,23 @@ class Change:
 
 @dataclass(frozen=True)
 class InLink:
+    """A link as its receiver knows it. `faults` holds every built-in setting, and those of the plugins in use."""
+
     source: str
     weight: float = 1.0
     faults: Faults = field(default_factory=lambda: PERFECT)
     changes: tuple[Change, ...] = ()
+
+    @property
+    def effects(self) -> list[type[Effect]]:
+        """Those that it has settings for, whether or not they ever act."""
+        return [effect for effect in EFFECTS.values() if effect.settings[0].name in self.faults]
+
+    @property
+    def standing_settings(self) -> dict[str, Any]:
+        """Those that `[links]` can set, as they are outside any event."""
+        names = (each.name for effect in self.effects for each in effect.settings if each.given_in == "links")
+        return {name: self.faults[name] for name in names}
 
     def faults_at(self, step: int) -> Faults:
         faults = self.faults
@@ -37,22 +50,41 @@ class InLink:
         """Each state that the link is in from step `start` to `stop - 1`."""
         if not self.changes:
             return [self.faults]
+        windows = [change.window for change in self.changes]
+        first_edges = {int(edge) for window in windows for edge in (window.first, window.until) if start < edge < stop}
+        steps = {start, *first_edges}
         # Between two steps at which anything first begins or ends, the repeating changes go round and round.
-        marks = {start, *(step for change in self.changes for step in change.window[:2] if start < step < stop)}
-        repeating = [change.window for change in self.changes if change.window.every]
-        edges = marks | {edge for window in repeating for mark in marks for edge in window.edges(mark, stop)}
-        return [self.faults_at(step) for step in sorted(edges)]
+        steps |= {edge for window in windows if window.every for step in steps for edge in window.edges(step, stop)}
+        return [self.faults_at(step) for step in sorted(steps)]
 
     def check(self) -> None:
+        """Raises an InputError if its settings ever do not go together."""
+        effects = self.effects
         for faults in self.every_setting():
-            for effect in EFFECTS:
+            for effect in effects:
                 effect.check(faults)
 
     def longest_delay(self, step_size: float) -> int:
-        if any(change.window.every for change in self.changes):  # any two repeats may meet, sooner or later
-            given = [self.faults, *(change.settings for change in self.changes)]
-            return to_steps(sum(max(each.get(key, 0) for each in given) for key in ("delay", "jitter")), step_size)
-        return max(to_steps(faults["delay"] + faults["jitter"], step_size) for faults in self.every_setting())
+        """In steps. The effects' delays add up."""
+        effects = self.effects
+        repeats = any(change.window.every for change in self.changes)
+        seconds = 0.0
+        for effect in effects:
+            states = self._every_combination(effect) if repeats else self.every_setting()
+            seconds += max(map(effect.longest_delay, states))
+        return to_steps(seconds, step_size)
+
+    def _every_combination(self, effect: type[Effect]) -> list[Faults]:
+        """The states in which any of its changes are in force together, as repeating ones may be sooner or later.
+
+        Only the effect's own settings vary, which keeps the states few.
+        """
+        own = {setting.name for setting in effect.settings}
+        states = {tuple(self.faults.items()): None}
+        for change in self.changes:
+            changed = {name: value for name, value in change.settings.items() if name in own}
+            states |= {tuple((dict(state) | changed).items()): None for state in states}
+        return [dict(state) for state in states]
 
 
 def effects_on(links: Sequence[InLink]) -> list[type[Effect]]:
@@ -62,8 +94,9 @@ def effects_on(links: Sequence[InLink]) -> list[type[Effect]]:
 
 def effects_in(states: Iterable[Faults]) -> list[type[Effect]]:
     """Those with a setting that leaves its default in one of the states."""
-    used = {name for faults in states for name, value in faults.items() if value != PERFECT.get(name)}
-    return [effect for effect in EFFECTS if any(setting.name in used for setting in effect.settings)]
+    defaults = {name: setting.default for name, setting in all_settings().items()}
+    used = {name for faults in states for name, value in faults.items() if value != defaults.get(name)}
+    return [effect for effect in EFFECTS.values() if any(setting.name in used for setting in effect.settings)]
 
 
 class Receiver(Protocol):

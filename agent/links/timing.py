@@ -1,10 +1,10 @@
-"""Time in whole steps."""
+"""Time in whole steps, and when an event is in force."""
 
 import math
 from typing import Any, NamedTuple
 
-FOREVER = 2**62
-REPEATS_SEEN = 32
+FOREVER = 2**62  # steps
+REPEATS_SEEN = 32  # of a repeating window, when looking for the states that a link passes through
 
 # Halves round up, and 0.145 / 0.01 is a half even though floats make it 14.499999999999998.
 HALF_UP = 0.5 + 1e-9
@@ -15,19 +15,29 @@ def to_steps(seconds: float, step_size: float) -> int:
 
 
 class Window(NamedTuple):
-    """Steps `first` to `until - 1`, and again each `every` steps unless that is 0."""
+    """From `first` up to just before `until`, and again after each `every` unless that is 0.
 
-    first: int
-    until: int
-    every: int = 0
+    The link model counts in steps. Figures and the live page count in seconds.
+    """
 
-    def covers(self, step: Any) -> Any:
-        """For one step, or an array of them."""
-        since = step - self.first
-        return (since >= 0) & ((since % self.every if self.every else since) < self.until - self.first)
+    first: float
+    until: float
+    every: float = 0
+
+    def covers(self, moment: Any) -> Any:
+        """For one moment, or an array of them."""
+        since_first = moment - self.first
+        since_latest = since_first % self.every if self.every else since_first
+        return (since_first >= 0) & (since_latest < self.until - self.first)
+
+    def spans(self, start: float, most: int) -> list[tuple[float, float]]:
+        """Up to `most` of its times in force, beginning with the latest to have begun by `start`."""
+        if not self.every:
+            return [(self.first, self.until)]
+        past_repeats = max(0, (start - self.first) // self.every)
+        shifts = (self.every * (past_repeats + repeat) for repeat in range(most))
+        return [(self.first + shift, self.until + shift) for shift in shifts]
 
     def edges(self, start: int, stop: int) -> list[int]:
         """The steps from `start` to `stop - 1` at which it begins or ends. Of a repeating one, only the first ones."""
-        skipped = max(0, (start - self.first) // self.every) if self.every else 0
-        shifts = (self.every * repeat for repeat in range(skipped, skipped + (REPEATS_SEEN if self.every else 1)))
-        return [edge + shift for shift in shifts for edge in (self.first, self.until) if start <= edge + shift < stop]
+        return [int(edge) for span in self.spans(start, REPEATS_SEEN) for edge in span if start <= edge < stop]

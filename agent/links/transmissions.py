@@ -1,42 +1,72 @@
 """Frames on some links, for the effects to act on."""
 
 from collections.abc import Callable, Mapping
+from typing import TypeAlias
 
 import numpy as np
 
 from agent.arrays import Array
-from agent.links.timing import HALF_UP
 from agent.randomness import normal, uniform
+
+StreamKeys: TypeAlias = Callable[[str], Array]  # from a stream's name to its key on each link
 
 
 class Transmissions:
-    """`delay` in steps, `sent` and `lost` are (frames, links). A setting is that too, or (1, links) where it stands."""
+    """A block of consecutive frames on some links. Arrays are (frames, links), or broadcast to that.
 
-    def __init__(
-        self, frames: range, settings: Mapping[str, Array], keys: Callable[[str], Array], step_size: float, steps: int
-    ) -> None:
-        self.first, self.settings = frames.start, settings
-        self._frames, self._keys, self._step_size, self._steps = frames, keys, step_size, steps
-        shape = (len(frames), settings["delay"].shape[1])
-        self.delay = np.zeros(shape, dtype=np.int64)
-        self.sent, self.lost = np.ones(shape, dtype=bool), np.zeros(shape, dtype=bool)
+    Attributes:
+        first: The number of the block's first frame.
+        step_size: The Euler step h, in seconds.
+        settings: The value of each setting that each frame meets, by name.
+        seconds: Each frame's delay so far.
+        sent: Whether each frame is sent at all.
+        lost: Whether each frame is lost.
+        delay: In whole steps. The link model sets it once all effects have acted.
+    """
+
+    delay: Array
+
+    def __init__(self, numbers: range, links: int, settings: Mapping[str, Array], keys: StreamKeys, step_size: float):
+        self.first = numbers.start
+        self.step_size = step_size
+        self.settings = settings
+        self.seconds = np.zeros((1, links))
+        self.sent = np.ones((len(numbers), links), dtype=bool)
+        self.lost = np.zeros((len(numbers), links), dtype=bool)
+        self._numbers = np.arange(numbers.start, numbers.stop, dtype=np.uint64)[:, None]
+        self._keys = keys
+
+    @property
+    def times(self) -> Array:
+        """When each frame is sent, in simulated seconds, as (frames, 1)."""
+        return self._numbers * self.step_size
 
     def uniform(self, stream: str) -> Array:
-        """Draws in [0, 1) that depend on the seed, the stream, the link and the frame alone."""
-        numbers = np.arange(self._frames.start, self._frames.stop, dtype=np.uint64)
-        return uniform(self._keys(stream), numbers[:, None])
+        """Draws in [0, 1) that depend on the seed, the name of the `stream`, the link and the frame alone."""
+        return uniform(self._keys(stream), self._numbers)
 
-    def delay_by(self, seconds: Array) -> None:
-        self.delay[:] = np.minimum(seconds / self._step_size + HALF_UP, self._steps + 1)
+    def delay_by(self, seconds: Array | float) -> None:
+        """Adds to the frames' delay. The sum over all effects is rounded to whole steps."""
+        self.seconds = self.seconds + seconds
+
+    def lose(self, which: Array) -> None:
+        """Loses the frames where `which` is true."""
+        self.lost |= which
 
 
 class HeldFrames:
-    """The frame that each link holds at one step. A setting is (links, 1), as it stood when that frame was sent."""
+    """The frame that each link holds at one step.
 
-    def __init__(self, frames: Array, settings: Mapping[str, Array], keys: Callable[[str], Array]) -> None:
-        self._frames, self.settings, self._keys = frames, settings, keys
+    Attributes:
+        settings: The value of each setting as it stood when that frame was sent, by name, as (links, 1).
+    """
+
+    def __init__(self, numbers: Array, settings: Mapping[str, Array], keys: StreamKeys) -> None:
+        self.settings = settings
+        self._numbers = numbers
+        self._keys = keys
 
     def normal(self, stream: str, count: int) -> Array:
-        """(links, count) draws that depend on the seed, the stream, the link and the frame alone."""
-        counters = self._frames.clip(0)[:, None] * count + np.arange(count)
+        """(links, count) draws from N(0, 1). They depend on the seed, the `stream`, the link and the frame alone."""
+        counters = self._numbers.clip(0)[:, None] * count + np.arange(count)
         return normal(self._keys(stream)[:, None], counters.astype(np.uint64))

@@ -13,12 +13,16 @@ from typing import Any, TypeVar
 
 import aiomqtt
 
-from agent.errors import BrokerError, listing
+from agent.errors import BrokerError, join_some
 from agent.mqtt.access import Access
 from agent.mqtt.direct_client import DirectClient
 
 CONNECT_SECONDS = 4.0
-BACKOFF_SECONDS = (0.05, 1.0)
+# Between attempts to connect, the pause doubles from the first of these to the second.
+SHORTEST_PAUSE_SECONDS = 0.05
+LONGEST_PAUSE_SECONDS = 1.0
+LONGEST_KEEPALIVE_SECONDS = 0xFFFF  # that MQTT can express
+LOGIN_REFUSED_CODES = (4, 5, 134, 135)  # a bad login, and no authorisation: in MQTT 3.1.1, and in 5
 KEEPALIVE_MARGIN_SECONDS = 5
 TOPICS_PER_REQUEST = 8  # AWS IoT Core allows no more
 FIRST_FAILURE_CODE = 0x80  # of a subscription's result
@@ -49,7 +53,11 @@ class Connection:
         timeout: float,
         will: tuple[str, bytes] | None = None,
     ) -> None:
-        self._access, self._topics, self._timeout, self._will = access, topics, timeout, will
+        """`will` is the topic and the payload that the broker publishes if the connection breaks."""
+        self._access = access
+        self._topics = topics
+        self._timeout = timeout
+        self._will = will
         self._identifier = f"consensim{secrets.token_hex(7)}"  # MQTT 3.1.1 promises only 23 letters and digits
         self._deliver = deliver
         self._client: DirectClient | None = None
@@ -75,16 +83,17 @@ class Connection:
 
     async def maintain(self) -> None:
         """Stays connected until cancelled."""
-        pause = BACKOFF_SECONDS[0]
+        pause = SHORTEST_PAUSE_SECONDS
         while True:
-            since = self.changed_at
+            reconnections_before = self.reconnections
             try:
                 await self._connect(stay=True)
             except BrokerError as error:
                 self.trouble = str(error)
             if (task := asyncio.current_task()) and task.cancelling():
                 return  # the client's own clean-up can swallow a cancellation
-            pause = BACKOFF_SECONDS[0] if self.changed_at != since else min(2 * pause, BACKOFF_SECONDS[1])
+            was_connected = self.reconnections > reconnections_before
+            pause = SHORTEST_PAUSE_SECONDS if was_connected else min(2 * pause, LONGEST_PAUSE_SECONDS)
             await asyncio.sleep(pause)
 
     async def _connect(self, *, stay: bool) -> None:
@@ -99,7 +108,7 @@ class Connection:
             will=aiomqtt.Will(*self._will) if self._will else None,
             timeout=CONNECT_SECONDS,
             # A slow gradient blocks the loop, and the broker must not give up on us before the recorder does.
-            keepalive=min(math.ceil(self._timeout) + KEEPALIVE_MARGIN_SECONDS, 0xFFFF),
+            keepalive=min(math.ceil(self._timeout) + KEEPALIVE_MARGIN_SECONDS, LONGEST_KEEPALIVE_SECONDS),
             tls_context=_tls_context(access.ca_file) if access.tls else None,
             socket_options=_socket_options(self._timeout),
         )
@@ -111,14 +120,18 @@ class Connection:
                 if stay:
                     await self._subscribe(client)
                     self.reconnections += 1
-                    self._client, self.changed_at = client, time.monotonic()
+                    self._use(client)
                     self.on_connect()
                     await anext(client.messages)  # ends with the connection: nothing is queued
         except (aiomqtt.MqttError, OSError) as error:
             raise BrokerError(_explain(error, access)) from None
         finally:
             if self._client is not None:
-                self._client, self.changed_at = None, time.monotonic()
+                self._use(None)
+
+    def _use(self, client: DirectClient | None) -> None:
+        self._client = client
+        self.changed_at = time.monotonic()
 
     async def _subscribe(self, client: DirectClient) -> None:
         refused = []
@@ -130,7 +143,7 @@ class Connection:
                     refused.append(topic)
         if refused:
             self.refusal = (
-                f"The broker at {self._access.address} refused a subscription to {listing(refused, 3)}. "
+                f"The broker at {self._access.address} refused a subscription to {join_some(refused, 3)}. "
                 "Let this login read consensim/# in the broker's access list, and check its limit on subscriptions."
             )
 
@@ -145,12 +158,14 @@ def _tls_context(ca_file: str | None) -> ssl.SSLContext:
 def _socket_options(timeout: float) -> list[tuple[int, int, int]]:
     options = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
     if sys.platform == "linux":  # a connection that a network cut has killed must be noticed in time to make another
-        options.append((socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, int(1000 * min(max(1, timeout / 3), 10))))
+        seconds = min(max(1, timeout / 3), 10)
+        options.append((socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, int(1000 * seconds)))
     return options
 
 
 def _explain(error: Exception, access: Access) -> str:
-    cause, broker = error.__context__ or error, f"the broker at {access.address}"
+    cause = error.__context__ or error
+    broker = f"the broker at {access.address}"
     if isinstance(cause, ssl.SSLCertVerificationError):
         fix = (
             f"Check that {access.ca_file} is the CA that signed it" if access.ca_file else "Give its CA with --ca-file"
@@ -163,7 +178,7 @@ def _explain(error: Exception, access: Access) -> str:
         return f"Nothing listens at {access.address}: the connection was refused. Start the broker, or check the port."
     if isinstance(cause, socket.gaierror):
         return f"The host name '{access.host}' is not known. Check the broker's URL."
-    if isinstance(error, aiomqtt.MqttCodeError) and error.rc in (4, 5, 134, 135):
+    if isinstance(error, aiomqtt.MqttCodeError) and error.rc in LOGIN_REFUSED_CODES:
         who = f"the password of user '{access.username}'" if access.username else "a client with no user name"
         return (
             f"The broker at {access.address} refused {who}. "

@@ -5,7 +5,7 @@ from typing import Any
 
 import aiomqtt
 
-MAX_UNSENT = 1000
+MAX_UNSENT = 1000  # messages that may wait for a broker that is not reading; further ones are dropped
 
 
 class DirectClient(aiomqtt.Client):
@@ -21,6 +21,7 @@ class DirectClient(aiomqtt.Client):
         paho.disable_logger()
 
     def send(self, topic: str, payload: bytes) -> bool:
+        """Writes to the socket at once, and asks the event loop for help only if some is left over."""
         paho = self._client
         self._unsent = self._unsent + 1 if paho.want_write() else 0
         if self._unsent > MAX_UNSENT or paho.socket() is None:

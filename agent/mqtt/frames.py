@@ -14,7 +14,10 @@ import numpy as np
 from agent.arrays import Array
 from agent.randomness import stream_key
 
-MAGIC, VERSION = b"CS", 1
+MAGIC = b"CS"
+VERSION = 1
+NUMBER = np.dtype("<f8")
+FEW_NUMBERS = 100  # below this, plain Python checks them quicker than numpy
 MAX_MESSAGE_BYTES = 2**21
 # Several frames or samples share a message only up to this size, since some brokers allow no more than 128 KB.
 BATCH_BYTES = 100_000
@@ -35,6 +38,7 @@ class Frames(NamedTuple):
 
 
 def sender_tag(run: str, agent: str) -> int:
+    """Tells an agent's messages from those of any other agent or run. It is no secret."""
     return stream_key(run, agent)
 
 
@@ -47,7 +51,7 @@ def encode(tag: int, first: int, ids: tuple[str, ...], rows: Array) -> bytes:
     """`rows` has one entry for each frame along its first axis."""
     names = _encode_ids(ids)
     header = HEADER.pack(MAGIC, VERSION, tag, first, len(rows), rows.shape[-1], len(names))
-    return header + names + rows.astype("<f8", copy=False).tobytes()
+    return header + names + rows.astype(NUMBER, copy=False).tobytes()
 
 
 @lru_cache(maxsize=256)
@@ -63,22 +67,24 @@ def _decode_ids(names: bytes) -> tuple[str, ...]:
 
 
 def decode(payload: bytes, tag: int) -> Frames:
+    """Raises BadFrame for anything but whole frames of finite numbers, from the sender with that tag."""
     if len(payload) > MAX_MESSAGE_BYTES:
         raise BadFrame("oversized")
-    if not MAGIC.startswith(payload[:2]):
+    if not MAGIC.startswith(payload[: len(MAGIC)]):
         raise BadFrame("foreign")
-    if len(payload) > 2 and payload[2] != VERSION:
+    if len(payload) > len(MAGIC) and payload[len(MAGIC)] != VERSION:
         raise BadFrame("wrong_version")
     if len(payload) < HEADER.size:
         raise BadFrame("truncated")
-    _, _, sender, first, count, width, name_bytes = HEADER.unpack_from(payload)
+    _magic, _version, sender, first, count, width, id_bytes = HEADER.unpack_from(payload)
     if sender != tag or count * width == 0:
         raise BadFrame("foreign")
-    start = HEADER.size + name_bytes
-    if excess := len(payload) - start - 8 * count * width:
-        raise BadFrame("oversized" if excess > 0 else "truncated")
-    rows = np.frombuffer(payload, "<f8", offset=start)
-    plainly_finite = len(rows) < 100 and math.isfinite(sum(rows.tolist()))  # quicker on few
-    if not plainly_finite and not np.isfinite(rows).all():
+    numbers_start = HEADER.size + id_bytes
+    expected_size = numbers_start + NUMBER.itemsize * count * width
+    if len(payload) != expected_size:
+        raise BadFrame("oversized" if len(payload) > expected_size else "truncated")
+    numbers = np.frombuffer(payload, NUMBER, offset=numbers_start)
+    plainly_finite = len(numbers) < FEW_NUMBERS and math.isfinite(sum(numbers.tolist()))
+    if not plainly_finite and not np.isfinite(numbers).all():
         raise BadFrame("foreign")
-    return Frames(first, _decode_ids(payload[HEADER.size : start]), rows.reshape(count, width))
+    return Frames(first, _decode_ids(payload[HEADER.size : numbers_start]), numbers.reshape(count, width))

@@ -1,7 +1,7 @@
 """Topics, and the messages between the agents and the recorder.
 
-Each message states how things stand, and is repeated, so a lost one does no harm. None carries
-any agent's state to another agent.
+Each message holds its sender's whole status, and is sent again and again, so losing one does no harm. None of them
+carries an agent's state to another agent.
 """
 
 import json
@@ -9,11 +9,13 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 from urllib.parse import quote
 
-from agent.links.effects import SETTINGS
+from agent.links.effects import BUILT_IN_SETTINGS
+from agent.links.timing import FOREVER
 from agent.ranges import Range
 
 # Under lockstep nobody runs further than this ahead of the slowest agent, which bounds every queue.
 MAX_LEAD = 16_384
+LONGEST_RUN_SECONDS = 1e12
 FAREWELL = b"gone"  # an agent's last will
 
 LinkChange: TypeAlias = tuple[str, int, dict[str, Any]]  # source, step, settings
@@ -89,14 +91,14 @@ class Status:
     step: int
     last_step: int
     first_sample: int  # how many samples came before these
-    more_samples: bool
-    samples: list[tuple[int, list[float]]]
-    tallies: list[list[int]]
+    more_samples: bool  # further ones wait to be sent
+    samples: list[tuple[int, list[float]]]  # each with its step
+    tallies: list[list[int]]  # as (links, Tally)
     frames_sent: int
-    dropped: dict[str, int]
+    dropped: dict[str, int]  # messages that it refused, by reason
     waiting: list[tuple[str, int]] = field(default_factory=list)  # source, frame
-    changes: int = 0
-    lag: float = 0.0
+    changes: int = 0  # how many changes by hand it has applied
+    lag: float = 0.0  # the most that a step was late, in wall seconds
     diverged_at: int | None = None
     error: str | None = None
     transits: list[Transit] = field(default_factory=list)  # by link, under realtime
@@ -111,8 +113,9 @@ def to_json(message: Control | Command | Status) -> bytes:
 def read_control(payload: bytes) -> Control:
     control: Control = _read(Control, payload)
     steps = (control.last_step, control.horizon, control.keep_from)
-    known = control.phase in ("gather", "greet", "run", "stop") and isinstance(control.elapsed, int | float)
-    if not (known and abs(control.elapsed) < 1e12 and all(map(_is_step, steps))):
+    phase_is_known = control.phase in ("gather", "greet", "run", "stop")
+    time_is_sound = isinstance(control.elapsed, int | float) and abs(control.elapsed) < LONGEST_RUN_SECONDS
+    if not (phase_is_known and time_is_sound and all(map(_is_step, steps))):
         raise BadMessage
     return control
 
@@ -134,14 +137,18 @@ def _read(kind: type, payload: bytes) -> Any:
 
 
 def _is_step(value: object) -> bool:
-    return type(value) is int and 0 <= value < 2**62
+    return type(value) is int and 0 <= value < FOREVER
 
 
 def _is_change(change: object) -> bool:
     match change:
         case [str(), step, dict(settings)]:
-            return _is_step(step) and all(
-                name in SETTINGS and isinstance(value, int | float) and value in (SETTINGS[name].range or Range(0, 1))
-                for name, value in settings.items()
-            )
+            return _is_step(step) and all(_is_setting(name, value) for name, value in settings.items())
     return False
+
+
+def _is_setting(name: str, value: object) -> bool:
+    if name not in BUILT_IN_SETTINGS or not isinstance(value, int | float):
+        return False
+    switch = Range(0, 1)
+    return value in (BUILT_IN_SETTINGS[name].range or switch)

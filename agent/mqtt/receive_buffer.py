@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,85 +12,113 @@ from agent.cohort import Cohort
 from agent.mqtt.frames import DROP_REASONS, MAX_IDS, BadFrame, Frames, decode, sender_tag
 from agent.mqtt.protocol import MAX_LEAD
 
+GAPS_REMEMBERED = 256  # on each link: stretches of frames that were skipped, and may yet be sent again
+
+
+class _ColumnOrder(NamedTuple):
+    """How to turn one sender's rows into ours."""
+
+    ids: tuple[str, ...]  # in the sender's order
+    ours: Array  # our column for each of the sender's
+    theirs: Array  # the sender's column for each of ours, once it has them all
+
 
 class ReceiveBuffer:
-    """Each sender orders keyed fields by the ids that it has heard of. Rows are kept in our own order."""
+    """Each sender orders keyed parts by the ids that it has heard of. Rows are kept here in our own order.
+
+    Attributes:
+        ids: Those that we have heard of, our own first. It is empty for an algorithm that shares no keyed part.
+        pending: For each link, the frames that have arrived and have not been taken up, by number.
+        held: The frame that each link holds, as (1, links, width).
+        dropped: How many messages were refused, by reason.
+        on_arrival: Is called with the link and the numbers of the frames, after each message that was admitted.
+    """
 
     def __init__(self, brief: Brief, run: str, cohort: Cohort) -> None:
-        self._cohort, self._last_step = cohort, brief.steps
+        self._cohort = cohort
+        self._layout = cohort.layout
+        self._last_step = brief.steps
         self._tags = [sender_tag(run, link.source) for link in brief.links]
         self.capacity = 2 * MAX_LEAD + max(link.longest_delay(brief.step_size) for link in brief.links)
-        self.ids: tuple[str, ...] = (brief.id,) if cohort.width_per_id else ()
+        self.ids: tuple[str, ...] = (brief.id,) if self._layout.width_per_id else ()
         self.held = np.zeros((1, len(brief.links), cohort.frame.shape[-1]))
         self.pending: list[dict[int, Array]] = [{} for _ in brief.links]
         self.dropped = dict.fromkeys(DROP_REASONS, 0)
-        self.on_arrival: Callable[[int, range], None] = lambda link, steps: None
-        self._expected = [0] * len(brief.links)
-        self._gaps = [deque[range](maxlen=256) for _ in brief.links]
-        self._orders: list[tuple[tuple[str, ...], Array, Array] | None] = [None] * len(brief.links)
+        self.on_arrival: Callable[[int, range], None] = lambda link, frames: None
+        self._next_expected = [0] * len(brief.links)
+        self._gaps = [deque[range](maxlen=GAPS_REMEMBERED) for _ in brief.links]
+        self._orders: dict[int, _ColumnOrder] = {}  # by link
 
     def receive(self, link: int, payload: bytes) -> None:
         try:
             frames = decode(payload, self._tags[link])
-            steps = range(frames.first, frames.first + len(frames.rows))
-            self._admit(link, frames, steps)
+            numbers = range(frames.first, frames.first + len(frames.rows))
+            self._check_fit(link, frames, numbers)
+            self._check_new(link, numbers)
         except BadFrame as bad:
             self.dropped[bad.args[0]] += 1
             return
-        rows, pending = self._reorder(link, frames), self.pending[link]
-        for at, step in enumerate(steps):
-            pending[step] = rows[at]
-        self.on_arrival(link, steps)
+        self.pending[link].update(zip(numbers, self._in_our_order(link, frames), strict=True))
+        self.on_arrival(link, numbers)
 
-    def hold(self, link: int, row: Array) -> None:
+    def take_up(self, link: int, frame: int) -> bool:
+        """Has the link hold that frame from now on. False if it has not arrived."""
+        row = self.pending[link].pop(frame, None)
+        if row is None:
+            return False
         if len(row) < self.held.shape[-1]:  # it came before we had heard of some id
             row = np.pad(row, (0, self.held.shape[-1] - len(row)))
         self.held[0, link] = row
+        return True
 
     def forget_before(self, step: int) -> None:
         for pending in self.pending:
             for old in [number for number in pending if number < step]:
                 del pending[old]
 
-    def _admit(self, link: int, frames: Frames, steps: range) -> None:
-        cohort = self._cohort
-        fits = frames.rows.shape[1] == cohort.fixed_width + cohort.width_per_id * len(frames.ids)
-        if not fits or steps.stop > self._last_step + 1 or (frames.ids and not cohort.width_per_id):
+    def _check_fit(self, link: int, frames: Frames, numbers: range) -> None:
+        has_our_width = frames.rows.shape[1] == self._layout.width(len(frames.ids))
+        has_needless_ids = frames.ids and not self._layout.width_per_id
+        if not has_our_width or has_needless_ids or numbers.stop > self._last_step + 1:
             raise BadFrame("foreign")
         if len(self.ids) + len(frames.ids) > MAX_IDS:
             raise BadFrame("oversized")
-        if len(self.pending[link]) + len(steps) > self.capacity:
+        if len(self.pending[link]) + len(numbers) > self.capacity:
             raise BadFrame("overflow")
-        expected, gaps = self._expected[link], self._gaps[link]
-        if steps.start >= expected:
-            if steps.start > expected:
-                gaps.append(range(expected, steps.start))
-            self._expected[link] = steps.stop
+
+    def _check_new(self, link: int, numbers: range) -> None:
+        """Frames are new if they come after all so far, or fill a gap that a reconnection left."""
+        expected = self._next_expected[link]
+        gaps = self._gaps[link]
+        if numbers.start >= expected:
+            if numbers.start > expected:
+                gaps.append(range(expected, numbers.start))
+            self._next_expected[link] = numbers.stop
             return
-        gap = next((gap for gap in gaps if steps.start in gap), None)
+        gap = next((gap for gap in gaps if numbers.start in gap), None)
         if gap is None:
             raise BadFrame("repeated")
         gaps.remove(gap)
-        gaps.extend(part for part in (range(gap.start, steps.start), range(steps.stop, gap.stop)) if part)
+        gaps.extend(rest for rest in (range(gap.start, numbers.start), range(numbers.stop, gap.stop)) if rest)
 
-    def _reorder(self, link: int, frames: Frames) -> Array:
-        order = self._orders[link]
-        if order is None or order[0] != frames.ids:
-            columns = self._columns_for(frames.ids)
-            order = self._orders[link] = (frames.ids, columns, np.argsort(columns))
-        _, columns, inverse = order
-        if len(columns) == self.held.shape[-1]:  # soon everybody has heard of everybody
-            return frames.rows.take(inverse, axis=1)
+    def _in_our_order(self, link: int, frames: Frames) -> Array:
+        order = self._orders.get(link)
+        if order is None or order.ids != frames.ids:
+            ours = self._our_columns(frames.ids)
+            order = self._orders[link] = _ColumnOrder(frames.ids, ours, np.argsort(ours))
+        if len(order.ours) == self.held.shape[-1]:  # soon everybody has heard of everybody
+            return frames.rows.take(order.theirs, axis=1)
         rows = np.zeros((len(frames.rows), self.held.shape[-1]))
-        rows[:, columns] = frames.rows
+        rows[:, order.ours] = frames.rows
         return rows
 
-    def _columns_for(self, ids: tuple[str, ...]) -> Array:
-        cohort, known = self._cohort, set(self.ids)
-        if new := [name for name in ids if name not in known]:
-            self.ids += tuple(new)
-            cohort.hear_of(len(new))
-            self.held = np.pad(self.held, ((0, 0), (0, 0), (0, len(new) * cohort.width_per_id)))
-        place = {name: cohort.fixed_width + at * cohort.width_per_id for at, name in enumerate(self.ids)}
-        keyed = [place[name] + offset for name in ids for offset in range(cohort.width_per_id)]
-        return np.array([*range(cohort.fixed_width), *keyed])
+    def _our_columns(self, ids: tuple[str, ...]) -> Array:
+        """Also makes room for the ids that are new to us."""
+        known = set(self.ids)
+        if new_ids := [name for name in ids if name not in known]:
+            self.ids += tuple(new_ids)
+            self._cohort.hear_of(len(new_ids))
+            self.held = np.pad(self.held, ((0, 0), (0, 0), (0, len(new_ids) * self._layout.width_per_id)))
+        positions = {name: position for position, name in enumerate(self.ids)}
+        keyed_columns = [column for name in ids for column in self._layout.columns_of_id(positions[name])]
+        return np.array([*range(self._layout.fixed_width), *keyed_columns])

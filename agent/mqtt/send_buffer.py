@@ -9,19 +9,25 @@ from agent.arrays import Array
 from agent.mqtt.frames import BATCH_BYTES, encode
 from agent.mqtt.protocol import MAX_LEAD
 
+MESSAGES_KEPT = 4 * MAX_LEAD  # a bound for when the recorder falls silent; it usually says sooner what can go
+
 
 class SendBuffer:
     def __init__(self, tag: int, ids: Callable[[], tuple[str, ...]], send: Callable[[bytes], object]) -> None:
-        self._tag, self._ids, self._send = tag, ids, send
-        self._rows: list[Array] = []
-        self._first = 0
-        self._kept = deque[tuple[int, bytes]](maxlen=4 * MAX_LEAD)  # the step after each message's last
+        """`ids` gives those that the agent has heard of so far, and `send` publishes a message."""
+        self._tag = tag
+        self._ids = ids
+        self._send = send
+        self._rows: list[Array] = []  # the frames that wait for the next message
+        self._first = 0  # the number of the first of those
+        self._kept = deque[tuple[int, bytes]](maxlen=MESSAGES_KEPT)  # each with the number after its last frame's
         self.frames_sent = 0
 
     def add(self, step: int, frame: Array) -> None:
         """`flush` must follow before the loop runs again, since news of an id widens the frames."""
         count = len(self._rows)
-        if count and (step != self._first + count or (count + 1) * frame.nbytes > BATCH_BYTES):
+        follows_on = step == self._first + count
+        if count and not (follows_on and (count + 1) * frame.nbytes <= BATCH_BYTES):
             self.flush()
         if not self._rows:
             self._first = step

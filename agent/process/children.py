@@ -16,7 +16,9 @@ from typing import BinaryIO
 from agent.errors import InputError
 
 PASSWORD_VARIABLE = "CONSENSIM_BROKER_PASSWORD"
-FILES_PER_CHILD, OTHER_FILES = 2, 40
+FILES_PER_CHILD = 2  # its pipe and its log
+OTHER_FILES = 40
+LOG_TAIL_BYTES = 2000
 
 
 class Child:
@@ -58,7 +60,7 @@ class Child:
             return None
         if status < 0:
             return f"was killed by signal {-status}"
-        self._log.seek(max(self._log_start, self._log.seek(0, os.SEEK_END) - 2000))
+        self._log.seek(max(self._log_start, self._log.seek(0, os.SEEK_END) - LOG_TAIL_BYTES))
         lines = self._log.read().decode(errors="replace").strip().splitlines()
         return f"ended with status {status}" + (f" ({' '.join(lines[-2:])})" if lines else "")
 
@@ -87,11 +89,13 @@ def make_room_for(count: int) -> None:
             f"{count} agent processes need {needed} open files, and this shell allows {hard}. "
             f"Raise that with `ulimit -n {needed}`, or use --engine batch."
         )
-    if 0 <= soft < 2 * needed:
-        resource.setrlimit(resource.RLIMIT_NOFILE, (2 * needed if hard < 0 else min(2 * needed, hard), hard))
+    ample = 2 * needed if hard == resource.RLIM_INFINITY else min(2 * needed, hard)
+    if 0 <= soft < ample:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (ample, hard))
 
 
 def stop_all(children: Iterable[Child], grace: float = 2.0) -> None:
+    """Closes their input, which tells them to end. After `grace` seconds, whatever is left is killed."""
     children = list(children)
     for child in children:
         assert child.process.stdin is not None
@@ -108,7 +112,7 @@ def take_standard_input() -> BinaryIO:
     """In a child: the pipe from the parent, moved away from standard input, which reads as empty from now on.
 
     On Windows, loading the libraries of numpy and scipy looks at standard input, and hangs for as long as another
-    thread is blocked reading it (numpy issue 24290).
+    thread is blocked reading it (numpy/numpy#24290).
     """
     pipe = os.fdopen(os.dup(0), "rb")
     with Path(os.devnull).open("rb") as nothing:

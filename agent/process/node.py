@@ -17,14 +17,17 @@ RECENT_STATES = 1024
 
 
 class Node:
+    """What a clock drives, and what the session reports on."""
+
     def __init__(
         self, brief: Brief, cohort: Cohort, run: str, publish: Callable[[bytes], object], blow_up_limit: float
     ) -> None:
         self._blow_up_limit = blow_up_limit
-        self.brief, self.cohort = brief, cohort
+        self.brief = brief
+        self.cohort = cohort
         self.received = ReceiveBuffer(brief, run, self.cohort)
         self.outgoing = SendBuffer(sender_tag(run, brief.id), lambda: self.received.ids, publish)
-        self.control = Control(last_step=brief.steps)
+        self.control = Control(last_step=brief.steps)  # the recorder's latest word
         self.wake = asyncio.Event()
         self.waiting: dict[int, int] = {}  # the frame that each link still owes
         self.samples: list[tuple[int, list[float]]] = []
@@ -35,7 +38,7 @@ class Node:
     @property
     def step(self) -> int:
         """The last step with a sound state."""
-        return self.cohort.step - (self.diverged_at is not None)
+        return self.cohort.step if self.diverged_at is None else self.cohort.step - 1
 
     @property
     def finished(self) -> bool:
@@ -51,7 +54,8 @@ class Node:
 
     def share(self) -> None:
         """Queues the current frame and samples the state, unless the agent has crashed."""
-        cohort, brief = self.cohort, self.brief
+        cohort = self.cohort
+        brief = self.brief
         step = cohort.step
         if step < brief.steps and (step == 0 or not cohort.any_crashed):
             self.outgoing.add(step, cohort.frame)
@@ -61,6 +65,7 @@ class Node:
                 self._sample(step, cohort.state)
 
     def sample_last_step(self) -> None:
+        """For a run that ends early, at a step that would not otherwise be sampled."""
         last = self.control.last_step
         for step, state in self._recent:
             if step == last and not self.brief.is_sampled(step):

@@ -26,7 +26,10 @@ from agent.process.config import AgentConfig
 from agent.process.node import Node
 from agent.usercode import blaming_user_code
 
-REPORT_SECONDS = (0.1, 1.0)  # the least and the most; between them, the recorder's broadcasts set the pace
+# Between these two, an agent answers each of the recorder's broadcasts with a status.
+SHORTEST_REPORT_SECONDS = 0.1
+LONGEST_REPORT_SECONDS = 1.0
+CLEAN_UP_SECONDS = 1.0
 BYTES_PER_NUMBER = 25  # the most that a float and its comma take in JSON
 BYTES_PER_SAMPLE = 16  # for its step and its brackets
 BYTES_PER_LINK = 200  # for its counts
@@ -35,10 +38,14 @@ GRACE_SECONDS = 3.0  # the recorder gives up first, so that it can say why
 
 
 class Session:
+    """Three tasks run side by side: one keeps the connection up, one steps, and one reports to the recorder."""
+
     def __init__(self, config: AgentConfig) -> None:
-        self._config, brief = config, config.brief
-        self._topics = topics = Topics(config.run)
-        self._links = {topics.state(link.source): at for at, link in enumerate(brief.links)}
+        brief = config.brief
+        topics = Topics(config.run)
+        self._config = config
+        self._topics = topics
+        self._links = {topics.state(link.source): index for index, link in enumerate(brief.links)}  # by topic
         self._status_topic = topics.status(brief.id)
         self._life = secrets.token_hex(8)
         self._connection = Connection(
@@ -59,7 +66,8 @@ class Session:
         self._ended = asyncio.Future[None]()
         self._heard_at = self._reported_at = time.monotonic()
         self._last_step = brief.steps
-        self._samples_sent = self._changes = 0
+        self._samples_sent = 0
+        self._changes = 0  # how many changes by hand it has applied
         self._error: str | None = None
 
     async def run(self) -> None:
@@ -73,7 +81,7 @@ class Session:
             self._send_status()
             for task in tasks:
                 task.cancel()
-            await asyncio.wait(tasks, timeout=1)
+            await asyncio.wait(tasks, timeout=CLEAN_UP_SECONDS)
 
     async def _work(self) -> None:
         node = self._node
@@ -81,7 +89,8 @@ class Session:
             with blaming_user_code():
                 rejoining = await self._greet()
                 self._enter("running")
-                await self._clock.run(self._heard_at - node.control.elapsed, rejoining=rejoining)
+                origin = self._heard_at - node.control.elapsed  # step 0, on this machine's own clock
+                await self._clock.run(origin, rejoining=rejoining)
         except UserCodeError as error:
             self._error = str(error)
         node.waiting.clear()
@@ -116,8 +125,9 @@ class Session:
     async def _keep_reporting(self) -> None:
         timing = self._config.timing
         while True:
-            await asyncio.sleep(REPORT_SECONDS[0])
-            if self._reported_at < max(self._heard_at, time.monotonic() - REPORT_SECONDS[1]):
+            await asyncio.sleep(SHORTEST_REPORT_SECONDS)
+            is_overdue = time.monotonic() - self._reported_at > LONGEST_REPORT_SECONDS
+            if self._heard_at > self._reported_at or is_overdue:
                 self._send_status()
             patience = timing.start_timeout if self._phase == "ready" else timing.timeout
             if time.monotonic() - self._heard_at > patience + GRACE_SECONDS:
@@ -131,7 +141,8 @@ class Session:
                 return
 
     def _send_one_status(self) -> bool:
-        node, first = self._node, self._samples_sent
+        node = self._node
+        first = self._samples_sent
         room = BATCH_BYTES - BYTES_PER_LINK * len(node.brief.links)
         sample_bytes = BYTES_PER_SAMPLE + BYTES_PER_NUMBER * sum(node.cohort.fields.values())
         samples = node.samples[first : first + max(1, room // sample_bytes)]
@@ -169,6 +180,7 @@ class Session:
             except Exception as bug:
                 self._end(bug)
         else:
+            # Obeying may send, which the client does not allow while it delivers.
             asyncio.get_running_loop().call_soon(self._obey, topic, payload)
 
     def _obey(self, topic: str, payload: bytes) -> None:
@@ -178,17 +190,25 @@ class Session:
             self._node.received.dropped["foreign"] += 1
             return
         try:
-            self._follow(message) if isinstance(message, Control) else self._carry_out(message)
+            if isinstance(message, Control):
+                self._follow(message)
+            else:
+                self._carry_out(message)
         except Exception as bug:  # the loop would only log it, and the run would go on without us knowing
             self._end(bug)
 
     def _end(self, bug: Exception | None = None) -> None:
-        if not self._ended.done():
-            self._ended.set_exception(bug) if bug else self._ended.set_result(None)
+        if self._ended.done():
+            return
+        if bug:
+            self._ended.set_exception(bug)
+        else:
+            self._ended.set_result(None)
 
     def _follow(self, control: Control) -> None:
         node = self._node
-        node.control, self._heard_at = control, time.monotonic()
+        node.control = control
+        self._heard_at = time.monotonic()
         node.outgoing.forget_before(control.keep_from)
         node.wake.set()
         if control.phase == "stop":

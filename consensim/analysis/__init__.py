@@ -1,1 +1,1 @@
-"""What a run came to. No agent sees any of this."""
+"""What the numbers of a run mean: its distances, its tolerance and its verdict."""

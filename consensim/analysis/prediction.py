@@ -6,27 +6,30 @@ from agent.arrays import Array
 from agent.links.effects.delay import Delay
 from agent.links.settings import effects_on
 from agent.links.timing import to_steps
-from consensim.analysis.solver.objective import SummedCost
-from consensim.analysis.solver.solutions import solve
-from scenarios.resolved import Setup
+from consensim.solver.objective import SummedCost
+from consensim.solver.solutions import solve
+from scenarios.resolved import RunSetup
 
 
-def limiting_weights(setup: Setup) -> Array | None:
+def limiting_weights(setup: RunSetup) -> Array | None:
     """The limit of each w_k[k]: (ξ_k + m_k) / (1 + Σ m), where m_k = Σ_i ξ_i a_ik τ_ik is in flight from k.
 
     None unless every delay is constant. Delays count in whole steps, as the links apply them.
     """
-    step, index, xi = setup.common.step_size, setup.graph.index, setup.graph.left_eigenvector
+    step_size = setup.common.step_size
+    index = setup.graph.index
+    xi = setup.graph.left_eigenvector
     in_flight = np.zeros_like(xi)
     for link, target in setup.links:
         if link.changes or link.faults["jitter"] or effects_on([link]) not in ([], [Delay]):
             return None
-        in_flight[index[link.source]] += xi[index[target]] * link.weight * to_steps(link.faults["delay"], step) * step
+        steps = to_steps(link.faults["delay"], step_size)
+        in_flight[index[link.source]] += xi[index[target]] * link.weight * steps * step_size
     weights: Array = (xi + in_flight) / (1 + in_flight.sum())
     return weights
 
 
-def predicted_limit(setup: Setup, optimum: Array) -> Array | None:
+def predicted_limit(setup: RunSetup, optimum: Array) -> Array | None:
     """The solution of Σ (ξ_i / w_i[i]) ∇f_i(s) = 0 that lies downhill from the optimum."""
     weights = limiting_weights(setup)
     if weights is None or np.isnan(optimum).any() or setup.moves or any(brief.pace < 1 for brief in setup.briefs):

@@ -10,9 +10,9 @@ from agent.cohort import BLOW_UP_LIMIT
 from agent.randomness import normals
 from agent.usercode import blaming_user_code
 from consensim.analysis.distances import optimality_error
-from consensim.analysis.solver.objective import SummedCost
-from consensim.analysis.solver.solutions import Solution
-from scenarios.resolved import Setup
+from consensim.solver.objective import SummedCost
+from consensim.solver.solutions import Solution
+from scenarios.resolved import RunSetup
 
 USUAL_TOLERANCE = 1e-4
 LEAST_SHARE_OF_OPTIMUM = 1e-6  # a default tolerance is never finer, since rounding may not let agents come nearer
@@ -36,12 +36,13 @@ class Scale:
     warnings: tuple[str, ...] = ()
 
 
-def measure_scale(setup: Setup, solution: Solution) -> Scale:
+def measure_scale(setup: RunSetup, solution: Solution) -> Scale:
     """From the optimum and the starts of the agents that the solution is for."""
-    given = setup.document.run.tolerance
+    given = setup.checked.run.tolerance
     starts = np.array([setup.briefs[position].x0 for position in solution.agents])
     with np.errstate(all="ignore"), blaming_user_code():
-        optimum, cost = solution.at(0), solution.cost
+        optimum = solution.at(0)
+        cost = solution.cost
         if not np.isfinite(optimum.point).all():
             return Scale(given or USUAL_TOLERANCE)
         cost.set_time(0.0)
@@ -66,7 +67,7 @@ def measure_scale(setup: Setup, solution: Solution) -> Scale:
     return Scale(tolerance, start_gap, rounding, allowed_gap)
 
 
-def blow_up_limit(setup: Setup, solution: Solution) -> float:
+def blow_up_limit(setup: RunSetup, solution: Solution) -> float:
     """The size of x at which a run ends as diverged. As a power of ten it tells an agent little of the optimum."""
     with np.errstate(all="ignore"), blaming_user_code():
         beyond = BEYOND_OPTIMUM * _optimum_length(setup, solution)
@@ -75,7 +76,7 @@ def blow_up_limit(setup: Setup, solution: Solution) -> float:
     return 10.0 ** math.ceil(math.log10(min(beyond, HIGHEST_BLOW_UP_LIMIT)))
 
 
-def _optimum_length(setup: Setup, solution: Solution) -> float:
+def _optimum_length(setup: RunSetup, solution: Solution) -> float:
     """The greatest over the run, where it moves. NaN where there is none."""
     steps = setup.common.sampled_steps() if setup.moves else [0]
     return float(np.fmax.reduce(np.linalg.norm([solution.at(step).point for step in steps], axis=1)))

@@ -9,10 +9,10 @@ from agent.links.timing import to_steps
 from agent.usercode import blaming_user_code
 from consensim.analysis.distances import centre, consensus_error, optimality_error
 from consensim.analysis.scale import measure_scale
-from consensim.analysis.solver.optimum import Optimum
-from consensim.analysis.solver.solutions import Solution, Solutions
 from consensim.engines.outcome import Settled
-from scenarios.resolved import Setup
+from consensim.solver.optimum import Optimum
+from consensim.solver.solutions import Solution, Solutions
+from scenarios.resolved import RunSetup
 
 # Agents that came within tolerance at t₀ must stay there until STRETCH · t₀ + EXTRA_SECONDS.
 STRETCH = 1.5
@@ -21,14 +21,14 @@ TIME_ROUNDING = 1e-9
 SEARCH_SPACING = 1.05  # each search for the nearest minimiser is a descent, so they grow rarer as the run goes on
 
 
-def settled_check(setup: Setup, solutions: Solutions) -> Settled | None:
-    return Settling(setup, solutions.of(setup)) if setup.document.run.until_settled else None
+def settled_check(setup: RunSetup, solutions: Solutions) -> Settled | None:
+    return Settling(setup, solutions.of(setup)) if setup.checked.run.until_settled else None
 
 
 class Settling:
     """Is called with each sample in turn, and says whether the run may end there."""
 
-    def __init__(self, setup: Setup, solution: Solution) -> None:
+    def __init__(self, setup: RunSetup, solution: Solution) -> None:
         self._setup = setup
         self._solution = solution
         self._scale = measure_scale(setup, solution)
@@ -55,7 +55,8 @@ class Settling:
 
     def _optimum_for(self, step: int, x: Array) -> Optimum:
         """Where there are several, the one nearest to the agents, once they agree."""
-        optimum, tolerance = self._solution.at(step), self._scale.tolerance
+        optimum = self._solution.at(step)
+        tolerance = self._scale.tolerance
         has_rivals = optimum.unique is False and optimum.flat is None
         if not (has_rivals and consensus_error(x) <= tolerance):
             return optimum
@@ -70,16 +71,16 @@ class Settling:
         return bool(optimum.trusted and agreed and optimality_error(x, optimum.point, optimum.flat) <= tolerance)
 
 
-def _step_after_events(setup: Setup) -> int:
+def _step_after_events(setup: RunSetup) -> int:
     """The first step by which every event has happened once.
 
     One that repeats, or lasts for good, is also given time to act: through the longest delay and any patience.
     """
-    run = setup.document.run
+    run = setup.checked.run
     patience = setup.common.parameters.get("patience", 0.0)
     time_to_act = EXTRA_SECONDS + (patience if math.isfinite(patience) else 0.0)
     earliest = 0
-    for event in setup.document.events:
+    for event in setup.checked.events:
         if event.at > run.duration:
             continue
         step = to_steps(event.until or event.at, run.step) + 1

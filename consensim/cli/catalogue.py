@@ -6,8 +6,8 @@ from typing import Any
 from agent.algorithms import ALGORITHMS
 from agent.algorithms.base import TELLABLE
 from agent.costs import COSTS
-from consensim.analysis.summary import plain
 from consensim.printing import Reply, columns
+from consensim.results.documents import plain
 from scenarios.loading import BUNDLED, bundled_names
 
 

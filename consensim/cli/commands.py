@@ -83,10 +83,12 @@ def run(
     as_json: bool = False,
 ) -> Reply:
     """Run a scenario, and say how it ended."""
-    from consensim.analysis.summary import failed_before_start, heading
+    from consensim.results.summary import failed_before_start, heading
 
     expected = read_expected(expect)
-    loaded, look, watching = _load(scenario, settings), opt.read_look(figure_size, figure_format), None
+    loaded = _load(scenario, settings)
+    figure_options = opt.read_figure_options(figure_size, figure_format)
+    watching = None
     clock = clock or ("realtime" if live and engine.lower() != "batch" else "lockstep")
     if live:
         from consensim.cli.watching import Watching, sampled_for_watching
@@ -102,10 +104,10 @@ def run(
             lambda: consensim.run(loaded, on_start=watching.start if watching else None, **how)
         )
     except BrokerError as error:
-        summary = heading(loaded._setup, "mqtt", clock.lower()) | failed_before_start(str(error))
+        summary = {**heading(loaded._setup, "mqtt", clock.lower()), **failed_before_start(str(error))}
         return Reply(summary, f"failed: {error}", expected=expected)
     warn(warning for warning in result.summary["warnings"] if warning not in loaded.warnings)
-    reply = run_reply(result, draw=report, **look)
+    reply = run_reply(result, draw=report, **figure_options)
     return replace(reply, afterwards=watching.after_run if watching else None, expected=expected, signalled=signalled)
 
 
@@ -125,9 +127,9 @@ def watch(
 @opt.takes_scenario
 def check(scenario: str, settings: opt.Settings) -> Reply:
     """Validate a scenario, and predict where adaptive will end."""
-    found = consensim.check(scenario, settings)
-    warn(found.warnings)
-    return check_reply(found)
+    checked = consensim.check(scenario, settings)
+    warn(checked.warnings)
+    return check_reply(checked)
 
 
 @app.command()
@@ -150,12 +152,13 @@ def sweep(
 ) -> Reply:
     """Run a grid of settings and seeds on the batch engine."""
     expected = read_expected(expect)
-    values, look = opt.read_values(vary or []), opt.read_look(figure_size, figure_format)
+    values = opt.read_values(vary or [])
+    figure_options = opt.read_figure_options(figure_size, figure_format)
     how: dict[str, Any] = {"seeds": seeds, "scheduler": scheduler, "workers": workers, "resume": resume}
     how |= {"out": out, "under": RUNS, "force": force, "report": False, "progress": not quiet}
     result, signalled = _even_if_interrupted(lambda: consensim.sweep(scenario, values, settings, **how))
     warn(result.summary["warnings"])
-    return replace(sweep_reply(result, draw=report, **look), expected=expected, signalled=signalled)
+    return replace(sweep_reply(result, draw=report, **figure_options), expected=expected, signalled=signalled)
 
 
 @app.command()
@@ -180,9 +183,9 @@ def margin(
         raise InputError(f"--vary {vary}: this is not a range. Write it as in --vary links.delay=0:1.")
     low, high = span.split(":")
     how: dict[str, Any] = {"seeds": seeds, "resolution": resolution, "scheduler": scheduler, "workers": workers}
-    found = consensim.margin(scenario, key, low, high, settings, out=out, force=force, progress=not quiet, **how)
-    warn(found.warnings)
-    return Reply(found.summary, paragraph(found.message))
+    result = consensim.margin(scenario, key, low, high, settings, out=out, force=force, progress=not quiet, **how)
+    warn(result.warnings)
+    return Reply(result.summary, paragraph(result.message))
 
 
 @app.command()

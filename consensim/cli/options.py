@@ -12,7 +12,7 @@ from typing import Annotated, Any, TypeAlias, TypeVar
 import typer
 
 from agent.errors import InputError
-from agent.links.effects import LINK_SETTINGS
+from agent.links.effects import OPTION_SETTINGS
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -38,10 +38,10 @@ Browser = Annotated[bool, typer.Option(help="Open the live page in a browser.")]
 Settings: TypeAlias = dict[str, Any]
 
 
-def read_look(size: str | None, formats: str | None) -> dict[str, Any]:
-    from consensim.reports.rendering import Look
+def read_figure_options(size: str | None, formats: str | None) -> dict[str, Any]:
+    from consensim.reports.rendering import FigureOptions
 
-    Look.read(size, formats)  # before the run, not after it
+    FigureOptions.read(size, formats)  # before the run, not after it
     return {"figure_size": size, "figure_format": formats}
 
 
@@ -65,7 +65,7 @@ def _option(name: str, annotation: Any, default: Any = None) -> inspect.Paramete
 
 def takes_link_settings(function: Function) -> Function:
     """Gives its **keywords an option for each link setting."""
-    options = (_option(name, Annotated[str | None, _text(each.help, "X")]) for name, each in LINK_SETTINGS.items())
+    options = (_option(name, Annotated[str | None, _text(each.help, "X")]) for name, each in OPTION_SETTINGS.items())
     _show_options(function, [*inspect.signature(function).parameters.values(), *options])
     return function
 
@@ -85,7 +85,7 @@ def _read_scenario(
     until_settled: Annotated[bool, typer.Option("--until-settled", help="End once the agents have arrived.")] = False,
     **links: str | None,
 ) -> tuple[str, Settings]:
-    from scenarios.loading import full_key, parse_value
+    from scenarios.keys import full_key, parse_value
 
     load_plugins(plugin)
     common = {"algorithm": algorithm, "step": step, "duration": duration, "seed": seed, "pace": pace, **links}
@@ -124,12 +124,13 @@ def split_setting(option: str, text: str) -> tuple[str, str]:
 
 def read_values(texts: list[str]) -> dict[str, list[Any]]:
     """KEY=A,B,C. Commas inside brackets or quotes belong to their value."""
-    from scenarios.loading import full_key, parse_value
+    from scenarios.keys import full_key, parse_value
 
     vary: dict[str, list[Any]] = {}
     for text in texts:
         key, listed = split_setting("--vary", text)
-        parts, depth = [""], 0
+        parts = [""]
+        depth = 0
         for token in re.findall(r""""[^"]*"|'[^']*'|.""", listed, re.DOTALL):
             depth += (token in "([{") - (token in ")]}")
             if token == "," and depth == 0:

@@ -11,14 +11,17 @@ import consensim
 from consensim._signals import ending_signals
 from consensim.live.launch import LivePage, check_available
 
-SAMPLE_SECONDS, MOST_SAMPLES = 0.2, 20_000  # of wall time, so that a change shows within a second
+SAMPLE_SECONDS = 0.2  # of wall time, so that a change shows within a second
+MOST_SAMPLES = 20_000
 PARTING_SECONDS = 2.0  # for an open page to get the verdict
 
 
 class Watching:
     def __init__(self, port: int | None, stream: TextIO, *, browser: bool) -> None:
         check_available(port)
-        self._port, self._stream, self._browser = port, stream, browser
+        self._port = port
+        self._stream = stream
+        self._browser = browser
 
     def start(self, folder: Path) -> None:
         self._page = LivePage(folder, self._port)
@@ -44,7 +47,8 @@ class Watching:
 
 def sampled_for_watching(scenario: "consensim.Scenario", speed: float | None) -> "consensim.Scenario":
     setup = scenario._setup
-    run, usual = setup.document.run, setup.common.steps / setup.common.sample_every
+    run = setup.checked.run
+    usual = setup.common.steps / setup.common.sample_every
     wanted = int(
         min(run.duration / max(speed or 1, 1e-9) / SAMPLE_SECONDS, MOST_SAMPLES, 20 * usual, setup.common.steps)
     )

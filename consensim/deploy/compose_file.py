@@ -5,16 +5,17 @@ from typing import Any
 
 import yaml
 
-from agent.links.effects import LINK_SETTINGS
+from agent.links.effects import OPTION_SETTINGS
 
 PYTHON_IMAGE = "docker.io/library/python:3.11-slim"
 BROKER_IMAGE = "docker.io/library/eclipse-mosquitto:2.0.22"
 VARIABLES = (
-    *map(str.upper, LINK_SETTINGS), "ALGORITHM", "CLOCK", "SPEED", "STEP", "DURATION", "SEED", "TIMEOUT", "EXPECT",
+    *map(str.upper, OPTION_SETTINGS), "ALGORITHM", "CLOCK", "SPEED", "STEP", "DURATION", "SEED", "TIMEOUT", "EXPECT",
 )  # fmt: skip
 PACKAGES = ("agent", "broker", "scenarios", "consensim")
 PROGRAM = ("pyproject.toml", *PACKAGES)  # what the image is built from
-AGENT_USER, BROKER_USER = 1000, 1883
+AGENT_USER = 1000
+BROKER_USER = 1883
 
 _HEADER = f"""\
 # Written by `consensim compose`. Results go to ./runs.

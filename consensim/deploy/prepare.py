@@ -7,13 +7,12 @@ from dataclasses import asdict
 from importlib.resources import files
 from pathlib import Path
 
-from agent.errors import InputError, listing
+from agent.errors import InputError, join_some
 from agent.mqtt.access import Access
 from agent.process.config import Timing
 from agent.usercode import load_plugin
 from broker.access_list import Logins, write_private
 from consensim.analysis.scale import blow_up_limit
-from consensim.analysis.solver.solutions import Solutions
 from consensim.deploy.compose_file import AGENT_USER, BROKER_USER, PROGRAM, VARIABLES, agent_services
 from consensim.deploy.project import program_files
 from consensim.engines import preflight
@@ -22,15 +21,19 @@ from consensim.engines.shipping import code_for
 from consensim.printing import exit_on_error, read_expected
 from consensim.results.folder import locked
 from consensim.running import choose_timing
-from scenarios.loading import full_key, load_input, parse_value
-from scenarios.resolved import Setup, resolve
+from consensim.solver.solutions import Solutions
+from scenarios.keys import full_key, parse_value
+from scenarios.loading import load_written
+from scenarios.resolved import RunSetup, resolve
 from scenarios.tables.quantities import PLAIN, SECONDS, to_number
 
-OUT, BUILT_FROM, PROJECT = Path("/out"), Path("/src"), Path("/project")
+OUT = Path("/out")
+BUILT_FROM = Path("/src")
+PROJECT = Path("/project")
 BROKER = Access("broker", 1883)
 
 
-def read_environment(scenario: str) -> tuple[Setup, Timing, str | None]:
+def read_environment(scenario: str) -> tuple[RunSetup, Timing, str | None]:
     """The scenario with the variables applied, its timing, and the verdicts that are expected."""
     given = {name.lower(): text for name in VARIABLES if (text := os.environ.get(name, "").strip())}
     expect = given.pop("expect", None)
@@ -38,7 +41,7 @@ def read_environment(scenario: str) -> tuple[Setup, Timing, str | None]:
     speed, timeout = (_number(name, given.pop(name, None)) for name in ("speed", "timeout"))
     timing = choose_timing(given.pop("clock", "lockstep"), speed, Timing.timeout if timeout is None else timeout)
     setup = resolve(
-        load_input(scenario).with_settings({full_key(key): parse_value(text) for key, text in given.items()})
+        load_written(scenario).with_settings({full_key(key): parse_value(text) for key, text in given.items()})
     )
     preflight.check_size(setup, "mqtt")
     return setup, timing, expect
@@ -53,13 +56,15 @@ def _number(name: str, text: str | None) -> float | None:
 
 def refuse_stale_image() -> None:
     """Compose 1.29 builds only an image that is missing, so an edit would go unnoticed."""
-    built, present = program_files(BUILT_FROM, PROGRAM), program_files(PROJECT, PROGRAM)
+    built = program_files(BUILT_FROM, PROGRAM)
+    present = program_files(PROJECT, PROGRAM)
     if changed := sorted(name for name in built.keys() | present.keys() if built.get(name) != present.get(name)):
-        raise InputError(f"the image was built before {listing(changed, 3)} changed. Run `up` with --build.")
+        raise InputError(f"the image was built before {join_some(changed, 3)} changed. Run `up` with --build.")
 
 
-def prepare(setup: Setup, timing: Timing, expect: str | None) -> None:
-    run, services = new_run_id(), agent_services(len(setup.briefs))
+def prepare(setup: RunSetup, timing: Timing, expect: str | None) -> None:
+    run = new_run_id()
+    services = agent_services(len(setup.briefs))
     if not all((OUT / service).is_dir() for service in services):
         raise InputError("the scenario has more agents than the project has services. Run `consensim compose` again.")
     logins = Logins(run, setup.briefs)
@@ -72,7 +77,7 @@ def prepare(setup: Setup, timing: Timing, expect: str | None) -> None:
     write_private(OUT / "broker" / "serve.sh", files("broker").joinpath("serve.sh").read_text(), BROKER_USER)
     charge = {
         "run": run,
-        "source": setup.source.to_json(),
+        "source": setup.written.to_json(),
         "code": [asdict(origin) for origin in code_for(setup.briefs)],
         "access": asdict(logins.access(BROKER, None)),
         "timing": asdict(timing),

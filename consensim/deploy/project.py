@@ -6,13 +6,13 @@ from pathlib import Path
 
 import tomli_w
 
-from consensim.analysis.summary import VERSION
 from consensim.deploy.compose_file import PACKAGES, PROGRAM, agent_services, compose_file
 from consensim.engines import preflight
 from consensim.engines.shipping import stand_alone_files
+from consensim.results.documents import VERSION
 from consensim.results.folder import claim
-from scenarios.loading import bundled_names, load_input
-from scenarios.resolved import Setup
+from scenarios.loading import bundled_names, load_written
+from scenarios.resolved import RunSetup
 
 TEMPLATES = Path(__file__).with_name("templates")
 # Only the program goes into the image: every agent runs it, so it must hold no scenario's data.
@@ -21,12 +21,13 @@ DOCKERIGNORE = "".join(
 )
 
 
-def write_project(setup: Setup, out: Path, *, force: bool) -> dict[str, str]:
+def write_project(setup: RunSetup, out: Path, *, force: bool) -> dict[str, str]:
     """Returns each agent's service, by id."""
     preflight.check_size(setup, "mqtt")
     preflight.check_starts(setup)
-    preflight.rehearse(setup)
-    ids, bundled = setup.graph.ids, _bundled_name(setup)
+    preflight.try_one_step(setup)
+    ids = setup.graph.ids
+    bundled = _bundled_name(setup)
     scenario = {} if bundled else stand_alone_files([setup])
     texts = {
         "docker-compose.yml": compose_file(ids, bundled, [name for name in scenario if name.startswith("plugins/")]),
@@ -45,9 +46,9 @@ def write_project(setup: Setup, out: Path, *, force: bool) -> dict[str, str]:
         return dict(zip(ids, agent_services(len(ids)), strict=True))
 
 
-def _bundled_name(setup: Setup) -> str | None:
+def _bundled_name(setup: RunSetup) -> str | None:
     name = setup.name
-    return name if name in bundled_names() and load_input(name).document == setup.source.document else None
+    return name if name in bundled_names() and load_written(name).document == setup.written.document else None
 
 
 def program_files(home: Path, names: Iterable[str]) -> dict[str, bytes]:

@@ -20,11 +20,11 @@ from consensim.engines.mqtt.recorder import Recorder
 from consensim.engines.mqtt.telemetry import Telemetry
 from consensim.engines.outcome import Outcome
 from consensim.printing import exit_on_error, read_expected, run_reply, warn
+from consensim.result import Result
 from consensim.results.folder import fresh_path, locked
 from consensim.results.output import Output
-from consensim.results.result import Result
 from consensim.running import Engine, Hooks, execute
-from scenarios.loading import ScenarioInput
+from scenarios.loading import WrittenScenario
 from scenarios.resolved import resolve
 
 POLL_SECONDS = 0.2
@@ -36,7 +36,8 @@ def taking_config(folder: Path) -> Iterator[dict[str, Any]]:
 
     A config is good for one run, so that a later start waits for the set-up's new one.
     """
-    path, deadline = folder / "config.json", time.monotonic() + Timing().start_timeout
+    path = folder / "config.json"
+    deadline = time.monotonic() + Timing().start_timeout
     while time.monotonic() < deadline:
         if path.is_file():  # a set-up that met our lock would take it for a running run
             with locked(folder) as free:
@@ -72,10 +73,11 @@ def become_owner(runs: Path, project_file: Path, *folders: Path) -> None:
     os.setuid(owner.st_uid)
 
 
-def record(config: dict[str, Any], source: ScenarioInput, folder: Path) -> tuple[Result, bool]:
+def record(config: dict[str, Any], source: WrittenScenario, folder: Path) -> tuple[Result, bool]:
     """The result, and whether a signal came."""
     adopt([Origin(**origin) for origin in config["code"]], [])
-    setup, timing = resolve(source), Timing(**config["timing"])
+    setup = resolve(source)
+    timing = Timing(**config["timing"])
     warn(setup.warnings)
 
     def drive(hooks: Hooks) -> Outcome:
@@ -94,7 +96,7 @@ def main(brief: Path, status: Path, runs: Path, project_file: Path) -> None:
     with exit_on_error():
         with taking_config(brief) as config:
             try:
-                source = ScenarioInput.from_json(config["source"])
+                source = WrittenScenario.from_json(config["source"])
                 folder = fresh_path(str(source.document.get("name", "")), Path(runs.name))
                 become_owner(runs, project_file, folder, status)
                 result, signalled = record(config, source, folder)

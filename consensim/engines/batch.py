@@ -1,4 +1,4 @@
-"""The batch engine: runs of one shape advance together, as arrays in one process."""
+"""The batch engine: runs that are alike enough advance together, as arrays in one process."""
 
 import threading
 import time
@@ -10,28 +10,32 @@ from agent.arrays import Array, State
 from agent.cohort import BLOW_UP_LIMIT, Cohort
 from agent.errors import UserCodeError
 from agent.links.hold import NOTHING, ZeroOrderHold
-from agent.links.schedule import Schedule
+from agent.links.planned import PlannedDelivery
 from agent.usercode import blaming_user_code
 from consensim.engines.outcome import Ending, Outcome, Settled, Watch
-from scenarios.resolved import Setup
+from scenarios.resolved import RunSetup
 
 
-def shape_of(setup: Setup) -> Hashable:
+def batch_key(setup: RunSetup) -> Hashable:
     """Runs may share a batch where this is equal. Their starts, weights, faults and most parameters may differ."""
     common = setup.common
     wiring = tuple((brief.id, brief.crashes, *(link.source for link in brief.links)) for brief in setup.briefs)
     structure = tuple(common.parameters[name] for name in setup.algorithm.structural)
-    return common.algorithm, structure, common.step_size, common.steps, common.sample_every, setup.cost_digest, wiring
+    timing = (common.step_size, common.steps, common.sample_every)
+    setting_names = tuple(common.links[0].faults)  # a plugin's are among them only where it is used
+    return common.algorithm, structure, timing, setup.cost_digest, wiring, setting_names
 
 
 class History:
     """The frames still in flight, in a ring, and after them the frame that each link last held."""
 
-    def __init__(self, setup: Setup, frame: Array, longest_delay: int) -> None:
+    def __init__(self, setup: RunSetup, frame: Array, longest_delay: int) -> None:
         runs, agents, width = frame.shape
         sources = [setup.graph.index[link.source] for link, _ in setup.links]
         self._senders = (agents * np.arange(runs)[:, None] + sources).reshape(-1)
-        self._depth, self._per_step = longest_delay + 1, runs * agents
+        self._depth = longest_delay + 1
+        self._per_step = runs * agents
+        # The ring and the kept frames are views of one array, so that a single `take` reads from both.
         in_flight = self._depth * self._per_step
         self._rows = np.zeros((in_flight + len(self._senders), width))
         self._ring = self._rows[:in_flight].reshape(self._depth, runs, agents, width)
@@ -39,10 +43,12 @@ class History:
         self._own_rows = in_flight + np.arange(len(self._senders))
 
     def plan(self, hold: ZeroOrderHold) -> None:
-        gone = (hold.age >= self._depth) | (hold.held == NOTHING)
-        rows = np.where(gone, self._own_rows, hold.held % self._depth * self._per_step + self._senders)
+        """Works out which row each link reads at each step of the hold."""
+        left_the_ring = (hold.age >= self._depth) | (hold.held == NOTHING)
+        ring_rows = hold.held % self._depth * self._per_step + self._senders
+        rows = np.where(left_the_ring, self._own_rows, ring_rows)
         self._index = rows.reshape(len(rows), *self._kept.shape[:2])
-        self._needed_later = [*gone[1:].any(axis=1).tolist(), True]
+        self._needed_later = [*left_the_ring[1:].any(axis=1).tolist(), True]
         self._first = hold.first
 
     def exchange(self, step: int, frame: Array) -> Array:
@@ -57,7 +63,7 @@ class History:
 class Batch:
     def __init__(
         self,
-        setups: Sequence[Setup],
+        setups: Sequence[RunSetup],
         watch: Watch,
         stop: threading.Event,
         settled: Sequence[Settled | None],
@@ -66,11 +72,14 @@ class Batch:
         """`watch` sees the first run. `settled` is for each."""
         self._settled = {run: check for run, check in enumerate(settled) if check}
         self._blow_up_limit = blow_up_limit
-        self._setup, self._runs, self._watch, self._stop = setups[0], len(setups), watch, stop
+        self._setup = setups[0]
+        self._runs = len(setups)
+        self._watch = watch
+        self._stop = stop
         with np.errstate(all="ignore"), blaming_user_code():
             self._cohort = Cohort([setup.briefs for setup in setups])
-        self._schedule = Schedule([brief for setup in setups for brief in setup.briefs])
-        self._history = History(self._setup, self._cohort.frame, self._schedule.longest_delay)
+            self._delivery = PlannedDelivery([brief for setup in setups for brief in setup.briefs])
+        self._history = History(self._setup, self._cohort.frame, self._delivery.longest_delay)
         self._steps: list[int] = []
         self._samples: list[Array] = []
         self._outcomes: dict[int, Outcome] = {}
@@ -85,21 +94,25 @@ class Batch:
                 ending: Ending = "finished" if cohort.step == self._setup.common.steps else "interrupted"
                 cause = ""
             except UserCodeError as error:
-                ending, cause = "failed", str(error)
+                ending = "failed"
+                cause = str(error)
             except KeyboardInterrupt:  # pressed again, because the user's code is stuck
                 if not (self._stop.is_set() and self._steps):
                     raise
-                ending, cause = "interrupted", ""
+                ending = "interrupted"
+                cause = ""
             self._end(dict.fromkeys(range(self._runs), cause), ending, cohort.state, cohort.step)
         return [self._outcomes[run] for run in range(self._runs)]
 
     def _take_steps(self) -> None:
-        cohort, history, brief = self._cohort, self._history, self._setup.common
+        cohort = self._cohort
+        history = self._history
+        brief = self._setup.common
         self._sample()
         while cohort.step < brief.steps:
-            hold = self._schedule.next_block()
+            hold = self._delivery.hold_at(cohort.step)
             history.plan(hold)
-            for step in range(cohort.step, min(cohort.step + len(hold.held), brief.steps)):
+            for step in range(cohort.step, min(hold.stop, brief.steps)):
                 before = cohort.state
                 cohort.advance(history.exchange(step, cohort.frame), hold)
                 if (blown := cohort.blown_up(self._blow_up_limit)) is not None:
@@ -130,10 +143,13 @@ class Batch:
         self._cohort.reset(np.broadcast_to(runs[:, None], blown.shape))
 
     def _end(self, causes: dict[int, str], ending: Ending, state: State, step: int) -> None:
-        if not (fresh := [run for run in causes if run not in self._outcomes]):
+        """Gives each run in `causes` its outcome, unless it has one already."""
+        fresh = [run for run in causes if run not in self._outcomes]
+        if not fresh:
             return
         seconds = time.perf_counter() - self._began
-        steps, samples = list(self._steps), list(self._samples)
+        steps = list(self._steps)
+        samples = list(self._samples)
         if steps[-1] != step:
             steps.append(step)
             samples.append(self._cohort.sample(state, step))
@@ -141,7 +157,7 @@ class Batch:
                 self._watch(step, samples[-1][0])
         chosen = slice(None) if len(fresh) == self._runs else fresh
         stacked = np.stack([sample[chosen] for sample in samples], axis=1)
-        tallies = self._schedule.tally(step).reshape(-1, self._runs, len(self._setup.graph.edges))
+        tallies = self._delivery.tally(step).reshape(-1, self._runs, len(self._setup.graph.edges))
         for run, own in zip(fresh, stacked, strict=True):
             self._outcomes[run] = Outcome(
                 ending, steps, own, tallies[:, run], seconds, self._cohort.frame.shape[-1], causes[run]
@@ -149,20 +165,18 @@ class Batch:
 
 
 def run_apart_on_failure(
-    setups: Sequence[Setup],
+    setups: Sequence[RunSetup],
     watch: Watch,
     stop: threading.Event,
-    settling: Callable[[Setup], Settled | None],
+    settling: Callable[[RunSetup], Settled | None],
     blow_up_limit: float,
 ) -> list[Outcome]:
     """An exception in the user's code ends a whole batch. Its halves then run again, until the cause stands alone."""
     outcomes = dict(enumerate(Batch(setups, watch, stop, list(map(settling, setups)), blow_up_limit).run()))
     failed = [run for run, outcome in outcomes.items() if outcome.ending == "failed"]
     if len(setups) > 1:
-        for half in filter(None, (failed[: len(failed) // 2], failed[len(failed) // 2 :])):
-            outcomes |= zip(
-                half,
-                run_apart_on_failure([setups[run] for run in half], watch, stop, settling, blow_up_limit),
-                strict=True,
-            )
+        middle = len(failed) // 2
+        for half in filter(None, (failed[:middle], failed[middle:])):
+            again = run_apart_on_failure([setups[run] for run in half], watch, stop, settling, blow_up_limit)
+            outcomes.update(zip(half, again, strict=True))
     return list(outcomes.values())

@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from agent.arrays import Array
+from agent.links.delivery import Tally
 from agent.mqtt.protocol import Transit
 
 Ending: TypeAlias = Literal["finished", "diverged", "failed", "interrupted"]
@@ -32,7 +33,7 @@ class Outcome:
     ending: Ending
     steps: list[int]  # those sampled; the last is where the run ended
     samples: Array  # (steps, agents, k), NaN where an agent was away
-    tallies: Array  # (TALLIES, links)
+    tallies: Array  # (Tally, links)
     seconds: float  # from the start signal to the last step
     frame_width: int  # the numbers in a frame, once all ids have been heard of
     cause: str = ""  # why it failed, or which agent diverged
@@ -44,8 +45,7 @@ class Outcome:
 
     @property
     def numbers_sent(self) -> int:
-        frames_sent = self.tallies[0]
-        return int(frames_sent.sum()) * self.frame_width
+        return int(self.tallies[Tally.SENT].sum()) * self.frame_width
 
     @property
     def link_changes(self) -> list[dict[str, Any]]:

@@ -5,28 +5,37 @@ import numpy as np
 from agent.algorithms.base import Algorithm
 from agent.algorithms.baselines.asy_sonata import AsySonata
 from agent.algorithms.robust import Robust
+from agent.brief import DENSE_SAMPLES
 from agent.cohort import Cohort
 from agent.costs.bank import CostBank
-from agent.errors import InputError, UserCodeError, at
+from agent.errors import InputError, UserCodeError, located
 from agent.links.hold import ZeroOrderHold
 from agent.usercode import blaming_user_code
 from scenarios import limits
-from scenarios.resolved import Setup
+from scenarios.resolved import RunSetup
 
 WORKING_COPIES = 12  # of the agents' frames that a step holds at once, as measured for robust
+COPIES_PER_LINK = 3  # of the frame that it holds
+BYTES_PER_NUMBER = 8
 
 
-def memory_needed(setup: Setup, algorithm: type[Algorithm] | None = None) -> int:
+def memory_needed(setup: RunSetup, algorithm: type[Algorithm] | None = None) -> int:
     """In bytes, for one run on the batch engine. Agent processes hold about as much between them."""
-    common, agents, links = setup.common, len(setup.briefs), len(setup.graph.edges)
+    common = setup.common
+    agents = len(setup.briefs)
+    links = len(setup.graph.edges)
     width = (algorithm or setup.algorithm).frame_width(setup.dimension, agents)
-    depth = min(common.steps, setup.longest_delay) + 1
-    samples = 2 * agents * (2 * setup.dimension + 2) * (common.steps // common.sample_every + 50)
-    return 8 * (((depth + WORKING_COPIES) * agents + 3 * links) * width + depth * links + samples)
+    steps_in_flight = min(common.steps, setup.longest_delay) + 1
+    frames = (steps_in_flight + WORKING_COPIES) * agents + COPIES_PER_LINK * links
+    arrivals = steps_in_flight * links
+    sample_size = agents * (2 * setup.dimension + 2)  # x, v and two numbers more, as adaptive records
+    samples = common.steps // common.sample_every + DENSE_SAMPLES
+    # The samples are held twice, while they are stacked at the end.
+    return BYTES_PER_NUMBER * (frames * width + arrivals + 2 * samples * sample_size)
 
 
-def check_size(setup: Setup, engine: str) -> None:
-    with at(setup.source.label):
+def check_size(setup: RunSetup, engine: str) -> None:
+    with located(setup.written.label):
         limits.at_most(
             len(setup.briefs), limits.AGENTS[engine], f"agents on the {engine} engine", "Use --engine batch."
         )
@@ -40,7 +49,7 @@ def check_size(setup: Setup, engine: str) -> None:
             )
 
 
-def check_starts(setup: Setup) -> None:
+def check_starts(setup: RunSetup) -> None:
     starts = np.array([[brief.x0 for brief in setup.briefs]])
     with np.errstate(all="ignore"), blaming_user_code():
         bank = CostBank([brief.cost for brief in setup.briefs], setup.dimension)
@@ -48,18 +57,18 @@ def check_starts(setup: Setup) -> None:
     if not sound.all():
         brief = setup.briefs[sound.argmin()]
         raise InputError(
-            f"{setup.source.label}: agents.{brief.id}: its cost or gradient is not a number at its start "
+            f"{setup.written.label}: agents.{brief.id}: its cost or gradient is not a number at its start "
             f"{list(brief.x0)}. Choose an x0 where the cost is defined."
         )
 
 
-def frame_width(setup: Setup) -> int:
+def frame_width(setup: RunSetup) -> int:
     with np.errstate(all="ignore"), blaming_user_code():
         cohort = Cohort([[setup.common]])
-    return cohort.fixed_width + cohort.width_per_id * len(setup.briefs)
+    return cohort.layout.width(len(setup.briefs))
 
 
-def rehearse(setup: Setup) -> dict[str, int]:
+def try_one_step(setup: RunSetup) -> dict[str, int]:
     """Lets one agent take a step, hearing its own echo. Returns the width of each field that is sampled."""
     brief = setup.common
     with np.errstate(all="ignore"), blaming_user_code():

@@ -6,17 +6,20 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from scenarios.resolved import Setup
+from scenarios.resolved import RunSetup
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-BAR_SECONDS, LINE_SECONDS = 0.1, 2.0
+BAR_SECONDS = 0.1
+LINE_SECONDS = 2.0
 
 
 class Meter:
     def __init__(self, total: float, opening: str, *, shown: bool = True) -> None:
-        self._total, self._opening, self._shown = total, opening, shown
+        self._total = total
+        self._opening = opening
+        self._shown = shown
         self._bar: Progress | None = None
         self._shown_at = time.monotonic()
 
@@ -51,8 +54,9 @@ class Meter:
 
 
 class RunProgress(Meter):
-    def __init__(self, setup: Setup, engine: str, clock: str, folder: Path | None) -> None:
-        common, self._setup = setup.common, setup
+    def __init__(self, setup: RunSetup, engine: str, clock: str, folder: Path | None) -> None:
+        self._setup = setup
+        common = setup.common
         how = "on the batch engine" if engine == "batch" else f"as processes over MQTT, {clock}"
         where = f", into {folder}" if folder else ""
         super().__init__(common.steps, f"{setup.name}: {len(setup.briefs)} agents run {common.algorithm} {how}{where}")

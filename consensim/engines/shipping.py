@@ -7,10 +7,11 @@ from typing import Any
 from agent import algorithms, costs
 from agent.brief import Brief
 from agent.errors import InputError
+from agent.links.effects import plugin_effects
 from agent.usercode import Origin, find_function, origin_of
 from scenarios.export import export, export_document
-from scenarios.loading import ScenarioInput
-from scenarios.resolved import Setup
+from scenarios.loading import WrittenScenario
+from scenarios.resolved import RunSetup
 
 
 class UnreachableCode(InputError):
@@ -32,21 +33,23 @@ def code_for(briefs: Iterable[Brief]) -> tuple[Origin, ...]:
 
 
 def _users_own(briefs: list[Brief]) -> list[Any]:
-    kinds = sorted(filter(costs.is_plugin, {brief.cost["kind"] for brief in briefs}))
+    kinds = sorted(filter(costs.is_plugin, {brief.cost.kind for brief in briefs}))
+    link_settings = {name for brief in briefs for link in brief.links for name in link.faults}
     chosen = [algorithms.ALGORITHMS[name] for name in sorted({brief.algorithm for brief in briefs})]
     return [
         *(algorithm for algorithm in chosen if algorithm not in algorithms.BUILT_IN),
         *(costs.COSTS[kind] for kind in kinds),
+        *plugin_effects(link_settings),
         *map(find_function, costs.function_names(brief.cost for brief in briefs)),
     ]
 
 
-def stand_alone_files(setups: list[Setup], source: ScenarioInput | None = None) -> dict[str, bytes]:
+def stand_alone_files(setups: list[RunSetup], written: WrittenScenario | None = None) -> dict[str, bytes]:
     """The scenario with its data, and a copy of the user's code that any of the setups runs.
 
-    A sweep gives its `source`: the scenario before any key was varied, which may not run by itself.
+    A sweep gives its `written`: the scenario before any key was varied, which may not run by itself.
     """
-    files = export(setups[0]) if source is None else export_document(source.document, source, spare=True)
+    files = export(setups[0]) if written is None else export_document(written.document, written, all_files=True)
     origins = (origin_of(thing) for setup in setups for thing in _users_own(list(setup.briefs)))
     for number, origin in enumerate(dict.fromkeys(filter(None, origins)), start=1):
         name = f"plugins/{Path(origin.path).name}"

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from bokeh.document import Document
+from bokeh.document import CheckedScenario
 from bokeh.layouts import column, row
 from bokeh.models import Button, Div, Select, Slider
 
@@ -28,19 +28,24 @@ _SENDER = ThreadPoolExecutor(1)  # one, so that changes arrive in order
 
 
 class Controls:
-    def __init__(self, document: Document, folder: Path, names: list[str], on_choice: Callable[[], None]) -> None:
-        self._document, self._folder = document, folder
+    def __init__(
+        self, document: CheckedScenario, folder: Path, names: list[str], on_choice: Callable[[], None]
+    ) -> None:
+        self._document = document
+        self._folder = folder
         options: list[Any] = [(ALL, "all links"), *((name, name.replace(" -> ", " → ")) for name in names)]
         self.choice = Select(title="Change", value=ALL, options=options, width=150, css_classes=["link"])
         self.choice.on_change("value", lambda attr, old, new: on_choice())
-        self._sliders, self._synced = {}, ""
+        self._sliders = {}
+        self._synced = ""
         for key, (title, end, step) in SLIDERS.items():
             slider = Slider(
                 title=title, start=0, end=end, step=step, value=0, width=150, format="0[.]000", css_classes=[key]
             )
             slider.on_change("value_throttled", partial(self._slid, key))
             self._sliders[key] = slider
-        cut, restore = Button(label="Cut", button_type="danger"), Button(label="Restore")
+        cut = Button(label="Cut", button_type="danger")
+        restore = Button(label="Restore")
         cut.on_click(lambda: self._send(down=True))
         restore.on_click(lambda: self._send(down=False))
         self._reply = Div(text="Drag a slider, or cut a link.", disable_math=True, sizing_mode="stretch_width")
@@ -68,7 +73,8 @@ class Controls:
             try:
                 text = f"Changed at t = {change_link(link, self._folder, **settings)['time']:g}."
             except InputError as error:
-                text, self._synced = f"Not changed. {error}", ""
+                text = f"Not changed. {error}"
+                self._synced = ""
             self._document.add_next_tick_callback(lambda: self._reply.update(text=html.escape(text)))
 
         _SENDER.submit(send)

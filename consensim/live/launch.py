@@ -13,14 +13,25 @@ from agent.process.children import Child, stop_all
 
 
 class LivePage:
-    """Serves the live page of a run, or of the newest run in a folder of runs, until it is closed."""
+    """Serves the live page on loopback, until it is closed. Use it in a `with` statement.
+
+    Args:
+        folder: A run's results folder, or a folder of runs, of which the page follows the newest.
+        port: The port to listen on. By default it is any free one.
+
+    Attributes:
+        address: The page's URL.
+
+    Raises:
+        InputError: The folder holds no run, the port is taken, or the extra `live` is not installed.
+    """
 
     def __init__(self, folder: str | os.PathLike[str], port: int | None = None) -> None:
         from consensim.live.recording import Recording, find_run
 
         check_available(port)
-        if found := find_run(Path(folder)):
-            Recording(found)  # a damaged folder is refused here, and not in the browser
+        if run_folder := find_run(Path(folder)):
+            Recording(run_folder)  # a damaged folder is refused here, and not in the browser
         self._server = Child("consensim.live.server", answers=True)
         self._server.tell(json.dumps([os.fspath(Path(folder).absolute()), port or 0]))
         answer = json.loads(self._server.listen() or "{}")
@@ -30,14 +41,16 @@ class LivePage:
         self.address: str = answer["address"]
 
     def open_browser(self) -> None:
-        """Not on a machine without a desktop, where a text browser would take the terminal."""
+        """Opens the page, but not on a machine without a desktop, where a text browser would take the terminal."""
         if sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER"))):
             webbrowser.open(self.address)
 
     def wait(self) -> None:
+        """Blocks until the server ends, or Ctrl-C is pressed."""
         self._server.process.wait()
 
     def close(self) -> None:
+        """Ends the server's process."""
         stop_all([self._server])
 
     def __enter__(self) -> Self:

@@ -4,6 +4,8 @@ from typing import Any
 
 from agent.links.settings import PERFECT
 from consensim.live.recording import Recording
+from consensim.reports.geometry import window_of
+from consensim.results.documents import Event
 
 # From the worst down: a link has the first state that holds.
 COLOURS = {"cut": "#D55E00", "noisy": "#CC79A7", "lossy": "#E69F00", "delayed": "#0072B2", "clean": "#9A9A9A"}
@@ -15,15 +17,18 @@ def links_at(recording: Recording, time: float) -> list[dict[str, Any]]:
         for ends, settings in zip(recording.summary["links"], recording.context["links"], strict=True)
     }
     # A change by hand has no length, and stands over whatever the scenario's events do later.
-    for event in sorted(recording.events, key=lambda event: (event["until"] == event["at"], event["at"])):
-        since, until = time - event["at"], event["until"]
-        within = since % event["every"] if event.get("every") else since
-        if until == event["at"] and not recording.finished and time == recording.moments[-1].time:
-            since = 0  # it was accepted, and its first sample is on the way
-        if since >= 0 and (until in (None, event["at"]) or within < until - event["at"]):
+    is_now = not recording.finished and bool(recording.moments) and time == recording.moments[-1].time
+    for event in sorted(recording.events, key=lambda event: (_is_by_hand(event), event["at"])):
+        # A change by hand counts once it is accepted, though its first sample may still be on the way.
+        has_begun = time >= event["at"] or is_now
+        if has_begun if _is_by_hand(event) else window_of(event).covers(time):
             for source, target in event.get("links", ()):
                 links[source, target] |= event["settings"]
     return list(links.values())
+
+
+def _is_by_hand(event: Event) -> bool:
+    return event["until"] == event["at"]
 
 
 def state_of(link: dict[str, Any]) -> str:

@@ -11,29 +11,38 @@ from consensim.live.link_states import COLOURS, name_of, state_of
 from consensim.live.panels import agent_colours, new_plot, panel
 from consensim.live.recording import MOST_AGENTS, Moment, Recording
 
-MOST_LINKS, ON_A_CIRCLE, MOST_NAMED = 600, 8, 20
+MOST_LINKS = 600
+ON_A_CIRCLE = 8
+MOST_NAMED = 20
 
 
 class NetworkView:
     """A large network gets only the count of its links in each state."""
 
     def __init__(self, recording: Recording) -> None:
-        ids, links = recording.agents, recording.summary["links"]
+        ids = recording.agents
+        links = recording.summary["links"]
         self.drawn = len(ids) <= MOST_AGENTS and len(links) <= MOST_LINKS
-        self.links, self._nodes, self._key = ColumnDataSource(), ColumnDataSource(), Div(name="link-counts")
+        self.links = ColumnDataSource()
+        self._nodes = ColumnDataSource()
+        self._key = Div(name="link-counts")
         self._colours = agent_colours(len(ids))
         self._shown: object = None
         if not self.drawn:
             summary = Div(text=f"{len(ids):,} agents and {len(links):,} links are too many to draw.")
             self.panel = panel("Network", summary, self._key)
             return
-        few, pairs = len(ids) <= MOST_NAMED, [(link["source"], link["target"]) for link in links]
+        few = len(ids) <= MOST_NAMED
+        pairs = [(link["source"], link["target"]) for link in links]
         places = _places(ids, pairs)
         starts, ends = (np.array([places[pair[end]] for pair in pairs]) for end in (0, 1))
         way = (ends - starts) / np.maximum(np.linalg.norm(ends - starts, axis=1, keepdims=True), 1e-9)
         aside = (0.03 if few else 0.01) * way[:, ::-1] * [1, -1] * np.array([[pair[::-1] in pairs] for pair in pairs])
-        starts, ends = starts + aside, ends + aside
-        (x0, y0), (x1, y1), (x, y) = starts.T, ends.T, (0.35 * starts + 0.65 * ends).T
+        starts = starts + aside
+        ends = ends + aside
+        (x0, y0) = starts.T
+        (x1, y1) = ends.T
+        (x, y) = (0.35 * starts + 0.65 * ends).T
         self._geometry = {"x0": x0, "y0": y0, "x1": x1, "y1": y1, "x": x, "y": y}
         self._geometry["angle"] = np.arctan2(way[:, 1], way[:, 0]) - np.pi / 2
         self._scale = 1.0 if few else 0.5
@@ -51,13 +60,13 @@ class NetworkView:
             "x", "y", source=self._nodes, size=22 * self._scale, fill_color="colour", line_color="#333"
         )
         if few:
-            look: dict[str, Any] = {
+            figure_options: dict[str, Any] = {
                 "text_align": "center",
                 "text_baseline": "middle",
                 "text_font_size": "13px",
                 "background_fill_color": "#FFFFFFCC",
             }
-            plot.text("x", "beside", "name", source=self._nodes, **look)
+            plot.text("x", "beside", "name", source=self._nodes, **figure_options)
         plot.add_tools(
             TapTool(renderers=[arrows]),
             HoverTool(renderers=[arrows], tooltips=[("link", "@name"), ("is", "@settings")]),
@@ -66,14 +75,16 @@ class NetworkView:
         self.panel = panel("Network: an arrow points to the agent that hears", plot, self._key)
 
     def show(self, links: list[dict[str, Any]], moment: Moment, chosen: str) -> None:
-        states, away = list(map(state_of, links)), np.isnan(moment.x[:, 0]).tolist()
+        states = list(map(state_of, links))
+        away = np.isnan(moment.x[:, 0]).tolist()
         counts = Counter(states)
         present = [state for state in reversed(COLOURS) if counts[state]]
         key = (f'<b style="color:{COLOURS[state]}">━</b> {counts[state]:,} {state}' for state in present)
         self._key.text = " &ensp; ".join(part.replace("> ", ">&nbsp;") for part in key)
         if not self.drawn or self._shown == (links, away, chosen):
             return
-        self._shown, names = (links, away, chosen), list(map(name_of, links))
+        self._shown = (links, away, chosen)
+        names = list(map(name_of, links))
         self._nodes.data["colour"] = ["white" if gone else own for gone, own in zip(away, self._colours, strict=True)]
         self.links.data = self._geometry | {
             "name": names,

@@ -5,7 +5,7 @@ import time
 from bisect import bisect_right
 from pathlib import Path
 
-from bokeh.document import Document
+from bokeh.document import CheckedScenario
 from bokeh.layouts import column
 from bokeh.models import Div, Slider, Toggle
 
@@ -22,7 +22,9 @@ from consensim.results.running_note import RUNNING
 TICK_MILLISECONDS = 250
 REPLAY_TICKS = 80
 QUIET_SECONDS = 30  # without a sample, after which the run may have been killed
-GOOD, MIXED, BAD = "#0072B2", "#E69F00", "#D55E00"
+GOOD = "#0072B2"
+MIXED = "#E69F00"
+BAD = "#D55E00"
 STATUS_COLOURS = {"running": "#009E73", "converged": GOOD, "tracking": GOOD, "diverged": BAD, "failed": BAD}
 TEMPLATE = """
 {% block postamble %}
@@ -34,12 +36,14 @@ TEMPLATE = """
 
 
 class Page:
-    def __init__(self, folder: Path, document: Document) -> None:
-        self._folder, self._document = folder, document
+    def __init__(self, folder: Path, document: CheckedScenario) -> None:
+        self._folder = folder
+        self._document = document
         self._run: RunView | None = None
         self._heading = Div(disable_math=True, sizing_mode="stretch_width", styles={"overflow-wrap": "anywhere"})
         self._root = column(self._heading, sizing_mode="stretch_width")
-        document.template, document.title = TEMPLATE, "consensim"
+        document.template = TEMPLATE
+        document.title = "consensim"
         document.config.update(reconnect_session=False)
         self._tick()
         document.add_root(self._root)
@@ -52,21 +56,25 @@ class Page:
             if self._run:
                 self._run.tick()
         except InputError as error:
-            self._run, self._root.children = None, [self._heading]
+            self._run = None
+            self._root.children = [self._heading]
             self._heading.text = html.escape(str(error))
 
     def _look_for_a_run(self) -> None:
-        if (found := find_run(self._folder)) is None:
+        newest = find_run(self._folder)
+        if newest is None:
             self._heading.text = html.escape(f"Waiting for a run to start in {self._folder}.")
-        elif self._run is None or found != self._run.recording.folder or (found / RUNNING).exists():
-            self._run = RunView(Recording(found), self._document, self._heading)
+        elif self._run is None or newest != self._run.recording.folder or (newest / RUNNING).exists():
+            self._run = RunView(Recording(newest), self._document, self._heading)
             self._root.children = [self._heading, *self._run.parts]
 
 
 class RunView:
-    def __init__(self, recording: Recording, document: Document, heading: Div) -> None:
-        self.recording, self._heading = recording, heading
-        self._network, self._distances = NetworkView(recording), DistancesView(recording)
+    def __init__(self, recording: Recording, document: CheckedScenario, heading: Div) -> None:
+        self.recording = recording
+        self._heading = heading
+        self._network = NetworkView(recording)
+        self._distances = DistancesView(recording)
         self._estimates = [EstimatesView(recording, close=close) for close in (False, True)]
         names = list(map(name_of, recording.summary["links"])) if self._network.drawn else []
         self._controls = Controls(document, recording.folder, names, self._draw)
@@ -76,14 +84,16 @@ class RunView:
         self._slider = Slider(
             title="time (s)", start=0, end=1, value=1, sizing_mode="stretch_width", css_classes=["time"]
         )
-        self._play, self._drawn = Toggle(label="Replay"), ""
+        self._play = Toggle(label="Replay")
+        self._drawn = ""
         self._replay = wrapping(self._play, self._slider, align="end")
         self._controls.panel.visible = self._replay.visible = False
         panels = (self._network, self._estimates[0], self._distances, self._estimates[1])
         self.parts = [self._controls.panel, self._replay, wrapping(*(view.panel for view in panels))]
 
     def tick(self) -> None:
-        recording, slider = self.recording, self._slider
+        recording = self.recording
+        slider = self._slider
         recording.catch_up()
         self._controls.panel.visible = recording.steerable
         if recording.finished and not self._replay.visible and (end := recording.summary["time"]):
@@ -95,14 +105,16 @@ class RunView:
         self._draw()
 
     def _draw(self) -> None:
-        recording, moments = self.recording, self.recording.moments
+        recording = self.recording
+        moments = self.recording.moments
         if self._replay.visible:
             moments = moments[: max(1, bisect_right(moments, self._slider.value + 1e-9, key=lambda each: each.time))]
         self._heading.text = _heading(recording, moments[-1] if moments else None)
         chosen = str(self._controls.choice.value)
         state = repr((recording.count, len(moments), len(recording.events), recording.finished, chosen))
         if moments and state != self._drawn:
-            self._drawn, links = state, links_at(recording, moments[-1].time)
+            self._drawn = state
+            links = links_at(recording, moments[-1].time)
             self._network.show(links, moments[-1], chosen)
             self._controls.show(links)
             self._distances.show(moments[-1])
@@ -112,7 +124,8 @@ class RunView:
 
 def _heading(recording: Recording, now: Moment | None) -> str:
     summary = recording.summary
-    status, message = summary.get("status", "running" if now else "starting"), summary.get("message", "")
+    status = summary.get("status", "running" if now else "starting")
+    message = summary.get("message", "")
     if not recording.finished and time.monotonic() - recording.grew_at > QUIET_SECONDS:
         message = f"No sample has come for over {QUIET_SECONDS} s. The run is slow, or was killed."
     elif not recording.finished and summary["clock"] != "realtime":

@@ -10,21 +10,23 @@ from bokeh.plotting import figure
 from consensim.reports.geometry import PALETTE
 
 PLOT_PIXELS = 290
+LIGHTEST_SHADE = 215  # of 256: the yellows beyond are hard to see on white
 
 
 def agent_colours(count: int) -> list[str]:
-    return (
-        list(PALETTE[:count])
-        if count <= len(PALETTE)
-        else [Viridis256[at * 215 // count] for at in range(count, 0, -1)]
-    )
+    if count <= len(PALETTE):
+        return list(PALETTE[:count])
+    return [Viridis256[rank * LIGHTEST_SHADE // count] for rank in range(count, 0, -1)]
 
 
 def new_plot(x_label: str = "", y_label: str = "", **options: Any) -> Any:
     plot: Any = figure(height=PLOT_PIXELS, sizing_mode="stretch_width", tools="", toolbar_location=None, **options)
-    plot.xaxis.axis_label, plot.yaxis.axis_label = PlainText(x_label[:40]), PlainText(y_label[:30])  # not TeX
-    plot.axis.axis_label_text_font_style, plot.axis.minor_tick_line_color = "normal", None
-    plot.grid.grid_line_color, plot.outline_line_color = "#F0F0F0", None
+    plot.xaxis.axis_label = PlainText(x_label[:40])  # a plain string would be read as TeX
+    plot.yaxis.axis_label = PlainText(y_label[:30])
+    plot.axis.axis_label_text_font_style = "normal"
+    plot.axis.minor_tick_line_color = None
+    plot.grid.grid_line_color = "#F0F0F0"
+    plot.outline_line_color = None
     return plot
 
 

@@ -4,6 +4,7 @@ import csv
 import itertools
 import json
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,17 +13,18 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.errors import InputError
-from consensim.analysis.context import events_by_hand
 from consensim.analysis.distances import consensus_error, optimality_error
 from consensim.engines.mqtt.link_requests import APPLIED, LATENESS, REQUESTS
 from consensim.reports.geometry import evenly
 from consensim.results.cells import as_text
+from consensim.results.context import events_by_hand
+from consensim.results.documents import Event, RunContext, RunSummary
 from consensim.results.folder import MANIFEST, Folder, reading
 from consensim.results.running_note import RUNNING
-from consensim.results.stored import RunContext, RunSummary, read_checked
 from consensim.results.trajectory import TRAJECTORY
 
-MOST_MOMENTS, MOST_AGENTS = 1500, 100
+MOST_MOMENTS = 1500
+MOST_AGENTS = 100
 BYTES_AT_ONCE = 2**21
 
 
@@ -52,21 +54,27 @@ def find_run(folder: Path) -> Path | None:
 class Recording:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        # While the run goes on, these two hold only what its note does.
+        self.summary: Mapping[str, Any]
+        self.context: Mapping[str, Any]
+        self.finished = False
         try:
             with (folder / RUNNING).open("rb") as file, reading(folder / RUNNING):
                 note = json.load(file)
-                self.summary, self.context, self.finished = note["summary"], note["context"], False
+                self.summary = note["summary"]
+                self.context = note["context"]
         except FileNotFoundError:
             self._read_results()
         self.agents: list[str] = list(self.summary["agents"])
-        self.shown, self.dimension = evenly(len(self.agents), MOST_AGENTS), self.context["fields"]["x"]
+        self.shown = evenly(len(self.agents), MOST_AGENTS)
+        self.dimension: int = self.context["fields"]["x"]
         self._positions = {as_text(name): position for position, name in enumerate(self.agents)}
-        self._by_hand: list[dict[str, Any]] = []
+        self._by_hand: list[Event] = []
         self.lateness = ""  # in words, while agents or frames do not keep time
         self._rewind()
 
     @property
-    def events(self) -> list[dict[str, Any]]:
+    def events(self) -> list[Event]:
         return [*self.context["events"], *self._by_hand]
 
     @property
@@ -88,7 +96,9 @@ class Recording:
         with reading(self.folder / TRAJECTORY), (self.folder / TRAJECTORY).open("rb") as file:
             file.seek(self._offset)
             whole = b"".join(line for line in file.readlines(BYTES_AT_ONCE) if line.endswith(b"\n"))
-            rows = [row for row in csv.reader(whole.decode("utf-8-sig").split("\n")) if row][not self._offset :]
+            rows = [row for row in csv.reader(whole.decode("utf-8-sig").split("\n")) if row]
+            if self._offset == 0:
+                rows = rows[1:]  # the header
             self._offset += len(whole)
             for row in rows:
                 if self._rows and row[0] != self._rows[0][0]:
@@ -99,28 +109,40 @@ class Recording:
 
     def _read_results(self) -> None:
         folder = Folder.open(self.folder)
-        self.summary = read_checked(folder, "summary.json", RunSummary)
-        self.context, self.finished = read_checked(folder, "context.json", RunContext), True
+        self.summary = folder.read_checked("summary.json", RunSummary)
+        self.context = folder.read_checked("context.json", RunContext)
+        self.finished = True
 
     def _rewind(self) -> None:
         self.moments: list[Moment] = []
-        self.count, self.grew_at = 0, time.monotonic()  # the samples read, and when the last came
-        self._rows: list[list[str]] = []
-        self._offset, self._stride = 0, 1
+        self.count = 0  # of the samples read
+        self.grew_at = time.monotonic()  # when the last of them came
+        self._rows: list[list[str]] = []  # of a sample that is not yet whole
+        self._offset = 0  # in trajectory.csv
+        self._stride = 1  # one sample in so many is kept
 
     def _add_moment(self) -> None:
-        now, x = float(self._rows[0][0]), np.full((len(self.agents), self.dimension), np.nan)
+        now = float(self._rows[0][0])
+        x = np.full((len(self.agents), self.dimension), np.nan)
         for row in self._rows:
             x[self._positions[row[1]]] = row[2 : 2 + self.dimension]
-        optimum, flat = self.summary["optimum"], self.context.get("flat")
-        if path := self.context.get("optimum_path"):
-            at = int(np.searchsorted(self.context["times"], now)) if "times" in self.context else self.count
-            optimum = path[min(at, len(path) - 1)]
-        best = np.full(self.dimension, np.array(optimum, dtype=float))
-        error = optimality_error(x, best, flat and np.array(flat))
+        optimum = self._optimum_at(now)
+        flat = self.context.get("flat")
+        error = optimality_error(x, optimum, np.array(flat) if flat else None)
+
         if self.moments and (self.count - 1) % self._stride:  # the latest is kept only until the next comes
             self.moments.pop()
-        self.moments.append(Moment(now, x[self.shown, :2], best[:2], float(error), float(consensus_error(x))))
+        self.moments.append(Moment(now, x[self.shown, :2], optimum[:2], float(error), float(consensus_error(x))))
         if len(self.moments) > MOST_MOMENTS:
-            self.moments, self._stride = self.moments[::2], 2 * self._stride
-        self._rows, self.count, self.grew_at = [], self.count + 1, time.monotonic()
+            self.moments = self.moments[::2]
+            self._stride *= 2
+        self._rows = []
+        self.count += 1
+        self.grew_at = time.monotonic()
+
+    def _optimum_at(self, now: float) -> Array:
+        optimum = self.summary["optimum"]
+        if path := self.context.get("optimum_path"):
+            sample = int(np.searchsorted(self.context["times"], now)) if "times" in self.context else self.count
+            optimum = path[min(sample, len(path) - 1)]
+        return np.full(self.dimension, np.array(optimum, dtype=float))

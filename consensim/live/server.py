@@ -42,7 +42,8 @@ class Guarded(BokehTornado):  # type: ignore[misc]
     """Refuses, before any handler runs, a request without the token, from another origin or for another host."""
 
     def __init__(self, folder: Path, port: int) -> None:
-        self.token, self._hosts = secrets.token_urlsafe(24), [f"{host}:{port}" for host in (LOOPBACK, "localhost")]
+        self.token = secrets.token_urlsafe(24)
+        self._hosts = [f"{host}:{port}" for host in (LOOPBACK, "localhost")]
 
         def open_page(document: Any) -> None:
             Page(folder, document)
@@ -57,7 +58,8 @@ class Guarded(BokehTornado):  # type: ignore[misc]
         self.add_transform(_Confined)
 
     def find_handler(self, request: HTTPServerRequest, **options: Any) -> Any:
-        given, origin = request.path.strip("/").partition("/")[0], request.headers.get("Origin")
+        given = request.path.strip("/").partition("/")[0]
+        origin = request.headers.get("Origin")
         ours = request.host in self._hosts and origin in (None, f"http://{request.host}")
         if ours and secrets.compare_digest(given.encode(errors="replace"), self.token.encode()):
             return super().find_handler(request, **options)

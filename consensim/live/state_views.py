@@ -8,20 +8,26 @@ from contourpy import contour_generator
 
 from consensim.live.panels import agent_colours, new_plot, panel
 from consensim.live.recording import Moment, Recording
-from consensim.reports.geometry import EVENT, FAINT, FLOOR, INK, contour_levels, evenly, event_spans, outline
+from consensim.reports.geometry import EVENT, FAINT, FLOOR, INK, contour_levels, evenly, event_spans, set_boundary
+from consensim.results.documents import Contours
 
 MOST_POINTS = 6000  # on all the agents' lines together
 RECENT = 30  # moments, in a close-up
 MOST_LABELS = 6
+MOST_REPEATS = 80  # of an event, that are drawn one by one
 
 
 class EstimatesView:
     """In the plane for two coordinates, and otherwise the first against time."""
 
     def __init__(self, recording: Recording, *, close: bool) -> None:
-        self._plane, self._close, self._tolerance = recording.dimension == 2, close, recording.summary["tolerance"]
+        self._plane = recording.dimension == 2
+        self._close = close
+        self._tolerance = recording.summary["tolerance"]
         self._colours = agent_colours(len(recording.shown))
-        self._trails, self._dots, self._best = ColumnDataSource(), ColumnDataSource(), ColumnDataSource()
+        self._trails = ColumnDataSource()
+        self._dots = ColumnDataSource()
+        self._best = ColumnDataSource()
         names = [f"{name} − optimum" if close else name for name in recording.summary.get("coordinates", ["x1", "x2"])]
         plot = new_plot(*(names if self._plane else ["time (s)", names[0]]), match_aspect=self._plane)
         if self._plane and not close and (grid := recording.context["contours"]):
@@ -39,13 +45,16 @@ class EstimatesView:
 
     def show(self, moments: list[Moment]) -> None:
         moments = moments[-RECENT:] if self._close else moments
-        moments = [moments[at] for at in evenly(len(moments), MOST_POINTS // len(self._colours))]
-        x, best = np.array([moment.x for moment in moments]), np.array([moment.optimum for moment in moments])
+        moments = [moments[index] for index in evenly(len(moments), MOST_POINTS // len(self._colours))]
+        x = np.array([moment.x for moment in moments])
+        best = np.array([moment.optimum for moment in moments])
         if self._close:
-            x, best = x - best[:, None], 0 * best
+            x = x - best[:, None]
+            best = 0 * best
         if not self._plane:
             times = np.array([[moment.time] for moment in moments])
-            x, best = np.stack([np.broadcast_to(times, x.shape[:2]), x[..., 0]], -1), np.hstack([times, best[:, :1]])
+            x = np.stack([np.broadcast_to(times, x.shape[:2]), x[..., 0]], -1)
+            best = np.hstack([times, best[:, :1]])
         self._trails.data = {"x": list(x[..., 0].T.copy()), "y": list(x[..., 1].T.copy()), "colour": self._colours}
         self._dots.data = {"x": x[-1, :, 0].copy(), "y": x[-1, :, 1].copy(), "colour": self._colours}
         self._best.data = {"x": best[:, 0].copy(), "y": best[:, 1].copy()}
@@ -56,7 +65,7 @@ class EstimatesView:
             self._frame.data = {"x": [-reach, reach] if self._plane else [x[-1, 0, 0]] * 2, "y": [-reach, reach]}
 
 
-def _draw_cost(plot: Any, grid: dict[str, Any], constraint: dict[str, Any] | None) -> None:
+def _draw_cost(plot: Any, grid: Contours, constraint: dict[str, Any] | None) -> None:
     values, levels = contour_levels(grid)
     tracer = contour_generator(grid["x1"], grid["x2"], values, line_type="Separate")
     lines: list[Any] = [line for level in levels for line in tracer.lines(level)]
@@ -64,17 +73,18 @@ def _draw_cost(plot: Any, grid: dict[str, Any], constraint: dict[str, Any] | Non
     plot.grid.visible = False
     plot.x_range.range_padding = plot.y_range.range_padding = 0.02
     if constraint:
-        x, y = (
-            part.clip(grid[axis][0], grid[axis][-1])
-            for part, axis in zip(outline(constraint, grid).T, ("x1", "x2"), strict=True)
-        )
+        boundary = set_boundary(constraint, grid)
+        x = boundary[:, 0].clip(grid["x1"][0], grid["x1"][-1])
+        y = boundary[:, 1].clip(grid["x2"][0], grid["x2"][-1])
         plot.patch(x, y, color="#009E73", fill_alpha=0.08)
 
 
 class DistancesView:
     def __init__(self, recording: Recording) -> None:
-        self._recording, self._lines = recording, ColumnDataSource(name="distances")
-        self._marks, self._bars = ColumnDataSource(), ColumnDataSource()
+        self._recording = recording
+        self._lines = ColumnDataSource(name="distances")
+        self._marks = ColumnDataSource()
+        self._bars = ColumnDataSource()
         self._time = Range1d(0, 1)
         plot = new_plot("time (s)", "distance", y_axis_type="log", x_range=self._time)
         plot.extra_y_ranges = {"share": Range1d(0, 1)}
@@ -106,13 +116,12 @@ class DistancesView:
         events = sorted(
             (event for event in self._recording.events if event["at"] <= end), key=lambda event: event["at"]
         )
+        labels = [f" {event['label'][:40]} " for event in events[-MOST_LABELS:]]
         self._marks.data = {
             "at": [event["at"] for event in events],
-            "label": [
-                f" {event['label'][:40]} " * (at >= len(events) - MOST_LABELS) for at, event in enumerate(events)
-            ],
-            "height": [0.92 - 0.07 * (at % MOST_LABELS) for at in range(len(events))],
+            "label": [""] * (len(events) - len(labels)) + labels,
+            "height": [0.92 - 0.07 * (index % MOST_LABELS) for index in range(len(events))],
             "side": ["right" if event["at"] > end / 2 else "left" for event in events],
         }
-        spans = [span for event in events for span in event_spans(event, end, 80)]
+        spans = [span for event in events for span in event_spans(event, end, MOST_REPEATS)]
         self._bars.data = {"from": [span[0] for span in spans], "to": [span[1] for span in spans]}

@@ -1,24 +1,27 @@
 """report.html: one file that needs no network and runs no script."""
 
 import base64
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from agent.links.effects import LINK_SETTINGS
-from consensim.analysis.run_data import RunData
-from consensim.analysis.sweep_data import SweepData
+from agent.links.effects import OPTION_SETTINGS
 from consensim.reports.charts import run as run_charts
 from consensim.reports.charts import sweep as sweep_charts
 from consensim.reports.charts.network import link_rows
-from consensim.reports.rendering import Look, render_all
+from consensim.reports.rendering import FigureOptions, render_all
 from consensim.reports.style import Chart
 from consensim.reports.wording import headline_figures, key_in_words, number, sweep_table
+from consensim.results.documents import Event
+from consensim.results.run_data import RunData
+from consensim.results.sweep.data import SweepData, label
 from scenarios.export import SCENARIO_FILE
 from scenarios.tables.ids import natural_key
 
-MOST_ROWS, MOST_CHARACTERS = 500, 50_000
+MOST_ROWS = 500
+MOST_CHARACTERS = 50_000
 
 _TEMPLATES = Environment(
     loader=PackageLoader("consensim.reports"),
@@ -36,20 +39,27 @@ class Page:
     table: tuple[str, str, list[str], list[list[str]]]  # its title, the file that holds it whole, a header and rows
     setup: list[list[str]]  # the costs and the changed settings, each as a name and a text
     numbers: list[tuple[str, str]] = field(default_factory=list)
-    events: list[dict[str, Any]] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
 
 
-def render_report(page: Page, summary: dict[str, Any], scenario: str, look: Look) -> tuple[bytes, dict[str, bytes]]:
+def render_report(
+    page: Page, summary: Mapping[str, Any], scenario: str, figure_options: FigureOptions
+) -> tuple[bytes, dict[str, bytes]]:
     """report.html, and the figures by path."""
     files: dict[str, bytes] = {}
     figures = []
-    for chart, rendered in zip(page.charts, render_all(page.charts, look), strict=True):
+    for chart, rendered in zip(page.charts, render_all(page.charts, figure_options), strict=True):
         files |= {f"figures/{chart.name}.{kind}": content for kind, content in rendered.items()}
         figures.append((chart, _address(files[f"figures/{chart.name}.svg"])))
     if len(scenario) > MOST_CHARACTERS:
         scenario = f"{scenario[:MOST_CHARACTERS]}\n… and more, in {SCENARIO_FILE}"
     text = _TEMPLATES.get_template("report.html").render(
-        summary=summary, figures=figures, scenario=scenario, most_rows=MOST_ROWS, formats=look.formats, **vars(page)
+        summary=summary,
+        figures=figures,
+        scenario=scenario,
+        most_rows=MOST_ROWS,
+        formats=figure_options.formats,
+        **vars(page),
     )
     return text.encode(errors="replace"), files
 
@@ -64,17 +74,20 @@ def _address(svg: bytes) -> str:
 
 
 def run_page(result: RunData) -> Page:
-    summary, links = result.summary, link_rows(result)
+    summary = result.summary
+    links = link_rows(result)
     used = [
         key
-        for key, setting in LINK_SETTINGS.items()
+        for key, setting in OPTION_SETTINGS.items()
         if any(link.get(key, setting.default) != setting.default for link in links)
     ]
-    header = ["link", "weight", *map(key_in_words, used), "sent", "lost", "mean age (s)"]
+    of_plugins = [key for key in result.context["links"][0] if key not in ("weight", *OPTION_SETTINGS)]
+    header = ["link", "weight", *map(key_in_words, used), *of_plugins, "sent", "lost", "mean age (s)"]
     rows = [
         [
             f"{link['source']} → {link['target']}",
             *(number(link[key]) for key in ("weight", *used)),
+            *(label(link.get(key, "")) for key in of_plugins),
             *(f"{link[key]:,}" for key in ("sent", "lost")),
             number(link["mean_age"]),
         ]

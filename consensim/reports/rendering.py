@@ -18,14 +18,16 @@ if TYPE_CHECKING:
     from consensim.reports.style import Chart
 
 FORMATS = ("svg", "png", "pdf")
-INCHES = (1.5, 30)
+ALWAYS_WRITTEN = ("svg", "png")
+FEWEST_INCHES = 1.5
+MOST_INCHES = 30
 MOST_PROCESSES = 4
 
 
 @dataclass(frozen=True)
-class Look:
+class FigureOptions:
     size: tuple[float, float] | None = None
-    formats: tuple[str, ...] = FORMATS[:2]
+    formats: tuple[str, ...] = ALWAYS_WRITTEN
 
     @classmethod
     def read(cls, size: str | Sequence[float] | None, formats: str | Iterable[str] | None) -> Self:
@@ -33,7 +35,7 @@ class Look:
         asked = re.findall(r"\w+", (formats if isinstance(formats, str) else ",".join(formats or ())).lower())
         for kind in set(asked) - set(FORMATS):
             raise InputError(f"--figure-format: unknown format '{kind}'. {suggest(kind, FORMATS)}")
-        return cls(read_size(size), tuple(dict.fromkeys([*FORMATS[:2], *asked])))
+        return cls(read_size(size), tuple(dict.fromkeys([*ALWAYS_WRITTEN, *asked])))
 
 
 def read_size(size: str | Sequence[float] | None) -> tuple[float, float] | None:
@@ -43,15 +45,15 @@ def read_size(size: str | Sequence[float] | None) -> tuple[float, float] | None:
         width, height = map(float, re.split("[x×X]", size) if isinstance(size, str) else size)
     except (ValueError, TypeError):
         width = height = math.nan
-    if not all(INCHES[0] <= side <= INCHES[1] for side in (width, height)):
+    if not all(FEWEST_INCHES <= side <= MOST_INCHES for side in (width, height)):
         raise InputError(
-            f"--figure-size: {size} will not do. Give the width and the height in inches, each from {INCHES[0]} to "
-            f"{INCHES[1]}, as in 3.5x2.4."
+            f"--figure-size: {size} will not do. Give the width and the height in inches, each from "
+            f"{FEWEST_INCHES} to {MOST_INCHES}, as in 3.5x2.4."
         )
     return width, height
 
 
-def render_all(charts: Sequence["Chart"], look: Look) -> list[dict[str, bytes]]:
+def render_all(charts: Sequence["Chart"], figure_options: FigureOptions) -> list[dict[str, bytes]]:
     """Each chart's files by format. Drawing is most of a short run's time, so forks share it where that is safe."""
     can_fork = (
         sys.platform == "linux" and threading.active_count() == 1 and not multiprocessing.current_process().daemon
@@ -61,37 +63,38 @@ def render_all(charts: Sequence["Chart"], look: Look) -> list[dict[str, bytes]]:
     for turn in range(1, count):
         ours, theirs = multiprocessing.Pipe(duplex=False)
         helper = multiprocessing.get_context("fork").Process(
-            target=_help, args=(charts[turn::count], look, ours, theirs)
+            target=_help, args=(charts[turn::count], figure_options, ours, theirs)
         )
         helper.start()
         theirs.close()
         helpers[turn] = helper, ours
     try:
-        rendered = {at: _render(charts[at], look) for at in range(0, len(charts), max(1, count))}
+        own_share = range(0, len(charts), max(1, count))
+        rendered = {index: _render(charts[index], figure_options) for index in own_share}
         for turn, (_, pipe) in helpers.items():
-            for at in range(turn, len(charts), count):
+            for index in range(turn, len(charts), count):
                 try:
-                    rendered[at] = {kind: pipe.recv_bytes() for kind in look.formats}
+                    rendered[index] = {kind: pipe.recv_bytes() for kind in figure_options.formats}
                 except EOFError:  # it failed, and will do so again here, where the error can be seen
-                    rendered[at] = _render(charts[at], look)
+                    rendered[index] = _render(charts[index], figure_options)
     finally:
         for helper, pipe in helpers.values():
             helper.kill()
             helper.join()
             pipe.close()
-    return [rendered[at] for at in range(len(charts))]
+    return [rendered[index] for index in range(len(charts))]
 
 
-def _render(chart: "Chart", look: Look) -> dict[str, bytes]:
-    picture = chart.figure(look.size, final=True)
-    return {kind: picture.render(kind) for kind in look.formats}
+def _render(chart: "Chart", figure_options: FigureOptions) -> dict[str, bytes]:
+    picture = chart.figure(figure_options.size, final=True)
+    return {kind: picture.render(kind) for kind in figure_options.formats}
 
 
-def _help(charts: Sequence["Chart"], look: Look, unused: "Connection", pipe: "Connection") -> None:
+def _help(charts: Sequence["Chart"], figure_options: FigureOptions, unused: "Connection", pipe: "Connection") -> None:
     unused.close()  # so that sending fails once the parent has gone
     parent = os.getppid()
     try:
-        done = [_render(chart, look) for chart in charts if os.getppid() == parent]
+        done = [_render(chart, figure_options) for chart in charts if os.getppid() == parent]
         for content in (content for files in done for content in files.values()):
             pipe.send_bytes(content)
     finally:

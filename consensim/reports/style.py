@@ -144,7 +144,8 @@ def log_scale(axes: Axes, which: str = "y") -> None:
     (axes.set_yscale if which == "y" else axes.set_xscale)("log")
     axis: Axis = axes.yaxis if which == "y" else axes.xaxis
     low, high = axis.get_data_interval()
-    narrow, raised = 0 < low <= high < 30 * low, _is_default("font.family")  # other fonts may lack raised digits
+    narrow = 0 < low <= high < 30 * low
+    raised = _is_default("font.family")  # other fonts may lack raised digits
     axis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,), numticks=7))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(

@@ -1,14 +1,15 @@
 """Results as text, the same on the terminal and in a report."""
 
 import itertools
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from agent.errors import listing
-from consensim.analysis.solver.optimum import KIND_IN_WORDS
-from consensim.analysis.sweep_data import SweepData, count_statuses, label
-from scenarios.loading import split_key, units_of
+from agent.errors import join_some
+from consensim.results.sweep.data import SweepData, count_statuses, label
+from consensim.solver.optimum import KIND_IN_WORDS
+from scenarios.keys import split_key, units_of
 from scenarios.tables.quantities import SECONDS
 
 KEY_NAMES = {
@@ -28,7 +29,7 @@ KEY_NAMES = {
 def vector(values: list[float] | None) -> str:
     if values is None:
         return "none"
-    return f"[{listing([_coordinate(value) for value in values], 3)}]"
+    return f"[{join_some([_coordinate(value) for value in values], 3)}]"
 
 
 def _coordinate(value: float) -> str:
@@ -55,11 +56,11 @@ def number(value: float | None, style: str = ".3g") -> str:
     return "–" if value is None or np.isnan(value) else format(value, style)
 
 
-def optimum_in_words(summary: dict[str, Any]) -> str:
+def optimum_in_words(summary: Mapping[str, Any]) -> str:
     return KIND_IN_WORDS[summary["optimum_kind"]] + ("; not unique" if summary["optimum_unique"] is False else "")
 
 
-def headline_figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
+def headline_figures(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     return [
         ("estimate", vector(summary["estimate"])),
         *_in_data_units(summary.get("coefficients")),
@@ -75,7 +76,7 @@ def headline_figures(summary: dict[str, Any]) -> list[tuple[str, str]]:
 def _in_data_units(coefficients: dict[str, float] | None) -> list[tuple[str, str]]:
     if not coefficients:
         return []
-    return [("in the data's units", listing([f"{name} {value:.6g}" for name, value in coefficients.items()], 6))]
+    return [("in the data's units", join_some([f"{name} {value:.6g}" for name, value in coefficients.items()], 6))]
 
 
 def sweep_table(result: SweepData) -> list[list[str]]:
@@ -87,9 +88,9 @@ def sweep_table(result: SweepData) -> list[list[str]]:
     errors = np.where(np.isin(statuses, ("diverged", "failed")), np.nan, errors)
     median = "median " if seeds > 1 else ""
     rows = [[*result.vary, "outcome", f"{median}error", f"{median}settling time"]]
-    for at, values in enumerate(itertools.product(*result.vary.values())):
-        outcome = count_statuses(statuses[at].tolist()) if seeds > 1 else statuses[at, 0]
-        measures = [number(_median(errors[at])), number(_median(times[at]), ".4g")]
+    for point, values in enumerate(itertools.product(*result.vary.values())):
+        outcome = count_statuses(statuses[point].tolist()) if seeds > 1 else statuses[point, 0]
+        measures = [number(_median(errors[point])), number(_median(times[point]), ".4g")]
         rows.append([*map(label, values), outcome or "not run", *measures])
     return rows
 

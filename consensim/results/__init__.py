@@ -1,1 +1,1 @@
-"""Results, in memory and on disk."""
+"""What the results hold, and how they are written and read."""

@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import IO, Any, Literal, get_args
 
 from agent.errors import ConsensimError, InputError
-from consensim.analysis.summary import RESULTS_FORMAT, SWEEP_FORMAT, VERSION
+from agent.files import write_atomically
+from consensim.results.documents import RESULTS_FORMAT, SWEEP_FORMAT, VERSION, Document, check_stored
 
 MANIFEST = "manifest.json"
 # Written late, so they are checked early: a run must not find at its end that it has nowhere to go.
@@ -24,7 +25,9 @@ Kind = Literal["run", "sweep", "project"]
 
 class Folder:
     def __init__(self, path: Path, kind: Kind, files: Iterable[str] = (), version: str = VERSION) -> None:
-        self.path, self.kind, self._version = path, kind, version
+        self.path = path
+        self.kind = kind
+        self._version = version
         self._files = set(files)
 
     @classmethod
@@ -45,9 +48,10 @@ class Folder:
                 raise ValueError("its kind or its list of files is wrong")
             return cls(path, manifest["kind"], manifest["files"], manifest["version"])
 
-    def read_json(self, name: str) -> Any:
+    def read_checked(self, name: str, kind: type[Document]) -> Document:
+        """A JSON file, which must hold that kind of document."""
         with reading(self.path / name):
-            return json.loads((self.path / name).read_bytes())
+            return check_stored(kind, json.loads((self.path / name).read_bytes()))
 
     def write(self, name: str, content: bytes) -> None:
         replace_file(self._enlist(name), content)
@@ -61,6 +65,7 @@ class Folder:
             yield file
 
     def is_foreign(self, name: str) -> bool:
+        """Whether a file of that name is there, and consensim did not write it."""
         return name not in self._files and os.path.lexists(self.path / name)
 
     def refuse_foreign(self, *names: str) -> None:
@@ -90,6 +95,7 @@ class Folder:
         replace_file(self.path / MANIFEST, json.dumps(manifest, indent=2).encode())
 
     def _enlist(self, name: str) -> Path:
+        """Enters a file in the manifest before it is written, so that even a killed run leaves nothing unlisted."""
         path = self.path / name
         if name not in self._files:
             self.refuse_foreign(name)
@@ -135,7 +141,8 @@ def locked(folder: Path) -> Iterator[bool]:
         return
     import fcntl
 
-    descriptor, free = os.open(folder, os.O_RDONLY), True
+    descriptor = os.open(folder, os.O_RDONLY)
+    free = True
     try:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -164,6 +171,7 @@ def fresh_path(name: str, parent: Path) -> Path:
 
 @contextlib.contextmanager
 def reading(path: Path) -> Iterator[None]:
+    """Turns whatever goes wrong while a stored file is read into an InputError that names the file."""
     try:
         yield
     except FileNotFoundError:
@@ -185,13 +193,8 @@ def _is_inside(folder: Path, name: str) -> bool:
 
 
 def replace_file(path: Path, content: bytes) -> None:
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
     with _writing(path):
-        try:
-            draft.write_bytes(content)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        write_atomically(path, content)
 
 
 @contextlib.contextmanager

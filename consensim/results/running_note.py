@@ -4,24 +4,24 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from agent.usercode import blaming_user_code
-from consensim.analysis.context import contours, describe_scenario
 from consensim.analysis.scale import measure_scale
-from consensim.analysis.solver.solutions import Solution
-from consensim.analysis.summary import plain
+from consensim.results.context import contours, describe_scenario
+from consensim.results.documents import Heading, plain
 from consensim.results.folder import replace_file
-from scenarios.resolved import Setup
+from consensim.solver.solutions import Solution
+from scenarios.resolved import RunSetup
 
 RUNNING = ".running.json"
+CONTOUR_REACH = 0.7  # wider than a report's, since the agents' paths are not known yet
 
 
 @contextmanager
 def noting_start(
-    folder: Path, setup: Setup, heading: dict[str, Any], fields: dict[str, int], solution: Solution
+    folder: Path, setup: RunSetup, heading: Heading, fields: dict[str, int], solution: Solution
 ) -> Iterator[None]:
     """Its keys are those of summary.json and context.json, but that it holds the moving optimum's times too."""
     steps = setup.common.sampled_steps() if setup.moves else [0]
@@ -36,8 +36,10 @@ def noting_start(
         "time": setup.time_of(setup.common.steps),
         "optimum": plain(optima[-1].point),
     }
-    context = describe_scenario(setup, fields) | {
-        "contours": contours(solution.cost, np.vstack([solution.cost.starts, *(each.point for each in optima)]), 0.7),
+    anchors = np.vstack([solution.cost.starts, *(optimum.point for optimum in optima)])
+    context = {
+        **describe_scenario(setup, fields),
+        "contours": contours(solution.cost, anchors, CONTOUR_REACH),
         "flat": None if optima[0].flat is None else optima[0].flat.tolist(),
         "optimum_path": [plain(each.point) for each in optima] if setup.moves else None,
         "times": [setup.time_of(step) for step in steps],

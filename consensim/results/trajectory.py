@@ -26,7 +26,8 @@ def column_names(fields: dict[str, int]) -> list[str]:
 
 class TrajectoryWriter:
     def __init__(self, file: IO[str], ids: list[str], fields: dict[str, int]) -> None:
-        self._file, self._writer = file, csv.writer(file, lineterminator="\n")
+        self._file = file
+        self._writer = csv.writer(file, lineterminator="\n")
         self._ids = [as_text(name) for name in ids]
         file.write(byte_order_mark(ids))
         self._writer.writerow(["time", "agent", *map(as_text, column_names(fields))])
@@ -44,7 +45,8 @@ def read_trajectory(path: Path, ids: list[str], fields: dict[str, int]) -> tuple
         if len(header) != 2 + sum(fields.values()) or any(len(row) != len(header) for row in rows):
             raise ValueError("a row is cut short, or has other columns than were written")
         positions = {as_text(name): position for position, name in enumerate(ids)}
-        times, at = np.unique([float(row[0]) for row in rows], return_inverse=True)
+        times, sample_of_row = np.unique([float(row[0]) for row in rows], return_inverse=True)
         samples = np.full((len(times), len(ids), len(header) - 2), np.nan)
-        samples[at, [positions[row[1]] for row in rows]] = np.array([row[2:] for row in rows], dtype=float)
+        agent_of_row = [positions[row[1]] for row in rows]
+        samples[sample_of_row, agent_of_row] = np.array([row[2:] for row in rows], dtype=float)
         return times, samples

@@ -12,7 +12,7 @@ from agent.cohort import Cohort
 from agent.errors import UserCodeError
 from agent.usercode import blaming_user_code
 from consensim.engines.batch import Batch
-from scenarios.resolved import Setup
+from scenarios.resolved import RunSetup
 
 TRIAL_STEPS = 5
 ROUNDING = 1e-9  # by which a run may differ, alone and in company
@@ -22,19 +22,19 @@ class BatchingCheck:
     """Tries each parameter that varies within a batch, for a few steps, alone and in company."""
 
     def __init__(self) -> None:
-        self._first_of_shape: dict[Hashable, Setup] = {}
+        self._first_of_batch: dict[Hashable, RunSetup] = {}
         self._tried: set[tuple[Hashable, str]] = set()
 
-    def check(self, shape: Hashable, setup: Setup) -> None:
+    def check(self, key: Hashable, setup: RunSetup) -> None:
         """Raises a UserCodeError that says which parameter the plugin must declare as structural."""
         if setup.algorithm in BUILT_IN:
             return
-        first = self._first_of_shape.setdefault(shape, setup)
+        first = self._first_of_batch.setdefault(key, setup)
         for name in setup.algorithm.defaults:
             value = setup.common.parameters[name]
-            if value == first.common.parameters[name] or (shape, name) in self._tried:
+            if value == first.common.parameters[name] or (key, name) in self._tried:
                 continue
-            self._tried.add((shape, name))
+            self._tried.add((key, name))
             if trouble := _trouble_in_company(_trial(first, {}), _trial(first, {name: value})):
                 raise UserCodeError(
                     f"In a sweep the parameter '{name}' becomes an array, with a value for each run, and "
@@ -43,13 +43,13 @@ class BatchingCheck:
                 )
 
 
-def _trial(setup: Setup, parameters: dict[str, float]) -> Setup:
+def _trial(setup: RunSetup, parameters: dict[str, float]) -> RunSetup:
     steps = min(TRIAL_STEPS, setup.common.steps)
     briefs = (replace(brief, steps=steps, parameters={**brief.parameters, **parameters}) for brief in setup.briefs)
     return replace(setup, briefs=tuple(briefs))
 
 
-def _trouble_in_company(one: Setup, other: Setup) -> str | None:
+def _trouble_in_company(one: RunSetup, other: RunSetup) -> str | None:
     if _state_widths(one) != _state_widths(other):
         return "The size of its state depends on it."
     alone = [_samples([one])[0], _samples([other])[0]]
@@ -63,12 +63,12 @@ def _trouble_in_company(one: Setup, other: Setup) -> str | None:
     return None
 
 
-def _state_widths(setup: Setup) -> dict[str, int]:
+def _state_widths(setup: RunSetup) -> dict[str, int]:
     with np.errstate(all="ignore"), blaming_user_code():
         return {name: part.shape[-1] for name, part in Cohort([[setup.common]]).state.items()}
 
 
-def _samples(setups: list[Setup]) -> list[Array | None]:
+def _samples(setups: list[RunSetup]) -> list[Array | None]:
     """None for a run whose step raised an error. The engine runs those again apart, so their rows are right."""
     outcomes = Batch(setups, lambda *_: None, threading.Event(), [None] * len(setups)).run()
     return [None if outcome.ending == "failed" else outcome.samples for outcome in outcomes]

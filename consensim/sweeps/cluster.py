@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from agent.errors import ConsensimError, InputError
-from consensim.analysis.sweep_data import Row
+from consensim.results.sweep.data import Row
 from consensim.sweeps.jobs import Advance, Job, JobRunner
 
 CONNECT_SECONDS = 10
@@ -44,7 +44,8 @@ def connect(address: str, packed: str) -> Iterator["Cluster"]:
 
 class Cluster:
     def __init__(self, client: Any, packed: str) -> None:
-        self._client, self._packed = client, packed
+        self._client = client
+        self._packed = packed
         self.workers = 2 * max(1, len(client.nthreads()))  # smaller jobs even out, and lose less with a worker
 
     def carry_out(self, jobs: list[Job], stop: threading.Event, advance: Advance) -> Iterator[list[Row]]:

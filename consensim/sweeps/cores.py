@@ -6,14 +6,18 @@ import queue
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from enum import Enum, auto
 
 from agent.errors import ConsensimError
 from agent.process.children import Child, stop_all
-from consensim.analysis.sweep_data import Row
+from consensim.results.sweep.data import Row
 from consensim.sweeps.jobs import Advance, Job, JobRunner
 
 POLL_SECONDS = 0.1
+
+
+class Notice(Enum):
+    NO_MORE_JOBS = auto()  # from a worker that has found the queue empty
 
 
 def core_count() -> int:
@@ -24,56 +28,71 @@ class Cores:
     """Without a packed runner, the user's code cannot travel, and this process does all the work."""
 
     def __init__(self, runner: JobRunner, packed: str | None, workers: int) -> None:
-        self._runner, self._packed = runner, packed
+        self._runner = runner
+        self._packed = packed
         self.workers = workers if packed else 1
 
     def carry_out(self, jobs: list[Job], stop: threading.Event, advance: Advance) -> Iterator[list[Row]]:
         """Yields rows as they finish, and an empty list now and then while none do."""
-        waiting, halt = queue.SimpleQueue[Job](), threading.Event()
-        finished = queue.SimpleQueue[list[Row] | Exception | None]()
-        children = [Child("consensim.sweeps.worker", answers=True) for _ in range(min(self.workers, len(jobs)) - 1)]
+        waiting = queue.SimpleQueue[Job]()
         for job in jobs:
             waiting.put(job)
+        reports = queue.SimpleQueue[list[Row] | Exception | Notice]()
+        halt = threading.Event()
+        children = [Child("consensim.sweeps.worker", answers=True) for _ in range(min(self.workers, len(jobs)) - 1)]
 
         def serve(work: Callable[[Job], list[Row]]) -> None:
+            """One thread does this for each worker."""
             try:
                 while not halt.is_set():
-                    finished.put(work(waiting.get_nowait()))
+                    reports.put(work(waiting.get_nowait()))
             except queue.Empty:
-                finished.put(None)
+                reports.put(Notice.NO_MORE_JOBS)
             except Exception as error:
-                finished.put(error)
+                reports.put(error)
 
         with ThreadPoolExecutor(len(children) + 1) as threads:
             try:
                 for child in children:
-                    threads.submit(serve, partial(_delegate, child, [self._packed or ""], advance))
+                    threads.submit(serve, _Delegate(child, self._packed or "", advance).carry_out)
                 threads.submit(serve, lambda job: self._runner.carry_out(job, halt, advance))
-                busy = len(children) + 1
-                while busy and not (stop.is_set() and finished.empty()):
+                busy_workers = len(children) + 1
+                while busy_workers and not (stop.is_set() and reports.empty()):
                     try:
-                        news = finished.get(timeout=POLL_SECONDS)
+                        report = reports.get(timeout=POLL_SECONDS)
                     except queue.Empty:
-                        news = []
-                    if isinstance(news, Exception):
-                        raise news
-                    busy -= news is None
-                    yield news or []
+                        report = []
+                    if isinstance(report, Exception):
+                        raise report
+                    if report is Notice.NO_MORE_JOBS:
+                        busy_workers -= 1
+                    else:
+                        yield report
             finally:
                 halt.set()
                 stop_all(children)
 
 
-def _delegate(child: Child, untold: list[str], advance: Advance, job: Job) -> list[Row]:
-    while untold:
-        child.tell(untold.pop())
-    child.tell(json.dumps(job))
-    while line := child.listen():
-        message = json.loads(line)
-        if "error" in message:
-            raise ConsensimError(message["error"])
-        if "rows" in message:
-            return list(message["rows"])
-        advance(message["advance"])
-    child.process.wait()
-    raise ConsensimError(f"A worker process {child.ended()}. The finished rows are kept: go on with --resume.")
+class _Delegate:
+    """A child process that carries out jobs. It is sent the packed runner along with its first."""
+
+    def __init__(self, child: Child, packed: str, advance: Advance) -> None:
+        self._child = child
+        self._unsent: str | None = packed
+        self._advance = advance
+
+    def carry_out(self, job: Job) -> list[Row]:
+        child = self._child
+        if self._unsent is not None:
+            child.tell(self._unsent)
+            self._unsent = None
+        child.tell(json.dumps(job))
+        while line := child.listen():
+            message = json.loads(line)
+            if "error" in message:
+                raise ConsensimError(message["error"])
+            if "rows" in message:
+                return list(message["rows"])
+            self._advance(message["advance"])
+        child.process.wait()
+        raise ConsensimError(f"A worker process {child.ended()}. The finished rows are kept: go on with --resume.")

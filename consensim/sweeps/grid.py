@@ -2,31 +2,32 @@
 
 import itertools
 import math
-from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from agent.errors import InputError
-from consensim.analysis.solver.solutions import check_work
 from consensim.engines import preflight
-from consensim.engines.batch import shape_of
+from consensim.engines.batch import batch_key
+from consensim.solver.solutions import check_work
 from consensim.sweeps.batching import BatchingCheck
 from consensim.sweeps.jobs import Job
 from scenarios import limits
-from scenarios.loading import ScenarioInput, units_of
-from scenarios.resolved import Setup, resolve
+from scenarios.keys import units_of
+from scenarios.loading import WrittenScenario
+from scenarios.resolved import RunSetup, resolve
 from scenarios.tables.quantities import PLAIN, to_number
 
-BATCH_RUNS = (16, 128)  # fewer waste the arrays' speed; more leave the cache and hold rows back
+FEWEST_RUNS_PER_BATCH = 16  # fewer waste the arrays' speed
+MOST_RUNS_PER_BATCH = 128  # more leave the processor's cache, and hold rows back
 BATCH_AGENT_STEPS = 2 * 10**7  # a few seconds of work
 BATCH_BYTES = 2**28
 
 
 @dataclass
 class Grid:
-    source: ScenarioInput
+    written: WrittenScenario
     vary: Mapping[str, Sequence[Any]]
     seeds: int
 
@@ -49,48 +50,57 @@ class Grid:
         return [dict(zip(self.vary, values, strict=True)) for values in itertools.product(*self.vary.values())]
 
 
-class Survey:
-    """Checks every point before any runs, and sorts them by shape."""
+class CheckedGrid:
+    """Checks every point before any runs, and groups those that can share a batch."""
 
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
-        self._shapes = defaultdict[Hashable, list[int]](list)
-        self._room: dict[Hashable, int] = {}
-        self.examples: list[Setup] = []  # one of each shape
-        self._first_seeds: list[int] = []
-        self._batching = BatchingCheck()
+        self._groups: dict[Hashable, _Group] = {}  # by `batch_key`
+        self._first_seeds: list[int] = []  # of each point
+        self.examples: list[RunSetup] = []  # one of each group
+        batching = BatchingCheck()
         warnings: dict[str, None] = {}
         for number, point in enumerate(grid.points):
-            setup = resolve(grid.source.with_settings(point))
+            setup = resolve(grid.written.with_settings(point))
             preflight.check_size(setup, "batch")
             preflight.check_starts(setup)
-            shape = shape_of(setup)
-            if shape not in self._shapes:
-                preflight.rehearse(setup)
-                self.examples.append(setup)
+            key = batch_key(setup)
+            if key not in self._groups:
+                preflight.try_one_step(setup)
                 check_work(setup)
-            self._batching.check(shape, setup)
-            self._shapes[shape].append(number)
-            self._room[shape] = min(self._room.get(shape, BATCH_RUNS[1]), _room_for(setup))
-            self._first_seeds.append(setup.document.seed)
+                self._groups[key] = _Group()
+                self.examples.append(setup)
+            batching.check(key, setup)
+            group = self._groups[key]
+            group.points.append(number)
+            group.runs_per_batch = min(group.runs_per_batch, _room_for(setup))
+            self._first_seeds.append(setup.checked.seed)
             warnings |= dict.fromkeys(setup.warnings)
         self.warnings = list(warnings)
 
     def jobs(self, done: set[int], workers: int) -> list[Job]:
-        """The runs still to do, in batches of one shape, and enough of them for all workers."""
-        seeds, settings = self._grid.seeds, self._grid.points
+        """The runs still to do, in batches, and enough of those for all workers."""
+        seeds = self._grid.seeds
+        settings = self._grid.points
         fair_share = math.ceil((self._grid.size - len(done)) / workers)
         jobs = []
-        for shape, points in self._shapes.items():
+        for group in self._groups.values():
             runs = [
-                (point * seeds + repeat + 1, settings[point], self._first_seeds[point] + repeat)
-                for point in points
+                (number, settings[point], self._first_seeds[point] + repeat)
+                for point in group.points
                 for repeat in range(seeds)
+                if (number := point * seeds + repeat + 1) not in done
             ]
-            runs = [run for run in runs if run[0] not in done]
-            count = math.ceil(len(runs) / max(1, min(fair_share, self._room[shape])))
-            jobs += [runs[len(runs) * part // count : len(runs) * (part + 1) // count] for part in range(count)]
+            batches = math.ceil(len(runs) / max(1, min(fair_share, group.runs_per_batch)))
+            for batch in range(batches):
+                jobs.append(runs[len(runs) * batch // batches : len(runs) * (batch + 1) // batches])
         return jobs
+
+
+@dataclass
+class _Group:
+    points: list[int] = field(default_factory=list)  # their positions in the grid
+    runs_per_batch: int = MOST_RUNS_PER_BATCH
 
 
 def _without_unit(key: str, value: Any) -> Any:
@@ -101,6 +111,6 @@ def _without_unit(key: str, value: Any) -> Any:
     return value
 
 
-def _room_for(setup: Setup) -> int:
-    by_work = max(BATCH_RUNS[0], BATCH_AGENT_STEPS // (setup.common.steps * len(setup.briefs)))
+def _room_for(setup: RunSetup) -> int:
+    by_work = max(FEWEST_RUNS_PER_BATCH, BATCH_AGENT_STEPS // (setup.common.steps * len(setup.briefs)))
     return max(1, min(by_work, BATCH_BYTES // preflight.memory_needed(setup)))

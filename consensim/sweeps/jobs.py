@@ -11,77 +11,80 @@ from typing import Any, Self, TypeAlias
 from agent.costs import function_names
 from agent.errors import ConsensimError, InputError
 from agent.usercode import Origin, adopt
-from consensim.analysis.curves import thinned_curve
 from consensim.analysis.scale import blow_up_limit
 from consensim.analysis.settling import settled_check
-from consensim.analysis.solver.solutions import Solutions
-from consensim.analysis.summary import SWEEP_FORMAT, VERSION, failed_before_start, findings, heading
-from consensim.analysis.sweep_data import Row
 from consensim.analysis.verdicts.verdict import judge
 from consensim.engines import preflight
-from consensim.engines.batch import run_apart_on_failure, shape_of
+from consensim.engines.batch import batch_key, run_apart_on_failure
 from consensim.engines.shipping import code_for
-from scenarios.loading import ScenarioInput
-from scenarios.resolved import Setup, resolve
+from consensim.results.documents import SWEEP_FORMAT, VERSION
+from consensim.results.summary import failed_before_start, findings, heading
+from consensim.results.sweep.data import Row
+from consensim.results.sweep.thinning import thinned_curve
+from consensim.solver.solutions import Solutions
+from scenarios.loading import WrittenScenario
+from scenarios.resolved import RunSetup, resolve
 
 Job: TypeAlias = list[tuple[int, dict[str, Any], int]]  # each run's number, varied keys and seed
 Advance: TypeAlias = Callable[[float], None]  # told how many runs' worth of steps were just taken
+PROGRESS_REPORTS = 50  # in the course of one batch
 
 
 @dataclass
 class JobRunner:
     """What the jobs of one sweep share."""
 
-    source: ScenarioInput
+    written: WrittenScenario
     curve_points: int
 
     def __post_init__(self) -> None:
         self._solutions = Solutions()
 
-    def pack(self, examples: list[Setup]) -> str:
+    def pack(self, examples: list[RunSetup]) -> str:
         briefs = [brief for setup in examples for brief in setup.briefs]
         code = [asdict(origin) for origin in code_for(briefs)]
         return json.dumps(
-            [VERSION, self.source.to_json(), self.curve_points, code, function_names(brief.cost for brief in briefs)]
+            [VERSION, self.written.to_json(), self.curve_points, code, function_names(brief.cost for brief in briefs)]
         )
 
     @classmethod
     def unpack(cls, text: str) -> Self:
-        version, source, points, code, functions = json.loads(text)
+        version, written, points, code, functions = json.loads(text)
         if version != VERSION:
             raise ConsensimError(f"a worker has consensim {VERSION}, and this is {version}. Install the same on all.")
         adopt([Origin(**origin) for origin in code], functions)
-        return cls(ScenarioInput.from_json(source), points)
+        return cls(WrittenScenario.from_json(written), points)
 
     def carry_out(self, job: Job, stop: threading.Event, advance: Advance) -> list[Row]:
         """Each row holds its `curve` too. Runs that were interrupted give none."""
         rows: list[Row] = []
-        shapes = defaultdict[Hashable, list[tuple[Row, Setup]]](list)  # a seed can change the graph or the data
+        batches = defaultdict[Hashable, list[tuple[Row, RunSetup]]](list)  # a seed can change the graph or the data
         for number, settings, seed in job:
             row = {"format": SWEEP_FORMAT, "run": number, "settings": settings}
             try:
-                setup = resolve(self.source.with_settings({**settings, "seed": seed}))
+                setup = resolve(self.written.with_settings({**settings, "seed": seed}))
                 preflight.check_starts(setup)  # a seed can draw others
             except InputError as error:
                 rows.append({**failed_before_start(str(error)), "seed": seed, **row})
             else:
-                shapes[shape_of(setup)].append((row, setup))
-        for group in shapes.values():
+                batches[batch_key(setup)].append((row, setup))
+        for group in batches.values():
             if not stop.is_set():
                 rows += self._run_together(group, stop, advance)
         return rows
 
-    def _run_together(self, group: list[tuple[Row, Setup]], stop: threading.Event, advance: Advance) -> list[Row]:
-        began, told = time.perf_counter(), 0
-        steps = group[0][1].common.steps
+    def _run_together(self, group: list[tuple[Row, RunSetup]], stop: threading.Event, advance: Advance) -> list[Row]:
+        began = time.perf_counter()
+        setups = [setup for _, setup in group]
+        steps = setups[0].common.steps
+        told = 0  # the step up to which progress has been reported
 
         def watch(step: int, _: object) -> None:
             nonlocal told
-            if step - told >= steps / 50 or told < step == steps:
+            if step - told >= steps / PROGRESS_REPORTS or told < step == steps:
                 advance(len(group) * (step - told) / steps)
                 told = step
 
-        setups = [setup for _, setup in group]
         limit = blow_up_limit(setups[0], self._solutions.of(setups[0]))  # the runs of a batch share their costs
         outcomes = run_apart_on_failure(setups, watch, stop, lambda setup: settled_check(setup, self._solutions), limit)
         watch(steps, None)

@@ -6,24 +6,27 @@ from typing import Any
 
 import numpy as np
 
-from agent.errors import InputError, listing
-from consensim.analysis.sweep_data import Row
+from agent.errors import InputError, join_some
 from consensim.results.output import Output
+from consensim.results.sweep.data import Row
 from consensim.sweeps.grid import Grid
 from consensim.sweeps.sweeping import execute_sweep
-from scenarios.loading import ScenarioInput, split_key, units_of
+from scenarios.keys import split_key, units_of
+from scenarios.loading import WrittenScenario
 from scenarios.resolved import resolve
 from scenarios.tables.quantities import to_number
 
 INTERVALS = 16  # a batch tries this many values in little more time than one
+FEWEST_UNITS = 200  # into which the default resolution divides the range
 WHOLE_KEYS = ("seed", "size", "dimension", "rows")
 
 
 @dataclass(frozen=True)
 class Margin:
-    """How far a key can go before the run stops converging."""
+    """What `margin` returns: how far a key can go before the run stops converging."""
 
     key: str
+    """The key that was varied, by its full name."""
     margin: float | None
     """The largest value tried at which every seed converged. None where there is none."""
     bracket: tuple[float, float] | None
@@ -33,17 +36,20 @@ class Margin:
     monotone: bool
     """False where a smaller value fails too."""
     message: str
+    """The finding, in plain words."""
     tried: list[dict[str, Any]]
     """Each value, with its status and error."""
     warnings: list[str]
+    """Those of the scenarios that were run."""
 
     @property
     def summary(self) -> dict[str, Any]:
+        """All of this as plain data, as `consensim margin --json` prints it."""
         return asdict(self)
 
 
 def find_margin(
-    source: ScenarioInput,
+    written: WrittenScenario,
     key: str,
     ends: tuple[Any, Any],
     seeds: int,
@@ -61,14 +67,14 @@ def find_margin(
         raise InputError(f"--vary {key}: {low:g} is not below {high:g}. Give the range as LOW:HIGH.")
     if resolution is not None and not 0 < resolution < math.inf:
         raise InputError(f"--resolution: {resolution:g} is out of range. Give a value above 0.")
-    resolve(source.with_settings({key: high}))  # so that an error names the value that was typed
-    unit = resolution or _natural_unit(source.with_settings({key: low}), key, high - low)
+    resolve(written.with_settings({key: high}))  # so that an error names the value that was typed
+    unit = resolution or _natural_unit(written.with_settings({key: low}), key, high - low)
 
     worst: dict[float, Row] = {}
     warnings: dict[str, None] = {}
     values = sorted({low, high, *_between(low, high, unit)})
     while values:
-        grid = Grid(source, {key: values}, seeds)
+        grid = Grid(written, {key: values}, seeds)
         result, signalled = execute_sweep(grid, output, scheduler=scheduler, workers=workers)
         if result.folder:
             result.write_report()
@@ -76,8 +82,8 @@ def find_margin(
         if signalled:
             raise KeyboardInterrupt
         warnings |= dict.fromkeys(result.summary["warnings"])
-        for at, value in enumerate(values):
-            runs = result.runs[at * seeds : (at + 1) * seeds]
+        for point, value in enumerate(values):
+            runs = result.runs[point * seeds : (point + 1) * seeds]
             worst[value] = next((run for run in runs if run["status"] != "converged"), runs[0])
         best = max((value for value, run in worst.items() if run["status"] == "converged"), default=None)
         above = min((value for value in worst if best is not None and value > best), default=None)
@@ -85,11 +91,11 @@ def find_margin(
     return _conclude(key, dict(sorted(worst.items())), best, above, list(warnings))
 
 
-def _natural_unit(source: ScenarioInput, key: str, span: float) -> float:
+def _natural_unit(written: WrittenScenario, key: str, span: float) -> float:
     last = split_key(key)[-1]
     if last == "delay":  # links round it to whole steps
-        return resolve(source).common.step_size
-    return 1.0 if last in WHOLE_KEYS else float(10.0 ** math.floor(math.log10(span / 200)))
+        return resolve(written).common.step_size
+    return 1.0 if last in WHOLE_KEYS else float(10.0 ** math.floor(math.log10(span / FEWEST_UNITS)))
 
 
 def _between(low: float, high: float, unit: float) -> list[float]:
@@ -100,10 +106,12 @@ def _between(low: float, high: float, unit: float) -> list[float]:
 def _conclude(
     key: str, worst: dict[float, Row], best: float | None, above: float | None, warnings: list[str]
 ) -> Margin:
-    low, high = min(worst), max(worst)
+    low = min(worst)
+    high = max(worst)
     failing = [value for value, run in worst.items() if run["status"] != "converged"]
     below = [f"{value:g}" for value in failing if best is not None and value < best]
-    beyond = worst[low] if best is None else None if above is None else worst[above]
+    first_failure = low if best is None else above
+    beyond = None if first_failure is None else worst[first_failure]
     if best is None:
         message = f"No value of {key} tried from {low:g} to {high:g} converges."
     elif above is None:
@@ -112,7 +120,7 @@ def _conclude(
     else:
         message = f"The run converges at {key} = {best:g}, and no longer at {above:g}."
     if below:
-        message += f" The outcome is not monotone: it also fails at {listing(below, 6)}."
+        message += f" The outcome is not monotone: it also fails at {join_some(below, 6)}."
     if beyond is not None:
         message += f" At {beyond['settings'][key]:g} it ends {beyond['status']}: {beyond['message']}"
     tried = [

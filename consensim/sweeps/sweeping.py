@@ -4,29 +4,29 @@ import hashlib
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
 
 import numpy as np
 
 from agent.arrays import Array
 from agent.errors import InputError
-from consensim.analysis.curves import points_for
-from consensim.analysis.outline import outline
 from consensim.analysis.scale import USUAL_TOLERANCE
-from consensim.analysis.summary import SWEEP_FORMAT, VERSION
-from consensim.analysis.sweep_data import CURVE_COLUMNS, Row
 from consensim.arguments import as_count
 from consensim.engines.interrupts import stop_on_signals
 from consensim.engines.progress import Meter
 from consensim.engines.shipping import UnreachableCode, stand_alone_files
+from consensim.results.description import describe_problem
+from consensim.results.documents import SWEEP_FORMAT, VERSION, SweepPlan
 from consensim.results.folder import Folder, claim
 from consensim.results.output import Output
 from consensim.results.sweep.curves import read_curves
-from consensim.results.sweep.result import SweepResult, summarise_sweep
+from consensim.results.sweep.data import CURVE_COLUMNS, Row
+from consensim.results.sweep.summary import summarise_sweep
 from consensim.results.sweep.table import SweepTable, read_rows
+from consensim.results.sweep.thinning import points_for
+from consensim.sweep_result import SweepResult
 from consensim.sweeps.cluster import Cluster, connect
 from consensim.sweeps.cores import Cores, core_count
-from consensim.sweeps.grid import Grid, Survey
+from consensim.sweeps.grid import CheckedGrid, Grid
 from consensim.sweeps.jobs import JobRunner
 
 
@@ -37,24 +37,26 @@ def execute_sweep(
     began = time.perf_counter()
     if resume and output.folder is None:
         raise InputError("--resume needs the folder of the interrupted sweep. Give it with --out.")
-    survey = Survey(grid)
-    name = survey.examples[0].name
-    files = stand_alone_files(survey.examples, grid.source)
-    plan = {
+    checked = CheckedGrid(grid)
+    name = checked.examples[0].name
+    files = stand_alone_files(checked.examples, grid.written)
+    plan: SweepPlan = {
         "format": SWEEP_FORMAT,
         "version": VERSION,
         "name": name,
         "vary": {key: list(values) for key, values in grid.vary.items()},
         "seeds": grid.seeds,
-        "tolerance": survey.examples[0].document.run.tolerance or USUAL_TOLERANCE,
-        "setup": outline(grid.source),
+        "tolerance": checked.examples[0].checked.run.tolerance or USUAL_TOLERANCE,
+        "setup": describe_problem(grid.written),
         "digest": hashlib.sha256(repr(sorted(files.items())).encode()).hexdigest(),
     }
     with ExitStack() as stack:
-        pool = stack.enter_context(_pool(JobRunner(grid.source, points_for(grid.size)), survey, scheduler, workers))
+        pool = stack.enter_context(_pool(JobRunner(grid.written, points_for(grid.size)), checked, scheduler, workers))
         stop = stack.enter_context(stop_on_signals())
         rows: list[Row] = []
-        folder, table, curves = None, None, [_take_curves([])]
+        curves = [_take_curves([])]
+        folder = None
+        table = None
         if path := output.path_for(f"{name}-sweep"):
             folder = stack.enter_context(claim(path, "sweep", files, force=output.force, resume=resume))
             rows = _rows_so_far(folder, plan) if resume else []
@@ -64,7 +66,7 @@ def execute_sweep(
             curves = [read_curves(folder, [row["run"] for row in rows])]
             table.rewrite(rows, curves[0])
 
-        jobs = survey.jobs({row["run"] for row in rows}, pool.workers)
+        jobs = checked.jobs({row["run"] for row in rows}, pool.workers)
         work = [float(len(rows))]  # appended to by several threads
         with Meter(grid.size, f"{name}: {grid.size - len(rows):,} runs to do", shown=output.progress) as meter:
             for fresh in pool.carry_out(jobs, stop, work.append):
@@ -80,10 +82,10 @@ def execute_sweep(
         in_order = np.concatenate(curves)
         in_order = in_order[np.argsort(in_order[:, 0], kind="stable")]
         summary = summarise_sweep(plan, rows, time.perf_counter() - began)
-        warnings = dict.fromkeys([*survey.warnings, *(text for row in rows for text in row.get("warnings", ()))])
-        result = SweepResult(
-            {**summary, "warnings": list(warnings), "folder": str(path) if path else None}, path, _curves=in_order
-        )
+        warnings = dict.fromkeys([*checked.warnings, *(text for row in rows for text in row.get("warnings", ()))])
+        summary["warnings"] = list(warnings)
+        summary["folder"] = str(path) if path else None
+        result = SweepResult(summary, path, _curves=in_order)
         if folder and table:
             table.rewrite(rows, in_order)
             folder.write_json("summary.json", result.summary)
@@ -97,23 +99,27 @@ def _take_curves(rows: list[Row]) -> Array:
 
 
 @contextmanager
-def _pool(runner: JobRunner, survey: Survey, scheduler: str | None, workers: int | None) -> Iterator[Cores | Cluster]:
+def _pool(
+    runner: JobRunner, checked: CheckedGrid, scheduler: str | None, workers: int | None
+) -> Iterator[Cores | Cluster]:
     workers = core_count() if workers is None else as_count("--workers", workers)
     if scheduler is not None:
-        with connect(str(scheduler), runner.pack(survey.examples)) as cluster:
+        with connect(str(scheduler), runner.pack(checked.examples)) as cluster:
             yield cluster
         return
     try:
-        packed = runner.pack(survey.examples)
+        packed = runner.pack(checked.examples)
     except UnreachableCode:
         packed = None
     yield Cores(runner, packed, workers)
 
 
-def _rows_so_far(folder: Folder, plan: dict[str, Any]) -> list[Row]:
-    stored = folder.read_json("context.json")
-    same_plan = all(stored.get(key) == plan[key] for key in ("version", "name", "vary", "seeds", "digest"))
-    if not same_plan or list(stored["vary"]) != list(plan["vary"]):
+def _rows_so_far(folder: Folder, plan: SweepPlan) -> list[Row]:
+    stored = folder.read_checked("context.json", SweepPlan) if folder.kind == "sweep" else None
+    same_plan = stored and all(
+        stored.get(key) == plan.get(key) for key in ("version", "name", "vary", "seeds", "digest")
+    )
+    if not (stored and same_plan) or list(stored["vary"]) != list(plan["vary"]):
         raise InputError(
             f"{folder.path} holds another sweep: its scenario, --vary, --seeds or release differs. "
             "Resume with the very same command, or choose another --out."

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from agent.errors import InputError
-from agent.links.effects import LINK_SETTINGS
+from agent.links.effects import BUILT_IN_SETTINGS, link_settings
 from scenarios.tables.quantities import PLAIN, UNITS
 
 _SYNONYMS = {"latency": "delay", "lag": "delay", "weights": "weight", "delays": "delay"}
@@ -30,20 +30,21 @@ class _Title(NamedTuple):
     name: str
     statistic: str
     unit: str
+    is_synonym: bool
 
     @property
     def setting(self) -> str:
-        return _SYNONYMS.get(self.name, self.name)
+        return _SYNONYMS[self.name] if self.is_synonym else self.name
 
     @property
     def rank(self) -> tuple[int, bool]:
         """Where several titles could give a setting, the lowest is read."""
-        return ("", *_STATISTICS).index(self.statistic), self.name in _SYNONYMS
+        return ("", *_STATISTICS).index(self.statistic), self.is_synonym
 
 
 def setting_units() -> dict[str, Mapping[str, str]]:
     """The units of each setting that a graph file can give."""
-    return {"weight": PLAIN} | {name: UNITS[each.range.unit] for name, each in LINK_SETTINGS.items() if each.range}
+    return {"weight": PLAIN} | {name: UNITS[each.range.unit] for name, each in link_settings().items() if each.range}
 
 
 def words_of(title: str) -> list[str]:
@@ -76,6 +77,10 @@ def _take_apart(title: str) -> _Title | None:
     units_by_setting = setting_units()
     joined = "".join(word for word in words_of(title) if word not in _FILLERS)
     in_brackets = re.search(r"(?i)[(\[]\s*min\s*[)\]]|\bin min\b", title)  # then min is minutes, not the minimum
+    for name, units in units_by_setting.items():  # a plugin's setting may hold _, or be one of the synonyms
+        for unit in units:
+            if words_of(title) == words_of(f"{name} {unit}") and name not in (*BUILT_IN_SETTINGS, "weight"):
+                return _Title(name, "", unit, is_synonym=False)
     for name in (*_SYNONYMS, *units_by_setting):
         if name not in joined:
             continue
@@ -83,11 +88,11 @@ def _take_apart(title: str) -> _Title | None:
         units = units_by_setting[_SYNONYMS.get(name, name)]
         if before:
             if before in _STATISTICS and after in units:
-                return _Title(name, before, after)
+                return _Title(name, before, after, name in _SYNONYMS)
             continue
         for statistic in ("", *_STATISTICS) if in_brackets else (*_STATISTICS, ""):
             if after.startswith(statistic) and after.removeprefix(statistic) in units:
-                return _Title(name, statistic, after.removeprefix(statistic))
+                return _Title(name, statistic, after.removeprefix(statistic), name in _SYNONYMS)
     return None
 
 

@@ -4,19 +4,43 @@ from functools import lru_cache
 
 import numpy as np
 
-from agent.errors import InputError, at, counted, name_agents
+from agent.errors import InputError, counted, located, name_agents
+from agent.links.effects import link_settings
 from scenarios.graphs.digraph import Digraph
 from scenarios.graphs.formats import read_graph
 from scenarios.graphs.formats.matrix import WHICH_WAY, from_matrix
 from scenarios.graphs.generators import generate
 from scenarios.graphs.listing import one_way, to_edges, turn
-from scenarios.loading import ScenarioInput
+from scenarios.loading import WrittenScenario
 from scenarios.schema import Edge, Graph
 
 
-def build_graph(graph: Graph, source: ScenarioInput, seed: int) -> tuple[Digraph, list[str]]:
+def build_graph(graph: Graph, written: WrittenScenario, seed: int) -> tuple[Digraph, list[str]]:
     """The digraph, and notes on how it was read."""
-    if [graph.edges, graph.matrix, graph.file, graph.generator].count(None) != 3:
+    _check_form(graph)
+    if graph.file is not None:
+        with located(f"graph.file: {graph.file}"):
+            keys = graph.model_dump_json(exclude_unset=True)
+            return _from_file(graph.file, written.read(graph.file), keys, tuple(map(repr, link_settings().values())))
+    place = "graph" if graph.generator else "graph.edges" if graph.matrix is None else "graph.matrix"
+    with located(place):
+        if graph.matrix is not None:
+            is_rectangular = len(set(map(len, graph.matrix))) == 1
+            matrix = np.array(graph.matrix if is_rectangular else [])
+            edges, nodes, notes = to_edges(from_matrix(matrix), undirected=graph.undirected)
+            notes.remove(WHICH_WAY)  # the key's own definition
+        else:
+            nodes = graph.nodes
+            notes = []
+            listed = _generated(graph, seed) if graph.generator else graph.edges or []
+            edges = one_way(listed, notes, undirected=graph.undirected)
+        digraph = _finish(edges, nodes, graph, notes)
+    return digraph, [f"{place}: {note}." for note in notes]
+
+
+def _check_form(graph: Graph) -> None:
+    forms = (graph.edges, graph.matrix, graph.file, graph.generator)
+    if sum(form is not None for form in forms) != 1:
         raise InputError("graph: give exactly one of edges, matrix, file and generator.")
     if graph.generator is None and (graph.size or graph.degree):
         raise InputError("graph: size and degree belong to a generator. Remove them, or set graph.generator.")
@@ -24,21 +48,6 @@ def build_graph(graph: Graph, source: ScenarioInput, seed: int) -> tuple[Digraph
         raise InputError("graph: format belongs to a file. Remove it, or set graph.file.")
     if graph.nodes and (graph.file is not None or graph.matrix is not None):
         raise InputError("graph: nodes belongs to a list of edges. Remove it: a file or a matrix names its own agents.")
-    if graph.file is not None:
-        with at(f"graph.file: {graph.file}"):
-            return _from_file(graph.file, source.read(graph.file), graph.model_dump_json(exclude_unset=True))
-    place = "graph" if graph.generator else "graph.edges" if graph.matrix is None else "graph.matrix"
-    with at(place):
-        if graph.matrix is not None:
-            rows = graph.matrix if len(set(map(len, graph.matrix))) == 1 else []
-            edges, nodes, notes = to_edges(from_matrix(np.array(rows)), undirected=graph.undirected)
-            notes.remove(WHICH_WAY)  # the key's own definition
-        else:
-            nodes, notes = graph.nodes, []
-            edges = one_way(
-                _generated(graph, seed) if graph.generator else graph.edges or [], notes, undirected=graph.undirected
-            )
-        return _finish(edges, nodes, graph, notes), [f"{place}: {note}." for note in notes]
 
 
 def _generated(graph: Graph, seed: int) -> list[Edge]:
@@ -49,10 +58,11 @@ def _generated(graph: Graph, seed: int) -> list[Edge]:
 
 
 @lru_cache(maxsize=8)
-def _from_file(name: str, content: bytes, keys: str) -> tuple[Digraph, list[str]]:
+def _from_file(name: str, content: bytes, keys: str, _settings: tuple[str, ...]) -> tuple[Digraph, list[str]]:
+    """Cached, since a sweep builds the graph for every run. Which columns are read depends on the link settings."""
     graph = Graph.model_validate_json(keys)
-    found, guessed = read_graph(name, content, graph.encoding, graph.format)
-    edges, nodes, notes = to_edges(found, undirected=graph.undirected)
+    listed, guessed = read_graph(name, content, graph.encoding, graph.format)
+    edges, nodes, notes = to_edges(listed, undirected=graph.undirected)
     if graph.transpose and WHICH_WAY in notes:
         notes.remove(WHICH_WAY)
     return _finish(edges, nodes, graph, notes), guessed + [f"{name}: {note}." for note in notes]

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,8 @@ from scenarios import limits
 from scenarios.schema import Edge
 from scenarios.tables.ids import link_readings, natural_key
 
+ROUNDING = 1e-12
+MOST_LINKS_TO_SUGGEST = 1000  # comparing a slip with more would be slow
 _SPELLING_DIFFERENCES: dict[str, Callable[[str], str]] = {
     "letter case": str.casefold,
     "spaces": lambda name: "".join(name.split()),
@@ -43,7 +45,7 @@ class Digraph:
         self.ids = [name for name in self.ids if name in kept]
         self.pairs = {pair for pair in self.pairs if kept.issuperset(pair)}
         edges = [edge for edge in edges if (edge.source, edge.target) in self.pairs]
-        self.index = {name: at for at, name in enumerate(self.ids)}
+        self.index = {name: position for position, name in enumerate(self.ids)}
         self.edges = sorted(edges, key=lambda edge: (self.index[edge.target], self.index[edge.source]))
         if gap := connectivity_gap(self.ids, self.pairs):
             fix = f"{self.lookalikes}. If they are one agent, spell them alike." if self.lookalikes else None
@@ -71,14 +73,17 @@ class Digraph:
 
     @property
     def balanced(self) -> bool:
-        return bool(np.abs(self.laplacian.sum(axis=0)).max() <= 1e-12 * self.laplacian.max())
+        """Whether each agent is heard with as much weight as it hears."""
+        imbalances = np.abs(self.laplacian.sum(axis=0))
+        return bool(imbalances.max() <= ROUNDING * self.laplacian.max())
 
     @cached_property
     def left_eigenvector(self) -> Array:
         """ξ, with ξᵀL = 0 and Σξ = 1."""
         system = self.laplacian.T / self.laplacian.max()
-        system[-1] = 1
-        return np.linalg.solve(system, np.arange(len(system)) == len(system) - 1)
+        right_side = np.zeros(len(system))
+        system[-1] = right_side[-1] = 1  # one equation is redundant, and gives way to Σξ = 1
+        return np.linalg.solve(system, right_side)
 
     def require_agent(self, name: str) -> None:
         if name not in self.index:
@@ -92,7 +97,7 @@ class Digraph:
             pairs = [(source, target), (target, source)] if both_ways else [(source, target)]
             if self.pairs.issuperset(pairs):
                 return pairs
-        links = [f"{edge.source} -> {edge.target}" for edge in self.edges[:1000]]
+        links = [f"{edge.source} -> {edge.target}" for edge in self.edges[:MOST_LINKS_TO_SUGGEST]]
         raise InputError(f"there is no link '{text}' in the graph. {suggest(text, links)}")
 
 
@@ -107,8 +112,8 @@ def _largest_part(ids: list[str], pairs: set[tuple[str, str]]) -> set[str]:
     import networkx  # slow to import
 
     parts = networkx.strongly_connected_components(networkx.DiGraph(list(pairs)))
-    position = {name: at for at, name in enumerate(ids)}
-    largest: set[str] = max(parts, key=lambda part: (len(part), -min(map(position.__getitem__, part))))
+    positions = {name: position for position, name in enumerate(ids)}
+    largest: set[str] = max(parts, key=lambda part: (len(part), -min(positions[name] for name in part)))
     if len(largest) == 1:
         raise InputError(f"no two agents can reach each other, so there is no part to keep. {_way_out(pairs)}")
     return largest
@@ -116,19 +121,30 @@ def _largest_part(ids: list[str], pairs: set[tuple[str, str]]) -> set[str]:
 
 def connectivity_gap(ids: Sequence[str], pairs: Iterable[tuple[str, str]]) -> str | None:
     """In words, who cannot be reached from whom. None where the graph is strongly connected."""
-    onward, back = defaultdict[str, list[str]](list), defaultdict[str, list[str]](list)
+    listeners = defaultdict[str, list[str]](list)
+    speakers = defaultdict[str, list[str]](list)
     for source, target in pairs:
-        onward[source].append(target)
-        back[target].append(source)
-    for neighbours in (onward, back):
-        reached, frontier = {ids[0]}, [ids[0]]
-        while frontier:
-            fresh = [name for name in neighbours[frontier.pop()] if name not in reached]
-            reached.update(fresh)
-            frontier += fresh
-        if missed := [name for name in ids if name not in reached]:
-            if neighbours is onward:
-                return f"{name_agents(missed)} cannot be reached from agent {ids[0]}"
-            unreached = [name for name in ids if name in reached]
-            return f"{name_agents(unreached)} cannot be reached from {name_agents(missed)}"
+        listeners[source].append(target)
+        speakers[target].append(source)
+
+    first = ids[0]
+    downstream = _reachable(first, listeners)
+    if cut_off := [name for name in ids if name not in downstream]:
+        return f"{name_agents(cut_off)} cannot be reached from agent {first}"
+    upstream = _reachable(first, speakers)
+    if unheard := [name for name in ids if name not in upstream]:
+        return (
+            f"{name_agents([name for name in ids if name in upstream])} cannot be reached from {name_agents(unheard)}"
+        )
     return None
+
+
+def _reachable(start: str, neighbours: Mapping[str, list[str]]) -> set[str]:
+    """Every run needs this, and importing networkx for it would take longer than a short run does."""
+    reached = {start}
+    frontier = [start]
+    while frontier:
+        fresh = [name for name in neighbours[frontier.pop()] if name not in reached]
+        reached.update(fresh)
+        frontier += fresh
+    return reached

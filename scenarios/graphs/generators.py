@@ -12,6 +12,7 @@ from scenarios.graphs.digraph import connectivity_gap
 
 Pairs = set[tuple[int, int]]
 DEFAULT_DEGREE = 3
+RANGE_GROWTH = 1.1  # of the radios, at each try
 
 
 def generate(name: str, size: int, degree: float | None, seed: int) -> list[tuple[str, str]]:
@@ -40,7 +41,7 @@ def _random(size: int, degree: float, seed: int) -> Pairs:
     wanted = round(size * degree)
     limits.at_most(wanted, limits.LINKS, "links", "Lower graph.size or graph.degree.")
     pairs = _ring(np.argsort(uniforms(size, seed, "ring")).tolist())
-    batches = (uniforms(2 * wanted, seed, "links", skip=2 * wanted * at) for at in itertools.count())
+    batches = (uniforms(2 * wanted, seed, "links", skip=drawn) for drawn in itertools.count(step=2 * wanted))
     candidates = (pair for batch in batches for pair in (batch * size).astype(int).reshape(-1, 2).tolist())
     while len(pairs) < wanted:
         source, target = next(candidates)
@@ -55,8 +56,9 @@ def _geometric(size: int, seed: int) -> Pairs:
     reach = (1 + uniforms(size, seed, "ranges")) * math.sqrt(math.log(size) / (math.pi * size)) / 2
     distance = np.hypot(x[:, None] - x, y[:, None] - y)
     np.fill_diagonal(distance, np.inf)
+    ids = [str(agent) for agent in range(size)]
     while True:
         pairs = {(source, target) for source, target in np.argwhere(distance <= reach[:, None]).tolist()}
-        if not connectivity_gap([str(at) for at in range(size)], ((str(a), str(b)) for a, b in pairs)):
+        if not connectivity_gap(ids, ((ids[source], ids[target]) for source, target in pairs)):
             return pairs
-        reach *= 1.1
+        reach *= RANGE_GROWTH

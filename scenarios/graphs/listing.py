@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from agent.errors import InputError, at, counted, listing
+from agent.errors import InputError, counted, join_some, located
 from scenarios import limits
 from scenarios.graphs.attributes import Reading, read_titles
 from scenarios.schema import Edge, validate
@@ -60,7 +60,7 @@ def named_by_label(labels: Mapping[Any, Any], notes: list[str]) -> dict[Any, Any
     repeated = [label for label, count in counts.items() if count > 1 or not label]
     if not repeated:
         return dict(labels)
-    shown = listing([repr(label) for label in repeated], 5)
+    shown = join_some([repr(label) for label in repeated], 5)
     notes.append(
         f"the agents go by their ids, not their labels: {counted(len(repeated), 'label')} repeated or empty ({shown})"
     )
@@ -95,7 +95,7 @@ def to_edges(listed: Listing, *, undirected: bool = False) -> tuple[list[Edge], 
     skipped: dict[str, list[str]] = {"self-loop": [], "zero-weight link": []}
     for link in listed.links:
         name = f"{link.source} -> {link.target}"
-        with at(link.place or f"link {name}"):
+        with located(link.place or f"link {name}"):
             ends = {"source": clean_id(str(link.source)), "target": clean_id(str(link.target))}
             settings = {}
             for title, value in link.attributes.items():
@@ -113,7 +113,7 @@ def to_edges(listed: Listing, *, undirected: bool = False) -> tuple[list[Edge], 
                 edges.append(validate(Edge, {**ends, **settings, "both_ways": link.both_ways}))
 
     notes = list(listed.notes)
-    notes += [f"{counted(len(names), kind)} skipped: {listing(names, 5)}" for kind, names in skipped.items() if names]
+    notes += [f"{counted(len(names), kind)} skipped: {join_some(names, 5)}" for kind, names in skipped.items() if names]
     for title, reading in readings.items():
         values = [link.attributes[title] for link in listed.links if title in link.attributes]
         if empty := sum(value in (None, "") for value in values):
@@ -169,9 +169,9 @@ def _unused_note(unused: Counter[tuple[str, str]]) -> str:
     groups = []
     for kind in ("link", "node"):
         if names := [f"{name} ({count:,})" for (owner, name), count in unused.items() if owner == kind]:
-            groups.append(f"of {kind}s, {listing(names, 20)}")
+            groups.append(f"of {kind}s, {join_some(names, 20)}")
     if names := [name for owner, name in unused if owner == "graph"]:
-        groups.append(f"of the graph, {listing(names, 4)}")
+        groups.append(f"of the graph, {join_some(names, 4)}")
     return f"{counted(len(unused), 'attribute')} not used: {'; '.join(groups)}"
 
 
@@ -194,5 +194,7 @@ def _merge_parallel(edges: list[Edge], notes: list[str], *, weighted: bool) -> l
             absorbed.append(f"{edge.source} {'<->' if edge.both_ways else '->'} {edge.target}")
     if absorbed:
         how = "whose weight is now their sum" if weighted else "whose weight stays 1"
-        notes.append(f"{counted(len(absorbed), 'parallel link')} merged into the first, {how}: {listing(absorbed, 5)}")
+        notes.append(
+            f"{counted(len(absorbed), 'parallel link')} merged into the first, {how}: {join_some(absorbed, 5)}"
+        )
     return list(merged.values())

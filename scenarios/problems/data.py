@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from agent.costs.base import Scaling
-from agent.errors import InputError, counted, listing, name_agents, suggest
+from agent.errors import InputError, counted, join_some, name_agents, suggest
 from agent.randomness import normals
 from scenarios import limits
 from scenarios.graphs.digraph import Digraph
@@ -18,10 +18,11 @@ Shares: TypeAlias = dict[str, Dataset]  # by agent
 
 
 def draw_dataset(draw: Draw, seed: int, agent: str) -> Dataset:
-    rows, width = draw.rows, len(draw.mean)
-    limits.at_most(rows * width, limits.DRAWN_NUMBERS, "drawn numbers", "Lower rows.")
-    noise = normals(rows * width, seed, "data", agent).reshape(rows, width)
-    return Dataset(np.array(draw.mean) + np.sqrt(draw.variance) * noise, tuple(f"x{at + 1}" for at in range(width)))
+    width = len(draw.mean)
+    limits.at_most(draw.rows * width, limits.DRAWN_NUMBERS, "drawn numbers", "Lower rows.")
+    noise = normals(draw.rows * width, seed, "data", agent).reshape(draw.rows, width)
+    names = tuple(f"x{axis + 1}" for axis in range(width))
+    return Dataset(np.array(draw.mean) + np.sqrt(draw.variance) * noise, names)
 
 
 def deal(dataset: Dataset, takers: list[str], graph: Digraph, notes: list[str]) -> Shares:
@@ -29,7 +30,8 @@ def deal(dataset: Dataset, takers: list[str], graph: Digraph, notes: list[str]) 
     if dataset.owners is None:
         rows = {name: list(range(turn, len(dataset.data), len(takers))) for turn, name in enumerate(takers)}
     else:
-        rows, dropped = {name: [] for name in takers}, set(graph.dropped)
+        rows = {name: [] for name in takers}
+        dropped = set(graph.dropped)
         for row, (line, cell) in enumerate(dataset.owners):
             owner = cell if cell in graph.index else whole_id(cell)
             if owner in rows:
@@ -51,23 +53,30 @@ def deal(dataset: Dataset, takers: list[str], graph: Digraph, notes: list[str]) 
 def align(shares: Shares, dimension: int | None, notes: list[str]) -> Shares:
     """Files of different agents may order their columns differently, and a sparse one may stop short."""
     model = max((share.names for share in shares.values()), key=len)
-    aligned, unlike = {}, []
+    aligned = {}
+    unlike = []
     for agent, share in shares.items():
         if share.sparse:
-            first = min(int(each.names[0].split()[-1]) for each in shares.values() if each.sparse)
-            last = max(int(each.names[-1].split()[-1]) for each in shares.values() if each.sparse)
-            names = tuple(f"feature {index}" for index in range(first, max(last + 1, first + (dimension or 0))))
-            before = names.index(share.names[0])
-            padding = ((0, 0), (before, len(names) - before - len(share.names)))
-            share = replace(share, data=np.pad(share.data, padding), names=names)
+            share = _padded(share, [each for each in shares.values() if each.sparse], dimension)
         elif share.names != model and sorted(share.names) == sorted(set(model)):
             share = replace(share, data=share.data[:, [share.names.index(name) for name in model]], names=model)
         elif share.names != model and len(share.names) == len(model):
             unlike.append(agent)
         aligned[agent] = share
     if unlike:
-        notes.append(f"The columns of {name_agents(unlike)} are not named {listing(model)}, and go by their order.")
+        notes.append(f"The columns of {name_agents(unlike)} are not named {join_some(model)}, and go by their order.")
     return aligned
+
+
+def _padded(share: Dataset, all_sparse: list[Dataset], dimension: int | None) -> Dataset:
+    """With zeros for the features that only other agents' files have. Each is named as in "feature 7"."""
+    first = min(int(each.names[0].split()[-1]) for each in all_sparse)
+    last = max(int(each.names[-1].split()[-1]) for each in all_sparse)
+    width = max(last + 1 - first, dimension or 0)
+    names = tuple(f"feature {index}" for index in range(first, first + width))
+    before = names.index(share.names[0])
+    after = width - before - len(share.names)
+    return replace(share, data=np.pad(share.data, ((0, 0), (before, after))), names=names)
 
 
 def standardise(shares: Shares) -> tuple[Shares, Scaling]:
@@ -76,7 +85,7 @@ def standardise(shares: Shares) -> tuple[Shares, Scaling]:
     names = next(iter(shares.values())).names
     if constant := [name for name, column in zip(names, pooled.T, strict=True) if (column == column[0]).all()]:
         raise InputError(
-            f"standardise: {listing(constant)} is constant, so it has no variance to scale by. "
+            f"standardise: {join_some(constant)} is constant, so it has no variance to scale by. "
             f"Leave it out with drop = {constant}. For a constant term, set intercept = true."
         )
     scaling = Scaling(names, pooled.mean(axis=0), pooled.std(axis=0))

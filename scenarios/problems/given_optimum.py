@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from agent.arrays import Array
-from agent.errors import InputError, at
+from agent.errors import InputError, located
 from scenarios.tables.quantities import to_number
 
 
 def optimum_at(given: list[Any], dimension: int, time: float) -> Array:
-    with at(f"problem.optimum, at t = {time:g}" if time else "problem.optimum"):
+    with located(f"problem.optimum, at t = {time:g}" if time else "problem.optimum"):
         point = np.hstack([_coordinates(item, time) for item in given] or [[]])
         if len(point) != dimension:
             raise InputError(f"it has {len(point)} coordinates, and the dimension is {dimension}. Make them agree.")

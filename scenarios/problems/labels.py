@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from agent.arrays import Array
-from agent.errors import InputError, listing, suggest
+from agent.errors import InputError, join_some, suggest
 from scenarios.tables.datasets import label_key
 
 Class = float | str  # a label, whatever its spelling
@@ -41,7 +41,7 @@ def _default_class(classes: set[Class], named: set[Class]) -> Class:
         fix = "Name the one that counts as +1 with positive" if len(classes) > 2 else "Correct the column"
         raise InputError(
             f"a logistic target needs exactly two values over all the agents' rows, and this has {len(classes)} "
-            f"({listing(_shown(classes), 5)}). {fix}, or choose another target."
+            f"({join_some(_shown(classes), 5)}). {fix}, or choose another target."
         )
     later = max(classes, key=lambda each: (isinstance(each, str), each))
     if named - {later}:

@@ -1,78 +1,68 @@
 """From [problem] and [agents] to each agent's own cost and start."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from agent.costs import EXPRESSION, traits_of
+from agent.costs import traits_of
 from agent.costs.bank import moves
 from agent.costs.base import Cost, Scaling
 from agent.costs.constraints import Regulariser
-from agent.errors import InputError, at, counted, listing, name_agents
+from agent.costs.spec import EXPRESSION, CostSpec
+from agent.errors import InputError, counted, join_some, located, name_agents
 from agent.randomness import uniforms
 from scenarios.graphs.digraph import Digraph
 from scenarios.limits import DIMENSION, at_most
-from scenarios.loading import ScenarioInput
+from scenarios.loading import WrittenScenario
 from scenarios.problems import data
 from scenarios.problems.cost_keys import read_keys
 from scenarios.problems.labels import signs
 from scenarios.problems.regularisers import read_constraint
-from scenarios.schema import CostTable, DataOptions, Document, Start
+from scenarios.schema import CheckedScenario, CostTable, DataOptions, Start
 from scenarios.tables.datasets import Columns, Dataset, read_dataset
 
 
 class LocalProblems:
-    def __init__(self, document: Document, graph: Digraph, source: ScenarioInput) -> None:
-        self._document, self._graph, self._ids, self._source = document, graph, graph.ids, source
+    """Each agent's share of the problem: its cost with its rows of data, its start, its pace and its penalty."""
+
+    def __init__(self, checked: CheckedScenario, graph: Digraph, written: WrittenScenario) -> None:
+        self._checked = checked
+        self._written = written
+        self._graph = graph
+        self._ids = graph.ids
         self.notes: list[str] = []
-        self.costs: dict[str, dict[str, Any]] = {}
+        self.costs: dict[str, CostSpec] = {}
         self.scaling: Scaling | None = None  # where the data were standardised
         self._shares: data.Shares = {}
         self._options: dict[str, DataOptions] = {}
-        if outside := [name for name in graph.dropped if name in document.agents]:
-            self.notes.append(f"The settings of {name_agents(outside)} were not used: outside the largest component.")
-        for name, own in document.agents.items():
-            if name not in outside:
-                with at(f"agents.{name}"):
-                    graph.require_agent(name)
-                if own.cost is not None:
-                    with at(f"agents.{name}.cost"):
-                        self._assign(own.cost, [name], shared=False)
-        if takers := [name for name in graph.ids if name not in self.costs]:
-            if document.problem.cost is None:
-                raise InputError(
-                    f"there is no cost for {name_agents(takers)}. Set agents.{takers[0]}.cost, or problem.cost for all."
-                )
-            with at("problem.cost"):
-                self._assign(document.problem.cost, takers, shared=True)
-        elif document.problem.cost is not None:
-            self.notes.append("problem.cost is not used, because every agent has a cost of its own.")
+
+        self._assign_own_costs()
+        self._assign_shared_cost()
         if self._shares:
-            first = next(iter(self._shares))
-            with at(self.place_of(first, "cost")):
+            with located(self.place_of(next(iter(self._shares)), "cost")):
                 self._pool_data()
-        self.dimension = self._find_dimension()
-        named = (names for name in graph.ids if (names := self._coordinates_of(name)))
-        self.coordinates = next(named, tuple(f"x{axis + 1}" for axis in range(self.dimension)))
         self.rows = sum(len(share.data) for share in self._shares.values())
+
+        self.dimension = self._find_dimension()
+        numbered = tuple(f"x{axis + 1}" for axis in range(self.dimension))
+        self.coordinates = next(filter(None, map(self._coordinates_of, graph.ids)), numbered)
         self._complete_costs()
         self.moves = any(moves(cost, self.dimension) for cost in self.costs.values())
-        self.constraint = read_constraint(document.problem, self.dimension)
+
+        self.constraint = read_constraint(checked.problem, self.dimension)
         self._set = Regulariser(self.constraint, ()).set
-        self.l1: tuple[float, ...] = ()
-        if share := document.problem.l1 / len(graph.ids):
-            spared = any(options.intercept for options in self._options.values())
-            self.l1 = (*[share] * (self.dimension - 1), 0.0 if spared else share)
+        self.l1 = self._share_of_penalty()
 
     def place_of(self, name: str, key: str) -> str:
-        own = self._document.agents.get(name)
+        """The key of the scenario from which an agent has its cost or its start."""
+        own = self._checked.agents.get(name)
         return f"agents.{name}.{key}" if own and getattr(own, key) is not None else f"problem.{key}"
 
     def pace(self, name: str) -> float:
-        return getattr(self._document.agents.get(name), "pace", None) or self._document.problem.pace or 1.0
+        return getattr(self._checked.agents.get(name), "pace", None) or self._checked.problem.pace or 1.0
 
     def feasible_start(self, name: str) -> tuple[float, ...]:
         start = self.start(name, "x0")
@@ -87,22 +77,61 @@ class LocalProblems:
         if start.uniform is None or start.vector is not None or start.uniform[0] > start.uniform[1]:
             raise InputError(f"{self.place_of(name, key)}: give a vector, or {{ uniform = [low, high] }}.")
         low, high = start.uniform
-        return tuple((low + (high - low) * uniforms(self.dimension, self._document.seed, key, name)).tolist())
+        return tuple((low + (high - low) * uniforms(self.dimension, self._checked.seed, key, name)).tolist())
 
     def _start(self, name: str, key: str) -> Start | None:
-        start: Start | None = getattr(self._document.agents.get(name), key, None)
-        return start or getattr(self._document.problem, key)
+        start: Start | None = getattr(self._checked.agents.get(name), key, None)
+        return start or getattr(self._checked.problem, key)
+
+    def _share_of_penalty(self) -> tuple[float, ...]:
+        share = self._checked.problem.l1 / len(self._ids)
+        if not share:
+            return ()
+        shares = [share] * self.dimension
+        if any(options.intercept for options in self._options.values()):
+            shares[-1] = 0.0
+        return tuple(shares)
+
+    def _assign_own_costs(self) -> None:
+        outside = [name for name in self._graph.dropped if name in self._checked.agents]
+        if outside:
+            self.notes.append(f"The settings of {name_agents(outside)} were not used: outside the largest component.")
+        for name, own in self._checked.agents.items():
+            if name in outside:
+                continue
+            with located(f"agents.{name}"):
+                self._graph.require_agent(name)
+            if own.cost is not None:
+                with located(f"agents.{name}.cost"):
+                    self._assign(own.cost, [name], shared=False)
+
+    def _assign_shared_cost(self) -> None:
+        cost = self._checked.problem.cost
+        takers = [name for name in self._ids if name not in self.costs]
+        if not takers:
+            if cost is not None:
+                self.notes.append("problem.cost is not used, because every agent has a cost of its own.")
+            return
+        if cost is None:
+            raise InputError(
+                f"there is no cost for {name_agents(takers)}. Set agents.{takers[0]}.cost, or problem.cost for all."
+            )
+        with located("problem.cost"):
+            self._assign(cost, takers, shared=True)
 
     def _assign(self, table: CostTable, takers: list[str], *, shared: bool) -> None:
-        (arguments, options), traits = read_keys(table), traits_of({"kind": table.kind})
+        """Gives some agents a cost, and deals its rows of data out among them."""
+        arguments, options = read_keys(table)
+        traits = traits_of(table.kind)
         for key in arguments.keys() & traits.shared_keys:
             arguments[key] /= len(self._ids)
         for name in takers:
-            self.costs[name], self._options[name] = {"kind": table.kind, **arguments}, options
+            self.costs[name] = CostSpec(table.kind, arguments)
+            self._options[name] = options
         if table.data is None:
             return
         if table.data.normal is not None and "target" not in arguments:
-            self._shares |= {name: data.draw_dataset(table.data.normal, self._document.seed, name) for name in takers}
+            self._shares |= {name: data.draw_dataset(table.data.normal, self._checked.seed, name) for name in takers}
             return
         if (file := table.data.file) is None:
             raise InputError("data: give the path of a CSV or LIBSVM file.")
@@ -116,8 +145,8 @@ class LocalProblems:
             skip_missing=options.missing == "skip",
             decimal_mark=options.decimal,
         )
-        with at(file):
-            dataset = read_dataset(file, self._source.read(file), table.encoding, columns)
+        with located(file):
+            dataset = read_dataset(file, self._written.read(file), table.encoding, columns)
             if traits.reads_columns:
                 dataset = _with_fixed_columns(dataset, traits, file)
             if traits.reads_columns and shared and dataset.owners is None:
@@ -125,36 +154,39 @@ class LocalProblems:
             self.notes += [note for note in dataset.notes if note not in self.notes]
             if not shared and len({cell for _, cell in dataset.owners or ()}) > 1:
                 self.notes.append(f"{file}: the column agent was not used, since all its rows are agent {takers[0]}'s.")
-            self._shares |= data.deal(
-                dataset if shared else replace(dataset, owners=None), takers, self._graph, self.notes
-            )
+            to_deal = dataset if shared else replace(dataset, owners=None)
+            self._shares |= data.deal(to_deal, takers, self._graph, self.notes)
 
     def _pool_data(self) -> None:
         """What depends on all the agents' rows, wherever each has them from."""
-        options, given = self._options, self._document.problem.dimension
-        intercept = any(options[name].intercept for name in self._shares)
-        shares = data.align(self._shares, given and given - intercept, self.notes)
+        options = self._options
+        features = self._checked.problem.dimension
+        if features and any(options[name].intercept for name in self._shares):
+            features -= 1
+        shares = data.align(self._shares, features, self.notes)
         if scaled := [name for name in shares if options[name].standardise or options[name].standardize]:
             if len(scaled) < len(shares) or len({len(share.names) for share in shares.values()}) > 1:
                 raise InputError("standardise is over all the agents' rows. Set it for all, on the same columns.")
             shares, self.scaling = data.standardise(shares)
-        labelled = [name for name in shares if traits_of(self.costs[name]).reads_labels]
+        labelled = [name for name in shares if traits_of(self.costs[name].kind).reads_labels]
         labels = {name: np.asarray(shares[name].target) for name in labelled}
         for name, target in signs(labels, {name: options[name].positive for name in labelled}).items():
             shares[name] = replace(shares[name], target=target)
         for name, share in shares.items():
-            self._shares[name] = share = data.with_intercept(share) if options[name].intercept else share
-            self.costs[name]["data"] = share.data
+            if options[name].intercept:
+                share = data.with_intercept(share)
+            self._shares[name] = share
+            self.costs[name] = self.costs[name].with_arguments(data=share.data)
             if share.target is not None:
-                self.costs[name]["target"] = share.target
+                self.costs[name] = self.costs[name].with_arguments(target=share.target)
 
     def _coordinates_of(self, name: str) -> tuple[str, ...]:
-        traits = traits_of(self.costs[name])
+        traits = traits_of(self.costs[name].kind)
         return self._shares[name].names if traits.reads_data and name in self._shares else traits.coordinate_names
 
     def _dimensions_shown(self) -> Iterator[tuple[str, int]]:
-        if self._document.problem.dimension:
-            yield "problem.dimension", self._document.problem.dimension
+        if self._checked.problem.dimension:
+            yield "problem.dimension", self._checked.problem.dimension
         for name in self._ids:
             if names := self._coordinates_of(name):
                 yield f"the data of {self.place_of(name, 'cost')}", len(names)
@@ -172,35 +204,37 @@ class LocalProblems:
                 raise InputError(
                     f"{place}: its dimension is {other}, but {first_place} gives {dimension}. Make them agree."
                 )
-        with at(first_place):
+        with located(first_place):
             at_most(dimension, DIMENSION, "coordinates", "Use fewer.")
         return dimension
 
     def _complete_costs(self) -> None:
         """With what needs the dimension. Each is checked, alone and with its kind."""
-        by_kind = defaultdict[type[Cost], dict[str, dict[str, Any]]](dict)
+        by_kind = defaultdict[type[Cost], dict[str, Mapping[str, Any]]](dict)
         for position, name in enumerate(self._ids, start=1):
-            cost, traits = self.costs[name], traits_of(self.costs[name])
-            by_kind[traits][name] = cost
+            cost = self.costs[name]
+            traits = traits_of(cost.kind)
             if traits.reads_start:
-                cost[traits.reads_start] = self.start(name, "x0")
-            if cost["kind"] == EXPRESSION:
+                cost = cost.with_arguments(**{traits.reads_start: self.start(name, "x0")})
+            if cost.kind == EXPRESSION:
                 from agent.costs.expressions.formula import formula  # loads SymEngine
 
-                cost["position"] = position
-                with at(self.place_of(name, "cost")):
-                    formula(cost["text"], self.dimension, position, False)
+                cost = replace(cost, position=position)
+                with located(self.place_of(name, "cost")):
+                    formula(cost.text, self.dimension, position, False)
+            self.costs[name] = cost
+            by_kind[traits][name] = cost.as_table()
         for traits, costs in by_kind.items():
-            with at(self.place_of(next(iter(costs)), "cost")):
+            with located(self.place_of(next(iter(costs)), "cost")):
                 traits.check_together(costs, alone=len(by_kind) == 1)
 
 
 def _with_fixed_columns(dataset: Dataset, traits: type[Cost], file: str) -> Dataset:
     """For a cost that names its columns itself: it must have them all, and any others are pointed out."""
     if len(dataset.names) < len(traits.reads_columns):
-        raise InputError(f"drop names a column that the cost needs. Keep all of {listing(traits.reads_columns)}.")
+        raise InputError(f"drop names a column that the cost needs. Keep all of {join_some(traits.reads_columns)}.")
     traits.check_unread_columns(dataset.unread)
     if not dataset.unread:
         return dataset
-    note = f"{file}: {counted(len(dataset.unread), 'column')} not used: {listing(dataset.unread)}."
+    note = f"{file}: {counted(len(dataset.unread), 'column')} not used: {join_some(dataset.unread)}."
     return replace(dataset, notes=(*dataset.notes, note))

@@ -5,7 +5,7 @@ from typing import Any
 
 from agent.algorithms import ALGORITHMS
 from agent.algorithms.base import Algorithm
-from agent.errors import InputError, at, listing
+from agent.errors import InputError, join_some, located
 from scenarios.schema import Constraint, Problem
 
 _KEYS: dict[str, dict[str, Any]] = {  # with their defaults
@@ -17,7 +17,7 @@ _KEYS: dict[str, dict[str, Any]] = {  # with their defaults
 
 def check_honoured(problem: Problem, algorithm: type[Algorithm]) -> None:
     if (problem.constraint or problem.l1) and not algorithm.proximal:
-        able = listing([name for name, each in ALGORITHMS.items() if each.proximal])
+        able = join_some([name for name, each in ALGORITHMS.items() if each.proximal])
         raise InputError(
             f"problem.{'constraint' if problem.constraint else 'l1'}: {algorithm.name} cannot honour it. "
             f"Use one of {able}. A plugin can, if it applies self.me.prox and sets proximal = True."
@@ -27,7 +27,7 @@ def check_honoured(problem: Problem, algorithm: type[Algorithm]) -> None:
 def read_constraint(problem: Problem, dimension: int) -> dict[str, Any] | None:
     if (given := problem.constraint) is None:
         return None
-    with at("problem.constraint"):
+    with located("problem.constraint"):
         keys = _complete(given, dimension)
         if problem.l1 and given.kind != "box":
             raise InputError(f"l1 goes with a box or with no set, not a {given.kind}. Use a box, or leave one out.")

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from agent.arrays import Array
-from agent.errors import InputError, counted, listing, suggest
+from agent.errors import InputError, counted, join_some, suggest
 from scenarios import limits
 from scenarios.tables.contents import NOT_AVAILABLE, content_of, gaps_among, without_gaps
 from scenarios.tables.delimited import read_grid, read_table
@@ -131,7 +131,9 @@ def _from_table(table: Table, columns: Columns) -> Dataset:
     titles = table.header or [""] * table.width
     names = [title or f"column {number}" for number, title in enumerate(titles, start=1)]
     if columns.wants_target and columns.target is None:
-        raise InputError(f"the cost needs the key 'target', the column to predict. Choose from: {listing(names, 30)}.")
+        raise InputError(
+            f"the cost needs the key 'target', the column to predict. Choose from: {join_some(names, 30)}."
+        )
     target = None if columns.target is None else _find(columns.target, names, "the target")
     owner = _find("agent", names, "the owner") if "agent" in map(str.casefold, names) else None
     for key in columns.features or ():
@@ -203,10 +205,10 @@ def _review_features(table: Table, names: list[str], chosen: list[int]) -> tuple
     for content, reason in (("words", "holds no numbers"), ("dates", "holds dates or times, which are no numbers")):
         if skipped := [column for column in chosen if contents[column] == content]:
             which = [f"column {column + 1} ({names[column]})" if table.header else names[column] for column in skipped]
-            table = table.noting(f"{counted(len(skipped), 'column')} not used: {listing(which)} {reason}")
+            table = table.noting(f"{counted(len(skipped), 'column')} not used: {join_some(which)} {reason}")
     chosen = [column for column in chosen if contents[column] == "numbers"]
     if ids := [names[column] for column in chosen if _ROW_ID.fullmatch(names[column].casefold())]:
-        table = table.noting(f"{listing(ids)} is fitted as a feature. If it only numbers the rows, add drop = {ids}")
+        table = table.noting(f"{join_some(ids)} is fitted as a feature. If it only numbers the rows, add drop = {ids}")
     return table, chosen
 
 

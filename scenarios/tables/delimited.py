@@ -38,7 +38,8 @@ def _opens_with_counts(rows: list[Row]) -> bool:
     """scikit-learn's files begin with their number of rows and of features, and the classes' names."""
     _, first = rows[0]
     _, last = rows[-1]
-    counts, class_names = first[:2], first[2:]
+    counts = first[:2]
+    class_names = first[2:]
     if len(rows) < 3 or len(counts) < 2 or not all(map(str.isdecimal, counts)) or any(map(looks_numeric, class_names)):
         return False
     unlike_the_rest = len(first) != len(last) or any(map(looks_numeric, last[2:]))

@@ -22,8 +22,9 @@ def clean_id(raw: Any) -> str:
 
 def natural_key(name: str) -> tuple[list[str | int], str]:
     """2 before 10. Text and numbers alternate, so like is always compared with like."""
-    parts = re.split(r"([0-9]+)", name.casefold())
-    return [int(part) if at % 2 else part for at, part in enumerate(parts)], name
+    parts: list[str | int] = list(re.split(r"([0-9]+)", name.casefold()))
+    parts[1::2] = map(int, parts[1::2])
+    return parts, name
 
 
 def link_readings(text: str) -> list[tuple[str, str, bool]]:

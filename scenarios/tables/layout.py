@@ -60,18 +60,20 @@ def _names_rows_unheaded(opening: list[list[str]], is_header: IsHeader) -> bool:
 
 def _find_header(opening: list[list[str]], width: int, is_header: IsHeader) -> int | None:
     """Of the rows that could be the header, before the numbers begin, the one that fits the width best."""
-    found = None
-    for at, cells in enumerate(opening[:-1]):
-        if is_header(cells) and len(cells) >= width:
+    best = None
+    for row, cells in enumerate(opening[:-1]):
+        if len(cells) < width:
+            continue
+        if is_header(cells):
             # Above a single column a title looks like a header, and comes first.
-            if found is None or width == 1 or len(cells) < len(opening[found]):
-                found = at
-        elif len(cells) >= width and any(map(looks_numeric, cells)) and not cells[0].startswith(COMMENT_MARKS):
-            header_follows = any(map(is_header, opening[at + 1 : at + 3]))
-            if found is not None or (len(cells) == width and not header_follows):
+            if best is None or width == 1 or len(cells) < len(opening[best]):
+                best = row
+        elif any(map(looks_numeric, cells)) and not cells[0].startswith(COMMENT_MARKS):
+            header_follows = any(map(is_header, opening[row + 1 : row + 3]))
+            if best is not None or (len(cells) == width and not header_follows):
                 break
-    numbers_above = found is not None and any(all(map(looks_numeric, cells)) for cells in opening[:found])
-    return None if numbers_above else found
+    has_numbers_above = best is not None and any(all(map(looks_numeric, cells)) for cells in opening[:best])
+    return None if has_numbers_above else best
 
 
 def _count_titles(opening: list[list[str]], width: int) -> int:

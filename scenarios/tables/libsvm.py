@@ -9,18 +9,22 @@ from agent.arrays import Array
 from agent.errors import InputError, counted
 from scenarios import limits
 
+CHARACTERS_TO_SNIFF = 2**20
+LINES_TO_SNIFF = 20
 _LINE = re.compile(r"^[ \t]*[-+]?[\d.][-+\d.,eE]*(?:[ \t]+(?:qid|\d+):[-+\d.eE]+)+[ \t]*(?:#.*)?$", re.MULTILINE)
 
 
 def is_libsvm(text: str) -> bool:
     """A line may be all zeros, so one of the first must have a feature. A time of day is no feature."""
-    opening = [line for line in text[: 2**20].split("\n", 20)[:20] if line.strip() and line.lstrip()[0] != "#"]
+    lines = text[:CHARACTERS_TO_SNIFF].split("\n", LINES_TO_SNIFF)[:LINES_TO_SNIFF]
+    opening = [line for line in lines if line.strip() and not line.lstrip().startswith("#")]
     return any(map(_LINE.match, opening)) and all(re.match(r"\s*[-+]?[\d.]", line) for line in opening)
 
 
 def read_libsvm(text: str) -> tuple[Array, list[str], list[str], list[str]]:
     """The features, their names, the labels, and notes. Indices count from 1, or from 0 where that occurs."""
-    labels, queries = [], 0
+    labels = []
+    queries = 0
     entries: dict[tuple[int, int], float] = {}
     for number, line in enumerate(text.split("\n"), start=1):
         if not (words := line.partition("#")[0].split()):

@@ -10,6 +10,10 @@ from scenarios.tables.layout import COMMENT_MARKS, ROWS_TO_SNIFF, IsHeader, find
 from scenarios.tables.quantities import is_one_number
 from scenarios.tables.table import Row
 
+CHARACTERS_TO_SNIFF = 2**20
+# A separator's score is the share of rows that it gives the usual width.
+SCORE_OF_ONE_COLUMN = 0.25  # low, since any separator that the file lacks gives every row one cell
+PENALTY_FOR_TORN_NUMBERS = 0.5
 _SEPARATORS = ("\t", ";", ",", "|", " ")  # ties go to the earlier one
 # Two numbers in one cell, where the space is no thousands separator: "5 2" from "1,5 2,5", or "2.1  1.0".
 _TORN = {
@@ -21,7 +25,8 @@ _TORN = {
 def split_cells(text: str, is_header: IsHeader) -> tuple[list[Row], str]:
     """The rows that hold anything, and the separator."""
     if declared := re.match(r'"?sep=(.)"?[^\w\n]*\n', text, re.IGNORECASE):
-        text, separator = text[declared.end() - 1 :], declared[1]
+        text = text[declared.end() - 1 :]
+        separator = declared[1]
     else:
         separator = max(_SEPARATORS, key=lambda each: _fit(text, each, is_header))
     if not (rows := _split(text, separator)):
@@ -51,21 +56,22 @@ def _split(text: str, separator: str, most: int | None = None) -> list[Row]:
 def _fit(text: str, separator: str, is_header: IsHeader) -> tuple[bool, float]:
     """Whether there is a header of the usual width, and the share of rows that have that width."""
     try:
-        rows = _split(text[: 2**20], separator, ROWS_TO_SNIFF)
+        rows = _split(text[:CHARACTERS_TO_SNIFF], separator, ROWS_TO_SNIFF)
     except InputError:
         return False, 0
     if not rows:
         return False, 0
-    width, layout = usual_width(rows), find_layout(rows, is_header)
+    width = usual_width(rows)
+    layout = find_layout(rows, is_header)
     headed = layout.header is not None and len(layout.header) == width
     headed = headed and not (separator == "," and _split_at_decimal_commas(layout.header or []))
     body = [cells for _, cells in layout.body if not cells[0].startswith(COMMENT_MARKS)]
     if width == 1:  # a single column, if that is what its header says; it may have decimal commas
-        return headed and all(is_one_number(cells[0]) for cells in body), 0.25
+        return headed and all(is_one_number(cells[0]) for cells in body), SCORE_OF_ONE_COLUMN
     regular = sum(len(cells) == width for cells in body) / max(1, len(body))
     torn = separator in _TORN and any(_TORN[separator].fullmatch(cell) for cells in body for cell in cells)
     torn = torn or (separator == "," and any(map(_split_at_decimal_commas, body)))
-    return headed, regular - 0.5 * torn
+    return headed, regular - PENALTY_FOR_TORN_NUMBERS if torn else regular
 
 
 def _split_at_decimal_commas(cells: list[str]) -> bool:

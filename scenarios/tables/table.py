@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from agent.arrays import Array
-from agent.errors import InputError, counted, listing
+from agent.errors import InputError, counted, join_some
 from scenarios.tables.quantities import PLAIN, AmbiguousNumber, decimal_marks, is_one_number, parse_quantity
 
 Row = tuple[int, list[str]]  # the line number, and the cells
@@ -113,7 +113,7 @@ class AmbiguousCell(InputError):
 def skip_note(kind: str, rows: list[Row]) -> str:
     lines = [str(line) for line, _ in rows]
     excerpt = " ".join(rows[0][1])[:40].strip()
-    return f"{counted(len(rows), 'row')} skipped as {kind}: row {listing(lines, 5)} ({excerpt!r})"
+    return f"{counted(len(rows), 'row')} skipped as {kind}: row {join_some(lines, 5)} ({excerpt!r})"
 
 
 def _clean_numbers(texts: list[str]) -> Array | None:

@@ -57,8 +57,8 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, str | None
             raise InputError(f"this is {kind}, which is not read. {fix}")
     guess = None
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), encoding)
-    if encoding is None and content[:200].count(0) > len(content[:200]) / 8:
-        encoding = "utf-16-be" if content[:200:2].count(0) > content[1:200:2].count(0) else "utf-16-le"
+    if encoding is None:
+        encoding = _unmarked_utf16(content[:200])
     try:
         text = content.decode(encoding or "utf-8")
     except LookupError:
@@ -72,6 +72,13 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, str | None
     if "\0" in text:
         raise InputError("this is not a text file, as it holds a NUL byte. Save it as UTF-8 text.")
     return unicodedata.normalize("NFC", re.sub(r"\r+\n|\r", "\n", text)), guess
+
+
+def _unmarked_utf16(opening: bytes) -> str | None:
+    """In UTF-16, one of the two bytes of each Latin letter and digit is zero. Which one gives the byte order."""
+    if opening.count(0) <= len(opening) / 8:
+        return None
+    return "utf-16-be" if opening[::2].count(0) > opening[1::2].count(0) else "utf-16-le"
 
 
 def _guess_code_page(content: bytes) -> str:

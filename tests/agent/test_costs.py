@@ -19,12 +19,13 @@ from agent.costs.bank import CostBank
 from agent.costs.expressions.algebra import ELEMENTWISE
 from agent.costs.expressions.compiling import compile_part
 from agent.costs.fitting import Huber, LeastSquares, Logistic
+from agent.costs.spec import CostSpec
 
 POINT = np.array([0.3, -0.7])
 
 
 def evaluate(text, point=POINT):
-    bank, x = CostBank([{"kind": "expression", "text": text, "position": 3}], 2), np.array([[point]], dtype=float)
+    bank, x = CostBank([CostSpec("expression", {"text": text}, position=3)], 2), np.array([[point]], dtype=float)
     return bank.value(x)[0, 0], bank.gradient(x)[0, 0]
 
 
@@ -158,7 +159,9 @@ def test_every_function_compiles_for_several_agents(name, backend, monkeypatch):
     function = (lambda x: 1 / getattr(math, inverse)(x)) if inverse else getattr(math, name)
     x = np.array([1.3 if name == "acosh" else 0.3])
     bank = CostBank(
-        [{"kind": "expression", "text": f"{name}(s1)", "position": at} for at in (1, 2)], 1, stepping=backend == "llvm"
+        [CostSpec("expression", {"text": f"{name}(s1)"}, position) for position in (1, 2)],
+        1,
+        stepping=backend == "llvm",
     )
     assert backends == [backend]  # of the gradient, which is compiled at once
     assert_close(bank.value(np.array([[x, x]])), function(x[0]), 1e-12)

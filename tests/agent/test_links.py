@@ -10,9 +10,11 @@ from support.expected import RING, assert_close
 
 import consensim
 from agent.brief import Brief
+from agent.links.delivery import Tally
 from agent.links.model import LinkModel
-from agent.links.schedule import Schedule
+from agent.links.planned import PlannedDelivery
 from agent.links.settings import PERFECT, Change, InLink
+from agent.links.stepwise import StepwiseDelivery
 from agent.links.timing import Window
 
 FRAMES = 200_000
@@ -65,12 +67,38 @@ def test_a_link_holds_the_newest_usable_frame(delay, jitter, loss, outage, seed)
     link = InLink(
         "a", faults=faults_of(delay, jitter, loss), changes=(Change(Window(outage, outage + 90), {"down": True}),)
     )
-    block, schedule = transmit(link, seed=seed, size=2048), Schedule([brief(link, seed=seed)])
+    block = transmit(link, seed=seed, size=2048)
+    delivery = PlannedDelivery([brief(link, seed=seed)])
     frames = np.flatnonzero(~block.lost[:, 0])
     usable = frames + block.delay[frames, 0]
-    held = np.concatenate([schedule.next_block().held[:, 0] for _ in range(2)])
+    held = np.concatenate([delivery.hold_at(step).held[:, 0] for step in (0, 1024)])
     assert held.tolist() == [frames[usable <= step].max() for step in range(2048)]
     assert block.lost[outage : outage + 90].all()
+
+
+@given(st.floats(0, 0.5), st.floats(0, 0.3), st.floats(0, 1), st.integers(1, 80), st.integers(0, 9))
+def test_deciding_step_by_step_agrees_with_planning_ahead(delay, jitter, loss, outage, seed):
+    down = Change(Window(outage, outage + 9, 40), {"down": True})
+    links = (InLink("a", faults=faults_of(delay, jitter, loss), changes=(down,)), InLink("c"))
+    planned = PlannedDelivery([brief(*links, seed=seed)])
+    stepwise = StepwiseDelivery([brief(*links, seed=seed)])
+    plan = planned.hold_at(0)
+    for step in range(150):
+        for link in range(len(links)):
+            stepwise.offer(link, step)
+        assert stepwise.hold_at(step).held[0].tolist() == plan.held[step].tolist()
+    assert stepwise.tally(150).tolist() == planned.tally(150).tolist()
+
+
+def test_a_frame_that_is_not_offered_leaves_the_one_before_in_place():
+    delivery = StepwiseDelivery([brief(InLink("a", faults=faults_of(delay=0.02)))])
+    held = []
+    for step in range(9):
+        if step % 4 == 0:
+            delivery.offer(0, step)
+        held.append(delivery.hold_at(step).held.item())
+    assert held == [0, 0, 0, 0, 0, 0, 4, 4, 4]
+    assert delivery.tally(9)[Tally.SENT].tolist() == [3]
 
 
 def test_results_count_each_link():

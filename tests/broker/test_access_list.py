@@ -26,7 +26,7 @@ SETUP = consensim.Scenario.load("nonconvex")._setup
 
 def test_a_config_holds_nothing_of_other_agents():
     config = make_configs(SETUP, "run", lambda _: Access(LOOPBACK, 1), Timing())[1].to_json()
-    assert [brief.cost["text"] in config for brief in SETUP.briefs] == [False, True, False, False, False]
+    assert [brief.cost.text in config for brief in SETUP.briefs] == [False, True, False, False, False]
     brief = json.loads(config)["brief"]
     assert [link["source"] for link in brief["links"]] == ["1"]
     assert brief["told"] == {}

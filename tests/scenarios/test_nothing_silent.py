@@ -113,9 +113,9 @@ def test_the_ways_out_of_a_column_c():
 
 def test_labels_are_decided_over_all_the_agents_files():
     briefs = load("answers/one-class-each")._setup.briefs
-    assert [brief.cost["target"].tolist() for brief in briefs] == [[-1, -1], [1, 1]]
+    assert [brief.cost.arguments["target"].tolist() for brief in briefs] == [[-1, -1], [1, 1]]
     named = load("answers/labels-differ", {"agents.1.cost.positive": 1, "agents.2.cost.positive": 2})
-    assert [brief.cost["target"].tolist() for brief in named._setup.briefs] == [[-1, 1, -1]] * 2
+    assert [brief.cost.arguments["target"].tolist() for brief in named._setup.briefs] == [[-1, 1, -1]] * 2
     with pytest.raises(consensim.InputError, match="Set positive for every agent"):
         load("answers/one-class-each", {"agents.1.cost.positive": "cat"})
 

@@ -1,3 +1,5 @@
+"""ASY-SONATA."""
+
 from agent.algorithms.base import FaultsMet, FaultTolerant
 from agent.algorithms.inbox import Inbox
 from agent.arrays import Array, State
@@ -10,9 +12,20 @@ class AsySonata(FaultTolerant):
 
     v = x − αz,   x⁺ = Rv,   z' = z + Σ_j (ρ_j − ρ_j already counted) + ∇f(x⁺) − ∇f(x),
     and z' is split evenly between z⁺ and each listener, whose share is added to ρ.   z(0) = ∇f(x(0)).
+
+    Source: Tian, Sun and Scutari, "Achieving Linear Convergence in Distributed Asynchronous Multi-agent
+    Optimization", arXiv:1803.10359.
     """
 
     name = "asy-sonata"
+    state_parts = {
+        "x": "its estimate of the optimum",
+        "v": "that estimate after a step along z",
+        "gradient": "its gradient at x",
+        "z": "its share of the tracked sum of all the gradients",
+        "rho": "the running sum of what it has sent of that to each listener",
+        "counted": "the sum of its in-neighbours' running sums, as far as it has taken them in",
+    }
     shared = ("v", "rho")
     told = ("out_degree",)
     defaults = {"alpha": 0.01}
@@ -22,11 +35,12 @@ class AsySonata(FaultTolerant):
     def start(self, step: int) -> State:
         x = self.me.x0
         gradient = self.me.gradient(x)
-        return self._state(x, gradient, gradient, 0 * x, 0 * x)
+        return self._state(x, gradient, z=gradient, rho=0 * x, counted=0 * x)
 
     def step(self, state: State, inbox: Inbox) -> State:
         x = inbox.mean("v")
-        gradient, counted = self.me.gradient(x), inbox.add_up(inbox.heard * inbox.each("rho"))
+        gradient = self.me.gradient(x)
+        counted = inbox.add_up(inbox.heard * inbox.each("rho"))
         whole = state["z"] + (counted - state["counted"]) + gradient - state["gradient"]
         z = whole / (self.me.told["out_degree"] + 1)
         return self._state(x, gradient, z, state["rho"] + z, counted)
@@ -43,8 +57,6 @@ class AsySonata(FaultTolerant):
 
     @classmethod
     def explain_bias(cls, faults: FaultsMet, *, balanced: bool) -> str | None:
-        return (
-            "asy-sonata is exact under delay and loss, but not once an agent has crashed."
-            if Outage.name in faults.names
-            else None
-        )
+        if Outage.name not in faults.names:
+            return None
+        return "asy-sonata is exact under delay and loss, but not once an agent has crashed."

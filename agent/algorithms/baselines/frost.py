@@ -1,3 +1,5 @@
+"""FROST."""
+
 from agent.algorithms.base import SumPreserving
 from agent.algorithms.inbox import Inbox
 from agent.arrays import State
@@ -8,9 +10,17 @@ class Frost(SumPreserving):
     """FROST: gradient tracking with row-stochastic weights R alone. One iteration a step.
 
     Y⁺ = RY,   x⁺ = Rx − αz,   z⁺ = Rz + ∇f(x⁺)/Y⁺_ii − ∇f(x)/Y_ii,   Y(0) = I,   z(0) = ∇f(x(0)).
+
+    Source: Xin, Xi and Khan, "FROST: Fast row-stochastic optimization with uncoordinated step-sizes", arXiv:1803.09169.
     """
 
     name = "frost"
+    state_parts = {
+        "x": "its estimate of the optimum",
+        "z": "its estimate of the summed gradient",
+        "Y": "its estimate of the left eigenvector of R, with an entry for each id",
+        "scaled": "its gradient at x, divided by its own entry of Y",
+    }
     shared = ("x", "z", "Y")
     keyed = ("Y",)
     defaults = {"alpha": 0.001}

@@ -1,3 +1,5 @@
+"""The method of Kia, Cortés and Martínez."""
+
 import numpy as np
 
 from agent.algorithms.base import Algorithm, FaultsMet, SumPreserving
@@ -7,12 +9,16 @@ from agent.ranges import POSITIVE
 
 
 class Kia(SumPreserving):
-    """Kia, Cortés and Martínez 2015. For balanced digraphs: on others it minimises Σ ξ_i f_i.
+    """A continuous-time method with fixed gains, for balanced digraphs. On others it minimises Σ ξ_i f_i.
 
     With e_i = Σ a_ij (x_i − x_j):   ẋ = −α∇f − βe − v,   v̇ = αβe,   v(0) = 0.
+
+    Source: Kia, Cortés and Martínez, "Distributed convex optimization via continuous-time coordination algorithms
+    with discrete-time communication", Automatica 55, 2015.
     """
 
     name = "kia"
+    state_parts = {"x": "its estimate of the optimum", "v": "the integral of its disagreement with its neighbours"}
     shared = ("x",)
     defaults = {"alpha": 1.0, "beta": 5.0}
     ranges = dict.fromkeys(defaults, POSITIVE)
@@ -35,6 +41,8 @@ class Kia(SumPreserving):
 
 
 def step_fixed_gains(algorithm: Algorithm, state: State, inbox: Inbox, descent: Array) -> State:
-    h, alpha = algorithm.me.h, algorithm.parameters["alpha"]
+    """One Euler step of x and v, with `descent` in place of the gradient."""
+    h = algorithm.me.h
+    alpha = algorithm.parameters["alpha"]
     pull = algorithm.parameters["beta"] * inbox.gap("x")
     return {"x": state["x"] - h * (alpha * descent + pull + state["v"]), "v": state["v"] + h * alpha * pull}

@@ -1,3 +1,5 @@
+"""Push-DIGing."""
+
 import numpy as np
 
 from agent.algorithms.base import SumPreserving
@@ -11,9 +13,19 @@ class PushDiging(SumPreserving):
 
     u⁺ = C(u − αy),   p⁺ = Cp,   x⁺ = u⁺/p⁺,   y⁺ = Cy + ∇f(x⁺) − ∇f(x),
     u(0) = x(0),   p(0) = 1,   y(0) = ∇f(x(0)).
+
+    Source: Nedić, Olshevsky and Shi, "Achieving Geometric Convergence for Distributed Optimization over Time-Varying
+    Graphs", arXiv:1607.03218.
     """
 
     name = "push-diging"
+    state_parts = {
+        "x": "its estimate of the optimum",
+        "gradient": "its gradient at x",
+        "u_share": "what it keeps, and gives to each listener, of u − αy",
+        "p_share": "likewise of the push-sum weight p",
+        "y_share": "likewise of the gradient tracker y",
+    }
     shared = ("u_share", "p_share", "y_share")
     told = ("out_degree",)
     defaults = {"alpha": 0.01}
@@ -26,7 +38,8 @@ class PushDiging(SumPreserving):
         return {"x": x, "gradient": gradient, **self._shares(x, np.ones_like(x[..., :1]), gradient)}
 
     def step(self, state: State, inbox: Inbox) -> State:
-        u, p = inbox.total("u_share"), inbox.total("p_share")
+        u = inbox.total("u_share")
+        p = inbox.total("p_share")
         x = u / p
         gradient = self.me.gradient(x)
         y = inbox.total("y_share") + gradient - state["gradient"]

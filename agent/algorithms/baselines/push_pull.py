@@ -1,3 +1,5 @@
+"""Push-Pull."""
+
 from agent.algorithms.base import SumPreserving
 from agent.algorithms.inbox import Inbox
 from agent.arrays import Array, State
@@ -8,9 +10,18 @@ class PushPull(SumPreserving):
     """Push-Pull: averages x by rows (R), and splits the gradient tracker by columns (C). One iteration a step.
 
     x⁺ = R(x − αy),   y⁺ = Cy + ∇f(x⁺) − ∇f(x),   y(0) = ∇f(x(0)).
+
+    Source: Pu, Shi, Xu and Nedić, "Push-Pull Gradient Methods for Distributed Optimization in Networks",
+    arXiv:1810.06653.
     """
 
     name = "push-pull"
+    state_parts = {
+        "x": "its estimate of the optimum",
+        "descended": "that estimate after a step along the gradient tracker y",
+        "y_share": "what it keeps, and gives to each listener, of y",
+        "gradient": "its gradient at x",
+    }
     shared = ("descended", "y_share")
     told = ("out_degree",)
     defaults = {"alpha": 0.01}
@@ -27,5 +38,6 @@ class PushPull(SumPreserving):
         return self._state(x, inbox.total("y_share") + gradient - state["gradient"], gradient)
 
     def _state(self, x: Array, y: Array, gradient: Array) -> State:
-        descended, y_share = x - self.parameters["alpha"] * y, y / (self.me.told["out_degree"] + 1)
+        descended = x - self.parameters["alpha"] * y
+        y_share = y / (self.me.told["out_degree"] + 1)
         return {"x": x, "descended": descended, "y_share": y_share, "gradient": gradient}

@@ -5,45 +5,60 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.arrays import Array, norm
+from agent.arrays import TINY, Array, apply_matrix, norm
 
 RIDGE = 1e-6  # relative to the diagonal, so that rounding cannot drive x along a flat valley
 RIDGE_FLOOR = 1e-8  # of the largest entry on the diagonal, for a coordinate that has none
 ALIKE = 1e-3  # eigenvalues this close, relative to their size, have no axes of their own
-ADMM_ITERATIONS = 2
+LEAST_CURVATURE = 1e-150  # its square is still above zero
+ADMM_ITERATIONS = 2  # at each step, going on from the last
 
 
 class Model(NamedTuple):
+    """A convex quadratic around x, whose Hessian is B = axes · diag(curvatures) · axesᵀ."""
+
     x: Array
     gradient: Array
     axes: Array  # as columns
-    curvatures: Array  # positive
+    curvatures: Array
 
     def solve(self, vector: Array, shift: Array | float = 0.0) -> Array:
         """(B + shift)⁻¹ · vector."""
-        along = (vector[..., None, :] @ self.axes)[..., 0, :] / (self.curvatures + shift)
-        solution: Array = (self.axes @ along[..., None])[..., 0]
-        return solution
+        return apply_matrix(self.axes, _along(self.axes, vector) / (self.curvatures + shift))
 
 
 def cautious_model(x: Array, gradient: Array, hessian: Array) -> Model:
-    """Its curvatures are |λ| + |r| / (1 + ‖x‖), so its minimum lies downhill where the sum is not convex, and near."""
+    """Along an axis of eigenvalue λ and slope r, its curvature is |λ| + |r| / (1 + ‖x‖).
+
+    So its minimum lies downhill even where the sum is not convex, and is never much farther off than ‖x‖.
+    """
     diagonal = np.abs(hessian.diagonal(0, -2, -1))
     ridge = RIDGE * (diagonal + RIDGE_FLOOR * diagonal.max(axis=-1, keepdims=True))
     ridged = hessian + ridge[..., None] * np.eye(x.shape[-1])
-    values, axes = np.linalg.eigh(np.where(np.isfinite(ridged), ridged, 0))  # a blow-up shows in the gradient
-    sizes, along = np.abs(values), (gradient[..., None, :] @ axes)[..., 0, :]
-    # Among equal eigenvalues the axes are arbitrary, so |r| is taken over them together.
-    apart = (values[..., None] - values[..., None, :]) / (ALIKE * (sizes[..., None] + sizes[..., None, :]) + 1e-300)
-    slopes = np.sqrt((np.maximum(0, 1 - apart**2) @ along[..., None] ** 2)[..., 0])
-    return Model(x, gradient, axes, np.maximum(sizes + slopes / (1 + norm(x)), 1e-150))
+    eigenvalues, axes = np.linalg.eigh(np.where(np.isfinite(ridged), ridged, 0))  # a blow-up shows in the gradient
+    slopes = _pooled_among_equals(_along(axes, gradient), eigenvalues)
+    curvatures = np.abs(eigenvalues) + slopes / (1 + norm(x))
+    return Model(x, gradient, axes, np.maximum(curvatures, LEAST_CURVATURE))
 
 
 def aim_within(model: Model, aim: Array, dual: Array, prox: Callable[[Array, Array], Array]) -> tuple[Array, Array]:
     """Toward the model's minimum with a set or a penalty, by ADMM from the last step's `aim` and `dual`."""
-    rho = np.sqrt(model.curvatures.min(axis=-1, keepdims=True) * model.curvatures.max(axis=-1, keepdims=True))
+    penalty = np.sqrt(model.curvatures.min(axis=-1, keepdims=True) * model.curvatures.max(axis=-1, keepdims=True))
     for _ in range(ADMM_ITERATIONS):
-        free = model.x + model.solve(rho * (aim - model.x) - model.gradient - dual, rho)
-        aim = prox(free + dual / rho, 1 / rho)
-        dual = dual + rho * (free - aim)
+        unconstrained = model.x + model.solve(penalty * (aim - model.x) - model.gradient - dual, penalty)
+        aim = prox(unconstrained + dual / penalty, 1 / penalty)
+        dual = dual + penalty * (unconstrained - aim)
     return aim, dual
+
+
+def _along(axes: Array, vector: Array) -> Array:
+    components: Array = (vector[..., None, :] @ axes)[..., 0, :]
+    return components
+
+
+def _pooled_among_equals(slopes: Array, eigenvalues: Array) -> Array:
+    """The slopes' sizes. Among equal eigenvalues the axes are arbitrary, so those share the length of their slopes."""
+    sizes = np.abs(eigenvalues)
+    differences = eigenvalues[..., None] - eigenvalues[..., None, :]
+    apart = differences / (ALIKE * (sizes[..., None] + sizes[..., None, :]) + TINY)
+    return np.sqrt(apply_matrix(np.maximum(0, 1 - apart**2), slopes**2))

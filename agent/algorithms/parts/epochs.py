@@ -7,8 +7,15 @@ import numpy as np
 from agent.algorithms.inbox import Inbox
 from agent.arrays import Array, State
 
+EPOCH_PARTS = {
+    "epoch": "a number that rises whenever the agents must start over",
+    "dropped": "the total weight of the in-links that it has given up on",
+}
+
 
 class Review(NamedTuple):
+    """What an agent makes of its in-links at one step."""
+
     inbox: Inbox  # of the links still trusted
     degree: Array  # their total weight, heard or not
     epoch: Array  # the one to be in
@@ -16,20 +23,24 @@ class Review(NamedTuple):
 
 
 def start_epochs(x0: Array, step: int) -> State:
-    """An agent that is back from a crash is in a new epoch."""
+    """The epoch starts at the step's number, so an agent that is back from a crash is in a new one."""
     return {"epoch": np.full_like(x0[..., :1], step), "dropped": np.zeros_like(x0[..., :1])}
 
 
 def review_links(inbox: Inbox, state: State, patience: Any) -> Review:
     """A link is dropped after `patience` seconds of silence. Dropping it or taking it back raises the epoch."""
-    weights, epoch, dropped = inbox.link_weights, state["epoch"], state["dropped"]
+    weights = inbox.link_weights
+    epoch = state["epoch"]
+    dropped = state["dropped"]
     if np.isfinite(patience).any():
         trusted = inbox.silence <= patience
+        trusted_before = inbox.silence_before <= patience
         dropped = inbox.add_up(weights * ~trusted)
-        changed = inbox.add_up(1.0 * (trusted != (inbox.silence_before <= patience))) > 0
+        changed = inbox.add_up(1.0 * (trusted != trusted_before)) > 0
         changed |= dropped != state["dropped"]  # at a step that a slow agent left out
         epoch = np.where(changed, np.maximum(epoch + 1, inbox.step), epoch)
-        inbox, weights = inbox.only(trusted), weights * trusted
+        inbox = inbox.only(trusted)
+        weights = weights * trusted
     return Review(inbox, inbox.add_up(weights), np.maximum(epoch, inbox.max("epoch")), dropped)
 
 

@@ -7,6 +7,12 @@ from agent.algorithms.inbox import Inbox
 from agent.algorithms.local import Local
 from agent.arrays import Array, State, squared_norm
 
+PRIMAL_DUAL_PARTS = {
+    "x": "its estimate of the optimum",
+    "v": "the dual variable, which sums up its disagreement with its neighbours",
+    "sigma": "the coupling gain σ, which grows for as long as it disagrees with them",
+}
+
 
 def start_primal_dual(algorithm: Algorithm) -> State:
     me = algorithm.me
@@ -14,15 +20,21 @@ def start_primal_dual(algorithm: Algorithm) -> State:
 
 
 def step_primal_dual(
-    me: Local, state: State, inbox: Inbox, gradient: Array, weight: Array, h: float | Array, h_x: float | Array
+    me: Local,
+    state: State,
+    inbox: Inbox,
+    gradient: Array,
+    weight: Array,
+    dual_step: float | Array,
+    x_step: float | Array,
 ) -> State:
-    """One Euler step, of `h_x` for x and `h` for v and σ. `weight` stands for w_i[i]."""
-    e = inbox.gap("x")
-    rho = squared_norm(e)
-    pull = (state["sigma"] + rho) * e
-    x = state["x"] - h_x * (gradient / weight + pull + inbox.gap("v"))
+    """One Euler step, of `x_step` for x and of `dual_step` for v and σ. `weight` stands for the paper's w_i[i]."""
+    disagreement = inbox.gap("x")  # the paper's e
+    rho = squared_norm(disagreement)
+    pull = (state["sigma"] + rho) * disagreement
+    x = state["x"] - x_step * (gradient / weight + pull + inbox.gap("v"))
     return {
-        "x": me.prox(x, h_x / weight) if me.constrained else x,
-        "v": state["v"] + h * pull,
-        "sigma": state["sigma"] + h * rho,
+        "x": me.prox(x, x_step / weight) if me.constrained else x,
+        "v": state["v"] + dual_step * pull,
+        "sigma": state["sigma"] + dual_step * rho,
     }

@@ -8,12 +8,25 @@ from agent.arrays import Array, State, norm
 COST_SCALE = 4.0  # costs steeper than this are scaled down to it
 KINK_CAP = 10  # times the scale: across a kink the secant has no bound, and would freeze the agent
 FAINT_MOVE = 1e-7  # below this, relative to x, rounding would show in a secant
+# Both are relative to 1 + ‖x‖.
+PROBE_DISTANCE = 0.1  # of the first probe from the start, in each coordinate
+LONG_MOVE = 0.05  # over less than this, a secant would show a kink or a ripple, and not the cost's scale
+CURVATURE_MEMORY = 0.99  # the share of an old secant that still counts one step later
+
+STEEPNESS_PARTS = {
+    "scale": "the largest secant of any agent's gradient over a long move, as far as it has heard",
+    "anchor": "where its present long move began",
+    "anchor_gradient": "its gradient there",
+    "curvature": "the largest recent secant of its own gradient over single steps",
+    "last_x": "where it last measured that",
+    "last_gradient": "its gradient there",
+}
 
 
 def probe_steepness(me: Local) -> State:
     """The first `scale` and `curvature`, from one probe beside the start."""
     gradient = me.gradient(me.x0)
-    anchor = me.x0 + 0.1 * (1 + norm(me.x0))
+    anchor = me.x0 + PROBE_DISTANCE * (1 + norm(me.x0))
     anchor_gradient = me.gradient(anchor)
     probe = _secant(anchor_gradient - gradient, norm(anchor - me.x0))
     return {
@@ -28,9 +41,10 @@ def probe_steepness(me: Local) -> State:
 
 def track_scale(state: State, gradient: Array, heard: Array) -> State:
     """`scale` is the largest secant over a long move that the agent has measured or `heard` of."""
-    x, scale = state["x"], np.maximum(state["scale"], heard)
+    x = state["x"]
+    scale = np.maximum(state["scale"], heard)
     distance = norm(x - state["anchor"])
-    far = distance >= 0.05 * (1 + norm(x))
+    far = distance >= LONG_MOVE * (1 + norm(x))
     if not far.any():
         return {"scale": scale, "anchor": state["anchor"], "anchor_gradient": state["anchor_gradient"]}
     return {
@@ -45,7 +59,7 @@ def track_curvature(state: State, gradient: Array, scale: Array) -> State:
     x = state["x"]
     move = norm(x - state["last_x"])
     moved = move > FAINT_MOVE * (1 + norm(x))
-    recent = np.maximum(_secant(gradient - state["last_gradient"], move), 0.99 * state["curvature"])
+    recent = np.maximum(_secant(gradient - state["last_gradient"], move), CURVATURE_MEMORY * state["curvature"])
     recent = np.minimum(recent, KINK_CAP * np.maximum(scale, COST_SCALE))
     return {
         "curvature": np.where(moved, recent, state["curvature"]),

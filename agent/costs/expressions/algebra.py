@@ -16,6 +16,7 @@ Scalar: TypeAlias = Any  # a float, or a SymEngine expression
 Value: TypeAlias = Any  # a Scalar, or a list of them
 
 MAX_TERMS = 200_000
+LARGEST_WHOLE_POWER = 16  # up to this, a whole exponent is kept exact, which lets SymEngine multiply the power out
 
 ELEMENTWISE = (
     "sqrt", "exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "sec", "csc", "cot",
@@ -23,6 +24,7 @@ ELEMENTWISE = (
 )  # fmt: skip
 # SymEngine compiles these only in its latest releases.
 RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan", "sech": "cosh", "csch": "sinh", "coth": "tanh"}
+# For each of these functions, what must not be negative for its argument to be in its domain.
 _DOMAINS: dict[str, Callable[[Scalar], Scalar]] = {
     "acosh": lambda x: x - 1,
     "atanh": lambda x: 1 - x**2,
@@ -32,12 +34,14 @@ FUNCTIONS = (*ELEMENTWISE, "norm", "dot", "sum", "abs", "min", "max", "atan2", *
 
 
 class Algebra:
+    """Builds one expression, and notes on the way what is needed to evaluate it safely."""
+
     def __init__(self) -> None:
         self.domain: list[Scalar] = []  # none may be negative, though the gradient's formula would not mind
         # Symbols that the value does not depend on, and what each stands for once all derivatives have been taken.
         self.shifts: dict[Scalar, Scalar] = {}
-        self._squares: dict[Scalar, Scalar] = {}  # of each norm and abs
-        self._terms: dict[Scalar, int] = {}
+        self._squares: dict[Scalar, Scalar] = {}  # the square of each norm and abs, which has no kink
+        self._terms: dict[Scalar, int] = {}  # the size of each part, once it is written out
 
     def settle(self, value: Value) -> Value:
         """Constants as finite floats. Raises ArithmeticError where one is not."""
@@ -67,6 +71,7 @@ class Algebra:
         return self._terms[value]
 
     def broadcast(self, operation: Callable[..., Scalar], *values: Value) -> Value:
+        """Applies the operation coordinate by coordinate. A number stands for a vector of itself."""
         sizes = sorted({len(value) for value in values if isinstance(value, list)})
         if not sizes:
             return operation(*values)
@@ -97,7 +102,7 @@ class Algebra:
             return base
         if base.is_Mul:
             base = 1.0 * base  # an exact coefficient would grow without bound under nested powers
-        return base ** (int(exponent) if exponent.is_integer() and abs(exponent) <= 16 else exponent)
+        return base ** (int(exponent) if exponent.is_integer() and abs(exponent) <= LARGEST_WHOLE_POWER else exponent)
 
     def call(self, name: str, arguments: list[Value]) -> Value:
         name = ALIASES.get(name, name)
@@ -121,10 +126,8 @@ class Algebra:
         if name == "log":
             return self.broadcast(self._log, *arguments)
         if name in _DOMAINS:
-            inside = (
-                item for item in _as_vector(arguments[0]) if not isinstance(item, float) and item not in self._squares
-            )
-            self.domain += map(_DOMAINS[name], inside)
+            variable = [item for item in _as_vector(arguments[0]) if not isinstance(item, float)]
+            self.domain += [_DOMAINS[name](item) for item in variable if item not in self._squares]
         if name == "atan2":
             return self.broadcast(_atan2, *arguments)
         return self.broadcast(self._abs if name == "abs" else getattr(se, name), *arguments)
@@ -166,7 +169,7 @@ class Algebra:
         if all(isinstance(item, float) for item in items):
             return min(items) if name == "min" else max(items)
         bound, reaches = (se.Min, se.Le) if name == "min" else (se.Max, se.Ge)
-        branches = [(item, reaches(item, bound(*items[at + 1 :]))) for at, item in enumerate(items[:-1])]
+        branches = [(item, reaches(item, bound(*items[index + 1 :]))) for index, item in enumerate(items[:-1])]
         return se.Piecewise(*branches, (items[-1], True))
 
 
@@ -194,10 +197,16 @@ class SmoothedAlgebra(Algebra):
         return self._norm([item])
 
     def _extreme(self, name: str, items: list[Scalar]) -> Scalar:
-        if len(items) == 1 or all(isinstance(item, float) for item in items):
-            return items[0] if len(items) == 1 else super()._extreme(name, items)
-        one, other = (self._extreme(name, half) for half in (items[: len(items) // 2], items[len(items) // 2 :]))
-        return (one + other + (1 if name == "max" else -1) * se.sqrt((one - other) ** 2 + self._width**2)) / 2
+        """The larger of two numbers is their mean plus half the size of their difference, which is rounded off."""
+        if len(items) == 1:
+            return items[0]
+        if all(isinstance(item, float) for item in items):
+            return super()._extreme(name, items)
+        middle = len(items) // 2
+        one = self._extreme(name, items[:middle])
+        other = self._extreme(name, items[middle:])
+        size_of_difference = se.sqrt((one - other) ** 2 + self._width**2)
+        return (one + other + (size_of_difference if name == "max" else -size_of_difference)) / 2
 
 
 def _atan2(y: Scalar, x: Scalar) -> Scalar:

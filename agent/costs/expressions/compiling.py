@@ -19,49 +19,54 @@ Call: TypeAlias = Callable[[Array, float, float], Array]  # at (runs, agents, n)
 def compile_part(texts: tuple[Text, ...], part: Part, *, smoothed: bool, llvm: bool) -> Call:
     formulas = [formula(*text, smoothed) for text in texts]
     if part == "hessian":
-        return _hessian(formulas, smoothed=smoothed)
-    outputs = [term for one in formulas for term in (one.gradient if part == "gradient" else [one.value])]
-    symbols = [symbol for one in formulas for symbol in one.symbols]
+        return _compile_hessian(formulas, smoothed=smoothed)
+    symbols = [symbol for each in formulas for symbol in each.symbols]
+    outputs = [term for each in formulas for term in (each.gradient if part == "gradient" else [each.value])]
     return _lambdify(formulas, symbols, outputs, smoothed=smoothed, llvm=llvm)
 
 
-def _hessian(formulas: list[Formula], *, smoothed: bool) -> Call:
+def _compile_hessian(formulas: list[Formula], *, smoothed: bool) -> Call:
     """Column by column, as the gradient's derivative along a direction: n formulas, where all entries would be n²."""
-    along, symbols, outputs = se.Symbol("along"), [], []
-    for one in formulas:
-        direction = [se.Symbol(f"d{symbol}") for symbol in one.symbols]
-        moved = {symbol: symbol + along * part for symbol, part in zip(one.symbols, direction, strict=True)}
-        shifted = se.DenseMatrix(len(direction), 1, list(one.gradient)).xreplace(moved)
-        outputs += list(shifted.diff(along).xreplace({along: 0}))
-        symbols += [*one.symbols, *direction]
-    call = _lambdify(formulas, symbols, outputs, smoothed=smoothed, llvm=False)
+    distance = se.Symbol("along")
+    symbols = []
+    outputs = []
+    for each in formulas:
+        direction = [se.Symbol(f"d{symbol}") for symbol in each.symbols]
+        moved = {symbol: symbol + distance * part for symbol, part in zip(each.symbols, direction, strict=True)}
+        gradient_there = se.DenseMatrix(len(direction), 1, list(each.gradient)).xreplace(moved)
+        outputs += list(gradient_there.diff(distance).xreplace({distance: 0}))
+        symbols += [*each.symbols, *direction]
+    column = _lambdify(formulas, symbols, outputs, smoothed=smoothed, llvm=False)
 
-    def hessian(x: Array, time: float, width: float) -> Array:
+    def hessian(x: Array, time: float, kink_width: float) -> Array:
         runs, agents, n = x.shape
-        inputs = np.empty((runs, n, agents, 2 * n))
-        inputs[..., :n], inputs[..., n:] = x[:, None], np.eye(n)[:, None]
-        return call(inputs.reshape(-1, agents, 2 * n), time, width).reshape(runs, n, agents, n).swapaxes(1, 2)
+        points_and_directions = np.empty((runs, n, agents, 2 * n))
+        points_and_directions[..., :n] = x[:, None]
+        points_and_directions[..., n:] = np.eye(n)[:, None]
+        columns = column(points_and_directions.reshape(-1, agents, 2 * n), time, kink_width)
+        return columns.reshape(runs, n, agents, n).swapaxes(1, 2)
 
     return hessian
 
 
 def _lambdify(formulas: list[Formula], symbols: list[Any], outputs: list[Any], *, smoothed: bool, llvm: bool) -> Call:
-    scalars = smoothed or any(one.moves for one in formulas)
-    if shifts := {shift: value for one in formulas for shift, value in one.shifts.items()}:
+    if shifts := {shift: value for each in formulas for shift, value in each.shifts.items()}:
         outputs = list(se.DenseMatrix(len(outputs), 1, outputs).xreplace(shifts))
-    inputs = [*symbols, TIME, KINK_WIDTH] if scalars else symbols
-    function = se.Lambdify(inputs, outputs, backend="llvm" if llvm and se.have_llvm else "lambda", cse=True)
-    evaluate_one, count = function.unsafe_real, len(outputs)
+    needs_time_or_width = smoothed or any(each.moves for each in formulas)
+    inputs = [*symbols, TIME, KINK_WIDTH] if needs_time_or_width else symbols
+    evaluate_rows = se.Lambdify(inputs, outputs, backend="llvm" if llvm and se.have_llvm else "lambda", cse=True)
+    evaluate_one_row = evaluate_rows.unsafe_real  # it skips the checks, which take longer than the arithmetic
+    output_count = len(outputs)
 
-    def evaluate(x: Array, time: float, width: float) -> Array:
+    def evaluate(x: Array, time: float, kink_width: float) -> Array:
         runs, agents, _ = x.shape
-        if scalars:
-            x = np.column_stack([x.reshape(runs, -1), np.full((runs, 2), (time, width))])
+        if needs_time_or_width:
+            x = np.column_stack([x.reshape(runs, -1), np.full((runs, 2), (time, kink_width))])
         if runs > 1:
-            many: Array = function(x.reshape(runs, -1)).reshape(runs, agents, -1)
-            return many
-        out = np.empty(count)
-        evaluate_one(x.ravel(), out)
-        return out.reshape(1, agents, -1)
+            results: Array = evaluate_rows(x.reshape(runs, -1))
+        else:
+            results = np.empty(output_count)
+            evaluate_one_row(x.ravel(), results)
+        return results.reshape(runs, agents, -1)
 
     return evaluate

@@ -5,6 +5,7 @@ A vector has a property where all its coordinates do. What the rules do not prov
 
 import ast
 import math
+import re
 from dataclasses import dataclass, replace
 from functools import lru_cache, reduce
 
@@ -13,17 +14,19 @@ from agent.costs.expressions.formula import Walker
 from agent.costs.expressions.syntax import parse
 
 
-@dataclass(frozen=True)
-class Shape:
-    degree: float = math.inf  # as a polynomial in s
+@dataclass(frozen=True, kw_only=True)
+class Form:
+    """What is proven of an expression, as a function of s."""
+
+    degree: float = math.inf  # as a polynomial
     convex: bool = False
     concave: bool = False
     positive: bool = False  # or zero
-    negative: bool = False
+    negative: bool = False  # or zero
     convex_root: bool = False  # its square root is convex, as for a sum of squares
     convex_log: bool = False  # its logarithm is, as for a sum of exponentials
-    kinked: bool = False
-    values: tuple[float, ...] = ()  # of a constant
+    kinked: bool = False  # its gradient may jump
+    values: tuple[float, ...] = ()  # of a constant, one for each coordinate
 
     @property
     def affine(self) -> bool:
@@ -35,123 +38,160 @@ class Shape:
         return self.affine or (self.convex and self.positive) or (self.concave and self.negative)
 
 
+FREE_OF_S = Form(degree=0, convex=True, concave=True)  # such as an expression in t, whose value is not known
+COORDINATE = Form(degree=1, convex=True, concave=True)
+
+
 @lru_cache(maxsize=8192)
-def shape_of(text: str, position: int) -> Shape:
-    return _shape(parse(text), Walker(Algebra(), (), position))
+def proven_form(text: str, position: int) -> Form:
+    """`position` is the value of `i`."""
+    return _form(parse(text), constants=Walker(Algebra(), (), position))
 
 
-def _shape(node: ast.expr, walker: Walker) -> Shape:
-    chain = []
+def _form(node: ast.expr, constants: Walker) -> Form:
+    """`constants` evaluates the parts that hold neither s nor t."""
+
+    def form_of(part: ast.expr) -> Form:
+        return _form(part, constants)
+
+    later_terms = []
     while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):  # a loop, since sums can be long
-        term = _shape(node.right, walker)
-        chain.append(term if isinstance(node.op, ast.Add) else _negated(term))
+        term = form_of(node.right)
+        later_terms.append(term if isinstance(node.op, ast.Add) else _negated(term))
         node = node.left
-    if chain:
-        return reduce(_sum, chain, _shape(node, walker))
+    if later_terms:
+        return reduce(_sum, later_terms, form_of(node))
+
     names = {each.id for each in ast.walk(node) if isinstance(each, ast.Name)}
-    if not any(name == "s" or (name[0] == "s" and name[1:].isdigit()) for name in names):
-        return Shape(0, True, True) if "t" in names else _constant(walker.visit(node, 0))
+    if not any(re.fullmatch(r"s\d*", name) for name in names):
+        return FREE_OF_S if "t" in names else _constant(constants.visit(node, 0))
     match node:
-        case ast.UnaryOp(op=op, operand=operand):
-            return _negated(_shape(operand, walker)) if isinstance(op, ast.USub) else _shape(operand, walker)
+        case ast.UnaryOp(op=ast.USub(), operand=operand):
+            return _negated(form_of(operand))
+        case ast.UnaryOp(operand=operand):
+            return form_of(operand)
         case ast.List(elts=items):
-            return reduce(_sum, (_shape(item, walker) for item in items))
+            return reduce(_sum, map(form_of, items))  # a sum has just the properties that all its terms have
         case ast.BinOp(left=left, op=ast.Mult(), right=right) | ast.Call(func=ast.Name(id="dot"), args=[left, right]):
             if ast.dump(left) == ast.dump(right):
-                return _power(_shape(left, walker), _constant(2.0))
-            return _product(_shape(left, walker), _shape(right, walker))
-        case ast.BinOp(left=left, op=ast.Div(), right=right):
-            return _product(_shape(left, walker), _power(_shape(right, walker), _constant(-1.0)))
-        case ast.BinOp(left=left, right=right):
-            base = _shape(left, walker)
-            if isinstance(left, ast.Call) and getattr(left.func, "id", "") in ("norm", "abs"):
-                return _power_of_size(_shape(left.args[0], walker), base, _shape(right, walker))
-            return _power(base, _shape(right, walker))
+                return _power(form_of(left), _constant(2.0))
+            return _product(form_of(left), form_of(right))
+        case ast.BinOp(left=top, op=ast.Div(), right=bottom):
+            return _product(form_of(top), _power(form_of(bottom), _constant(-1.0)))
+        case ast.BinOp(left=ast.Call(func=ast.Name(id="norm" | "abs"), args=[inner]) as size, right=exponent):
+            return _power_of_size(form_of(inner), form_of(size), form_of(exponent))
+        case ast.BinOp(left=base, right=exponent):
+            return _power(form_of(base), form_of(exponent))
         case ast.Call(func=ast.Name(id=name), args=arguments):
-            return _call(ALIASES.get(name, name), [_shape(argument, walker) for argument in arguments])
-    return Shape(1, True, True)
+            return _call(ALIASES.get(name, name), list(map(form_of, arguments)))
+    return COORDINATE
 
 
-def _constant(value: float | list[float]) -> Shape:
+def _constant(value: float | list[float]) -> Form:
     values = tuple(value) if isinstance(value, list) else (value,)
     positive = min(values) >= 0
-    return Shape(0, True, True, positive, max(values) <= 0, positive, positive, values=values)
-
-
-def _negated(shape: Shape) -> Shape:
-    if shape.values:
-        return _constant([-value for value in shape.values])
-    return Shape(shape.degree, shape.concave, shape.convex, shape.negative, shape.positive, kinked=shape.kinked)
-
-
-def _sum(one: Shape, other: Shape) -> Shape:
-    if len(one.values) == len(other.values) == 1:
-        return replace(_sum(replace(one, values=()), other), values=(one.values[0] + other.values[0],))
-    both = ("convex", "concave", "positive", "negative", "convex_root", "convex_log")
-    kept = {name: getattr(one, name) and getattr(other, name) for name in both}
-    return Shape(max(one.degree, other.degree), kinked=one.kinked or other.kinked, **kept)
-
-
-def _product(one: Shape, other: Shape) -> Shape:
-    factor, shape = (one, other) if one.degree == 0 else (other, one)
-    if factor.degree == 0 and (factor.positive or factor.negative):
-        return replace(shape if factor.positive else _negated(shape), values=())
-    degree = one.degree + other.degree
-    return Shape(degree, degree <= 1, degree <= 1, kinked=one.kinked or other.kinked)
-
-
-def _power_of_size(inner: Shape, size: Shape, exponent: Shape) -> Shape:
-    """The square of a norm has no kink of its own, and is a polynomial where its argument is."""
-    shape = _power(size, exponent)
-    if exponent.values and min(exponent.values) >= 2:
-        even = all(value % 2 == 0 for value in exponent.values)
-        return replace(shape, kinked=inner.kinked, degree=inner.degree * max(exponent.values) if even else math.inf)
-    return shape
-
-
-def _power(base: Shape, exponent: Shape) -> Shape:
-    kinked = base.kinked or exponent.kinked
-    if base.degree == exponent.degree == 0:
-        return Shape(0, True, True, base.positive, base.negative and exponent.values == (-1,))
-    if base.values and min(base.values) > 0:
-        convex = exponent.affine or (exponent.convex and min(base.values) >= 1)
-        return Shape(convex=convex, positive=True, convex_log=convex, kinked=kinked)
-    if len(set(exponent.values)) != 1:
-        return Shape(kinked=kinked)
-    power = exponent.values[0]
-    if power in (1, 0.5):
-        return base if power == 1 else _call("sqrt", [base])
-    whole, even = power.is_integer(), power % 2 == 0
-    if power > 1:
-        convex = base.convex_size if even else (base.convex and base.positive) or (base.affine and not whole)
-    else:
-        convex = power < 0 and base.concave and (base.positive or not whole)
-    positive = even or base.positive or not whole
-    degree = base.degree * power if whole and power > 0 else math.inf
-    return Shape(
-        degree, convex, 0 < power < 1 and base.concave, positive, convex_root=convex and power >= 2, kinked=kinked
+    negative = max(values) <= 0
+    return replace(
+        FREE_OF_S, positive=positive, negative=negative, convex_root=positive, convex_log=positive, values=values
     )
 
 
-def _call(name: str, arguments: list[Shape]) -> Shape:
+def _negated(form: Form) -> Form:
+    if form.values:
+        return _constant([-value for value in form.values])
+    return Form(
+        degree=form.degree,
+        convex=form.concave,
+        concave=form.convex,
+        positive=form.negative,
+        negative=form.positive,
+        kinked=form.kinked,
+    )
+
+
+def _sum(one: Form, other: Form) -> Form:
+    both_are_numbers = len(one.values) == len(other.values) == 1
+    return Form(
+        degree=max(one.degree, other.degree),
+        convex=one.convex and other.convex,
+        concave=one.concave and other.concave,
+        positive=one.positive and other.positive,
+        negative=one.negative and other.negative,
+        convex_root=one.convex_root and other.convex_root,
+        convex_log=one.convex_log and other.convex_log,
+        kinked=one.kinked or other.kinked,
+        values=(one.values[0] + other.values[0],) if both_are_numbers else (),
+    )
+
+
+def _product(one: Form, other: Form) -> Form:
+    factor, scaled = (one, other) if one.degree == 0 else (other, one)
+    if factor.degree == 0 and (factor.positive or factor.negative):
+        return replace(scaled if factor.positive else _negated(scaled), values=())
+    degree = one.degree + other.degree
+    return Form(degree=degree, convex=degree <= 1, concave=degree <= 1, kinked=one.kinked or other.kinked)
+
+
+def _power_of_size(inner: Form, size: Form, exponent: Form) -> Form:
+    """`size` is the norm of `inner`. Its square has no kink of its own, and is a polynomial where `inner` is."""
+    form = _power(size, exponent)
+    if not exponent.values or min(exponent.values) < 2:
+        return form
+    is_even = all(value % 2 == 0 for value in exponent.values)
+    return replace(form, kinked=inner.kinked, degree=inner.degree * max(exponent.values) if is_even else math.inf)
+
+
+def _power(base: Form, exponent: Form) -> Form:
+    kinked = base.kinked or exponent.kinked
+    if base.degree == exponent.degree == 0:
+        return replace(FREE_OF_S, positive=base.positive, negative=base.negative and exponent.values == (-1,))
+    if base.values and min(base.values) > 0:  # an exponential
+        convex = exponent.affine or (exponent.convex and min(base.values) >= 1)
+        return Form(convex=convex, positive=True, convex_log=convex, kinked=kinked)
+    if len(set(exponent.values)) != 1:
+        return Form(kinked=kinked)
+
+    power = exponent.values[0]
+    if power == 1:
+        return base
+    if power == 0.5:
+        return _call("sqrt", [base])
+    is_even = power % 2 == 0
+    is_fraction = not power.is_integer()  # then it is defined for a positive base only
+    if power > 1 and is_even:
+        convex = base.convex_size
+    elif power > 1:
+        convex = (base.convex and base.positive) or (base.affine and is_fraction)
+    else:
+        convex = power < 0 and base.concave and (base.positive or is_fraction)
+    return Form(
+        degree=base.degree * power if power > 0 and not is_fraction else math.inf,
+        convex=convex,
+        concave=0 < power < 1 and base.concave,
+        positive=is_even or base.positive or is_fraction,
+        convex_root=convex and power >= 2,
+        kinked=kinked,
+    )
+
+
+def _call(name: str, arguments: list[Form]) -> Form:
     inner = reduce(_sum, arguments)
-    plain = Shape(kinked=inner.kinked)
     match name:
         case "sum":
             return inner
         case "norm" | "abs":
-            return Shape(convex=inner.convex_size, positive=True, kinked=True)
+            return Form(convex=inner.convex_size, positive=True, kinked=True)
         case "max":
             positive = any(argument.positive for argument in arguments)
-            return Shape(convex=inner.convex, positive=positive, negative=inner.negative, kinked=True)
+            return Form(convex=inner.convex, positive=positive, negative=inner.negative, kinked=True)
         case "min":
             return _negated(_call("max", list(map(_negated, arguments))))
         case "exp":
-            return replace(plain, convex=inner.convex, positive=True, convex_log=inner.convex)
+            return Form(convex=inner.convex, positive=True, convex_log=inner.convex, kinked=inner.kinked)
         case "cosh":
-            return replace(plain, convex=inner.convex_size, positive=True, convex_log=inner.convex_size)
+            return Form(convex=inner.convex_size, positive=True, convex_log=inner.convex_size, kinked=inner.kinked)
         case "log":
-            return replace(plain, convex=inner.convex_log, concave=inner.concave)
+            return Form(convex=inner.convex_log, concave=inner.concave, kinked=inner.kinked)
         case "sqrt":
-            return replace(plain, convex=inner.convex_root, concave=inner.concave, positive=True)
-    return plain
+            return Form(convex=inner.convex_root, concave=inner.concave, positive=True, kinked=inner.kinked)
+    return Form(kinked=inner.kinked)

@@ -14,7 +14,9 @@ from agent.costs.expressions.algebra import FUNCTIONS, Algebra, Scalar, Smoothed
 from agent.costs.expressions.syntax import MAX_NESTING, parse, quote, too_deep
 from agent.errors import InputError, suggest
 
-TIME, KINK_WIDTH = se.Symbol("t"), se.Symbol("width")
+TIME = se.Symbol("t")
+KINK_WIDTH = se.Symbol("width")
+MAX_DEPTH = 4 * MAX_NESTING  # of the syntax tree: one pair of brackets can hold a sum, a product, a sign and a power
 
 
 class Formula(NamedTuple):
@@ -40,10 +42,12 @@ def formula(text: str, dimension: int, position: int, smoothed: bool = False) ->
         value = value[0]
     value = se.sympify(value)
     slopes = _slopes(value)
-    first, *rest = (se.Add(*slopes[symbol]) for symbol in symbols)
+    gradient = [se.Add(*slopes[symbol]) for symbol in symbols]
     if algebra.domain:
-        first = se.Piecewise(*((se.sqrt(bound), bound < 0) for bound in dict.fromkeys(algebra.domain)), (first, True))
-    return Formula(symbols, value, (first, *rest), TIME in value.free_symbols, algebra.shifts)
+        # The root of a negative number is NaN, and one such coordinate is enough to end a run.
+        outside = [(se.sqrt(bound), bound < 0) for bound in dict.fromkeys(algebra.domain)]
+        gradient[0] = se.Piecewise(*outside, (gradient[0], True))
+    return Formula(symbols, value, tuple(gradient), TIME in value.free_symbols, algebra.shifts)
 
 
 def evaluate_at(text: str, time: float) -> Value:
@@ -59,13 +63,16 @@ def _slopes(value: Scalar) -> defaultdict[Any, list[Scalar]]:
             for symbol, parts in _slopes(term).items():
                 slopes[symbol] += parts
     elif value.is_Mul and len(value.args) == 2 and value.args[0].is_Number:
-        slopes |= {symbol: [value.args[0] * se.Add(*parts)] for symbol, parts in _slopes(value.args[1]).items()}
+        factor, rest = value.args
+        slopes |= {symbol: [factor * se.Add(*parts)] for symbol, parts in _slopes(rest).items()}
     else:
         slopes |= {symbol: [value.diff(symbol)] for symbol in value.free_symbols}
     return slopes
 
 
 class Walker:
+    """Turns a syntax tree into a value of the algebra. Whatever it does not know, it refuses."""
+
     def __init__(self, algebra: Algebra, symbols: tuple[Any, ...], position: int, time: Scalar = TIME) -> None:
         self._algebra = algebra
         self._dimension = len(symbols)
@@ -80,7 +87,7 @@ class Walker:
         }
 
     def visit(self, node: ast.expr, depth: int) -> Value:
-        if depth > 4 * MAX_NESTING:
+        if depth > MAX_DEPTH:
             raise too_deep()
         # a + b + c + ... leans left, so a loop keeps a long sum from counting as deep.
         chain = []
@@ -88,9 +95,9 @@ class Walker:
             chain.append(node)
             node = node.left
         value = self._operand(node, depth)
-        for link in reversed(chain):
-            operation, right = self._operators[type(link.op)], self.visit(link.right, depth + 1)
-            value = self._apply(link, self._algebra.broadcast, operation, value, right)
+        for operation in reversed(chain):
+            right = self.visit(operation.right, depth + 1)
+            value = self._apply(operation, self._algebra.broadcast, self._operators[type(operation.op)], value, right)
         return value
 
     def _operand(self, node: ast.expr, depth: int) -> Value:

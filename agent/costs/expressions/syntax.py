@@ -10,6 +10,7 @@ from agent.errors import InputError
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 50
+LONGEST_QUOTE = 60  # characters
 
 _AS_TYPED = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "÷": "/", "π": "pi", "²": "^2", "³": "^3"})
 _FOREIGN = re.compile(r"[^\w\s.,+\-*/^()\[\]]", re.ASCII)
@@ -34,13 +35,18 @@ def parse(text: str) -> ast.expr:
         with warnings.catch_warnings(action="ignore"):
             return ast.parse(plain.replace("^", "**"), mode="eval").body
     except SyntaxError as error:
-        near = (error.text or "")[max((error.offset or 1) - 12, 0) :][:30].strip().replace("**", "^")
+        near = _around(error.text or "", error.offset or 1)
         raise InputError(
             f"the expression cannot be read{f' near {near!r}' if near else ''}. "
             "Check its brackets, and write every product with *, as in 2 * s1."
         ) from None
     except (RecursionError, MemoryError, ValueError):
         raise too_deep() from None
+
+
+def _around(text: str, position: int, before: int = 12, length: int = 30) -> str:
+    start = max(position - before, 0)
+    return text[start : start + length].strip().replace("**", "^")
 
 
 def too_deep() -> InputError:
@@ -56,4 +62,4 @@ def quote(node: ast.AST) -> str:
         text = ast.unparse(node).replace(" ** ", "^")
     except (RecursionError, ValueError):
         text = "…"
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    return repr(text if len(text) <= LONGEST_QUOTE else text[: LONGEST_QUOTE - 3] + "...")

@@ -3,15 +3,83 @@
 `consensim --help` reads the settings, so an effect's file imports numpy only inside its functions.
 """
 
+import re
+from collections.abc import Container
+from typing import TypeVar
+
+from agent.errors import InputError
 from agent.links.effects.absence import Absence
-from agent.links.effects.base import Effect
+from agent.links.effects.base import Effect, Setting
 from agent.links.effects.delay import Delay
 from agent.links.effects.loss import PacketLoss
 from agent.links.effects.noise import Noise
 from agent.links.effects.outage import Outage
 from agent.links.effects.quantisation import Quantisation
+from agent.usercode import remember_source
 
 # In the order in which they act.
-EFFECTS: tuple[type[Effect], ...] = (Delay, PacketLoss, Outage, Absence, Noise, Quantisation)
-SETTINGS = {setting.name: setting for effect in EFFECTS for setting in effect.settings}
-LINK_SETTINGS = {name: setting for name, setting in SETTINGS.items() if setting.given_in == "links"}
+BUILT_IN: tuple[type[Effect], ...] = (Delay, PacketLoss, Outage, Absence, Noise, Quantisation)
+BUILT_IN_SETTINGS = {setting.name: setting for effect in BUILT_IN for setting in effect.settings}
+# Each of these has an option of its own, such as --delay, and a variable under compose.
+OPTION_SETTINGS = {name: setting for name, setting in BUILT_IN_SETTINGS.items() if setting.given_in == "links"}
+_KEYS_BESIDE_SETTINGS = (
+    *("source", "target", "weight", "both_ways"),  # of a link
+    *("at", "until", "every", "crash", "link"),  # of an event
+    *("sent", "lost", "numbers_sent", "mean_age", "transit"),  # of a link in the results
+)
+
+EFFECTS: dict[str, type[Effect]] = {effect.name: effect for effect in BUILT_IN}  # and then the plugins'
+
+EffectClass = TypeVar("EffectClass", bound=type[Effect])
+
+
+def all_settings() -> dict[str, Setting]:
+    """Those of the built-in effects and of the plugins', by name."""
+    return {setting.name: setting for effect in EFFECTS.values() for setting in effect.settings}
+
+
+def link_settings() -> dict[str, Setting]:
+    """Those that a link can have for the whole run."""
+    return {name: setting for name, setting in all_settings().items() if setting.given_in == "links"}
+
+
+def plugin_effects(mentioned: Container[str]) -> list[type[Effect]]:
+    """The plugins' effects that have one of those settings."""
+    plugins = (effect for effect in EFFECTS.values() if effect not in BUILT_IN)
+    return [effect for effect in plugins if any(setting.name in mentioned for setting in effect.settings)]
+
+
+def register_effect(effect: EffectClass) -> EffectClass:
+    """A class decorator that adds an `Effect` to the link model, for both engines and both clocks.
+
+    Its settings can then stand in `[links]`, on single links, in graph files and in events, and sweeps can vary
+    them. It acts after the built-in effects. A later registration of the same name replaces an earlier one.
+
+    Args:
+        effect: A subclass of `Effect`, with a `name` and its `settings`.
+
+    Returns:
+        The class itself.
+
+    Raises:
+        InputError: The class lacks one of those, or its name or that of a setting is taken.
+    """
+    place = f"class {getattr(effect, '__name__', effect)}"
+    if not (isinstance(effect, type) and issubclass(effect, Effect) and isinstance(getattr(effect, "name", 0), str)):
+        raise InputError(f'{place} must be a subclass of consensim.Effect, with a line such as: name = "mine"')
+    settings = getattr(effect, "settings", ())
+    if not (isinstance(settings, tuple | list) and settings and all(isinstance(each, Setting) for each in settings)):
+        raise InputError(f"{place} has no settings. Add a line such as: settings = (consensim.Setting(...),)")
+    if EFFECTS.get(effect.name) in BUILT_IN:
+        raise InputError(f"{place}: '{effect.name}' is a built-in effect. Choose another name.")
+    others = [other for name, other in EFFECTS.items() if name != effect.name]
+    taken = {*_KEYS_BESIDE_SETTINGS, *(setting.name for other in others for setting in other.settings)}
+    for setting in settings:
+        if setting.name in taken or not re.fullmatch(r"[a-z][a-z0-9_]*", setting.name):
+            raise InputError(
+                f"{place}: a setting cannot be called '{setting.name}'. Choose a name of lower-case letters, digits "
+                "and _ that no other key of a link or an event has."
+            )
+    remember_source(effect)
+    EFFECTS[effect.name] = effect
+    return effect

@@ -1,3 +1,5 @@
+"""Links that are absent."""
+
 from typing import TYPE_CHECKING
 
 from agent.links.effects.base import Effect, Setting
@@ -13,4 +15,4 @@ class Absence(Effect):
     settings = (Setting("absent", "The link is down, and its receiver knows.", given_in="events"),)
 
     def transmit(self, frames: "Transmissions") -> None:
-        frames.lost |= frames.settings["absent"] != 0
+        frames.lose(frames.settings["absent"] != 0)

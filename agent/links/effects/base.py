@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
 
 from agent.ranges import Range
 
@@ -10,37 +10,104 @@ if TYPE_CHECKING:
     from agent.arrays import Array
     from agent.links.transmissions import HeldFrames, Transmissions
 
-Faults: TypeAlias = Mapping[str, float]  # a value for each setting
+Faults: TypeAlias = Mapping[str, Any]  # the values of a link's settings, by name: numbers, switches or text
 
 
 @dataclass(frozen=True)
 class Setting:
+    """A key that a scenario can set on a link, and that an `Effect` reads.
+
+    With a `range` it is a number. With text as its `default` it is text. Otherwise it is a switch: true or false.
+
+    Attributes:
+        name: The key, in lower case.
+        help: One sentence that says what it does.
+        range: The numbers that it may take.
+        default: The value at which it does nothing.
+        given_in: Where a scenario may set it. "links" allows `[links]`, single links and events. "events" allows
+            events alone. "nowhere" is for a setting that consensim makes itself.
+        choices: The words that a text may be. Without them, it may be any text.
+    """
+
     name: str
     help: str
-    range: Range | None = None  # None for a switch
-    default: float = 0.0
-    given_in: Literal["links", "events", "nowhere"] = "links"  # what links may set, events may too
+    range: Range | None = None
+    default: float | str = 0.0
+    given_in: Literal["links", "events", "nowhere"] = "links"
+    choices: tuple[str, ...] = ()
+
+    @property
+    def is_text(self) -> bool:
+        """Whether its values are text."""
+        return isinstance(self.default, str)
 
 
 class Effect:
-    """One instance serves many links, and only where one of its settings ever leaves its default."""
+    """Something that a link does to frames. Subclass it, and register the class with `register_effect`.
 
-    name: ClassVar[str]  # as a verdict says it: "under delay"
+    One instance serves many links at once, as arrays. It is used only where one of its settings leaves its default
+    on one of those links. On the others the setting has its default, and the effect must then do nothing.
+
+    To give the same numbers on both engines, draw random numbers from the frames that the methods are given.
+    """
+
+    name: ClassVar[str]
+    """What a verdict calls it, as in "under delay"."""
     settings: ClassVar[tuple[Setting, ...]]
+    """The keys that it reads. There must be at least one."""
     distorts: ClassVar[bool] = False
+    """It defines `distort`."""
 
     @staticmethod
     def check(faults: Faults) -> None:
-        """Raises an InputError for settings that do not go together."""
+        """Refuses settings that do not go together. It is called when the scenario is read.
+
+        Args:
+            faults: One link's settings, by name, as they stand at some time of the run.
+
+        Raises:
+            InputError: With the cause and the fix.
+        """
+
+    @staticmethod
+    def longest_delay(faults: Faults) -> float:
+        """Says how much delay the effect can add, so that the engines can keep frames for long enough.
+
+        Args:
+            faults: One link's settings, by name.
+
+        Returns:
+            The most seconds that `transmit` adds to a frame under those settings.
+        """
+        return 0.0
 
     @staticmethod
     def remembers(faults: Faults) -> bool:
-        """Whether a frame's lot depends on the one before, so that blocks must come in order."""
+        """Says whether what happens to a frame depends on the frames before it.
+
+        Args:
+            faults: One link's settings, by name.
+
+        Returns:
+            True if `transmit` must get its blocks in order. The order starts again with a block whose `first` is 0.
+        """
         return False
 
     def transmit(self, frames: "Transmissions") -> None:
-        """Delays or loses some of a block of frames."""
+        """Delays or loses some frames, by calling `frames.delay_by` or `frames.lose`.
+
+        Args:
+            frames: A block of consecutive frames on each of the links, with the settings that they meet.
+        """
 
     def distort(self, numbers: "Array", frames: "HeldFrames") -> "Array":
-        """The numbers of the frames that the links hold, (links, k), as the receivers get them."""
+        """Changes the numbers in the frames that the links hold. It is called at every step.
+
+        Args:
+            numbers: Those that may be changed, as (links, k).
+            frames: Which frames they are, with the settings that those met.
+
+        Returns:
+            The numbers as the receivers get them, in a new array.
+        """
         return numbers

@@ -1,6 +1,8 @@
+"""Delay and jitter."""
+
 from typing import TYPE_CHECKING
 
-from agent.links.effects.base import Effect, Setting
+from agent.links.effects.base import Effect, Faults, Setting
 from agent.ranges import TIME
 
 if TYPE_CHECKING:
@@ -16,8 +18,13 @@ class Delay(Effect):
         Setting("jitter", "How far each frame's delay may differ, either way.", TIME),
     )
 
+    @staticmethod
+    def longest_delay(faults: Faults) -> float:
+        return float(faults["delay"] + faults["jitter"])
+
     def transmit(self, frames: "Transmissions") -> None:
-        seconds, jitter = frames.settings["delay"], frames.settings["jitter"]
+        seconds = frames.settings["delay"]
+        jitter = frames.settings["jitter"]
         if jitter.any():
             seconds = (seconds + jitter * (2 * frames.uniform("jitter") - 1)).clip(0)
         frames.delay_by(seconds)

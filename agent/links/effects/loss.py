@@ -1,3 +1,5 @@
+"""Packet loss."""
+
 from typing import TYPE_CHECKING
 
 from agent.errors import InputError
@@ -9,6 +11,9 @@ if TYPE_CHECKING:
     from agent.links.transmissions import Transmissions
 
 
+ROUNDING = 1e-12
+
+
 class PacketLoss(Effect):
     """Frames are lost independently, or in the bursts of a Gilbert chain."""
 
@@ -17,13 +22,14 @@ class PacketLoss(Effect):
         Setting("loss", "The share of frames lost: 0.05 or 5%.", Range(0, 1, unit="share")),
         Setting("burst", "The mean length of a run of lost frames.", Range(1), default=1.0),
     )
-    _last: "Array | None" = None
+    _last_was_lost: "Array | None" = None  # on each link, at the end of the block before
 
     @staticmethod
     def check(faults: Faults) -> None:
-        loss, burst = faults["loss"], faults["burst"]
+        loss = faults["loss"]
+        burst = faults["burst"]
         most = burst / (burst + 1)  # each burst is followed by at least one frame that gets through
-        if burst > 1 and loss > most + 1e-12:
+        if burst > 1 and loss > most + ROUNDING:
             longer = f"raise burst to {loss / (1 - loss):.6g}" if loss < 1 else "set burst = 1"
             raise InputError(
                 f"a burst length of {burst:g} cannot give a loss rate of {loss:g}. "
@@ -32,13 +38,18 @@ class PacketLoss(Effect):
 
     @staticmethod
     def remembers(faults: Faults) -> bool:
-        return faults["burst"] > 1
+        return bool(faults["burst"] > 1)
 
     def transmit(self, frames: "Transmissions") -> None:
-        loss, burst, draws = frames.settings["loss"], frames.settings["burst"], frames.uniform("loss")
-        lost = _gilbert(draws, loss, burst, self._last if frames.first else None) if burst.max() > 1 else draws < loss
-        self._last = lost[-1].copy()
-        frames.lost |= lost
+        loss = frames.settings["loss"]
+        burst = frames.settings["burst"]
+        draws = frames.uniform("loss")
+        if burst.max() > 1:
+            lost = _gilbert(draws, loss, burst, self._last_was_lost if frames.first else None)
+        else:
+            lost = draws < loss
+        self._last_was_lost = lost[-1].copy()
+        frames.lose(lost)
 
 
 def _gilbert(draws: "Array", loss: "Array", burst: "Array", lost_before: "Array | None") -> "Array":
@@ -51,11 +62,13 @@ def _gilbert(draws: "Array", loss: "Array", burst: "Array", lost_before: "Array 
 
     chained = (burst > 1) & (loss > 0)
     lost_if_lost = draws < np.where(chained, 1 - 1 / burst, loss)
-    lost_if_kept = draws < np.where(chained, loss / (burst * np.maximum(1 - loss, 1e-12)), loss)
-    first = draws[0] < loss[0] if lost_before is None else np.where(lost_before, lost_if_lost[0], lost_if_kept[0])
-    lost_if_lost[0] = lost_if_kept[0] = first
+    lost_if_kept = draws < np.where(chained, loss / (burst * np.maximum(1 - loss, ROUNDING)), loss)
+    first_lost = draws[0] < loss[0] if lost_before is None else np.where(lost_before, lost_if_lost[0], lost_if_kept[0])
+    lost_if_lost[0] = lost_if_kept[0] = first_lost
+
     rows = np.arange(len(draws))[:, None]
-    decided_at = np.maximum.accumulate(np.where(lost_if_lost == lost_if_kept, rows, 0))
-    flipped = np.logical_xor.accumulate(lost_if_kept & ~lost_if_lost)
-    lost: Array = np.take_along_axis(lost_if_lost ^ flipped, decided_at, axis=0) ^ flipped
+    last_deciding_row = np.maximum.accumulate(np.where(lost_if_lost == lost_if_kept, rows, 0))
+    odd_flips = np.logical_xor.accumulate(lost_if_kept & ~lost_if_lost)  # since the block began
+    decided_without_flips = np.take_along_axis(lost_if_lost ^ odd_flips, last_deciding_row, axis=0)
+    lost: Array = decided_without_flips ^ odd_flips
     return lost

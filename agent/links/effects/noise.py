@@ -1,3 +1,5 @@
+"""Noise on the numbers sent."""
+
 from typing import TYPE_CHECKING
 
 from agent.links.effects.base import Effect, Setting

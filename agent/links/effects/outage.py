@@ -1,3 +1,5 @@
+"""Links that are down."""
+
 from typing import TYPE_CHECKING
 
 from agent.links.effects.base import Effect, Setting
@@ -16,5 +18,5 @@ class Outage(Effect):
     )
 
     def transmit(self, frames: "Transmissions") -> None:
-        frames.lost |= frames.settings["down"] != 0
+        frames.lose(frames.settings["down"] != 0)
         frames.sent &= frames.settings["silent"] == 0

@@ -1,3 +1,5 @@
+"""Quantisation of the numbers sent."""
+
 from typing import TYPE_CHECKING
 
 from agent.links.effects.base import Effect, Setting
@@ -19,4 +21,6 @@ class Quantisation(Effect):
         import numpy as np
 
         quantum = frames.settings["quantum"]
-        return np.where(quantum > 0, (numbers / np.where(quantum > 0, quantum, 1)).round() * quantum, numbers)
+        is_quantised = quantum > 0
+        levels = (numbers / np.where(is_quantised, quantum, 1)).round()
+        return np.where(is_quantised, levels * quantum, numbers)

@@ -15,7 +15,8 @@ class Clock(ABC):
     lag = 0.0  # the most that a step was late, in wall seconds
 
     def __init__(self, node: Node, speed: float) -> None:
-        self._node, self._period = node, node.brief.step_size / speed
+        """`speed` is in simulated seconds per wall second."""
+        self._node = node
         node.received.on_arrival = self._on_arrival
 
     @staticmethod
@@ -28,7 +29,7 @@ class Clock(ABC):
 
     @abstractmethod
     def tallies(self) -> Array:
-        """The TALLIES so far, as (TALLIES, links)."""
+        """The counts so far, as (Tally, links)."""
 
     def transits(self) -> list[Transit]:
         """For each link, the real time that its frames took. Virtual time has none."""
@@ -39,5 +40,5 @@ class Clock(ABC):
         return
 
     @abstractmethod
-    def _on_arrival(self, link: int, steps: range) -> None:
+    def _on_arrival(self, link: int, frames: range) -> None:
         """These frames have just reached the receive buffer."""

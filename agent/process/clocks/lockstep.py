@@ -9,89 +9,88 @@ import time
 from agent.arrays import Array
 from agent.brief import Brief
 from agent.cohort import Cohort
+from agent.cohort.tracing import TracingCohort
 from agent.links.hold import NOTHING
-from agent.links.schedule import Schedule
+from agent.links.planned import PlannedDelivery
 from agent.process.clocks.base import Clock
 from agent.process.node import Node
-from agent.process.tracing import TracingCohort
 
-BREATH_SECONDS = 0.02  # an agent that needs nobody still lets the loop run this often
+LONGEST_STRETCH_SECONDS = 0.02  # an agent that needs nobody still lets the event loop run this often
 
 
 class Lockstep(Clock):
-    """Lookahead needs no code of its own: the agent steps while it can, and sends when it cannot."""
+    """The agent steps for as long as it can, and sends when it cannot. So under delay one message holds many frames."""
 
     def __init__(self, node: Node, speed: float) -> None:
         super().__init__(node, speed)
-        self._schedule = Schedule([node.brief])
-        self._held = [NOTHING] * len(node.brief.links)
-        self._recount: tuple[int, Array] | None = None
-        self._next_block()
+        self._delivery = PlannedDelivery([node.brief])
+        self._taken_up = [NOTHING] * len(node.brief.links)  # the frame that the receive buffer holds for each link
+        self._recounts: dict[int, Array] = {}  # by the step at which the run ends
+        self._plan_from(0)
         if sys.platform == "linux":
             with contextlib.suppress(OSError):  # agents share cores, and one that wakes should not push another off
                 os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
     @staticmethod
     def cohort_for(brief: Brief) -> Cohort:
-        return TracingCohort(brief)  # tracing takes long enough to miss a step of the wall clock
+        return TracingCohort(brief)  # only here, since tracing takes long enough to miss a step of the wall clock
 
     def tallies(self) -> Array:
         """An agent may have passed the step at which the run turns out to end. It then counts again."""
-        step = min(self._node.step, self._node.control.last_step)
-        if step >= self._hold.first:
-            return self._schedule.tally(step)
-        if self._recount is None or self._recount[0] != step:
-            schedule = Schedule([self._node.brief])
-            while (hold := schedule.next_block()).first + len(hold.held) < step:
-                pass
-            self._recount = (step, schedule.tally(step))
-        return self._recount[1]
+        steps = min(self._node.step, self._node.control.last_step)
+        if steps >= self._hold.first:
+            return self._delivery.tally(steps)
+        if steps not in self._recounts:
+            from_the_start = PlannedDelivery([self._node.brief])
+            from_the_start.hold_at(max(0, steps - 1))
+            self._recounts[steps] = from_the_start.tally(steps)
+        return self._recounts[steps]
 
     async def run(self, origin: float, *, rejoining: bool) -> None:
         node = self._node
         while not node.finished:
-            blocked = self._step_while_possible()
+            must_wait = self._step_while_possible()
             node.outgoing.flush()
             if not node.finished:
-                await (node.pause() if blocked else asyncio.sleep(0))
+                await (node.pause() if must_wait else asyncio.sleep(0))
 
     def _step_while_possible(self) -> bool:
-        node, cohort = self._node, self._node.cohort
+        """False where it stops only to let the event loop run."""
+        node = self._node
+        cohort = node.cohort
         stop = min(node.control.last_step, node.control.horizon)
-        breath = time.monotonic() + BREATH_SECONDS
+        deadline = time.monotonic() + LONGEST_STRETCH_SECONDS
         while cohort.step < stop and node.diverged_at is None:
-            row = cohort.step - self._hold.first
-            if row == len(self._needs):
-                self._next_block()
-                row = 0
-            if not cohort.any_crashed and not self._take_up(self._needs[row]):
+            if cohort.step == self._plan_stop:
+                self._plan_from(cohort.step)
+            if not cohort.any_crashed and not self._take_up(self._needed[cohort.step - self._hold.first]):
                 return True
             node.advance(self._hold)
-            if time.monotonic() > breath:
+            if time.monotonic() > deadline:
                 return False
         return True
 
-    def _take_up(self, needs: list[int]) -> bool:
-        received, waiting = self._node.received, self._node.waiting
-        for link, need in enumerate(needs):
-            if need == self._held[link] or need == NOTHING:
+    def _take_up(self, frames: list[int]) -> bool:
+        """Has each link hold its frame. False where some have not arrived, and those are then waited for."""
+        node = self._node
+        for link, frame in enumerate(frames):
+            if frame == self._taken_up[link] or frame == NOTHING:
                 continue
-            row = received.pending[link].pop(need, None)
-            if row is None:
-                waiting[link] = need
+            if node.received.take_up(link, frame):
+                self._taken_up[link] = frame
             else:
-                received.hold(link, row)
-                self._held[link] = need
-        return not waiting
+                node.waiting[link] = frame
+        return not node.waiting
 
-    def _on_arrival(self, link: int, steps: range) -> None:
+    def _on_arrival(self, link: int, frames: range) -> None:
         waiting = self._node.waiting
-        if waiting.get(link, NOTHING) in steps:
+        if waiting.get(link, NOTHING) in frames:
             del waiting[link]
             if not waiting:
                 self._node.wake.set()
 
-    def _next_block(self) -> None:
-        self._hold = self._schedule.next_block()
-        self._needs: list[list[int]] = self._hold.held.tolist()
-        self._node.received.forget_before(self._hold.first - self._schedule.longest_delay)
+    def _plan_from(self, step: int) -> None:
+        self._hold = self._delivery.hold_at(step)
+        self._plan_stop = self._hold.stop
+        self._needed: list[list[int]] = self._hold.held.tolist()  # lists are quicker to read singly
+        self._node.received.forget_before(step - self._delivery.longest_delay)

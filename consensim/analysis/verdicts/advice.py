@@ -6,12 +6,12 @@ import numpy as np
 
 from agent.arrays import Array
 from consensim.analysis.distances import farthest
-from consensim.analysis.solver.probing import Neighbourhood
 from consensim.analysis.status import Status
 from consensim.analysis.verdicts import link_advice
 from consensim.analysis.verdicts.assessment import TRANSIT, Assessment
 from consensim.analysis.verdicts.conditioning import bad_conditioning, roughly
 from consensim.analysis.verdicts.rivals import can_run, fault_tolerant_rival, second_order_rival
+from consensim.solver.probing import Neighbourhood
 
 ROUNDING = 1e-11  # of the optimum's size
 SUGGESTED_PATIENCE = 5  # seconds
@@ -31,7 +31,9 @@ GENTLE_CHATTER = 0.1  # of the error: the most that one step of a first-order me
 
 def after_finishing(run: Assessment, status: Status) -> str:
     """For a run that reached its end without converging. The first cause that fits is given."""
-    setup, optimum, cost = run.setup, run.optimum, run.solution.cost
+    setup = run.setup
+    optimum = run.optimum
+    cost = run.solution.cost
     if run.outcome.wall_clock and run.outcome.wall_clock.frames_late:
         return _transit_bias(run) if status == Status.BIASED else ""  # the engine's own note has the cure
     if too_late := link_advice.too_late(run):
@@ -189,7 +191,8 @@ def _adaptive_chatters_less(run: Assessment) -> bool:
 def _duration_needed(run: Assessment) -> float | None:
     """From the rate at which the error's peaks fall, with some to spare. None where they do not."""
     errors = np.fmax(run.errors, run.disagreements)
-    fourth_fifth, last_fifth = run.sample_at(0.6), run.sample_at(0.8)
+    fourth_fifth = run.sample_at(0.6)
+    last_fifth = run.sample_at(0.8)
     earlier_peak = np.fmax.reduce(errors[fourth_fifth : last_fifth + 1])
     later_peak = np.fmax.reduce(errors[last_fifth:])
     falls_steadily = later_peak < earlier_peak and (np.diff(errors[fourth_fifth:]) <= 0).all()
@@ -217,7 +220,7 @@ def _gentler_step(run: Assessment) -> str | None:
     if setup.algorithm.exact_under_faults and not parameter:
         return None
     starts = _starts(run)
-    hessians = run.solution.cost.bank.parts("hessian", starts, (setup.dimension,) * 2)
+    hessians = run.solution.cost.bank.in_portions("hessian", starts)
     curvature = np.nan_to_num(max(np.abs(hessian).sum(axis=-1).max() for _, hessian in hessians))
     steepest = curvature * setup.common.parameters["gain"] / setup.graph.left_eigenvector.min()
     if parameter:
@@ -232,7 +235,7 @@ def _gentler_step(run: Assessment) -> str | None:
     disagreement = degree * max(way_to_go, np.ptp(starts, axis=1).max())
     stiffness = steepest + degree * (2 + disagreement**2)
     smaller = float(f"{min(setup.common.step_size / 10, 1 / stiffness):.1g}")
-    return f"a smaller step (--step {smaller:g})" if setup.document.run.duration <= MOST_STEPS * smaller else None
+    return f"a smaller step (--step {smaller:g})" if setup.checked.run.duration <= MOST_STEPS * smaller else None
 
 
 def _starts(run: Assessment) -> Array:

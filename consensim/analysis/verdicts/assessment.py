@@ -13,12 +13,12 @@ from agent.links.effects.delay import Delay
 from agent.links.settings import effects_in
 from consensim.analysis.distances import centre, consensus_error, farthest, optimality_error
 from consensim.analysis.scale import Scale, measure_scale
-from consensim.analysis.solver.objective import SummedCost
-from consensim.analysis.solver.optimum import Optimum
-from consensim.analysis.solver.solutions import Solution, Solutions
 from consensim.analysis.verdicts.survivors import Survivors
 from consensim.engines.outcome import Outcome
-from scenarios.resolved import Setup
+from consensim.solver.objective import SummedCost
+from consensim.solver.optimum import Optimum
+from consensim.solver.solutions import Solution, Solutions
+from scenarios.resolved import RunSetup
 
 # Agents are at rest if, over the last stretch of the run, none moved by more than the tolerance, nor by more than
 # a small share of the error. The second keeps a slow approach from passing for a bias.
@@ -35,7 +35,7 @@ TRANSIT = "real time in transit"
 class Assessment:
     """All that a status and a verdict are drawn from."""
 
-    setup: Setup
+    setup: RunSetup
     outcome: Outcome
     solution: Solution  # of the agents that are alive at the end
     scale: Scale
@@ -137,7 +137,7 @@ class Assessment:
         return max(0, bisect_right(self.outcome.steps, share * self.last_step) - 1)
 
 
-def assess(setup: Setup, outcome: Outcome, solutions: Solutions) -> Assessment:
+def assess(setup: RunSetup, outcome: Outcome, solutions: Solutions) -> Assessment:
     """The outcome must hold at least one sample."""
     last_step = outcome.steps[-1]
     x = np.ascontiguousarray(outcome.samples[..., : setup.dimension])

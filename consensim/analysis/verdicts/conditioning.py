@@ -6,12 +6,12 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.costs.fitting import LinearModel
-from agent.errors import listing
-from consensim.analysis.solver.newton_step import curvature_at
-from consensim.analysis.solver.objective import SummedCost
-from consensim.analysis.solver.optimum import Optimum
+from agent.errors import join_some
 from consensim.analysis.verdicts.rivals import second_order_rival
-from scenarios.resolved import Setup
+from consensim.solver.newton_step import curvature_at
+from consensim.solver.objective import SummedCost
+from consensim.solver.optimum import Optimum
+from scenarios.resolved import RunSetup
 
 BAD = 1e3  # a gradient method needs some ten times as many steps
 # What a second-order method copes with: as the coordinates are, and once each is scaled.
@@ -42,7 +42,7 @@ def condition_number(cost: SummedCost, optimum: Optimum) -> float:
     return conditioning.number if conditioning else 1.0
 
 
-def bad_conditioning(setup: Setup, cost: SummedCost, optimum: Optimum) -> str | None:
+def bad_conditioning(setup: RunSetup, cost: SummedCost, optimum: Optimum) -> str | None:
     """Its cause and its cures, or None where it does not hold this algorithm back."""
     measured = _measure(cost, optimum)
     if measured is None or measured.number < BAD:
@@ -82,16 +82,17 @@ def _measure(cost: SummedCost, optimum: Optimum) -> Conditioning | None:
 
 
 def _cause(measured: Conditioning, noun: str, names: tuple[str, ...]) -> str:
-    largest, smallest = measured.scales.argmax(), measured.scales.argmin()
+    largest = measured.scales.argmax()
+    smallest = measured.scales.argmin()
     spread = measured.scales[largest] / measured.scales[smallest]
     if spread**2 >= measured.scaled_number:
         return f"the {noun} {names[largest]} and {names[smallest]} differ in scale by a factor of {roughly(spread)}"
     parts = np.abs(measured.flattest_axis)
     involved = np.argsort(-parts)[: max(2, (parts > INVOLVED).sum())]
-    return f"the {noun} {listing([names[axis] for axis in involved], 5)} are nearly collinear"
+    return f"the {noun} {join_some([names[axis] for axis in involved], 5)} are nearly collinear"
 
 
-def _cure_for_data(setup: Setup, data: Array, number: float) -> str:
+def _cure_for_data(setup: RunSetup, data: Array, number: float) -> str:
     """Standardising cures units and offsets. It leaves the correlations between the columns as they are."""
     varies = np.ptp(data, axis=0) > 0
     correlations = np.linalg.eigvalsh(np.atleast_2d(np.corrcoef(data[:, varies].T))) if varies.any() else np.ones(1)

@@ -3,7 +3,7 @@
 import math
 
 from agent.errors import counted
-from agent.links.effects import EFFECTS
+from agent.links.effects import BUILT_IN
 from consensim.analysis.verdicts.assessment import Assessment
 from consensim.analysis.verdicts.conditioning import condition_number
 
@@ -32,8 +32,9 @@ def too_late(run: Assessment) -> str | None:
 def distortion(run: Assessment, error: float) -> str | None:
     """Noise or quantisation that acted during the run, and is large enough to explain an error of this size."""
     least = NOTICEABLE_DISTORTION * error / condition_number(run.solution.cost, run.optimum)
-    effects, settings = [], []
-    for effect in EFFECTS:
+    effects = []
+    settings = []
+    for effect in BUILT_IN:  # nothing is known of what a plugin's numbers mean
         if not effect.distorts:
             continue
         for setting in effect.settings:
@@ -53,9 +54,11 @@ def impatience(run: Assessment) -> str | None:
     patience = run.setup.common.parameters.get("patience", math.inf)
     step_size = run.setup.common.step_size
     chances = len(run.setup.links) * run.last_step
-    too_short, needed = False, 0.0
+    too_short = False
+    needed = 0.0
     for state in run.link_states if math.isfinite(patience) else ():
-        loss, burst = state.get("loss", 0.0), state.get("burst", 1.0)
+        loss = state.get("loss", 0.0)
+        burst = state.get("burst", 1.0)
         silence = 2 * state.get("jitter", 0.0)
         too_short |= silence > patience
         if 0 < loss < 1:
@@ -74,7 +77,7 @@ def impatience(run: Assessment) -> str | None:
 
 def _where_set(run: Assessment, setting: str) -> str:
     """An option such as --noise does not override what a link or an event sets for itself."""
-    holders = (*run.setup.graph.edges, *run.setup.document.events)
+    holders = (*run.setup.graph.edges, *run.setup.checked.events)
     if any(holder.given().get(setting) for holder in holders):
         return f"{setting} on the links and events that set it"
     return f"--{setting}"

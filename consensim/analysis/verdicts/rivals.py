@@ -5,28 +5,28 @@ import math
 from agent.algorithms import ALGORITHMS, BUILT_IN
 from agent.errors import InputError
 from scenarios.problems.regularisers import check_honoured
-from scenarios.resolved import Setup
+from scenarios.resolved import RunSetup
 
 
-def can_run(setup: Setup, name: str) -> bool:
+def can_run(setup: RunSetup, name: str) -> bool:
     algorithm = ALGORITHMS[name]
     weights = {(edge.source, edge.target): edge.weight for edge in setup.graph.edges}
     try:
         algorithm.check_network(weights, setup.common.step_size)
-        check_honoured(setup.document.problem, algorithm)
+        check_honoured(setup.checked.problem, algorithm)
     except InputError:
         return False
     return setup.dimension <= (algorithm.max_dimension or math.inf)
 
 
-def second_order_rival(setup: Setup) -> str | None:
+def second_order_rival(setup: RunSetup) -> str | None:
     """The algorithm to name where a first-order one is slow."""
     if setup.algorithm.second_order:
         return None
     return next((name for name, each in ALGORITHMS.items() if each.second_order and can_run(setup, name)), None)
 
 
-def fault_tolerant_rival(setup: Setup) -> str | None:
+def fault_tolerant_rival(setup: RunSetup) -> str | None:
     """The algorithm to name where faults bias this one."""
     for algorithm in BUILT_IN:
         is_available = ALGORITHMS[algorithm.name] is algorithm and algorithm is not setup.algorithm

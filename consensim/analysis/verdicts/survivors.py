@@ -5,14 +5,14 @@ from typing import Any
 
 from agent.links.effects.base import Faults
 from scenarios.graphs.digraph import connectivity_gap
-from scenarios.resolved import Setup
+from scenarios.resolved import RunSetup
 
 
 class Survivors:
     """A link counts as dead if it carries nothing through the run's second half, or from the end on for good."""
 
     def __init__(
-        self, setup: Setup, alive: list[int], last_step: int, by_hand: Sequence[Mapping[str, Any]] = ()
+        self, setup: RunSetup, alive: list[int], last_step: int, by_hand: Sequence[Mapping[str, Any]] = ()
     ) -> None:
         survivors = [setup.graph.ids[position] for position in alive]
         is_alive = set(survivors)

@@ -8,13 +8,13 @@ import numpy as np
 from agent.errors import name_agents
 from agent.usercode import blaming_user_code
 from consensim.analysis.distances import farthest
-from consensim.analysis.solver.solutions import Solutions
 from consensim.analysis.status import Status
 from consensim.analysis.verdicts import advice
 from consensim.analysis.verdicts.assessment import LAST_STRETCH, Assessment, assess
 from consensim.analysis.verdicts.survivors import Survivors
 from consensim.engines.outcome import Outcome
-from scenarios.resolved import Setup
+from consensim.solver.solutions import Solutions
+from scenarios.resolved import RunSetup
 
 ANOTHER_POINT = 10  # tolerances away from the optimum
 BETTER_THAN_STANDING = 0.9  # of the error that standing still would leave
@@ -27,7 +27,7 @@ class Verdict(NamedTuple):
     message: str
 
 
-def judge(setup: Setup, outcome: Outcome, solutions: Solutions) -> Verdict:
+def judge(setup: RunSetup, outcome: Outcome, solutions: Solutions) -> Verdict:
     with np.errstate(all="ignore"), blaming_user_code():
         run = assess(setup, outcome, solutions)
         status = _status_at_the_end(run) if outcome.ending == "finished" else Status(outcome.ending)

@@ -7,7 +7,7 @@ from agent.mqtt.protocol import Transit
 from agent.process.clocks.realtime import notable_lateness
 from agent.process.config import Timing
 from consensim.engines.mqtt.telemetry import AgentRecord
-from scenarios.resolved import Setup
+from scenarios.resolved import RunSetup
 
 OFTEN = 0.1  # of a link's frames
 
@@ -15,7 +15,7 @@ OFTEN = 0.1  # of a link's frames
 class Lateness:
     """As the agents have reported it so far."""
 
-    def __init__(self, setup: Setup, timing: Timing, agents: Mapping[str, AgentRecord]) -> None:
+    def __init__(self, setup: RunSetup, timing: Timing, agents: Mapping[str, AgentRecord]) -> None:
         self._setup = setup
         self._period = setup.common.step_size / timing.speed
         self.lags = {name: max((life.lag for life in agent.lives), default=0.0) for name, agent in agents.items()}

@@ -19,7 +19,7 @@ from consensim.engines.mqtt.recorder import Recorder
 from consensim.engines.mqtt.telemetry import Telemetry
 from consensim.engines.outcome import Outcome
 from consensim.engines.shipping import code_for
-from scenarios.resolved import Setup
+from scenarios.resolved import RunSetup
 
 MAX_RESTARTS = 3
 
@@ -41,7 +41,7 @@ def new_run_id() -> str:
 
 
 def make_configs(
-    setup: Setup, run: str, access: Callable[[str], Access], timing: Timing, blow_up_limit: float = BLOW_UP_LIMIT
+    setup: RunSetup, run: str, access: Callable[[str], Access], timing: Timing, blow_up_limit: float = BLOW_UP_LIMIT
 ) -> list[AgentConfig]:
     return [
         AgentConfig(run, brief, access(brief.id), timing, code_for([brief]), blow_up_limit) for brief in setup.briefs
@@ -49,7 +49,7 @@ def make_configs(
 
 
 def run_processes(
-    setup: Setup,
+    setup: RunSetup,
     choice: BrokerChoice,
     timing: Timing,
     telemetry: Telemetry,
@@ -87,7 +87,8 @@ class AgentProcesses:
         for name, child in self.children.items():
             if (ended := child.ended()) is None:
                 continue
-            config, killed = self._configs[name], child.process.returncode < 0
+            config = self._configs[name]
+            killed = child.process.returncode < 0
             if config.timing.clock == "lockstep" or not killed or self._restarts[name] == MAX_RESTARTS:
                 return f"Agent {name} (pid {child.process.pid}) {ended}."
             stop_all([child])

@@ -13,23 +13,26 @@ from pathlib import Path
 from typing import Any
 
 from agent.errors import InputError, suggest
-from agent.links.effects import LINK_SETTINGS
+from agent.files import write_atomically
+from agent.links.effects import OPTION_SETTINGS
 from agent.links.settings import Change
 from agent.links.timing import FOREVER, Window
-from scenarios.resolved import Setup
+from scenarios.resolved import RunSetup
 from scenarios.schema import Event, validate
 
 REQUESTS = ".link-requests"
 APPLIED = "applied.json"  # in that folder, for a watcher
 LATENESS = "lateness.json"  # likewise
 REPLY_SECONDS = 10.0
+POLL_SECONDS = 0.02
 
 
 class LinkRequests:
     """The recorder's side."""
 
-    def __init__(self, setup: Setup, folder: Path) -> None:
-        self._setup, self._path = setup, folder / REQUESTS
+    def __init__(self, setup: RunSetup, folder: Path) -> None:
+        self._setup = setup
+        self._path = folder / REQUESTS
         self._links = {(link.source, target): link for link, target in setup.links}
         self._changes: dict[str, list[tuple[str, int, dict[str, Any]]]] = {}
         self.applied: list[dict[str, Any]] = []
@@ -62,7 +65,8 @@ class LinkRequests:
 
     def _apply(self, request: dict[str, Any], step: int) -> dict[str, Any]:
         event = validate(Event, {**request, "at": 0})
-        pairs, settings = self._setup.graph.find_links(event.link or ""), event.given()
+        pairs = self._setup.graph.find_links(event.link or "")
+        settings = event.given()
         if step >= self._setup.common.steps:
             raise InputError("the run has reached its end. Give it a longer --duration.")
         change = Change(Window(step, FOREVER), settings)
@@ -78,11 +82,20 @@ class LinkRequests:
 
 
 def change_link(link: str, run: str | Path, **settings: float | str | bool | None) -> dict[str, Any]:
-    """Changes a link of the realtime run whose results go to the folder `run`. Returns the change, with its time.
+    """Changes a link of a run that is going on under the realtime clock, for the rest of that run.
 
-    The keywords are link settings, such as delay=0.2 and loss="5%", or down=True.
+    Args:
+        link: "A -> B", "A <-> B" for both ways, or "*" for all links.
+        run: The run's results folder, or the folder above it.
+        **settings: Built-in link settings, such as delay=0.2 and loss="5%", or down=True.
+
+    Returns:
+        The change, with the simulated `time` from which it holds.
+
+    Raises:
+        InputError: No such run is going on, it has no such link, or a setting will not do.
     """
-    known = [*LINK_SETTINGS, "down"]
+    known = [*OPTION_SETTINGS, "down"]
     for key in settings.keys() - known:
         raise InputError(f"'{key}' is not a link setting. {suggest(key, known)}")
     settings = validate(Event, {"at": 0, **settings}).given()
@@ -94,7 +107,7 @@ def change_link(link: str, run: str | Path, **settings: float | str | bool | Non
         _post(request, {"link": link, **settings})
         deadline = time.monotonic() + REPLY_SECONDS
         while not answer.exists() and request.parent.exists() and time.monotonic() < deadline:
-            time.sleep(0.02)
+            time.sleep(POLL_SECONDS)
         request.unlink(missing_ok=True)
         reply: dict[str, Any] = json.loads(answer.read_bytes())
         answer.unlink(missing_ok=True)
@@ -108,17 +121,17 @@ def change_link(link: str, run: str | Path, **settings: float | str | bool | Non
 
 
 def _find_requests(folder: Path) -> Path:
-    found = [folder / REQUESTS] if (folder / REQUESTS).is_dir() else list(folder.glob(f"*/{REQUESTS}"))
-    if len(found) > 1:
-        raise InputError(f"{folder} holds several running runs. Name one, such as {found[0].parent}.")
-    if not found:
+    if (folder / REQUESTS).is_dir():
+        return folder / REQUESTS
+    below = list(folder.glob(f"*/{REQUESTS}"))
+    if len(below) > 1:
+        raise InputError(f"{folder} holds several running runs. Name one, such as {below[0].parent}.")
+    if not below:
         raise InputError(
             f"{folder}: no realtime run is running there. Start one with --clock realtime, and give its folder."
         )
-    return found[0]
+    return below[0]
 
 
 def _post(path: Path, message: dict[str, Any]) -> None:
-    draft = path.with_suffix(".draft")
-    draft.write_text(json.dumps(message))
-    draft.replace(path)
+    write_atomically(path, json.dumps(message).encode())

@@ -18,7 +18,7 @@ from consensim.engines.mqtt.telemetry import AgentRecord, Telemetry
 from consensim.engines.mqtt.totals import total_up
 from consensim.engines.mqtt.watchdog import Watchdog
 from consensim.engines.outcome import Ending, Outcome
-from scenarios.resolved import Setup
+from scenarios.resolved import RunSetup
 
 TICK_SECONDS = 0.1
 AGENTS_PER_TICK = 8  # each broadcast reaches every agent and draws a status, so more agents get longer ticks
@@ -31,14 +31,17 @@ BYTES_IN_FLIGHT = 2**24  # bounds what an agent may be sent ahead of its step
 class Recorder:
     def __init__(
         self,
-        setup: Setup,
+        setup: RunSetup,
         run: str,
         access: Access,
         timing: Timing,
         telemetry: Telemetry,
         requests: LinkRequests | None,
     ) -> None:
-        self._setup, self._timing, self._telemetry, self._requests = setup, timing, telemetry, requests
+        self._setup = setup
+        self._timing = timing
+        self._telemetry = telemetry
+        self._requests = requests
         self._topics = Topics(run)
         self._by_topic = {self._topics.status(name): agent for name, agent in telemetry.agents.items()}
         self._connection = Connection(access, list(self._by_topic), self._deliver, timing.timeout)
@@ -97,13 +100,15 @@ class Recorder:
         present = self._watchdog.present()
         self._release(present)
         if (settled := self._telemetry.settled_at) is not None:  # whatever came after that does not count
-            control.last_step, blow_ups = settled, []
+            control.last_step = settled
+            blow_ups = []
         if present and all(agent.has_finished(control.last_step) for agent in present):
             return ("diverged", min(blow_ups)[2]) if blow_ups else ("finished", "")
         return None
 
     def _steer(self) -> None:
-        control, agents = self._control, self._telemetry.agents.values()
+        control = self._control
+        agents = self._telemetry.agents.values()
         if control.phase == "gather" and all(agent.phase == "ready" for agent in agents):
             control.phase = "greet"
         elif control.phase == "greet" and all(agent.phase == "primed" for agent in agents):
@@ -126,7 +131,8 @@ class Recorder:
         self._telemetry.release(min(through, self._control.last_step))
 
     def _give_orders(self) -> None:
-        now, agents = time.monotonic(), self._telemetry.agents
+        now = time.monotonic()
+        agents = self._telemetry.agents
         owed: dict[str, int] = {}
         # A swallowed frame soon halts everyone. Resending sooner would only load a broker that is slow.
         if now - max(self._resent_at, self._telemetry.progressed_at) > RESEND_TICKS * self._tick:

@@ -9,11 +9,11 @@ from pydantic import TypeAdapter, ValidationError
 
 from agent.arrays import Array
 from agent.brief import Brief
-from agent.links.schedule import TALLIES
+from agent.links.delivery import Tally
 from agent.mqtt.frames import DROP_REASONS
 from agent.mqtt.protocol import FAREWELL, Status
 from consensim.engines.outcome import Settled, Watch
-from scenarios.resolved import Setup
+from scenarios.resolved import RunSetup
 
 _STATUS = TypeAdapter(Status)
 
@@ -51,7 +51,7 @@ class AgentRecord:
 
 
 class Telemetry:
-    def __init__(self, setup: Setup, width: int, watch: Watch, settled: Settled | None = None) -> None:
+    def __init__(self, setup: RunSetup, width: int, watch: Watch, settled: Settled | None = None) -> None:
         self.agents = {brief.id: AgentRecord(brief) for brief in setup.briefs}
         self.steps: list[int] = []
         self.samples: list[Array] = []
@@ -59,7 +59,9 @@ class Telemetry:
         self.settled_at: int | None = None  # the step at which the run may end
         self._settled = settled
         self.progressed_at = time.monotonic()
-        self._setup, self._width, self._watch = setup, width, watch
+        self._setup = setup
+        self._width = width
+        self._watch = watch
         self._partial = defaultdict[int, Array](lambda: np.full((len(self.agents), width), np.nan))
 
     def receive(self, agent: AgentRecord, payload: bytes) -> None:
@@ -73,13 +75,15 @@ class Telemetry:
             return
         if agent.status is not None and agent.status.life != status.life:
             agent.earlier.append(agent.status)
-            agent.samples_taken, agent.done_at = 0, None
+            agent.samples_taken = 0
+            agent.done_at = None
         if (status.step, status.phase) != (agent.step, agent.phase):
             self.progressed_at = now
             agent.reconnections_at_progress = status.reconnections
         if status.phase == "done":
             agent.done_at = agent.done_at or now
-        agent.status, agent.heard_at = status, now
+        agent.status = status
+        agent.heard_at = now
         agent.gone_at = now if status.phase == "left" else None
         self._take_samples(agent, status)
 
@@ -104,7 +108,7 @@ class Telemetry:
         sound = (
             all(0 <= step <= brief.steps for step in steps)
             and all(len(values) == self._width for _, values in status.samples)
-            and [len(counts) for counts in status.tallies] == [len(TALLIES)] * len(brief.links)
+            and [len(counts) for counts in status.tallies] == [len(Tally)] * len(brief.links)
             and {source for source, _ in status.waiting} <= {link.source for link in brief.links}
             and len(status.transits) in (0, len(brief.links))
             and set(status.dropped) == set(DROP_REASONS)

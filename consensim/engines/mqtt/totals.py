@@ -7,18 +7,18 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.errors import name_agents
-from agent.links.schedule import TALLIES
+from agent.links.delivery import Tally
 from agent.mqtt.frames import DROP_REASONS
 from agent.process.config import Timing
 from consensim.engines.mqtt.lateness import Lateness
 from consensim.engines.mqtt.telemetry import AgentRecord, Telemetry
 from consensim.engines.outcome import Ending, Outcome, WallClock
 from consensim.engines.preflight import frame_width
-from scenarios.resolved import Setup
+from scenarios.resolved import RunSetup
 
 
 def total_up(
-    setup: Setup,
+    setup: RunSetup,
     timing: Timing,
     telemetry: Telemetry,
     link_changes: list[dict[str, Any]],
@@ -61,17 +61,16 @@ def total_up(
 
 
 def _tallies(agent: AgentRecord) -> Array:
-    """As (links, TALLIES), over all its lives."""
-    total = np.zeros((len(agent.brief.links), len(TALLIES)), int)
+    """As (links, Tally), over all its lives."""
+    total = np.zeros((len(agent.brief.links), len(Tally)), int)
     for life in agent.lives:
         total += life.tallies
     return total
 
 
-def _count_real_losses(outcome: Outcome, setup: Setup, agents: dict[str, AgentRecord]) -> None:
+def _count_real_losses(outcome: Outcome, setup: RunSetup, agents: dict[str, AgentRecord]) -> None:
     """A receiver counts only the frames that reached it. The others were lost on the real network."""
-    counted_as_sent, lost = outcome.tallies[:2]
     really_sent = [sum(life.frames_sent for life in agents[link.source].lives) for link, _ in setup.links]
-    missing = np.maximum(0, really_sent - counted_as_sent)
-    counted_as_sent += missing
-    lost += missing
+    missing = np.maximum(0, really_sent - outcome.tallies[Tally.SENT])
+    outcome.tallies[Tally.SENT] += missing
+    outcome.tallies[Tally.LOST] += missing

@@ -2,7 +2,7 @@
 
 import time
 
-from agent.errors import listing, name_agents
+from agent.errors import join_some, name_agents
 from agent.mqtt.connection import Connection
 from agent.process.config import Timing
 from consensim.engines.mqtt.telemetry import AgentRecord, Telemetry
@@ -15,7 +15,9 @@ _SETTING = "(see --timeout, or TIMEOUT under compose)"
 
 class Watchdog:
     def __init__(self, telemetry: Telemetry, connection: Connection, timing: Timing) -> None:
-        self._telemetry, self._connection, self._timing = telemetry, connection, timing
+        self._telemetry = telemetry
+        self._connection = connection
+        self._timing = timing
 
     def present(self) -> list[AgentRecord]:
         """Under realtime the run goes on without an agent that has gone."""
@@ -23,7 +25,9 @@ class Watchdog:
         return [agent for agent in agents if self._timing.clock == "lockstep" or not self._is_lost(agent)]
 
     def failure(self, *, started: bool) -> str | None:
-        connection, timing, agents = self._connection, self._timing, self._telemetry.agents
+        connection = self._connection
+        timing = self._timing
+        agents = self._telemetry.agents
         patience = timing.timeout if started else timing.start_timeout
         if not connection.connected and time.monotonic() - connection.changed_at > patience:
             return f"The broker stayed away for {patience:g} s {_SETTING}. {connection.trouble}"
@@ -77,5 +81,5 @@ class Watchdog:
             for source, frame in agent.status.waiting
         )
         parts = [f"nothing is heard from {name_agents(silent)}"] if silent else []
-        parts += [listing([wait for _, wait in waits], 5)] if waits else []
+        parts += [join_some([wait for _, wait in waits], 5)] if waits else []
         return "; ".join(parts) or "the agents do not hear the recorder, so check the broker's access list"

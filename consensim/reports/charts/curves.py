@@ -8,12 +8,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from agent.arrays import Array
-from consensim.analysis.sweep_data import ALGORITHM, SweepData, label
 from consensim.reports.geometry import FAINT, FLOOR, PALETTE, evenly
 from consensim.reports.style import Chart, colours, legend, log_scale, short
 from consensim.reports.wording import setting_in_words
+from consensim.results.sweep.data import ALGORITHM, SweepData, label
 
-MOST_LINES, MOST_PANELS, MOST_SEEDS = 14, 4, 200
+MOST_LINES = 14
+MOST_PANELS = 4
+MOST_SEEDS = 200
 AXES = {"time": ("time", "time (s)"), "numbers_sent": ("sent", "numbers sent")}
 
 
@@ -27,14 +29,14 @@ def curve_charts(result: SweepData) -> list[Chart]:
     if not np.isfinite(result.curves["optimality_error"]).any():
         return []
     band = " Lines are medians over the seeds, and bands reach from the least to the greatest."
-    found = []
+    charts = []
     for number, (where, lines, remark) in enumerate(_panels(result), start=1):
         caption = f"The farthest agent from the optimum.{remark}{band if result.summary['seeds'] > 1 else ''}"
         for column, (name, quantity) in AXES.items():
             title = f"Error against {quantity.removesuffix(' (s)')}{where}"
             draw = partial(_draw, result, lines, column)
-            found.append(Chart(f"error-{name}{f'-{number}' if number > 1 else ''}", title, caption, draw))
-    return found
+            charts.append(Chart(f"error-{name}{f'-{number}' if number > 1 else ''}", title, caption, draw))
+    return charts
 
 
 def _panels(result: SweepData) -> list[tuple[str, list[Line], str]]:
@@ -42,12 +44,15 @@ def _panels(result: SweepData) -> list[tuple[str, list[Line], str]]:
     vary = {key: values for key, values in result.vary.items() if len(values) > 1}
     runs = np.arange(result.array("seed").size).reshape(*map(len, vary.values()), -1)
     if runs[..., 0].size <= len(PALETTE):
-        leading, tuned = list(vary), []
+        leading = list(vary)
+        tuned = []
     else:
         leading = [ALGORITHM if ALGORITHM in vary else next(iter(vary))]
         tuned = [key for key in vary if key.startswith("algorithm.") and ALGORITHM in leading and key != ALGORITHM]
     others = [key for key in vary if key not in (*leading, *tuned)]
+    # The values of the other keys choose a panel, those of the leading keys a line, and each line is tuned.
     groups = [list(itertools.product(*(vary[key] for key in keys))) for keys in (others, leading, tuned)]
+    panel_values, line_values, tuning_values = groups
     order = [list(vary).index(key) for key in (*others, *leading, *tuned)]
     runs = runs.transpose(*order, -1).reshape(*map(len, groups), -1)
     times, errors = (
@@ -61,24 +66,29 @@ def _panels(result: SweepData) -> list[tuple[str, list[Line], str]]:
         ]
 
     remark = f" Each algorithm has the best of the values tried for {' and '.join(tuned)}." if tuned else ""
-    if len(groups[1]) > MOST_LINES or len(groups[0]) > MOST_PANELS:
+    if len(line_values) > MOST_LINES or len(panel_values) > MOST_PANELS:
         remark += " Only some settings are drawn, and curves.csv has all."
     panels = []
-    for panel in evenly(len(groups[0]), MOST_PANELS):
+    for panel in evenly(len(panel_values), MOST_PANELS):
         lines = []
-        for line in evenly(len(groups[1]), MOST_LINES):
+        for line in evenly(len(line_values), MOST_LINES):
             ranks = [(np.median(times[seeds]), np.median(errors[seeds])) for seeds in runs[panel, line]]
             best = ranks.index(min(ranks))
-            name = words(leading, groups[1][line]) + (words(tuned, groups[2][best]) if len(set(ranks)) > 1 else [])
+            name = words(leading, line_values[line]) + (
+                words(tuned, tuning_values[best]) if len(set(ranks)) > 1 else []
+            )
             lines.append(Line(", ".join(name), runs[panel, line, best, :MOST_SEEDS] + 1))
-        panels.append(("".join(f", {word}" for word in words(others, groups[0][panel])), lines, remark))
+        panels.append(("".join(f", {word}" for word in words(others, panel_values[panel])), lines, remark))
     return panels
 
 
 def _draw(result: SweepData, lines: list[Line], column: str, axes: Axes) -> None:
-    curves, entries, starts, ends = result.curves, [], [], []
+    curves = result.curves
+    entries = []
+    starts = []
+    ends = []
     palette = colours(len(lines) if len(lines) <= len(PALETTE) or ALGORITHM not in result.vary else len(PALETTE))
-    for at, line in enumerate(lines):
+    for index, line in enumerate(lines):
         spans = (slice(*np.searchsorted(curves["run"], [run, run + 1])) for run in line.runs)
         seeds = [(curves[column][span], curves["optimality_error"][span]) for span in spans if span.stop > span.start]
         if not any(np.isfinite(errors).any() for _, errors in seeds):
@@ -86,7 +96,8 @@ def _draw(result: SweepData, lines: list[Line], column: str, axes: Axes) -> None
         grid = max((x for x, _ in seeds), key=lambda x: x[-1])
         logs = [np.interp(grid, x, np.log(np.maximum(errors, FLOOR)), right=np.nan) for x, errors in seeds]
         low, middle, high = np.exp(np.nanquantile(logs, [0, 0.5, 1], axis=0))
-        colour, dashes = palette[at % len(palette)], "-" if at < len(palette) else "-."
+        colour = palette[index % len(palette)]
+        dashes = "-" if index < len(palette) else "-."
         axes.fill_between(grid, low, high, color=colour, alpha=0.2, linewidth=0)
         entries.append((axes.plot(grid, middle, color=colour, linestyle=dashes)[0], short(line.name, 30)))
         starts.append(high[0])

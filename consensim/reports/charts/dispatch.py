@@ -7,16 +7,20 @@ from matplotlib.axes import Axes
 
 from agent.arrays import Array
 from agent.costs.dispatch import Dispatch
-from consensim.analysis.run_data import RunData
 from consensim.reports.charts.time_axis import last_change, time_axis
 from consensim.reports.geometry import evenly
 from consensim.reports.style import DASHED, Chart, colours, legend, short
+from consensim.results.run_data import RunData
+
+LETTERS_ACROSS = 36  # that fit under the axis side by side
 
 
 def dispatch_charts(result: RunData) -> list[Chart]:
     if not (stored := result.context.get("generators")):
         return []
-    names, limits, outputs = [], [], []
+    names = []
+    limits = []
+    outputs = []
     for position, agent in enumerate(result.agents):
         if rows := stored["by_agent"].get(agent):
             own = Dispatch(np.pad(rows, ((0, 0), (1, 0))))
@@ -35,11 +39,12 @@ def dispatch_charts(result: RunData) -> list[Chart]:
 
 
 def _outputs(names: list[str], limits: Array, power: Array, axes: Axes) -> None:
-    places, ticks = np.arange(len(names)), evenly(len(names), 10)
+    places = np.arange(len(names))
+    ticks = evenly(len(names), 10)
     ranges = axes.bar(places, np.ptp(limits, axis=1), 0.7, bottom=limits[:, 0], color="#DDDDDD")
     marks = axes.hlines(power, places - 0.35, places + 0.35, colors=colours(1), linewidth=2.5, zorder=3)
-    labels = [short(names[at], 10) for at in ticks]
-    axes.set_xticks(ticks, labels, rotation=90 * (sum(map(len, labels)) > 36))
+    labels = [short(names[tick], 10) for tick in ticks]
+    axes.set_xticks(ticks, labels, rotation=90 if sum(map(len, labels)) > LETTERS_ACROSS else 0)
     axes.set(xlabel="generator, by agent", ylabel="output")
     axes.use_sticky_edges = False
     legend(axes, [(marks, "output"), (ranges, "from min to max")])

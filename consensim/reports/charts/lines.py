@@ -8,17 +8,20 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from agent.arrays import Array
-from consensim.analysis.run_data import RunData
 from consensim.reports.geometry import PALETTE, evenly
 from consensim.reports.style import Entries, colours, short
+from consensim.results.run_data import RunData
 
-MOST_LINES, MOST_POINTS = 60, 30_000
+MOST_LINES = 60
+MOST_POINTS = 30_000
 
 
 class AgentLines:
     def __init__(self, result: RunData) -> None:
-        self._result, count = result, len(result.agents)
-        self.shown, self.few = evenly(count, MOST_LINES), count <= len(PALETTE)
+        self._result = result
+        count = len(result.agents)
+        self.shown = evenly(count, MOST_LINES)
+        self.few = count <= len(PALETTE)
         self.kept = evenly(len(result.times), MOST_POINTS // len(self.shown))
         self.remark = f" Lines show {len(self.shown)} of the {count:,} agents." if len(self.shown) < count else ""
 
@@ -33,10 +36,12 @@ class AgentLines:
 
     def against_time(self, axes: Axes, values: Array) -> Entries:
         """`values` is (samples, agents)."""
-        times, values = self._result.times[self.kept], np.where(np.isfinite(values), values, np.nan)[self.kept]
+        times = self._result.times[self.kept]
+        values = np.where(np.isfinite(values), values, np.nan)[self.kept]
         entries = self.entries()
         if len(self.shown) < values.shape[1]:
-            low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+            low = np.fmin.reduce(values, axis=1)
+            high = np.fmax.reduce(values, axis=1)
             entries.append((axes.fill_between(times, low, high, color="#DDDDDD", linewidth=0), "range of all"))
         axes.set_prop_cycle(color=self.colours)
         axes.plot(times, values[:, self.shown], linewidth=self.width, marker="." if len(times) == 1 else "")
@@ -48,7 +53,8 @@ class AgentLines:
         return entries
 
     def entries(self) -> Entries:
-        names, own = self._result.agents, self.colours
+        names = self._result.agents
+        own = self.colours
         listed = range(len(names)) if self.few else (0, len(self.shown) // 2, -1)
-        entries = [(Line2D([], [], color=own[at]), short(names[self.shown[at]])) for at in listed]
+        entries = [(Line2D([], [], color=own[line]), short(names[self.shown[line]])) for line in listed]
         return [(entries[0][0], f"{'agent' if self.few else 'agents, from'} {entries[0][1]}"), *entries[1:]]

@@ -7,20 +7,21 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 
-from consensim.analysis.run_data import RunData
 from consensim.reports.geometry import INK, evenly
 from consensim.reports.style import Chart, colours, short, size_in_points
+from consensim.results.run_data import RunData
 
-MOST_NODES, MOST_ARROWS = 10, 16
+MOST_NODES = 10
+MOST_ARROWS = 16
 SETTINGS = {"weight": "weight", "delay": "delay (s)", "loss": "share of frames lost"}
 BEND = 0.18  # of two opposite arrows
+ARROW: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 13, "shrinkA": 11, "shrinkB": 11, "color": "#555555"}
 
 
 def link_rows(result: RunData) -> list[dict[str, Any]]:
     """Each link's settings beside what was counted on it."""
-    return [
-        settings | counts for settings, counts in zip(result.context["links"], result.summary["links"], strict=True)
-    ]
+    pairs = zip(result.context["links"], result.summary["links"], strict=True)
+    return [{**settings, **counts} for settings, counts in pairs]
 
 
 def network_charts(result: RunData) -> list[Chart]:
@@ -33,12 +34,12 @@ def network_charts(result: RunData) -> list[Chart]:
         return [Chart("graph", "The digraph", f"An arrow points to the agent that hears.{same}", draw)]
     return [
         Chart(
-            f"graph-{key}" if at else "graph",
+            f"graph-{key}" if index > 0 else "graph",
             f"The digraph, by {key}" if key else "The digraph",
             f"A dot for each of the {len(links):,} links.{same}",
             partial(_matrix, result.agents, links, key),
         )
-        for at, key in enumerate(varying or [""])
+        for index, key in enumerate(varying or [""])
     ]
 
 
@@ -56,16 +57,10 @@ def _arrows(ids: list[str], links: list[dict[str, Any]], varying: list[str], axe
     pairs = {(link["source"], link["target"]) for link in links}
     middles = np.array([(places[source] + places[target]) / 2 for source, target in pairs])
     for link in links:
-        start, end = places[link["source"]], places[link["target"]]
+        start = places[link["source"]]
+        end = places[link["target"]]
         bend = BEND * ((link["target"], link["source"]) in pairs)
-        look: dict[str, Any] = {
-            "arrowstyle": "-|>",
-            "mutation_scale": 13,
-            "shrinkA": 11,
-            "shrinkB": 11,
-            "color": "#555555",
-        }
-        axes.add_patch(FancyArrowPatch(tuple(start), tuple(end), connectionstyle=f"arc3,rad={bend}", **look))
+        axes.add_patch(FancyArrowPatch(tuple(start), tuple(end), connectionstyle=f"arc3,rad={bend}", **ARROW))
         if varying:
             across = np.array([end[1] - start[1], start[0] - end[0]])
             crossed = (np.linalg.norm(middles - (start + end) / 2, axis=1) < 0.1).sum() > 1 + bool(bend)
@@ -83,13 +78,13 @@ def _arrows(ids: list[str], links: list[dict[str, Any]], varying: list[str], axe
 
 
 def _matrix(ids: list[str], links: list[dict[str, Any]], key: str, axes: Axes) -> None:
-    position = {name: at for at, name in enumerate(ids)}
+    position = {name: index for index, name in enumerate(ids)}
     sources, targets = ([position[link[end]] for link in links] for end in ("source", "target"))
     colour: dict[str, Any] = {"c": [link[key] for link in links], "cmap": "cividis"} if key else {"color": INK}
     size = max(0.6, (0.8 * size_in_points(axes)[1] / len(ids)) ** 2)
     dots = axes.scatter(sources, targets, s=size, marker="s", linewidths=0, rasterized=len(links) > 1000, **colour)
     ticks = evenly(len(ids), 6).tolist()
-    names = [short(ids[at], 7) for at in ticks]
+    names = [short(ids[tick], 7) for tick in ticks]
     axes.set_xticks(ticks, names)
     axes.set_yticks(ticks, names)
     axes.set(xlabel="source", ylabel="target, which hears it", xlim=(-1, len(ids)), ylim=(len(ids), -1))

@@ -8,44 +8,46 @@ from matplotlib.collections import LineCollection
 from matplotlib.patches import Circle
 
 from agent.arrays import Array
-from consensim.analysis.run_data import RunData
 from consensim.reports.charts.lines import AgentLines
-from consensim.reports.charts.time_axis import time_axis
-from consensim.reports.geometry import INK, contour_levels, outline
+from consensim.reports.charts.time_axis import WORTH_CUTTING, time_axis
+from consensim.reports.geometry import INK, contour_levels, set_boundary
 from consensim.reports.style import DASHED, Chart, Entries, legend, short
+from consensim.results.documents import Contours
+from consensim.results.run_data import RunData
 
 REACH = 2.5  # of a close-up, in final distances or tolerances
 NEAR = 3  # times that reach
 
 
 def path_charts(result: RunData, lines: AgentLines) -> list[Chart]:
-    found = []
-    if result.context["contours"]:
+    charts = []
+    if grid := result.context["contours"]:
         caption = f"Over the contours of the summed cost. Circles are starts.{lines.remark}"
-        found.append(Chart("paths", "Paths", caption, partial(_paths, result, lines)))
+        charts.append(Chart("paths", "Paths", caption, partial(_paths, result, lines, grid)))
     if np.isfinite(result.optimality_error) and result.summary["status"] != "diverged":
         plane = result.x.shape[-1] == 2
         what = "Dots are where the agents ended" if plane else "The coordinate that ends farthest off"
         caption = f"{what}, measured from the optimum.{lines.remark}"
         draw = partial(_end_in_the_plane if plane else _end_against_time, result, lines)
-        found.append(Chart("close-up", "The end, close up", caption, draw))
-    return found
+        charts.append(Chart("close-up", "The end, close up", caption, draw))
+    return charts
 
 
-def _paths(result: RunData, lines: AgentLines, axes: Axes) -> None:
-    grid, entries = result.context["contours"], lines.entries()
+def _paths(result: RunData, lines: AgentLines, grid: Contours, axes: Axes) -> None:
+    entries = lines.entries()
     values, levels = contour_levels(grid)
     if len(levels):
         axes.contour(grid["x1"], grid["x2"], values, levels, colors="#C8C8C8", linewidths=0.6, linestyles="-")
     if constraint := result.context.get("constraint"):
-        region = axes.fill(*outline(constraint, grid).T, facecolor="#009E7318", edgecolor="#009E73", linewidth=0.8)
+        region = axes.fill(*set_boundary(constraint, grid).T, facecolor="#009E7318", edgecolor="#009E73", linewidth=0.8)
         entries.append((region[0], "the set"))
     x = result.x[lines.kept][:, lines.shown]
     axes.scatter(x[0, :, 0], x[0, :, 1], s=22 * lines.width, facecolors="white", edgecolors=lines.colours, zorder=3)
     if result.context.get("optimum_path"):
         axes.plot(*result.optima.T, **DASHED, zorder=3)
     entries += _trails(axes, lines, x, result.optimum)
-    (left, right), (low, high) = ((grid[axis][0], grid[axis][-1]) for axis in ("x1", "x2"))
+    left, *_, right = grid["x1"]
+    low, *_, high = grid["x2"]
     names = [short(name, 24) for name in result.coordinates]
     axes.set(xlabel=names[0], ylabel=names[1], xlim=(left, right), ylim=(low, high))
     legend(axes, entries)
@@ -54,7 +56,8 @@ def _paths(result: RunData, lines: AgentLines, axes: Axes) -> None:
 
 
 def _end_in_the_plane(result: RunData, lines: AgentLines, axes: Axes) -> None:
-    offsets, tolerance = (result.x - result.optima[:, None])[lines.kept][:, lines.shown], result.summary["tolerance"]
+    offsets = (result.x - result.optima[:, None])[lines.kept][:, lines.shown]
+    tolerance = result.summary["tolerance"]
     reach = REACH * max(np.fmax.reduce(np.linalg.norm(offsets[-1], axis=-1)), tolerance) / 1.5
     entries = [*lines.entries(), *_trails(axes, lines, _last_approach(offsets, reach), np.zeros(2))]
     entries.append((axes.add_patch(Circle((0, 0), tolerance, fill=False, **DASHED)), "tolerance"))
@@ -68,7 +71,8 @@ def _end_in_the_plane(result: RunData, lines: AgentLines, axes: Axes) -> None:
 
 
 def _end_against_time(result: RunData, lines: AgentLines, axes: Axes) -> None:
-    offsets, tolerance = result.x - result.optima[:, None], result.summary["tolerance"]
+    offsets = result.x - result.optima[:, None]
+    tolerance = result.summary["tolerance"]
     last = np.fmax.reduce(np.abs(offsets[-1]), axis=0)
     worst = int(last.argmax())
     reach = REACH * max(last[worst], tolerance)
@@ -79,7 +83,7 @@ def _end_against_time(result: RunData, lines: AgentLines, axes: Axes) -> None:
     axes.set_ylim(-reach, reach)
     axes.yaxis.set_major_formatter("{x:g}")
     settled = result.settling_time
-    end = 2 * settled if settled and 2 * settled < 0.6 * result.times[-1] else None
+    end = 2 * settled if settled and 2 * settled < WORTH_CUTTING * result.times[-1] else None
     time_axis(axes, result, f"{short(result.coordinates[worst], 14)} − optimum", end)
     legend(axes, entries)
 
@@ -87,7 +91,8 @@ def _end_against_time(result: RunData, lines: AgentLines, axes: Axes) -> None:
 def _last_approach(offsets: Array, reach: float) -> Array:
     """Each agent's is blank until it is near for good, since earlier swings would only streak across the frame."""
     far = (np.abs(offsets) > NEAR * reach).reshape(*offsets.shape[:2], -1).any(axis=-1)
-    samples, near = np.arange(len(offsets))[:, None], offsets.copy()
+    samples = np.arange(len(offsets))[:, None]
+    near = offsets.copy()
     near[samples < (samples * far).max(axis=0)] = np.nan
     return near
 

@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from consensim.analysis.run_data import RunData
 from consensim.reports.charts.dispatch import dispatch_charts
 from consensim.reports.charts.lines import AgentLines
 from consensim.reports.charts.network import network_charts
@@ -15,6 +14,7 @@ from consensim.reports.charts.paths import path_charts
 from consensim.reports.charts.time_axis import last_change, time_axis
 from consensim.reports.geometry import FAINT, FLOOR, INK
 from consensim.reports.style import DASHED, Chart, legend, log_scale, short
+from consensim.results.run_data import RunData
 
 MOST_COORDINATES = 12
 MOST_PARTS = 4  # of a recorded vector
@@ -22,9 +22,10 @@ ROUNDING = 1e-11  # of the largest distance
 
 
 def charts(result: RunData) -> list[Chart]:
-    lines, dimension = AgentLines(result), result.x.shape[-1]
+    lines = AgentLines(result)
+    dimension = result.x.shape[-1]
     caption = "The farthest agent from the optimum, and from the agents' mean."
-    found = [
+    drawn = [
         Chart("distances", "Distances", caption, partial(_distances, result)),
         *network_charts(result),
         *path_charts(result, lines),
@@ -33,27 +34,28 @@ def charts(result: RunData) -> list[Chart]:
     for axis in range(min(dimension, MOST_COORDINATES)):
         more = " The other coordinates are in trajectory.csv." if axis + 1 == MOST_COORDINATES < dimension else ""
         caption = f"Coordinate {axis + 1} of each agent's estimate.{lines.remark}{more}"
-        found.append(
+        drawn.append(
             Chart(f"x{axis + 1}", result.coordinates[axis], caption, partial(_coordinate, result, lines, axis))
         )
     for number, (field, values) in enumerate(result.states.items()):
         draw = partial(_recorded, result, lines, field)
         if field == "sigma":
-            found.append(Chart(field, "Coupling gain σ", f"It grows while neighbours disagree.{lines.remark}", draw))
+            drawn.append(Chart(field, "Coupling gain σ", f"It grows while neighbours disagree.{lines.remark}", draw))
         elif field == "own_weight":
             caption = f"Each agent's estimate of its own weight. The true values are dashed.{lines.remark}"
-            found.append(Chart("weights", "Estimates of ξ", caption, partial(_weights, result, lines)))
+            drawn.append(Chart("weights", "Estimates of ξ", caption, partial(_weights, result, lines)))
         elif field != "x":
             parts = min(values.shape[-1], MOST_PARTS)
             which = f", a line for each of its first {parts} coordinates" if parts > 1 else ""
-            safe = re.fullmatch(r"[a-z0-9_]{1,40}", field) and all(chart.name != field for chart in found)
+            safe = re.fullmatch(r"[a-z0-9_]{1,40}", field) and all(chart.name != field for chart in drawn)
             name = field if safe and field != "weights" else f"recorded-{number}"
-            found.append(Chart(name, field, f"As each agent recorded it{which}.{lines.remark}", draw))
-    return found
+            drawn.append(Chart(name, field, f"As each agent recorded it{which}.{lines.remark}", draw))
+    return drawn
 
 
 def _distances(result: RunData, axes: Axes) -> None:
-    both, entries = np.maximum([result.optimality_errors, result.consensus_errors], FLOOR), []
+    both = np.maximum([result.optimality_errors, result.consensus_errors], FLOOR)
+    entries = []
     for values, name, colour in zip(both, ("to the optimum", "between agents"), (INK, FAINT), strict=True):
         if len(values) > 1 and values[0] < 1e-6 * values[1]:
             values[0] = np.nan  # agents that start together would flatten the rest of the plot

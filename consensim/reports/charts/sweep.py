@@ -12,7 +12,6 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from agent.arrays import Array
-from consensim.analysis.sweep_data import ALGORITHM, SweepData, label
 from consensim.reports.charts.curves import curve_charts
 from consensim.reports.geometry import FAINT, FLOOR, INK
 from consensim.reports.style import (
@@ -27,10 +26,12 @@ from consensim.reports.style import (
     size_in_points,
 )
 from consensim.reports.wording import key_in_words, setting_in_words
+from consensim.results.sweep.data import ALGORITHM, SweepData, label
 
 MOST_PANELS = 16
 MARKERS = "os^Dv<>p"
-ERROR, SETTLING = "final distance", "settling time (s)"
+ERROR = "final distance"
+SETTLING = "settling time (s)"
 
 
 @dataclass(frozen=True)
@@ -61,11 +62,11 @@ def charts(result: SweepData) -> list[Chart]:
 
     mapped = len([key for key in keys if key != ALGORITHM]) >= 2
     spread = " over the seeds; bands reach from the least to the greatest" if result.summary["seeds"] > 1 else ""
-    found = curve_charts(result)
+    drawn = curve_charts(result)
     panels = itertools.product(*(range(len(values)) for _, values in axes[2:]))
     for number, panel in enumerate(itertools.islice(panels, MOST_PANELS), start=1):
         where = "".join(
-            f", {setting_in_words(key, values[at])}" for (key, values), at in zip(axes[2:], panel, strict=True)
+            f", {setting_in_words(key, values[choice])}" for (key, values), choice in zip(axes[2:], panel, strict=True)
         )
         suffix = f"-{number}" if panel else ""
         index: Any = (slice(None), slice(None), *panel)
@@ -74,35 +75,39 @@ def charts(result: SweepData) -> list[Chart]:
         if mapped:
             scale = np.log10([np.fmin.reduce(errors, axis=None), np.fmax.reduce(errors, axis=None)])
             caption = "The median distance at the end. × marks where a run diverged."
-            found.append(Chart(f"map{suffix}", f"Error map{where}", caption, partial(_heat_map, error, scale)))
+            drawn.append(Chart(f"map{suffix}", f"Error map{where}", caption, partial(_heat_map, error, scale)))
         if len(axes[1][1]) <= len(MARKERS):
             caption = f"The {'median ' if spread else ''}distance at the end{spread}."
             draw = partial(_curves, error, ERROR, result.summary["tolerance"])
-            found.append(Chart(f"error{suffix}", f"Error{where}", caption, draw))
+            drawn.append(Chart(f"error{suffix}", f"Error{where}", caption, draw))
             if not panel and np.isfinite(settling.values).any():
                 caption = "From when the agents stay within tolerance. Runs that never do are left out."
-                found.append(Chart("settling", "Settling time", caption, partial(_curves, settling, SETTLING, None)))
+                drawn.append(Chart("settling", "Settling time", caption, partial(_curves, settling, SETTLING, None)))
         elif not mapped:
-            found.append(Chart("error", "Error", "× marks where a run diverged.", partial(_heat_map, error, None)))
-    return found
+            drawn.append(Chart("error", "Error", "× marks where a run diverged.", partial(_heat_map, error, None)))
+    return drawn
 
 
 def _curves(part: Slice, quantity: str, tolerance: float | None, axes: Axes) -> None:
-    (key, values), (series_key, series) = part.across, part.series
+    (key, values) = part.across
+    (series_key, series) = part.series
     numeric = all(type(value) in (int, float) for value in values)
     x = np.array(values, dtype=float) if numeric else np.arange(float(len(values)))
-    order, blow_ups = np.argsort(x), []
+    order = np.argsort(x)
+    blow_ups = []
     entries: Entries = []
-    for at, (name, colour) in enumerate(zip(series, colours(len(series)), strict=True)):
-        runs = part.values[order, at]
-        here = x[order] + (0 if numeric else 0.6 * ((at + 0.5) / len(series) - 0.5))
+    for index, (name, colour) in enumerate(zip(series, colours(len(series)), strict=True)):
+        runs = part.values[order, index]
+        here = x[order] + (0 if numeric else 0.6 * ((index + 0.5) / len(series) - 0.5))
         low, middle, high = np.nanquantile(runs, [0, 0.5, 1], axis=-1)
-        line = axes.plot(here, middle, color=colour, marker=MARKERS[at], markersize=4, linestyle="-" if numeric else "")
+        line = axes.plot(
+            here, middle, color=colour, marker=MARKERS[index], markersize=4, linestyle="-" if numeric else ""
+        )
         if numeric:
             axes.fill_between(here, low, high, color=colour, alpha=0.2, linewidth=0)
         else:
             axes.vlines(here, low, high, colors=colour, alpha=0.5)
-        if len(blown := here[part.diverged[order, at].any(axis=-1)]):
+        if len(blown := here[part.diverged[order, index].any(axis=-1)]):
             blow_ups.append((blown, colour))
         if series_key and (np.isfinite(middle).any() or len(blown)):
             text = label(name) if entries or series_key == ALGORITHM else setting_in_words(series_key, name)
@@ -139,9 +144,11 @@ def _mark_blow_ups(axes: Axes, blow_ups: list[tuple[Array, Any]]) -> float:
 
 
 def _heat_map(part: Slice, scale: Array | None, axes: Axes) -> None:
-    low, high = (
-        (None, None) if scale is None or np.isnan(scale[0]) else (math.floor(scale[0]), math.floor(scale[1]) + 1)
-    )
+    """`scale` is the least and the greatest log10 of the errors in all panels, so that they share their colours."""
+    low = high = None
+    if scale is not None and not np.isnan(scale[0]):
+        low = math.floor(scale[0])
+        high = math.floor(scale[1]) + 1
     axes.set_facecolor("#EEEEEE")
     cells = np.log10(np.nanmedian(part.values, axis=-1)).T
     mesh = axes.pcolormesh(
@@ -164,7 +171,7 @@ def _heat_map(part: Slice, scale: Array | None, axes: Axes) -> None:
 
 def _name_ticks(axes: Axes, which: str, values: list[Any]) -> None:
     ticks = range(0, len(values), math.ceil(len(values) / 12))
-    names = [short(label(values[at]), 12) for at in ticks]
+    names = [short(label(values[tick]), 12) for tick in ticks]
     if which == "y":
         axes.set_yticks(ticks, names)
     elif len(names) * (max(map(len, names)) + 1) * 0.6 * font_points("medium") <= 0.9 * size_in_points(axes)[0]:

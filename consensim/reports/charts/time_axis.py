@@ -6,12 +6,16 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from agent.arrays import Array
-from consensim.analysis.run_data import RunData
 from consensim.reports.geometry import EVENT, event_spans
 from consensim.reports.style import font_points, short, size_in_points
+from consensim.results.documents import Event
+from consensim.results.run_data import RunData
 
 VISIBLE = 0.01  # of the plot's range
-MOST_LANES, MOST_REPEATS = 4, 80
+MOST_LANES = 4  # along the top, each for one event
+MOST_REPEATS = 80  # of an event, that are drawn one by one
+WORTH_CUTTING = 0.6  # the axis ends early only if that leaves less than this share of the run
+LETTER_WIDTH = 0.58  # on average, as a share of the font's size
 
 
 def last_change(times: Array, values: Array, visible: float = VISIBLE) -> float:
@@ -21,7 +25,7 @@ def last_change(times: Array, values: Array, visible: float = VISIBLE) -> float:
     changed = (np.abs(values - values[-1]) > visible * span) | (np.isnan(values) != np.isnan(values[-1]))
     moving = np.flatnonzero(changed.any(axis=1))
     calm = 1.5 * times[min(moving[-1] + 1, len(times) - 1)] if len(moving) else np.inf
-    return float(calm if calm < 0.6 * times[-1] else times[-1])
+    return float(calm if calm < WORTH_CUTTING * times[-1] else times[-1])
 
 
 def time_axis(axes: Axes, result: RunData, quantity: str, end: float | None = None) -> None:
@@ -34,11 +38,12 @@ def time_axis(axes: Axes, result: RunData, quantity: str, end: float | None = No
         _mark_events(axes, events, end)
 
 
-def _mark_events(axes: Axes, events: list[dict[str, Any]], end: float) -> None:
+def _mark_events(axes: Axes, events: list[Event], end: float) -> None:
     lanes = [[event] for event in events]
     if len(lanes) > MOST_LANES:
         lanes[MOST_LANES - 1 :] = [events[MOST_LANES - 1 :]]
-    (width, height), font = size_in_points(axes), font_points("x-small")
+    (width, height) = size_in_points(axes)
+    font = font_points("x-small")
     pitch = min(0.11, 2.1 * font / height)
     scale = axes.yaxis.get_transform()
     low, high = scale.transform(np.array(axes.get_ylim()))
@@ -47,12 +52,13 @@ def _mark_events(axes: Axes, events: list[dict[str, Any]], end: float) -> None:
     axes.set_ylim(*scale.inverted().transform(np.array([low, low + (high - low) / (1 - pitch * len(lanes))])))
     on_time: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "color": EVENT}
     for number, lane in enumerate(lanes):
-        y, first = 1 - pitch * (number + 0.85), lane[0]
+        y = 1 - pitch * (number + 0.85)
+        first = lane[0]
         spans = np.array([span for event in lane for span in event_spans(event, end, MOST_REPEATS)]).reshape(-1, 2)
         axes.hlines(np.full(len(spans), y), *spans.T, linewidth=1.8, **on_time)
         edges = [edge for event in lane if not event.get("every") for edge in {event["at"], event["until"]} if edge]
         axes.vlines([edge for edge in edges if edge < end], 0, y, linewidth=0.6, linestyles=":", **on_time)
         text = first["label"] + (f", every {first['every']:g} s" if first.get("every") else "")
-        text = short(text if len(lane) == 1 else f"{len(lane)} more events", int(width / font / 0.58))
-        start = min(first["at"], end * max(0, 0.98 - 0.58 * font * len(text) / width))
+        text = short(text if len(lane) == 1 else f"{len(lane)} more events", int(width / font / LETTER_WIDTH))
+        start = min(first["at"], end * max(0, 0.98 - LETTER_WIDTH * font * len(text) / width))
         axes.text(start, y + 0.12 * pitch, text, fontsize="x-small", va="bottom", **on_time)

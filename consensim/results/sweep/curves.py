@@ -6,8 +6,8 @@ from collections.abc import Collection
 import numpy as np
 
 from agent.arrays import Array
-from consensim.analysis.sweep_data import CURVE_COLUMNS
 from consensim.results.folder import Folder, reading
+from consensim.results.sweep.data import CURVE_COLUMNS
 
 CURVES = "curves.csv"
 _NUMBER_FORMATS = ["%d", "%.12g", "%d", "%.9g", "%.9g", "%.9g"]  # for CURVE_COLUMNS

@@ -7,14 +7,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from agent.arrays import Array
-from consensim.analysis.summary import SWEEP_FORMAT
-from consensim.analysis.sweep_data import Row, label
 from consensim.results.cells import as_text, byte_order_mark
+from consensim.results.documents import SWEEP_FORMAT, SweepRow, check_stored
 from consensim.results.folder import Folder, reading
-from consensim.results.stored import SweepRow, check_stored
 from consensim.results.sweep.curves import CURVES, curve_lines
+from consensim.results.sweep.data import Row, label
 
-JOURNAL, TABLE = "runs.jsonl", "sweep.csv"
+JOURNAL = "runs.jsonl"
+TABLE = "sweep.csv"
 COLUMNS = (
     "seed",
     "status",
@@ -61,7 +61,7 @@ def read_rows(folder: Folder) -> list[Row]:
     """A last line that a kill cut short is left out, and its run is done again."""
     with reading(folder.path / JOURNAL):
         *lines, _ = (folder.path / JOURNAL).read_bytes().split(b"\n")
-        rows = [_in_todays_format(check_stored(SweepRow, json.loads(line))) for line in lines]
+        rows = [_in_todays_format(dict(check_stored(SweepRow, json.loads(line)))) for line in lines]
     return sorted(rows, key=lambda row: int(row["run"]))
 
 

@@ -120,7 +120,8 @@ def _from_table(table: Table) -> Listing:
 
     sources, targets = (table.texts(column) for column in ends)
     if all(whole_id(cell).isdecimal() for cell in (*sources, *targets)):
-        sources, targets = list(map(whole_id, sources)), list(map(whole_id, targets))
+        sources = list(map(whole_id, sources))
+        targets = list(map(whole_id, targets))
     links = []
     for row, (line, _) in enumerate(table.rows):
         attributes = {name: column[row] for name, column in settings.items()}

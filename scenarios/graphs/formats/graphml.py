@@ -3,7 +3,7 @@
 import re
 from xml.etree.ElementTree import Element
 
-from agent.errors import InputError, counted, listing
+from agent.errors import InputError, counted, join_some
 from scenarios.graphs.formats.markup import required, the_graph
 from scenarios.graphs.listing import GraphFormat, Link, Listing
 
@@ -55,7 +55,7 @@ def read(text: str) -> Listing:
             listed.nodes.append(name)
         listed.ignore("node", data_of(node))
     if groups:
-        listed.notes.append(f"{counted(len(groups), 'node')} skipped that only group others: {listing(groups, 5)}")
+        listed.notes.append(f"{counted(len(groups), 'node')} skipped that only group others: {join_some(groups, 5)}")
     if further_graphs := len(root.findall("graph")) - 1:
         listed.notes.append(f"{counted(further_graphs, 'further graph')} in the file not used")
     return listed

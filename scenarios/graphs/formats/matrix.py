@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from agent.errors import InputError, counted, listing
+from agent.errors import InputError, counted, join_some
 from scenarios import limits
 from scenarios.graphs.formats.edge_list import has_braces
 from scenarios.graphs.formats.matrix_or_edges import (
@@ -50,7 +50,9 @@ def from_matrix(matrix: Any, ids: Sequence[Any] | None = None) -> Listing:
     check_shape(*matrix.shape)
     if hasattr(matrix, "tocoo"):
         entries = matrix.tocoo()
-        rows, columns, weights = entries.row, entries.col, entries.data
+        rows = entries.row
+        columns = entries.col
+        weights = entries.data
     else:
         check_counts(0, int(np.count_nonzero(matrix)) - len(matrix))
         rows, columns = np.nonzero(matrix)
@@ -149,7 +151,9 @@ def _in_order_of_rows(table: Table, labels: int) -> Table:
             )
     if strays:
         names = [headings[column] or f"column {column + 1}" for column in strays]
-        table = table.noting(f"{counted(len(strays), 'column')} not used, since no row has that name: {listing(names)}")
+        table = table.noting(
+            f"{counted(len(strays), 'column')} not used, since no row has that name: {join_some(names)}"
+        )
     return table.keeping(named)
 
 

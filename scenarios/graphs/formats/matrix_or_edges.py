@@ -84,7 +84,8 @@ _RULES: tuple[Callable[[Table], bool | None], ...] = (
 
 def is_matrix(numbers: Array) -> bool:
     """For a square array. With two or three columns it could be a list of links too."""
-    ends, weights = numbers[:, :2], numbers[:, 2:]
+    ends = numbers[:, :2]
+    weights = numbers[:, 2:]
     if len(numbers) > WIDEST_BARE_EDGE_LIST or (ends != ends.round()).any():
         return True
     could_be_links = (ends[:, 0] != ends[:, 1]).all() and weights.all()

@@ -6,7 +6,7 @@ from sklearn.linear_model import LinearRegression
 from support.expected import CASES, RING, assert_close, batch
 
 import consensim
-from consensim.analysis.solver.optimum import Optimum
+from consensim.solver.optimum import Optimum
 
 PAIR = ["1 <-> 2"]
 
@@ -98,9 +98,7 @@ def test_the_powers_of_a_year_are_not_taken_for_collinear_columns(powers):
 
 
 def test_an_optimum_that_the_agents_beat_is_not_global(monkeypatch):
-    monkeypatch.setattr(
-        "consensim.analysis.solver.solutions.solve", lambda *_: Optimum(np.array([1.0]), "global", True)
-    )
+    monkeypatch.setattr("consensim.solver.solutions.solve", lambda *_: Optimum(np.array([1.0]), "global", True))
     result = batch(consensim.Scenario(RING, "(s - i)^2", dimension=1, duration=5))
     assert (result.summary["optimum_kind"], result.status) == ("unverified", "unsettled")
 

@@ -18,6 +18,7 @@ import consensim
 from scenarios.loading import bundled_names
 
 QUICK = ("--engine", "batch", "--no-report")
+BARE_TYPER = "import typer; typer.run(lambda name='': None)"  # some of its releases load pydantic themselves
 SUMMARY_KEYS = {
     "format", "name", "algorithm", "engine", "clock", "seed", "status", "message", "optimum", "estimate",
     "optimality_error", "consensus_error", "settling_time", "steps", "time", "wall_seconds", "steps_per_second",
@@ -100,7 +101,7 @@ def test_help_loads_nothing_heavy():
         )
         return {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
 
-    ours = imported_by("-m", "consensim", "run", "--help") - imported_by("-c", "import typer")
+    ours = imported_by("-m", "consensim", "run", "--help") - imported_by("-c", BARE_TYPER)
     assert "consensim.cli.commands" in ours
     assert not ours & {"numpy", "pydantic", "rich", "aiomqtt", "scenarios.schema"}
 

@@ -36,7 +36,7 @@ def test_resuming_keeps_each_curve_once():
 
 
 def test_a_large_sweep_thins_its_curves_to_keep_within_its_budget(monkeypatch):
-    monkeypatch.setattr("consensim.analysis.curves.POINTS_IN_ALL", 200)
+    monkeypatch.setattr("consensim.results.sweep.thinning.POINTS_IN_ALL", 200)
     curves = pd.DataFrame(consensim.sweep(BOWLS, seeds=10, workers=1).curves)
     assert 150 < len(curves) <= 200
     assert curves.groupby("run").time.agg(["min", "max"]).to_numpy().tolist() == [[0, 4]] * 10

@@ -24,9 +24,10 @@ class Whitening:
     def __init__(self, table: Array) -> None:
         lengths = np.linalg.norm(table, axis=0)
         scale = 2.0 ** np.round(np.log2(np.where(lengths > 0, lengths, 1)))  # powers of two round nothing
-        scaled, width = table / scale, table.shape[1]
-        _, found, axes = np.linalg.svd(np.linalg.qr(scaled, mode="r"))
-        singular = np.pad(found, (0, width - len(found)))
+        scaled = table / scale
+        width = table.shape[1]
+        _, computed, axes = np.linalg.svd(np.linalg.qr(scaled, mode="r"))
+        singular = np.pad(computed, (0, width - len(computed)))
         kept = singular > SUSPECT * singular[0]
         self.condition = float(singular[0] / singular[kept][-1]) if kept.any() else 1.0
         inverse = axes[kept].T / singular[kept]
@@ -36,7 +37,7 @@ class Whitening:
         self.null_space: Array | None = None
         if not kept.all():
             null = _sparse_basis(axes[~kept])
-            if len(found) > kept.sum():  # and not merely for want of rows
+            if len(computed) > kept.sum():  # and not merely for want of rows
                 null = null - (inverse @ (self.whitened.T @ precisely(scaled, null.T))).T
                 self.sound &= self.condition < CLEAR_OF_ROUNDING and _are_collinear(scaled, null)
             null = np.where(np.abs(null) > 10 * EPSILON * self.condition, null, 0) / scale
@@ -46,10 +47,10 @@ class Whitening:
 def _sparse_basis(rows: Array) -> Array:
     """By elimination, so that unrelated columns of very different sizes are not mixed."""
     rows = rows.copy()
-    for at, row in enumerate(rows):
+    for index, row in enumerate(rows):
         pivot = np.abs(row).argmax()
         row /= row[pivot]
-        rows -= np.outer(np.where(np.arange(len(rows)) == at, 0, rows[:, pivot]), row)
+        rows -= np.outer(np.where(np.arange(len(rows)) == index, 0, rows[:, pivot]), row)
     return rows
 
 

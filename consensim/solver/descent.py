@@ -5,10 +5,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from agent.arrays import Array
-from consensim.analysis.solver.newton_step import newton_step
-from consensim.analysis.solver.objective import Objective, SummedCost
+from consensim.solver.newton_step import newton_step
+from consensim.solver.objective import Objective, SummedCost
 
-ITERATIONS, LOOK_AHEAD_EVERY = 300, 20
+ITERATIONS = 300
+LOOK_AHEAD_EVERY = 20  # iterations, to see whether the cost falls without end
+ROUNDING = 1e-14  # of a value, relative to it
+SUFFICIENT_DECREASE = 10  # a step must achieve this fraction, 1/10, of the fall that its slope promises
 AT_REST = 1e-8  # a Newton step this short, relative to the point, verifies it
 WIDTHS = 10.0 ** -np.arange(14)  # over which kinks are rounded off, relative to 1 + ‖s‖
 
@@ -21,19 +24,23 @@ class Descent(NamedTuple):
 
 def descend(cost: Objective, start: Array, precision: float = 1e-15, iterations: int = ITERATIONS) -> Descent:
     point = milestone = cost.project(start)
-    value, last, short = cost.total_at(point), np.inf, False
+    value = cost.total_at(point)
+    last_length = np.inf
+    short = False
     for count in range(1, iterations + 1):
         if not np.isfinite(value):
             return Descent(point, value, "falls" if value < 0 else "stuck")
         gradient = cost.gradient(point)
         step = newton_step(cost, point, gradient)
-        length, size = float(np.linalg.norm(step)), float(np.linalg.norm(point))
+        length = float(np.linalg.norm(step))
+        size = float(np.linalg.norm(point))
         short = length <= AT_REST * (size + 0.01)
-        if length <= precision * (size + 1e-6) or (short and length >= last):
+        if length <= precision * (size + 1e-6) or (short and length >= last_length):
             return Descent(point, value, "rest")
         if not np.isfinite(length) or (moved := _search_line(cost, point, value, gradient, step)) is None:
             break
-        (point, value), last = moved, length
+        point, value = moved
+        last_length = length
         if count % LOOK_AHEAD_EVERY == 0:
             if not short and (lowest := falls_along(cost, point, point - milestone)) is not None:
                 return Descent(point, lowest, "falls")
@@ -44,13 +51,15 @@ def descend(cost: Objective, start: Array, precision: float = 1e-15, iterations:
 def descend_past_kinks(cost: SummedCost, start: Array, widths: Array = WIDTHS) -> Descent:
     """With the kinks rounded off, ever more narrowly."""
     point = before = cost.project(start)
-    slope, rested = 1e-3 * float(np.nan_to_num(np.linalg.norm(cost.gradient_size(point)))) or 1e-3, False
+    slope = 1e-3 * float(np.nan_to_num(np.linalg.norm(cost.gradient_size(point)))) or 1e-3
+    rested = False
     for width in widths:
         size = 1 + float(np.linalg.norm(point))
         rounded = cost.rounded(width * size, point, slope * width / size)
         guess = cost.project(point + (point - before) / 10)  # the minimiser moves in proportion to the width
         end = descend(rounded, min(point, guess, key=rounded.total_at), 1e-3 * width, iterations=60)
-        before, point = point, end.point
+        before = point
+        point = end.point
         travel = float(np.linalg.norm(point - before))
         if travel > 1e-3 * size and (lowest := falls_along(cost, point, point - before)) is not None:
             return Descent(point, lowest, "falls")
@@ -81,15 +90,16 @@ def falls_along(cost: Objective, point: Array, way: Array) -> float | None:
 def _search_line(
     cost: Objective, point: Array, value: float, gradient: Array, step: Array
 ) -> tuple[Array, float] | None:
+    """The whole step if it goes far enough down, or else the best of its halvings. Gives the point and its value."""
     whole = cost.project(point + step)
     promised = gradient @ step + ((np.abs(whole) - np.abs(point)) * cost.regulariser.l1).sum()
-    if (reached := cost.total_at(whole)) <= value + promised / 10 + 1e-14 * abs(value):
+    if (reached := cost.total_at(whole)) <= value + promised / SUFFICIENT_DECREASE + ROUNDING * abs(value):
         return whole, reached
     step = step * min(1, 1e15 * (1 + np.linalg.norm(point)) / np.linalg.norm(step))
     for halvings in np.arange(96).reshape(-1, 12):
         points = cost.project(point + 0.5 ** halvings[:, None] * step)
         values = cost.total(points)
-        if values.min() < value - 1e-14 * abs(value):
+        if values.min() < value - ROUNDING * abs(value):
             return points[values.argmin()], float(values.min())
     # The values are lost in rounding, but the gradient may still show the way.
     if np.isfinite(reached) and reached <= value + 1e-10 * (1 + abs(value)):

@@ -10,8 +10,9 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.errors import InputError, suggest
+from consensim.results.documents import SweepSummary
 
-Row: TypeAlias = dict[str, Any]
+Row: TypeAlias = dict[str, Any]  # a `SweepRow`, whose keys are read by the name of a measure or a column
 ALGORITHM = "algorithm.name"
 MEASURES = (
     "optimality_error", "consensus_error", "tracking_error", "settling_time", "numbers_sent", "time", "steps", "seed",
@@ -22,7 +23,7 @@ CURVE_COLUMNS = ("run", "time", "numbers_sent", "optimality_error", "consensus_e
 
 @dataclass(frozen=True, repr=False, eq=False)
 class SweepData:
-    summary: dict[str, Any]
+    summary: SweepSummary
     """What summary.json holds."""
     _curves: Array = field(default_factory=lambda: np.empty((0, len(CURVE_COLUMNS))), kw_only=True)
 
@@ -38,10 +39,23 @@ class SweepData:
 
     @property
     def vary(self) -> dict[str, list[Any]]:
+        """The values of each varied key, by its full name."""
         return dict(self.summary["vary"])
 
     def array(self, measure: str = "optimality_error") -> Array:
-        """One axis for each varied key, and the last for the seeds. NaN, or "", where there is no value."""
+        """Arranges one measure of all the runs as the grid of the sweep.
+
+        Args:
+            measure: optimality_error, consensus_error, tracking_error, cost_gap, settling_time, numbers_sent, time,
+                steps, seed or status.
+
+        Returns:
+            An array with one axis for each varied key, and a last one for the seeds. Where a run has no value, it
+            holds NaN, or "" for the status.
+
+        Raises:
+            InputError: There is no such measure.
+        """
         if measure not in MEASURES:
             raise InputError(f"there is no measure '{measure}'. {suggest(measure, MEASURES)}")
         shape = (*map(len, self.vary.values()), self.summary["seeds"])

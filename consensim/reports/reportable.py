@@ -1,12 +1,13 @@
 """What the results of runs and of sweeps share: a verdict, and figures."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from agent.errors import InputError, suggest
-from consensim.reports.rendering import Look, read_size
+from consensim.analysis.status import Status
+from consensim.reports.rendering import FigureOptions, read_size
 from consensim.results.folder import Folder, reading
 from scenarios.export import SCENARIO_FILE
 
@@ -17,14 +18,22 @@ if TYPE_CHECKING:
     from consensim.reports.pages import Page
 
 
-class Drawable(ABC):
-    summary: dict[str, Any]
+FIGURES_IN_A_NOTEBOOK = 3
+
+
+class Reportable(ABC):
     folder: Path | None
 
+    if TYPE_CHECKING:
+
+        @property
+        def summary(self) -> Mapping[str, Any]:
+            """A field of each subclass."""
+
     @property
-    def status(self) -> str:
-        """How a run ended. A sweep is finished or interrupted."""
-        return str(self.summary["status"])
+    def status(self) -> Status:
+        """How a run ended. A sweep is finished or interrupted. It compares equal to the plain string."""
+        return Status(self.summary["status"])
 
     @property
     def message(self) -> str:
@@ -43,9 +52,20 @@ class Drawable(ABC):
     def plot(
         self, name: str | None = None, *, ax: "Axes | None" = None, size: str | Sequence[float] | None = None
     ) -> "Figure":
-        """One of `figures`, on your own `ax`, or on a new figure of that `size` in inches. Your rcParams hold."""
+        """Draws one figure with Matplotlib, under your own rcParams.
+
+        Args:
+            name: One of `figures`. By default it is the errors: over time for a run, and by setting for a sweep.
+            ax: Your own axes to draw on. Without them, a new figure is made.
+            size: The new figure's width and height in inches, as (3.5, 2.4) or "3.5x2.4".
+
+        Returns:
+            The figure that was drawn on.
+
+        Raises:
+            InputError: There is no figure of that name, or the size will not do.
+        """
         charts = {chart.name: chart for chart in self._page().charts}
-        # By default the first, but for a sweep's curves: `plot()` gave its errors by setting before it had those.
         name = name or next((each for each in charts if not each.startswith(("error-time", "error-sent"))), "")
         if name not in charts:
             raise InputError(f"there is no figure '{name}'. {suggest(name, charts)}")
@@ -57,16 +77,27 @@ class Drawable(ABC):
     def write_report(
         self, *, figure_size: str | Sequence[float] | None = None, figure_format: str | Sequence[str] | None = None
     ) -> Path:
-        """Draws report.html and figures/ into the results folder. Returns the report's path."""
+        """Draws report.html and figures/ into the results folder.
+
+        Args:
+            figure_size: The figures' width and height in inches, as (3.5, 2.4) or "3.5x2.4".
+            figure_format: "pdf", to write that beside SVG and PNG.
+
+        Returns:
+            The report's path.
+
+        Raises:
+            InputError: The results have no folder, or the size or the format will not do.
+        """
         from consensim.reports.pages import render_report
 
-        look = Look.read(figure_size, figure_format)
+        figure_options = FigureOptions.read(figure_size, figure_format)
         if self.folder is None:
             raise InputError("these results have no folder to draw into. Run it with out=.")
         folder = Folder.open(self.folder)
         with reading(self.folder / SCENARIO_FILE):
             scenario = (self.folder / SCENARIO_FILE).read_text("utf-8", errors="replace")
-        page, figures = render_report(self._page(), self.summary, scenario, look)
+        page, figures = render_report(self._page(), self.summary, scenario, figure_options)
         for name, content in figures.items():
             if not folder.is_foreign(name):
                 folder.write(name, content)
@@ -76,4 +107,4 @@ class Drawable(ABC):
     def _repr_html_(self) -> str:
         from consensim.reports.pages import notebook_card
 
-        return notebook_card(self.message, self._page().charts[:3])
+        return notebook_card(self.message, self._page().charts[:FIGURES_IN_A_NOTEBOOK])

@@ -7,24 +7,27 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.costs.fitting import LinearModel
-from agent.errors import listing
-from consensim.analysis.solver.descent import descend
-from consensim.analysis.solver.newton_step import newton_step
-from consensim.analysis.solver.objective import Objective, SummedCost
-from consensim.analysis.solver.optimum import Optimum
-from consensim.analysis.solver.search import search
-from consensim.analysis.solver.whitening import Whitening, precisely
+from agent.errors import join_some
+from consensim.solver.descent import descend
+from consensim.solver.newton_step import newton_step
+from consensim.solver.objective import Objective, SummedCost
+from consensim.solver.optimum import Optimum
+from consensim.solver.search import search
+from consensim.solver.whitening import Whitening, precisely
 
 VERIFIED = 1e-8  # the longest Newton step, relative to the point
 FAINT_CURVATURE = 1e-6  # below this the classes may be separable
+SEARCHABLE_CONDITION = 1e6  # of the columns, for a search in the user's coordinates: the Hessian squares it
 
 
 class Fit(Objective):
     """All the agents' rows, as a function of z, where s = transform · z."""
 
     def __init__(self, models: Sequence[LinearModel], weights: Array) -> None:
-        self._models, counts = models, [len(model.data) for model in models]
-        self._ends, self._weights = np.cumsum(counts)[:-1], np.repeat(weights, counts)
+        self._models = models
+        counts = [len(model.data) for model in models]
+        self._ends = np.cumsum(counts)[:-1]
+        self._weights = np.repeat(weights, counts)
         self.data = np.vstack([model.data for model in models])
         self.ridges = weights @ np.array([model.ridges for model in models])
         self.labels = np.concatenate([model.target * model.reads_labels for model in models])  # 0 for a number
@@ -47,7 +50,8 @@ class Fit(Objective):
 
     def verifies(self, s: Array, z: Array) -> bool:
         """By Newton's step at s, with the gradient taken from the data as they were read, in extended precision."""
-        s, transform = s.astype(np.longdouble), self.columns.transform
+        s = s.astype(np.longdouble)
+        transform = self.columns.transform
         gradient = self._by_row("slopes", self.data @ s) @ self.data + self.ridges * s
         step = transform @ newton_step(self, z, precisely(gradient, transform))
         # An optimum at the origin has no size, so there the step counts against what one row could move it by.
@@ -62,11 +66,12 @@ class Fit(Objective):
 
 def solve_fit(cost: SummedCost, models: Sequence[LinearModel], names: Sequence[str]) -> Optimum:
     fit = Fit(models, cost.weights)
-    transform, flat = fit.columns.transform, fit.columns.null_space
+    transform = fit.columns.transform
+    flat = fit.columns.null_space
     if cost.regulariser.active or not transform.size:  # a set and a penalty are simple only in the user's coordinates
-        found = search(cost)
-        doubtful = found.trusted and fit.columns.condition > 1e6  # the Hessian squares it
-        return replace(found, kind="unverified", unique=None) if doubtful else found
+        optimum = search(cost)
+        doubtful = optimum.trusted and fit.columns.condition > SEARCHABLE_CONDITION
+        return replace(optimum, kind="unverified", unique=None) if doubtful else optimum
 
     end = descend(fit, np.zeros(transform.shape[1]))
     suspect = end.ending != "rest" or np.linalg.eigvalsh(fit.hessian(end.point))[0] < FAINT_CURVATURE
@@ -83,17 +88,19 @@ def _separation(fit: Fit, names: Sequence[str]) -> str | None:
     """Where some direction that no ridge holds leaves no row worse classified and some better, in words."""
     from scipy.optimize import linprog  # slow to import
 
-    free, labelled = fit.ridges == 0, fit.labels != 0
+    free = fit.ridges == 0
+    labelled = fit.labels != 0
     if not free.any() or not (rows := Whitening(fit.data[:, free]).whitened).size:
         return None
-    margins, held = fit.labels[labelled, None] * rows[labelled], rows[~labelled]
+    margins = fit.labels[labelled, None] * rows[labelled]
+    held = rows[~labelled]
     way = linprog(-margins.sum(axis=0), -margins, np.zeros(len(margins)), held, np.zeros(len(held)), bounds=(-1, 1)).x
     if way is None or (gains := margins @ way).max() < 1e-6 or gains.min() < -1e-9 * gains.max():
         return None
     signed = fit.labels[labelled, None] * fit.data[labelled]
     alone = free & signed.any(axis=0) & ((signed >= 0).all(axis=0) | (signed <= 0).all(axis=0))
     culprits = [name for name, separates in zip(names, alone, strict=True) if separates]
-    who = f"the column {listing(culprits[:1])} separates" if culprits else "the columns separate"
+    who = f"the column {join_some(culprits[:1])} separates" if culprits else "the columns separate"
     return (
         f"The summed cost has no minimiser: {who} the classes, wholly or in part, so the fit improves without end "
         "as s grows. Give the cost a ridge, such as ridge = 1."

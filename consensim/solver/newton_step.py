@@ -6,10 +6,13 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.costs.constraints import Ball, Box, HalfSpace
-from consensim.analysis.solver.objective import Objective
+from consensim.solver.objective import Objective
 
 # A scaled eigenvalue below the first is rounding, and gives way to the second, so that rounding cannot move the point.
-FLAT, FLAT_BY_DIFFERENCES = (1e-14, 1e-7), (1e-9, 1e-6)
+FLAT = (1e-14, 1e-7)
+FLAT_BY_DIFFERENCES = (1e-9, 1e-6)
+NO_CURVATURE = 1e-250  # dividing by the root of less would overflow
+LOG_MULTIPLIERS = (-200, 200)  # between which that of a ball is sought
 
 
 class Curvature(NamedTuple):
@@ -34,8 +37,8 @@ class Curvature(NamedTuple):
 def factorise(hessian: Array, stand_in: Array, *, by_differences: bool = False) -> Curvature:
     """`stand_in` is the curvature for a coordinate that has none."""
     hessian = np.where(np.isfinite(hessian), hessian, 0)
-    bare = np.abs(hessian.diagonal()) < 1e-250
-    hessian = hessian + np.diag(np.where(bare, np.where(stand_in > 1e-250, stand_in, 1), 0))
+    bare = np.abs(hessian.diagonal()) < NO_CURVATURE
+    hessian = hessian + np.diag(np.where(bare, np.where(stand_in > NO_CURVATURE, stand_in, 1), 0))
     scale = np.sqrt(np.abs(hessian.diagonal()))
     values, axes = np.linalg.eigh((hessian / scale / scale[:, None]).clip(-1e100, 1e100))
     below, instead = FLAT_BY_DIFFERENCES if by_differences else FLAT
@@ -47,7 +50,8 @@ def curvature_at(cost: Objective, point: Array, gradient: Array) -> Curvature:
     if cost.model is not None:
         known: Curvature = cost.model
         return known
-    hessian, stand_in = cost.hessian(point), (np.abs(gradient) + cost.regulariser.l1) / (1 + np.abs(point))
+    hessian = cost.hessian(point)
+    stand_in = (np.abs(gradient) + cost.regulariser.l1) / (1 + np.abs(point))
     model = factorise(hessian, stand_in, by_differences=cost.opaque)
     if cost.quadratic and hessian.diagonal().all():
         cost.model = model
@@ -58,7 +62,8 @@ def newton_step(cost: Objective, point: Array, gradient: Array) -> Array:
     """To the minimiser of the quadratic model, with the penalty and within the set."""
     if not np.isfinite(gradient).all():
         return np.full_like(point, np.nan)
-    model, region = curvature_at(cost, point, gradient), cost.regulariser.set
+    model = curvature_at(cost, point, gradient)
+    region = cost.regulariser.set
     step = -model.solve(gradient)
     if not cost.regulariser.l1.any() and (region.project(point + step) == point + step).all():
         return step
@@ -74,7 +79,8 @@ def newton_step(cost: Objective, point: Array, gradient: Array) -> Array:
 def _within_ball(model: Curvature, point: Array, gradient: Array, ball: Ball) -> Array:
     from scipy.optimize import brentq  # slow to import
 
-    hessian, offset = model.root.T @ model.root, point - ball.centre
+    hessian = model.root.T @ model.root
+    offset = point - ball.centre
 
     def end(log_multiplier: float) -> Array:
         multiplier = np.exp(log_multiplier)
@@ -84,8 +90,9 @@ def _within_ball(model: Curvature, point: Array, gradient: Array, ball: Ball) ->
     def excess(log_multiplier: float) -> float:
         return float(np.linalg.norm(end(log_multiplier))) - ball.radius
 
-    crossing = excess(-200) > 0 > excess(200)
-    inside = end(brentq(excess, -200, 200, xtol=1e-14) if crossing else -200)
+    least, most = LOG_MULTIPLIERS
+    crossing = excess(least) > 0 > excess(most)
+    inside = end(brentq(excess, least, most, xtol=1e-14) if crossing else least)
     step: Array = ball.project(ball.centre + inside) - point
     return step
 
@@ -97,13 +104,15 @@ def _within_box(model: Curvature, point: Array, gradient: Array, box: Box, l1: A
     signs = np.where(point != 0, np.sign(point), np.where(np.abs(gradient) > l1, -np.sign(gradient), 0))
     low = np.where((l1 > 0) & (signs >= 0), np.maximum(box.lower, 0), box.lower) - point
     high = np.where((l1 > 0) & (signs <= 0), np.minimum(box.upper, 0), box.upper) - point
-    slope, free, step = gradient + l1 * signs, low < high, np.zeros_like(point)
+    slope = gradient + l1 * signs
+    free = low < high
+    step = np.zeros_like(point)
     if np.allclose(model.values, 1, rtol=0, atol=1e-14):  # the coordinates do not interact
         return (-model.solve(slope)).clip(low, high)
     target = -((slope / model.scale) @ model.axes) / np.sqrt(model.positive)
     if free.any() and (size := np.linalg.norm(target)):
         unit = model.scale[free] / size
         bounds = (low[free] * unit, high[free] * unit)
-        found = lsq_linear((model.root / model.scale)[:, free], target / size, bounds, "bvls", tol=1e-15)
-        step[free] = np.choose(found.active_mask.astype(int) + 1, [low[free], found.x / unit, high[free]])
+        bounded = lsq_linear((model.root / model.scale)[:, free], target / size, bounds, "bvls", tol=1e-15)
+        step[free] = np.choose(bounded.active_mask.astype(int) + 1, [low[free], bounded.x / unit, high[free]])
     return step.clip(low, high)

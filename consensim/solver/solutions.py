@@ -10,20 +10,21 @@ from agent.arrays import Array
 from agent.brief import DENSE_SAMPLES
 from agent.costs.fitting import LinearModel
 from agent.errors import InputError
-from consensim.analysis.solver.descent import descend
-from consensim.analysis.solver.fits import solve_fit
-from consensim.analysis.solver.newton_step import newton_step
-from consensim.analysis.solver.objective import SummedCost, starts_of
-from consensim.analysis.solver.optimum import Optimum
-from consensim.analysis.solver.probing import Neighbourhood
-from consensim.analysis.solver.search import apart, polish, search
+from consensim.solver.descent import descend
+from consensim.solver.fits import solve_fit
+from consensim.solver.newton_step import newton_step
+from consensim.solver.objective import SummedCost, starts_of
+from consensim.solver.optimum import Optimum
+from consensim.solver.probing import Neighbourhood
+from consensim.solver.search import apart, polish, search
 from scenarios.problems.given_optimum import optimum_at
-from scenarios.resolved import Setup
+from scenarios.resolved import RunSetup
 
 KEPT = 16  # each holds its data
 SEARCHES = 8  # over a run whose costs move and may have several basins
-# Samples × agents × n², with a factor where each solve is slow. That is about a minute.
-MOVING_WORK, SLOW_SOLVE = 10**8, 1000
+MOVING_WORK = 10**8  # samples × agents × n², which takes about a minute
+SLOW_SOLVE = 1000  # times as long, with kinks or the user's own Python
+BISECTIONS = 50  # which exhaust a float's digits
 WAY = np.r_[0, np.geomspace(1e-6, 1, 63)][:, None]  # shares of it, dense where a small basin would have its rim
 
 
@@ -35,16 +36,17 @@ def solve(cost: SummedCost, names: Sequence[str], start: Array | None = None) ->
     return search(cost) if start is None else polish(cost, start)
 
 
-def check_work(setup: Setup) -> None:
+def check_work(setup: RunSetup) -> None:
     """Refuses a moving optimum that would take too long to follow."""
-    if not setup.moves or setup.document.problem.optimum is not None:
+    if not setup.moves or setup.checked.problem.optimum is not None:
         return
-    cost, samples = SummedCost(setup, range(len(setup.briefs))), len(setup.common.sampled_steps())
+    cost = SummedCost(setup, range(len(setup.briefs)))
+    samples = len(setup.common.sampled_steps())
     work = samples * cost.bank.agents * cost.dimension**2 * (SLOW_SOLVE if cost.opaque or cost.kinked else 1)
     if work > MOVING_WORK:
         fewer = MOVING_WORK * samples // work - DENSE_SAMPLES - 1
         raise InputError(
-            f"{setup.source.label}: the costs depend on t, and finding their optimum at each of {samples:,} samples "
+            f"{setup.written.label}: the costs depend on t, and finding their optimum at each of {samples:,} samples "
             f"would take too long. Give it as problem.optimum, which may use t, or "
             f"{f'record fewer samples, with run.samples = {fewer}' if fewer >= 2 else 'use fewer coordinates'}."
         )
@@ -53,8 +55,9 @@ def check_work(setup: Setup) -> None:
 class Solution:
     """Of the sum over some of the agents."""
 
-    def __init__(self, setup: Setup, alive: Sequence[int]) -> None:
-        self._setup, self._given = setup, setup.document.problem.optimum
+    def __init__(self, setup: RunSetup, alive: Sequence[int]) -> None:
+        self._setup = setup
+        self._given = setup.checked.problem.optimum
         self.agents = list(alive)
         self.cost = SummedCost(setup, alive)
 
@@ -90,21 +93,22 @@ class Solution:
         self.cost.set_time(self._setup.time_of(step))
         if best.unique is not False and self._falls_all_the_way(estimate, best):
             return best
-        found = polish(self.cost, estimate)
-        if not found.trusted or (best.trusted and not apart(found.point, best.point) and best.unique is not False):
+        nearby = polish(self.cost, estimate)
+        if not nearby.trusted or (best.trusted and not apart(nearby.point, best.point) and best.unique is not False):
             return best
-        noise = Neighbourhood(self.cost, found.point).noise
-        if not found.value >= best.value - noise:
-            return found
-        if found.value > best.value + noise or best.kind == "none":
+        noise = Neighbourhood(self.cost, nearby.point).noise
+        if not nearby.value >= best.value - noise:
+            return nearby
+        if nearby.value > best.value + noise or best.kind == "none":
             return best
-        edge = self._edge(self.cost.project(estimate), found.point, found.value + noise) if self.cost.convex else None
-        closer = min(best.point, found.point if edge is None else edge, key=lambda s: np.linalg.norm(s - estimate))
-        return replace(found, point=closer, unique=False if best.trusted else None)
+        edge = self._edge(self.cost.project(estimate), nearby.point, nearby.value + noise) if self.cost.convex else None
+        closer = min(best.point, nearby.point if edge is None else edge, key=lambda s: np.linalg.norm(s - estimate))
+        return replace(nearby, point=closer, unique=False if best.trusted else None)
 
     def is_stationary(self, point: Array, best: Optimum, tolerance: float) -> bool:
         """Whether the gradient vanishes within the tolerance of the point, however flat the cost is."""
-        cost, point = self.cost, self.cost.project(point)
+        cost = self.cost
+        point = self.cost.project(point)
         if np.linalg.norm(newton_step(cost, point, cost.gradient(point))) <= tolerance:
             return True
         if not cost.kinked or self._falls_all_the_way(point, best):
@@ -118,9 +122,12 @@ class Solution:
 
     def _edge(self, outside: Array, inside: Array, bar: float) -> Array:
         """A descent may overshoot into a level stretch, so this goes back to where that begins."""
-        for _ in range(50):
+        for _ in range(BISECTIONS):
             middle = (outside + inside) / 2
-            outside, inside = (outside, middle) if self.cost.total_at(middle) <= bar else (middle, inside)
+            if self.cost.total_at(middle) <= bar:
+                inside = middle
+            else:
+                outside = middle
         return inside
 
     @cached_property
@@ -138,17 +145,19 @@ class Solution:
     @cached_property
     def _path(self) -> dict[int, Optimum]:
         """At each sampled step, from the one before. Now and then a search looks for a basin that has sunk lower."""
-        cost, steps = self.cost, self._setup.common.sampled_steps()
+        cost = self.cost
+        steps = self._setup.common.sampled_steps()
         check_work(self._setup)
         path: list[Optimum] = []
         searched = set(np.linspace(0, len(steps) - 1, 1 if cost.convex else SEARCHES).astype(int).tolist())
-        for at, step in enumerate(steps):
+        for sample, step in enumerate(steps):
             path.append(self._follow(step, path[-1]) if path else Optimum.missing(cost.dimension, np.inf))
-            if at in searched:
+            if sample in searched:
                 cost.set_time(self._setup.time_of(step))
                 rival = search(cost)
-                for back in range(at, -1, -1):
-                    rival = rival if back == at else self._follow(steps[back], rival)
+                for back in range(sample, -1, -1):  # to the time at which it became the lower one
+                    if back < sample:
+                        rival = self._follow(steps[back], rival)
                     if rival.value >= path[back].value - 1e-9 * abs(rival.value) and path[back].trusted:
                         break
                     path[back] = rival
@@ -169,12 +178,12 @@ class Solutions:
     def __init__(self) -> None:
         self._known: dict[Hashable, Solution] = {}
 
-    def of(self, setup: Setup, alive: Sequence[int] | None = None) -> Solution:
+    def of(self, setup: RunSetup, alive: Sequence[int] | None = None) -> Solution:
         """By default, for the agents that are alive at the end."""
         common = setup.common
         alive = setup.alive_at(common.steps) if alive is None else alive
         timing = (common.step_size, common.steps, common.sample_every) if setup.moves else None
-        key = (setup.cost_digest, tuple(alive), timing, repr(setup.document.problem.optimum))
+        key = (setup.cost_digest, tuple(alive), timing, repr(setup.checked.problem.optimum))
         known = self._known.get(key)
         if known is None or not (known.cost.convex or np.array_equal(known.cost.starts, starts_of(setup, alive))):
             if len(self._known) >= KEPT:

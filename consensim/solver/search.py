@@ -6,25 +6,30 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.randomness import normals
-from consensim.analysis.solver.descent import WIDTHS, Descent, descend, descend_past_kinks
-from consensim.analysis.solver.newton_step import curvature_at
-from consensim.analysis.solver.objective import SummedCost
-from consensim.analysis.solver.optimum import Kind, Optimum
-from consensim.analysis.solver.probing import Neighbourhood
+from consensim.solver.descent import WIDTHS, Descent, descend, descend_past_kinks
+from consensim.solver.newton_step import curvature_at
+from consensim.solver.objective import SummedCost
+from consensim.solver.optimum import Kind, Optimum
+from consensim.solver.probing import Neighbourhood
 
 SCALES = (1.0, 3.0, 10.0, 100.0)  # of the random starts
-SCREENED, STARTS, POLISHED = 1024, 32, 4  # points whose value is looked at, descended from, and verified
+SCREENED = 1024  # random points whose value is looked at
+STARTS = 32  # points that are descended from
+POLISHED = 4  # ends of those descents that are verified
+APART = 1e-4  # two minima that are closer than this, relative to their size, are one
+HUGE = 1e300  # stands for infinity, which scipy's methods cannot compare
 NEWTON_DIMENSION = 20  # in more, and on the user's Python, a first descent does without the Hessian
 SIMPLEX_DIMENSION = 10  # in more, a kink in the user's Python leaves the optimum unverified
 RETRIES = 8
-SHORT = {"maxfun": 150}
+SHORT = {"maxfun": 150}  # a first descent need only find the basin
 
 
 def search(cost: SummedCost) -> Optimum:
     if cost.convex:
         starts = cost.project(np.vstack([np.zeros(cost.dimension), cost.starts[:STARTS]]))
-        found = polish(cost, starts[np.isfinite(cost.total(starts)).argmax()])
-        return _with_uniqueness(cost, found)
+        first_in_domain = starts[np.isfinite(cost.total(starts)).argmax()]
+        return _with_uniqueness(cost, polish(cost, first_in_domain))
+
     ends = sorted((_first_descent(cost, start) for start in _starts(cost)), key=lambda end: end.value)
     if ends[0].ending != "falls":
         ends.insert(0, _hop(cost, ends[0]))
@@ -33,6 +38,7 @@ def search(cost: SummedCost) -> Optimum:
         if end.ending != "falls" and np.isfinite(end.value) and all(apart(end.point, seen.point) for seen in distinct):
             distinct.append(end)
     polished = [polish(cost, end.point) for end in distinct[:POLISHED]]
+
     falling = [end.value for end in ends if end.ending == "falls"]
     lowest_fall = min([*falling, *(each.value for each in polished if each.kind == "none")], default=np.inf)
     minima = [each for each in polished if each.kind != "none"]
@@ -41,6 +47,7 @@ def search(cost: SummedCost) -> Optimum:
     if not minima:
         nowhere = np.full(cost.dimension, np.nan)
         return Optimum.missing(cost.dimension, lowest_fall) if lowest_fall < np.inf else Optimum(nowhere, "unverified")
+
     lowest = min(minima, key=lambda each: each.value)
     bar = lowest.value + Neighbourhood(cost, lowest.point).noise
     best, *others = sorted((each for each in minima if each.value <= bar), key=lambda each: not each.trusted)
@@ -52,11 +59,10 @@ def search(cost: SummedCost) -> Optimum:
 def polish(cost: SummedCost, start: Array) -> Optimum:
     """The minimum below a start. It is verified where Newton's step vanishes and no probe finds a lower point."""
     for _ in range(RETRIES):
-        end = (
-            descend_past_kinks(cost, start, WIDTHS[0 if cost.convex else 4 :])
-            if cost.kinked
-            else descend(cost, start, iterations=100 if cost.opaque else 300)
-        )
+        if cost.kinked:  # where there may be several basins, a wide rounding could leave this one
+            end = descend_past_kinks(cost, start, WIDTHS if cost.convex else WIDTHS[4:])
+        else:
+            end = descend(cost, start, iterations=100 if cost.opaque else 300)
         if end.ending == "falls":
             return Optimum.missing(cost.dimension, end.value)
         if not np.isfinite(end.value):
@@ -73,7 +79,7 @@ def polish(cost: SummedCost, start: Array) -> Optimum:
 
 
 def apart(one: Array, other: Array) -> bool:
-    return bool(np.linalg.norm(one - other) > 1e-4 * (1 + np.linalg.norm(one)))
+    return bool(np.linalg.norm(one - other) > APART * (1 + np.linalg.norm(one)))
 
 
 def _starts(cost: SummedCost) -> Array:
@@ -85,7 +91,8 @@ def _starts(cost: SummedCost) -> Array:
         points[SCREENED // 2 :] *= unit / SCALES[1]
     points = cost.project(points)
     values = cost.total(points)
-    points, values = points[values < np.inf], values[values < np.inf]
+    points = points[values < np.inf]
+    values = values[values < np.inf]
     return np.vstack([own, points[np.argsort(values)[: STARTS // 2]], points[: STARTS // 2]])
 
 
@@ -107,7 +114,7 @@ def _first_descent(cost: SummedCost, start: Array) -> Descent:
         from scipy.optimize import minimize  # slow to import
 
         point = minimize(
-            lambda s: min(cost.total_at(s), 1e300), start, jac=cost.gradient, method="L-BFGS-B", options=SHORT
+            lambda s: min(cost.total_at(s), HUGE), start, jac=cost.gradient, method="L-BFGS-B", options=SHORT
         ).x
         return Descent(point, cost.total_at(point), "stuck")
     return descend_past_kinks(cost, start, WIDTHS[3:4]) if cost.kinked else descend(cost, start, 1e-7, iterations=100)
@@ -119,10 +126,11 @@ def _without_derivatives(cost: SummedCost, point: Array) -> Descent:
 
     def value(s: Array) -> float:
         inside = cost.project(s)
-        return min(cost.total_at(inside), 1e300) + float(np.linalg.norm(s - inside))
+        return min(cost.total_at(inside), HUGE) + float(np.linalg.norm(s - inside))
 
     for _ in range(RETRIES):  # a simplex can collapse, so it has to find the same point again
-        size, before = 1 + np.linalg.norm(point), point
+        size = 1 + np.linalg.norm(point)
+        before = point
         simplex = point + 0.01 * size * np.vstack([0 * point, np.eye(len(point))])
         options = {"xatol": 1e-11 * size, "fatol": np.inf, "maxfev": 3000, "initial_simplex": simplex, "adaptive": True}
         point = cost.project(minimize(value, point, method="Nelder-Mead", options=options).x)
@@ -131,13 +139,14 @@ def _without_derivatives(cost: SummedCost, point: Array) -> Descent:
     return Descent(point, cost.total_at(point), "stuck")
 
 
-def _with_uniqueness(cost: SummedCost, found: Optimum) -> Optimum:
-    if not found.trusted:
-        return found
-    if not Neighbourhood(cost, found.point).is_level():
-        return replace(found, unique=True if cost.convex else None)
+def _with_uniqueness(cost: SummedCost, optimum: Optimum) -> Optimum:
+    if not optimum.trusted:
+        return optimum
+    if not Neighbourhood(cost, optimum.point).is_level():
+        return replace(optimum, unique=True if cost.convex else None)
     if not cost.quadratic or cost.regulariser.active:
-        return replace(found, unique=False)
-    model, unused = curvature_at(cost, found.point, 0 * found.point), ~cost.hessian(found.point).any(axis=0)
+        return replace(optimum, unique=False)
+    model = curvature_at(cost, optimum.point, 0 * optimum.point)
+    unused = ~cost.hessian(optimum.point).any(axis=0)
     ways = np.vstack([model.axes.T[model.flat] / model.scale, np.eye(cost.dimension)[unused]])
-    return replace(found, unique=False, flat=np.linalg.qr(ways.T)[0].T if len(ways) else None)
+    return replace(optimum, unique=False, flat=np.linalg.qr(ways.T)[0].T if len(ways) else None)

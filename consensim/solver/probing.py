@@ -6,16 +6,20 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.randomness import normals
-from consensim.analysis.solver.newton_step import curvature_at, factorise
-from consensim.analysis.solver.objective import SummedCost
+from consensim.solver.newton_step import curvature_at, factorise
+from consensim.solver.objective import SummedCost
 
-MOST_AXES, WEAK_AXES, RANDOM_WAYS = 50, 6, 8
+MOST_AXES = 50
+WEAK_AXES = 6
+RANDOM_WAYS = 8
 LENGTHS = (1e-6, 1e-4, 1e-2)  # relative to 1 + ‖s‖
 
 
 class Neighbourhood:
     def __init__(self, cost: SummedCost, point: Array) -> None:
-        self._cost, self._point, self._size = cost, point, 1 + float(np.linalg.norm(point))
+        self._cost = cost
+        self._point = point
+        self._size = 1 + float(np.linalg.norm(point))
         self._random = _unit(normals(RANDOM_WAYS * len(point), "probes").reshape(RANDOM_WAYS, -1))
         self.value = cost.total_at(point)
 
@@ -35,7 +39,8 @@ class Neighbourhood:
 
     def is_level(self) -> bool:
         """Whether the cost stays the same along some direction, in its values and in its slopes."""
-        cost, length = self._cost, 1e-3 * self._size
+        cost = self._cost
+        length = 1e-3 * self._size
         ends = cost.project(self._point + length * self._ways)
         moved = np.linalg.norm(ends - self._point, axis=1) > length / 2
         for end in ends[moved & (cost.total(ends) <= self.value + self.noise)]:
@@ -49,14 +54,17 @@ class Neighbourhood:
         """A second difference shrinks with the square of the step where the cost is smooth, and only there."""
         steps = np.array([0, 1, -1, 0.1, -0.1])[:, None] * (1e-5 * self._size * self._random[0])
         here, *around = self._cost.value(self._point + steps)
-        wide, narrow = around[0] + around[1] - 2 * here, around[2] + around[3] - 2 * here
+        wide = around[0] + around[1] - 2 * here
+        narrow = around[2] + around[3] - 2 * here
         return bool(narrow > 10 * self.noise and wide < 30 * narrow)
 
     @cached_property
     def _ways(self) -> Array:
         """Both ways along the coordinates, the gradient, the least curved axes, and some at random."""
-        cost, point = self._cost, self._point
-        gradient, axes = np.nan_to_num(cost.gradient(point)), np.eye(len(point))
+        cost = self._cost
+        point = self._point
+        gradient = np.nan_to_num(cost.gradient(point))
+        axes = np.eye(len(point))
         smooth = cost.rounded(1e-9 * self._size, point, 0.0) if cost.kinked else cost
         model = curvature_at(smooth, point, gradient)
         weak = [model.axes.T[:WEAK_AXES] / model.scale]

@@ -1,23 +1,24 @@
 """A run's numbers, as plain data."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from agent.arrays import Array
 from consensim.analysis.distances import consensus_error, optimality_error
+from consensim.results.documents import RunContext, RunSummary
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class RunData:
-    summary: dict[str, Any]
+    summary: RunSummary
     """What summary.json holds."""
     times: Array
     """The sampled times: (samples,)."""
     states: dict[str, Array]
     """x, and whatever else the algorithm records: each (samples, agents, k)."""
-    context: dict[str, Any]
+    context: RunContext
+    """What context.json holds: the links' settings, the events, and what else the figures need."""
 
     @property
     def agents(self) -> list[str]:
@@ -31,33 +32,37 @@ class RunData:
 
     @property
     def x(self) -> Array:
-        """(samples, agents, n)."""
+        """Each agent's estimate at each of `times`: (samples, agents, n)."""
         return self.states["x"]
 
     @property
     def optimum(self) -> Array:
-        return self._vector("optimum")
+        """The minimiser of the surviving agents' summed cost at the end, as the central solver found it: (n,)."""
+        return self._vector(self.summary["optimum"])
 
     @property
     def estimate(self) -> Array:
-        return self._vector("estimate")
+        """The mean of the surviving agents' x at the end: (n,)."""
+        return self._vector(self.summary["estimate"])
 
     @property
     def optimality_error(self) -> float:
+        """The largest distance of an agent from the optimum, at the end."""
         return float(np.array(self.summary["optimality_error"], dtype=float))
 
     @property
     def consensus_error(self) -> float:
+        """The largest distance of an agent from the agents' mean, at the end."""
         return float(np.array(self.summary["consensus_error"], dtype=float))
 
     @property
     def settling_time(self) -> float | None:
-        settling_time: float | None = self.summary["settling_time"]
-        return settling_time
+        """The sampled time from which the optimality error stays within the tolerance. None if there is none."""
+        return self.summary["settling_time"]
 
     @property
     def optimality_errors(self) -> Array:
-        """At each of `times`."""
+        """The optimality error at each of `times`."""
         flat = self.context.get("flat")
         return optimality_error(self.x, self.optima, None if flat is None else np.array(flat))
 
@@ -69,8 +74,8 @@ class RunData:
 
     @property
     def consensus_errors(self) -> Array:
-        """At each of `times`."""
+        """The consensus error at each of `times`."""
         return consensus_error(self.x)
 
-    def _vector(self, key: str) -> Array:
-        return np.full(self.x.shape[-1], np.array(self.summary[key], dtype=float))
+    def _vector(self, stored: list[float] | None) -> Array:
+        return np.full(self.x.shape[-1], np.array(stored, dtype=float))

@@ -1,0 +1,65 @@
+"""Where each shared part of the state stands in a frame."""
+
+from typing import Protocol
+
+import numpy as np
+
+from agent.arrays import Array, State
+
+
+class Sharing(Protocol):
+    """What the layout reads of an algorithm."""
+
+    @property
+    def shared(self) -> tuple[str, ...]: ...
+    @property
+    def keyed(self) -> tuple[str, ...]: ...
+    @property
+    def exact(self) -> tuple[str, ...]: ...
+
+
+class FrameLayout:
+    """A frame is one row of numbers: the shared parts of fixed size, and then the keyed ones, id by id.
+
+    So hearing of a new id only appends to the row.
+
+    Attributes:
+        columns: Those of each shared part, by its name.
+        fixed_width: How many numbers the parts of fixed size have.
+        width_per_id: How many more there are for each id.
+        distortable_columns: Those that noise and quantisation act on.
+    """
+
+    def __init__(self, algorithm: Sharing, state: State) -> None:
+        self._fixed = [name for name in algorithm.shared if name not in algorithm.keyed]
+        self._keyed = [name for name in algorithm.shared if name in algorithm.keyed]
+        self.width_per_id = len(self._keyed)
+        self.fixed_width = 0
+        self.columns: dict[str, slice] = {}
+        self.distortable_columns: list[int] = []
+        for name in self._fixed:
+            start = self.fixed_width
+            self.fixed_width += state[name].shape[-1]
+            self.columns[name] = slice(start, self.fixed_width)
+            if name not in algorithm.exact:
+                self.distortable_columns += range(start, self.fixed_width)
+        for offset, name in enumerate(self._keyed):
+            self.columns[name] = slice(self.fixed_width + offset, None, self.width_per_id)
+
+    def width(self, ids: int) -> int:
+        """Of the frame of an agent that has heard of that many ids."""
+        return self.fixed_width + self.width_per_id * ids
+
+    def columns_of_id(self, position: int) -> range:
+        """Those of the id at that position, counted from 0."""
+        return range(self.width(position), self.width(position + 1))
+
+    def pack(self, state: State) -> Array:
+        """The frames of a state, as (runs, agents, width)."""
+        parts = [state[name] for name in self._fixed]
+        if self.width_per_id == 1:
+            parts.append(state[self._keyed[0]])
+        elif self.width_per_id > 1:
+            id_by_id = np.stack([state[name] for name in self._keyed], axis=-1)
+            parts.append(id_by_id.reshape(*id_by_id.shape[:2], -1))
+        return np.concatenate(parts, axis=-1)

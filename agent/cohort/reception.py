@@ -1,0 +1,40 @@
+"""From the frames that the links hold to the inbox that an algorithm reads."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from agent.algorithms.frame_layout import FrameLayout
+from agent.algorithms.inbox import Inbox
+from agent.algorithms.incidence import Incidence
+from agent.arrays import Array
+from agent.brief import Brief
+from agent.links.hold import NOTHING, ZeroOrderHold
+
+
+class Reception:
+    """Leaves out the links that hold nothing or are absent, and applies noise and the like to the others."""
+
+    def __init__(self, runs: Sequence[Sequence[Brief]], layout: FrameLayout, *, sees_absence: bool) -> None:
+        weights = np.array([[[link.weight] for brief in run for link in brief.links] for run in runs])
+        self._incidence = Incidence([len(brief.links) for brief in runs[0]], weights)
+        self._layout = layout
+        self._step_size = runs[0][0].step_size
+        self._sees_absence = sees_absence
+
+    def inbox(self, step: int, own_frames: Array, held_frames: Array, hold: ZeroOrderHold) -> Inbox:
+        """`own_frames` is (runs, agents, width), and `held_frames` is (runs, links, width)."""
+        row = step - hold.first
+        weights = self._incidence.weights
+        if not hold.complete:
+            weights = weights * (hold.held[row] != NOTHING).reshape(weights.shape)
+        if hold.present is not None and self._sees_absence:
+            weights = weights * hold.present[row].reshape(weights.shape)
+        if hold.distort:
+            columns = self._layout.distortable_columns
+            by_link = held_frames.reshape(-1, held_frames.shape[-1]).copy()
+            by_link[:, columns] = hold.distort(row, by_link[:, columns])
+            held_frames = by_link.reshape(held_frames.shape)
+        return Inbox(
+            self._incidence, self._layout.columns, self._step_size, step, own_frames, held_frames, hold, weights
+        )

@@ -1,0 +1,118 @@
+"""One agent's step as a single compiled call, since on arrays this small numpy spends little of its time on arithmetic.
+
+The algorithm's own code runs once on symbols, so nothing is written twice, and only rounding differs.
+That doubles the rate of a run under delay, where stepping is most of an agent's work.
+"""
+
+import copy
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from agent.arrays import Array, State
+from agent.brief import Brief
+from agent.cohort.cohort import Cohort
+from agent.links.hold import ZeroOrderHold
+
+QUIET_STEPS = 50  # to wait after news of an id, since further news would widen the frames again
+MOST_NUMBERS = 256  # heard at each step; on more, numpy is the quicker
+# Beside the parts of the state. No part can have these names, which hold spaces.
+GRADIENT = "the gradient"
+HELD_FRAMES = "the held frames"
+NEXT_FRAME = "the next frame"
+
+
+class TracingCohort(Cohort):
+    """One agent under lockstep, whose links always hold a frame unless it crashes."""
+
+    def __init__(self, brief: Brief) -> None:
+        super().__init__([[brief]])
+        needs_decisions = brief.crashes or brief.pace < 1 or self._me.constrained or self._costs.plugins
+        self._traceable = self._algorithm.traceable and not (needs_decisions or self._costs.moves)
+        self._traced: TracedStep | None = None
+        self._trace_at = QUIET_STEPS
+
+    def hear_of(self, more_ids: int) -> None:
+        super().hear_of(more_ids)
+        self._traced = None
+        self._trace_at = self.step + QUIET_STEPS
+
+    def advance(self, held_frames: Array, hold: ZeroOrderHold) -> None:
+        if self.step == self._trace_at and self._traceable and held_frames.size <= MOST_NUMBERS:
+            self._trace(held_frames, hold)
+        if self._traced is None:
+            super().advance(held_frames, hold)
+        else:
+            self.state, self.frame = self._traced(self._me.gradient(self.state["x"]), held_frames)
+            self.step += 1
+
+    def _trace(self, held_frames: Array, hold: ZeroOrderHold) -> None:
+        if hold.present is not None or hold.distort:
+            return
+
+        def step_on_symbols(state: State, gradient: Array, held: Array) -> tuple[State, Array]:
+            twin = type(self._algorithm)(copy.copy(self._me), self._algorithm.parameters)
+            twin.me.gradient = lambda _: gradient
+            following = twin.step(state, self._reception.inbox(self.step, self.layout.pack(state), held, hold))
+            return following, self.layout.pack(following)
+
+        self._traced = TracedStep(step_on_symbols, self.state, held_frames.shape)
+
+
+class TracedStep:
+    """A step, compiled from its run on symbols. It carries the state from each call to the next.
+
+    The compiled call reads one flat array and writes another. Both begin with the state.
+    """
+
+    def __init__(
+        self, step: Callable[[State, Array, Array], tuple[State, Array]], state: State, held_shape: tuple[int, ...]
+    ) -> None:
+        import symengine  # only agents that trace pay for it
+
+        state_shapes = {name: part.shape for name, part in state.items()}
+        input_shapes = {**state_shapes, GRADIENT: state["x"].shape, HELD_FRAMES: held_shape}
+        input_size = sum(map(math.prod, input_shapes.values()))
+        symbols = np.array([symengine.Symbol(f"u{index}") for index in range(input_size)])
+        given = _views(symbols, input_shapes)
+        following, frame = step({name: given[name] for name in state}, given[GRADIENT], given[HELD_FRAMES])
+        formulas = np.concatenate([*(following[name] for name in state), frame], axis=None)
+        self._evaluate = symengine.Lambdify(list(symbols), list(formulas), backend="lambda", cse=True).unsafe_real
+
+        self._inputs = np.zeros(input_size)
+        inputs = _views(self._inputs, input_shapes)
+        for name, part in state.items():
+            inputs[name][...] = part
+        self._gradient_input = inputs[GRADIENT]
+        self._held_input = inputs[HELD_FRAMES]
+        self._state_size = sum(part.size for part in state.values())
+        self._output_size = len(formulas)
+        stretches = _stretches({**state_shapes, NEXT_FRAME: frame.shape})
+        self._frame_index = (..., stretches.pop(NEXT_FRAME))
+        self._part_indices = [(name, (..., stretch)) for name, stretch in stretches.items()]
+
+    def __call__(self, gradient: Array, held_frames: Array) -> tuple[State, Array]:
+        """The next state and its frame."""
+        self._gradient_input[...] = gradient
+        self._held_input[...] = held_frames
+        outputs = np.empty(self._output_size)  # a new one, since earlier states and frames are still in use
+        self._evaluate(self._inputs, outputs)
+        self._inputs[: self._state_size] = outputs[: self._state_size]
+        row = outputs.reshape(1, 1, -1)
+        return {name: row[index] for name, index in self._part_indices}, row[self._frame_index]
+
+
+def _stretches(shapes: Mapping[str, tuple[int, ...]]) -> dict[str, slice]:
+    """Where each of these arrays lies, when they are laid end to end."""
+    stretches = {}
+    start = 0
+    for name, shape in shapes.items():
+        stretches[name] = slice(start, start + math.prod(shape))
+        start += math.prod(shape)
+    return stretches
+
+
+def _views(flat: Array, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, Any]:
+    return {name: flat[stretch].reshape(shapes[name]) for name, stretch in _stretches(shapes).items()}

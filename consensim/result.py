@@ -1,0 +1,68 @@
+"""The result of one run."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from consensim.engines.outcome import split_fields
+from consensim.reports.reportable import Reportable
+from consensim.results.documents import RunContext, RunSummary
+from consensim.results.folder import Folder, reading
+from consensim.results.run_data import RunData
+from consensim.results.trajectory import TRAJECTORY, read_trajectory
+
+if TYPE_CHECKING:
+    from consensim.reports.pages import Page
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result(RunData, Reportable):
+    """What `run` returns: the verdict in `status` and `message`, the numbers, and the figures from `plot`.
+
+    Arrays hold NaN where the summary holds null, and while an agent was away.
+    """
+
+    folder: Path | None = None
+    """The results folder, if there is one."""
+
+    def _page(self) -> "Page":
+        from consensim.reports.pages import run_page  # loads Matplotlib
+
+        return run_page(self)
+
+    def __repr__(self) -> str:
+        return f"<Result {self.status}: {self.message}>"
+
+
+def load_run(folder: Folder) -> Result:
+    summary = folder.read_checked("summary.json", RunSummary)
+    context = folder.read_checked("context.json", RunContext)
+    ids = list(summary["agents"])
+    with reading(folder.path / "context.json"):
+        _check_context(context, summary)
+    with reading(folder.path / "summary.json"):
+        if not all(
+            link["source"] in summary["agents"] and link["target"] in summary["agents"] for link in summary["links"]
+        ):
+            raise ValueError("a link names an agent that it does not hold")
+
+    times, samples = read_trajectory(folder.path / TRAJECTORY, ids, context["fields"])
+    with reading(folder.path / TRAJECTORY):
+        if times[-1] != summary["time"]:
+            raise ValueError(f"it ends at t = {times[-1]:g}, and the run at t = {summary['time']:g}")
+    with reading(folder.path / "context.json"):
+        path = context.get("optimum_path")
+        if path and len(path) != len(times):
+            raise ValueError("its moving optimum has other times than trajectory.csv")
+    return Result(summary, times, split_fields(samples, context["fields"]), context, folder.path)
+
+
+def _check_context(context: RunContext, summary: RunSummary) -> None:
+    if len(context["links"]) != len(summary["links"]) or len(context["left_eigenvector"]) != len(summary["agents"]):
+        raise ValueError("it describes another network than summary.json does")
+    dimension = context["fields"]["x"]
+    if summary["optimum"] and len(summary["optimum"]) != dimension:
+        raise ValueError("it has another dimension than summary.json does")
+    grid = context["contours"]
+    if grid and len(grid["values"]) != len(grid["x1"]) * len(grid["x2"]):
+        raise ValueError("its contours are cut short")

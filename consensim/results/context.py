@@ -1,0 +1,123 @@
+"""context.json: what a report needs of the scenario, so that redrawing runs no cost and no plugin."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any, cast
+
+import numpy as np
+
+from agent.arrays import Array
+from agent.costs.dispatch import Dispatch
+from agent.links.effects import BUILT_IN_SETTINGS
+from agent.usercode import blaming_user_code
+from consensim.analysis.verdicts.assessment import Assessment
+from consensim.results.description import describe_problem
+from consensim.results.documents import Contours, Event, Generators, LinkSettings, RunContext, ScenarioContext, plain
+from consensim.solver.objective import SummedCost
+from scenarios import schema
+from scenarios.resolved import RunSetup
+
+CONTOUR_POINTS = 49  # along each axis
+CONTOUR_REACH = 0.58  # from the middle of the points, as a share of their span: a little past the outermost
+FIGURE_SHAPE = 1.4  # its width over its height
+LIKE_UNITS = 100  # coordinates whose spans differ by less than this factor are drawn to one scale
+# The contours cover the agents' paths while those stay within this many times the size of the starts and the optimum.
+FRAMED = 1e3
+FRAMED_IF_DIVERGED = 3
+
+
+def describe_scenario(setup: RunSetup, fields: dict[str, int]) -> ScenarioContext:
+    return {
+        "fields": fields,
+        "setup": describe_problem(setup.written),
+        "left_eigenvector": setup.graph.left_eigenvector.tolist(),
+        "links": [cast(LinkSettings, {"weight": link.weight, **link.standing_settings}) for link, _ in setup.links],
+        "events": [_event(event, setup) for event in setup.checked.events],
+        "constraint": _finite_constraint(setup.common.constraint),
+    }
+
+
+def describe_run(run: Assessment, fields: dict[str, int]) -> RunContext:
+    cost = run.solution.cost
+    scenario = describe_scenario(run.setup, fields)
+    anchors = np.vstack([cost.starts, run.optimum.point if run.path is None else run.path])
+    reach = (FRAMED_IF_DIVERGED if run.outcome.ending == "diverged" else FRAMED) * (1 + np.nanmax(np.abs(anchors)))
+    framed_points = run.x[np.abs(run.x).max(axis=-1) < reach]
+    return {
+        **scenario,
+        "events": [*scenario["events"], *events_by_hand(run.outcome.link_changes)],
+        "contours": contours(cost, np.vstack([anchors, framed_points])),
+        "flat": None if run.optimum.flat is None else run.optimum.flat.tolist(),
+        "optimum_path": None if run.path is None else [plain(point) for point in run.path],
+        "generators": _generators(run),
+    }
+
+
+def events_by_hand(changes: Sequence[Mapping[str, Any]]) -> list[Event]:
+    """One for each request, however many links it changed."""
+    links_by_request = defaultdict[tuple[float, tuple[tuple[str, Any], ...]], list[list[str]]](list)
+    for change in changes:
+        settings = tuple((key, change[key]) for key in BUILT_IN_SETTINGS if key in change)
+        links_by_request[change["time"], settings].append([change["source"], change["target"]])
+
+    events: list[Event] = []
+    for (time, settings), links in links_by_request.items():
+        which = f"link {' -> '.join(links[0])}" if len(links) == 1 else f"{len(links)} links"
+        label = _label(which, dict(settings))
+        events.append({"at": time, "until": time, "links": links, "settings": dict(settings), "label": label})
+    return events
+
+
+def contours(cost: SummedCost, points: Array, reach: float = CONTOUR_REACH) -> Contours | None:
+    """The cost on a grid around the points, in two dimensions."""
+    if cost.dimension != 2:
+        return None
+    low = np.nanmin(points, axis=0)
+    high = np.nanmax(points, axis=0)
+    middle = (low + high) / 2
+    spans = np.maximum(high - low, 1e-3 * (1 + np.abs(high)))
+    if spans.max() < LIKE_UNITS * spans.min():
+        spans = np.maximum(spans, [FIGURE_SHAPE * spans[1], spans[0] / FIGURE_SHAPE])
+    x1, x2 = np.linspace(middle - reach * spans, middle + reach * spans, CONTOUR_POINTS).T
+    with np.errstate(all="ignore"), blaming_user_code():
+        values = cost.total(np.stack(np.meshgrid(x1, x2), axis=-1).reshape(-1, 2))
+    return {"x1": x1.tolist(), "x2": x2.tolist(), "values": [plain(value) for value in values.tolist()]}
+
+
+def _event(event: schema.Event, setup: RunSetup) -> Event:
+    return {
+        "at": event.at,
+        "until": event.until,
+        "every": event.every,
+        "label": _label(f"link {event.link}", event.given()) if event.link else f"agent {event.crash} crashed",
+        "links": [list(pair) for pair in setup.graph.find_links(event.link)] if event.link else [],
+        "settings": event.given(),
+    }
+
+
+def _label(which: str, settings: Mapping[str, Any]) -> str:
+    return f"{which}: {', '.join(_setting_in_words(key, value) for key, value in settings.items())}"
+
+
+def _setting_in_words(key: str, value: Any) -> str:
+    if not isinstance(value, bool):
+        return f"{key} {value}" if isinstance(value, str) else f"{key} {value:g}"
+    if value:
+        return key
+    return "up" if key in BUILT_IN_SETTINGS else f"not {key}"
+
+
+def _finite_constraint(constraint: Mapping[str, Any] | None) -> dict[str, Any] | None:
+    """JSON has no infinity, so an open side of a box gets the largest float."""
+    if constraint is None:
+        return None
+    return {key: part if key == "kind" else np.nan_to_num(part).tolist() for key, part in constraint.items()}
+
+
+def _generators(run: Assessment) -> Generators | None:
+    ids = [run.setup.graph.ids[position] for position in run.alive]
+    costs = {ids[agent]: cost for agent, cost in run.solution.cost.bank.objects.items() if isinstance(cost, Dispatch)}
+    if not costs:
+        return None
+    rows = {name: np.column_stack([cost.a, cost.b, cost.low, cost.high]).tolist() for name, cost in costs.items()}
+    return {"demand": sum(cost.demand for cost in costs.values()), "by_agent": rows}

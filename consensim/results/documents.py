@@ -1,0 +1,209 @@
+"""What summary.json, context.json and a sweep's rows hold, declared once.
+
+The code that writes them is type-checked against these classes, and stored files are checked against them on reading,
+so that an error while drawing is ours. A key is `NotRequired` if only some runs have it, or an earlier release did not.
+"""
+
+import math
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import version
+from typing import Annotated, Any, NotRequired, TypeAlias, TypeVar, cast
+
+import numpy as np
+from pydantic import AfterValidator, Field, TypeAdapter, ValidationError
+from typing_extensions import TypedDict  # before Python 3.12, pydantic cannot read typing's own
+
+from consensim.analysis.status import Status
+
+RESULTS_FORMAT = 1  # of a run, and of a compose project
+SWEEP_FORMAT = 2  # in format 1, the rows' `run` counted from 0
+VERSION = version("consensim")
+
+StatusName: TypeAlias = Annotated[str, AfterValidator(Status)]
+Vector: TypeAlias = list[float] | None  # None where it is not finite
+NameAndText: TypeAlias = Annotated[list[str], Field(min_length=2, max_length=2)]
+GeneratorRow: TypeAlias = Annotated[list[float], Field(min_length=4, max_length=4)]  # a, b, min and max
+
+
+class Heading(TypedDict):
+    """What was run."""
+
+    format: int
+    version: str
+    name: str
+    algorithm: str
+    engine: str
+    clock: str
+    seed: int
+
+
+class Conclusion(TypedDict):
+    """What every run has, even one that failed before its start."""
+
+    status: StatusName
+    message: str
+    optimum: Vector
+    estimate: Vector
+    optimality_error: float | None
+    consensus_error: float | None
+    settling_time: float | None
+    steps: int
+
+
+class Findings(Conclusion):
+    """What was measured of a run as a whole."""
+
+    tolerance: float
+    time: float
+    wall_seconds: NotRequired[float]
+    steps_per_second: float
+    warnings: NotRequired[list[str]]
+    optimum_kind: NotRequired[str]
+    optimum_unique: NotRequired[bool | None]
+    tracking_error: NotRequired[float | None]
+    cost_gap: NotRequired[float | None]
+    numbers_sent: NotRequired[int]
+    coefficients: NotRequired[dict[str, float] | None]  # where the data were standardised
+    replaced_built_ins: NotRequired[list[str]]
+    dropped_frames: NotRequired[dict[str, int]]  # over MQTT
+    # Under the realtime clock:
+    speed: NotRequired[float]
+    link_changes: NotRequired[list[dict[str, Any]]]
+    max_lag: NotRequired[float]
+    kept_up: NotRequired[bool]
+
+
+class TransitTimes(TypedDict):
+    median: float
+    max: float
+
+
+class LinkCounts(TypedDict):
+    source: str
+    target: str
+    sent: int
+    lost: int
+    numbers_sent: NotRequired[int]
+    mean_age: float | None
+    transit: NotRequired[TransitTimes | None]  # under the realtime clock
+
+
+class RunSummary(Heading, Findings):
+    """summary.json of a run."""
+
+    agents: dict[str, dict[str, Any]]  # the keys are whatever the algorithm and the cost record
+    links: Annotated[list[LinkCounts], Field(min_length=1)]
+    coordinates: NotRequired[list[str]]
+    folder: NotRequired[str | None]
+
+
+class LinkSettings(TypedDict):
+    """It holds the link's other settings too, and those of plugins."""
+
+    weight: float
+    delay: float
+    jitter: float
+    loss: float
+
+
+class Event(TypedDict):
+    at: float
+    until: float | None  # equal to `at` for a change by hand
+    every: NotRequired[Annotated[float, Field(gt=0)] | None]
+    label: str
+    links: NotRequired[list[list[str]]]  # each as its source and its target
+    settings: NotRequired[dict[str, Any]]
+
+
+class Contours(TypedDict):
+    """The summed cost on a grid. `values` runs along x1 first."""
+
+    x1: list[float]
+    x2: list[float]
+    values: list[float | None]
+
+
+class Generators(TypedDict):
+    demand: float
+    by_agent: dict[str, list[GeneratorRow]]
+
+
+class ScenarioContext(TypedDict):
+    """The part of context.json that is known before the run."""
+
+    fields: dict[str, int]  # the width of each recorded part of the state
+    setup: NotRequired[list[NameAndText]]
+    left_eigenvector: list[float]
+    links: list[LinkSettings]  # in the order of the summary's
+    events: list[Event]
+    constraint: NotRequired[dict[str, Any] | None]
+
+
+class RunContext(ScenarioContext):
+    """context.json of a run."""
+
+    contours: Contours | None
+    flat: NotRequired[list[list[float]] | None]  # the directions along which every point is a minimiser
+    optimum_path: NotRequired[list[Vector] | None]  # at each sample, where it moves
+    generators: NotRequired[Generators | None]
+
+
+class SweepOutline(TypedDict):
+    format: int
+    version: str
+    name: str
+    vary: dict[str, list[Any]]
+    seeds: int
+    tolerance: float
+    setup: NotRequired[list[NameAndText]]
+
+
+class SweepPlan(SweepOutline):
+    """context.json of a sweep."""
+
+    digest: NotRequired[str]  # of the scenario and its files, so that only the same sweep is resumed
+
+
+class SweepRow(Conclusion):
+    """A line of runs.jsonl. Unless the run failed before its start, it holds a `Heading` and `Findings` too."""
+
+    format: int
+    run: int
+    settings: dict[str, Any]
+
+
+class SweepSummary(SweepOutline):
+    """summary.json of a sweep."""
+
+    status: StatusName
+    message: str
+    wall_seconds: float | None
+    runs: list[dict[str, Any]]
+    warnings: NotRequired[list[str]]
+    folder: NotRequired[str | None]
+
+
+Document = TypeVar("Document", bound=Mapping[str, Any])
+
+
+def plain(value: Any) -> Any:
+    """As strict JSON can hold it: a number or vector that is not finite becomes None."""
+    if isinstance(value, np.ndarray):
+        return value.tolist() if np.isfinite(value).all() else None
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def check_stored(kind: type[Document], value: Any) -> Document:
+    """The value as it is, or a ValueError."""
+    try:
+        _adapter(kind).validate_python(value, strict=True)
+    except ValidationError as errors:
+        error = errors.errors()[0]
+        raise ValueError(f"{'.'.join(map(str, error['loc'])) or 'the whole'}: {error['msg'].lower()}") from None
+    return cast(Document, value)
+
+
+@cache
+def _adapter(kind: type) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)

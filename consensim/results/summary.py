@@ -1,0 +1,153 @@
+"""Making a run's summary, from its verdict."""
+
+from typing import Any
+
+import numpy as np
+
+from agent.costs import traits_of
+from agent.usercode import blaming_user_code
+from consensim.analysis.status import Status
+from consensim.analysis.verdicts.assessment import Assessment
+from consensim.analysis.verdicts.verdict import Verdict
+from consensim.engines.outcome import Outcome, split_fields
+from consensim.results.documents import (
+    RESULTS_FORMAT,
+    VERSION,
+    Conclusion,
+    Findings,
+    Heading,
+    LinkCounts,
+    RunSummary,
+    plain,
+)
+from scenarios.resolved import RunSetup, replaced_built_ins
+
+ALWAYS_VECTORS = ("x", "v")  # any other part that holds one number is stored as that number
+
+
+def summarise_run(
+    opening: Heading, verdict: Verdict, fields: dict[str, int], wall_seconds: float, folder: str | None
+) -> RunSummary:
+    run = verdict.run
+    return {
+        **opening,
+        **findings(verdict, wall_seconds),
+        "agents": _agents(run.setup, run.outcome, fields),
+        "links": _links(run.setup, run.outcome),
+        "coordinates": list(run.setup.coordinates),
+        "warnings": [*run.setup.warnings, *run.scale.warnings],
+        "folder": folder,
+    }
+
+
+def heading(setup: RunSetup, engine: str, clock: str) -> Heading:
+    return {
+        "format": RESULTS_FORMAT,
+        "version": VERSION,
+        "name": setup.name,
+        "algorithm": setup.common.algorithm,
+        "engine": engine,
+        "clock": clock,
+        "seed": setup.checked.seed,
+    }
+
+
+def findings(verdict: Verdict, wall_seconds: float) -> Findings:
+    run = verdict.run
+    setup = run.setup
+    outcome = run.outcome
+    with np.errstate(all="ignore"), blaming_user_code():  # these two evaluate the costs
+        cost_gap = run.cost_gap
+        settling_step = run.settling_step
+    measured: Findings = {
+        "status": verdict.status.value,
+        "message": verdict.message,
+        "optimum": plain(run.optimum.point),
+        "optimum_kind": run.optimum.kind,
+        "optimum_unique": run.optimum.unique,
+        "estimate": plain(run.estimate),
+        "optimality_error": plain(float(run.errors[-1])),
+        "consensus_error": plain(float(run.disagreements[-1])),
+        "tracking_error": plain(run.tracking_error),
+        "cost_gap": plain(cost_gap),
+        "tolerance": run.tolerance,
+        "settling_time": None if settling_step is None else setup.time_of(settling_step),
+        "numbers_sent": outcome.numbers_sent,
+        "steps": run.last_step,
+        "time": setup.time_of(run.last_step),
+        "wall_seconds": wall_seconds,
+        "steps_per_second": run.last_step / outcome.seconds if outcome.seconds else 0.0,
+        "warnings": list(run.scale.warnings),
+    }
+    if setup.scaling is not None:
+        measured["coefficients"] = _coefficients(run)
+    if replaced := replaced_built_ins(setup.briefs):
+        measured["replaced_built_ins"] = replaced
+    if outcome.dropped_frames is not None:
+        measured["dropped_frames"] = outcome.dropped_frames
+    if clock := outcome.wall_clock:
+        measured["speed"] = clock.speed
+        measured["link_changes"] = clock.link_changes
+        measured["max_lag"] = max(clock.lags.values())
+        measured["kept_up"] = clock.kept_up
+    return measured
+
+
+def failed_before_start(message: str) -> Conclusion:
+    return {
+        "status": Status.FAILED.value,
+        "message": message,
+        "optimum": None,
+        "estimate": None,
+        "optimality_error": None,
+        "consensus_error": None,
+        "settling_time": None,
+        "steps": 0,
+    }
+
+
+def _coefficients(run: Assessment) -> dict[str, float] | None:
+    """The estimate in the data's own units."""
+    setup = run.setup
+    if setup.scaling is None or not np.isfinite(run.estimate).all():
+        return None
+    kind = next(brief.cost.kind for brief in setup.briefs if "data" in brief.cost.arguments)
+    return traits_of(kind).in_data_units(run.estimate, setup.scaling)
+
+
+def _agents(setup: RunSetup, outcome: Outcome, fields: dict[str, int]) -> dict[str, dict[str, Any]]:
+    agents = {}
+    for brief, last_sample in zip(setup.briefs, outcome.samples[-1], strict=True):
+        state = split_fields(last_sample, fields)
+        agent = {
+            name: plain(part if name in ALWAYS_VECTORS or len(part) > 1 else part.item())
+            for name, part in state.items()
+        }
+        outputs = traits_of(brief.cost.kind).outputs(brief.cost.as_table(), state["x"])
+        agent |= {name: plain(value) for name, value in outputs.items()}
+        agent["alive"] = not np.isnan(last_sample[0])
+        if outcome.pids:
+            agent["pid"] = outcome.pids[brief.id]
+        if clock := outcome.wall_clock:
+            agent["max_lag"] = clock.lags[brief.id]
+            agent["restarts"] = clock.restarts[brief.id]
+        agents[brief.id] = agent
+    return agents
+
+
+def _links(setup: RunSetup, outcome: Outcome) -> list[LinkCounts]:
+    links: list[LinkCounts] = [
+        {
+            "source": link.source,
+            "target": target,
+            "sent": sent,
+            "lost": lost,
+            "numbers_sent": sent * outcome.frame_width,
+            "mean_age": age / readings * setup.common.step_size if readings else None,
+        }
+        for (link, target), (sent, lost, age, readings) in zip(setup.links, outcome.tallies.T.tolist(), strict=True)
+    ]
+    if outcome.wall_clock:
+        for counts, transit in zip(links, outcome.wall_clock.transits, strict=False):
+            counts["transit"] = {"median": transit.median, "max": transit.largest} if transit.frames else None
+    return links

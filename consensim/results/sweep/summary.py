@@ -1,0 +1,36 @@
+"""Making a sweep's summary, from its plan and its rows."""
+
+import math
+
+from consensim.analysis.status import Status
+from consensim.results.documents import SWEEP_FORMAT, SweepPlan, SweepSummary
+from consensim.results.sweep.data import Row, count_statuses
+
+
+def planned_runs(plan: SweepPlan) -> int:
+    return math.prod(map(len, plan["vary"].values())) * plan["seeds"]
+
+
+def summarise_sweep(plan: SweepPlan, rows: list[Row], wall_seconds: float | None) -> SweepSummary:
+    size = planned_runs(plan)
+    counts = count_statuses([row["status"] for row in rows])
+    if len(rows) == size:
+        status = Status.FINISHED
+        message = f"{size:,} run{'s' if size > 1 else ''}: {counts}."
+    else:
+        status = Status.INTERRUPTED
+        message = f"Interrupted after {len(rows):,} of {size:,} runs{counts and ': '}{counts}. Go on with --resume."
+    return {
+        "format": SWEEP_FORMAT,
+        "version": plan["version"],
+        "name": plan["name"],
+        "vary": plan["vary"],
+        "seeds": plan["seeds"],
+        # The default tolerance follows each run's problem. The figures draw the widest.
+        "tolerance": max((row["tolerance"] for row in rows if "tolerance" in row), default=plan["tolerance"]),
+        "setup": plan.get("setup", []),
+        "status": status.value,
+        "message": message,
+        "wall_seconds": wall_seconds,
+        "runs": rows,
+    }

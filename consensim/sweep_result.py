@@ -1,0 +1,47 @@
+"""The result of a sweep."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from consensim.reports.reportable import Reportable
+from consensim.results.documents import SweepPlan, SweepSummary
+from consensim.results.folder import Folder, reading
+from consensim.results.sweep.curves import read_curves
+from consensim.results.sweep.data import SweepData
+from consensim.results.sweep.summary import planned_runs, summarise_sweep
+from consensim.results.sweep.table import JOURNAL, read_rows
+
+if TYPE_CHECKING:
+    from consensim.reports.pages import Page
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SweepResult(SweepData, Reportable):
+    """What `sweep` returns: its runs, as rows in `runs` and as a grid from `array`."""
+
+    folder: Path | None = None
+    """The results folder, if there is one."""
+
+    def _page(self) -> "Page":
+        from consensim.reports.pages import sweep_page  # loads Matplotlib
+
+        return sweep_page(self)
+
+    def __repr__(self) -> str:
+        return f"<SweepResult: {self.message}>"
+
+
+def load_sweep(folder: Folder) -> SweepResult:
+    """From the journal, so that a sweep that was killed opens too."""
+    plan = folder.read_checked("context.json", SweepPlan)
+    rows = read_rows(folder)
+    with reading(folder.path / JOURNAL):
+        if not all(1 <= row["run"] <= planned_runs(plan) for row in rows):
+            raise ValueError("it holds a run that is not of this sweep")
+    if (folder.path / "summary.json").exists():
+        stored = folder.read_checked("summary.json", SweepSummary)
+        summary = stored | summarise_sweep(plan, rows, stored["wall_seconds"])
+    else:
+        summary = summarise_sweep(plan, rows, wall_seconds=None)
+    return SweepResult(summary, folder.path, _curves=read_curves(folder, [row["run"] for row in rows]))
