@@ -17,6 +17,7 @@ from nbclient import NotebookClient
 from support.commands import SCRIPTS
 from support.expected import ROOT
 
+import consensim
 from scenarios.json_schema import json_schema
 from scenarios.loading import BUNDLED
 
@@ -50,8 +51,6 @@ def test_examples(page):
     for comment, language, name, text in BLOCK.findall(page.read_text()):
         if comment.startswith("not run: "):
             continue
-        if comment.startswith("output of: "):
-            output = shell(comment.removeprefix("output of: "))
         if name:
             Path(name).write_text(text)
         elif language == "sh":
@@ -71,7 +70,22 @@ def test_links_lead_somewhere(page):
         assert target.is_file()
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("base", [consensim.Algorithm, consensim.Cost, consensim.Effect])
+def test_the_page_on_plugins_has_an_example_of_every_trait_and_hook(base):
+    examples = "".join(text for *_, text in BLOCK.findall((ROOT / "docs/plugins.md").read_text()))
+    names = {name for name in [*vars(base), *base.__annotations__] if not name.startswith("_")}
+    assert {
+        name for name in names if not re.search(rf"\n    (def {name}\(|{name} = )|self\.{name}\b", examples)
+    } == set()
+
+
+def test_the_page_on_plugins_names_all_of_the_inbox():
+    page = (ROOT / "docs/plugins.md").read_text()
+    names = [name for name in dir(consensim.Inbox) if not name.startswith("_")]
+    assert [name for name in names if not re.search(f"`{name}[`(]", page)] == []
 
 
 @pytest.mark.slow

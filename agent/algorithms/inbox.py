@@ -63,29 +63,29 @@ class Inbox:
         return incidence.degree if self._weights is incidence.weights else incidence.add_up(self._weights)
 
     def sum(self, name: str) -> Array:
-        """The weighted sum of the neighbours' values: Σ a_ij · value_j."""
+        """The weighted sum of the neighbours' values of the part `name`: Σ a_ij · value_j."""
         if self._sums is None:
             self._sums = self._incidence.weighted_sum(self._frames, self._weights)
         return self._pick(self._sums, name)
 
     def gap(self, name: str) -> Array:
-        """How far the agent's own value is from its neighbours': Σ a_ij (value_i − value_j)."""
+        """How far the agent's own value of the part `name` is from its neighbours': Σ a_ij (value_i − value_j)."""
         if self._gaps is None:
             self._gaps = self.degree * self._own - self._incidence.weighted_sum(self._frames, self._weights)
         return self._gaps[..., self._columns[name]]
 
     def total(self, name: str) -> Array:
-        """The plain sum over the agent and its in-neighbours, whatever the weights: value_i + Σ value_j."""
+        """The plain sum of the part `name` over the agent and its in-neighbours: value_i + Σ value_j."""
         total: Array = self._pick(self._own, name) + self.add_up(self.each(name) * (self._weights > 0))
         return total
 
     def mean(self, name: str) -> Array:
-        """The plain average over the agent and its in-neighbours, whatever the weights."""
+        """The plain average of the part `name` over the agent and its in-neighbours, whatever the weights."""
         mean: Array = self.total(name) / (1 + self.add_up(np.sign(self._weights)))
         return mean
 
     def max(self, name: str) -> Array:
-        """The largest value_j in each coordinate, or −∞ where nobody is heard. The agent's own is not among them."""
+        """The neighbours' largest value in each coordinate of the part `name`, or −∞ where nobody is heard."""
         if self._weights is self._incidence.weights:
             return self._incidence.largest(self.each(name))
         return self._incidence.largest(np.where(self._weights > 0, self.each(name), -np.inf))
@@ -98,7 +98,7 @@ class Inbox:
         return age
 
     def each(self, name: str) -> Array:
-        """By link: value_j. It means nothing where `heard` is false."""
+        """By link: value_j of the part `name`. It means nothing where `heard` is false."""
         return self._pick(self._frames, name)
 
     @property
@@ -126,7 +126,7 @@ class Inbox:
         return values.take(self._incidence.targets, axis=1)
 
     def add_up(self, by_link: Array) -> Array:
-        """For each agent, the plain sum over its in-links of an array by link. Links that are not heard count too."""
+        """For each agent, the plain sum of `by_link` over its in-links. Links that are not heard count too."""
         return self._incidence.add_up(by_link)
 
     def only(self, by_link: Array) -> "Inbox":

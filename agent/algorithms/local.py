@@ -55,12 +55,12 @@ class Local:
         return keyed.diagonal(0, 1, 2)[..., None]
 
     def value(self, x: Array) -> Array:
-        """Each agent's own cost at its own point, as (runs, agents, 1)."""
+        """Each agent's own cost at its own point `x`, as (runs, agents, 1)."""
         value: Array = self._gain * self._costs.value(x)[..., None]
         return value
 
     def hessian(self, x: Array) -> Array:
-        """The Hessian of each agent's own cost at its own point, as (runs, agents, n, n)."""
+        """The Hessian of each agent's own cost at its own point `x`, as (runs, agents, n, n)."""
         hessian: Array = np.asarray(self._gain)[..., None] * self._costs.hessian(x)
         return hessian
 
@@ -81,11 +81,11 @@ class Local:
         return uniform(*self._next_stream(count))
 
     def normal(self, count: int = 1) -> Array:
-        """As `uniform`, but from the normal distribution with mean 0 and variance 1."""
+        """`count` fresh draws, as for `uniform`, but from the normal distribution with mean 0 and variance 1."""
         return normal(*self._next_stream(count))
 
     def begin(self, step: int, method: str) -> None:
-        """The engine's notice that the algorithm's `start` or `step` is about to be called."""
+        """The engine's notice that the algorithm's `method`, "start" or "step", is about to be called for `step`."""
         self.time = step * self.h
         self._call = (step, method)
         self._draws_in_call = 0

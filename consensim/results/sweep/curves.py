@@ -1,6 +1,5 @@
 """curves.csv: each run's thinned errors. `run` is the same as in sweep.csv, and counts from 1."""
 
-import io
 from collections.abc import Collection
 
 import numpy as np
@@ -10,14 +9,14 @@ from consensim.results.folder import Folder, reading
 from consensim.results.sweep.data import CURVE_COLUMNS
 
 CURVES = "curves.csv"
-_NUMBER_FORMATS = ["%d", "%.12g", "%d", "%.9g", "%.9g", "%.9g"]  # for CURVE_COLUMNS
+_LINE = "%d,%.12g,%d,%.9g,%.9g,%.9g\n"  # for CURVE_COLUMNS
 
 
 def curve_lines(curves: Array, *, header: bool = False) -> str:
-    text = io.StringIO()
-    names = ",".join(CURVE_COLUMNS) if header else ""
-    np.savetxt(text, curves, _NUMBER_FORMATS, delimiter=",", header=names, comments="")
-    return text.getvalue().replace("nan", "")
+    """A number that does not exist leaves its cell empty."""
+    heading = ",".join(CURVE_COLUMNS) + "\n" if header else ""
+    lines = (_LINE * len(curves)) % tuple(curves.ravel().tolist())  # several times as fast as numpy's savetxt
+    return heading + lines.replace("nan", "")
 
 
 def read_curves(folder: Folder, finished: Collection[int]) -> Array:
