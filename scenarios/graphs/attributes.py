@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from agent.errors import InputError
-from agent.links.effects import BUILT_IN_SETTINGS, link_settings
+from agent.links.effects import link_settings
 from scenarios.tables.quantities import PLAIN, UNITS
 
 _SYNONYMS = {"latency": "delay", "lag": "delay", "weights": "weight", "delays": "delay"}
@@ -77,9 +77,10 @@ def _take_apart(title: str) -> _Title | None:
     units_by_setting = setting_units()
     joined = "".join(word for word in words_of(title) if word not in _FILLERS)
     in_brackets = re.search(r"(?i)[(\[]\s*min\s*[)\]]|\bin min\b", title)  # then min is minutes, not the minimum
-    for name, units in units_by_setting.items():  # a plugin's setting may hold _, or be one of the synonyms
-        for unit in units:
-            if words_of(title) == words_of(f"{name} {unit}") and name not in (*BUILT_IN_SETTINGS, "weight"):
+    # A setting's name may have several words, or be a word that the rules below would read otherwise.
+    for name in (name for name in units_by_setting if not name.isalpha() or name in (*_SYNONYMS, *_FILLERS)):
+        for unit in units_by_setting[name]:
+            if words_of(title) == words_of(f"{name} {unit}"):
                 return _Title(name, "", unit, is_synonym=False)
     for name in (*_SYNONYMS, *units_by_setting):
         if name not in joined:
