@@ -12,6 +12,7 @@ from agent.mqtt.access import Access
 from agent.process.config import Timing
 from agent.usercode import load_plugin
 from broker.access_list import Logins, write_private
+from broker.choice import PLAIN_PORT
 from consensim.analysis.scale import blow_up_limit
 from consensim.deploy.compose_file import AGENT_USER, BROKER_USER, PROGRAM, VARIABLES, agent_services
 from consensim.deploy.project import program_files
@@ -30,7 +31,7 @@ from scenarios.tables.quantities import PLAIN, SECONDS, to_number
 OUT = Path("/out")
 BUILT_FROM = Path("/src")
 PROJECT = Path("/project")
-BROKER = Access("broker", 1883)
+BROKER = Access("broker", PLAIN_PORT)
 
 
 def read_environment(scenario: str) -> tuple[RunSetup, Timing, str | None]:

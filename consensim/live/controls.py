@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from bokeh.document import CheckedScenario
+from bokeh.document import Document
 from bokeh.layouts import column, row
 from bokeh.models import Button, Div, Select, Slider
 
@@ -28,9 +28,7 @@ _SENDER = ThreadPoolExecutor(1)  # one, so that changes arrive in order
 
 
 class Controls:
-    def __init__(
-        self, document: CheckedScenario, folder: Path, names: list[str], on_choice: Callable[[], None]
-    ) -> None:
+    def __init__(self, document: Document, folder: Path, names: list[str], on_choice: Callable[[], None]) -> None:
         self._document = document
         self._folder = folder
         options: list[Any] = [(ALL, "all links"), *((name, name.replace(" -> ", " → ")) for name in names)]

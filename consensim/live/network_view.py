@@ -14,6 +14,12 @@ from consensim.live.recording import MOST_AGENTS, Moment, Recording
 MOST_LINKS = 600
 ON_A_CIRCLE = 8
 MOST_NAMED = 20
+NAME_STYLE: dict[str, Any] = {
+    "text_align": "center",
+    "text_baseline": "middle",
+    "text_font_size": "13px",
+    "background_fill_color": "#FFFFFFCC",
+}
 
 
 class NetworkView:
@@ -37,12 +43,15 @@ class NetworkView:
         places = _places(ids, pairs)
         starts, ends = (np.array([places[pair[end]] for pair in pairs]) for end in (0, 1))
         way = (ends - starts) / np.maximum(np.linalg.norm(ends - starts, axis=1, keepdims=True), 1e-9)
-        aside = (0.03 if few else 0.01) * way[:, ::-1] * [1, -1] * np.array([[pair[::-1] in pairs] for pair in pairs])
+        # Two opposite links each step a little to their right, so that both can be seen.
+        rightward = way[:, ::-1] * [1, -1]
+        has_opposite = np.array([[(target, source) in pairs] for source, target in pairs])
+        aside = (0.03 if few else 0.01) * rightward * has_opposite
         starts = starts + aside
         ends = ends + aside
-        (x0, y0) = starts.T
-        (x1, y1) = ends.T
-        (x, y) = (0.35 * starts + 0.65 * ends).T
+        x0, y0 = starts.T
+        x1, y1 = ends.T
+        x, y = (0.35 * starts + 0.65 * ends).T  # of the arrowheads
         self._geometry = {"x0": x0, "y0": y0, "x1": x1, "y1": y1, "x": x, "y": y}
         self._geometry["angle"] = np.arctan2(way[:, 1], way[:, 0]) - np.pi / 2
         self._scale = 1.0 if few else 0.5
@@ -60,13 +69,7 @@ class NetworkView:
             "x", "y", source=self._nodes, size=22 * self._scale, fill_color="colour", line_color="#333"
         )
         if few:
-            figure_options: dict[str, Any] = {
-                "text_align": "center",
-                "text_baseline": "middle",
-                "text_font_size": "13px",
-                "background_fill_color": "#FFFFFFCC",
-            }
-            plot.text("x", "beside", "name", source=self._nodes, **figure_options)
+            plot.text("x", "beside", "name", source=self._nodes, **NAME_STYLE)
         plot.add_tools(
             TapTool(renderers=[arrows]),
             HoverTool(renderers=[arrows], tooltips=[("link", "@name"), ("is", "@settings")]),

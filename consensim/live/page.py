@@ -5,7 +5,7 @@ import time
 from bisect import bisect_right
 from pathlib import Path
 
-from bokeh.document import CheckedScenario
+from bokeh.document import Document
 from bokeh.layouts import column
 from bokeh.models import Div, Slider, Toggle
 
@@ -36,7 +36,7 @@ TEMPLATE = """
 
 
 class Page:
-    def __init__(self, folder: Path, document: CheckedScenario) -> None:
+    def __init__(self, folder: Path, document: Document) -> None:
         self._folder = folder
         self._document = document
         self._run: RunView | None = None
@@ -70,7 +70,7 @@ class Page:
 
 
 class RunView:
-    def __init__(self, recording: Recording, document: CheckedScenario, heading: Div) -> None:
+    def __init__(self, recording: Recording, document: Document, heading: Div) -> None:
         self.recording = recording
         self._heading = heading
         self._network = NetworkView(recording)

@@ -7,9 +7,11 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 from agent.mqtt.access import Access
 from agent.mqtt.connection import Connection
+from agent.mqtt.frames import NUMBER
 from agent.mqtt.protocol import MAX_LEAD, Command, Control, Topics, to_json
 from agent.process.config import Timing
 from consensim.engines.mqtt.lateness import Lateness
@@ -25,7 +27,16 @@ AGENTS_PER_TICK = 8  # each broadcast reaches every agent and draws a status, so
 RESEND_TICKS = 5
 LEAVE_SECONDS = 2.0
 HEAD_START_SECONDS = 0.1  # under realtime, so that all hear of step 0 before it is due
+SHORTEST_LEAD = 256  # steps: with fewer, agents would stand waiting for the recorder's next tick
 BYTES_IN_FLIGHT = 2**24  # bounds what an agent may be sent ahead of its step
+
+
+class _BlowUp(NamedTuple):
+    """The least is the one that the batch engine would report too."""
+
+    step: int
+    position: int
+    agent: str
 
 
 class Recorder:
@@ -47,8 +58,8 @@ class Recorder:
         self._connection = Connection(access, list(self._by_topic), self._deliver, timing.timeout)
         self._watchdog = Watchdog(telemetry, self._connection, timing)
         self._control = Control(last_step=setup.common.steps)
-        frame_bytes = 8 * setup.algorithm.frame_width(setup.dimension, len(setup.briefs))
-        self._lead = min(MAX_LEAD, max(256, BYTES_IN_FLIGHT // frame_bytes))
+        frame_bytes = NUMBER.itemsize * setup.algorithm.frame_width(setup.dimension, len(setup.briefs))
+        self._lead = min(MAX_LEAD, max(SHORTEST_LEAD, BYTES_IN_FLIGHT // frame_bytes))
         self._tick = TICK_SECONDS * max(1, len(setup.briefs) / AGENTS_PER_TICK)
         self._origin = math.inf  # when step 0 was due
         self._resent_at = 0.0
@@ -91,19 +102,19 @@ class Recorder:
         if cause := supervise() or self._watchdog.failure(started=control.phase == "run"):
             return "failed", cause
         blow_ups = [
-            (agent.status.diverged_at, position, name)
+            _BlowUp(agent.status.diverged_at, position, name)
             for position, (name, agent) in enumerate(self._telemetry.agents.items())
             if agent.status and agent.status.diverged_at
         ]
         if blow_ups:
-            control.last_step = min(blow_ups)[0] - 1
+            control.last_step = min(blow_ups).step - 1
         present = self._watchdog.present()
         self._release(present)
         if (settled := self._telemetry.settled_at) is not None:  # whatever came after that does not count
             control.last_step = settled
             blow_ups = []
         if present and all(agent.has_finished(control.last_step) for agent in present):
-            return ("diverged", min(blow_ups)[2]) if blow_ups else ("finished", "")
+            return ("diverged", min(blow_ups).agent) if blow_ups else ("finished", "")
         return None
 
     def _steer(self) -> None:
@@ -113,7 +124,8 @@ class Recorder:
             control.phase = "greet"
         elif control.phase == "greet" and all(agent.phase == "primed" for agent in agents):
             control.phase = "run"
-            self._origin = time.monotonic() + HEAD_START_SECONDS * (self._timing.clock == "realtime")
+            head_start = HEAD_START_SECONDS if self._timing.clock == "realtime" else 0.0
+            self._origin = time.monotonic() + head_start
             for agent in agents:
                 agent.earlier.clear()  # a restart before step 0 changes nothing
         present = self._watchdog.present()
