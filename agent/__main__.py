@@ -36,7 +36,7 @@ async def serve(path: Path) -> None:
     deadline = time.monotonic() + Timing().start_timeout
     while not path.is_file():
         if time.monotonic() > deadline:
-            raise ConsensimError(f"{path} was never written. FigureOptions at the log of the set-up service.")
+            raise ConsensimError(f"{path} was never written. Look at the log of the set-up service.")
         await asyncio.sleep(POLL_SECONDS)
     while True:
         text = path.read_bytes()
