@@ -1,9 +1,10 @@
-"""All that one agent is told: no other agent's cost, no out-neighbours, no optimum."""
+"""All that one agent is told: no other agent's cost or constraint, no out-neighbours, no optimum."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+from agent.constraints.spec import ConstraintSpec
 from agent.costs.spec import CostSpec
 from agent.links.settings import Change, InLink
 from agent.links.timing import Window
@@ -27,9 +28,17 @@ class Brief:
     links: tuple[InLink, ...]
     crashes: tuple[Window, ...] = ()  # its own
     told: Mapping[str, float] = field(default_factory=dict)  # what its algorithm asks to know beyond its in-links
-    constraint: Mapping[str, Any] | None = None
+    common_constraints: tuple[ConstraintSpec, ...] = ()
+    own_constraints: tuple[ConstraintSpec, ...] = ()
     l1: tuple[float, ...] = ()  # its share of the penalty, for each coordinate
     pace: float = 1.0  # the share of steps that it takes
+    # All agents must lay out their frames and their samples alike, so each is told these two facts of the whole.
+    sets_differ: bool = False  # some agent has a constraint of its own
+    eases_outputs: bool = False  # some generator's output is a state, since the price alone does not settle it
+
+    @property
+    def constraints(self) -> tuple[ConstraintSpec, ...]:
+        return self.common_constraints + self.own_constraints
 
     def is_sampled(self, step: int) -> bool:
         return step % self.sample_every == 0 or step < DENSE_SAMPLES or step == self.steps
@@ -51,6 +60,8 @@ class Brief:
             "x0": tuple(fields["x0"]),
             "v0": tuple(fields["v0"]),
             "crashes": tuple(Window(*window) for window in fields["crashes"]),
+            "common_constraints": tuple(ConstraintSpec(**spec) for spec in fields["common_constraints"]),
+            "own_constraints": tuple(ConstraintSpec(**spec) for spec in fields["own_constraints"]),
             "l1": tuple(fields["l1"]),
         }
         return cls(**{**fields, **rebuilt})

@@ -9,6 +9,8 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.usercode import blaming_user_code
+from consensim.analysis.constraints import binding_at
+from consensim.analysis.outputs import optimal_outputs
 from consensim.analysis.prediction import predicted_limit
 from consensim.analysis.scale import USUAL_TOLERANCE, measure_scale
 from consensim.analysis.verdicts.conditioning import bad_conditioning
@@ -53,6 +55,10 @@ class Check:
     """The costs or problem.optimum depend on t, and `optimum` is that at the end."""
     tolerance: float = USUAL_TOLERANCE
     """The distance from the optimum that will count as arrived."""
+    binding_constraints: list[dict[str, Any]] = field(default_factory=list)
+    """Each `constraint` on whose edge the optimum lies, with its `agent`, which is None for a common one."""
+    optimal_outputs: dict[str, Any] = field(default_factory=dict)
+    """Of a dispatch or an allocation: what each agent makes at the optimum, by id."""
 
     @property
     def predicted_bias(self) -> float | None:
@@ -94,6 +100,8 @@ def check(
         best = solution.at(setup.common.steps)
         limit = predicted_limit(setup, best.point)
         conditioning = bad_conditioning(setup, solution.cost, best)
+        binding = binding_at(setup, alive, best.point)
+        outputs = optimal_outputs(solution.cost, best.point)
     scale = measure_scale(setup, solution)
     warnings = [*setup.warnings, *scale.warnings, *filter(None, [best.warning, conditioning])]
     if gap := Survivors(setup, alive, setup.common.steps).gap:
@@ -118,4 +126,6 @@ def check(
         optimum_unique=best.unique,
         optimum_moves=setup.moves,
         tolerance=scale.tolerance,
+        binding_constraints=[each._asdict() for each in binding],
+        optimal_outputs={setup.graph.ids[alive[agent]]: plain(outputs[agent]) for agent in sorted(outputs)},
     )

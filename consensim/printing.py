@@ -104,9 +104,9 @@ def paragraph(text: str) -> str:
 
 
 def run_reply(result: "Result", *, draw: bool, **figure_options: Any) -> Reply:
-    from consensim.reports.wording import headline_figures
+    from consensim.reports.wording import binding_in_words, headline_figures
 
-    rows = [*headline_figures(result.summary), ("results", str(result.folder))]
+    rows = [*headline_figures(result.summary), *binding_in_words(result.summary), ("results", str(result.folder))]
     text = f"{paragraph(f'{result.status}: {result.message}')}\n{columns(rows)}"
     return Reply(result.summary, text, partial(result.write_report, **figure_options) if draw else None)
 
@@ -139,14 +139,15 @@ def _span(values: set[Any]) -> str:
 
 
 def check_reply(check: "Check") -> Reply:
-    from consensim.reports.wording import optimum_in_words, vector
+    from consensim.reports.wording import binding_in_words, optimum_in_words, output_in_words, vector
 
     summary = check.summary
     weights = [f"{name}: {weight:.4g}" for name, weight in summary["left_eigenvector"].items()]
-    ends = "not predicted: the closed form needs an optimum, constant delays, and no other fault"
+    ends = "not predicted: the closed form needs an optimum, one set for all, constant delays, and no other fault"
     if check.predicted_limit is not None:
         off = f"{check.predicted_bias:.3g} from the optimum" if (check.predicted_bias or 0) > 1e-9 else "the optimum"
         ends = f"{vector(summary['predicted_limit'])}, {off}, if it stays stable"
+    outputs = [f"{name}: {output_in_words(output)}" for name, output in check.optimal_outputs.items()]
     data = [("rows of data", f"{check.rows:,}")] if check.rows else []
     rows = [
         ("links", _link_ranges(check.link_settings)),
@@ -155,6 +156,8 @@ def check_reply(check: "Check") -> Reply:
         ("left eigenvector ξ", join_some(weights)),
         ("optimum at the end" if check.optimum_moves else "optimum", vector(summary["optimum"])),
         ("its kind", optimum_in_words(summary)),
+        *binding_in_words(summary),
+        *([("optimal outputs", join_some(outputs))] if outputs else []),
         ("tolerance", f"{check.tolerance:.3g}"),
         ("adaptive ends at", ends),
     ]

@@ -25,6 +25,8 @@ class Scenario:
         cost: The cost of every agent that has none in `costs`. It is an expression such as "norm(s - i)^2", a function
             of one point, or a table such as {"kind": "least-squares", "data": A, "target": b}.
         costs: Costs by agent id, in the same forms.
+        constraints: Each agent's own constraint by id, in addition to `constraint`, which is for all. It is text such
+            as "s1 + s2 <= 1", a table such as {"kind": "linear", "A": A, "b": b}, or a list of those.
         x0: One start for all agents, starts by agent id, or {"uniform": [low, high]}. By default it is zero.
         dimension: The number of coordinates. It is needed only if neither data nor a start shows it.
         events: Outages, crashes and changes of links, each with the keys of an `[[events]]` table.
@@ -50,6 +52,7 @@ class Scenario:
         cost: Any = None,
         *,
         costs: Mapping[Any, Any] | None = None,
+        constraints: Mapping[Any, Any] | None = None,
         x0: Any = None,
         dimension: int | None = None,
         events: Sequence[Mapping[str, Any]] = (),
@@ -59,6 +62,10 @@ class Scenario:
     ) -> None:
         keys = {"graph": graph, "problem.cost": cost, "problem.dimension": dimension, "events": events or None}
         own: dict[str, dict[str, Any]] = {str(agent): {"cost": each} for agent, each in (costs or {}).items()}
+        if not isinstance(constraints, Mapping | None):
+            raise InputError('constraints go by agent, as in {"a": "s1 <= 2"}. For all agents, use constraint=.')
+        for agent, constraint in (constraints or {}).items():
+            own.setdefault(str(agent), {})["constraint"] = constraint
         if isinstance(x0, Mapping) and set(x0) != {"uniform"}:
             for agent, start in x0.items():
                 own.setdefault(str(agent), {})["x0"] = start

@@ -15,6 +15,7 @@ from agent.algorithms import ALGORITHMS
 from agent.algorithms import BUILT_IN as BUILT_IN_ALGORITHMS
 from agent.algorithms.base import Algorithm
 from agent.brief import Brief
+from agent.constraints.spec import ConstraintSpec
 from agent.costs import BUILT_IN as BUILT_IN_COSTS
 from agent.costs import is_plugin
 from agent.costs.base import Scaling
@@ -28,9 +29,9 @@ from scenarios.events import InLinks
 from scenarios.graphs.building import build_graph
 from scenarios.graphs.digraph import Digraph
 from scenarios.loading import WrittenScenario
+from scenarios.problems.abilities import check_generators, check_regularisers, eases_outputs
 from scenarios.problems.given_optimum import optimum_at, optimum_moves
 from scenarios.problems.local import LocalProblems
-from scenarios.problems.regularisers import check_honoured
 from scenarios.schema import FORMAT, AlgorithmChoice, CheckedScenario, Run, validate
 from scenarios.tables.quantities import is_infinity, number_in
 
@@ -85,11 +86,20 @@ class RunSetup:
     @cached_property
     def cost_digest(self) -> str:
         """Equal for two setups that pose the same problem."""
-        costs = json.dumps(
-            [self.dimension, [vars(brief.cost) for brief in self.briefs], self.common.constraint, self.common.l1],
-            default=lambda rows: hashlib.sha256(rows.tobytes()).hexdigest(),
-        )
-        return hashlib.sha256(costs.encode()).hexdigest()
+        problem = [
+            self.dimension,
+            [vars(brief.cost) for brief in self.briefs],
+            [vars(spec) for spec in self.common.common_constraints],
+            [[vars(spec) for spec in brief.own_constraints] for brief in self.briefs],
+            self.common.l1,
+        ]
+        text = json.dumps(problem, default=lambda rows: hashlib.sha256(rows.tobytes()).hexdigest())
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    def constraints_of(self, agents: Sequence[int]) -> list[ConstraintSpec]:
+        """The common ones, and then the own ones of the agents at those positions."""
+        own = (spec for position in agents for spec in self.briefs[position].own_constraints)
+        return [*self.common.common_constraints, *own]
 
     def time_of(self, step: int) -> float:
         """In seconds, and rounded so that step 3 is at 0.3 and not at 0.30000000000000004."""
@@ -111,7 +121,7 @@ def resolve(written: WrittenScenario) -> RunSetup:
         network = InLinks(checked, graph)
         algorithm = ALGORITHMS[checked.algorithm.name]
         algorithm.check_network({(edge.source, edge.target): edge.weight for edge in graph.edges}, run.step)
-        check_honoured(checked.problem, algorithm)
+        check_regularisers(checked, algorithm)
         problem = LocalProblems(checked, graph, written)
         if algorithm.max_dimension:
             fix = "Its frames grow with their square: use fewer, or robust."
@@ -121,6 +131,7 @@ def resolve(written: WrittenScenario) -> RunSetup:
         told = {fact: _fact(fact, graph) for fact in algorithm.told}
         affordable_samples = SAMPLED_COORDINATES // (len(graph.ids) * problem.dimension)
         samples = run.samples or int(np.clip(affordable_samples, FEWEST_SAMPLES, MOST_SAMPLES))
+        eased = eases_outputs(list(problem.costs.values()), algorithm)
         briefs = tuple(
             Brief(
                 id=name,
@@ -136,12 +147,16 @@ def resolve(written: WrittenScenario) -> RunSetup:
                 links=tuple(network.in_links[name]),
                 crashes=tuple(network.crashes[name]),
                 told={fact: values[position] for fact, values in told.items()},
-                constraint=problem.constraint,
+                common_constraints=problem.sets.common,
+                own_constraints=problem.sets.own[name],
                 l1=problem.l1,
                 pace=problem.pace(name),
+                sets_differ=problem.sets.differ,
+                eases_outputs=eased,
             )
             for position, name in enumerate(graph.ids)
         )
+        check_generators(briefs, algorithm)
         if all(brief.is_crashed(steps) for brief in briefs):
             raise InputError("events: every agent has crashed at the end. Let one survive, or give an until.")
     replaced = [f"A plugin replaces the built-in {name}, and is what runs." for name in replaced_built_ins(briefs)]

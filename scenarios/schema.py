@@ -19,6 +19,7 @@ from scenarios.values import (
     Names,
     NotNegative,
     Number,
+    OneOrSeveral,
     Positive,
     PositiveSeconds,
     Seconds,
@@ -233,19 +234,16 @@ def _start(raw: Any) -> Any:
     return raw if isinstance(raw, dict) else {"vector": as_list(raw)}
 
 
-class AgentSettings(Section):
-    cost: Annotated[CostTable, BeforeValidator(_cost), AlsoWrittenAs(str)] | None = None
-    x0: Annotated[Start, BeforeValidator(_start), AlsoWrittenAs(list[float] | float)] | None = None
-    v0: Annotated[Start, BeforeValidator(_start), AlsoWrittenAs(list[float] | float)] | None = None
-    pace: Annotated[float, number(Range(0, 1, above=True, unit="share"))] | None = None
-    """The share of steps that an agent takes."""
+def _matrix(raw: Any) -> Any:
+    """A single row needs no second pair of brackets."""
+    return [raw] if isinstance(raw, list) and raw and not any(isinstance(row, list) for row in raw) else raw
 
 
 class Constraint(Section):
-    """One convex set, known to every agent. A single number stands for every coordinate."""
+    """A convex set. A single number stands for every coordinate."""
 
     kind: Annotated[
-        Literal["box", "ball", "halfspace"],
+        Literal["box", "ball", "halfspace", "linear", "expression"],
         BeforeValidator(lambda raw: lower_case(raw).replace("-", "") if isinstance(raw, str) else raw),
     ]
     lower: Bounds | None = None
@@ -256,13 +254,40 @@ class Constraint(Section):
     normal: Vector | None = None
     offset: Number | None = None
     """normal·s ≤ offset."""
+    a: Annotated[list[list[Number]], read_by(_matrix, list[list[float]] | list[float])] | None = None
+    """A·s ≤ b."""
+    b: Vector | None = None
+    text: str | None = None
+    """Such as "s1 + s2 <= 1". The text alone will do, in place of the table."""
+
+
+def _constraint(raw: Any) -> Any:
+    if not isinstance(raw, str | dict):
+        raise ValueError('give text such as "s1 <= 2", or a table such as { kind = "ball", radius = 2 }.')
+    return {"kind": "expression", "text": raw} if isinstance(raw, str) else raw
+
+
+Constraints = Annotated[
+    list[Annotated[Constraint, BeforeValidator(_constraint), AlsoWrittenAs(str)]],
+    BeforeValidator(lambda raw: [] if raw is None else as_list(raw)),
+    OneOrSeveral(),
+]
+
+
+class AgentSettings(Section):
+    cost: Annotated[CostTable, BeforeValidator(_cost), AlsoWrittenAs(str)] | None = None
+    x0: Annotated[Start, BeforeValidator(_start), AlsoWrittenAs(list[float] | float)] | None = None
+    v0: Annotated[Start, BeforeValidator(_start), AlsoWrittenAs(list[float] | float)] | None = None
+    pace: Annotated[float, number(Range(0, 1, above=True, unit="share"))] | None = None
+    """The share of steps that an agent takes."""
+    constraint: Constraints = []
+    """What s must meet. An agent's own constraints hold in addition to the problem's."""
 
 
 class Problem(AgentSettings):
     """For every agent that does not set its own."""
 
     dimension: Annotated[int, whole_number(1, limits.DIMENSION)] | None = None
-    constraint: Constraint | None = None
     l1: NotNegative = 0
     """λ, for λ‖s‖₁ on the sum."""
     optimum: Annotated[list[Any], read_by(as_list, list[float | str] | float | str)] | None = None
@@ -316,7 +341,19 @@ def validate(model: type[Model], raw: Any) -> Model:
         return model.model_validate(raw)
     except ValidationError as errors:
         error = errors.errors()[0]
-    steps = (f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in error["loc"] if part != "vector")
-    place = "".join(steps).lstrip(".")
+    place = _place_as_written(error["loc"], raw)
     cause = _PLAIN_WORDS.get(error["type"]) or error["msg"].removeprefix("Value error, ")
     raise InputError(f"{place}: {cause}" if place else cause)
+
+
+def _place_as_written(path: tuple[int | str, ...], written: Any) -> str:
+    """A single value that stands for a list gets no index."""
+    place = ""
+    for part in path:
+        if isinstance(part, str) and part != "vector":
+            place += f".{part}"
+            written = written.get(part) if isinstance(written, dict) else None
+        elif isinstance(part, int) and isinstance(written, list):
+            place += f"[{part + 1}]"
+            written = written[part] if part < len(written) else None
+    return place.lstrip(".")

@@ -37,6 +37,15 @@ class AlsoWrittenAs:
         return {"anyOf": [*short.get("anyOf", [short]), handler(core_schema)]}
 
 
+@dataclass(frozen=True)
+class OneOrSeveral:
+    """Tells editors that a list's single item may stand in its place."""
+
+    def __get_pydantic_json_schema__(self, core_schema: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        several = handler(core_schema)
+        return {"anyOf": [several["items"], several]}
+
+
 def number(allowed: Range) -> BeforeValidator:
     """It may be text with a unit, such as "50 ms"."""
     return read_by(lambda raw: number_in(allowed, raw), float | str)

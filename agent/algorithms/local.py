@@ -7,8 +7,9 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.brief import Brief
+from agent.constraints.regulariser import AgentRegularisers
 from agent.costs.bank import CostBank
-from agent.costs.constraints import AgentRegularisers
+from agent.costs.easing import EasedGenerators
 from agent.randomness import normal, stream_key, uniform
 
 
@@ -23,16 +24,19 @@ class Local:
         unit: A keyed vector: 1 for the agent itself, and 0 for every other id.
         in_degree: How many in-links it has, whatever their weights.
         told: What the algorithm's `told` asks for, by name.
-        constrained: Whether there is a constraint or an L1 penalty, so that `prox` does something.
+        constrained: Whether some agent has a constraint or an L1 penalty, so that `prox` may do something.
+        sets_differ: Whether some agent has a constraint of its own.
         gradient: Takes points x, and gives the gradient of each agent's own cost at its own point.
     """
 
     def __init__(self, runs: Sequence[Sequence[Brief]], costs: CostBank, gain: float | Array) -> None:
         self._runs = runs
         self._costs = costs
-        self._gain = gain
         briefs = runs[0]
-        self._regularisers = AgentRegularisers([(brief.constraint, brief.l1) for brief in briefs])
+        # These three are for `newton`, which looks further into the problem than `prox` and `gradient` show.
+        self.regularisers = AgentRegularisers([(brief.constraints, brief.l1) for brief in briefs], costs.dimension)
+        self.generators = EasedGenerators(costs) if briefs[0].eases_outputs else None
+        self.gain = gain
 
         self.h = briefs[0].step_size
         self.time = 0.0
@@ -41,7 +45,8 @@ class Local:
         self.unit: Array = np.broadcast_to(np.eye(len(briefs)), (len(runs), len(briefs), len(briefs)))
         self.in_degree = self._by_agent(lambda brief: [float(len(brief.links))])
         self.told = {name: np.array([[[brief.told[name]] for brief in run] for run in runs]) for name in briefs[0].told}
-        self.constrained = self._regularisers.active
+        self.sets_differ = briefs[0].sets_differ
+        self.constrained = self.regularisers.active or self.sets_differ
         # An attribute, since it is called at every step, and the usual gain of 1 then costs nothing.
         self.gradient: Callable[[Array], Array] = (
             costs.gradient if np.all(gain == 1) else lambda x: gain * costs.gradient(x)
@@ -56,25 +61,25 @@ class Local:
 
     def value(self, x: Array) -> Array:
         """Each agent's own cost at its own point `x`, as (runs, agents, 1)."""
-        value: Array = self._gain * self._costs.value(x)[..., None]
+        value: Array = self.gain * self._costs.value(x)[..., None]
         return value
 
     def hessian(self, x: Array) -> Array:
         """The Hessian of each agent's own cost at its own point `x`, as (runs, agents, n, n)."""
-        hessian: Array = np.asarray(self._gain)[..., None] * self._costs.hessian(x)
+        hessian: Array = np.asarray(self.gain)[..., None] * self._costs.hessian(x)
         return hessian
 
     def prox(self, x: Array, step: Array | float) -> Array:
-        """Applies the agent's share of the L1 penalty, and projects onto its constraint.
+        """Applies the agent's share of the L1 penalty, and projects onto its set: its own and the common constraints.
 
         Args:
             x: The point after a gradient step.
             step: The factor by which that step multiplied the gradient. With 0, this only projects.
 
         Returns:
-            The point of the constraint's set that minimises step × penalty + ½‖s − x‖².
+            The point of that set that minimises step × penalty + ½‖s − x‖².
         """
-        return self._regularisers.prox(x, step * self._gain) if self.constrained else x
+        return self.regularisers.prox(x, step * self.gain) if self.constrained else x
 
     def uniform(self, count: int = 1) -> Array:
         """`count` fresh draws in [0, 1). They depend on the seed, the agent and the step, and so on no engine."""

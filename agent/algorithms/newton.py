@@ -2,30 +2,25 @@
 
 import math
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from agent.algorithms.base import FaultTolerant
 from agent.algorithms.inbox import Inbox
-from agent.algorithms.parts.aiming import aim_within, cautious_model
+from agent.algorithms.parts.aiming import FACTOR_PARTS, Factors, factorise, free_aim, start_factors, units_of
+from agent.algorithms.parts.binding import BINDING_PARTS, Pooled, aim_within_rows, no_rows, start_aim
 from agent.algorithms.parts.epochs import EPOCH_PARTS, review_links, start_epochs, start_over
+from agent.algorithms.parts.pacing import PACING_PARTS, contribute, follow_mixing, start_pacing
+from agent.algorithms.parts.renewal import COSTLY_DIMENSION, RENEWAL_PARTS, is_due, renewed, start_renewal
 from agent.algorithms.parts.running_sums import collect, in_epoch, send
+from agent.algorithms.parts.triangle import Triangle, triangle_size
 from agent.arrays import TINY, Array, State, apply_matrix
+from agent.costs.easing import follow
 from agent.ranges import POSITIVE_TIME
 
 # On fresh links an agent sends one part in this many of its mass at each step. Each step of age adds one more.
 FRESH_DIVISOR = 2
-# x moves at this share of the rate at which mass does, so that the pooled model keeps up with it.
-PACE = 0.25
-
-
-class Triangle(NamedTuple):
-    """A symmetric matrix is sent as the entries of its upper triangle."""
-
-    rows: Array
-    columns: Array
-    positions: Array  # (n, n): where in that list each entry of the whole matrix stands
+PULL = 0.25  # x moves toward its neighbours at this share of the rate at which mass does
 
 
 class Newton(FaultTolerant):
@@ -42,9 +37,6 @@ class Newton(FaultTolerant):
     name = "newton"
     state_parts = {
         "x": "its estimate of the optimum",
-        "aim": "the minimum of the pooled model, which x moves toward",
-        "dual": "the multiplier of the constraint or penalty at that minimum",
-        **EPOCH_PARTS,
         "clock": "how far the epoch has mixed: the sum of the shares of its mass that it has sent at each step",
         "weights": "the mass that it holds of each id's unit",
         "sent_weights": "the running sum of that mass as it was sent",
@@ -53,10 +45,17 @@ class Newton(FaultTolerant):
         "sent_model": "the running sum of that mass as it was sent",
         "counted_model": "the weighted sum of its in-neighbours' running sums, as far as it has taken them in",
         "contribution": "how much of its own model it has put in",
+        "power": "each of its generators' output, where outputs are eased, and otherwise empty",
+        "remembered_power": "the outputs that they ease away from",
+        **EPOCH_PARTS,
+        **PACING_PARTS,
+        **RENEWAL_PARTS,
+        **FACTOR_PARTS,
+        **BINDING_PARTS,
     }
-    shared = ("x", "epoch", "sent_model", "sent_weights")
-    exact = ("epoch",)
-    keyed = ("weights", "sent_weights", "counted_weights")
+    shared = ("x", "epoch", "sent_model", "sent_rows", "sent_weights")
+    exact = ("epoch", "sent_rows")  # a distorted row would be false, and could bind for ever
+    keyed = ("weights", "sent_weights", "counted_weights", "shares")
     defaults = {"patience": math.inf}
     ranges = {"patience": POSITIVE_TIME}
     proximal = True
@@ -65,43 +64,64 @@ class Newton(FaultTolerant):
 
     def start(self, step: int) -> State:
         x = self.me.x0
-        return {"x": x, "aim": x, "dual": 0 * x, **start_epochs(x, step), **self._fresh_mass()}
+        power = self.me.generators.start(len(x)) if self.me.generators else x[..., :0]
+        return {
+            "x": x,
+            "power": power,
+            "remembered_power": power,
+            **start_epochs(x, step),
+            **start_renewal(x),
+            **start_factors(x),
+            **start_aim(self.me),
+            **self._fresh_epoch(),
+        }
 
     def step(self, state: State, inbox: Inbox) -> State:
         review = review_links(inbox, state, self.parameters["patience"])
         if (review.epoch > state["epoch"]).any():
-            state = start_over(state, review.epoch, self._fresh_mass())
+            state = start_over(state, review.epoch, self._fresh_epoch())
         x = state["x"]
         per_weight = 1 / np.where(review.degree > 0, review.degree, 1)  # makes the links' weights sum to one
         rate = 1 / (FRESH_DIVISOR + review.inbox.age / self.me.h)  # κ: older frames slow everything alike
         clock = state["clock"] + rate
+        extent = self._units + np.abs(x)
+        due = is_due(state, inbox.step, extent) if x.shape[-1] >= COSTLY_DIMENSION else None
 
         # Collect the mass that has arrived.
         current = in_epoch(review.inbox, review.epoch)
         arrived_weights, counted_weights = collect(current, "sent_weights", state["counted_weights"])
         arrived_model, counted_model = collect(current, "sent_model", state["counted_model"])
         weights = state["weights"] + per_weight * arrived_weights
-        mass = weights.sum(axis=-1, keepdims=True)
-        ids_heard = ((state["sent_weights"] > 0) | (weights > 0)).sum(axis=-1, keepdims=True)
+        per_mass = 1 / np.maximum(weights.sum(axis=-1, keepdims=True), TINY)
+        shares = weights * per_mass
+        state = state | follow_mixing(state, shares, rate, clock)
 
-        # Bring its own contribution up to date. The multiple tends to one over the agent's weight ξ in the network,
-        # and is held back until its own unit has had time to come round.
-        inverse_weight = mass / np.maximum(self.me.own(weights), TINY)
-        multiple = np.minimum(inverse_weight, ids_heard * (1 + PACE * clock) ** 2)
-        contribution = multiple * self._own_model(x)
-        model = state["model"] + per_weight * arrived_model + (contribution - state["contribution"])
+        # Bring its own contribution up to date.
+        state, own_gradient = self._look_at_own_cost(state, due, inbox.step)
+        own = contribute(state, self.me.own(shares), self._own_model(x, own_gradient, state["hessian"]))
+        model = state["model"] + per_weight * arrived_model + (own["contribution"] - state["contribution"])
 
-        # Move toward the pooled model's minimum, and toward the neighbours.
-        aim, dual = self._aim(state, model / np.maximum(mass, TINY), ids_heard)
-        x = self.me.prox(x + PACE * rate * (aim - x - per_weight * review.inbox.gap("x")), 0.0)
+        # Aim at the pooled model's minimum.
+        gradient, hessian = self._derivatives(model * per_mass, x)
+        if self.me.constrained:
+            ids_heard = ((state["sent_weights"] > 0) | (weights > 0)).sum(axis=-1, keepdims=True)
+            state = state | aim_within_rows(
+                self.me, state, current, Pooled(gradient, hessian, ids_heard), extent, clock
+            )
+        else:
+            state = renewed(state, due, lambda: factorise(hessian, gradient, extent).as_state())
+            state = state | {"aim": free_aim(Factors.from_state(state), x, gradient, extent, clock)}
+
+        # Move toward the aim, and toward the neighbours.
+        moved = x + rate * (state["pace"] * (state["aim"] - x) - PULL * per_weight * review.inbox.gap("x"))
+        if self.me.generators:
+            state["remembered_power"] = follow(state["remembered_power"], state["power"], rate * state["pace"])
 
         # Send a share of the mass on.
         weights, sent_weights = send(weights, state["sent_weights"], rate)
         model, sent_model = send(model, state["sent_model"], rate)
-        return {
-            "x": x,
-            "aim": aim,
-            "dual": dual,
+        return state | {
+            "x": self.me.regularisers.confine(moved) if self.me.constrained else moved,
             "epoch": review.epoch,
             "dropped": review.dropped,
             "clock": clock,
@@ -111,16 +131,18 @@ class Newton(FaultTolerant):
             "model": model,
             "sent_model": sent_model,
             "counted_model": counted_model,
-            "contribution": contribution,
+            **own,
         }
+
+    def observe(self, state: State) -> State:
+        return {"output": state["power"].sum(axis=-1, keepdims=True)} if self.me.generators else {}
 
     @classmethod
     def frame_width(cls, dimension: int, agents: int) -> int:
         epoch_width = 1
         return dimension + epoch_width + _model_width(dimension) + agents
 
-    def _fresh_mass(self) -> State:
-        """What an epoch starts with."""
+    def _fresh_epoch(self) -> State:
         runs, agents, dimension = self.me.x0.shape
         no_model = np.zeros((runs, agents, _model_width(dimension)))
         return {
@@ -128,35 +150,43 @@ class Newton(FaultTolerant):
             "weights": self.me.unit,
             **dict.fromkeys(("sent_weights", "counted_weights"), 0 * self.me.unit),
             **dict.fromkeys(("model", "sent_model", "counted_model", "contribution"), no_model),
+            **start_pacing(self.me.unit),
+            **no_rows(self.me),
         }
 
-    def _own_model(self, x: Array) -> Array:
-        hessian = self.me.hessian(x)
-        hessian = np.where(np.isfinite(hessian), hessian, 0)
-        vector = apply_matrix(hessian, x) - self.me.gradient(x)
-        return np.concatenate([vector, hessian[..., self._triangle.rows, self._triangle.columns]], axis=-1)
-
-    def _aim(self, state: State, pooled: Array, ids_heard: Array) -> tuple[Array, Array]:
-        """The new `aim` and `dual`."""
+    def _look_at_own_cost(self, state: State, due: Array | None, step: int) -> tuple[State, Array]:
+        """The state with its `hessian` and `power` brought up to date, and the gradient."""
+        me = self.me
         x = state["x"]
+        if me.generators:
+            power, gradient, curvature = me.generators.respond(x, state["remembered_power"])
+            return state | {"power": power, "hessian": me.gain * curvature}, me.gain * gradient
+
+        def renew() -> State:
+            hessian = me.hessian(x).reshape(*x.shape[:2], -1)
+            finite = np.where(np.isfinite(hessian), hessian, 0)
+            return {"hessian": finite, "renewed_x": x, "renewed_at": np.full(state["renewed_at"].shape, step)}
+
+        return renewed(state, due, renew), me.gradient(x)
+
+    def _own_model(self, x: Array, gradient: Array, flat_hessian: Array) -> Array:
+        vector = apply_matrix(flat_hessian.reshape(*x.shape, -1), x) - gradient
+        return np.concatenate([vector, self._triangle.pack(flat_hessian)], axis=-1)
+
+    def _derivatives(self, model: Array, x: Array) -> tuple[Array, Array]:
+        """A model's gradient at x, and its Hessian."""
         dimension = x.shape[-1]
-        vector = pooled[..., :dimension]
-        hessian = pooled[..., dimension + self._triangle.positions]
-        model = cautious_model(x, apply_matrix(hessian, x) - vector, hessian)
-        if not self.me.constrained:
-            return x - model.solve(model.gradient), state["dual"]
-        # The pooled model is of all the agents heard of, so it takes all their shares of the penalty.
-        return aim_within(model, state["aim"], state["dual"], lambda point, step: self.me.prox(point, ids_heard * step))
+        hessian = self._triangle.unpack(model[..., dimension:])
+        return apply_matrix(hessian, x) - model[..., :dimension], hessian
 
     @cached_property
     def _triangle(self) -> Triangle:
-        dimension = self.me.x0.shape[-1]
-        rows, columns = np.triu_indices(dimension)
-        positions = np.empty((dimension, dimension), dtype=int)
-        positions[rows, columns] = positions[columns, rows] = np.arange(len(rows))
-        return Triangle(rows, columns, positions)
+        return Triangle(self.me.x0.shape[-1])
+
+    @cached_property
+    def _units(self) -> Array:
+        return units_of(self.me.x0)
 
 
 def _model_width(dimension: int) -> int:
-    """A vector, and the upper triangle of a matrix."""
-    return dimension + dimension * (dimension + 1) // 2
+    return dimension + triangle_size(dimension)

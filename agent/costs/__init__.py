@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from agent.costs.allocation import Allocation
 from agent.costs.average import Average
 from agent.costs.base import Cost
 from agent.costs.dispatch import Dispatch
@@ -19,6 +20,7 @@ BUILT_IN: dict[str, type[Cost]] = {
     "least-squares": LeastSquares,
     "logistic": Logistic,
     "dispatch": Dispatch,
+    "allocation": Allocation,
     "average": Average,
 }
 COSTS = dict(BUILT_IN)
@@ -32,7 +34,7 @@ def register_cost(kind: str) -> Callable[[CostClass], CostClass]:
     """Gives a class decorator that makes a `Cost` available in scenarios, as `{ kind = "...", ... }`.
 
     The other keys of that table go to the class's constructor. `data` and `target` arrive as arrays of the agent's
-    own rows. A plugin may take the name `dispatch` or `average`. Runs then warn of it, and record it.
+    own rows. A plugin may take the name `dispatch`, `allocation` or `average`. Runs then warn of it, and record it.
 
     Args:
         kind: The name, in any letter case.

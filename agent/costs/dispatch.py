@@ -3,11 +3,15 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from agent.arrays import Array
 from agent.costs.base import Cost
 from agent.errors import InputError
 
 ROUNDING = 1e-12  # of the summed limits, by which the demand may lie outside them
+LEAST_RISE = 0.03  # of a generator's marginal cost from its min to its max, relative to 1 + |b|, that needs no easing
+SAME_PRICE = 1e-12  # relative. A linear generator whose b is this near to the price may make any output.
 
 
 class Dispatch(Cost):
@@ -31,10 +35,39 @@ class Dispatch(Cost):
         self.low = low[is_generator]
         self.high = high[is_generator]
 
+    @property
+    def stiffness(self) -> Array:
+        """Each generator's ρ: what `newton` adds to the slope of its marginal cost, while its output changes."""
+        span = self.high - self.low
+        least_slope = LEAST_RISE * (1 + np.abs(self.b)) / np.where(span > 0, span, np.inf)
+        stiffness: Array = np.maximum(0, least_slope - 2 * self.a)
+        return stiffness
+
+    @property
+    def has_linear_generator(self) -> bool:
+        return bool(((self.a == 0) & (self.low < self.high)).any())
+
     def power(self, s: Array) -> Array:
-        """The most profitable output of each generator, at each price: (points, generators)."""
-        power: Array = ((s - self.b) / (2 * self.a)).clip(self.low, self.high)
-        return power
+        """The most profitable output of each generator, at each price: (points, generators).
+
+        At the price b, a linear generator earns the same with any output. This gives its min.
+        """
+        is_linear = self.a == 0
+        wanted = (s - self.b) / np.where(is_linear, 1, 2 * self.a)
+        power: Array = np.where(
+            is_linear & (wanted > 0), self.high, np.where(is_linear & (wanted <= 0), self.low, wanted)
+        )
+        return power.clip(self.low, self.high)
+
+    def power_for(self, total: float) -> Array:
+        """The cheapest outputs that add up to `total`. Generators that tie make the same share of their ranges."""
+        if not len(self.a):
+            return np.empty(0)
+        corners = np.unique([self.b + 2 * self.a * self.low, self.b + 2 * self.a * self.high])
+        just_above = corners + SAME_PRICE * np.abs(corners) + np.finfo(float).tiny
+        # From each of these prices to the next, every output is linear in the total.
+        outputs = self.power(np.sort(np.concatenate([corners, just_above]))[:, None])
+        return np.array([np.interp(total, outputs.sum(axis=1), own) for own in outputs.T])
 
     def value(self, s: Array) -> Array:
         power = self.power(s)
@@ -49,7 +82,7 @@ class Dispatch(Cost):
     def hessian(self, s: Array) -> Array:
         power = self.power(s)
         between_limits = (self.low < power) & (power < self.high)
-        hessian: Array = (between_limits / (2 * self.a)).sum(axis=-1)[:, None, None]
+        hessian: Array = (between_limits / np.where(self.a > 0, 2 * self.a, np.inf)).sum(axis=-1)[:, None, None]
         return hessian
 
     @classmethod
@@ -69,8 +102,7 @@ class Dispatch(Cost):
         demand = sum(cost.demand for cost in costs.values())
         least = sum(cost.low.sum() for cost in costs.values())
         most = sum(cost.high.sum() for cost in costs.values())
-        slack = ROUNDING * (abs(least) + abs(most))
-        if alone and not least - slack <= demand <= most + slack:
+        if alone and not is_between(least, demand, most):
             raise InputError(
                 f"the generators cannot meet the demand of {demand:g}: together they make from {least:g} to {most:g}. "
                 "Change the demand, or their min and max."
@@ -82,13 +114,19 @@ class Dispatch(Cost):
                 raise InputError(
                     f"agent {agent} has a generator whose min {low:g} is above its max {high:g}. Swap them."
                 )
-            if a <= 0:
+            if a < 0:
                 raise InputError(
-                    f"agent {agent} has a generator with a = {a:g}. Its cost a·p² + b·p needs a > 0: give a "
-                    "small one for a linear cost, or set min and max to 0 where there is no generator."
+                    f"agent {agent} has a generator with a = {a:g}, so its cost a·p² + b·p is not convex. "
+                    "Give an a of at least 0."
                 )
 
     @classmethod
     def outputs(cls, arguments: Mapping[str, Any], s: Array) -> dict[str, Any]:
         power = cls(arguments["data"]).power(s[None])[0]
         return {"output": float(power.sum()), "outputs": power}
+
+
+def is_between(least: float, demand: float, most: float) -> bool:
+    """Up to the rounding of the sums."""
+    slack = ROUNDING * sum(abs(limit) for limit in (least, most) if np.isfinite(limit))
+    return bool(least - slack <= demand <= most + slack)

@@ -73,8 +73,9 @@ class LinearModel(Cost):
         return gradient
 
     def hessian(self, s: Array) -> Array:
-        weighted = self.data.T * self.curvatures(apply_matrix(self.data, s))[..., None, :]
-        hessian: Array = weighted @ self.data + np.diag(self.ridges)
+        weighted = self.data * np.sqrt(self.curvatures(apply_matrix(self.data, s)))[..., None]
+        # numpy sees that this is a matrix times its own transpose, and does half the work.
+        hessian: Array = weighted.swapaxes(-1, -2) @ weighted + np.diag(self.ridges)
         return hessian
 
     @classmethod

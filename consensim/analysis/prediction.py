@@ -6,6 +6,7 @@ from agent.arrays import Array
 from agent.links.effects.delay import Delay
 from agent.links.settings import effects_on
 from agent.links.timing import to_steps
+from consensim.analysis.verdicts.rivals import can_run
 from consensim.solver.objective import SummedCost
 from consensim.solver.solutions import solve
 from scenarios.resolved import RunSetup
@@ -33,6 +34,8 @@ def predicted_limit(setup: RunSetup, optimum: Array) -> Array | None:
     """The solution of Σ (ξ_i / w_i[i]) ∇f_i(s) = 0 that lies downhill from the optimum."""
     weights = limiting_weights(setup)
     if weights is None or np.isnan(optimum).any() or setup.moves or any(brief.pace < 1 for brief in setup.briefs):
+        return None
+    if setup.common.sets_differ or not can_run(setup, "adaptive"):  # it may oscillate, or is refused
         return None
     ratios = setup.graph.left_eigenvector / weights
     if np.ptp(ratios) <= 1e-12 * ratios.max():  # as on clean links

@@ -4,6 +4,8 @@ import numpy as np
 
 from agent.algorithms.base import Algorithm
 from agent.algorithms.baselines.asy_sonata import AsySonata
+from agent.algorithms.newton import Newton
+from agent.algorithms.parts.binding import rows_width
 from agent.algorithms.robust import Robust
 from agent.brief import DENSE_SAMPLES
 from agent.cohort import Cohort
@@ -19,12 +21,18 @@ COPIES_PER_LINK = 3  # of the frame that it holds
 BYTES_PER_NUMBER = 8
 
 
+def planned_frame_width(setup: RunSetup, algorithm: type[Algorithm]) -> int:
+    """As the algorithm declares it, with nothing built."""
+    sends_rows = setup.common.sets_differ and issubclass(algorithm, Newton)
+    return algorithm.frame_width(setup.dimension, len(setup.briefs)) + sends_rows * rows_width(setup.dimension)
+
+
 def memory_needed(setup: RunSetup, algorithm: type[Algorithm] | None = None) -> int:
     """In bytes, for one run on the batch engine. Agent processes hold about as much between them."""
     common = setup.common
     agents = len(setup.briefs)
     links = len(setup.graph.edges)
-    width = (algorithm or setup.algorithm).frame_width(setup.dimension, agents)
+    width = planned_frame_width(setup, algorithm or setup.algorithm)
     steps_in_flight = min(common.steps, setup.longest_delay) + 1
     frames = (steps_in_flight + WORKING_COPIES) * agents + COPIES_PER_LINK * links
     arrivals = steps_in_flight * links

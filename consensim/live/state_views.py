@@ -8,7 +8,17 @@ from contourpy import contour_generator
 
 from consensim.live.panels import agent_colours, new_plot, panel
 from consensim.live.recording import Moment, Recording
-from consensim.reports.geometry import EVENT, FAINT, FLOOR, INK, contour_levels, evenly, event_spans, set_boundary
+from consensim.reports.geometry import (
+    COMMON_SET,
+    EVENT,
+    FAINT,
+    FLOOR,
+    INK,
+    contour_levels,
+    evenly,
+    event_spans,
+    set_outlines,
+)
 from consensim.results.documents import Contours
 
 MOST_POINTS = 6000  # on all the agents' lines together
@@ -31,7 +41,9 @@ class EstimatesView:
         names = [f"{name} − optimum" if close else name for name in recording.summary.get("coordinates", ["x1", "x2"])]
         plot = new_plot(*(names if self._plane else ["time (s)", names[0]]), match_aspect=self._plane)
         if self._plane and not close and (grid := recording.context["contours"]):
-            _draw_cost(plot, grid, recording.context.get("constraint"))
+            _draw_cost(plot, grid)
+            by_agent = dict(zip((recording.agents[shown] for shown in recording.shown), self._colours, strict=True))
+            _draw_sets(plot, grid, recording.context.get("constraint"), by_agent)
         few = len(self._colours) <= 8
         plot.multi_line("x", "y", source=self._trails, color="colour", line_width=1.8 if few else 0.8, alpha=0.8)
         plot.line("x", "y", source=self._best, color=INK, line_dash="dashed")
@@ -65,18 +77,21 @@ class EstimatesView:
             self._frame.data = {"x": [-reach, reach] if self._plane else [x[-1, 0, 0]] * 2, "y": [-reach, reach]}
 
 
-def _draw_cost(plot: Any, grid: Contours, constraint: dict[str, Any] | None) -> None:
+def _draw_cost(plot: Any, grid: Contours) -> None:
     values, levels = contour_levels(grid)
     tracer = contour_generator(grid["x1"], grid["x2"], values, line_type="Separate")
     lines: list[Any] = [line for level in levels for line in tracer.lines(level)]
     plot.multi_line([line[:, 0].copy() for line in lines], [line[:, 1].copy() for line in lines], color="#CCCCCC")
     plot.grid.visible = False
     plot.x_range.range_padding = plot.y_range.range_padding = 0.02
-    if constraint:
-        boundary = set_boundary(constraint, grid)
-        x = boundary[:, 0].clip(grid["x1"][0], grid["x1"][-1])
-        y = boundary[:, 1].clip(grid["x2"][0], grid["x2"][-1])
-        plot.patch(x, y, color="#009E73", fill_alpha=0.08)
+
+
+def _draw_sets(plot: Any, grid: Contours, constraint: dict[str, Any] | None, colours: dict[str, Any]) -> None:
+    outlines = set_outlines(grid, constraint)
+    for agent, corners in outlines.items():
+        if agent is None or agent in colours:
+            colour = COMMON_SET if agent is None else colours[agent]
+            plot.patch(*corners.T.copy(), color=colour, fill_alpha=0.08 / len(outlines) ** 0.5, line_dash="dashed")
 
 
 class DistancesView:

@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 
 from agent.arrays import Array
-from agent.costs.constraints import Regulariser
+from agent.constraints.spec import ConstraintSpec
 from agent.links.timing import Window
 from consensim.results.documents import Contours, Event
+from consensim.results.outlines import corners_of
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#6B6B6B", "#B8A900")
 INK = "#1A1A1A"
 FAINT = "#8A8A8A"
 EVENT = "#8F7A00"
+COMMON_SET = "#555555"
 FLOOR = 1e-16  # a distance of zero is drawn here
 
 
@@ -31,12 +33,16 @@ def contour_levels(grid: Contours) -> tuple[Array, Array]:
     return values, np.unique(np.quantile(known, quantiles)) if len(known) else known
 
 
-def set_boundary(constraint: dict[str, Any], grid: Contours) -> Array:
-    """As far as the grid shows it: a circle around the grid, projected onto the set."""
-    corners = np.array([[grid["x1"][end], grid["x2"][end]] for end in (0, -1)])
-    angles = np.linspace(0, 2 * np.pi, 721)
-    circle = np.column_stack([np.cos(angles), np.sin(angles)]) * 2 * np.linalg.norm(np.ptp(corners, axis=0))
-    return Regulariser(constraint, ()).set.project(corners.mean(axis=0) + circle)
+def set_outlines(grid: Contours, constraint: dict[str, Any] | None) -> dict[str | None, Array]:
+    """The corners of each set that reaches into the figure, by its agent. The common set's is None.
+
+    Folders of earlier releases hold no outlines, and only the one `constraint`.
+    """
+    outlines = {each["agent"]: np.array(each["corners"]) for each in grid.get("outlines", ())}
+    if constraint and not outlines:
+        arguments = {key: value for key, value in constraint.items() if key != "kind"}
+        outlines[None] = corners_of([ConstraintSpec(constraint["kind"], arguments)], grid)
+    return {agent: corners for agent, corners in outlines.items() if len(corners)}
 
 
 def window_of(event: Event) -> Window:

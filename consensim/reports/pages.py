@@ -3,7 +3,7 @@
 import base64
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -13,7 +13,14 @@ from consensim.reports.charts import sweep as sweep_charts
 from consensim.reports.charts.network import link_rows
 from consensim.reports.rendering import FigureOptions, render_all
 from consensim.reports.style import Chart
-from consensim.reports.wording import headline_figures, key_in_words, number, sweep_table
+from consensim.reports.wording import (
+    headline_figures,
+    key_in_words,
+    number,
+    output_in_words,
+    owner_in_words,
+    sweep_table,
+)
 from consensim.results.documents import Event
 from consensim.results.run_data import RunData
 from consensim.results.sweep.data import SweepData, label
@@ -32,11 +39,18 @@ _TEMPLATES = Environment(
 )
 
 
+class Table(NamedTuple):
+    title: str
+    source: str  # the file that holds it whole
+    header: list[str]
+    rows: list[list[str]]
+
+
 @dataclass(frozen=True)
 class Page:
     about: str
     charts: list[Chart]  # the most telling one first
-    table: tuple[str, str, list[str], list[list[str]]]  # its title, the file that holds it whole, a header and rows
+    tables: list[Table]
     setup: list[list[str]]  # the costs and the changed settings, each as a name and a text
     numbers: list[tuple[str, str]] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
@@ -98,17 +112,35 @@ def run_page(result: RunData) -> Page:
         f"{len(result.agents):,} agents run {summary['algorithm']} for {summary['time']:g} s, "
         f"on the {summary['engine']} engine under the {summary['clock']} clock, with seed {summary['seed']}.",
         run_charts.charts(result),
-        ("Links", "summary.json", header, rows),
+        [*_answer_tables(result), Table("Links", "summary.json", header, rows)],
         result.context.get("setup", []),
         [*headline_figures(summary), (f"within {summary['tolerance']:g} from", settled)],
         result.context["events"],
     )
 
 
+def _answer_tables(result: RunData) -> list[Table]:
+    tables = []
+    if "constraint_violation" in result.summary and result.summary["optimum"]:
+        binding = result.summary["binding_constraints"]
+        rows = [[owner_in_words(each["agent"]), each["constraint"]] for each in binding]
+        none = [["–", "None binds: the optimum lies inside them all."]]
+        tables.append(
+            Table("Constraints that bind at the optimum", "summary.json", ["whose", "constraint"], rows or none)
+        )
+    outputs = [
+        [name, output_in_words(agent["output"]), output_in_words(agent["optimal_output"])]
+        for name, agent in result.summary["agents"].items()
+        if "optimal_output" in agent
+    ]
+    if outputs:
+        tables.append(Table("Outputs", "summary.json", ["agent", "at the end", "at the optimum"], outputs))
+    return tables
+
+
 def sweep_page(result: SweepData) -> Page:
     header, *rows = sweep_table(result)
     seeds = "one seed" if result.summary["seeds"] == 1 else f"{result.summary['seeds']:,} seeds"
     about = f"A sweep over {' and '.join(result.vary) or 'seeds alone'}, with {seeds}."
-    return Page(
-        about, sweep_charts.charts(result), ("Outcomes", "sweep.csv", header, rows), result.summary.get("setup", [])
-    )
+    outcomes = Table("Outcomes", "sweep.csv", header, rows)
+    return Page(about, sweep_charts.charts(result), [outcomes], result.summary.get("setup", []))

@@ -12,6 +12,8 @@ from consensim.solver.optimum import KIND_IN_WORDS
 from scenarios.keys import split_key, units_of
 from scenarios.tables.quantities import SECONDS
 
+MOST_BINDING = 6
+OUTPUT_DECIMALS = 9  # which hides the rounding in an output of zero
 KEY_NAMES = {
     "algorithm.name": "algorithm",
     "algorithm.alpha": "α",
@@ -69,8 +71,34 @@ def headline_figures(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         ("distance to the optimum", number(summary["optimality_error"])),
         ("distance between agents", number(summary["consensus_error"])),
         *([("cost above its minimum", number(summary["cost_gap"]))] if "cost_gap" in summary else []),
+        *(
+            [("outside a constraint by", number(summary["constraint_violation"]))]
+            if "constraint_violation" in summary
+            else []
+        ),
         ("steps", f"{summary['steps']:,} at {summary['steps_per_second']:,.0f} a second"),
     ]
+
+
+def binding_in_words(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """A few lines for the terminal, of which only the first has a name."""
+    lines = [
+        f"{owner_in_words(each['agent'])}: {each['constraint']}" for each in summary.get("binding_constraints", ())
+    ]
+    if len(lines) > MOST_BINDING:
+        lines[MOST_BINDING - 1 :] = [f"and {len(lines) - MOST_BINDING + 1:,} more"]
+    return [("" if number else "binding constraints", line) for number, line in enumerate(lines)]
+
+
+def owner_in_words(agent: str | None) -> str:
+    return "all agents" if agent is None else f"agent {agent}"
+
+
+def output_in_words(output: float | list[float] | None) -> str:
+    """Of a dispatch, or of an allocation."""
+    if isinstance(output, list):
+        return f"[{join_some([number(each, '.6g') for each in output], 6)}]"
+    return number(None if output is None else round(output, OUTPUT_DECIMALS) + 0.0, ".6g")
 
 
 def _in_data_units(coefficients: dict[str, float] | None) -> list[tuple[str, str]]:

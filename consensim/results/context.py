@@ -7,18 +7,22 @@ from typing import Any, cast
 import numpy as np
 
 from agent.arrays import Array
+from agent.constraints.spec import BALL, BOX, HALFSPACE, ConstraintSpec
 from agent.costs.dispatch import Dispatch
 from agent.links.effects import BUILT_IN_SETTINGS
 from agent.usercode import blaming_user_code
+from consensim.analysis.constraints import violations
 from consensim.analysis.verdicts.assessment import Assessment
 from consensim.results.description import describe_problem
 from consensim.results.documents import Contours, Event, Generators, LinkSettings, RunContext, ScenarioContext, plain
-from consensim.solver.objective import SummedCost
+from consensim.results.outlines import outlines_of
+from consensim.solver.solutions import Solution
 from scenarios import schema
 from scenarios.resolved import RunSetup
 
 CONTOUR_POINTS = 49  # along each axis
 CONTOUR_REACH = 0.58  # from the middle of the points, as a share of their span: a little past the outermost
+ROOM_FOR_SETS = 1.5  # the paths keep within the sets, so a figure of those alone would show few of their edges
 FIGURE_SHAPE = 1.4  # its width over its height
 LIKE_UNITS = 100  # coordinates whose spans differ by less than this factor are drawn to one scale
 # The contours cover the agents' paths while those stay within this many times the size of the starts and the optimum.
@@ -33,7 +37,7 @@ def describe_scenario(setup: RunSetup, fields: dict[str, int]) -> ScenarioContex
         "left_eigenvector": setup.graph.left_eigenvector.tolist(),
         "links": [cast(LinkSettings, {"weight": link.weight, **link.standing_settings}) for link, _ in setup.links],
         "events": [_event(event, setup) for event in setup.checked.events],
-        "constraint": _finite_constraint(setup.common.constraint),
+        "constraint": _single_constraint(setup.common.common_constraints),
     }
 
 
@@ -43,13 +47,15 @@ def describe_run(run: Assessment, fields: dict[str, int]) -> RunContext:
     anchors = np.vstack([cost.starts, run.optimum.point if run.path is None else run.path])
     reach = (FRAMED_IF_DIVERGED if run.outcome.ending == "diverged" else FRAMED) * (1 + np.nanmax(np.abs(anchors)))
     framed_points = run.x[np.abs(run.x).max(axis=-1) < reach]
+    region = cost.regulariser.region
     return {
         **scenario,
         "events": [*scenario["events"], *events_by_hand(run.outcome.link_changes)],
-        "contours": contours(cost, np.vstack([anchors, framed_points])),
+        "contours": contours(run.setup, run.solution, np.vstack([anchors, framed_points])),
         "flat": None if run.optimum.flat is None else run.optimum.flat.tolist(),
         "optimum_path": None if run.path is None else [plain(point) for point in run.path],
         "generators": _generators(run),
+        "violations": plain(violations(region, run.x)) if region.specs else None,
     }
 
 
@@ -68,20 +74,25 @@ def events_by_hand(changes: Sequence[Mapping[str, Any]]) -> list[Event]:
     return events
 
 
-def contours(cost: SummedCost, points: Array, reach: float = CONTOUR_REACH) -> Contours | None:
-    """The cost on a grid around the points, in two dimensions."""
+def contours(setup: RunSetup, solution: Solution, points: Array, reach: float = CONTOUR_REACH) -> Contours | None:
+    """The cost on a grid around the points, and the sets there, in two dimensions."""
+    cost = solution.cost
     if cost.dimension != 2:
         return None
     low = np.nanmin(points, axis=0)
     high = np.nanmax(points, axis=0)
     middle = (low + high) / 2
     spans = np.maximum(high - low, 1e-3 * (1 + np.abs(high)))
+    if setup.common.sets_differ:
+        spans = ROOM_FOR_SETS * np.maximum(spans, spans.max() / 2)
     if spans.max() < LIKE_UNITS * spans.min():
         spans = np.maximum(spans, [FIGURE_SHAPE * spans[1], spans[0] / FIGURE_SHAPE])
     x1, x2 = np.linspace(middle - reach * spans, middle + reach * spans, CONTOUR_POINTS).T
     with np.errstate(all="ignore"), blaming_user_code():
         values = cost.total(np.stack(np.meshgrid(x1, x2), axis=-1).reshape(-1, 2))
-    return {"x1": x1.tolist(), "x2": x2.tolist(), "values": [plain(value) for value in values.tolist()]}
+    grid: Contours = {"x1": x1.tolist(), "x2": x2.tolist(), "values": [plain(value) for value in values.tolist()]}
+    grid["outlines"] = outlines_of(setup, solution.agents, grid)
+    return grid
 
 
 def _event(event: schema.Event, setup: RunSetup) -> Event:
@@ -107,11 +118,11 @@ def _setting_in_words(key: str, value: Any) -> str:
     return "up" if key in BUILT_IN_SETTINGS else f"not {key}"
 
 
-def _finite_constraint(constraint: Mapping[str, Any] | None) -> dict[str, Any] | None:
+def _single_constraint(specs: Sequence[ConstraintSpec]) -> dict[str, Any] | None:
     """JSON has no infinity, so an open side of a box gets the largest float."""
-    if constraint is None:
+    if len(specs) != 1 or specs[0].kind not in (BOX, BALL, HALFSPACE):
         return None
-    return {key: part if key == "kind" else np.nan_to_num(part).tolist() for key, part in constraint.items()}
+    return {"kind": specs[0].kind, **{key: np.nan_to_num(part).tolist() for key, part in specs[0].arguments.items()}}
 
 
 def _generators(run: Assessment) -> Generators | None:

@@ -65,6 +65,7 @@ class Findings(Conclusion):
     cost_gap: NotRequired[float | None]
     numbers_sent: NotRequired[int]
     coefficients: NotRequired[dict[str, float] | None]  # where the data were standardised
+    constraint_violation: NotRequired[float | None]  # where there are constraints
     replaced_built_ins: NotRequired[list[str]]
     dropped_frames: NotRequired[dict[str, int]]  # over MQTT
     # Under the realtime clock:
@@ -89,12 +90,18 @@ class LinkCounts(TypedDict):
     transit: NotRequired[TransitTimes | None]  # under the realtime clock
 
 
+class BindingConstraint(TypedDict):
+    agent: str | None  # None for a common one
+    constraint: str
+
+
 class RunSummary(Heading, Findings):
     """summary.json of a run."""
 
     agents: dict[str, dict[str, Any]]  # the keys are whatever the algorithm and the cost record
     links: Annotated[list[LinkCounts], Field(min_length=1)]
     coordinates: NotRequired[list[str]]
+    binding_constraints: NotRequired[list[BindingConstraint]]
     folder: NotRequired[str | None]
 
 
@@ -116,12 +123,20 @@ class Event(TypedDict):
     settings: NotRequired[dict[str, Any]]
 
 
+class Outline(TypedDict):
+    """A set in the plane, as a polygon."""
+
+    agent: str | None  # None for the common set
+    corners: list[Annotated[list[float], Field(min_length=2, max_length=2)]]
+
+
 class Contours(TypedDict):
     """The summed cost on a grid. `values` runs along x1 first."""
 
     x1: list[float]
     x2: list[float]
     values: list[float | None]
+    outlines: NotRequired[list[Outline]]
 
 
 class Generators(TypedDict):
@@ -137,7 +152,7 @@ class ScenarioContext(TypedDict):
     left_eigenvector: list[float]
     links: list[LinkSettings]  # in the order of the summary's
     events: list[Event]
-    constraint: NotRequired[dict[str, Any] | None]
+    constraint: NotRequired[dict[str, Any] | None]  # the common one, if that is a single box, ball or half-space
 
 
 class RunContext(ScenarioContext):
@@ -147,6 +162,7 @@ class RunContext(ScenarioContext):
     flat: NotRequired[list[list[float]] | None]  # the directions along which every point is a minimiser
     optimum_path: NotRequired[list[Vector] | None]  # at each sample, where it moves
     generators: NotRequired[Generators | None]
+    violations: NotRequired[Vector]  # at each sample, where there are constraints
 
 
 class SweepOutline(TypedDict):

@@ -39,7 +39,7 @@ def noting_start(
     anchors = np.vstack([solution.cost.starts, *(optimum.point for optimum in optima)])
     context = {
         **describe_scenario(setup, fields),
-        "contours": contours(solution.cost, anchors, CONTOUR_REACH),
+        "contours": contours(setup, solution, anchors, CONTOUR_REACH),
         "flat": None if optima[0].flat is None else optima[0].flat.tolist(),
         "optimum_path": [plain(each.point) for each in optima] if setup.moves else None,
         "times": [setup.time_of(step) for step in steps],

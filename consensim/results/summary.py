@@ -6,6 +6,7 @@ import numpy as np
 
 from agent.costs import traits_of
 from agent.usercode import blaming_user_code
+from consensim.analysis.constraints import binding_at, violations
 from consensim.analysis.status import Status
 from consensim.analysis.verdicts.assessment import Assessment
 from consensim.analysis.verdicts.verdict import Verdict
@@ -13,6 +14,7 @@ from consensim.engines.outcome import Outcome, split_fields
 from consensim.results.documents import (
     RESULTS_FORMAT,
     VERSION,
+    BindingConstraint,
     Conclusion,
     Findings,
     Heading,
@@ -20,6 +22,7 @@ from consensim.results.documents import (
     RunSummary,
     plain,
 )
+from scenarios.problems.abilities import generators_of
 from scenarios.resolved import RunSetup, replaced_built_ins
 
 ALWAYS_VECTORS = ("x", "v")  # any other part that holds one number is stored as that number
@@ -32,9 +35,10 @@ def summarise_run(
     return {
         **opening,
         **findings(verdict, wall_seconds),
-        "agents": _agents(run.setup, run.outcome, fields),
+        "agents": _agents(run, fields),
         "links": _links(run.setup, run.outcome),
         "coordinates": list(run.setup.coordinates),
+        "binding_constraints": _binding_constraints(run),
         "warnings": [*run.setup.warnings, *run.scale.warnings],
         "folder": folder,
     }
@@ -81,6 +85,8 @@ def findings(verdict: Verdict, wall_seconds: float) -> Findings:
     }
     if setup.scaling is not None:
         measured["coefficients"] = _coefficients(run)
+    if (region := run.solution.cost.regulariser.region).specs:
+        measured["constraint_violation"] = plain(violations(region, run.x[-1:]).item())
     if replaced := replaced_built_ins(setup.briefs):
         measured["replaced_built_ins"] = replaced
     if outcome.dropped_frames is not None:
@@ -106,6 +112,12 @@ def failed_before_start(message: str) -> Conclusion:
     }
 
 
+def _binding_constraints(run: Assessment) -> list[BindingConstraint]:
+    return [
+        {"agent": agent, "constraint": words} for agent, words in binding_at(run.setup, run.alive, run.optimum.point)
+    ]
+
+
 def _coefficients(run: Assessment) -> dict[str, float] | None:
     """The estimate in the data's own units."""
     setup = run.setup
@@ -115,15 +127,22 @@ def _coefficients(run: Assessment) -> dict[str, float] | None:
     return traits_of(kind).in_data_units(run.estimate, setup.scaling)
 
 
-def _agents(setup: RunSetup, outcome: Outcome, fields: dict[str, int]) -> dict[str, dict[str, Any]]:
+def _agents(run: Assessment, fields: dict[str, int]) -> dict[str, dict[str, Any]]:
+    outcome = run.outcome
     agents = {}
-    for brief, last_sample in zip(setup.briefs, outcome.samples[-1], strict=True):
+    for position, (brief, last_sample) in enumerate(zip(run.setup.briefs, outcome.samples[-1], strict=True)):
         state = split_fields(last_sample, fields)
+        eased_output = state.pop("output").item() if brief.eases_outputs else None
         agent = {
             name: plain(part if name in ALWAYS_VECTORS or len(part) > 1 else part.item())
             for name, part in state.items()
         }
-        outputs = traits_of(brief.cost.kind).outputs(brief.cost.as_table(), state["x"])
+        with np.errstate(all="ignore"):
+            outputs = traits_of(brief.cost.kind).outputs(brief.cost.as_table(), state["x"])
+            if eased_output is not None and (generators := generators_of(brief.cost)):
+                outputs = {"output": eased_output, "outputs": generators.power_for(eased_output)}
+            if position in run.optimal_outputs:
+                outputs["optimal_output"] = run.optimal_outputs[position]
         agent |= {name: plain(value) for name, value in outputs.items()}
         agent["alive"] = not np.isnan(last_sample[0])
         if outcome.pids:

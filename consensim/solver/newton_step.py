@@ -5,14 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.arrays import Array
-from agent.costs.constraints import Ball, Box, HalfSpace
+from agent.constraints.quadratic import Quadratic, minimise
+from agent.constraints.shapes import Box
 from consensim.solver.objective import Objective
 
 # A scaled eigenvalue below the first is rounding, and gives way to the second, so that rounding cannot move the point.
 FLAT = (1e-14, 1e-7)
 FLAT_BY_DIFFERENCES = (1e-9, 1e-6)
 NO_CURVATURE = 1e-250  # dividing by the root of less would overflow
-LOG_MULTIPLIERS = (-200, 200)  # between which that of a ball is sought
+FARTHEST = 1e4  # times 1 + |s|: where there is no curvature, a step within a region could go so far
 
 
 class Curvature(NamedTuple):
@@ -62,39 +63,28 @@ def newton_step(cost: Objective, point: Array, gradient: Array) -> Array:
     """To the minimiser of the quadratic model, with the penalty and within the set."""
     if not np.isfinite(gradient).all():
         return np.full_like(point, np.nan)
+    region = cost.regulariser.region
+    if not isinstance(region.shape, Box):
+        return _within_region(cost, point, gradient)
     model = curvature_at(cost, point, gradient)
-    region = cost.regulariser.set
     step = -model.solve(gradient)
-    if not cost.regulariser.l1.any() and (region.project(point + step) == point + step).all():
+    if not cost.regulariser.l1.any() and (region.box.project(point + step) == point + step).all():
         return step
-    if isinstance(region, HalfSpace):
-        across = model.solve(region.normal)
-        within: Array = step - across * (region.normal @ (point + step) - region.offset) / (region.normal @ across)
-        return within
-    if isinstance(region, Ball):
-        return _within_ball(model, point, gradient, region)
-    return _within_box(model, point, gradient, region, cost.regulariser.l1)
+    return _within_box(model, point, gradient, region.box, cost.regulariser.l1)
 
 
-def _within_ball(model: Curvature, point: Array, gradient: Array, ball: Ball) -> Array:
-    from scipy.optimize import brentq  # slow to import
-
-    hessian = model.root.T @ model.root
-    offset = point - ball.centre
-
-    def end(log_multiplier: float) -> Array:
-        multiplier = np.exp(log_multiplier)
-        back: Array = np.linalg.solve(hessian + multiplier * np.eye(len(point)), gradient + multiplier * offset)
-        return np.asarray(offset - back)
-
-    def excess(log_multiplier: float) -> float:
-        return float(np.linalg.norm(end(log_multiplier))) - ball.radius
-
-    least, most = LOG_MULTIPLIERS
-    crossing = excess(least) > 0 > excess(most)
-    inside = end(brentq(excess, least, most, xtol=1e-14) if crossing else least)
-    step: Array = ball.project(ball.centre + inside) - point
-    return step
+def _within_region(cost: Objective, point: Array, gradient: Array) -> Array:
+    """NaN if that step could not be found."""
+    hessian = np.nan_to_num(cost.hessian(point))
+    extent = 1 + np.abs(point)
+    slight = (np.abs(gradient) + cost.regulariser.l1).max() / (FARTHEST * extent)
+    model = factorise(hessian, slight, by_differences=cost.opaque)
+    slope = np.linalg.norm(gradient / model.scale) / np.linalg.norm(extent * model.scale)
+    root = model._replace(
+        positive=np.where(model.flat, np.maximum(model.positive, slope / FARTHEST), model.positive)
+    ).root
+    answer = minimise(Quadratic(point, gradient, root.T @ root), cost.regulariser.region, cost.regulariser.l1)
+    return answer.point - point if answer.settled else np.full_like(point, np.nan)
 
 
 def _within_box(model: Curvature, point: Array, gradient: Array, box: Box, l1: Array) -> Array:

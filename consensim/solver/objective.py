@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from agent.arrays import Array
+from agent.constraints.regulariser import Regulariser
 from agent.costs import is_plugin, traits_of
 from agent.costs.bank import CostBank
-from agent.costs.constraints import Regulariser
 from agent.costs.differences import gradient_slopes, symmetrised
 from agent.costs.spec import EXPRESSION, FUNCTION
 from scenarios.resolved import RunSetup
@@ -32,7 +32,7 @@ def starts_of(setup: RunSetup, agents: Sequence[int]) -> Array:
 class Objective(ABC):
     """A cost over a set, with a penalty. `points` are the rows of an array."""
 
-    regulariser = Regulariser(None, ())
+    regulariser = Regulariser((), (), dimension=0)
     opaque = False  # some of it is the user's own Python
     quadratic = False
     model: Any = None  # the curvature of a quadratic, once it is known
@@ -55,7 +55,7 @@ class Objective(ABC):
         return float(self.total(point[None])[0])
 
     def project(self, points: Array) -> Array:
-        return self.regulariser.set.project(points)
+        return self.regulariser.project(points)
 
 
 class SummedCost(Objective):
@@ -68,7 +68,8 @@ class SummedCost(Objective):
         self.time = 0.0
         self.bank = CostBank(specs, self.dimension)
         self.weights = np.ones(len(briefs)) if weights is None else weights
-        self.regulariser = Regulariser(setup.common.constraint, self.weights.sum() * np.array(setup.common.l1))
+        l1 = self.weights.sum() * np.array(setup.common.l1)
+        self.regulariser = Regulariser(setup.constraints_of(agents), l1, self.dimension)
         self.starts = starts_of(setup, agents)
         self.opaque = any(spec.kind == FUNCTION or is_plugin(spec.kind) for spec in specs)
 
@@ -80,6 +81,7 @@ class SummedCost(Objective):
         others = [traits_of(spec.kind) for spec in specs if spec.kind != EXPRESSION]
         self.kinked = any(form.kinked for form in forms)
         self.quadratic = not others and not self.kinked and all(form.degree <= 2 for form in forms)
+        self.linear = self.quadratic and all(form.affine for form in forms)
         self._each_convex = all(form.convex for form in forms) and all(traits.convex for traits in others)
 
         # Only a `rounded` copy has a pull.
@@ -122,6 +124,10 @@ class SummedCost(Objective):
     def hessian(self, point: Array) -> Array:
         hessian = self._differences(point) if self.opaque else self._sum("hessian", point[None])[0]
         return symmetrised(hessian) + self._pull * np.eye(self.dimension)
+
+    def gradients(self, points: Array) -> Array:
+        """At several points, and without any pull."""
+        return self._sum("gradient", points)
 
     def gradient_size(self, point: Array) -> Array:
         """Σ |∇f_i|: what the gradient's rounding is relative to."""

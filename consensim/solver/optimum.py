@@ -17,6 +17,7 @@ KIND_IN_WORDS = {
     "none": "none: no minimiser exists",
 }
 FALLS = "The summed cost has no minimiser: it falls without end. Check the costs, or add a problem.constraint."
+VERIFIED = 1e-9  # the most that an optimum may lie outside the constraints, relative to 1 + its length
 UNVERIFIED = (
     "The optimum could not be verified, so every distance to it is uncertain, and no run counts as converged. "
     "If you know it, give it as problem.optimum."
@@ -30,7 +31,8 @@ class Optimum:
     unique: bool | None = None
     value: float = np.nan  # where there is no minimiser, the lowest seen
     flat: Array | None = None  # orthonormal rows, where the minimisers form a line, a plane or the like
-    remark: str = ""  # why there is none
+    remark: str = ""  # why there is none, or what else a user should know
+    interval: tuple[float, float] | None = None  # in one dimension: all the minimisers, if they are known
 
     @classmethod
     def missing(cls, dimension: int, value: float = -np.inf, remark: str = FALLS) -> Self:

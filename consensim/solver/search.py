@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from agent.arrays import Array
+from agent.constraints.shapes import Box
 from agent.randomness import normals
 from consensim.solver.descent import WIDTHS, Descent, descend, descend_past_kinks
 from consensim.solver.newton_step import curvature_at
 from consensim.solver.objective import SummedCost
-from consensim.solver.optimum import Kind, Optimum
+from consensim.solver.optimum import VERIFIED, Kind, Optimum
 from consensim.solver.probing import Neighbourhood
 
 SCALES = (1.0, 3.0, 10.0, 100.0)  # of the random starts
@@ -21,6 +22,8 @@ HUGE = 1e300  # stands for infinity, which scipy's methods cannot compare
 NEWTON_DIMENSION = 20  # in more, and on the user's Python, a first descent does without the Hessian
 SIMPLEX_DIMENSION = 10  # in more, a kink in the user's Python leaves the optimum unverified
 RETRIES = 8
+NUDGES = 2  # random directions, both ways, from which a minimum in a region is sought again
+NUDGE = 1e-2  # relative to 1 + ‖s‖
 SHORT = {"maxfun": 150}  # a first descent need only find the basin
 
 
@@ -28,7 +31,7 @@ def search(cost: SummedCost) -> Optimum:
     if cost.convex:
         starts = cost.project(np.vstack([np.zeros(cost.dimension), cost.starts[:STARTS]]))
         first_in_domain = starts[np.isfinite(cost.total(starts)).argmax()]
-        return _with_uniqueness(cost, polish(cost, first_in_domain))
+        return with_uniqueness(cost, polish(cost, first_in_domain))
 
     ends = sorted((_first_descent(cost, start) for start in _starts(cost)), key=lambda end: end.value)
     if ends[0].ending != "falls":
@@ -53,7 +56,7 @@ def search(cost: SummedCost) -> Optimum:
     best, *others = sorted((each for each in minima if each.value <= bar), key=lambda each: not each.trusted)
     if any(other.trusted and apart(best.point, other.point) for other in others):
         return replace(best, unique=False)
-    return _with_uniqueness(cost, best)
+    return with_uniqueness(cost, best)
 
 
 def polish(cost: SummedCost, start: Array) -> Optimum:
@@ -73,13 +76,18 @@ def polish(cost: SummedCost, start: Array) -> Optimum:
             end = _without_derivatives(cost, end.point)
         if (lower := Neighbourhood(cost, end.point).lower_point()) is None:
             verified: Kind = "global" if cost.convex else "best-found"
-            return Optimum(end.point, verified if end.ending == "rest" else "unverified", value=end.value)
+            is_inside = cost.regulariser.region.violation(end.point[None])[0] <= VERIFIED * _size(end.point)
+            return Optimum(end.point, verified if end.ending == "rest" and is_inside else "unverified", value=end.value)
         start = lower
     return Optimum(start, "unverified", value=cost.total_at(start))
 
 
 def apart(one: Array, other: Array) -> bool:
-    return bool(np.linalg.norm(one - other) > APART * (1 + np.linalg.norm(one)))
+    return bool(np.linalg.norm(one - other) > APART * _size(one))
+
+
+def _size(point: Array) -> float:
+    return 1 + float(np.linalg.norm(point))
 
 
 def _starts(cost: SummedCost) -> Array:
@@ -139,10 +147,10 @@ def _without_derivatives(cost: SummedCost, point: Array) -> Descent:
     return Descent(point, cost.total_at(point), "stuck")
 
 
-def _with_uniqueness(cost: SummedCost, optimum: Optimum) -> Optimum:
+def with_uniqueness(cost: SummedCost, optimum: Optimum) -> Optimum:
     if not optimum.trusted:
         return optimum
-    if not Neighbourhood(cost, optimum.point).is_level():
+    if not (Neighbourhood(cost, optimum.point).is_level() or _lies_on_a_level_face(cost, optimum)):
         return replace(optimum, unique=True if cost.convex else None)
     if not cost.quadratic or cost.regulariser.active:
         return replace(optimum, unique=False)
@@ -150,3 +158,16 @@ def _with_uniqueness(cost: SummedCost, optimum: Optimum) -> Optimum:
     unused = ~cost.hessian(optimum.point).any(axis=0)
     ways = np.vstack([model.axes.T[model.flat] / model.scale, np.eye(cost.dimension)[unused]])
     return replace(optimum, unique=False, flat=np.linalg.qr(ways.T)[0].T if len(ways) else None)
+
+
+def _lies_on_a_level_face(cost: SummedCost, optimum: Optimum) -> bool:
+    """Probes seldom hit one edge of a polyhedron. A descent from nearby ends on it, and not where it began."""
+    if isinstance(cost.regulariser.region.shape, Box) or not cost.convex or cost.kinked:
+        return False
+    ways = normals(NUDGES * cost.dimension, "faces").reshape(NUDGES, -1)
+    bar = optimum.value + Neighbourhood(cost, optimum.point).noise
+    for nudge in NUDGE * _size(optimum.point) * np.vstack([ways, -ways]):
+        end = descend(cost, optimum.point + nudge)
+        if end.ending == "rest" and end.value <= bar and apart(end.point, optimum.point):
+            return True
+    return False

@@ -12,11 +12,13 @@ from agent.costs.fitting import LinearModel
 from agent.errors import InputError
 from consensim.solver.descent import descend
 from consensim.solver.fits import solve_fit
+from consensim.solver.linear import is_linear_program, solve_linear
 from consensim.solver.newton_step import newton_step
 from consensim.solver.objective import SummedCost, starts_of
 from consensim.solver.optimum import Optimum
+from consensim.solver.prices import is_dispatch, solve_price
 from consensim.solver.probing import Neighbourhood
-from consensim.solver.search import apart, polish, search
+from consensim.solver.search import apart, polish, search, with_uniqueness
 from scenarios.problems.given_optimum import optimum_at
 from scenarios.resolved import RunSetup
 
@@ -33,6 +35,10 @@ def solve(cost: SummedCost, names: Sequence[str], start: Array | None = None) ->
     models = [each for each in cost.bank.objects.values() if isinstance(each, LinearModel)]
     if len(models) == cost.bank.agents and not cost.opaque:
         return solve_fit(cost, models, names)
+    if is_dispatch(cost):
+        return solve_price(cost)
+    if is_linear_program(cost) and (vertex := solve_linear(cost)):
+        return with_uniqueness(cost, vertex)
     return search(cost) if start is None else polish(cost, start)
 
 
@@ -87,6 +93,8 @@ class Solution:
         best = self.at(step)
         if best.flat is not None:
             return replace(best, point=best.point + (estimate - best.point) @ best.flat.T @ best.flat)
+        if best.interval is not None:
+            return replace(best, point=estimate.clip(*best.interval))
         worth_a_look = best.unique is False or (agreed and not self.cost.convex)
         if not worth_a_look or best.kind == "given" or np.linalg.norm(estimate - best.point) <= tolerance / 100:
             return best

@@ -5,10 +5,12 @@ import json
 from typing import Any
 
 from agent.costs import COSTS, is_plugin, traits_of
+from agent.costs.allocation import Allocation
 from agent.costs.base import Cost
 from agent.costs.spec import EXPRESSION, FUNCTION
 from agent.errors import InputError, suggest
 from agent.usercode import find_function
+from scenarios.problems.allocation import read_allocation
 from scenarios.schema import CostTable, DataOptions, validate
 
 
@@ -22,6 +24,8 @@ def read_keys(table: CostTable) -> tuple[dict[str, Any], DataOptions]:
         raise InputError(f"unknown kind '{table.kind}'. {suggest(table.kind, COSTS)} Your own needs its --plugin.")
 
     traits = traits_of(table.kind)
+    if traits is Allocation:
+        return read_allocation(given), DataOptions()
     parameters = inspect.signature(COSTS[table.kind]).parameters.values()
     named = {each.name.lower(): each for each in parameters if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)}
     takes_any_key = len(named) < len(parameters)

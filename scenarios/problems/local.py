@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from agent.costs import traits_of
+from agent.costs.allocation import Allocation
 from agent.costs.bank import moves
 from agent.costs.base import Cost, Scaling
-from agent.costs.constraints import Regulariser
 from agent.costs.spec import EXPRESSION, CostSpec
 from agent.errors import InputError, counted, join_some, located, name_agents
 from agent.randomness import uniforms
@@ -18,15 +18,16 @@ from scenarios.graphs.digraph import Digraph
 from scenarios.limits import DIMENSION, at_most
 from scenarios.loading import WrittenScenario
 from scenarios.problems import data
+from scenarios.problems.allocation import complete_allocation, resources_shown
+from scenarios.problems.constraints import AgentSets
 from scenarios.problems.cost_keys import read_keys
 from scenarios.problems.labels import signs
-from scenarios.problems.regularisers import read_constraint
 from scenarios.schema import CheckedScenario, CostTable, DataOptions, Start
 from scenarios.tables.datasets import Columns, Dataset, read_dataset
 
 
 class LocalProblems:
-    """Each agent's share of the problem: its cost with its rows of data, its start, its pace and its penalty."""
+    """Each agent's share of the problem: its cost with its rows of data, its start, pace, set and penalty."""
 
     def __init__(self, checked: CheckedScenario, graph: Digraph, written: WrittenScenario) -> None:
         self._checked = checked
@@ -47,13 +48,13 @@ class LocalProblems:
         self.rows = sum(len(share.data) for share in self._shares.values())
 
         self.dimension = self._find_dimension()
-        numbered = tuple(f"x{axis + 1}" for axis in range(self.dimension))
+        stem = "price " if self._allocations() else "x"
+        numbered = tuple(f"{stem}{axis + 1}" for axis in range(self.dimension))
         self.coordinates = next(filter(None, map(self._coordinates_of, graph.ids)), numbered)
         self._complete_costs()
         self.moves = any(moves(cost, self.dimension) for cost in self.costs.values())
 
-        self.constraint = read_constraint(checked.problem, self.dimension)
-        self._set = Regulariser(self.constraint, ()).set
+        self.sets = AgentSets(checked, graph.ids, self.dimension)
         self.l1 = self._share_of_penalty()
 
     def place_of(self, name: str, key: str) -> str:
@@ -65,8 +66,7 @@ class LocalProblems:
         return getattr(self._checked.agents.get(name), "pace", None) or self._checked.problem.pace or 1.0
 
     def feasible_start(self, name: str) -> tuple[float, ...]:
-        start = self.start(name, "x0")
-        return tuple(self._set.project(np.array(start)).tolist()) if self.constraint else start
+        return self.sets.nearest(name, self.start(name, "x0"))
 
     def start(self, name: str, key: str) -> tuple[float, ...]:
         start = self._start(name, key)
@@ -193,9 +193,17 @@ class LocalProblems:
             for key in ("x0", "v0"):
                 if (start := self._start(name, key)) and start.vector is not None:
                     yield self.place_of(name, key), len(start.vector)
+        for name in self._allocations():
+            if (resources := resources_shown(self.costs[name].arguments)) > 1:
+                yield self.place_of(name, "cost"), resources
+
+    def _allocations(self) -> list[str]:
+        return [name for name, cost in self.costs.items() if traits_of(cost.kind) is Allocation]
 
     def _find_dimension(self) -> int:
         shown = list(self._dimensions_shown())
+        if not shown and self._allocations():
+            return 1
         if not shown:
             raise InputError("problem.dimension: nothing shows the dimension. Set it, or give an x0 as a vector.")
         first_place, dimension = shown[0]
@@ -222,11 +230,22 @@ class LocalProblems:
                 cost = replace(cost, position=position)
                 with located(self.place_of(name, "cost")):
                     formula(cost.text, self.dimension, position, False)
+            if traits is Allocation:
+                cost = self._complete_allocation(name, position)
             self.costs[name] = cost
             by_kind[traits][name] = cost.as_table()
         for traits, costs in by_kind.items():
             with located(self.place_of(next(iter(costs)), "cost")):
                 traits.check_together(costs, alone=len(by_kind) == 1)
+
+    def _complete_allocation(self, name: str, position: int) -> CostSpec:
+        place = self.place_of(name, "cost")
+        with located(place):
+            arguments, is_proven = complete_allocation(self.costs[name].arguments, self.dimension, position)
+        doubt = f"{place}: its form does not prove that the cost is convex, though it was at every output tried."
+        if not is_proven and doubt not in self.notes:
+            self.notes.append(doubt)
+        return replace(self.costs[name], arguments=arguments)
 
 
 def _with_fixed_columns(dataset: Dataset, traits: type[Cost], file: str) -> Dataset:

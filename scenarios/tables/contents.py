@@ -20,7 +20,8 @@ Content = Literal["numbers", "words", "dates"]
 
 def content_of(cells: list[str]) -> Content:
     """A column of amounts such as 12 kg counts as numbers, so that it is refused and not left out."""
-    filled = [cell for cell in cells if cell.lower() not in _GAPS]
+    gaps = {cell for cell in set(cells) if cell.lower() in _GAPS}
+    filled = [cell for cell in cells if cell not in gaps] if gaps else cells
     sample = filled[:: max(1, len(filled) // CELLS_LOOKED_AT)]
     if not sample:
         return "words"

@@ -55,10 +55,11 @@ class Table:
 
     def texts(self, column: int) -> list[str]:
         """The column's cells, none of which may be empty."""
-        for line, cells in self.rows:
-            if not cells[column]:
-                raise InputError(f"{self.place(line, column)}: the cell is empty. Fill it in, or delete the row.")
-        return self.cells(column)
+        texts = self.cells(column)
+        if not all(texts):
+            line, _ = self.rows[texts.index("")]
+            raise InputError(f"{self.place(line, column)}: the cell is empty. Fill it in, or delete the row.")
+        return texts
 
     def numbers(self, column: int, units: Mapping[str, str] = PLAIN) -> Array:
         """The column's cells as numbers. In a column of nothing but True and False, those are 1 and 0."""
@@ -79,7 +80,8 @@ class Table:
         return values
 
     def _cells_with(self, character: str) -> Iterator[str]:
-        return (cell for _, cells in self.rows for cell in cells if character in cell)
+        # Joining a row is many times quicker than looking into each of its cells.
+        return (cell for _, cells in self.rows if character in "".join(cells) for cell in cells if character in cell)
 
     @cached_property
     def _proven_marks(self) -> set[str]:

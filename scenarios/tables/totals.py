@@ -65,7 +65,7 @@ def _matches(table: Table, row: Row, others: list[Row], *, averages: bool) -> li
         return []
     matches = []
     for column, cell in enumerate(row[1]):
-        if not is_one_number(cell):
+        if cell == "0" or not is_one_number(cell):  # a zero is passed over below in any case
             continue
         filled = [other for other in others if other[1][column]]
         try:

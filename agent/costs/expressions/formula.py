@@ -55,6 +55,37 @@ def evaluate_at(text: str, time: float) -> Value:
     return Walker(Algebra(), (), 0, time).visit(parse(text), 0)
 
 
+def affine_parts(text: str, dimension: int, position: int) -> list[tuple[list[float], float] | None]:
+    """For each coordinate of an expression in s: its coefficients and its constant, or None if it is not affine."""
+    return [_as_affine(part, dimension) for part in _parts(text, dimension, position)]
+
+
+def bases_of_roots(text: str, dimension: int, position: int) -> list[tuple[list[float], float]]:
+    """The affine expressions that it raises to a fraction, and that must thus not be negative."""
+    powers = [power.args for part in _parts(text, dimension, position) for power in part.atoms(se.Pow)]
+    bases = {base for base, exponent in powers if exponent.is_Number and float(exponent) % 1 != 0}
+    return sorted(filter(None, (_as_affine(base, dimension) for base in bases)))
+
+
+def _parts(text: str, dimension: int, position: int) -> list[Scalar]:
+    symbols = tuple(se.Symbol(str(axis)) for axis in range(dimension))
+    value = Walker(Algebra(), symbols, position).visit(parse(text), 0)
+    return [se.sympify(part) for part in (value if isinstance(value, list) else [value])]
+
+
+def _as_affine(value: Scalar, dimension: int) -> tuple[list[float], float] | None:
+    """`value` is one of `_parts`, whose symbols are named by their axis."""
+    if value.atoms(se.Piecewise, se.Dummy):
+        return None
+    coefficients = [0.0] * dimension
+    for symbol, terms in _slopes(value).items():
+        slope = se.Add(*terms)
+        if slope.free_symbols:
+            return None
+        coefficients[int(str(symbol))] = float(slope)
+    return coefficients, float(value.xreplace(dict.fromkeys(value.free_symbols, 0)))
+
+
 def _slopes(value: Scalar) -> defaultdict[Any, list[Scalar]]:
     """The terms of each partial derivative. A long sum is taken apart, since most of its terms lack most symbols."""
     slopes = defaultdict[Any, list[Scalar]](list)

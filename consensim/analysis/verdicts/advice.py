@@ -55,6 +55,8 @@ def after_finishing(run: Assessment, status: Status) -> str:
         return on_the_links
 
     duration = _duration_needed(run)
+    if swinging := _between_sets(run, duration):
+        return swinging
     stuck = status == Status.BIASED or not (duration or setup.algorithm.exact_under_faults)
     rival = fault_tolerant_rival(setup)
     if run.survivors.dead_links and stuck and rival:
@@ -116,6 +118,19 @@ def _too_slow(run: Assessment, duration: float | None) -> str:
     if conditioning:
         return f"The distance is still falling. Try --duration {duration:g}. {conditioning}"
     return f"The distance is still falling. {_try([f'--duration {duration:g}', other_method])}"
+
+
+def _between_sets(run: Assessment, duration: float | None) -> str | None:
+    setup = run.setup
+    is_arriving = duration is not None and _is_within_reason(run, duration)
+    if not setup.common.sets_differ or setup.algorithm.second_order or run.at_rest or is_arriving:
+        return None
+    rival = second_order_rival(setup)
+    patience = f" --set algorithm.patience={SUGGESTED_PATIENCE}" if run.survivors.dead_links else ""
+    return (
+        f"The agents' sets differ, and {setup.common.algorithm} only projects each agent onto its own, so they "
+        f"oscillate between the sets. {_try([rival and f'--algorithm {rival}{patience}'])}"
+    )
 
 
 def _while_tracking(run: Assessment) -> str:

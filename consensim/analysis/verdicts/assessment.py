@@ -12,6 +12,7 @@ from agent.arrays import Array
 from agent.links.effects.delay import Delay
 from agent.links.settings import effects_in
 from consensim.analysis.distances import centre, consensus_error, farthest, optimality_error
+from consensim.analysis.outputs import allowed_supply_error, optimal_outputs
 from consensim.analysis.scale import Scale, measure_scale
 from consensim.analysis.verdicts.survivors import Survivors
 from consensim.engines.outcome import Outcome
@@ -71,6 +72,24 @@ class Assessment:
     def cost_is_too_high(self) -> bool:
         return self.cost_gap > self.scale.allowed_gap
 
+    @cached_property
+    def optimal_outputs(self) -> dict[int, Array]:
+        """Of a dispatch or an allocation, by the agent's position."""
+        outputs = optimal_outputs(self.solution.cost, self.optimum.point)
+        return {self.alive[agent]: output for agent, output in outputs.items()}
+
+    @property
+    def supply_error(self) -> float:
+        """Where outputs are eased, the right price does not show that they are right. This is their sum's error."""
+        if not self.setup.common.eases_outputs:
+            return 0.0
+        last_outputs = self.outcome.samples[-1, :, self.setup.dimension]  # newton records them after x
+        return float(sum(last_outputs[agent] - best.sum() for agent, best in self.optimal_outputs.items()))
+
+    @property
+    def supply_is_off(self) -> bool:
+        return abs(self.supply_error) > allowed_supply_error(self.solution.cost)
+
     def cost_gaps(self, samples: Sequence[int]) -> Array:
         steps = [self.outcome.steps[sample] for sample in samples]
         estimates = centre(self.x[samples])[:, 0]
@@ -85,7 +104,7 @@ class Assessment:
         within = self.errors <= self.tolerance
         if self.optimum.flat is not None:  # each on a minimiser of its own is no consensus
             within &= self.disagreements <= self.tolerance
-        if not (within[-1] and self.optimum.trusted) or self.cost_is_too_high:
+        if not (within[-1] and self.optimum.trusted) or self.cost_is_too_high or self.supply_is_off:
             return None
         last_outside = int(np.flatnonzero(~within).max(initial=-1))
         return self.outcome.steps[last_outside + 1]

@@ -14,9 +14,7 @@ from consensim.solver.optimum import Optimum
 from scenarios.resolved import RunSetup
 
 BAD = 1e3  # a gradient method needs some ten times as many steps
-# What a second-order method copes with: as the coordinates are, and once each is scaled.
-SECOND_ORDER_REACH = 1e15
-SECOND_ORDER_SCALED_REACH = 1e8
+SECOND_ORDER_REACH = 1e8  # once each coordinate is scaled. Beyond it, rounding can keep the agents out of tolerance.
 LEAST_EIGENVALUE = 1e-16  # of the scaled Hessian: below this, rounding decides
 INVOLVED = 0.3  # a coordinate's part in the flattest direction, from which it is named as collinear
 EXACTLY_COLLINEAR = 1e-12  # an eigenvalue of the correlations
@@ -47,7 +45,7 @@ def bad_conditioning(setup: RunSetup, cost: SummedCost, optimum: Optimum) -> str
     measured = _measure(cost, optimum)
     if measured is None or measured.number < BAD:
         return None
-    within_reach = measured.number < SECOND_ORDER_REACH and measured.scaled_number < SECOND_ORDER_SCALED_REACH
+    within_reach = measured.scaled_number < SECOND_ORDER_REACH
     if setup.algorithm.second_order and within_reach:
         return None
 
@@ -57,19 +55,28 @@ def bad_conditioning(setup: RunSetup, cost: SummedCost, optimum: Optimum) -> str
         cures.append(f"--algorithm {rival}")
     if fits:
         cures.append(_cure_for_data(setup, np.vstack([fit.data for fit in fits]), measured.number))
-    cause = _cause(measured, "columns" if fits else "coordinates", setup.coordinates)
+    noun = "columns" if fits else "coordinates"
+    if setup.algorithm.second_order:  # which scales the coordinates itself
+        number = f"{roughly(measured.scaled_number)} after scaling"
+        cause = (
+            f"{_collinear(measured, noun, setup.coordinates)}, so the limit of double precision stops the agents short"
+        )
+    else:
+        number = roughly(measured.number)
+        cause = _cause(measured, noun, setup.coordinates)
     return (
-        f"The problem is badly conditioned (condition number {roughly(measured.number)}): {cause}. "
+        f"The problem is badly conditioned (condition number {number}): {cause}. "
         f"Try {', or '.join(cures) or 'other units for the coordinates'}."
     )
 
 
 def _measure(cost: SummedCost, optimum: Optimum) -> Conditioning | None:
-    if cost.dimension == 1 or cost.kinked or not np.isfinite(optimum.point).all():
+    if cost.dimension == 1 or cost.kinked or cost.linear or not np.isfinite(optimum.point).all():
         return None
     model = curvature_at(cost, optimum.point, cost.gradient(optimum.point))
-    # Along a line of minimisers there is nothing to be slow about.
-    curved = ~model.flat if optimum.unique is False else np.ones(cost.dimension, dtype=bool)
+    # Along a line of minimisers there is nothing to be slow about, nor where a constraint or the penalty decides.
+    skips_flat_axes = optimum.unique is False or (cost.regulariser.active and optimum.trusted)
+    curved = ~model.flat if skips_flat_axes else np.ones(cost.dimension, dtype=bool)
     values = np.abs(model.values[curved]).clip(LEAST_EIGENVALUE)
     axes = model.axes[:, curved]
     if len(values) < 2:
@@ -87,6 +94,10 @@ def _cause(measured: Conditioning, noun: str, names: tuple[str, ...]) -> str:
     spread = measured.scales[largest] / measured.scales[smallest]
     if spread**2 >= measured.scaled_number:
         return f"the {noun} {names[largest]} and {names[smallest]} differ in scale by a factor of {roughly(spread)}"
+    return _collinear(measured, noun, names)
+
+
+def _collinear(measured: Conditioning, noun: str, names: tuple[str, ...]) -> str:
     parts = np.abs(measured.flattest_axis)
     involved = np.argsort(-parts)[: max(2, (parts > INVOLVED).sum())]
     return f"the {noun} {join_some([names[axis] for axis in involved], 5)} are nearly collinear"

@@ -4,7 +4,7 @@ import math
 
 from agent.algorithms import ALGORITHMS, BUILT_IN
 from agent.errors import InputError
-from scenarios.problems.regularisers import check_honoured
+from scenarios.problems.abilities import check_generators, check_regularisers
 from scenarios.resolved import RunSetup
 
 
@@ -13,7 +13,8 @@ def can_run(setup: RunSetup, name: str) -> bool:
     weights = {(edge.source, edge.target): edge.weight for edge in setup.graph.edges}
     try:
         algorithm.check_network(weights, setup.common.step_size)
-        check_honoured(setup.checked.problem, algorithm)
+        check_regularisers(setup.checked, algorithm)
+        check_generators(setup.briefs, algorithm)
     except InputError:
         return False
     return setup.dimension <= (algorithm.max_dimension or math.inf)
@@ -28,6 +29,8 @@ def second_order_rival(setup: RunSetup) -> str | None:
 
 def fault_tolerant_rival(setup: RunSetup) -> str | None:
     """The algorithm to name where faults bias this one."""
+    if setup.common.sets_differ:  # a method that only projects may oscillate
+        return second_order_rival(setup)
     for algorithm in BUILT_IN:
         is_available = ALGORITHMS[algorithm.name] is algorithm and algorithm is not setup.algorithm
         if is_available and "patience" in algorithm.defaults and can_run(setup, algorithm.name):

@@ -125,6 +125,10 @@ def _explanation(run: Assessment, status: Status) -> list[str]:
             f"That is near, but the summed cost there is still {run.cost_gap:.3g} above its minimum, "
             f"against {run.scale.start_gap:.3g} at the start."
         )
+    if run.errors[-1] <= run.tolerance and run.supply_is_off:
+        return [
+            f"The price is right, but the supply is still {abs(run.supply_error):.3g} off. Try a longer --duration."
+        ]
     if run.survivors.away:
         sentences.append(f"The optimum is that of the survivors, without {name_agents(run.survivors.away)}.")
     if run.optimum.unique is False:

@@ -20,6 +20,7 @@ from consensim.engines.mqtt.telemetry import AgentRecord, Telemetry
 from consensim.engines.mqtt.totals import total_up
 from consensim.engines.mqtt.watchdog import Watchdog
 from consensim.engines.outcome import Ending, Outcome
+from consensim.engines.preflight import planned_frame_width
 from scenarios.resolved import RunSetup
 
 TICK_SECONDS = 0.1
@@ -58,7 +59,7 @@ class Recorder:
         self._connection = Connection(access, list(self._by_topic), self._deliver, timing.timeout)
         self._watchdog = Watchdog(telemetry, self._connection, timing)
         self._control = Control(last_step=setup.common.steps)
-        frame_bytes = NUMBER.itemsize * setup.algorithm.frame_width(setup.dimension, len(setup.briefs))
+        frame_bytes = NUMBER.itemsize * planned_frame_width(setup, setup.algorithm)
         self._lead = min(MAX_LEAD, max(SHORTEST_LEAD, BYTES_IN_FLIGHT // frame_bytes))
         self._tick = TICK_SECONDS * max(1, len(setup.briefs) / AGENTS_PER_TICK)
         self._origin = math.inf  # when step 0 was due

@@ -20,20 +20,23 @@ def dispatch_charts(result: RunData) -> list[Chart]:
         return []
     names = []
     limits = []
-    outputs = []
+    last_outputs = []
+    supply = np.zeros(len(result.times))
+    is_eased = result.summary["algorithm"] == "newton" and "output" in result.states
     for position, agent in enumerate(result.agents):
         if rows := stored["by_agent"].get(agent):
             own = Dispatch(np.pad(rows, ((0, 0), (1, 0))))
             names += [agent if len(rows) == 1 else f"{agent} #{number + 1}" for number in range(len(rows))]
             limits.append(np.column_stack([own.low, own.high]))
-            outputs.append(own.power(result.x[:, position]))
-    if not outputs:
+            power = result.states["output"][:, position] if is_eased else own.power(result.x[:, position])
+            last_outputs.append(own.power_for(power[-1].item()) if is_eased else power[-1])
+            supply += np.nansum(power, axis=1)
+    if not last_outputs:
         return []
-    power = np.hstack(outputs)
-    at_the_end = partial(_outputs, names, np.vstack(limits), power[-1])
-    over_time = partial(_supply, result, np.nansum(power, axis=1), stored["demand"])
+    at_the_end = partial(_outputs, names, np.vstack(limits), np.concatenate(last_outputs))
+    over_time = partial(_supply, result, supply, stored["demand"])
     return [
-        Chart("outputs", "Generators", "What each makes at its own agent's last price.", at_the_end),
+        Chart("outputs", "Generators", "What each makes at the end.", at_the_end),
         Chart("supply", "Supply and demand", "Summed over all the agents.", over_time),
     ]
 

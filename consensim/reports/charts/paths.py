@@ -10,19 +10,23 @@ from matplotlib.patches import Circle
 from agent.arrays import Array
 from consensim.reports.charts.lines import AgentLines
 from consensim.reports.charts.time_axis import WORTH_CUTTING, time_axis
-from consensim.reports.geometry import INK, contour_levels, set_boundary
-from consensim.reports.style import DASHED, Chart, Entries, legend, short
+from consensim.reports.geometry import COMMON_SET, INK, contour_levels, set_outlines
+from consensim.reports.style import DASHED, Chart, Entries, colours, legend, short
 from consensim.results.documents import Contours
 from consensim.results.run_data import RunData
 
 REACH = 2.5  # of a close-up, in final distances or tolerances
+SHADING = 0.3  # the opacity where all the sets overlap
+DARKEST_SET = 0.1  # and the most that one set has
 NEAR = 3  # times that reach
 
 
 def path_charts(result: RunData, lines: AgentLines) -> list[Chart]:
     charts = []
     if grid := result.context["contours"]:
-        caption = f"Over the contours of the summed cost. Circles are starts.{lines.remark}"
+        sets_differ = any(each["agent"] is not None for each in grid.get("outlines", ()))
+        sets = " Each agent's own set has its colour." if sets_differ else ""
+        caption = f"Over the contours of the summed cost. Circles are starts.{sets}{lines.remark}"
         charts.append(Chart("paths", "Paths", caption, partial(_paths, result, lines, grid)))
     if np.isfinite(result.optimality_error) and result.summary["status"] != "diverged":
         plane = result.x.shape[-1] == 2
@@ -38,9 +42,7 @@ def _paths(result: RunData, lines: AgentLines, grid: Contours, axes: Axes) -> No
     values, levels = contour_levels(grid)
     if len(levels):
         axes.contour(grid["x1"], grid["x2"], values, levels, colors="#C8C8C8", linewidths=0.6, linestyles="-")
-    if constraint := result.context.get("constraint"):
-        region = axes.fill(*set_boundary(constraint, grid).T, facecolor="#009E7318", edgecolor="#009E73", linewidth=0.8)
-        entries.append((region[0], "the set"))
+    entries += _sets(result, grid, axes)
     x = result.x[lines.kept][:, lines.shown]
     axes.scatter(x[0, :, 0], x[0, :, 1], s=22 * lines.width, facecolors="white", edgecolors=lines.colours, zorder=3)
     if result.context.get("optimum_path"):
@@ -53,6 +55,19 @@ def _paths(result: RunData, lines: AgentLines, grid: Contours, axes: Axes) -> No
     legend(axes, entries)
     if 0.01 < (right - left) / (high - low) < 100:  # beyond that the units differ, and one scale would show nothing
         axes.set_aspect("equal", anchor="E")
+
+
+def _sets(result: RunData, grid: Contours, axes: Axes) -> Entries:
+    outlines = set_outlines(grid, result.context.get("constraint"))
+    by_agent = dict(zip(result.agents, colours(len(result.agents)), strict=True))
+    entries: Entries = []
+    for agent, corners in outlines.items():
+        colour = COMMON_SET if agent is None else by_agent[agent]
+        shade = (colour, min(DARKEST_SET, SHADING / len(outlines)))
+        (region,) = axes.fill(*corners.T, facecolor=shade, edgecolor=colour, linewidth=0.9, linestyle="--")
+        if agent is None:
+            entries.append((region, "the set" if len(outlines) == 1 else "common set"))
+    return entries
 
 
 def _end_in_the_plane(result: RunData, lines: AgentLines, axes: Axes) -> None:

@@ -18,6 +18,7 @@ from consensim.results.run_data import RunData
 
 MOST_COORDINATES = 12
 MOST_PARTS = 4  # of a recorded vector
+SMALLEST_VIOLATION = 1e-13  # of 1 + the optimum's length: less is rounding
 ROUNDING = 1e-11  # of the largest distance
 
 
@@ -31,6 +32,9 @@ def charts(result: RunData) -> list[Chart]:
         *path_charts(result, lines),
         *dispatch_charts(result),
     ]
+    if result.context.get("violations"):
+        caption = "The farthest that any agent is outside any agent's constraint. A gap means that all are inside."
+        drawn.append(Chart("violation", "Largest violation", caption, partial(_violation, result)))
     for axis in range(min(dimension, MOST_COORDINATES)):
         more = " The other coordinates are in trajectory.csv." if axis + 1 == MOST_COORDINATES < dimension else ""
         caption = f"Coordinate {axis + 1} of each agent's estimate.{lines.remark}{more}"
@@ -66,6 +70,18 @@ def _distances(result: RunData, axes: Axes) -> None:
     end = None if result.context.get("optimum_path") else last_change(result.times, above_rounding)
     time_axis(axes, result, "distance", end)
     legend(axes, entries)
+
+
+def _violation(result: RunData, axes: Axes) -> None:
+    outside = np.array(result.context.get("violations"))
+    is_outside = outside > SMALLEST_VIOLATION * (1 + np.linalg.norm(np.nan_to_num(result.optimum)))
+    line = axes.plot(result.times, np.where(is_outside, outside, np.nan), color=INK, marker=".", markersize=2)[0]
+    tolerance = axes.axhline(result.summary["tolerance"], **DASHED)
+    if not is_outside.any():
+        axes.text(0.5, 0.75, "No agent was ever outside.", transform=axes.transAxes, ha="center")
+    log_scale(axes)
+    time_axis(axes, result, "distance outside", None)
+    legend(axes, [(line, "violation"), (tolerance, "tolerance")])
 
 
 def _coordinate(result: RunData, lines: AgentLines, axis: int, axes: Axes) -> None:

@@ -1,0 +1,84 @@
+"""The intersection of some constraints."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from agent.arrays import Array
+from agent.constraints import rows
+from agent.constraints.curves import Curves
+from agent.constraints.shapes import Ball, Box, HalfSpace
+from agent.constraints.spec import BALL, BOX, CURVE, HALFSPACE, ConstraintSpec
+
+
+class Region:
+    """With no constraint, it is the whole space.
+
+    Attributes:
+        specs: The constraints.
+        box: The intersection of those that are boxes.
+        shape: The whole region, if its nearest point has a closed form. Otherwise None.
+        fixed_rows: The rows of all but the curves, as (rows, n + 2).
+        curves: The others, or None.
+    """
+
+    def __init__(self, specs: Sequence[ConstraintSpec], dimension: int) -> None:
+        self.specs = tuple(specs)
+        self.dimension = dimension
+        boxes = [spec.arguments for spec in specs if spec.kind == BOX]
+        self.box = Box(
+            np.max([box["lower"] for box in boxes], axis=0) if boxes else -np.inf,
+            np.min([box["upper"] for box in boxes], axis=0) if boxes else np.inf,
+        )
+        self.shape = self._closed_form()
+        no_rows = np.empty((0, dimension + rows.BEYOND_VECTOR))
+        self.fixed_rows = np.concatenate([no_rows, *(rows_of(spec) for spec in specs if spec.kind != CURVE)])
+        curves = [spec for spec in specs if spec.kind == CURVE]
+        self.curves = Curves(curves, dimension) if curves else None
+
+    @property
+    def is_polyhedron(self) -> bool:
+        return all(spec.kind not in (BALL, CURVE) for spec in self.specs)
+
+    def rows_at(self, point: Array) -> Array:
+        """The fixed rows, and then each curve's tangent."""
+        if self.curves is None:
+            return self.fixed_rows
+        return np.concatenate([self.fixed_rows, self.curves.tangents(point[None])[0]])
+
+    def excess(self, points: Array) -> Array:
+        """How far each point lies beyond each of the rows of `rows_at`. For a curve that is right to first order."""
+        beyond = rows.excess(self.fixed_rows, points)
+        if self.curves is None:
+            return beyond
+        tangents = self.curves.tangents(points)
+        return np.hstack([beyond, np.vecdot(tangents[..., 1:-1], points[:, None]) - tangents[..., -1]])
+
+    def violation(self, points: Array) -> Array:
+        """Each point's largest excess, or 0 inside."""
+        largest: Array = self.excess(points).max(axis=1, initial=0)
+        return largest
+
+    def _closed_form(self) -> Box | Ball | HalfSpace | None:
+        match [spec.kind for spec in self.specs]:
+            case kinds if set(kinds) <= {BOX}:
+                return self.box
+            case [kind] if kind in (BALL, HALFSPACE):
+                return (Ball if kind == BALL else HalfSpace)(**self.specs[0].arguments)
+        return None
+
+
+def rows_of(spec: ConstraintSpec) -> Array:
+    """Of any kind but a curve. A box gives its finite lower bounds first, and an equality all its "≤" first."""
+    given = {key: np.array(value, dtype=float) for key, value in spec.arguments.items()}
+    if spec.kind == BALL:
+        return rows.ball_row(given["centre"], float(given["radius"]))[None]
+    if spec.kind == HALFSPACE:
+        return rows.plane_rows(given["normal"], given["offset"])[None]
+    if spec.kind == BOX:
+        axes = np.eye(len(given["lower"]))
+        offsets = np.concatenate([-given["lower"], given["upper"]])
+        is_finite = np.isfinite(offsets)
+        return rows.plane_rows(np.concatenate([-axes, axes])[is_finite], offsets[is_finite])
+    at_most = rows.plane_rows(given["a"], given["b"])
+    return np.concatenate([at_most, -at_most]) if given["equal"] else at_most

@@ -1,0 +1,147 @@
+"""The allocation of several resources, as a cost on their prices."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from agent.arrays import TINY, Array
+from agent.costs.base import Cost
+from agent.costs.dispatch import is_between
+from agent.errors import InputError
+
+ITERATIONS = 100
+HALVINGS = 60
+SUFFICIENT_DECREASE = 1e-4  # the share of the fall that its slope promises, which a step must achieve
+ROUNDING = 1e-14  # of a cost, relative to its terms
+AT_REST = 1e-11  # a Newton step this short, relative to the output, is the last one needed
+LONGEST_STEP = 1e3  # times 1 + |p|: where the cost has almost no curvature, this stands in for it
+
+
+class Allocation(Cost):
+    """Allocation: s holds the prices at which the agents' outputs meet the summed demand for several resources.
+
+    The agent makes the outputs p between `lower` and `upper`, at a strictly convex cost. This is the dual: its best
+    profit at the prices s, less the price of its demand.
+
+    Args:
+        cost: An expression, in which the scenario's p has been renamed to s.
+        position: The value of `i` in it.
+    """
+
+    convex = True
+
+    def __init__(
+        self, cost: str, demand: Sequence[float], lower: Sequence[float], upper: Sequence[float], position: int
+    ) -> None:
+        from agent.costs.expressions.compiling import compile_part  # loads SymEngine
+
+        self.demand = np.array(demand, dtype=float)
+        self.lower = np.array(lower, dtype=float)
+        self.upper = np.array(upper, dtype=float)
+        texts = ((cost, len(demand), position),)
+        self._cost = compile_part(texts, "value", smoothed=False, llvm=False)
+        self._marginal_cost = compile_part(texts, "gradient", smoothed=False, llvm=False)
+        self._curvature = compile_part(texts, "hessian", smoothed=False, llvm=False)
+        self._last_prices = np.empty(0)
+        self._last_power = np.empty(0)
+
+    @property
+    def middle(self) -> Array:
+        """An output well within the limits."""
+        low = np.where(np.isfinite(self.lower), self.lower, np.minimum(0, self.upper - 2))
+        high = np.where(np.isfinite(self.upper), self.upper, np.maximum(0, low) + 2)
+        middle: Array = (low + high) / 2
+        return middle
+
+    def cost_of(self, power: Array) -> Array:
+        """At each row of `power`."""
+        return self._cost(power[:, None], 0, 0)[:, 0, 0]
+
+    def curvature_of(self, power: Array) -> Array:
+        return self._curvature(power[:, None], 0, 0)[:, 0]
+
+    def power(self, s: Array) -> Array:
+        """The most profitable outputs at each row of prices. NaN where the profit has no maximum."""
+        if not np.array_equal(s, self._last_prices):
+            start = np.broadcast_to(self.middle, s.shape)
+            if self._last_power.shape == s.shape:  # from one step to the next, the prices change little
+                start = np.where(np.isfinite(self._last_power), self._last_power, start)
+            self._last_power = self._most_profitable(s, start)
+            self._last_prices = s.copy()
+        return self._last_power
+
+    def value(self, s: Array) -> Array:
+        power = self.power(s)
+        value: Array = np.vecdot(s, power - self.demand) - self.cost_of(power)
+        return value
+
+    def gradient(self, s: Array) -> Array:
+        gradient: Array = self.power(s) - self.demand
+        return gradient
+
+    def hessian(self, s: Array) -> Array:
+        power = self.power(s)
+        is_free = (self.lower < power) & (power < self.upper)
+        both_free = is_free[:, None] & is_free[..., None]
+        least = ROUNDING * (1 + np.abs(s)) / (1 + np.abs(power))  # for a cost such as p⁴, which is flat at one point
+        hessian: Array = both_free * np.linalg.inv(_among(is_free, self.curvature_of(power), least))
+        return hessian
+
+    def _most_profitable(self, prices: Array, power: Array) -> Array:
+        """By Bertsekas's projected Newton method (SIAM Journal on Control and Optimization 20(2), 1982)."""
+        for _ in range(ITERATIONS):
+            slope = self._marginal_cost(power[:, None], 0, 0)[:, 0] - prices
+            step = self._newton_step(power, slope)
+            whole = (power + step).clip(self.lower, self.upper)
+            moving = (np.abs(whole - power) > AT_REST * (np.abs(power) + AT_REST)).any(axis=1, keepdims=True)
+            if not moving.any():
+                break
+            power = np.where(moving, self._far_enough_down(prices, power, slope, step), power)
+        return np.where(moving, np.nan, whole)
+
+    def _newton_step(self, power: Array, slope: Array) -> Array:
+        """An output that would reach a limit by itself steps by itself, so that clipping it does not spoil the rest."""
+        curvature = self.curvature_of(power)
+        least = np.abs(slope) / (LONGEST_STEP * (1 + np.abs(power))) + TINY
+        alone = power - slope / (np.abs(np.nan_to_num(curvature.diagonal(0, 1, 2))) + least)
+        is_free = (self.lower < alone) & (alone < self.upper)
+        step: Array = -np.linalg.solve(_among(is_free, curvature, least), slope[..., None])[..., 0]
+        return step
+
+    def _far_enough_down(self, prices: Array, power: Array, slope: Array, step: Array) -> Array:
+        """The step, halved until the loss falls as its slope promises."""
+        cost = self.cost_of(power)
+        allowance = ROUNDING * (np.abs(cost) + np.vecdot(np.abs(prices), np.abs(power)))
+        for _ in range(HALVINGS):
+            tried = (power + step).clip(self.lower, self.upper)
+            change = self.cost_of(tried) - cost - np.vecdot(prices, tried - power)
+            too_far = ~(change <= SUFFICIENT_DECREASE * np.vecdot(slope, tried - power) + allowance)
+            if not too_far.any():
+                break
+            step = np.where(too_far[:, None], step / 2, step)
+        reached: Array = tried
+        return reached
+
+    @classmethod
+    def check_together(cls, arguments: Mapping[str, Mapping[str, Any]], *, alone: bool) -> None:
+        totals = (np.sum([own[key] for own in arguments.values()], axis=0) for key in ("lower", "demand", "upper"))
+        for resource, (least, demand, most) in enumerate(zip(*totals, strict=True), start=1):
+            if alone and not is_between(least, demand, most):
+                raise InputError(
+                    f"the agents cannot meet the demand of {demand:g} for resource {resource}: together they make "
+                    f"from {least:g} to {most:g}. Change the demand, or their lower and upper."
+                )
+
+    @classmethod
+    def outputs(cls, arguments: Mapping[str, Any], s: Array) -> dict[str, Any]:
+        own = cls(**{key: value for key, value in arguments.items() if key != "kind"})
+        return {"output": own.power(s[None])[0]}
+
+
+def _among(is_free: Array, curvature: Array, least: Array) -> Array:
+    """The curvature without any coupling to the outputs that are not free, and with `least` added to its diagonal."""
+    identity = np.eye(is_free.shape[-1], dtype=bool)
+    kept = (is_free[:, None] & is_free[..., None]) | identity
+    matrices: Array = np.nan_to_num(np.where(kept, curvature, 0)) + identity * np.nan_to_num(least, nan=1)[..., None]
+    return matrices

@@ -1,0 +1,95 @@
+"""The table of an `allocation` cost, checked, as a brief holds it."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from agent.arrays import Array
+from agent.costs.allocation import Allocation
+from agent.errors import InputError, located
+from agent.randomness import uniforms
+from scenarios.problems.constraint_tables import check_bounds, full_vector
+from scenarios.schema import Section, validate
+from scenarios.values import Bounds, Vector
+
+SAMPLES = 64  # outputs at which the cost's curvature is looked at
+REACH = 10.0  # of those, from the middle, where there is no limit
+FLAT = 1e-10  # an eigenvalue of the scaled Hessian
+
+
+class AllocationKeys(Section):
+    cost: str
+    demand: Vector = [0.0]
+    lower: Bounds = [-math.inf]
+    upper: Bounds = [math.inf]
+
+
+def read_allocation(given: Mapping[str, Any]) -> dict[str, Any]:
+    return dict(validate(AllocationKeys, dict(given)))
+
+
+def resources_shown(arguments: Mapping[str, Any]) -> int:
+    """A single number stands for every resource, so 1 shows nothing for certain."""
+    return max(len(arguments[key]) for key in ("demand", "lower", "upper"))
+
+
+def complete_allocation(written: Mapping[str, Any], dimension: int, position: int) -> tuple[dict[str, Any], bool]:
+    """The arguments of its constructor, and whether the cost's form proves it convex."""
+    from agent.costs.expressions.convexity import proven_form  # loads SymEngine
+
+    vectors = {key: full_vector(key, written[key], dimension) for key in ("demand", "lower", "upper")}
+    check_bounds("the limits leave no output", vectors["lower"], vectors["upper"])
+    with located("cost"):
+        text = _in_terms_of_s(written["cost"], dimension, position)
+        arguments: dict[str, Any] = {"cost": text, **vectors, "position": position}
+        form = proven_form(text, position)
+        if form.kinked:
+            raise InputError(
+                f"{written['cost']!r} has a kink, and an allocation needs a smooth cost. "
+                "Round the kink off, as in sqrt(p1^2 + 0.01) for abs(p1)."
+            )
+        with np.errstate(all="ignore"):
+            _check_curvature(Allocation(**arguments), written["cost"])
+    return arguments, form.convex or form.degree == 2
+
+
+def _in_terms_of_s(text: str, dimension: int, position: int) -> str:
+    """The expression language knows one variable, and calls it s."""
+    from agent.costs.expressions.formula import formula
+
+    if other := re.search(r"(?i)\b(s\d*|t)\b", text):
+        raise InputError(f"{text!r} uses {other.group()}. Write it in the outputs: p, or p1 to p{dimension}.")
+    renamed = re.sub(r"(?i)\bp(\d*)\b", r"s\1", text)
+    try:
+        formula(renamed, dimension, position, False)
+    except InputError as error:
+        raise InputError(re.sub(r"(?<!\w')\bs(\d*)\b", r"p\1", str(error)).replace("i, t or", "i or")) from None
+    return renamed
+
+
+def _check_curvature(allocation: Allocation, text: str) -> None:
+    middle = allocation.middle
+    low = np.where(np.isfinite(allocation.lower), allocation.lower, middle - REACH)
+    high = np.where(np.isfinite(allocation.upper), allocation.upper, middle + REACH)
+    outputs = low + (high - low) * uniforms(SAMPLES * len(middle), "outputs").reshape(SAMPLES, -1)
+    varies = low < high
+    hessians = allocation.curvature_of(outputs)[:, varies][..., varies]
+    for output, cost, hessian in zip(outputs, allocation.cost_of(outputs), hessians, strict=True):
+        where = f"p = [{', '.join(f'{each:.3g}' for each in output)}]"
+        if np.isnan(cost):
+            raise InputError(f"{text!r} is not a number at {where}. Set lower and upper to where it is defined.")
+        if varies.any() and np.isfinite(hessian).all() and not _is_positive_definite(hessian):
+            raise InputError(
+                f"{text!r} is not strictly convex at {where}, so the prices would not settle the outputs. Give every "
+                'output some curvature, as with + 0.01 * norm(p)^2. For linear costs of one resource, use "dispatch".'
+            )
+
+
+def _is_positive_definite(hessian: Array) -> bool:
+    if not (hessian.diagonal() > 0).all():
+        return False
+    scale = np.sqrt(hessian.diagonal())
+    return bool(np.linalg.eigvalsh(hessian / scale / scale[:, None])[0] > FLAT)
