@@ -64,7 +64,7 @@ class Allocation(Cost):
     def power(self, s: Array) -> Array:
         """The most profitable outputs at each row of prices. NaN where the profit has no maximum."""
         if not np.array_equal(s, self._last_prices):
-            start = np.broadcast_to(self.middle, s.shape)
+            start = np.tile(self.middle, (len(s), 1))
             if self._last_power.shape == s.shape:  # from one step to the next, the prices change little
                 start = np.where(np.isfinite(self._last_power), self._last_power, start)
             self._last_power = self._most_profitable(s, start)
