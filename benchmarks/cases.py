@@ -14,7 +14,14 @@ DELAYED_EDGES = [
     {"source": edge[0], "target": edge[-1], "delay": delay} for edge, delay in zip(PAPER_EDGES, DELAYS, strict=True)
 ]
 CENTRES = {"1": [-4, -5], "3": [-2, -3], "4": [3, 5], "5": [-1, -2]}
-NEWTON_TIMES = (0.9, 14, 22, 18, 4.6, 65, 320, 20, 21, 16, 36, 1.2, 1.2, 0.9, 0.8, 2.9, 12, 0.8, 10, 65)
+NEWTON_TIMES = (0.9, 15, 25, 26, 5.7, 74, 374, 21, 21, 16, 36, 1.1, 1.1, 0.9, 0.8, 2.7, 10, 0.8, 13, 68)
+EXAMPLE_1_SETS = {
+    "agents.1.constraint": "norm(s) <= 3",
+    "agents.2.constraint": "s1 <= 1.2",
+    "agents.3.constraint": {"kind": "box", "lower": [-5, -5], "upper": [5, 2.9]},
+    "agents.4.constraint": "s1 + s2 <= 3.9",
+    "agents.5.constraint": "norm(s - [1, 1]) <= 2",
+}
 PATIENT = {"algorithm.patience": 5}
 
 
@@ -122,6 +129,13 @@ def problems(data: Path) -> list[Case]:
     add("Rosenbrock's function", rosenbrock, [(", delay 0.05, loss 0.2", faulty, 7.9)])
     grid = consensim.Scenario(buses, {"kind": "dispatch", "data": real / "ieee30-buses.csv"})
     add("dispatch on the 30 buses", grid, [("", {}, 2.5), (", delay 0.05, loss 0.1", {"delay": 0.05, "loss": 0.1}, 15)])
+    for name, clean_time, faulty_time in (("pjm5", 1.8, 10), ("ieee14", 3.3, 19), ("rts24", 4.8, 33)):
+        lines = {"file": real / f"{name}-lines.csv", "undirected": True}
+        grid = consensim.Scenario(lines, {"kind": "dispatch", "data": real / f"{name}-buses.csv"}, algorithm="newton")
+        times = [("", {}, clean_time), (", delay 0.05, loss 0.2", faulty, faulty_time)]
+        add(f"dispatch with linear costs on {name}", grid, times)
+    times = [("", {}, 0.9), (", delay 0.05, loss 0.2", faulty, 5)]
+    add("Example 1 with a set for each agent", "nonconvex", times, EXAMPLE_1_SETS)
     lasso = consensim.Scenario(
         PAPER_EDGES, {"kind": "least-squares", "data": data / "diabetes.csv", "target": "progression"}
     )

@@ -7,8 +7,10 @@ import json
 from collections.abc import Iterator
 
 from agent.algorithms import BUILT_IN
-from scenarios import schema as keys
-from scenarios.schema import CheckedScenario, DataOptions
+from scenarios import problem_schema
+from scenarios import schema as main_schema
+from scenarios.problem_schema import DataOptions
+from scenarios.schema import CheckedScenario
 
 
 def json_schema() -> str:
@@ -19,12 +21,14 @@ def json_schema() -> str:
     for name, key, text in _docstrings_of_keys():
         for section in {"AgentSettings": [name, "Problem"], "DataOptions": ["CostTable"]}.get(name, [name]):
             schema["$defs"][section]["properties"][key]["description"] = text
+    constraint = schema["$defs"]["Constraint"]["properties"]
+    constraint["A"] = constraint["a"]  # keys are read in any letter case, and a matrix is known by its capital
     return json.dumps({"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}, indent=2)
 
 
 def _docstrings_of_keys() -> Iterator[tuple[str, str, str]]:
     """Pydantic can find them too, but only at import, which would slow every command by a fifth of a second."""
-    for section in ast.parse(inspect.getsource(keys)).body:
+    for section in ast.parse(inspect.getsource(main_schema) + inspect.getsource(problem_schema)).body:
         for pair in itertools.pairwise(section.body if isinstance(section, ast.ClassDef) else ()):
             match section, *pair:
                 case ast.ClassDef(name), ast.AnnAssign(ast.Name(key)), ast.Expr(ast.Constant(str(text))):

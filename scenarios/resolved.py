@@ -32,7 +32,8 @@ from scenarios.loading import WrittenScenario
 from scenarios.problems.abilities import check_generators, check_regularisers, eases_outputs
 from scenarios.problems.given_optimum import optimum_at, optimum_moves
 from scenarios.problems.local import LocalProblems
-from scenarios.schema import FORMAT, AlgorithmChoice, CheckedScenario, Run, validate
+from scenarios.schema import FORMAT, AlgorithmChoice, CheckedScenario, Run
+from scenarios.sections import validate
 from scenarios.tables.quantities import is_infinity, number_in
 
 # Large networks get fewer samples by default, so that a trajectory stays a few million numbers.

@@ -10,7 +10,7 @@ from agent.algorithms.inbox import Inbox
 from agent.algorithms.parts.aiming import FACTOR_PARTS, Factors, factorise, free_aim, start_factors, units_of
 from agent.algorithms.parts.binding import BINDING_PARTS, Pooled, aim_within_rows, no_rows, start_aim
 from agent.algorithms.parts.epochs import EPOCH_PARTS, review_links, start_epochs, start_over
-from agent.algorithms.parts.pacing import PACING_PARTS, contribute, follow_mixing, start_pacing
+from agent.algorithms.parts.pacing import PACING_PARTS, contribute, follow_mixing, start_pacing, trust_in
 from agent.algorithms.parts.renewal import COSTLY_DIMENSION, RENEWAL_PARTS, is_due, renewed, start_renewal
 from agent.algorithms.parts.running_sums import collect, in_epoch, send
 from agent.algorithms.parts.triangle import Triangle, triangle_size
@@ -105,15 +105,20 @@ class Newton(FaultTolerant):
         gradient, hessian = self._derivatives(model * per_mass, x)
         if self.me.constrained:
             ids_heard = ((state["sent_weights"] > 0) | (weights > 0)).sum(axis=-1, keepdims=True)
-            state = state | aim_within_rows(
-                self.me, state, current, Pooled(gradient, hessian, ids_heard), extent, clock
-            )
+            pooled = Pooled(gradient, hessian, ids_heard)
+            state = state | aim_within_rows(self.me, state, current, pooled, extent, clock)
         else:
-            state = renewed(state, due, lambda: factorise(hessian, gradient, extent).as_state())
+
+            def renew_factors() -> State:
+                factors = factorise(hessian, gradient, extent)
+                return factors.as_state() | {"trust": trust_in(factors, state["hessian"])}
+
+            state = renewed(state, due, renew_factors)
             state = state | {"aim": free_aim(Factors.from_state(state), x, gradient, extent, clock)}
 
         # Move toward the aim, and toward the neighbours.
-        moved = x + rate * (state["pace"] * (state["aim"] - x) - PULL * per_weight * review.inbox.gap("x"))
+        toward_aim = state["trust"] * state["pace"] * (state["aim"] - x)
+        moved = x + rate * (toward_aim - PULL * per_weight * review.inbox.gap("x"))
         if self.me.generators:
             state["remembered_power"] = follow(state["remembered_power"], state["power"], rate * state["pace"])
 

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 from agent.errors import InputError, counted, join_some, located
 from scenarios import limits
 from scenarios.graphs.attributes import Reading, read_titles
-from scenarios.schema import Edge, validate
+from scenarios.schema import Edge
+from scenarios.sections import validate
 from scenarios.tables.ids import clean_id
 from scenarios.tables.quantities import to_number
 

@@ -12,7 +12,7 @@ from agent.costs.allocation import Allocation
 from agent.errors import InputError, located
 from agent.randomness import uniforms
 from scenarios.problems.constraint_tables import check_bounds, full_vector
-from scenarios.schema import Section, validate
+from scenarios.sections import Section, validate
 from scenarios.values import Bounds, Vector
 
 SAMPLES = 64  # outputs at which the cost's curvature is looked at

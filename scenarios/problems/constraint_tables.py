@@ -6,7 +6,7 @@ from typing import Any
 from agent.constraints.spec import BALL, BOX, HALFSPACE, LINEAR, ConstraintSpec
 from agent.costs.spec import EXPRESSION
 from agent.errors import InputError, counted
-from scenarios.schema import Constraint
+from scenarios.problem_schema import Constraint
 
 _KEYS: dict[str, dict[str, Any]] = {  # with their defaults
     BOX: {"lower": [-math.inf], "upper": [math.inf]},

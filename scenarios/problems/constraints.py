@@ -10,9 +10,10 @@ from agent.constraints.regulariser import Regulariser
 from agent.constraints.spec import CURVE, ConstraintSpec
 from agent.errors import InputError, located, name_agents
 from scenarios import limits
+from scenarios.problem_schema import Constraint
 from scenarios.problems.constraint_tables import read_table
 from scenarios.problems.feasibility import conflict_among
-from scenarios.schema import CheckedScenario, Constraint
+from scenarios.schema import CheckedScenario
 
 COMMON = "problem.constraint"
 NEGLIGIBLE = 1e-12  # of a projected start's largest coordinate: a smaller one is a zero, with rounding

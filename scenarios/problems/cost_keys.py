@@ -10,8 +10,9 @@ from agent.costs.base import Cost
 from agent.costs.spec import EXPRESSION, FUNCTION
 from agent.errors import InputError, suggest
 from agent.usercode import find_function
+from scenarios.problem_schema import CostTable, DataOptions
 from scenarios.problems.allocation import read_allocation
-from scenarios.schema import CostTable, DataOptions, validate
+from scenarios.sections import validate
 
 
 def read_keys(table: CostTable) -> tuple[dict[str, Any], DataOptions]:

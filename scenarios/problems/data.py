@@ -10,7 +10,7 @@ from agent.errors import InputError, counted, join_some, name_agents, suggest
 from agent.randomness import normals
 from scenarios import limits
 from scenarios.graphs.digraph import Digraph
-from scenarios.schema import Draw
+from scenarios.problem_schema import Draw
 from scenarios.tables.datasets import Dataset
 from scenarios.tables.ids import whole_id
 

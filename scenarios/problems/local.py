@@ -17,12 +17,13 @@ from agent.randomness import uniforms
 from scenarios.graphs.digraph import Digraph
 from scenarios.limits import DIMENSION, at_most
 from scenarios.loading import WrittenScenario
+from scenarios.problem_schema import CostTable, DataOptions, Start
 from scenarios.problems import data
 from scenarios.problems.allocation import complete_allocation, resources_shown
 from scenarios.problems.constraints import AgentSets
 from scenarios.problems.cost_keys import read_keys
 from scenarios.problems.labels import signs
-from scenarios.schema import CheckedScenario, CostTable, DataOptions, Start
+from scenarios.schema import CheckedScenario
 from scenarios.tables.datasets import Columns, Dataset, read_dataset
 
 

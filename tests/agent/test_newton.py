@@ -136,7 +136,6 @@ def test_until_settled_follows_its_rule_in_runs_and_sweeps():
         ({"constraint": {"kind": "box", "lower": 1, "upper": 0}}, "the box is empty"),
         ({"constraint": {"kind": "ball", "radius": -1}}, "constraint.radius: -1"),
         ({"constraint": {"kind": "halfspace", "normal": [0], "offset": 1}}, "the normal is zero"),
-        ({"constraint": {"kind": "ball", "radius": 1}, "l1": 1}, "l1 goes with a box"),
         ({"algorithm": "newton", "problem.dimension": 201}, "201 coordinates for newton are past the limit of 200"),
         ({"problem.cost": {"kind": "dispatch", "data": "short.csv"}}, "cannot meet the demand of 30"),
         ({"problem.cost": {"kind": "dispatch", "data": "linear.csv"}}, "agent 1 has a generator with a = 0"),

@@ -12,6 +12,7 @@ import numpy as np
 from agent.algorithms.inbox import Inbox
 from agent.algorithms.local import Local
 from agent.algorithms.parts.aiming import cautious_curvatures, factorise
+from agent.algorithms.parts.pacing import trust_in
 from agent.arrays import Array, State, norm
 from agent.constraints.least_distance import minimum_with_signs, signs_of
 from agent.constraints.rows import BEYOND_VECTOR, flattened
@@ -54,7 +55,7 @@ class Pooled(NamedTuple):
 
 
 def aim_within_rows(me: Local, state: State, inbox: Inbox, pooled: Pooled, extent: Array, clock: Array) -> State:
-    """Gives the `BINDING_PARTS` that change."""
+    """Gives the parts of the state that change."""
     due = (clock // AIMING_PERIOD > state["clock"] // AIMING_PERIOD) | (state["clock"] == 0)
     if not due.any():
         return {}
@@ -83,7 +84,8 @@ def aim_within_rows(me: Local, state: State, inbox: Inbox, pooled: Pooled, exten
             bound = rows[minimum.multipliers > 0][:dimension].ravel()
             binding[one] = 0
             binding[one][: len(bound)] = bound
-    return {"aim": aim, "signs": signs, **_with_rows(me, binding, bending)}
+    trust = np.where(due, trust_in(factors, state["hessian"]), state["trust"])
+    return {"aim": aim, "signs": signs, "trust": trust, **_with_rows(me, binding, bending)}
 
 
 def _known_rows(me: Local, state: State, inbox: Inbox, due: Array) -> Iterator[tuple[tuple[int, int], Array]]:

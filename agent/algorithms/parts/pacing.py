@@ -5,12 +5,14 @@ The agent measures the mixing by how fast its estimate of the agents' weights co
 
 import numpy as np
 
-from agent.arrays import TINY, Array, State
+from agent.algorithms.parts.aiming import Factors
+from agent.arrays import TINY, Array, State, apply_matrix
 
 PACING_PARTS = {
     "shares": "each id's share of the mass that it held at the last step, which tends to ξ",
     "drift": "how much those shares have lately changed, for each unit of the clock",
     "pace": "the share of the way to its aim that x moves, for each unit of the clock",
+    "trust": "the share of that pace that it keeps, which is small while the pooled model is in doubt",
     "readiness": "the share of a change in its own weight that it takes up in one step",
     "own_weight": "its own id's share, as far as it has taken that up",
 }
@@ -20,11 +22,13 @@ SETTLED = 1e-6  # a smaller drift would soon be rounding, so the measurement end
 ROUGHLY_MIXED = 3.0
 BOLDEST = 2.0  # by then x may move at this many times the mixing rate
 CONTRIBUTION_LEAD = 3.0  # the contribution follows this many times faster than the weight that it is divided by
+DOUBTFUL = 0.1  # the trust in a model that curves downward where the agent's own cost does not
+NO_CURVATURE = 1e-9  # of the scaled model, whose diagonal is at most 1
 
 
 def start_pacing(unit: Array) -> State:
     ones = np.ones_like(unit[..., :1])
-    return {"shares": unit, "drift": ones, "pace": 0 * ones, "readiness": 0 * ones, "own_weight": ones}
+    return {"shares": unit, "drift": ones, "pace": 0 * ones, "trust": ones, "readiness": 0 * ones, "own_weight": ones}
 
 
 def follow_mixing(state: State, shares: Array, rate: Array, clock: Array) -> State:
@@ -59,3 +63,16 @@ def contribute(state: State, own_share: Array, own_model: Array) -> State:
     held_back = np.maximum(0, 1 - CONTRIBUTION_LEAD * state["readiness"])
     contribution = wanted + held_back * (state["contribution"] - wanted) if held_back.any() else wanted
     return {"own_weight": own_weight, "contribution": contribution}
+
+
+def trust_in(pooled: Factors, own_hessian: Array) -> Array:
+    """A sum of convex costs curves downward only if the agents' curvatures have fallen faster than the network mixes.
+
+    The drift can miss that, where a few links join two clusters. Slowing down lets the pooled model catch up.
+    """
+    curves_down = pooled.eigenvalues[..., :1] < -NO_CURVATURE
+    if curves_down.any():
+        axis = pooled.axes[..., 0] / pooled.scale
+        own_curvature = np.vecdot(axis, apply_matrix(own_hessian.reshape(pooled.axes.shape), axis))
+        curves_down &= own_curvature[..., None] >= -NO_CURVATURE
+    return np.where(curves_down, DOUBTFUL, 1.0)

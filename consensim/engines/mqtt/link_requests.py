@@ -18,7 +18,8 @@ from agent.links.effects import OPTION_SETTINGS
 from agent.links.settings import Change
 from agent.links.timing import FOREVER, Window
 from scenarios.resolved import RunSetup
-from scenarios.schema import Event, validate
+from scenarios.schema import Event
+from scenarios.sections import validate
 
 REQUESTS = ".link-requests"
 APPLIED = "applied.json"  # in that folder, for a watcher

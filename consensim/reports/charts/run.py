@@ -33,7 +33,7 @@ def charts(result: RunData) -> list[Chart]:
         *dispatch_charts(result),
     ]
     if result.context.get("violations"):
-        caption = "The farthest that any agent is outside any agent's constraint. A gap means that all are inside."
+        caption = "The farthest that any agent is outside any agent's constraint. At the bottom, all are inside."
         drawn.append(Chart("violation", "Largest violation", caption, partial(_violation, result)))
     for axis in range(min(dimension, MOST_COORDINATES)):
         more = " The other coordinates are in trajectory.csv." if axis + 1 == MOST_COORDINATES < dimension else ""
@@ -73,14 +73,14 @@ def _distances(result: RunData, axes: Axes) -> None:
 
 
 def _violation(result: RunData, axes: Axes) -> None:
-    outside = np.array(result.context.get("violations"))
-    is_outside = outside > SMALLEST_VIOLATION * (1 + np.linalg.norm(np.nan_to_num(result.optimum)))
-    line = axes.plot(result.times, np.where(is_outside, outside, np.nan), color=INK, marker=".", markersize=2)[0]
+    rounding = SMALLEST_VIOLATION * (1 + np.linalg.norm(np.nan_to_num(result.optimum)))
+    outside = np.maximum(np.array(result.context.get("violations"), dtype=float), rounding)
+    line = axes.plot(result.times, outside, color=INK)[0]
     tolerance = axes.axhline(result.summary["tolerance"], **DASHED)
-    if not is_outside.any():
-        axes.text(0.5, 0.75, "No agent was ever outside.", transform=axes.transAxes, ha="center")
+    if not (outside > rounding).any():
+        axes.text(0.5, 0.5, "No agent was ever outside.", transform=axes.transAxes, ha="center")
     log_scale(axes)
-    time_axis(axes, result, "distance outside", None)
+    time_axis(axes, result, "distance outside", last_change(result.times, np.log(outside)))
     legend(axes, [(line, "violation"), (tolerance, "tolerance")])
 
 

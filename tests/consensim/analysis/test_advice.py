@@ -216,5 +216,7 @@ def test_a_ridge_cures_nearly_collinear_columns():
 
 
 def test_other_units_cure_an_expression():
-    scenario = consensim.Scenario(RING, "(1e10 * s1 - i)^2 + (s2 - i)^2", dimension=2, algorithm="newton", duration=2)
-    assert follow(scenario, {}, "other units", {"problem.cost": "(s1 - i)^2 + (s2 - i)^2"})[1].status == "converged"
+    cost = "(s1 + s2 - 2e4 * i)^2 + 1e-12 * (s1 - s2 - 1e4 * i)^2"
+    scenario = consensim.Scenario(RING, cost, dimension=2, algorithm="newton", duration=2)
+    in_sum_and_difference = {"problem.cost": "(s1 - 2e4 * i)^2 + (s2 - 0.01 * i)^2"}
+    assert follow(scenario, {}, "other units", in_sum_and_difference)[1].status == "converged"

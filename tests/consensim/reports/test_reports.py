@@ -21,7 +21,7 @@ HOSTILE = "<script>x()</script> $^$"
 
 
 def test_the_table_of_links_has_a_column_for_each_setting_in_use():
-    _, _, header, rows = run_page(batch("nonconvex", duration=1, delay=0.1, noise=0.01)).table
+    _, _, header, rows = run_page(batch("nonconvex", duration=1, delay=0.1, noise=0.01)).tables[-1]
     assert header == ["link", "weight", "delay (s)", "noise", "sent", "lost", "mean age (s)"]
     assert rows[0][2:4] == ["0.1", "0.01"]
 
