@@ -13,6 +13,7 @@ from agent.algorithms.parts.epochs import EPOCH_PARTS, review_links, start_epoch
 from agent.algorithms.parts.pacing import PACING_PARTS, contribute, follow_mixing, start_pacing, trust_in
 from agent.algorithms.parts.renewal import COSTLY_DIMENSION, RENEWAL_PARTS, is_due, renewed, start_renewal
 from agent.algorithms.parts.running_sums import collect, in_epoch, send
+from agent.algorithms.parts.stride import STRIDE_PARTS, curvature_of_a_tread, next_stride, start_stride, within_stride
 from agent.algorithms.parts.triangle import Triangle, triangle_size
 from agent.arrays import TINY, Array, State, apply_matrix
 from agent.costs.easing import follow
@@ -49,6 +50,7 @@ class Newton(FaultTolerant):
         "remembered_power": "the outputs that they ease away from",
         **EPOCH_PARTS,
         **PACING_PARTS,
+        **STRIDE_PARTS,
         **RENEWAL_PARTS,
         **FACTOR_PARTS,
         **BINDING_PARTS,
@@ -69,6 +71,7 @@ class Newton(FaultTolerant):
             "x": x,
             "power": power,
             "remembered_power": power,
+            **start_stride(x),
             **start_epochs(x, step),
             **start_renewal(x),
             **start_factors(x),
@@ -103,6 +106,9 @@ class Newton(FaultTolerant):
 
         # Aim at the pooled model's minimum.
         gradient, hessian = self._derivatives(model * per_mass, x)
+        if self.me.generators:
+            state["imbalance"] = np.maximum(state["imbalance"], np.abs(gradient))
+            hessian = hessian + curvature_of_a_tread(state["imbalance"], extent)
         if self.me.constrained:
             ids_heard = ((state["sent_weights"] > 0) | (weights > 0)).sum(axis=-1, keepdims=True)
             pooled = Pooled(gradient, hessian, ids_heard)
@@ -117,10 +123,14 @@ class Newton(FaultTolerant):
             state = state | {"aim": free_aim(Factors.from_state(state), x, gradient, extent, clock)}
 
         # Move toward the aim, and toward the neighbours.
-        toward_aim = state["trust"] * state["pace"] * (state["aim"] - x)
-        moved = x + rate * (toward_aim - PULL * per_weight * review.inbox.gap("x"))
+        way = state["aim"] - x
         if self.me.generators:
             state["remembered_power"] = follow(state["remembered_power"], state["power"], rate * state["pace"])
+            state["stride"] = next_stride(state["stride"], way, rate * state["pace"])
+            way = within_stride(way, state["stride"], extent)
+        else:
+            way = state["trust"] * way
+        moved = x + rate * (state["pace"] * way - PULL * per_weight * review.inbox.gap("x"))
 
         # Send a share of the mass on.
         weights, sent_weights = send(weights, state["sent_weights"], rate)

@@ -1,8 +1,5 @@
 """Constraints that differ by agent."""
 
-import json
-from pathlib import Path
-
 import numpy as np
 import pytest
 from cases import EXAMPLE_1_SETS
@@ -172,13 +169,10 @@ def test_a_sweep_over_constraints():
 
 def test_a_brief_holds_its_own_set_and_the_common_one():
     sets = {1: "s1 <= 1.111", 2: "s1^4 + s2^2 <= 22.22", 3: {"kind": "linear", "A": [[1, 1]], "b": [33.33]}}
-    consensim.compose(towards([3, 3], sets, constraint="s >= -44.44", algorithm="newton"), out="project")
-    briefs = [path.read_text() for path in sorted(Path("project").rglob("*.json")) if '"links"' in path.read_text()]
-    holdings = {
-        json.loads(brief)["id"]: [number for number in ("1.111", "22.22", "33.33", "44.44") if number in brief]
-        for brief in briefs
-    }
-    assert holdings == {"1": ["1.111", "44.44"], "2": ["22.22", "44.44"], "3": ["33.33", "44.44"]}
+    briefs = towards([3, 3], sets, constraint="s >= -44.44", algorithm="newton")._setup.briefs
+    numbers = ("1.111", "22.22", "33.33", "44.44")
+    holdings = [[number for number in numbers if number in repr(brief)] for brief in briefs]
+    assert holdings == [["1.111", "44.44"], ["22.22", "44.44"], ["33.33", "44.44"]]
 
 
 @pytest.mark.slow

@@ -1,8 +1,11 @@
 """Ordinary problems that are hard for a distributed Newton method. The optima come from an independent solver."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from convex_problems import problem_for
+from scipy.optimize import linprog
 from support.expected import CASES, RING, assert_close, batch, final, outside
 
 import consensim
@@ -71,16 +74,41 @@ def test_dispatch_with_linear_costs(name, price):
     assert_close(final(result.summary, "optimal_output"), [100, 0, 50], 1e-6)
 
 
-def test_generators_that_tie_share_what_is_left():
-    rows = ["agent,demand,a,b,min,max", "1,60,0,10,0,50", "2,60,0,20,0,40", "3,0,0,20,0,100"]
-    with open("tie.csv", "w") as file:
-        print(*rows, sep="\n", file=file)
-    scenario = consensim.Scenario(RING, {"kind": "dispatch", "data": "tie.csv"}, algorithm="newton")
+def dispatched(rows, graph=RING):
+    """A row is (demand, b, max), for a generator with a linear cost."""
+    lines = [f"{agent},{demand},0,{b},0,{most}\n" for agent, (demand, b, most) in enumerate(rows, start=1)]
+    Path("buses.csv").write_text("agent,demand,a,b,min,max\n" + "".join(lines))
+    scenario = consensim.Scenario(graph, {"kind": "dispatch", "data": "buses.csv"}, algorithm="newton")
     result = batch(scenario, until_settled=True)
     assert result.status == "converged"
+    return result
+
+
+def test_generators_that_tie_share_what_is_left():
+    result = dispatched([(60, 10, 50), (60, 20, 40), (0, 20, 100)])
     assert_close(result.estimate, 20, 1e-6)
     first, *tied = final(result.summary, "output")
     assert_close([first, sum(tied)], [50, 70], 1e-4)
+
+
+def test_demand_that_exhausts_a_generator_leaves_a_range_of_prices():
+    result = dispatched([(0, 10, 100), (100, 0, 0), (0, 30, 100)])
+    assert 10 <= result.estimate.item() <= 30
+    assert_close(final(result.summary, "output"), [100, 0, 0], 1e-4)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_random_linear_dispatch_against_an_independent_solver(seed):
+    random = np.random.default_rng(seed)
+    size = 9
+    prices = random.uniform(5, 50, size)
+    capacities = random.uniform(20, 400, size)
+    demand = random.dirichlet(np.ones(size)) * capacities.sum() * random.uniform(0.2, 0.9)
+    reference = linprog(prices, A_eq=[np.ones(size)], b_eq=[demand.sum()], bounds=[(0, most) for most in capacities])
+    graph = {"generator": ("ring", "geometric")[seed % 2], "size": size}
+    result = dispatched(zip(demand, prices, capacities, strict=True), graph)
+    assert_close(result.estimate, reference.eqlin.marginals, 1e-6)
+    assert_close(final(result.summary, "output"), reference.x, 1e-3)
 
 
 @pytest.mark.parametrize(("grid", "price"), [("pjm5", 30), ("ieee14", 7.920951), ("rts24", 49.6739522)])

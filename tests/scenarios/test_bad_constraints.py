@@ -39,9 +39,9 @@ def test_a_bad_constraint(constraint, words):
 @pytest.mark.parametrize(
     ("sets", "culprits"),
     [
-        ({4: "s1 <= 0", 17: "norm(s - [2, 0]) <= 1"}, "agents 4 and 17"),
-        ({3: "s1 >= 1", 9: "s2 >= 1", 30: "s1 + s2 <= 1"}, "agents 3, 9 and 30"),
-        ({5: "exp(s1) <= s2", 6: "s1^4 + (s2 + 2)^2 <= 1"}, "agents 5 and 6"),
+        ({4: "s1 <= 0", 17: "norm(s - [2, 0]) <= 1"}, "agents 4, 17"),
+        ({3: "s1 >= 1", 9: "s2 >= 1", 30: "s1 + s2 <= 1"}, "agents 3, 9, 30"),
+        ({5: "exp(s1) <= s2", 6: "s1^4 + (s2 + 2)^2 <= 1"}, "agents 5, 6"),
     ],
 )
 def test_only_the_sets_that_conflict_are_named(sets, culprits):

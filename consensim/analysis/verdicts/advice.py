@@ -21,6 +21,7 @@ A_LITTLE_LONGER = 3
 MUCH_LONGER = 30
 USUAL_STEPS = 6000
 MOST_STEPS = 10**6
+FEWEST_STEPS = 300  # another algorithm takes one iteration a step, and needs about this many
 CLEAR_FALL = 0.9  # the error's peaks must fall to this share from one fifth of the run to the next, or fall steadily
 RATE_MARGIN = 1.5  # on the time that the measured rate says is needed
 DURATION_MARGIN = 1.1  # against rounding the duration to two digits
@@ -89,7 +90,9 @@ def after_blowing_up(run: Assessment) -> str:
     if conditioning := bad_conditioning(setup, run.solution.cost, run.optimum):
         return conditioning
     rivals = [None if setup.algorithm.exact_under_faults else fault_tolerant_rival(setup), second_order_rival(setup)]
-    return _try([_gentler_step(run), *(f"--algorithm {rival}" for rival in dict.fromkeys(rivals) if rival)])
+    shortest = FEWEST_STEPS * setup.common.step_size
+    longer = f" --duration {shortest:g}" if setup.checked.run.duration < shortest else ""
+    return _try([_gentler_step(run), *(f"--algorithm {rival}{longer}" for rival in dict.fromkeys(rivals) if rival)])
 
 
 def _try(cures: list[str | None]) -> str:

@@ -118,8 +118,8 @@ def follow(scenario, settings, pattern, change):
         (
             "nonconvex",
             {"step": 0.5, "duration": 50},
-            "blew up.*or --algorithm newton",
-            {"algorithm": "newton"},
+            "blew up.*or --algorithm newton --duration 150",
+            {"algorithm": "newton", "duration": 150},
         ),
         (BOWLS, {"quantum": 0.1}, "smaller --quantum", {"quantum": 1e-6}),
     ],

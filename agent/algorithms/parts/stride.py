@@ -1,0 +1,43 @@
+"""Shorter strides for a price that swings.
+
+Generators with linear costs make the supply a staircase. On a tread the model has no curvature, and the price can run
+past a narrow riser before the network hears of it, to and fro for ever. So the longest stride shrinks whenever the
+price turns round, as in Kesten's rule (Annals of Mathematical Statistics 29(1), 1958), and grows back slowly.
+"""
+
+import numpy as np
+
+from agent.arrays import Array, State
+
+STRIDE_PARTS = {
+    "stride": "the farthest that it aims from x, as a share of x's extent, with the sign of its last move",
+    "imbalance": "the largest gap between supply and demand that its pooled model has shown",
+}
+SHRINKAGE = 0.7  # at each turn
+GROWTH = 0.05  # for each whole way to the aim that x could have moved
+SHORTEST = 0.005  # a sixth of the narrowest riser
+SLIGHT = 1e-3  # of the largest imbalance. A smaller one moves the price in proportion.
+
+
+def start_stride(x0: Array) -> State:
+    return {"stride": np.ones_like(x0), "imbalance": np.zeros_like(x0)}
+
+
+def curvature_of_a_tread(imbalance: Array, extent: Array) -> Array:
+    """Without it, where a whole tread is optimal, the last trace of an imbalance would drive the price at full stride."""
+    curvature: Array = (SLIGHT * imbalance / extent)[..., None]
+    return curvature
+
+
+def next_stride(stride: Array, way: Array, rate: Array) -> Array:
+    """`way` leads from x to the aim, and `rate` is the share of it that x moves in this step."""
+    direction = np.where(way >= 0, 1, -1)
+    change = np.where(direction * stride < 0, SHRINKAGE, 1 + GROWTH * rate)
+    following: Array = direction * (change * np.abs(stride)).clip(SHORTEST, 1)
+    return following
+
+
+def within_stride(way: Array, stride: Array, extent: Array) -> Array:
+    longest = np.abs(stride) * extent
+    shortened: Array = way.clip(-longest, longest)
+    return shortened
