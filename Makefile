@@ -28,7 +28,8 @@ stand-in-images: .venv/.installed
 	$(BIN)/python tests/containers/stand_ins.py
 
 bench: .venv/.installed-dev .venv-peers/.installed
-	$(BIN)/python benchmarks/speed.py --peers .venv-peers/bin/python $(if $(DATA),--data $(DATA))
+	$(BIN)/python benchmarks/speed.py --peers .venv-peers/bin/python $(if $(DATA),--data $(DATA)) \
+		$(if $(BASELINE),--baseline $(BASELINE))
 
 .venv/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -29,10 +29,12 @@ class Measurement:
     agent_bytes: int  # of the largest agent process
 
 
-def seconds_of(*arguments: str) -> float:
+def seconds_of(*arguments: str, checkout: Path | None = None) -> float:
+    """Of a whole command. With `checkout`, it runs the code in that folder."""
+    environment = os.environ | ({"PYTHONPATH": str(checkout)} if checkout else {})
     with tempfile.TemporaryDirectory() as folder:
         began = time.perf_counter()
-        subprocess.run([CONSENSIM, *arguments], cwd=folder, check=True, capture_output=True)
+        subprocess.run([CONSENSIM, *arguments], cwd=folder, env=environment, check=True, capture_output=True)
         return time.perf_counter() - began
 
 
@@ -72,13 +74,22 @@ def ridge_by_peer(python: str, peer: str, data: Path) -> dict[str, float]:
     return _run_peer([*processes, python, str(PEERS / "ridge.py"), peer, str(data)])
 
 
+def local_sets_by_disropt(python: str, problem: Path, seconds: float) -> dict[str, Any]:
+    """Its best attempt within that time, which need not have arrived."""
+    return _last_line([*MPIRUN, *SHARED_MEMORY, python, str(PEERS / "local_sets.py"), str(problem), str(seconds)])
+
+
 def _rounds_per_second(command: list[str]) -> float:
     return _run_peer(command)["rounds_per_second"]
 
 
-def _run_peer(command: list[str]) -> dict[str, float]:
+def _last_line(command: list[str]) -> dict[str, Any]:
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-    found = json.loads(subprocess.check_output(command, env=environment).splitlines()[-1])
+    return json.loads(subprocess.check_output(command, env=environment).splitlines()[-1])
+
+
+def _run_peer(command: list[str]) -> dict[str, float]:
+    found = _last_line(command)
     if not found["error"] < 1e-6:
         sys.exit(f"This peer did not converge, and ended {found['error']:g} off: {' '.join(command)}")
     return found

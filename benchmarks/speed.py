@@ -1,6 +1,7 @@
 """Prints the speed table, with ratios to two peers measured in the same run. Use `make bench`."""
 
 import argparse
+import json
 import os
 import re
 import tempfile
@@ -10,7 +11,15 @@ from statistics import median
 
 import numpy as np
 from cases import PAPER_EDGES, quadratics
-from measuring import MEGABYTE, disropt_rounds, measure, ridge_by_peer, seconds_of, tvopt_agent_steps
+from measuring import (
+    MEGABYTE,
+    disropt_rounds,
+    local_sets_by_disropt,
+    measure,
+    ridge_by_peer,
+    seconds_of,
+    tvopt_agent_steps,
+)
 
 import consensim
 
@@ -100,6 +109,54 @@ def to_the_answer(python: str, data: Path, folder: Path, repeats: int) -> None:
         )
 
 
+def with_local_sets(python: str, folder: Path, repeats: int) -> None:
+    """Stepping time until every agent is within 1e-6. Each has a quadratic in R⁴, and three half-spaces."""
+    random = np.random.RandomState(0)
+    centres = random.normal(3, 2, (5, 4))
+    normals = random.normal(size=(5, 3, 4))
+    offsets = random.uniform(0.5, 2, (5, 3))
+    scenario = consensim.Scenario(
+        PAPER_EDGES,
+        costs={at + 1: f"norm(s - {centres[at].tolist()})^2" for at in range(5)},
+        constraints={at + 1: {"kind": "linear", "A": normals[at], "b": offsets[at]} for at in range(5)},
+        dimension=4,
+        algorithm="newton",
+        tolerance=1e-6,
+        duration=5,
+    )
+    trial = consensim.run(scenario, engine="batch")
+    scenario.replace(duration=trial.settling_time).save(folder / "sets.toml")
+    runs = [measure("run", folder / "sets.toml", *MOSQUITTO).summary for _ in range(repeats)]
+    seconds = median(run["steps"] / run["steps_per_second"] for run in runs)
+    problem = {"centres": centres, "normals": normals, "offsets": offsets, "optimum": trial.optimum}
+    (folder / "sets.json").write_text(json.dumps({key: value.tolist() for key, value in problem.items()}))
+    target = 20
+    best = local_sets_by_disropt(python, folder / "sets.json", target * seconds)
+    measured = (
+        f"{seconds:.2f} s, {runs[0]['steps']} steps. DISROPT's {best['method']} at {best['step']:.2g} was "
+        f"{best['error']:.1g} off after {best['rounds']} rounds, in {best['seconds'] / seconds:.0f}× that time"
+    )
+    row("newton to 1e-6 with local sets", measured, f"{target}×", best["seconds"] >= target * seconds)
+
+
+def wide_logistic(folder: Path, baseline: Path | None, repeats: int) -> None:
+    """The whole command, on 30,000 rows of 123 binary features, beside an earlier checkout if one is given."""
+    random = np.random.RandomState(0)
+    data = random.uniform(size=(30_000, 123)) < random.uniform(0.02, 0.2, 123)
+    labels = data @ random.normal(size=123) + random.logistic(size=len(data)) > 0
+    cost = {"kind": "logistic", "data": data.astype(float), "target": labels, "ridge": 1}
+    graph = {"generator": "random", "size": 20, "degree": 4}
+    consensim.Scenario(graph, cost, algorithm="newton", until_settled=True).save(folder / "wide-logistic.toml")
+    command = ("run", str(folder / "wide-logistic.toml"), "--engine", "batch", "--no-report", "--expect", "converged")
+    seconds = median(seconds_of(*command) for _ in range(repeats))
+    if baseline is None:
+        print(f"| logistic regression, 30,000 × 123 | {seconds:.1f} s | | |")
+        return
+    before = median(seconds_of(*command[:-2], checkout=baseline) for _ in range(repeats))
+    measured = f"{seconds:.1f} s, {seconds / before:.2f}× the baseline's {before:.1f} s"
+    row("logistic regression, 30,000 × 123", measured, "a third", 3 * seconds <= before)
+
+
 def as_users_wait(data: Path | None, folder: Path, repeats: int) -> None:
     consensim.Scenario(PAPER_EDGES, "norm(s - i)^2", dimension=1000).save(folder / "wide.toml")
     commands = [("--help", 0.3), ("check nonconvex", 1.2), (f"check {folder}/wide.toml", 5)]
@@ -143,6 +200,7 @@ def main() -> None:
     parser.add_argument("--peers", required=True, help="a Python that has DISROPT and tvopt")
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--data", type=Path, help="the folder with diabetes.csv; without it, those rows are left out")
+    parser.add_argument("--baseline", type=Path, help="a checkout of an earlier release, to compare with")
     options = parser.parse_args()
     python, data = str(Path(options.peers).absolute()), options.data and options.data.absolute()
     print(f"Medians of {options.repeats}. The algorithms differ, and all processes share {os.cpu_count()} cores.")
@@ -150,6 +208,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         if data:
             to_the_answer(python, data, Path(folder), options.repeats)
+        with_local_sets(python, Path(folder), options.repeats)
+        wide_logistic(Path(folder), options.baseline and options.baseline.absolute(), options.repeats)
         as_users_wait(data, Path(folder), options.repeats)
         newton_ten_times_larger(Path(folder))
         at_scale(Path(folder))

@@ -191,7 +191,9 @@ def test_a_generated_project_of_seven_agents_with_data_runs_from_an_installed_wh
     ids = ["${HOME}", "a/b #1", *"34567"]
     cost = {"kind": "least-squares", "data": "rows.csv", "target": "y"}
     links = [(one, other) for one in ids for other in ids if one != other]
-    consensim.Scenario(links, cost, algorithm="robust", delay=0.05, step=0.02, duration=120).save("input/s.toml")
+    sets = {"3": "s1 + s2 == 1", "7": "s1^2 + 2 * s2^2 <= 50"}
+    scenario = consensim.Scenario(links, cost, constraints=sets, algorithm="newton", delay=0.05, until_settled=True)
+    scenario.save("input/s.toml")
 
     def write(*arguments):
         command = [sys.executable, "-P", "-m", "consensim", "compose", *arguments, "--out", "project", "--force"]
@@ -209,7 +211,8 @@ def test_a_generated_project_of_seven_agents_with_data_runs_from_an_installed_wh
     shutil.rmtree("input")
     project.compose("up")  # on the old images, and new ones for the further agents
     result = project.finish()
-    assert_close(result.x[-1], [np.linalg.lstsq(rows[:, :2], rows[:, 2])[0]] * 7, 1e-4)
+    (first,), *_ = np.linalg.lstsq(rows[:, :1] - rows[:, 1:2], rows[:, 2] - rows[:, 1])  # with s2 = 1 − s1
+    assert_close(result.x[-1], [[first, 1 - first]] * 7, 1e-4)
     assert sorted(result.agents) == sorted(ids)
     assert docker("run", "--rm", f"{project.name}_agent1", "find", "/src", "-name", "rows.csv").stdout == ""
 

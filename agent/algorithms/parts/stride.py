@@ -24,7 +24,7 @@ def start_stride(x0: Array) -> State:
 
 
 def curvature_of_a_tread(imbalance: Array, extent: Array) -> Array:
-    """Without it, where a whole tread is optimal, the last trace of an imbalance would drive the price at full stride."""
+    """Where a whole tread is optimal, the last trace of an imbalance must not drive the price at full stride."""
     curvature: Array = (SLIGHT * imbalance / extent)[..., None]
     return curvature
 

@@ -94,13 +94,19 @@ def test_a_terminal_shows_live_progress():
     assert shown.count(b"to the optimum") > 1
 
 
-def test_help_loads_nothing_heavy():
-    def imported_by(*arguments):
-        done = subprocess.run(
-            [sys.executable, "-X", "importtime", *arguments], capture_output=True, text=True, check=True
-        )
-        return {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+def imported_by(*arguments):
+    done = subprocess.run([sys.executable, "-X", "importtime", *arguments], capture_output=True, text=True, check=True)
+    return {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
 
+
+def test_the_solvers_are_loaded_only_where_they_are_needed():
+    solvers = {"daqp", "scipy.optimize"}
+    assert not solvers & imported_by("-m", "consensim", "check", "starter")
+    assert not solvers & imported_by("-c", "import agent.process.node")
+    assert solvers <= imported_by("-m", "consensim", "check", "linear-program")
+
+
+def test_help_loads_nothing_heavy():
     ours = imported_by("-m", "consensim", "run", "--help") - imported_by("-c", BARE_TYPER)
     assert "consensim.cli.commands" in ours
     assert not ours & {"numpy", "pydantic", "rich", "aiomqtt", "scenarios.schema"}

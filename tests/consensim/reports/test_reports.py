@@ -6,10 +6,11 @@ from pathlib import Path
 import matplotlib
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 from playwright.sync_api import sync_playwright
-from support.expected import RING, batch
+from support.expected import RING, assert_close, batch
 from support.needs import needs
 
 import consensim
@@ -74,6 +75,20 @@ def test_a_runs_report_has_every_figure_and_keeps_text_as_text():
     assert f"agent {HOSTILE} crashed" in text
     legend = result.plot("x1").axes[0].get_legend().get_texts()
     assert [entry.get_text() for entry in legend] == ["agent $x^$", "<script>x()</…", "_b", "optimum"]
+
+
+@pytest.mark.slow
+def test_a_report_shows_each_agents_set_and_what_binds():
+    result = batch("local-sets", out="out")
+    text, titles = look_at("out")
+    assert "Largest violation" in titles
+    assert "agent rover\tnorm(s - [0, 0]) <= 4.5" in text
+    axes = result.plot("paths").axes[0]
+    colours = {entry.get_color() for entry in axes.get_legend().legend_handles[:5]}
+    outlines = {to_hex(patch.get_edgecolor()): patch.get_path().vertices for patch in axes.patches}
+    assert set(map(to_hex, colours)) == set(outlines)
+    triangle = outlines[to_hex(axes.get_legend().legend_handles[2].get_color())]  # the crane's
+    assert_close([triangle.min(axis=0), triangle.max(axis=0)], [[0, 0], [8, 4]], 0.02)
 
 
 @pytest.mark.slow
