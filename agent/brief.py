@@ -4,8 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+import numpy as np
+
 from agent.constraints.spec import ConstraintSpec
 from agent.costs.spec import CostSpec
+from agent.links.effects.base import Course
+from agent.links.effects.trace import Replay
+from agent.links.effects.varying import Expression
 from agent.links.settings import Change, InLink
 from agent.links.timing import Window
 
@@ -68,5 +73,15 @@ class Brief:
 
 
 def _link_from_json(fields: Mapping[str, Any]) -> InLink:
-    changes = tuple(Change(Window(*change["window"]), change["settings"]) for change in fields["changes"])
-    return InLink(fields["source"], fields["weight"], fields["faults"], changes)
+    changes = (Change(Window(*each["window"]), _faults_from_json(each["settings"])) for each in fields["changes"])
+    return InLink(fields["source"], fields["weight"], _faults_from_json(fields["faults"]), tuple(changes))
+
+
+def _faults_from_json(faults: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: _course_from_json(value) if isinstance(value, dict) else value for name, value in faults.items()}
+
+
+def _course_from_json(fields: Mapping[str, Any]) -> Course:
+    if "text" in fields:
+        return Expression(**fields)
+    return Replay(**{**fields, "times": np.array(fields["times"]), "values": np.array(fields["values"])})

@@ -15,13 +15,14 @@ class Range:
         low: The least value.
         high: The greatest value.
         above: Leaves `low` itself out, so that `Range(0, above=True)` is the positive numbers.
-        unit: With "seconds", text such as "50 ms" is read too. With "share", text such as "5%" is.
+        unit: With "seconds", text such as "50 ms" is read too. With "share", text such as "5%" is, and with
+            "bits", text such as "250 kbit/s".
     """
 
     low: float = -math.inf
     high: float = math.inf
     above: bool = False
-    unit: Literal["plain", "seconds", "share"] = "plain"
+    unit: Literal["plain", "seconds", "share", "bits"] = "plain"
 
     def __contains__(self, value: float) -> bool:
         return self.low <= value <= self.high and not (self.above and value == self.low)

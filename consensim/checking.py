@@ -10,6 +10,7 @@ import numpy as np
 from agent.arrays import Array
 from agent.usercode import blaming_user_code
 from consensim.analysis.constraints import binding_at
+from consensim.analysis.link_measures import link_delays
 from consensim.analysis.outputs import optimal_outputs
 from consensim.analysis.prediction import predicted_limit
 from consensim.analysis.scale import USUAL_TOLERANCE, measure_scale
@@ -59,6 +60,10 @@ class Check:
     """Each `constraint` on whose edge the optimum lies, with its `agent`, which is None for a common one."""
     optimal_outputs: dict[str, Any] = field(default_factory=dict)
     """Of a dispatch or an allocation: what each agent makes at the optimum, by id."""
+    link_delays: list[dict[str, Any]] = field(default_factory=list)
+    """Each link's source and target, and the `least`, `mean` and `greatest` delay of the frames that it delivers."""
+    delays_sampled: bool = False
+    """The run has too many frames to look at them all, so `link_delays` is from a part of them."""
 
     @property
     def predicted_bias(self) -> float | None:
@@ -102,6 +107,7 @@ def check(
         conditioning = bad_conditioning(setup, solution.cost, best)
         binding = binding_at(setup, alive, best.point)
         outputs = optimal_outputs(solution.cost, best.point)
+        delays, delays_sampled = link_delays(setup)
     scale = measure_scale(setup, solution)
     warnings = [*setup.warnings, *scale.warnings, *filter(None, [best.warning, conditioning])]
     if gap := Survivors(setup, alive, setup.common.steps).gap:
@@ -125,6 +131,8 @@ def check(
         optimum_kind=best.kind,
         optimum_unique=best.unique,
         optimum_moves=setup.moves,
+        link_delays=delays,
+        delays_sampled=delays_sampled,
         tolerance=scale.tolerance,
         binding_constraints=[each._asdict() for each in binding],
         optimal_outputs={setup.graph.ids[alive[agent]]: plain(outputs[agent]) for agent in sorted(outputs)},

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from agent.errors import ConsensimError, InputError, counted, join_some, suggest
 from agent.links.effects import link_settings
+from agent.links.effects.bandwidth import UNLIMITED
 from consensim._signals import INTERRUPTED
 from consensim.analysis.status import RUN_STATUSES, Status
 
@@ -25,6 +26,7 @@ FAILURE = 1
 BAD_INPUT = 2
 NOT_AS_EXPECTED = 3
 MOST_ROWS = 40
+MOST_LINKS = 12
 
 
 @dataclass(frozen=True)
@@ -128,13 +130,34 @@ def _link_ranges(links: list[dict[str, Any]]) -> str:
     for key in [key for key in links[0] if key not in ("source", "target")]:
         values = {link[key] for link in links}
         if key in ("weight", "delay", "loss") or values != {settings[key].default}:
-            parts.append(f"{key} {_span(values)}")
+            limited = values - {UNLIMITED} if key == "bandwidth" else values
+            parts.append(f"{key} {_span(limited)}{'' if limited == values else ' or unlimited'}")
     return ", ".join(parts)
+
+
+def _delay_rows(check: "Check") -> list[tuple[str, str]]:
+    """One for all links if they are alike, and none if no frame is late."""
+    if not any(link["greatest"] for link in check.link_delays):
+        return []
+    texts = {
+        f"{link['source']} -> {link['target']}": "no frame arrives"
+        if link["mean"] is None
+        else "least {least:.3g} s, mean {mean:.3g} s, greatest {greatest:.3g} s".format(**link)
+        for link in check.link_delays
+    }
+    if len(set(texts.values())) == 1:
+        texts = {"every link": next(iter(texts.values()))}
+    lines = [f"{name}: {text}" for name, text in texts.items()]
+    if len(lines) > MOST_LINKS:
+        lines[MOST_LINKS:] = [f"and {len(lines) - MOST_LINKS:,} more, which --json lists"]
+    if check.delays_sampled:
+        lines.append("these are from a part of the run's frames")
+    return [("" if index else "delays", line) for index, line in enumerate(lines)]
 
 
 def _span(values: set[Any]) -> str:
     if any(isinstance(value, str | bool) for value in values):
-        return " or ".join(sorted(map(json.dumps, values)))
+        return " or ".join(sorted(json.dumps(value, ensure_ascii=False) for value in values))
     return f"{min(values):g}" if len(values) == 1 else f"{min(values):g} to {max(values):g}"
 
 
@@ -151,6 +174,7 @@ def check_reply(check: "Check") -> Reply:
     data = [("rows of data", f"{check.rows:,}")] if check.rows else []
     rows = [
         ("links", _link_ranges(check.link_settings)),
+        *_delay_rows(check),
         *data,
         ("coordinates", join_some(check.coordinates)),
         ("left eigenvector ξ", join_some(weights)),

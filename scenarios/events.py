@@ -9,17 +9,22 @@ from agent.links.settings import PERFECT, Change, InLink
 from agent.links.timing import FOREVER, Window, to_steps
 from agent.usercode import blaming_user_code
 from scenarios.graphs.digraph import Digraph
-from scenarios.schema import CheckedScenario, Event
+from scenarios.links.expressions import with_expressions
+from scenarios.links.traces import Traces
+from scenarios.loading import WrittenScenario
+from scenarios.schema import CheckedScenario, Edge, Event, LinkSettings
 
 ROUNDING = 1e-9  # relative, of times that were typed as decimals
+ALWAYS = Window(0, FOREVER)
 
 
 class InLinks:
     """Gives `in_links` and `crashes`, both by agent, and `notes` on settings that change nothing."""
 
-    def __init__(self, checked: CheckedScenario, graph: Digraph) -> None:
+    def __init__(self, checked: CheckedScenario, graph: Digraph, written: WrittenScenario) -> None:
         self._step_size = checked.run.step
         self._duration = checked.run.duration
+        self._steps = to_steps(self._duration, self._step_size)
         self._until_settled = checked.run.until_settled
         self.notes: list[str] = []
         self.crashes = defaultdict[str, list[Window]](list)
@@ -30,21 +35,49 @@ class InLinks:
                 self._add(event, number, graph)
 
         self.in_links = defaultdict[str, list[InLink]](list)
-        for_all_links = checked.links.given()
-        own_settings = [edge.given() for edge in graph.edges]
+        with located("links"):
+            for_all_links = self._read(checked.links)
+        own_settings = [self._read_edge(edge) for edge in graph.edges]
         defaults = _defaults([for_all_links, *own_settings, *(event.given() for event in checked.events)])
-        for edge, own in zip(graph.edges, own_settings, strict=True):
-            silences = (Change(window, {"silent": True}) for window in self.crashes[edge.source])
-            changes = (*self._changes[edge.source, edge.target], *silences)
-            link = InLink(edge.source, edge.weight, {**defaults, **for_all_links, **own}, changes)
+        standing = {
+            (edge.source, edge.target): {**defaults, **for_all_links, **own}
+            for edge, own in zip(graph.edges, own_settings, strict=True)
+        }
+        in_events = ((pair, change.settings) for pair, changes in self._changes.items() for change in changes)
+        traces = Traces(checked, graph, written, [*standing.items(), *in_events])
+        self.notes += traces.notes
+        for edge in graph.edges:
+            link = self._link(edge, standing[edge.source, edge.target], traces)
             with located(f"link {edge.source} -> {edge.target}"), blaming_user_code():
                 link.check()
             self.in_links[edge.target].append(link)
 
-        self._note_odd_delays()
         for key in for_all_links:
             if all(key in own for own in own_settings):
                 self.notes.append(f"links.{key} changes nothing, because every link sets its own {key}.")
+
+    def _read(self, section: LinkSettings, window: Window = ALWAYS) -> Faults:
+        return with_expressions(section.given(), window, self._steps, self._step_size)
+
+    def _read_edge(self, edge: Edge) -> Faults:
+        with located(f"link {edge.source} -> {edge.target}"):
+            return self._read(edge)
+
+    def _link(self, edge: Edge, own: Faults, traces: Traces) -> InLink:
+        pair = edge.source, edge.target
+        replayed = traces.replayed(pair, own)
+        for name in replayed:
+            if own[name] != PERFECT[name] and (note := f"A trace replaces the links' own {name}.") not in self.notes:
+                self.notes.append(note)
+        changes = []
+        for change in self._changes[pair]:
+            # An event's trace ends the link's own trace, and the event's other settings override both.
+            restored = {name: own[name] for name in replayed if "trace" in change.settings}
+            changes.append(
+                Change(change.window, {**restored, **traces.replayed(pair, change.settings), **change.settings})
+            )
+        silences = (Change(window, {"silent": True}) for window in self.crashes[edge.source])
+        return InLink(edge.source, edge.weight, {**own, **replayed}, (*changes, *silences))
 
     def _add(self, event: Event, number: int, graph: Digraph) -> None:
         if event.until is not None and event.until <= event.at:
@@ -64,8 +97,9 @@ class InLinks:
                     "absent and down do not go together: the receiver knows of an absent link, and not of a down "
                     "one. Keep one."
                 )
+            change = Change(window, self._read(event, window))
             for pair in graph.find_links(event.link):
-                self._changes[pair].append(Change(window, event.given()))
+                self._changes[pair].append(change)
         else:
             raise InputError('give either crash = ID, or link = "A -> B" with down = true or other link settings.')
         if first == until or event.at > self._duration:
@@ -89,20 +123,6 @@ class InLinks:
         if abs(steps * self._step_size - event.every) > ROUNDING * event.every:
             self.notes.append(f"events[{number}] repeats every {steps * self._step_size:g} s, a whole number of steps.")
         return steps
-
-    def _note_odd_delays(self) -> None:
-        links = [link for links in self.in_links.values() for link in links]
-        delays = {faults["delay"] for link in links for faults in link.every_setting()}
-        if max(delays) >= self._duration:
-            self.notes.append(
-                f"A delay of {max(delays):g} s is longer than the run of {self._duration:g} s, so frames with that "
-                'delay never arrive. Times are in seconds, unless they have a unit, as in "40 ms".'
-            )
-        if tiny := [delay for delay in delays if delay and not to_steps(delay, self._step_size)]:
-            self.notes.append(
-                f"A delay of {min(tiny):g} s rounds to zero steps of {self._step_size:g} s. "
-                f"Use a step of {min(tiny):g} to see it."
-            )
 
 
 def _defaults(given: list[Faults]) -> Faults:

@@ -74,7 +74,12 @@ def write_new_scenario(path: Path, files: dict[str, bytes]) -> None:
 
 def _file_keys(document: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
     """Each table that names a file, with the key that does."""
-    holders = [(document.get("graph"), "file")]
+    graph = document.get("graph")
+    edges = graph.get("edges") or () if isinstance(graph, dict) else ()
+    holders = [
+        (graph, "file"),
+        *((each, "trace") for each in (document.get("links"), *edges, *document.get("events", ()))),
+    ]
     for section in (document.get("problem", {}), *document.get("agents", {}).values()):
         if isinstance(cost := section.get("cost"), dict):
             holders += [(cost, "data"), (cost.get("data"), "file")]

@@ -11,6 +11,7 @@ INEQUALITIES = 20_000  # in all the constraints. A box has one for each finite b
 CURVES = 500  # those of them that are neither linear nor a ball
 STEPS = 10**9
 SAMPLES = 100_000
+TRACE_ROWS = 10**7
 ID_LENGTH = 200
 START_SIZE = 1e9
 DRAWN_NUMBERS = 10**7

@@ -34,6 +34,8 @@ class WrittenScenario:
             path = self.folder / name
             if "\\" in name and not path.exists():  # written on Windows
                 path = self.folder / name.replace("\\", "/")
+            if not path.exists() and name in self.changed.values() and Path(name).exists():
+                path = Path(name)  # as an option names it, from the present folder
             self.files[name] = read_bytes(path, limits.DATA_BYTES)
         return self.files[name]
 

@@ -28,6 +28,8 @@ from scenarios import limits
 from scenarios.events import InLinks
 from scenarios.graphs.building import build_graph
 from scenarios.graphs.digraph import Digraph
+from scenarios.links.frame_size import with_frame_size
+from scenarios.links.notes import notes_on_links
 from scenarios.loading import WrittenScenario
 from scenarios.problems.abilities import check_generators, check_regularisers, eases_outputs
 from scenarios.problems.given_optimum import optimum_at, optimum_moves
@@ -119,7 +121,7 @@ def resolve(written: WrittenScenario) -> RunSetup:
         steps = _count_steps(run)
         parameters, parameter_notes = _parameters(checked.algorithm)
         graph, graph_notes = build_graph(checked.graph, written, checked.seed)
-        network = InLinks(checked, graph)
+        network = InLinks(checked, graph, written)
         algorithm = ALGORITHMS[checked.algorithm.name]
         algorithm.check_network({(edge.source, edge.target): edge.weight for edge in graph.edges}, run.step)
         check_regularisers(checked, algorithm)
@@ -158,6 +160,8 @@ def resolve(written: WrittenScenario) -> RunSetup:
             for position, name in enumerate(graph.ids)
         )
         check_generators(briefs, algorithm)
+        briefs = with_frame_size(briefs)
+        link_notes = [*network.notes, *notes_on_links(briefs, algorithm, run.duration)]
         if all(brief.is_crashed(steps) for brief in briefs):
             raise InputError("events: every agent has crashed at the end. Let one survive, or give an until.")
     replaced = [f"A plugin replaces the built-in {name}, and is what runs." for name in replaced_built_ins(briefs)]
@@ -166,7 +170,7 @@ def resolve(written: WrittenScenario) -> RunSetup:
         checked,
         graph,
         briefs,
-        warnings=(*written.notes, *replaced, *parameter_notes, *graph_notes, *network.notes, *problem.notes),
+        warnings=(*written.notes, *replaced, *parameter_notes, *graph_notes, *link_notes, *problem.notes),
         coordinates=problem.coordinates,
         rows=problem.rows,
         moves=problem.moves or optimum_moves(checked.problem.optimum),

@@ -1,11 +1,13 @@
 """The keys of a scenario file, and what each may hold."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field, create_model, model_validator
 
 from agent.errors import suggest
 from agent.links.effects import BUILT_IN_SETTINGS, all_settings
+from agent.links.effects.base import Setting
 from agent.ranges import Range
 from scenarios import limits
 from scenarios.problem_schema import AgentSettings, Problem
@@ -52,13 +54,16 @@ class AlgorithmChoice(Section):
     """Multiplies every cost."""
 
 
+def _kind_of(setting: Setting) -> Any:
+    if setting.range:
+        return Annotated[float | str, read_by(partial(setting_value, setting), float | str)]
+    return Annotated[str, read_by(partial(setting_value, setting), str)] if setting.is_text else bool
+
+
 def _with_settings(name: str, base: type[Section], given_in: str) -> Any:
     """A section with a key for each built-in link setting that may be given there."""
     fields: dict[str, Any] = {
-        key: (
-            (Annotated[float, number(setting.range)] if setting.range else bool) | None,
-            Field(None, description=setting.help),
-        )
+        key: (_kind_of(setting) | None, Field(None, description=setting.help))
         for key, setting in BUILT_IN_SETTINGS.items()
         if setting.given_in == given_in
     }

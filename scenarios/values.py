@@ -1,5 +1,6 @@
 """The kinds of value that a scenario's keys hold, and how each is read from what a user may write."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -7,11 +8,15 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, GetJsonSchemaHandler, TypeAdapter
 
 from agent.errors import InputError, suggest
+from agent.links.effects.bandwidth import UNLIMITED
 from agent.links.effects.base import Setting
 from agent.ranges import ANY, NOT_NEGATIVE, POSITIVE, POSITIVE_TIME, TIME, Range
 from scenarios import limits
 from scenarios.tables.ids import clean_id
-from scenarios.tables.quantities import number_in, to_number
+from scenarios.tables.quantities import is_infinity, looks_numeric, number_in, to_number
+
+# An operator or a name, which a mistyped number does not have.
+_EXPRESSION = re.compile(r"[*/^(×·÷π]|[\w)]\s*[-+]\s*[^\d\s]|\s[-+]\s|\b(t|pi|s\d+)\b|^\s*s\s*$", re.IGNORECASE)
 
 
 def read_by(convert: Callable[[Any], Any], accepts: Any) -> BeforeValidator:
@@ -72,7 +77,11 @@ def as_list(raw: Any) -> Any:
 
 
 def setting_value(setting: Setting, raw: Any) -> Any:
-    """The value of a plugin's link setting. Raises a ValueError if it will not do."""
+    """The value of a link setting, or the text of its expression. Raises a ValueError if it will not do."""
+    if setting.varies and isinstance(raw, str) and not looks_numeric(raw) and _EXPRESSION.search(raw):
+        return raw.strip()
+    if setting.name == "bandwidth" and is_infinity(raw):
+        return UNLIMITED
     if setting.range:
         return number_in(setting.range, raw)
     if not setting.is_text:

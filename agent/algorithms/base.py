@@ -83,6 +83,8 @@ class Algorithm(ABC):
     """Late and lost frames only slow it down, so verdicts do not advise a fault-tolerant algorithm in its place."""
     sees_absence: ClassVar[bool] = True
     """Its inbox leaves absent links out. If this is false, they are merely silent."""
+    compares: ClassVar[bool] = True
+    """It forms differences, with `inbox.gap` or `inbox.own`. If not, self-delay changes nothing and draws a warning."""
     second_order: ClassVar[bool] = False
     """Bad conditioning does not slow it down, so verdicts do not blame that."""
     max_dimension: ClassVar[int | None] = None

@@ -22,6 +22,7 @@ class Inbox:
 
     __slots__ = (
         "_columns",
+        "_compared",
         "_frames",
         "_gaps",
         "_hold",
@@ -43,6 +44,7 @@ class Inbox:
         frames: Array,
         hold: ZeroOrderHold,
         weights: Array,
+        compared: Array | None = None,
     ) -> None:
         self.step = step
         self._incidence = incidence
@@ -50,6 +52,7 @@ class Inbox:
         self._step_size = step_size
         self._own = own  # the readers' own frames
         self._frames = frames  # those that the links hold
+        self._compared = compared  # by link: the own frames to compare those with, unless they are the present ones
         self._hold = hold
         self._weights = weights  # zero where a link is not heard
         # Each is worked out for whole frames, when a part of it is first asked for.
@@ -69,7 +72,12 @@ class Inbox:
         return self._pick(self._sums, name)
 
     def gap(self, name: str) -> Array:
-        """How far the agent's own value of the part `name` is from its neighbours': Σ a_ij (value_i − value_j)."""
+        """How far the agent's own value of the part `name` is from its neighbours': Σ a_ij (value_i − value_j).
+
+        Here value_i is that which `own` gives.
+        """
+        if self._gaps is None and self._compared is not None:
+            self._gaps = self._incidence.weighted_sum(self._compared - self._frames, self._weights)
         if self._gaps is None:
             self._gaps = self.degree * self._own - self._incidence.weighted_sum(self._frames, self._weights)
         return self._gaps[..., self._columns[name]]
@@ -100,6 +108,15 @@ class Inbox:
     def each(self, name: str) -> Array:
         """By link: value_j of the part `name`. It means nothing where `heard` is false."""
         return self._pick(self._frames, name)
+
+    def own(self, name: str) -> Array:
+        """By link: the reader's own value of the part `name`, to compare `each` with.
+
+        That is its present value. Under self-delay it is that from the held frame's step.
+        """
+        return (
+            self.to_links(self._pick(self._own, name)) if self._compared is None else self._pick(self._compared, name)
+        )
 
     @property
     def heard(self) -> Array:
@@ -142,6 +159,7 @@ class Inbox:
             self._frames,
             self._hold,
             self._weights * by_link,
+            self._compared,
         )
 
     def _pick(self, frames: Array, name: str) -> Array:

@@ -9,6 +9,7 @@ from agent.algorithms.inbox import Inbox
 from agent.algorithms.incidence import Incidence
 from agent.arrays import Array
 from agent.brief import Brief
+from agent.cohort.own_past import OwnPast
 from agent.links.hold import NOTHING, ZeroOrderHold
 
 
@@ -21,6 +22,7 @@ class Reception:
         self._layout = layout
         self._step_size = runs[0][0].step_size
         self._sees_absence = sees_absence
+        self._own_past: OwnPast | None = None
 
     def inbox(self, step: int, own_frames: Array, held_frames: Array, hold: ZeroOrderHold) -> Inbox:
         """`own_frames` is (runs, agents, width), and `held_frames` is (runs, links, width)."""
@@ -35,6 +37,11 @@ class Reception:
             by_link = held_frames.reshape(-1, held_frames.shape[-1]).copy()
             by_link[:, columns] = hold.distort(row, by_link[:, columns])
             held_frames = by_link.reshape(held_frames.shape)
+        compared = None
+        if hold.compared is not None:
+            self._own_past = self._own_past or OwnPast(self._incidence.targets, own_frames)
+            compared = self._own_past.by_link(step, own_frames, hold.compared[row], hold.reach)
+        columns_by_name = self._layout.columns
         return Inbox(
-            self._incidence, self._layout.columns, self._step_size, step, own_frames, held_frames, hold, weights
+            self._incidence, columns_by_name, self._step_size, step, own_frames, held_frames, hold, weights, compared
         )

@@ -49,7 +49,7 @@ class TracingCohort(Cohort):
             self.step += 1
 
     def _trace(self, held_frames: Array, hold: ZeroOrderHold) -> None:
-        if hold.present is not None or hold.distort:
+        if hold.present is not None or hold.compared is not None or hold.distort:
             return
 
         def step_on_symbols(state: State, gradient: Array, held: Array) -> tuple[State, Array]:

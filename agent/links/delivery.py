@@ -14,6 +14,7 @@ class Tally(IntEnum):
     LOST = 1
     AGE = 2  # of the held frame, in steps, summed over the readings
     READINGS = 3  # the steps at which the receiver was alive and the link held a frame
+    SKIPPED = 4  # frames that came over the broker, but that the busy link did not send
 
 
 class Delivery(ABC):

@@ -19,10 +19,15 @@ class ZeroOrderHold:
         heard_at: The step at which the link last delivered a newer frame. It has an extra first row, for `first - 1`.
         complete: Whether every link holds a frame at every step.
         present: Whether the link is not absent. None where no link ever is.
+        compared: Under self-delay, the step of the receiver's own value that the held frame is compared with, and
+            elsewhere NOTHING. None where no link ever has self-delay.
+        reach: Under self-delay, the most steps by which a frame can be late when a link takes it up.
         distort: Takes a row and the held numbers, as (links, k), and gives them with noise and the like.
     """
 
     present: Array | None = None
+    compared: Array | None = None
+    reach = 0
     distort: Callable[[int, Array], Array] | None = None
 
     def __init__(self, first: int, held: Array, heard_at: Array) -> None:

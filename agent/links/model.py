@@ -1,6 +1,6 @@
 """The link model: what the effects, in turn, do to each frame on each link."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cache, partial
 
 import numpy as np
@@ -9,8 +9,10 @@ from agent.arrays import Array
 from agent.errors import UserCodeError, join_some
 from agent.links.effects import BUILT_IN
 from agent.links.effects.absence import Absence
-from agent.links.hold import ZeroOrderHold
-from agent.links.settings import Receiver, effects_on
+from agent.links.effects.self_delay import SelfDelay
+from agent.links.hold import NOTHING, ZeroOrderHold
+from agent.links.schedule import Schedule
+from agent.links.settings import Receiver, effects_on, extremes
 from agent.links.timing import HALF_UP
 from agent.links.transmissions import HeldFrames, Transmissions
 from agent.randomness import stream_key
@@ -35,29 +37,23 @@ class LinkModel:
         self._effects = [effect() for effect in effects_on(links)]
         self._distorting = [effect for effect in self._effects if effect.distorts]
         self._defaults = {setting.name: setting.default for effect in self._effects for setting in effect.settings}
-        self._standing = {
-            name: np.array(
-                [[link.faults.get(name, default) for link in links]],
-                dtype=object if isinstance(default, str) else float,
-            )
-            for name, default in self._defaults.items()
-        }
-        self._changes = [(column, change) for column, link in enumerate(links) for change in link.changes]
+        self._schedule = Schedule(links, self._defaults, self._step_size)
 
-        states = [link.faults for link in links] + [{**self._defaults, **each.settings} for _, each in self._changes]
-        self._needs_order = any(effect.remembers(faults) for effect in self._effects for faults in states)
+        changed = [{**self._defaults, **change.settings} for link in links for change in link.changes]
+        states = extremes([*(link.faults for link in links), *changed])
+        self.needs_order = any(effect.remembers(faults) for effect in self._effects for faults in states)
         self._next_block = 0
 
     def block(self, index: int) -> Transmissions:
         """What happens to the frames from `index × size` on."""
-        if self._needs_order:
+        if self.needs_order:
             first_needed = self._next_block if self._next_block <= index else 0
             for earlier in range(first_needed, index):
                 self.block(earlier)
         self._next_block = index + 1
 
         numbers = range(index * self.size, (index + 1) * self.size)
-        settings = self._settings(np.arange(numbers.start, numbers.stop)[:, None], self._defaults)
+        settings = self._schedule.met_by(np.arange(numbers.start, numbers.stop)[:, None], self._defaults)
         frames = Transmissions(numbers, len(self._longest_delays), settings, self._keys, self._step_size)
         for effect in self._effects:
             effect.transmit(frames)
@@ -76,10 +72,14 @@ class LinkModel:
         hold = ZeroOrderHold(first, held, heard_at)
         if any(isinstance(effect, Absence) for effect in self._effects):
             steps = first + np.arange(len(held))[:, None]
-            hold.present = np.broadcast_to(self._settings(steps, ["absent"])["absent"] == 0, held.shape)
+            hold.present = np.broadcast_to(self._schedule.met_by(steps, ["absent"])["absent"] == 0, held.shape)
+        if any(isinstance(effect, SelfDelay) for effect in self._effects):
+            applies = self._schedule.met_by(held, ["self_delay"])["self_delay"] != 0
+            hold.compared = np.where(applies, held, NOTHING)
+            hold.reach = self.longest_delay
         if self._distorting:
             names = [setting.name for effect in self._distorting for setting in effect.settings]
-            met = self._settings(held, names)
+            met = self._schedule.met_by(held, names)
             spared_at_the_start = {name: np.where(held > 0, met[name], self._defaults[name]) for name in names}
             hold.distort = partial(self._distort, held, spared_at_the_start)
         return hold
@@ -89,22 +89,6 @@ class LinkModel:
         for effect in self._distorting:
             numbers = effect.distort(numbers, frames)
         return numbers
-
-    def _settings(self, numbers: Array, names: Iterable[str]) -> dict[str, Array]:
-        """For frame numbers as (rows, links) or (rows, 1). A setting is (1, links) where it stands throughout."""
-        settings = {name: self._standing[name] for name in names}
-        earliest = numbers.min()
-        latest = numbers.max()
-        for column, change in self._changes:
-            window = change.window
-            if window.first > latest or (window.until <= earliest and not window.every):
-                continue
-            own_numbers = numbers[:, column if numbers.shape[1] > 1 else 0]
-            for name in settings.keys() & change.settings.keys():
-                if settings[name] is self._standing[name]:
-                    settings[name] = np.repeat(settings[name], len(numbers), axis=0)
-                settings[name][window.covers(own_numbers), column] = change.settings[name]
-        return settings
 
     def _check_plugins_delays(self, frames: Transmissions) -> None:
         plugins = [type(effect).__name__ for effect in self._effects if type(effect) not in BUILT_IN]

@@ -70,8 +70,13 @@ class PlannedDelivery(Delivery):
 
         hold = self._model.hold(self._first, held, heard_at)
         is_read = ~crashed & (held != NOTHING)
-        self._counts = (frames.sent, frames.lost, hold.age * is_read, is_read)
+        self._counts = (frames.sent, frames.lost, hold.age * is_read, is_read, is_read[:0])
         return hold
+
+    @property
+    def is_read(self) -> Array:
+        """Over the latest hold: where the receiver is alive, and the link holds a frame."""
+        return self._counts[Tally.READINGS]
 
     def _take_arrivals(self, frames: Transmissions, steps: Array) -> Array:
         """Files each frame under the step at which it becomes usable, and takes out this block's rows."""

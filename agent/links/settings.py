@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from agent.links.effects import BUILT_IN_SETTINGS, EFFECTS, all_settings
-from agent.links.effects.base import Effect, Faults
+from agent.links.effects.base import Course, Effect, Faults
 from agent.links.timing import FOREVER, Window, to_steps
 
 PERFECT: Faults = {name: setting.default for name, setting in BUILT_IN_SETTINGS.items()}
@@ -21,7 +21,10 @@ class Change:
 
 @dataclass(frozen=True)
 class InLink:
-    """A link as its receiver knows it. `faults` holds every built-in setting, and those of the plugins in use."""
+    """A link as its receiver knows it. `faults` holds every built-in setting, and those of the plugins in use.
+
+    There and in its changes, a number may be a `Course`.
+    """
 
     source: str
     weight: float = 1.0
@@ -35,9 +38,14 @@ class InLink:
 
     @property
     def standing_settings(self) -> dict[str, Any]:
-        """Those that `[links]` can set, as they are outside any event."""
+        """Those that `[links]` can set, as they are outside any event. One that varies is given in words."""
         names = (each.name for effect in self.effects for each in effect.settings if each.given_in == "links")
-        return {name: self.faults[name] for name in names}
+        values = {name: self.faults[name] for name in names}
+        return {name: str(value) if isinstance(value, Course) else value for name, value in values.items()}
+
+    @property
+    def varies(self) -> bool:
+        return bool(self.changes) or len(extremes([self.faults])) > 1
 
     def faults_at(self, step: int) -> Faults:
         faults = self.faults
@@ -47,15 +55,15 @@ class InLink:
         return faults
 
     def every_setting(self, start: int = 0, stop: int = FOREVER) -> list[Faults]:
-        """Each state that the link is in from step `start` to `stop - 1`."""
+        """Each state that the link is in from step `start` to `stop - 1`. A course gives its least and its greatest."""
         if not self.changes:
-            return [self.faults]
+            return extremes([self.faults])
         windows = [change.window for change in self.changes]
         first_edges = {int(edge) for window in windows for edge in (window.first, window.until) if start < edge < stop}
         steps = {start, *first_edges}
         # Between two steps at which anything first begins or ends, the repeating changes go round and round.
         steps |= {edge for window in windows if window.every for step in steps for edge in window.edges(step, stop)}
-        return [self.faults_at(step) for step in sorted(steps)]
+        return extremes(self.faults_at(step) for step in sorted(steps))
 
     def check(self) -> None:
         """Raises an InputError if its settings ever do not go together."""
@@ -84,7 +92,19 @@ class InLink:
         for change in self.changes:
             changed = {name: value for name, value in change.settings.items() if name in own}
             states |= {tuple((dict(state) | changed).items()): None for state in states}
-        return [dict(state) for state in states]
+        return extremes(map(dict, states))
+
+
+def extremes(states: Iterable[Faults]) -> list[Faults]:
+    """The same states in plain numbers. One with courses becomes two."""
+    plain: list[Faults] = []
+    for faults in states:
+        if courses := {name: value for name, value in faults.items() if isinstance(value, Course)}:
+            plain.append({**faults, **{name: course.least for name, course in courses.items()}})
+            plain.append({**faults, **{name: course.greatest for name, course in courses.items()}})
+        else:
+            plain.append(faults)
+    return plain
 
 
 def effects_on(links: Sequence[InLink]) -> list[type[Effect]]:

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from agent.arrays import Array
+from agent.links.ages import AgeRecord
 from agent.links.delivery import Delivery, Tally
 from agent.links.hold import NOTHING, ZeroOrderHold
 from agent.links.model import LinkModel
@@ -14,12 +15,14 @@ from agent.links.settings import Receiver
 
 BLOCK_FRAMES = 1024
 BLOCKS_KEPT = 8  # frames of one link come in order, but links can be far apart
+REAL_LATENESS = 256  # steps beyond its delay. A frame that is later still is compared with an own value of that age.
 
 
 class StepwiseDelivery(Delivery):
     """`offer` each frame as it turns up, and then ask for the hold of each step in turn.
 
     Attributes:
+        ages: Those of the held frames so far.
         overtaken: The frames, as (link, number), that became usable at the latest step, but that no link holds.
         fresh: Likewise, those that a link took up at that step.
     """
@@ -32,6 +35,7 @@ class StepwiseDelivery(Delivery):
         self._heard_at = np.zeros(len(targets), dtype=np.int64)
         self._waiting: list[tuple[int, int, int]] = []  # a heap of (usable step, link, frame)
         self._tallies = np.zeros((len(Tally), len(targets)), dtype=np.int64)
+        self.ages = AgeRecord()
         self.overtaken: list[tuple[int, int]] = []
         self.fresh: list[tuple[int, int]] = []
 
@@ -47,8 +51,11 @@ class StepwiseDelivery(Delivery):
         return frame + int(self._block(block).delay[row, link])
 
     def offer(self, link: int, frame: int) -> bool:
-        """Puts a frame on a link. False if the link loses it."""
+        """Puts a frame on a link. False if the link loses it, or is too busy to send it."""
         block, row = divmod(frame, BLOCK_FRAMES)
+        if not self._block(block).sent[row, link]:
+            self._tallies[Tally.SKIPPED, link] += 1
+            return False
         self._tallies[Tally.SENT, link] += 1
         if self._block(block).lost[row, link]:
             self._tallies[Tally.LOST, link] += 1
@@ -77,6 +84,8 @@ class StepwiseDelivery(Delivery):
                 self._held[link] = NOTHING
                 self._heard_at[link] = step
         hold = self._model.hold(step, self._held[None].copy(), np.array([heard_before, self._heard_at]))
+        hold.reach += REAL_LATENESS
+        self.ages.add(step, hold.age, hold.held != NOTHING)
         self._tallies[Tally.AGE] += hold.age[0]
         self._tallies[Tally.READINGS] += self._held != NOTHING
         return hold

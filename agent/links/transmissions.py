@@ -16,6 +16,7 @@ class Transmissions:
 
     Attributes:
         first: The number of the block's first frame.
+        numbers: Each frame's number, as (frames, 1).
         step_size: The Euler step h, in seconds.
         settings: The value of each setting that each frame meets, by name.
         seconds: Each frame's delay so far.
@@ -33,17 +34,21 @@ class Transmissions:
         self.seconds = np.zeros((1, links))
         self.sent = np.ones((len(numbers), links), dtype=bool)
         self.lost = np.zeros((len(numbers), links), dtype=bool)
-        self._numbers = np.arange(numbers.start, numbers.stop, dtype=np.uint64)[:, None]
+        self.numbers = np.arange(numbers.start, numbers.stop)[:, None]
         self._keys = keys
 
     @property
     def times(self) -> Array:
         """When each frame is sent, in simulated seconds, as (frames, 1)."""
-        return self._numbers * self.step_size
+        return self.numbers * self.step_size
 
     def uniform(self, stream: str) -> Array:
         """Draws in [0, 1) that depend on the seed, the name of the `stream`, the link and the frame alone."""
-        return uniform(self._keys(stream), self._numbers)
+        return uniform(self._keys(stream), self.numbers.astype(np.uint64))
+
+    def normal(self, stream: str) -> Array:
+        """As `uniform`, but from N(0, 1)."""
+        return normal(self._keys(stream), self.numbers.astype(np.uint64))
 
     def delay_by(self, seconds: Array | float) -> None:
         """Adds to the frames' delay. The sum over all effects is rounded to whole steps."""

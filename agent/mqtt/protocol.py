@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 from urllib.parse import quote
 
+from agent.links.ages import AgeRecord
 from agent.links.effects import BUILT_IN_SETTINGS
 from agent.links.timing import FOREVER
 from agent.ranges import Range
@@ -102,6 +103,7 @@ class Status:
     diverged_at: int | None = None
     error: str | None = None
     transits: list[Transit] = field(default_factory=list)  # by link, under realtime
+    ages: AgeRecord | None = None  # likewise, once it has finished
     reconnections: int = 0
     largest_message: int = 0  # in bytes
 
@@ -150,5 +152,6 @@ def _is_change(change: object) -> bool:
 def _is_setting(name: str, value: object) -> bool:
     if name not in BUILT_IN_SETTINGS or not isinstance(value, int | float):
         return False
+    setting = BUILT_IN_SETTINGS[name]
     switch = Range(0, 1)
-    return value in (BUILT_IN_SETTINGS[name].range or switch)
+    return not setting.is_text and (value == setting.default or value in (setting.range or switch))

@@ -33,6 +33,7 @@ CLEAN_UP_SECONDS = 1.0
 BYTES_PER_NUMBER = 25  # the most that a float and its comma take in JSON
 BYTES_PER_SAMPLE = 16  # for its step and its brackets
 BYTES_PER_LINK = 200  # for its counts
+BYTES_OF_AGES = 20_000
 STATUSES_AT_ONCE = 5  # where one cannot hold all the samples that wait
 GRACE_SECONDS = 3.0  # the recorder gives up first, so that it can say why
 
@@ -143,7 +144,8 @@ class Session:
     def _send_one_status(self) -> bool:
         node = self._node
         first = self._samples_sent
-        room = BATCH_BYTES - BYTES_PER_LINK * len(node.brief.links)
+        ages = self._clock.ages() if node.finished else None
+        room = BATCH_BYTES - BYTES_PER_LINK * len(node.brief.links) - (BYTES_OF_AGES if ages else 0)
         sample_bytes = BYTES_PER_SAMPLE + BYTES_PER_NUMBER * sum(node.cohort.fields.values())
         samples = node.samples[first : first + max(1, room // sample_bytes)]
         status = Status(
@@ -164,6 +166,7 @@ class Session:
             diverged_at=node.diverged_at,
             error=self._error or self._connection.refusal,
             transits=self._clock.transits(),
+            ages=ages,
             reconnections=self._connection.reconnections,
             largest_message=self._connection.largest_message,
         )

@@ -22,7 +22,7 @@ def limiting_weights(setup: RunSetup) -> Array | None:
     xi = setup.graph.left_eigenvector
     in_flight = np.zeros_like(xi)
     for link, target in setup.links:
-        if link.changes or link.faults["jitter"] or effects_on([link]) not in ([], [Delay]):
+        if link.varies or link.faults["jitter"] or effects_on([link]) not in ([], [Delay]):
             return None
         steps = to_steps(link.faults["delay"], step_size)
         in_flight[index[link.source]] += xi[index[target]] * link.weight * steps * step_size

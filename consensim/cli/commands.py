@@ -11,6 +11,7 @@ import typer
 
 import consensim
 from agent.errors import BrokerError, InputError
+from agent.links.effects import NUMBER_SETTINGS
 from consensim.cli import options as opt
 from consensim.printing import Reply, check_reply, paragraph, read_expected, run_reply, sweep_reply, warn
 
@@ -217,7 +218,7 @@ def compose(
 
 
 @app.command()
-@opt.takes_link_settings
+@opt.takes_link_settings(NUMBER_SETTINGS)
 def link(
     link: Annotated[str, typer.Argument(metavar='"A -> B"')],
     run: Annotated[Path, typer.Option(metavar="DIR", help="The run's results folder, or the folder above it.")],

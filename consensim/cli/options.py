@@ -4,7 +4,7 @@ import functools
 import inspect
 import re
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias, TypeVar
@@ -13,6 +13,7 @@ import typer
 
 from agent.errors import InputError
 from agent.links.effects import OPTION_SETTINGS
+from agent.links.effects.base import Setting
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -63,14 +64,26 @@ def _option(name: str, annotation: Any, default: Any = None) -> inspect.Paramete
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
-def takes_link_settings(function: Function) -> Function:
-    """Gives its **keywords an option for each link setting."""
-    options = (_option(name, Annotated[str | None, _text(each.help, "X")]) for name, each in OPTION_SETTINGS.items())
-    _show_options(function, [*inspect.signature(function).parameters.values(), *options])
-    return function
+def takes_link_settings(settings: Mapping[str, Setting]) -> Callable[[Function], Function]:
+    """A decorator that gives a function's **keywords an option for each of these settings."""
+
+    def decorate(function: Function) -> Function:
+        _show_options(
+            function, [*inspect.signature(function).parameters.values(), *map(_link_option, settings.values())]
+        )
+        return function
+
+    return decorate
 
 
-@takes_link_settings
+def _link_option(setting: Setting) -> inspect.Parameter:
+    if setting.range or setting.is_text:
+        return _option(setting.name, Annotated[str | None, _text(setting.help, "X")])
+    flag = typer.Option(f"--{setting.name.replace('_', '-')}", help=setting.help, show_default=False)
+    return _option(setting.name, Annotated[bool | None, flag])
+
+
+@takes_link_settings(OPTION_SETTINGS)
 def _read_scenario(
     scenario: Annotated[str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a name from `consensim list`.")],
     settings: Annotated[list[str] | None, _text("Override any scenario key. Repeatable.", "KEY=VALUE", "--set")] = None,
@@ -83,15 +96,15 @@ def _read_scenario(
     seed: Annotated[str | None, _text("The seed of all randomness.", "N")] = None,
     pace: Annotated[str | None, _text("The share of steps that each agent takes.", "P")] = None,
     until_settled: Annotated[bool, typer.Option("--until-settled", help="End once the agents have arrived.")] = False,
-    **links: str | None,
+    **links: str | bool | None,
 ) -> tuple[str, Settings]:
     from scenarios.keys import full_key, parse_value
 
     load_plugins(plugin)
     common = {"algorithm": algorithm, "step": step, "duration": duration, "seed": seed, "pace": pace, **links}
-    common["until_settled"] = "true" if until_settled else None
+    common["until_settled"] = until_settled
     pairs = [split_setting("--set", text) for text in settings or []]
-    pairs += [(key, text) for key, text in common.items() if text is not None]
+    pairs += [(key, "true" if text is True else str(text)) for key, text in common.items() if text not in (None, False)]
     return scenario, {full_key(key): parse_value(text) for key, text in pairs}
 
 

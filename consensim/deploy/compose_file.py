@@ -9,8 +9,9 @@ from agent.links.effects import OPTION_SETTINGS
 
 PYTHON_IMAGE = "docker.io/library/python:3.11-slim"
 BROKER_IMAGE = "docker.io/library/eclipse-mosquitto:2.0.22"
+_LINK_VARIABLES = [name.upper() for name in OPTION_SETTINGS if name != "trace"]  # its file would not be in the image
 VARIABLES = (
-    *map(str.upper, OPTION_SETTINGS), "ALGORITHM", "CLOCK", "SPEED", "STEP", "DURATION", "SEED", "TIMEOUT", "EXPECT",
+    *_LINK_VARIABLES, "ALGORITHM", "CLOCK", "SPEED", "STEP", "DURATION", "SEED", "TIMEOUT", "EXPECT",
 )  # fmt: skip
 PACKAGES = ("agent", "broker", "scenarios", "consensim")
 PROGRAM = ("pyproject.toml", *PACKAGES)  # what the image is built from

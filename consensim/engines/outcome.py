@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from agent.arrays import Array
+from agent.links.ages import AgeRecord
 from agent.links.delivery import Tally
 from agent.mqtt.protocol import Transit
 
@@ -26,6 +27,7 @@ class WallClock:
     transits: list[Transit]  # by link
     kept_up: bool  # neither the agents nor the frames were notably late
     frames_late: bool
+    ages: AgeRecord = field(default_factory=AgeRecord)  # of the held frames
 
 
 @dataclass

@@ -11,9 +11,12 @@ from agent.brief import DENSE_SAMPLES
 from agent.cohort import Cohort
 from agent.costs.bank import CostBank
 from agent.errors import InputError, UserCodeError, located
+from agent.links.effects.self_delay import SelfDelay
 from agent.links.hold import ZeroOrderHold
+from agent.links.settings import effects_on
 from agent.usercode import blaming_user_code
 from scenarios import limits
+from scenarios.links.frame_size import numbers_in_a_frame
 from scenarios.resolved import RunSetup
 
 WORKING_COPIES = 12  # of the agents' frames that a step holds at once, as measured for robust
@@ -34,7 +37,8 @@ def memory_needed(setup: RunSetup, algorithm: type[Algorithm] | None = None) -> 
     links = len(setup.graph.edges)
     width = planned_frame_width(setup, algorithm or setup.algorithm)
     steps_in_flight = min(common.steps, setup.longest_delay) + 1
-    frames = (steps_in_flight + WORKING_COPIES) * agents + COPIES_PER_LINK * links
+    rings = 2 if SelfDelay in effects_on([link for link, _ in setup.links]) else 1  # the second holds own frames
+    frames = (rings * steps_in_flight + WORKING_COPIES) * agents + COPIES_PER_LINK * links
     arrivals = steps_in_flight * links
     sample_size = agents * (2 * setup.dimension + 2)  # x, v and two numbers more, as adaptive records
     samples = common.steps // common.sample_every + DENSE_SAMPLES
@@ -71,9 +75,7 @@ def check_starts(setup: RunSetup) -> None:
 
 
 def frame_width(setup: RunSetup) -> int:
-    with np.errstate(all="ignore"), blaming_user_code():
-        cohort = Cohort([[setup.common]])
-    return cohort.layout.width(len(setup.briefs))
+    return numbers_in_a_frame(setup.briefs)
 
 
 def try_one_step(setup: RunSetup) -> dict[str, int]:

@@ -55,11 +55,15 @@ class Controls:
     def show(self, links: list[dict[str, Any]]) -> None:
         """The sliders follow the chosen link, or the worst of all, but only when that changes: one may be in a hand."""
         chosen = [link for link in links if self.choice.value in (ALL, name_of(link))] or links
-        values = {key: max(link[key] for link in chosen) for key in self._sliders}
-        if self._synced != (state := repr((self.choice.value, values))):
+        values = {
+            key: max((link[key] for link in chosen if not isinstance(link[key], str)), default=0) for key in SLIDERS
+        }
+        varying = [key for key in SLIDERS if any(isinstance(link[key], str) for link in chosen)]
+        if self._synced != (state := repr((self.choice.value, values, varying))):
             self._synced = state
             for key, slider in self._sliders.items():
                 slider.update(end=max(slider.end, values[key]), value=values[key])
+                slider.update(title=SLIDERS[key][0] + " varies" * (key in varying), show_value=key not in varying)
 
     def _slid(self, key: str, attr: str, old: float, new: float) -> None:
         self._send(**{key: round(new, 6)})

@@ -36,9 +36,17 @@ def state_of(link: dict[str, Any]) -> str:
         "cut": link["down"] or link["absent"] or link["loss"] == 1,
         "noisy": link["noise"] or link["quantum"],
         "lossy": link["loss"],
-        "delayed": link["delay"] or link["jitter"],
+        "delayed": link["delay"] or link["jitter"] or link["bandwidth"],
     }
     return next((state for state, value in holds.items() if value), "clean")
+
+
+def settings_in_words(link: dict[str, Any]) -> str:
+    """One that varies with the time is text already."""
+    forms = {"delay": "{:g} s", "jitter": "{:g} s", "loss": "{:.0%}", "noise": "{:g}"}
+    forms |= {"bandwidth": "{:,g} bit/s"} if link["bandwidth"] else {}
+    texts = {key: link[key] if isinstance(link[key], str) else form.format(link[key]) for key, form in forms.items()}
+    return ", ".join(f"{key} {text}" for key, text in texts.items())
 
 
 def name_of(link: dict[str, Any]) -> str:

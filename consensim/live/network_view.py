@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 from bokeh.models import ColumnDataSource, Div, HoverTool, TapTool
 
-from consensim.live.link_states import COLOURS, name_of, state_of
+from consensim.live.link_states import COLOURS, name_of, settings_in_words, state_of
 from consensim.live.panels import agent_colours, new_plot, panel
 from consensim.live.recording import MOST_AGENTS, Moment, Recording
 
@@ -97,10 +97,7 @@ class NetworkView:
                 5 if name == chosen else 3 if state == "cut" else 2 * self._scale
                 for name, state in zip(names, states, strict=True)
             ],
-            "settings": [
-                "{}: delay {delay:g} s, jitter {jitter:g} s, loss {loss:.0%}, noise {noise:g}".format(state, **link)
-                for link, state in zip(links, states, strict=True)
-            ],
+            "settings": [f"{state}: {settings_in_words(link)}" for link, state in zip(links, states, strict=True)],
         }
 
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from agent.links.effects import OPTION_SETTINGS
+from agent.links.effects.bandwidth import UNLIMITED
 from consensim.reports.charts import run as run_charts
 from consensim.reports.charts import sweep as sweep_charts
 from consensim.reports.charts.network import link_rows
@@ -100,7 +101,7 @@ def run_page(result: RunData) -> Page:
     rows = [
         [
             f"{link['source']} → {link['target']}",
-            *(number(link[key]) for key in ("weight", *used)),
+            *(_setting(key, link[key]) for key in ("weight", *used)),
             *(label(link.get(key, "")) for key in of_plugins),
             *(f"{link[key]:,}" for key in ("sent", "lost")),
             number(link["mean_age"]),
@@ -117,6 +118,14 @@ def run_page(result: RunData) -> Page:
         [*headline_figures(summary), (f"within {summary['tolerance']:g} from", settled)],
         result.context["events"],
     )
+
+
+def _setting(key: str, value: float | str | bool) -> str:
+    if key == "bandwidth":
+        return "unlimited" if value == UNLIMITED else f"{value:,.6g}"
+    if key == "self_delay":
+        return "yes" if value else "no"
+    return value if isinstance(value, str) else number(value)
 
 
 def _answer_tables(result: RunData) -> list[Table]:

@@ -1,6 +1,7 @@
 """Results as text, the same on the terminal and in a report."""
 
 import itertools
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +11,7 @@ from agent.errors import join_some
 from consensim.results.sweep.data import SweepData, count_statuses, label
 from consensim.solver.optimum import KIND_IN_WORDS
 from scenarios.keys import split_key, units_of
-from scenarios.tables.quantities import SECONDS
+from scenarios.tables.quantities import BITS, SECONDS
 
 MOST_BINDING = 6
 OUTPUT_DECIMALS = 9  # which hides the rounding in an output of zero
@@ -46,12 +47,15 @@ def key_in_words(key: str) -> str:
     parts = split_key(key)
     whose = f" of {parts[0][:-1]} {parts[1]}" if parts[0] in ("agents", "events") and len(parts) > 2 else ""
     name = KEY_NAMES.get(key, parts[-1].replace("_", " "))
-    return f"{name}{whose}{' (s)' if units_of(key) is SECONDS else ''}"
+    unit = " (s)" if units_of(key) is SECONDS else " (bit/s)" if units_of(key) is BITS else ""
+    return f"{name}{whose}{unit}"
 
 
 def setting_in_words(key: str, value: Any) -> str:
     name = key_in_words(key)
-    return f"{name.removesuffix(' (s)')} {label(value)}{' s' if name.endswith(' (s)') else ''}"
+    if unit := re.search(r" \((s|bit/s)\)$", name):
+        return f"{name[: unit.start()]} {label(value)}{'' if isinstance(value, str) else ' ' + unit[1]}"
+    return f"{name} {label(value)}"
 
 
 def number(value: float | None, style: str = ".3g") -> str:

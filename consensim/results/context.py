@@ -9,12 +9,24 @@ import numpy as np
 from agent.arrays import Array
 from agent.constraints.spec import BALL, BOX, HALFSPACE, ConstraintSpec
 from agent.costs.dispatch import Dispatch
+from agent.links.delivery import Tally
 from agent.links.effects import BUILT_IN_SETTINGS
+from agent.links.effects.bandwidth import UNLIMITED
 from agent.usercode import blaming_user_code
 from consensim.analysis.constraints import violations
+from consensim.analysis.link_measures import held_ages
 from consensim.analysis.verdicts.assessment import Assessment
 from consensim.results.description import describe_problem
-from consensim.results.documents import Contours, Event, Generators, LinkSettings, RunContext, ScenarioContext, plain
+from consensim.results.documents import (
+    Ages,
+    Contours,
+    Event,
+    Generators,
+    LinkSettings,
+    RunContext,
+    ScenarioContext,
+    plain,
+)
 from consensim.results.outlines import outlines_of
 from consensim.solver.solutions import Solution
 from scenarios import schema
@@ -56,6 +68,27 @@ def describe_run(run: Assessment, fields: dict[str, int]) -> RunContext:
         "optimum_path": None if run.path is None else [plain(point) for point in run.path],
         "generators": _generators(run),
         "violations": plain(violations(region, run.x)) if region.specs else None,
+        "ages": _ages(run),
+    }
+
+
+def _ages(run: Assessment) -> Ages | None:
+    if not run.outcome.tallies[Tally.AGE].any():
+        return None
+    with np.errstate(all="ignore"), blaming_user_code():
+        record = run.outcome.wall_clock.ages if run.outcome.wall_clock else held_ages(run.setup, run.last_step)
+    if not record.stretches:
+        return None
+    seconds = run.setup.time_of
+    stretches = [record.stretches[number] for number in sorted(record.stretches)]
+    middles = (min(number * record.span + record.span // 2, run.last_step) for number in sorted(record.stretches))
+    return {
+        "times": list(map(seconds, middles)),
+        "least": [seconds(each.least) for each in stretches],
+        "mean": [run.setup.common.step_size * each.total / each.readings for each in stretches],
+        "greatest": [seconds(each.greatest) for each in stretches],
+        "values": [seconds(age) for age in sorted(record.readings_by_age)],
+        "readings": [readings for _, readings in sorted(record.readings_by_age.items())],
     }
 
 
@@ -111,11 +144,13 @@ def _label(which: str, settings: Mapping[str, Any]) -> str:
 
 
 def _setting_in_words(key: str, value: Any) -> str:
+    if key == "bandwidth" and value == UNLIMITED:
+        return "unlimited bandwidth"
     if not isinstance(value, bool):
         return f"{key} {value}" if isinstance(value, str) else f"{key} {value:g}"
     if value:
         return key
-    return "up" if key in BUILT_IN_SETTINGS else f"not {key}"
+    return "up" if key in ("down", "absent") else f"not {key}"
 
 
 def _single_constraint(specs: Sequence[ConstraintSpec]) -> dict[str, Any] | None:

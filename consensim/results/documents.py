@@ -109,9 +109,20 @@ class LinkSettings(TypedDict):
     """It holds the link's other settings too, and those of plugins."""
 
     weight: float
-    delay: float
-    jitter: float
-    loss: float
+    delay: float | str  # text where it varies with the time
+    jitter: float | str
+    loss: float | str
+
+
+class Ages(TypedDict):
+    """Of the held frames on all links, in seconds."""
+
+    times: list[float]  # the middles of equal stretches of the run
+    least: list[float]  # in each stretch
+    mean: list[float]
+    greatest: list[float]
+    values: list[float]  # the ages that occur, rising, to two digits
+    readings: list[int]  # of each
 
 
 class Event(TypedDict):
@@ -163,6 +174,7 @@ class RunContext(ScenarioContext):
     optimum_path: NotRequired[list[Vector] | None]  # at each sample, where it moves
     generators: NotRequired[Generators | None]
     violations: NotRequired[Vector]  # at each sample, where there are constraints
+    ages: NotRequired[Ages | None]  # None where every frame was fresh
 
 
 class SweepOutline(TypedDict):

@@ -164,7 +164,7 @@ def _links(setup: RunSetup, outcome: Outcome) -> list[LinkCounts]:
             "numbers_sent": sent * outcome.frame_width,
             "mean_age": age / readings * setup.common.step_size if readings else None,
         }
-        for (link, target), (sent, lost, age, readings) in zip(setup.links, outcome.tallies.T.tolist(), strict=True)
+        for (link, target), (sent, lost, age, readings, _) in zip(setup.links, outcome.tallies.T.tolist(), strict=True)
     ]
     if outcome.wall_clock:
         for counts, transit in zip(links, outcome.wall_clock.transits, strict=False):

@@ -16,6 +16,9 @@ _STATISTICS = (*_TYPICAL, "minimum", "min", "maximum", "max", "stddev", "std", "
 NEAR_MISS = 0.78  # how alike a title must be to a setting's name to count as a slip, as difflib measures it
 
 
+UnitsByName = Mapping[str, Mapping[str, str]]
+
+
 class Reading(NamedTuple):
     """How to read the values under one title."""
 
@@ -53,12 +56,16 @@ def words_of(title: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+|%", spaced.lower())
 
 
-def read_titles(titles: Iterable[str], *, strict: bool = False) -> dict[str, Reading]:
-    """The titles that are link settings. With `strict`, as for a table that someone typed, a near miss is an error."""
+def read_titles(titles: Iterable[str], *, strict: bool = False, among: UnitsByName | None = None) -> dict[str, Reading]:
+    """The titles that are link settings, or else that are `among` those names.
+
+    With `strict`, as for a table that someone typed, a near miss is an error.
+    """
     titles = list(titles)
-    parsed = {title: parts for title in titles if (parts := _take_apart(title))}
+    among = among or setting_units()
+    parsed = {title: parts for title in titles if (parts := _take_apart(title, among))}
     readings = {}
-    for setting, units in setting_units().items():
+    for setting, units in among.items():
         rivals = sorted((title for title in parsed if parsed[title].setting == setting), key=lambda t: parsed[t].rank)
         if rivals:
             _check_choice(setting, rivals, parsed)
@@ -68,13 +75,14 @@ def read_titles(titles: Iterable[str], *, strict: bool = False) -> dict[str, Rea
         given = {reading.setting for reading in readings.values()}
         for title in titles:
             if title not in parsed:
-                _refuse_near_miss(title, [setting for setting in setting_units() if setting not in given])
+                _refuse_near_miss(title, {setting: units for setting, units in among.items() if setting not in given})
     return readings
 
 
-def _take_apart(title: str) -> _Title | None:
+def _take_apart(title: str, units_by_setting: UnitsByName) -> _Title | None:
     """The words are joined up first, since igraph writes delay_ms as delayms."""
-    units_by_setting = setting_units()
+    if re.search(r"B(ps|/s)", title):  # bytes
+        return None
     joined = "".join(word for word in words_of(title) if word not in _FILLERS)
     in_brackets = re.search(r"(?i)[(\[]\s*min\s*[)\]]|\bin min\b", title)  # then min is minutes, not the minimum
     # A setting's name may have several words, or be a word that the rules below would read otherwise.
@@ -83,7 +91,7 @@ def _take_apart(title: str) -> _Title | None:
             if words_of(title) == words_of(f"{name} {unit}"):
                 return _Title(name, "", unit, is_synonym=False)
     for name in (*_SYNONYMS, *units_by_setting):
-        if name not in joined:
+        if name not in joined or _SYNONYMS.get(name, name) not in units_by_setting:
             continue
         before, _, after = joined.partition(name)
         units = units_by_setting[_SYNONYMS.get(name, name)]
@@ -109,10 +117,10 @@ def _check_choice(setting: str, rivals: list[str], parsed: Mapping[str, _Title])
         raise InputError(f"'{best}' and '{others[0]}' both give the {setting}. Keep one.")
 
 
-def _refuse_near_miss(title: str, missing: list[str]) -> None:
+def _refuse_near_miss(title: str, missing: UnitsByName) -> None:
     name, *rest = [word for word in words_of(title) if word not in _FILLERS] or [""]
-    if name in missing and len(setting_units()[name]) > 1:
+    if name in missing and len(missing[name]) > 1:
         raise InputError(f"column '{title}': the unit '{' '.join(rest)}' is not known. Remove it.")
-    near = difflib.get_close_matches(name, missing, n=1, cutoff=NEAR_MISS)
+    near = difflib.get_close_matches(name, list(missing), n=1, cutoff=NEAR_MISS)
     if near and not rest:
         raise InputError(f"column '{title}' is not known. Did you mean '{near[0]}'? If not, rename it.")

@@ -17,6 +17,7 @@ from scenarios.tables.quantities import to_number
 
 # A delay of more seconds than this, given with no unit, was more likely measured in milliseconds.
 PLAUSIBLE_SECONDS = 2.0
+PLAUSIBLE_BITS = 10_000  # a second. A smaller bandwidth may well be in kilobits or megabits.
 _HEXADECIMAL = re.compile(r"(?i)[+-]?0x[\da-f]+(\.[\da-f]*)?p[+-]?\d{1,3}")  # as graph-tool writes floats
 
 
@@ -127,11 +128,14 @@ def to_edges(listed: Listing, *, undirected: bool = False) -> tuple[list[Edge], 
 
 
 def doubts_about_unit(title: str, reading: Reading, values: Iterable[Any]) -> list[str]:
-    """A note where times that come with no unit are implausibly long as seconds."""
-    if reading.names_unit or "ms" not in reading.units:
+    """A note where numbers that come with no unit are implausible as seconds, or as bits a second."""
+    if reading.names_unit or not {"ms", "bps"} & reading.units.keys():
         return []
     bare = [value for value in values if value not in (None, "") and not str(value)[-1:].isalpha()]
     longest = max((_number(title, value, reading.units) for value in bare), default=0.0)
+    if "bps" in reading.units:
+        doubt = f"'{title}' has no unit, and was read as bits a second. If it is not, call it such as '{title}_mbps'"
+        return [doubt] if bare and longest <= PLAUSIBLE_BITS else []
     if longest <= PLAUSIBLE_SECONDS:
         return []
     return [

@@ -18,10 +18,15 @@ SECONDS: Mapping[str, str] = {
     **dict.fromkeys(("min", "minute", "minutes"), "60"),
     **dict.fromkeys(("h", "hour", "hours"), "3600"),
 }
-UNITS = {"plain": PLAIN, "seconds": SECONDS, "share": SHARE}
+BITS: Mapping[str, str] = {
+    prefix + rate: factor
+    for prefix, factor in {"": "1", "k": "1e3", "m": "1e6", "g": "1e9"}.items()
+    for rate in ("bit/s", "bits/s", "bps", "bit", "bits", "bitss")  # a heading is read without its slash
+} | {"": "1"}
+UNITS = {"plain": PLAIN, "seconds": SECONDS, "share": SHARE, "bits": BITS}
 LARGEST_NUMBER = 1e300  # a product of a few such numbers would overflow
 
-_KNOWN_UNITS = {*SECONDS, *SHARE}
+_KNOWN_UNITS = {*SECONDS, *SHARE, *BITS}
 # Fortran writes the exponent of a double as in 1.5D+02.
 _QUANTITY = re.compile(r"([+-]?)\s*([\d.,][\d.,' ]*)(e[+-]?\d{1,4}|d[+-]\d{2,3})?\s*([^\d\s]*)", re.ASCII)
 _AS_TYPED = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
@@ -92,7 +97,7 @@ def parse_quantity(text: str, units: Mapping[str, str] = PLAIN, mark: str | None
     """
     parts = _split(text)
     readings = {}
-    if parts is not None and parts.unit in units:
+    if parts is not None and parts.unit in units and not text.rstrip().endswith("Bps"):  # which are bytes
         readings = {possible: parts.value(possible, units) for possible in parts.possible_marks}
     if not readings or not all(map(math.isfinite, readings.values())):
         raise ValueError(f"{text[:40]!r} is not a number. Write one such as {_example(units)}.")
@@ -108,6 +113,8 @@ def parse_quantity(text: str, units: Mapping[str, str] = PLAIN, mark: str | None
 
 
 def _example(units: Mapping[str, str]) -> str:
+    if "bps" in units:
+        return "9600 or 250 kbit/s"
     if "ms" in units:
         return "0.05 or 50 ms"
     return "0.05 or 5%" if "%" in units else "0.5"

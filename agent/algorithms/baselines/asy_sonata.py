@@ -18,6 +18,7 @@ class AsySonata(FaultTolerant):
     """
 
     name = "asy-sonata"
+    compares = False
     state_parts = {
         "x": "its estimate of the optimum",
         "v": "that estimate after a step along z",

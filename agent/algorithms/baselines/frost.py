@@ -15,6 +15,7 @@ class Frost(SumPreserving):
     """
 
     name = "frost"
+    compares = False
     state_parts = {
         "x": "its estimate of the optimum",
         "z": "its estimate of the summed gradient",

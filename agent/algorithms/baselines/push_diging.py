@@ -19,6 +19,7 @@ class PushDiging(SumPreserving):
     """
 
     name = "push-diging"
+    compares = False
     state_parts = {
         "x": "its estimate of the optimum",
         "gradient": "its gradient at x",

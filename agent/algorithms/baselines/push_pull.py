@@ -16,6 +16,7 @@ class PushPull(SumPreserving):
     """
 
     name = "push-pull"
+    compares = False
     state_parts = {
         "x": "its estimate of the optimum",
         "descended": "that estimate after a step along the gradient tracker y",

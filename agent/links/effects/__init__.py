@@ -9,19 +9,33 @@ from typing import TypeVar
 
 from agent.errors import InputError
 from agent.links.effects.absence import Absence
+from agent.links.effects.bandwidth import Bandwidth
 from agent.links.effects.base import Effect, Setting
 from agent.links.effects.delay import Delay
 from agent.links.effects.loss import PacketLoss
 from agent.links.effects.noise import Noise
 from agent.links.effects.outage import Outage
 from agent.links.effects.quantisation import Quantisation
+from agent.links.effects.self_delay import SelfDelay
+from agent.links.effects.trace import Trace
 from agent.usercode import remember_source
 
 # In the order in which they act.
-BUILT_IN: tuple[type[Effect], ...] = (Delay, PacketLoss, Outage, Absence, Noise, Quantisation)
+BUILT_IN: tuple[type[Effect], ...] = (
+    Delay,
+    PacketLoss,
+    Outage,
+    Absence,
+    Noise,
+    Quantisation,
+    Trace,
+    Bandwidth,
+    SelfDelay,
+)
 BUILT_IN_SETTINGS = {setting.name: setting for effect in BUILT_IN for setting in effect.settings}
-# Each of these has an option of its own, such as --delay, and a variable under compose.
+# Each of these has an option of its own, such as --delay.
 OPTION_SETTINGS = {name: setting for name, setting in BUILT_IN_SETTINGS.items() if setting.given_in == "links"}
+NUMBER_SETTINGS = {name: setting for name, setting in OPTION_SETTINGS.items() if setting.range}  # can change by hand
 _KEYS_BESIDE_SETTINGS = (
     *("source", "target", "weight", "both_ways"),  # of a link
     *("at", "until", "every", "crash", "link"),  # of an event

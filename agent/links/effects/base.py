@@ -1,5 +1,6 @@
 """What a link effect is."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
@@ -11,6 +12,18 @@ if TYPE_CHECKING:
     from agent.links.transmissions import HeldFrames, Transmissions
 
 Faults: TypeAlias = Mapping[str, Any]  # the values of a link's settings, by name: numbers, switches or text
+
+
+@dataclass(frozen=True, eq=False)
+class Course(ABC):
+    """A setting's value that varies with the time. The link model looks it up, so an effect sees only numbers."""
+
+    least: float  # in the run
+    greatest: float
+
+    @abstractmethod
+    def at(self, times: "Array") -> "Array":
+        """The value that the frames meet which are sent at these times."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +40,7 @@ class Setting:
         given_in: Where a scenario may set it. "links" allows `[links]`, single links and events. "events" allows
             events alone. "nowhere" is for a setting that consensim makes itself.
         choices: The words that a text may be. Without them, it may be any text.
+        varies: The number may also be given as an expression in the time t.
     """
 
     name: str
@@ -35,6 +49,7 @@ class Setting:
     default: float | str = 0.0
     given_in: Literal["links", "events", "nowhere"] = "links"
     choices: tuple[str, ...] = ()
+    varies: bool = False
 
     @property
     def is_text(self) -> bool:

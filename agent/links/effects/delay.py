@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from agent.links.effects.base import Effect, Faults, Setting
+from agent.links.effects.jitter import DISTRIBUTIONS, draw_jitter
 from agent.ranges import TIME
 
 if TYPE_CHECKING:
@@ -10,21 +11,31 @@ if TYPE_CHECKING:
 
 
 class Delay(Effect):
-    """A frame is max(0, delay + U(−jitter, jitter)) late, rounded to whole steps."""
+    """A frame is max(0, delay + jitter × a random draw) late, rounded to whole steps."""
 
     name = "delay"
     settings = (
-        Setting("delay", "Link delay: seconds, or such as 50ms.", TIME),
-        Setting("jitter", "How far each frame's delay may differ, either way.", TIME),
+        Setting("delay", "Link delay: seconds, such as 50ms, or an expression in t.", TIME, varies=True),
+        Setting("jitter", "The size of the random part of each frame's delay.", TIME, varies=True),
+        Setting(
+            "distribution",
+            "Of the jitter: uniform, normal, exponential or pareto.",
+            default="uniform",
+            choices=tuple(DISTRIBUTIONS),
+        ),
     )
 
     @staticmethod
+    def shortest_delay(faults: Faults) -> float:
+        return float(max(0, faults["delay"] + faults["jitter"] * DISTRIBUTIONS[faults["distribution"]].least))
+
+    @staticmethod
     def longest_delay(faults: Faults) -> float:
-        return float(faults["delay"] + faults["jitter"])
+        return float(faults["delay"] + faults["jitter"] * DISTRIBUTIONS[faults["distribution"]].greatest)
 
     def transmit(self, frames: "Transmissions") -> None:
         seconds = frames.settings["delay"]
         jitter = frames.settings["jitter"]
         if jitter.any():
-            seconds = (seconds + jitter * (2 * frames.uniform("jitter") - 1)).clip(0)
+            seconds = (seconds + jitter * draw_jitter(frames)).clip(0)
         frames.delay_by(seconds)

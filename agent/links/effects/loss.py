@@ -19,7 +19,7 @@ class PacketLoss(Effect):
 
     name = "loss"
     settings = (
-        Setting("loss", "The share of frames lost: 0.05 or 5%.", Range(0, 1, unit="share")),
+        Setting("loss", "The share of frames lost: 0.05 or 5%.", Range(0, 1, unit="share"), varies=True),
         Setting("burst", "The mean length of a run of lost frames.", Range(1), default=1.0),
     )
     _last_was_lost: "Array | None" = None  # on each link, at the end of the block before

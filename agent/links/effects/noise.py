@@ -14,7 +14,9 @@ class Noise(Effect):
     """Each number of a frame gets an independent N(0, noise²), once: a held frame keeps its noise."""
 
     name = "noise"
-    settings = (Setting("noise", "The standard deviation of the noise on each number sent.", NOT_NEGATIVE),)
+    settings = (
+        Setting("noise", "The standard deviation of the noise on each number sent.", NOT_NEGATIVE, varies=True),
+    )
     distorts = True
 
     def distort(self, numbers: "Array", frames: "HeldFrames") -> "Array":

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from agent.arrays import Array
 from agent.brief import Brief
 from agent.cohort import Cohort
+from agent.links.ages import AgeRecord
 from agent.mqtt.protocol import LinkChange, Transit
 from agent.process.node import Node
 
@@ -34,6 +35,10 @@ class Clock(ABC):
     def transits(self) -> list[Transit]:
         """For each link, the real time that its frames took. Virtual time has none."""
         return []
+
+    def ages(self) -> AgeRecord | None:
+        """Of the held frames. In virtual time they follow from the scenario, and need no measuring."""
+        return None
 
     def set_changes(self, changes: list[LinkChange]) -> None:
         """Changes made by hand. Virtual time has no present for them to begin at."""

@@ -6,6 +6,7 @@ import time
 from dataclasses import replace
 
 from agent.arrays import Array
+from agent.links.ages import AgeRecord
 from agent.links.settings import Change
 from agent.links.stepwise import StepwiseDelivery
 from agent.links.timing import FOREVER, Window
@@ -39,6 +40,9 @@ class Realtime(Clock):
 
     def transits(self) -> list[Transit]:
         return [meter.so_far() for meter in self._meters]
+
+    def ages(self) -> AgeRecord:
+        return self._delivery.ages
 
     def set_changes(self, changes: list[LinkChange]) -> None:
         brief = self._node.brief

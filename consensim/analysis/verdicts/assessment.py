@@ -9,7 +9,10 @@ import numpy as np
 
 from agent.algorithms.base import FaultsMet
 from agent.arrays import Array
+from agent.links.delivery import Tally
+from agent.links.effects.bandwidth import Bandwidth
 from agent.links.effects.delay import Delay
+from agent.links.effects.trace import Trace
 from agent.links.settings import effects_in
 from consensim.analysis.distances import centre, consensus_error, farthest, optimality_error
 from consensim.analysis.outputs import allowed_supply_error, optimal_outputs
@@ -138,9 +141,8 @@ class Assessment:
     @cached_property
     def faults(self) -> FaultsMet:
         effects = effects_in(self.link_states)
-        names = [effect.name for effect in effects]
-        _, _, ages, _ = self.outcome.tallies
-        if self.outcome.wall_clock and Delay not in effects and ages.any():
+        names = [effect.name for effect in effects if effect is not Trace]  # which shows as its delay and its loss
+        if self.outcome.wall_clock and not {Delay, Bandwidth} & {*effects} and self.outcome.tallies[Tally.AGE].any():
             names.insert(0, TRANSIT)
         if any(brief.pace < 1 for brief in self.setup.briefs):
             names.append("slow agents")

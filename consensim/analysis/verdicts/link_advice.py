@@ -4,6 +4,9 @@ import math
 
 from agent.errors import counted
 from agent.links.effects import BUILT_IN
+from agent.links.effects.bandwidth import airtime
+from agent.links.effects.delay import Delay
+from agent.links.settings import PERFECT
 from consensim.analysis.verdicts.assessment import Assessment
 from consensim.analysis.verdicts.conditioning import condition_number
 
@@ -17,15 +20,26 @@ def too_late(run: Assessment) -> str | None:
     """Some link's delay is longer than the run was to be."""
     duration = run.setup.time_of(run.setup.common.steps)
     shortest_delays = [
-        min(faults["delay"] - faults["jitter"] for faults in link.every_setting(0, run.last_step))
-        for link, _ in run.setup.links
+        min(map(Delay.shortest_delay, link.every_setting(0, run.last_step))) for link, _ in run.setup.links
     ]
     late = [delay for delay in shortest_delays if delay >= duration]
-    if not late or run.outcome.link_changes:
+    if run.outcome.link_changes:
         return None
+    if not late:
+        return _too_narrow(run, duration)
     return (
         f"No frame arrived on {counted(len(late), 'link')} after the start, because a delay of {min(late):g} s is "
         f"longer than the run. Try a smaller {_where_set(run, 'delay')}: times are in seconds, unless they have a unit."
+    )
+
+
+def _too_narrow(run: Assessment, duration: float) -> str | None:
+    airtimes = [min(map(airtime, link.every_setting(0, run.last_step))) for link, _ in run.setup.links]
+    if not (long := [seconds for seconds in airtimes if 2 * seconds >= duration]):  # frame 0 is the first to be busy
+        return None
+    return (
+        f"No frame arrived on {counted(len(long), 'link')} after the start, because each takes {min(long):.3g} s to "
+        f"send. Try a larger {_where_set(run, 'bandwidth')}: it is in bits a second, unless it has a unit."
     )
 
 
@@ -57,16 +71,18 @@ def impatience(run: Assessment) -> str | None:
     too_short = False
     needed = 0.0
     for state in run.link_states if math.isfinite(patience) else ():
-        loss = state.get("loss", 0.0)
-        burst = state.get("burst", 1.0)
-        silence = 2 * state.get("jitter", 0.0)
+        faults = {**PERFECT, **state}  # a change by hand has only some settings
+        loss = faults["loss"]
+        burst = faults["burst"]
+        between_frames = max(step_size, airtime(faults))
+        silence = 2 * faults["jitter"] + airtime(faults)
         too_short |= silence > patience
         if 0 < loss < 1:
             stays_lost = 1 - 1 / burst if burst > 1 else loss
-            drops = run.last_step * loss * (1 - stays_lost) * stays_lost ** (patience / step_size)
+            drops = run.last_step * loss * (1 - stays_lost) * stays_lost ** (patience / between_frames)
             too_short |= drops * len(run.setup.links) >= OFTEN
-            silence += step_size * math.log(RARELY / chances) / math.log(stays_lost)
-        needed = max(needed, silence + state.get("delay", 0.0))
+            silence += between_frames * math.log(RARELY / chances) / math.log(stays_lost)
+        needed = max(needed, silence + faults["delay"] + airtime(faults))
     if not too_short:
         return None
     return (

@@ -14,12 +14,15 @@ from typing import Any
 
 from agent.errors import InputError, suggest
 from agent.files import write_atomically
-from agent.links.effects import OPTION_SETTINGS
+from agent.links.effects import NUMBER_SETTINGS
+from agent.links.effects.bandwidth import BITS_PER_NUMBER
 from agent.links.settings import Change
 from agent.links.timing import FOREVER, Window
+from consensim.engines.preflight import frame_width
 from scenarios.resolved import RunSetup
 from scenarios.schema import Event
 from scenarios.sections import validate
+from scenarios.tables.quantities import is_infinity
 
 REQUESTS = ".link-requests"
 APPLIED = "applied.json"  # in that folder, for a watcher
@@ -60,14 +63,13 @@ class LinkRequests:
                 request.unlink()
                 try:
                     reply = self._apply(json.loads(text), step)
-                except (InputError, ValueError, TypeError) as error:
+                except (InputError, ValueError, TypeError, AttributeError) as error:
                     reply = {"error": str(error)}
                 _post(request.with_suffix(".reply"), reply)
 
     def _apply(self, request: dict[str, Any], step: int) -> dict[str, Any]:
-        event = validate(Event, {**request, "at": 0})
-        pairs = self._setup.graph.find_links(event.link or "")
-        settings = event.given()
+        pairs = self._setup.graph.find_links(str(request.pop("link", "")))
+        settings = _read_change(request)
         if step >= self._setup.common.steps:
             raise InputError("the run has reached its end. Give it a longer --duration.")
         change = Change(Window(step, FOREVER), settings)
@@ -75,8 +77,9 @@ class LinkRequests:
         for link in links.values():
             link.check()
         self._links |= links
+        size = {"frame_bits": BITS_PER_NUMBER * frame_width(self._setup)} if "bandwidth" in settings else {}
         for source, target in pairs:
-            self._changes.setdefault(target, []).append((source, step, settings))
+            self._changes.setdefault(target, []).append((source, step, settings | size))
             self.applied.append({"time": self._setup.time_of(step), "source": source, "target": target, **settings})
         _post(self._path / APPLIED, {"link_changes": self.applied})
         return self.applied[-len(pairs)] | ({"links": len(pairs)} if len(pairs) > 1 else {})
@@ -88,7 +91,7 @@ def change_link(link: str, run: str | Path, **settings: float | str | bool | Non
     Args:
         link: "A -> B", "A <-> B" for both ways, or "*" for all links.
         run: The run's results folder, or the folder above it.
-        **settings: Built-in link settings, such as delay=0.2 and loss="5%", or down=True.
+        **settings: Built-in link settings that are numbers, such as delay=0.2 and loss="5%", or down=True.
 
     Returns:
         The change, with the simulated `time` from which it holds.
@@ -96,16 +99,11 @@ def change_link(link: str, run: str | Path, **settings: float | str | bool | Non
     Raises:
         InputError: No such run is going on, it has no such link, or a setting will not do.
     """
-    known = [*OPTION_SETTINGS, "down"]
-    for key in settings.keys() - known:
-        raise InputError(f"'{key}' is not a link setting. {suggest(key, known)}")
-    settings = validate(Event, {"at": 0, **settings}).given()
-    if not settings:
-        raise InputError(f"there is nothing to change. Give {', '.join(f'--{key}' for key in known)} or --up.")
+    _read_change(settings)
     request = _find_requests(Path(run)) / f"{time.time_ns()}-{secrets.token_hex(4)}.request"
     answer = request.with_suffix(".reply")
     try:
-        _post(request, {"link": link, **settings})
+        _post(request, {"link": link, **{key: "inf" if is_infinity(each) else each for key, each in settings.items()}})
         deadline = time.monotonic() + REPLY_SECONDS
         while not answer.exists() and request.parent.exists() and time.monotonic() < deadline:
             time.sleep(POLL_SECONDS)
@@ -119,6 +117,19 @@ def change_link(link: str, run: str | Path, **settings: float | str | bool | Non
     if "error" in reply:
         raise InputError(f"{run}: {reply['error']}")
     return reply
+
+
+def _read_change(written: dict[str, Any]) -> dict[str, Any]:
+    known = [*NUMBER_SETTINGS, "down"]
+    for key in written.keys() - known:
+        raise InputError(f"'{key}' is not a link setting that can be changed by hand. {suggest(key, known)}")
+    settings = validate(Event, {"at": 0, **written}).given()
+    if not settings:
+        raise InputError(f"there is nothing to change. Give {', '.join(f'--{key}' for key in known)} or --up.")
+    for key, value in settings.items():
+        if isinstance(value, str):
+            raise InputError(f"{key}: only a number can be set by hand. Give one, or put {value!r} in the scenario.")
+    return settings
 
 
 def _find_requests(folder: Path) -> Path:

@@ -111,6 +111,7 @@ class Telemetry:
             and [len(counts) for counts in status.tallies] == [len(Tally)] * len(brief.links)
             and {source for source, _ in status.waiting} <= {link.source for link in brief.links}
             and len(status.transits) in (0, len(brief.links))
+            and (status.ages is None or status.ages.is_sound(brief.steps))
             and set(status.dropped) == set(DROP_REASONS)
         )
         return status if sound else None

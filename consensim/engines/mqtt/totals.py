@@ -54,6 +54,9 @@ def total_up(
             kept_up=not (lateness.agents_late or lateness.frames_late),
             frames_late=lateness.frames_late,
         )
+        for agent in agents.values():
+            if agent.status and agent.status.ages:
+                outcome.wall_clock.ages.absorb(agent.status.ages)
         outcome.notes += lateness.in_words()
         if restarted := [name for name, agent in agents.items() if agent.earlier]:
             outcome.notes.append(f"The process of {name_agents(restarted)} was started again, with no memory.")
@@ -71,6 +74,6 @@ def _tallies(agent: AgentRecord) -> Array:
 def _count_real_losses(outcome: Outcome, setup: RunSetup, agents: dict[str, AgentRecord]) -> None:
     """A receiver counts only the frames that reached it. The others were lost on the real network."""
     really_sent = [sum(life.frames_sent for life in agents[link.source].lives) for link, _ in setup.links]
-    missing = np.maximum(0, really_sent - outcome.tallies[Tally.SENT])
+    missing = np.maximum(0, really_sent - outcome.tallies[Tally.SENT] - outcome.tallies[Tally.SKIPPED])
     outcome.tallies[Tally.SENT] += missing
     outcome.tallies[Tally.LOST] += missing

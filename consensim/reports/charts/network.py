@@ -39,11 +39,17 @@ def network_charts(result: RunData) -> list[Chart]:
             f"A dot for each of the {len(links):,} links.{same}",
             partial(_matrix, result.agents, links, key),
         )
-        for index, key in enumerate(varying or [""])
+        for index, key in enumerate([key for key in varying if _are_numbers(links, key)] or [""])
     ]
 
 
-def _word(key: str, value: float) -> str:
+def _are_numbers(links: list[dict[str, Any]], key: str) -> bool:
+    return not any(isinstance(link[key], str) for link in links)
+
+
+def _word(key: str, value: float | str) -> str:
+    if isinstance(value, str):
+        return f"{key} {short(value, 30)}"
     return {
         "weight": f"weight {value:g}",
         "delay": f"delay {value:g}\N{NO-BREAK SPACE}s",

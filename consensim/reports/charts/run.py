@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from consensim.reports.charts.ages import age_charts
 from consensim.reports.charts.dispatch import dispatch_charts
 from consensim.reports.charts.lines import AgentLines
 from consensim.reports.charts.network import network_charts
@@ -54,7 +55,7 @@ def charts(result: RunData) -> list[Chart]:
             safe = re.fullmatch(r"[a-z0-9_]{1,40}", field) and all(chart.name != field for chart in drawn)
             name = field if safe and field != "weights" else f"recorded-{number}"
             drawn.append(Chart(name, field, f"As each agent recorded it{which}.{lines.remark}", draw))
-    return drawn
+    return [*drawn, *age_charts(result)]
 
 
 def _distances(result: RunData, axes: Axes) -> None:

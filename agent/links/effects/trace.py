@@ -1,0 +1,36 @@
+"""Measured delay and loss, replayed."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from agent.links.effects.base import Course, Effect, Setting
+
+if TYPE_CHECKING:
+    from agent.arrays import Array
+
+ROUNDING = 1e-9  # seconds. The frame at 3 × 0.1 s must meet the row of 0.3 s.
+
+
+class Trace(Effect):
+    """It acts through the link's `delay` and `loss`, each of which the scenario's reader replaces by a `Replay`."""
+
+    name = "a trace"
+    settings = (Setting("trace", "Replay delay and loss from this table, or this output of ping.", default=""),)
+
+
+@dataclass(frozen=True, eq=False)
+class Replay(Course):
+    """Each value holds from its time until the next. It has only the rows that the run reaches."""
+
+    times: "Array"
+    values: "Array"
+    offset: float  # the time in the trace at which the run begins
+    period: float  # after which the trace repeats
+
+    def at(self, times: "Array") -> "Array":
+        rows = self.times.searchsorted(self.offset + (times + ROUNDING) % self.period, side="right") - 1
+        values: Array = self.values[rows.clip(0)]
+        return values
+
+    def __str__(self) -> str:
+        return "as traced"

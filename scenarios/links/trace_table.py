@@ -1,0 +1,139 @@
+"""A table as a trace: `time`, any of `delay`, `rtt` and `loss`, and perhaps `source` and `target`."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import UTC, datetime
+
+import numpy as np
+
+from agent.arrays import Array
+from agent.errors import InputError, counted, join_some
+from scenarios.graphs.attributes import Reading, read_titles, words_of
+from scenarios.graphs.listing import doubts_about_unit
+from scenarios.links.series import Series, TraceFile, filled_in
+from scenarios.tables.delimited import read_table
+from scenarios.tables.ids import clean_id
+from scenarios.tables.quantities import SECONDS, SHARE, looks_numeric
+from scenarios.tables.table import Table
+
+_UNITS = {"time": SECONDS, "delay": SECONDS, "rtt": SECONDS, "loss": SHARE}
+_SYNONYMS = {"t": "time", "timestamp": "time", "from": "source", "src": "source", "to": "target", "dst": "target"}
+_MISSING = ("", "na", "n/a", "nan", "null", "-")
+DIGITS_OF_A_TIME = 6  # after the point. A count of seconds since 1970 has no more.
+EXPECTED = "Give it the headings time, and any of delay, rtt and loss, as in: time (s),delay (ms),loss"
+
+
+def read_trace_table(text: str) -> TraceFile:
+    table = read_table(text, lambda cells: any(map(_is_known, cells)) and not any(map(looks_numeric, cells)))
+    if table.header is None:
+        raise InputError(f"it is not the output of ping, and has no heading that is known. {EXPECTED}")
+    titles = [_plain_title(title) for title in table.header]
+    readings = read_titles(titles, strict=True, among=_UNITS)
+    found = {reading.setting: (titles.index(title), reading) for title, reading in readings.items()}
+    if "time" not in found or len(found) == 1:
+        raise InputError(f"its columns are {join_some(table.header)}. {EXPECTED}")
+    if "delay" in found:
+        found.pop("rtt", None)
+    ends = [titles.index(end) for end in ("source", "target") if end in titles]
+    if len(ends) == 1:
+        raise InputError("it has only one of the columns source and target. Give both, or neither.")
+    notes = list(table.notes)
+    used = {*ends, *(column for column, _ in found.values())}
+    if unused := [title for column, title in enumerate(table.header) if column not in used]:
+        notes.append(f"{counted(len(unused), 'column')} not used: {join_some(unused)}")
+
+    time_column, time_reading = found.pop("time")
+    times = _times(table, time_column, time_reading.units)
+    columns = _measurements(table, found, notes)
+    series = {}
+    for link, rows in _rows_by_link(table, ends).items():
+        kept = _in_order(table, time_column, times, rows, notes)
+        own = {name: values[kept] for name, values in columns.items()}
+        series[link] = Series(times[kept], own | ({"delay": filled_in(own["delay"])} if "delay" in own else {}))
+    return TraceFile(series, list(dict.fromkeys(notes)))
+
+
+def _plain_title(title: str) -> str:
+    first, *rest = words_of(title) or [""]
+    if first in _SYNONYMS:
+        return " ".join([_SYNONYMS[first], *rest])
+    return first if first in ("source", "target") and not rest else title
+
+
+def _is_known(title: str) -> bool:
+    return any(word in (*_UNITS, *_SYNONYMS) for word in words_of(title))
+
+
+def _times(table: Table, column: int, units: Mapping[str, str]) -> Array:
+    """From the earliest. They are numbers, or dates as in 2025-01-09 14:30:00."""
+    texts = table.texts(column)
+    if looks_numeric(texts[0]) or ":" not in texts[0]:
+        times = table.numbers(column, units)
+    else:
+        times = np.empty(len(texts))
+        for row, text in enumerate(texts):
+            try:
+                moment = datetime.fromisoformat(text if "-" in text[:5] else f"2000-01-01 {text}")
+            except ValueError:
+                place = table.place(table.rows[row][0], column)
+                raise InputError(f"{place}: {text[:40]!r} is not a time. Write 12.5, or 2025-01-09 14:30:00.") from None
+            times[row] = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    counted_from_zero: Array = (times - times.min()).round(DIGITS_OF_A_TIME)
+    return counted_from_zero
+
+
+def _measurements(table: Table, found: Mapping[str, tuple[int, Reading]], notes: list[str]) -> dict[str, Array]:
+    """The one-way delay is NaN where it is missing, as it may be in a row in which all is lost."""
+    columns = {}
+    is_all_lost = np.zeros(len(table.rows), dtype=bool)
+    if "loss" in found:
+        column, reading = found["loss"]
+        columns["loss"] = loss = table.numbers(column, reading.units)
+        _refuse(table, column, (loss < 0) | (loss > 1), "is not a share from 0 to 1. For percent, head it 'loss (%)'")
+        is_all_lost = loss == 1
+    for name in found.keys() & {"delay", "rtt"}:
+        column, reading = found[name]
+        is_missing = np.array([cell.lower() in _MISSING for cell in table.cells(column)])
+        _refuse(table, column, is_missing & ~is_all_lost, "is missing. Fill it in, or give that row a loss of 1")
+        present = replace(table, rows=[table.rows[row] for row in np.flatnonzero(~is_missing)])
+        delays = np.full(len(table.rows), np.nan)
+        if present.rows:
+            delays[~is_missing] = present.numbers(column, reading.units)
+            longest = table.rows[int(np.nanargmax(delays))][1][column]
+            notes += doubts_about_unit(name, reading, [np.nanmax(delays)] if not longest[-1].isalpha() else [])
+        _refuse(table, column, delays < 0, "is negative. Correct it")
+        columns["delay"] = delays / 2 if name == "rtt" else delays
+    return columns
+
+
+def _rows_by_link(table: Table, ends: list[int]) -> dict[tuple[str, str] | None, Array]:
+    if not ends:
+        return {None: np.arange(len(table.rows))}
+    as_written = defaultdict[tuple[str, str], list[int]](list)
+    for row, link in enumerate(zip(table.texts(ends[0]), table.texts(ends[1]), strict=True)):
+        as_written[link].append(row)
+    rows = defaultdict[tuple[str, str] | None, list[int]](list)
+    for (source, target), own in as_written.items():
+        rows[clean_id(source), clean_id(target)] += own
+    return {link: np.sort(own) for link, own in rows.items()}
+
+
+def _in_order(table: Table, column: int, times: Array, rows: Array, notes: list[str]) -> Array:
+    """Those of one link's rows that last for some time."""
+    gaps = np.diff(times[rows])
+    if (gaps < 0).any():
+        earlier, later = (table.rows[row][0] for row in rows[(gaps < 0).argmax() :][:2])
+        raise InputError(f"{table.place(later, column)}: the time goes backwards from row {earlier}. Sort the rows.")
+    if (gaps == 0).any():
+        notes.append("some rows have the same time as the next, which replaces them")
+    kept: Array = rows[np.append(gaps > 0, True)]
+    return kept
+
+
+def _refuse(table: Table, column: int, is_wrong: Array, cause_and_fix: str) -> None:
+    if is_wrong.any():
+        line, cells = table.rows[is_wrong.argmax()]
+        raise InputError(
+            f"{table.place(line, column)}: {repr(cells[column]) if cells[column] else 'it'} {cause_and_fix}."
+        )
