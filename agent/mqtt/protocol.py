@@ -103,7 +103,7 @@ class Status:
     diverged_at: int | None = None
     error: str | None = None
     transits: list[Transit] = field(default_factory=list)  # by link, under realtime
-    ages: AgeRecord | None = None  # likewise, once it has finished
+    ages: AgeRecord | None = None  # likewise, now and then
     reconnections: int = 0
     largest_message: int = 0  # in bytes
 

@@ -144,7 +144,7 @@ class Session:
     def _send_one_status(self) -> bool:
         node = self._node
         first = self._samples_sent
-        ages = self._clock.ages() if node.finished else None
+        ages = self._clock.ages()
         room = BATCH_BYTES - BYTES_PER_LINK * len(node.brief.links) - (BYTES_OF_AGES if ages else 0)
         sample_bytes = BYTES_PER_SAMPLE + BYTES_PER_NUMBER * sum(node.cohort.fields.values())
         samples = node.samples[first : first + max(1, room // sample_bytes)]

@@ -16,7 +16,7 @@ SEQUENCE_NUMBERS = 2**16  # after which they begin again
 _SEQUENCE = re.compile(r"\b(?:icmp_[sr]eq[= ]|seq=)(\d{1,9})\b", re.IGNORECASE)
 _ROUND_TRIP = re.compile(r"\w([=<])(\d{1,9}(?:[.,]\d+)?)\s?(?:ms|мс|毫秒)", re.IGNORECASE)
 _STAMP = re.compile(r"\[(\d+\.\d+)\]")  # of Linux's ping -D
-_HEADING = re.compile(r"^ping6?[ (].*\b\d+\b.*\b(bytes?|data|daten|octets)\b", re.IGNORECASE | re.MULTILINE)
+_HEADING = re.compile(r"^PING6?[ (].*[^:\s] *$", re.MULTILINE)  # that of Windows ends with a colon
 _TOTALS = re.compile(r"^(\d{1,9}) [^\d\n]+, \d+ .*%(?:.*\s(\d+) ?ms)?", re.MULTILINE)
 _WINDOWS_LOSS = re.compile(r"(?im)^(request timed out|.*host unreachable|general failure)\.")
 OPENING = 4000  # characters
@@ -28,7 +28,8 @@ def is_ping(text: str) -> bool:
 
 
 def read_ping(text: str) -> TraceFile:
-    round_trips, interval, notes = _numbered(text) if _SEQUENCE.search(text) else (_line_by_line(text), None, [])
+    is_numbered = _SEQUENCE.search(text) or _HEADING.search(text)
+    round_trips, interval, notes = _numbered(text) if is_numbered else (_line_by_line(text), None, [])
     if not round_trips:
         raise InputError("it holds no ping. Save the whole output of ping, without its option -q.")
     if interval is None:
@@ -73,9 +74,11 @@ def _numbered(text: str) -> tuple[list[float], float | None, list[str]]:
             if (stamp := _STAMP.match(line)) and not np.isnan(time):
                 sent_at[number] = float(stamp[1]) - time
 
-    first = min(min(by_number), 1) if _HEADING.search(text) else min(by_number)  # macOS counts from 0, and Linux from 1
-    count = max(by_number) - first + 1
     totals = _TOTALS.search(text)
+    if not by_number and not (totals and re.search(r"\b100([.,]0+)?%", totals[0])):
+        return [], None, []
+    first = min([*by_number, 1]) if _HEADING.search(text) else min(by_number)  # macOS counts from 0, and Linux from 1
+    count = max(by_number, default=0) - first + 1
     if totals and first <= 1:
         count = max(count, int(totals[1]))
     limits.at_most(count, limits.TRACE_ROWS, "pings", "Use a shorter trace.")

@@ -196,13 +196,13 @@ def test_a_results_folder_keeps_its_trace_and_draws_the_ages():
     first = batch(ring(duration=7), {"events": [{"link": "1 -> 2", "trace": "trace.csv", "at": 0}]}, out="out")
     Path("trace.csv").unlink()
     assert (batch("out").x == first.x).all()
-    ages = consensim.load("out").plot("age-distribution").axes[0].lines[0].get_xdata()
+    ages = first.plot("age-distribution").axes[0].lines[0].get_xdata()
     assert ages.max() == 0.14  # frame 49 is held until frame 60 arrives, four steps late
     assert "ages" in first.figures
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("algorithm", ["adaptive", "newton"])
+@pytest.mark.parametrize("algorithm", ["zhu", "newton"])
 def test_the_engines_agree_with_all_effects_at_once(algorithm):
     needs("mosquitto")
     arrays, processes = (
@@ -219,12 +219,14 @@ def test_under_realtime_a_bandwidth_set_by_hand_skips_frames_and_loses_none():
     needs("mosquitto")
     options = ("--clock", "realtime", "--broker", "mosquitto", "--trace", "steady.csv", "--self-delay")
     Path("steady.csv").write_text("time,delay\n0,0.05\n1,0.1\n")
-    with Background("run", "nonconvex", *options, "--step", 0.02, "--duration", 600) as command:
+    with Background(
+        "run", "nonconvex", *options, "--algorithm", "newton", "--step", 0.02, "--duration", 600
+    ) as command:
         command.reach(0.5)
-        began = cli_json("link", "1 -> 2", "--run", "out", "--bandwidth", "2880 bit/s")["time"]  # 9 numbers in 0.2 s
+        began = cli_json("link", "1 -> 2", "--run", "out", "--bandwidth", "4160 bit/s")["time"]  # 13 numbers in 0.2 s
         command.reach(began + 4)
         command.process.terminate()
-        summary = command.finish(143)
+        summary = command.finish(130)
     sent = {(link["source"], link["target"]): link["sent"] for link in summary["links"]}
     assert sent["1", "2"] < sent["2", "3"] - 3 / 0.02 * 0.9
     assert json.loads(Path("out/context.json").read_text())["ages"]["values"][-1] >= 0.4

@@ -17,6 +17,7 @@ from agent.process.node import Node
 
 ORDINARY_UNEVENNESS_SECONDS = 0.05  # of an operating system's timers and scheduling
 TIMER_RESOLUTION_SECONDS = 0.001  # the event loop may wake this much early
+AGES_PERIOD_SECONDS = 1.0  # the record of ages is too large to go into every status
 CATCH_UP_STEPS = 4  # a late agent reads its links at least this often
 
 
@@ -33,6 +34,7 @@ class Realtime(Clock):
         self._period = node.brief.step_size / speed  # wall seconds from one step to the next
         self._origin: float | None = None  # the monotonic time of step 0, once the run has begun
         self._delivery = StepwiseDelivery([node.brief])
+        self._ages_due = 0.0
         self._meters = [TransitMeter() for _ in node.brief.links]
 
     def tallies(self) -> Array:
@@ -41,7 +43,10 @@ class Realtime(Clock):
     def transits(self) -> list[Transit]:
         return [meter.so_far() for meter in self._meters]
 
-    def ages(self) -> AgeRecord:
+    def ages(self) -> AgeRecord | None:
+        if not self._node.finished and time.monotonic() < self._ages_due:
+            return None
+        self._ages_due = time.monotonic() + AGES_PERIOD_SECONDS
         return self._delivery.ages
 
     def set_changes(self, changes: list[LinkChange]) -> None:

@@ -9,6 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from agent.arrays import Array
 from agent.brief import Brief
+from agent.links.ages import AgeRecord
 from agent.links.delivery import Tally
 from agent.mqtt.frames import DROP_REASONS
 from agent.mqtt.protocol import FAREWELL, Status
@@ -23,6 +24,7 @@ class AgentRecord:
     brief: Brief
     status: Status | None = None
     earlier: list[Status] = field(default_factory=list)  # the last word of each process before this one
+    ages: dict[object, AgeRecord] = field(default_factory=dict)  # the latest of each of its lives
     heard_at: float = 0.0
     gone_at: float | None = None
     done_at: float | None = None
@@ -82,6 +84,8 @@ class Telemetry:
             agent.reconnections_at_progress = status.reconnections
         if status.phase == "done":
             agent.done_at = agent.done_at or now
+        if status.ages:
+            agent.ages[status.life] = status.ages
         agent.status = status
         agent.heard_at = now
         agent.gone_at = now if status.phase == "left" else None

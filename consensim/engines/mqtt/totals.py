@@ -55,8 +55,8 @@ def total_up(
             frames_late=lateness.frames_late,
         )
         for agent in agents.values():
-            if agent.status and agent.status.ages:
-                outcome.wall_clock.ages.absorb(agent.status.ages)
+            for ages in agent.ages.values():
+                outcome.wall_clock.ages.absorb(ages)
         outcome.notes += lateness.in_words()
         if restarted := [name for name, agent in agents.items() if agent.earlier]:
             outcome.notes.append(f"The process of {name_agents(restarted)} was started again, with no memory.")
