@@ -1,4 +1,4 @@
-"""The largest value of a key at which a run still converges: a scan, and then finer ones at the edge."""
+"""The harshest value of a key at which a run still converges: a scan, and then finer ones at the edge."""
 
 import math
 from dataclasses import asdict, dataclass
@@ -19,6 +19,7 @@ from scenarios.tables.quantities import to_number
 INTERVALS = 16  # a batch tries this many values in little more time than one
 FEWEST_UNITS = 200  # into which the default resolution divides the range
 WHOLE_KEYS = ("seed", "size", "dimension", "rows")
+HARSH_WHEN_SMALL = ("bandwidth",)
 
 
 @dataclass(frozen=True)
@@ -28,13 +29,13 @@ class Margin:
     key: str
     """The key that was varied, by its full name."""
     margin: float | None
-    """The largest value tried at which every seed converged. None where there is none."""
+    """The largest value tried at which every seed converged, or None. Of a bandwidth it is the smallest."""
     bracket: tuple[float, float] | None
     """The margin, and the next value tried. None where the whole range works, or none of it."""
     beyond: Row | None
-    """The summary of the first run that does not converge above the margin."""
+    """The summary of the first run that does not converge beyond the margin."""
     monotone: bool
-    """False where a smaller value fails too."""
+    """False where a milder value fails too."""
     message: str
     """The finding, in plain words."""
     tried: list[dict[str, Any]]
@@ -85,10 +86,11 @@ def find_margin(
         for point, value in enumerate(values):
             runs = result.runs[point * seeds : (point + 1) * seeds]
             worst[value] = next((run for run in runs if run["status"] != "converged"), runs[0])
-        best = max((value for value, run in worst.items() if run["status"] == "converged"), default=None)
-        above = min((value for value in worst if best is not None and value > best), default=None)
-        values = [] if best is None or above is None else _between(best, above, unit)
-    return _conclude(key, dict(sorted(worst.items())), best, above, list(warnings))
+        by_harshness = sorted(worst, reverse=split_key(key)[-1] in HARSH_WHEN_SMALL)
+        best = next((value for value in reversed(by_harshness) if worst[value]["status"] == "converged"), None)
+        above = None if best is None or best == by_harshness[-1] else by_harshness[by_harshness.index(best) + 1]
+        values = [] if best is None or above is None else _between(min(best, above), max(best, above), unit)
+    return _conclude(key, {value: worst[value] for value in by_harshness}, best, above, list(warnings))
 
 
 def _natural_unit(written: WrittenScenario, key: str, span: float) -> float:
@@ -106,17 +108,20 @@ def _between(low: float, high: float, unit: float) -> list[float]:
 def _conclude(
     key: str, worst: dict[float, Row], best: float | None, above: float | None, warnings: list[str]
 ) -> Margin:
-    low = min(worst)
-    high = max(worst)
-    failing = [value for value, run in worst.items() if run["status"] != "converged"]
-    below = [f"{value:g}" for value in failing if best is not None and value < best]
-    first_failure = low if best is None else above
+    """`worst` goes from the mildest value to the harshest."""
+    values = list(worst)
+    low = min(values)
+    high = max(values)
+    milder = [] if best is None else values[: values.index(best)]
+    below = [f"{value:g}" for value in milder if worst[value]["status"] != "converged"]
+    first_failure = values[0] if best is None else above
     beyond = None if first_failure is None else worst[first_failure]
     if best is None:
         message = f"No value of {key} tried from {low:g} to {high:g} converges."
     elif above is None:
-        whole = "The top of the range" if below else f"The whole range from {low:g} to {high:g}"
-        message = f"{whole} converges, so the margin of {key} is at least {high:g}. Try a wider range."
+        end, bound = ("top", "least") if best == high else ("bottom", "most")
+        whole = f"The {end} of the range" if below else f"The whole range from {low:g} to {high:g}"
+        message = f"{whole} converges, so the margin of {key} is at {bound} {best:g}. Try a wider range."
     else:
         message = f"The run converges at {key} = {best:g}, and no longer at {above:g}."
     if below:

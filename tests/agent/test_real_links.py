@@ -52,7 +52,7 @@ def plain_consensus_and_a_trace(in_empty_folder, forget_plugins):
 
 
 def ring(duration=2, **keys):
-    return consensim.Scenario(RING, {"kind": "average"}, x0=STARTS, algorithm="plain", duration=duration, **keys)
+    return consensim.Scenario(RING, {"kind": "average"}, x0=STARTS, duration=duration, **{"algorithm": "plain"} | keys)
 
 
 def draw(link, stream, frame):
@@ -190,6 +190,14 @@ def test_runs_in_a_sweep_are_those_made_alone():
     alone = [batch(ring(jitter=0.02), row["settings"]).summary for row in rows]
     assert_close([row["consensus_error"] for row in rows], [each["consensus_error"] for each in alone], 1e-12)
     assert len({row["consensus_error"] for row in rows}) == 12  # the trace replaces the delay
+
+
+def test_the_margin_of_a_bandwidth_is_the_least_that_will_do():
+    scenario = ring(algorithm="newton", duration=6)
+    margin = consensim.margin(scenario, "bandwidth", "1 kbit/s", "100 kbit/s", workers=1)
+    enough, too_little = margin.bracket
+    assert too_little < enough
+    assert [batch(scenario, bandwidth=each).status for each in margin.bracket] == ["converged", "unsettled"]
 
 
 def test_a_results_folder_keeps_its_trace_and_draws_the_ages():
