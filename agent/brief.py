@@ -11,11 +11,21 @@ from agent.costs.spec import CostSpec
 from agent.links.effects.base import Course
 from agent.links.effects.trace import Replay
 from agent.links.effects.varying import Expression
+from agent.links.lies import Lie
 from agent.links.settings import Change, InLink
 from agent.links.timing import Window
 
 # Early steps are all sampled, since a run that blows up often does so there.
 DENSE_SAMPLES = 50
+
+
+@dataclass(frozen=True)
+class Trigger:
+    """An agent sends only if it has moved by more than threshold · exp(−decay · t), or its heartbeat is due."""
+
+    threshold: float | None  # None where only the heartbeat, or the algorithm's own rule, decides
+    decay: float = 0.0
+    heartbeat: int | None = None  # in steps
 
 
 @dataclass(frozen=True)
@@ -37,7 +47,10 @@ class Brief:
     own_constraints: tuple[ConstraintSpec, ...] = ()
     l1: tuple[float, ...] = ()  # its share of the penalty, for each coordinate
     pace: float = 1.0  # the share of steps that it takes
-    # All agents must lay out their frames and their samples alike, so each is told these two facts of the whole.
+    trigger: Trigger | None = None
+    mixes_by_weight: bool = False  # the links' weights stand in for Metropolis weights
+    # All agents must lay out their frames and their samples alike, so each is told these facts of the whole.
+    most_inequalities: int = 0  # that any agent has
     sets_differ: bool = False  # some agent has a constraint of its own
     eases_outputs: bool = False  # some generator's output is a state, since the price alone does not settle it
 
@@ -68,13 +81,15 @@ class Brief:
             "common_constraints": tuple(ConstraintSpec(**spec) for spec in fields["common_constraints"]),
             "own_constraints": tuple(ConstraintSpec(**spec) for spec in fields["own_constraints"]),
             "l1": tuple(fields["l1"]),
+            "trigger": fields["trigger"] and Trigger(**fields["trigger"]),
         }
         return cls(**{**fields, **rebuilt})
 
 
 def _link_from_json(fields: Mapping[str, Any]) -> InLink:
     changes = (Change(Window(*each["window"]), _faults_from_json(each["settings"])) for each in fields["changes"])
-    return InLink(fields["source"], fields["weight"], _faults_from_json(fields["faults"]), tuple(changes))
+    lies = (Lie(Window(*each["window"]), each["part"], each["sends"]) for each in fields["lies"])
+    return InLink(fields["source"], fields["weight"], _faults_from_json(fields["faults"]), tuple(changes), tuple(lies))
 
 
 def _faults_from_json(faults: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from agent.algorithms.baselines.consensus import Consensus
+from agent.algorithms.baselines.trimmed_mean import TrimmedMean
 from agent.arrays import Array
 from agent.usercode import blaming_user_code
 from consensim.analysis.constraints import binding_at
 from consensim.analysis.link_measures import link_delays
 from consensim.analysis.outputs import optimal_outputs
-from consensim.analysis.prediction import predicted_limit
+from consensim.analysis.prediction import consensus_limit, predicted_limit
 from consensim.analysis.scale import USUAL_TOLERANCE, measure_scale
 from consensim.analysis.verdicts.conditioning import bad_conditioning
 from consensim.analysis.verdicts.survivors import Survivors
@@ -20,6 +22,7 @@ from consensim.engines import preflight
 from consensim.results.documents import plain
 from consensim.scenario import Scenario, setup_of
 from consensim.solver.solutions import Solution
+from scenarios.graphs.robustness import robustness
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +42,7 @@ class Check:
     optimum: Array
     """Over the agents alive at the end. NaN where the solver finds none."""
     predicted_limit: Array | None
-    """Where `adaptive` ends, if it is stable. None unless all delays are constant and nothing is lost."""
+    """Where the algorithm `predicted_for` ends, if it is stable. None unless the only fault is constant delay."""
     warnings: list[str]
     """Whatever was skipped, guessed or looks wrong, in sentences."""
     link_settings: list[dict[str, Any]] = field(default_factory=list)
@@ -49,7 +52,7 @@ class Check:
     rows: int = 0
     """Of data, over all agents."""
     optimum_kind: str = "unverified"
-    """global, best-found, given, unverified or none."""
+    """global, best-found, given, unverified, none or agreement."""
     optimum_unique: bool | None = None
     """Whether there is only one minimiser. None where the solver cannot tell."""
     optimum_moves: bool = False
@@ -64,11 +67,23 @@ class Check:
     """Each link's source and target, and the `least`, `mean` and `greatest` delay of the frames that it delivers."""
     delays_sampled: bool = False
     """The run has too many frames to look at them all, so `link_delays` is from a part of them."""
+    predicted_for: str = "adaptive"
+    """That is `consensus` if the scenario runs it, and otherwise `adaptive`."""
+    leaders: list[str] = field(default_factory=list)
+    """The agents that reach all the others, if not every agent does."""
+    targets: dict[str, list[float]] = field(default_factory=dict)
+    """Where each agent should end, if they have targets of their own."""
+    robustness: int | None = None
+    """Under an attack or `trimmed-mean`: the largest r for which the graph is r-robust, unless that takes too long."""
+    robustness_matters: bool = False
+    """There is an attack, or the algorithm is `trimmed-mean`."""
 
     @property
     def predicted_bias(self) -> float | None:
         """The distance from `predicted_limit` to the optimum."""
-        return None if self.predicted_limit is None else float(np.linalg.norm(self.predicted_limit - self.optimum))
+        if self.predicted_limit is None or np.isnan(self.optimum).any():
+            return None
+        return float(np.linalg.norm(self.predicted_limit - self.optimum))
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -99,19 +114,22 @@ def check(
     preflight.check_size(setup, "batch")
     preflight.check_starts(setup)
     preflight.try_one_step(setup)
-    alive = setup.alive_at(setup.common.steps)
+    last_step = setup.common.steps
+    alive = setup.judged_at(last_step)
+    is_consensus = setup.algorithm is Consensus
+    robustness_matters = bool(setup.attacks) or setup.algorithm is TrimmedMean
     with np.errstate(all="ignore"), blaming_user_code():
         solution = Solution(setup, alive)
-        best = solution.at(setup.common.steps)
-        limit = predicted_limit(setup, best.point)
+        best = solution.at(last_step)
+        limit = consensus_limit(setup) if is_consensus else predicted_limit(setup, best.point)
         conditioning = bad_conditioning(setup, solution.cost, best)
         binding = binding_at(setup, alive, best.point)
         outputs = optimal_outputs(solution.cost, best.point)
         delays, delays_sampled = link_delays(setup)
     scale = measure_scale(setup, solution)
     warnings = [*setup.warnings, *scale.warnings, *filter(None, [best.warning, conditioning])]
-    if gap := Survivors(setup, alive, setup.common.steps).gap:
-        warnings.append(f"After the events the network is no longer strongly connected: {gap}.")
+    if (survivors := Survivors(setup, setup.alive_at(last_step), last_step)).gap:
+        warnings.append(f"After the events the network {survivors.loss_of_connection}: {survivors.gap}.")
     links = [
         {"source": link.source, "target": target, "weight": link.weight, **link.standing_settings}
         for link, target in setup.links
@@ -131,6 +149,11 @@ def check(
         optimum_kind=best.kind,
         optimum_unique=best.unique,
         optimum_moves=setup.moves,
+        predicted_for=Consensus.name if is_consensus else "adaptive",
+        leaders=setup.graph.leaders,
+        targets=dict(zip(setup.graph.ids, setup.targets_at(last_step).tolist(), strict=False)),
+        robustness=robustness(setup.graph) if robustness_matters else None,
+        robustness_matters=robustness_matters,
         link_delays=delays,
         delays_sampled=delays_sampled,
         tolerance=scale.tolerance,

@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from agent.errors import ConsensimError, InputError, counted, join_some, suggest
+from agent.errors import ConsensimError, InputError, counted, join_some, name_agents, suggest
 from agent.links.effects import link_settings
 from agent.links.effects.bandwidth import UNLIMITED
 from consensim._signals import INTERRUPTED
@@ -161,15 +161,46 @@ def _span(values: set[Any]) -> str:
     return f"{min(values):g}" if len(values) == 1 else f"{min(values):g} to {max(values):g}"
 
 
+def _robustness(largest: int | None) -> str:
+    if largest is None:
+        return "unknown: finding it would take too long"
+    return f"{largest}, which suffices for a trim of {max(0, (largest - 1) // 2)}"
+
+
+def _goal_rows(check: "Check") -> list[tuple[str, str]]:
+    from consensim.reports.wording import output_in_words, vector
+
+    when = " at the end" if check.optimum_moves else ""
+    if check.targets:
+        return [
+            (f"targets{when}", join_some([f"{key}: {output_in_words(each)}" for key, each in check.targets.items()]))
+        ]
+    return [(f"optimum{when}", vector(check.summary["optimum"]))]
+
+
+def _prediction_rows(check: "Check") -> list[tuple[str, str]]:
+    from consensim.reports.wording import vector
+
+    name = f"{check.predicted_for} ends at"
+    if check.predicted_limit is not None:
+        parts = [vector(check.predicted_limit.tolist()), "if it stays stable"]
+        if (bias := check.predicted_bias) is not None:
+            parts.insert(1, f"{bias:.3g} from the optimum" if bias > 1e-9 else "the optimum")
+        return [(name, ", ".join(parts))]
+    if check.predicted_for == "consensus":
+        return [(name, "not predicted: the closed form needs constant delays, no constraint, and no other fault")]
+    if check.targets or check.optimum_kind == "agreement":
+        return []
+    return [
+        (name, "not predicted: the closed form needs an optimum, one set for all, constant delays, and no other fault")
+    ]
+
+
 def check_reply(check: "Check") -> Reply:
-    from consensim.reports.wording import binding_in_words, optimum_in_words, output_in_words, vector
+    from consensim.reports.wording import binding_in_words, optimum_in_words, output_in_words
 
     summary = check.summary
     weights = [f"{name}: {weight:.4g}" for name, weight in summary["left_eigenvector"].items()]
-    ends = "not predicted: the closed form needs an optimum, one set for all, constant delays, and no other fault"
-    if check.predicted_limit is not None:
-        off = f"{check.predicted_bias:.3g} from the optimum" if (check.predicted_bias or 0) > 1e-9 else "the optimum"
-        ends = f"{vector(summary['predicted_limit'])}, {off}, if it stays stable"
     outputs = [f"{name}: {output_in_words(output)}" for name, output in check.optimal_outputs.items()]
     data = [("rows of data", f"{check.rows:,}")] if check.rows else []
     rows = [
@@ -178,13 +209,15 @@ def check_reply(check: "Check") -> Reply:
         *data,
         ("coordinates", join_some(check.coordinates)),
         ("left eigenvector ξ", join_some(weights)),
-        ("optimum at the end" if check.optimum_moves else "optimum", vector(summary["optimum"])),
+        *([("robustness", _robustness(check.robustness))] if check.robustness_matters else []),
+        *_goal_rows(check),
         ("its kind", optimum_in_words(summary)),
         *binding_in_words(summary),
         *([("optimal outputs", join_some(outputs))] if outputs else []),
         ("tolerance", f"{check.tolerance:.3g}"),
-        ("adaptive ends at", ends),
+        *_prediction_rows(check),
     ]
     balance = "balanced" if check.balanced else "unbalanced"
-    opening = f"{check.name} is valid: {len(check.agents)} agents, {check.links} links, strongly connected, {balance}."
+    shape = f"led by {name_agents(check.leaders)}" if check.leaders else f"strongly connected, {balance}"
+    opening = f"{check.name} is valid: {len(check.agents)} agents, {check.links} links, {shape}."
     return Reply(summary, f"{opening}\n{columns(rows)}")

@@ -17,7 +17,8 @@ from agent.process.clocks import CLOCKS
 from agent.process.config import Timing
 from agent.usercode import blaming_user_code
 from broker.choice import choose_broker, read_choice
-from consensim.analysis.distances import consensus_error, optimality_error
+from consensim.analysis.distances import consensus_error
+from consensim.analysis.goals import distance_to_goal, honest
 from consensim.analysis.scale import blow_up_limit
 from consensim.analysis.settling import settled_check
 from consensim.analysis.verdicts.verdict import judge
@@ -115,6 +116,7 @@ def execute(setup: RunSetup, engine: Engine, output: Output) -> tuple[Result, bo
     solutions = Solutions()
     with np.errstate(all="ignore"), blaming_user_code():
         solutions.of(setup).at(0)  # now, so that a problem too hard to follow is refused before anything is written
+        blow_up_limit(setup, solutions.of(setup))  # and likewise a target that fails at some time
 
     opening = heading(setup, engine.name, engine.timing.clock)
     with ExitStack() as stack:
@@ -164,10 +166,10 @@ def _record(
             if writer:
                 writer.add(setup.time_of(step), rows)
             if progress and (progress.is_due() or step == setup.common.steps):
-                x = rows[:, : setup.dimension]
+                x = honest(setup, rows[:, : setup.dimension], setup.common.steps)
                 last_regular_sample = step - step % setup.common.sample_every
                 best = solutions.of(setup).at(last_regular_sample)
-                progress.show(step, float(consensus_error(x)), float(optimality_error(x, best.point, best.flat)))
+                progress.show(step, float(consensus_error(x)), distance_to_goal(setup, step, x, best))
 
         width = sum(fields.values())
         limit = blow_up_limit(setup, solutions.of(setup))

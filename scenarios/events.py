@@ -9,6 +9,7 @@ from agent.links.settings import PERFECT, Change, InLink
 from agent.links.timing import FOREVER, Window, to_steps
 from agent.usercode import blaming_user_code
 from scenarios.graphs.digraph import Digraph
+from scenarios.links.attacks import Attacks
 from scenarios.links.expressions import with_expressions
 from scenarios.links.traces import Traces
 from scenarios.loading import WrittenScenario
@@ -19,7 +20,7 @@ ALWAYS = Window(0, FOREVER)
 
 
 class InLinks:
-    """Gives `in_links` and `crashes`, both by agent, and `notes` on settings that change nothing."""
+    """Gives `in_links` and `crashes`, both by agent, the `attacks`, and `notes` on settings that change nothing."""
 
     def __init__(self, checked: CheckedScenario, graph: Digraph, written: WrittenScenario) -> None:
         self._step_size = checked.run.step
@@ -28,6 +29,7 @@ class InLinks:
         self._until_settled = checked.run.until_settled
         self.notes: list[str] = []
         self.crashes = defaultdict[str, list[Window]](list)
+        self.attacks = Attacks()
         self._changes = defaultdict[tuple[str, str], list[Change]](list)
         # Where events overlap, the one that began later wins.
         for number, event in sorted(enumerate(checked.events, start=1), key=lambda item: item[1].at):
@@ -77,7 +79,8 @@ class InLinks:
                 Change(change.window, {**restored, **traces.replayed(pair, change.settings), **change.settings})
             )
         silences = (Change(window, {"silent": True}) for window in self.crashes[edge.source])
-        return InLink(edge.source, edge.weight, {**own, **replayed}, (*changes, *silences))
+        lies = tuple(self.attacks.lies.get(pair, ()))
+        return InLink(edge.source, edge.weight, {**own, **replayed}, (*changes, *silences), lies)
 
     def _add(self, event: Event, number: int, graph: Digraph) -> None:
         if event.until is not None and event.until <= event.at:
@@ -87,7 +90,11 @@ class InLinks:
         first = to_steps(event.at, self._step_size)
         until = FOREVER if event.until is None else to_steps(event.until, self._step_size)
         window = Window(first, until, self._period(event, number))
-        if event.crash is not None and event.link is None and not event.given():
+        if event.attack is not None and event.crash is None and event.link is None and not event.given():
+            self.attacks.add(event, number, window, graph)
+        elif any(key is not None for key in (event.attack, event.sends, event.part, event.to)):
+            raise InputError("sends, part and to belong to attack = ID, which needs an event of its own.")
+        elif event.crash is not None and event.link is None and not event.given():
             graph.require_agent(event.crash)
             if first < until:
                 self.crashes[event.crash].append(window)

@@ -22,12 +22,13 @@ LONGEST_FILE_NAME = 60  # of a copy, which keeps the end of a longer one
 
 def export(setup: RunSetup) -> dict[str, bytes]:
     """File contents by relative path. Defaults are written too, in case a later release changes one."""
-    parameters = {key.lower(): value for key, value in setup.common.parameters.items() if math.isfinite(value)}
+    parameters = {key.lower(): value for key, value in setup.parameters.items() if math.isfinite(value)}
+    mixing = {"mixing": "weights"} if setup.common.mixes_by_weight else {}
     explicit = {
         "name": setup.name,
         "seed": setup.checked.seed,
         "run": setup.checked.run.model_dump(exclude_none=True),
-        "algorithm": {"name": setup.common.algorithm, **parameters},
+        "algorithm": {"name": setup.common.algorithm, **parameters, **mixing},
     }
     rest = {key: value for key, value in setup.written.document.items() if key not in explicit}
     return export_document(explicit | rest, setup.written)

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from agent.algorithms import BUILT_IN
 from scenarios import problem_schema
 from scenarios import schema as main_schema
+from scenarios.method import MIXINGS
 from scenarios.problem_schema import DataOptions
 from scenarios.schema import CheckedScenario
 
@@ -16,10 +17,10 @@ from scenarios.schema import CheckedScenario
 def json_schema() -> str:
     schema = CheckedScenario.model_json_schema()
     parameters = {key: {"type": ["number", "string"]} for algorithm in BUILT_IN for key in algorithm.defaults}
-    schema["$defs"]["AlgorithmChoice"]["properties"] |= parameters
+    schema["$defs"]["AlgorithmChoice"]["properties"] |= {**parameters, "mixing": {"enum": list(MIXINGS)}}
     schema["$defs"]["CostTable"]["properties"] |= DataOptions.model_json_schema()["properties"]
     for name, key, text in _docstrings_of_keys():
-        for section in {"AgentSettings": [name, "Problem"], "DataOptions": ["CostTable"]}.get(name, [name]):
+        for section in {"AgentSettings": ["Agent", "Problem"], "DataOptions": ["CostTable"]}.get(name, [name]):
             schema["$defs"][section]["properties"][key]["description"] = text
     constraint = schema["$defs"]["Constraint"]["properties"]
     constraint["A"] = constraint["a"]  # keys are read in any letter case, and a matrix is known by its capital

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from agent.algorithms import ALGORITHMS
+from agent.costs import is_plugin
 from agent.errors import InputError
 from agent.links.effects import link_settings
 from agent.ranges import ANY
@@ -17,8 +18,8 @@ _SHORT_KEYS = {
     **{key: f"run.{key}" for key in ("step", "duration", "tolerance", "until_settled")},
     **{key: f"problem.{key}" for key in ("pace", "constraint", "l1")},
 }
-_TOP_KEYS = ("format", "name", "seed", "run", "graph", "links", "problem", "agents", "events")
-_TIME_KEYS = ("step", "duration", "at", "until", "every")
+_TOP_KEYS = ("format", "name", "seed", "run", "graph", "links", "problem", "trigger", "agents", "events")
+_TIME_KEYS = ("step", "duration", "at", "until", "every", "heartbeat")
 _KEY_PART = re.compile(r'"([^"]*)"|\[(\d+)\]|([^.\["]+)')  # in quotes, in brackets, or bare
 # Each way to give a graph, with the keys that belong to it alone.
 _GRAPH_FORMS = {"edges": ("nodes",), "matrix": (), "file": ("encoding", "format"), "generator": ("size", "degree")}
@@ -33,7 +34,7 @@ def full_key(key: str) -> str:
         return _SHORT_KEYS[name]
     if name in link_settings() and name not in _TOP_KEYS:
         return f"links.{name}"
-    return key if name.startswith("agents") else name
+    return key if name.startswith("agents") or key.endswith(".Q") else name
 
 
 def units_of(key: str) -> Mapping[str, str]:
@@ -66,9 +67,16 @@ def assign(document: dict[str, Any], key: str, value: Any) -> None:
     for depth, part in enumerate(parts):
         index = _index_into(holder, part, holders_key=".".join(parts[:depth]))
         if depth == len(parts) - 1:
-            holder[index] = value
+            holder["Q" if key.endswith(".Q") and is_quadratic(holder) else index] = value
         else:
             holder = holder.setdefault(index, {}) if isinstance(holder, dict) else holder[index]
+
+
+def is_quadratic(table: Any) -> bool:
+    """Whether it is the one kind of table in which letter case tells two keys apart: Q and q."""
+    if not isinstance(table, dict) or is_plugin("quadratic"):
+        return False
+    return any(str(key).lower() == "kind" and str(kind).strip().lower() == "quadratic" for key, kind in table.items())
 
 
 def parse_value(text: str) -> Any:

@@ -12,7 +12,7 @@ from typing import Any, Self
 
 from agent.errors import InputError, located, suggest
 from scenarios import limits
-from scenarios.keys import assign
+from scenarios.keys import assign, is_quadratic
 from scenarios.tables.text import decode, guess_note, read_bytes
 
 BUNDLED = Path(__file__).parent / "bundled"
@@ -121,7 +121,8 @@ def fold_case(value: Any, path: tuple[str, ...] = ()) -> Any:
         return value
     folded = {}
     for key, item in value.items():
-        name = str(key) if path == ("agents",) else str(key).strip().lower()
+        keeps_case = path == ("agents",) or (key == "Q" and is_quadratic(value))
+        name = str(key) if keeps_case else str(key).strip().lower()
         if name in folded:
             raise InputError(f"{'.'.join((*path, name))} is given twice, in different letter case. Keep one.")
         folded[name] = fold_case(item, (*path, name))

@@ -145,11 +145,21 @@ class AgentSettings(Section):
     """What s must meet. An agent's own constraints hold in addition to the problem's."""
 
 
+Optimum = Annotated[list[Any], read_by(as_list, list[float | str] | float | str)]
+
+
+class Agent(AgentSettings):
+    optimum: Optimum | None = None
+    """Where this agent should end. Its coordinates may be expressions in t."""
+    parameters: dict[str, Any] = {}
+    """Its own values of the algorithm's parameters."""
+
+
 class Problem(AgentSettings):
     """For every agent that does not set its own."""
 
     dimension: Annotated[int, whole_number(1, limits.DIMENSION)] | None = None
     l1: NotNegative = 0
     """λ, for λ‖s‖₁ on the sum."""
-    optimum: Annotated[list[Any], read_by(as_list, list[float | str] | float | str)] | None = None
+    optimum: Optimum | None = None
     """Your own answer, in place of the solver's. Its coordinates may be expressions in t."""

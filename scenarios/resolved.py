@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,29 +14,32 @@ import numpy as np
 from agent.algorithms import ALGORITHMS
 from agent.algorithms import BUILT_IN as BUILT_IN_ALGORITHMS
 from agent.algorithms.base import Algorithm
+from agent.algorithms.baselines.trimmed_mean import TrimmedMean
+from agent.arrays import Array
 from agent.brief import Brief
 from agent.constraints.spec import ConstraintSpec
 from agent.costs import BUILT_IN as BUILT_IN_COSTS
 from agent.costs import is_plugin
 from agent.costs.base import Scaling
-from agent.errors import InputError, located, suggest
+from agent.errors import InputError, located
 from agent.links.settings import InLink
 from agent.links.timing import to_steps
-from agent.ranges import ANY
 from agent.usercode import blaming_user_code
 from scenarios import limits
 from scenarios.events import InLinks
 from scenarios.graphs.building import build_graph
 from scenarios.graphs.digraph import Digraph
+from scenarios.graphs.robustness import doubts_about_trim
+from scenarios.links.attacks import Attack
 from scenarios.links.frame_size import with_frame_size
 from scenarios.links.notes import notes_on_links
 from scenarios.loading import WrittenScenario
+from scenarios.method import Method
 from scenarios.problems.abilities import check_generators, check_regularisers, eases_outputs
-from scenarios.problems.given_optimum import optimum_at, optimum_moves
+from scenarios.problems.given_optimum import optimum_at, optimum_moves, targets_of
 from scenarios.problems.local import LocalProblems
-from scenarios.schema import FORMAT, AlgorithmChoice, CheckedScenario, Run
+from scenarios.schema import FORMAT, CheckedScenario, Goal, Run
 from scenarios.sections import validate
-from scenarios.tables.quantities import is_infinity, number_in
 
 # Large networks get fewer samples by default, so that a trajectory stays a few million numbers.
 FEWEST_SAMPLES = 100
@@ -56,7 +59,10 @@ class RunSetup:
     coordinates: tuple[str, ...]
     rows: int  # of data, over all agents
     moves: bool  # the optimum does: some cost depends on the time, or problem.optimum does
-    scaling: Scaling | None = None  # where the data were standardised
+    scaling: Scaling | None  # where the data were standardised
+    parameters: Mapping[str, float]  # of the algorithm, for each agent that does not set its own
+    attacks: tuple[Attack, ...]
+    targets: tuple[tuple[str, list[Any]], ...]  # each agent's as written, with its key, if they are the goal
 
     @property
     def name(self) -> str:
@@ -70,6 +76,10 @@ class RunSetup:
     @property
     def algorithm(self) -> type[Algorithm]:
         return ALGORITHMS[self.common.algorithm]
+
+    @cached_property
+    def goal(self) -> Goal:
+        return self.checked.goal
 
     @property
     def dimension(self) -> int:
@@ -112,6 +122,34 @@ class RunSetup:
         """The agents' positions in `briefs`."""
         return [position for position, brief in enumerate(self.briefs) if not brief.is_crashed(step)]
 
+    def attackers_at(self, step: int) -> list[str]:
+        """The ids of those that are still attacking, in a run that ends at that step. One that repeats never stops."""
+        last_frame = max(0, step - 1)
+        lying = {
+            agent
+            for agent, lie, _ in self.attacks
+            if lie.window.covers(last_frame) or (lie.window.every and lie.window.first <= last_frame)
+        }
+        return [name for name in self.graph.ids if name in lying]
+
+    def judged_at(self, step: int) -> list[int]:
+        """The positions of the agents that count, in a run that ends at that step: those alive and honest."""
+        attackers = self.attackers_at(step)
+        return [position for position in self.alive_at(step) if self.graph.ids[position] not in attackers]
+
+    def targets_at(self, step: int) -> Array:
+        """As (agents, n)."""
+        time = self.time_of(step) if self.moves else 0.0
+        if time not in self._targets_by_time:
+            with located(self.written.label):
+                points = [optimum_at(given, self.dimension, time, place) for place, given in self.targets]
+            self._targets_by_time[time] = np.array(points)
+        return self._targets_by_time[time]
+
+    @cached_property
+    def _targets_by_time(self) -> dict[float, Array]:
+        return {}
+
 
 def resolve(written: WrittenScenario) -> RunSetup:
     """Checks a scenario as a whole, reads its files, and cuts it into briefs. Raises an InputError if it is wrong."""
@@ -119,10 +157,11 @@ def resolve(written: WrittenScenario) -> RunSetup:
         checked = _check_keys(written)
         run = checked.run
         steps = _count_steps(run)
-        parameters, parameter_notes = _parameters(checked.algorithm)
-        graph, graph_notes = build_graph(checked.graph, written, checked.seed)
+        method = Method(checked)
+        graph, graph_notes = build_graph(checked.graph, written, checked.seed, may_be_led=checked.goal != "optimum")
         network = InLinks(checked, graph, written)
-        algorithm = ALGORITHMS[checked.algorithm.name]
+        algorithm = method.algorithm
+        method.check_mixing(graph)
         algorithm.check_network({(edge.source, edge.target): edge.weight for edge in graph.edges}, run.step)
         check_regularisers(checked, algorithm)
         problem = LocalProblems(checked, graph, written)
@@ -131,6 +170,7 @@ def resolve(written: WrittenScenario) -> RunSetup:
             limits.at_most(problem.dimension, algorithm.max_dimension, f"coordinates for {algorithm.name}", fix)
         if checked.problem.optimum is not None:
             optimum_at(checked.problem.optimum, problem.dimension, 0.0)
+        targets = targets_of(checked, graph.ids) if checked.goal == "targets" else []
         told = {fact: _fact(fact, graph) for fact in algorithm.told}
         affordable_samples = SAMPLED_COORDINATES // (len(graph.ids) * problem.dimension)
         samples = run.samples or int(np.clip(affordable_samples, FEWEST_SAMPLES, MOST_SAMPLES))
@@ -142,8 +182,8 @@ def resolve(written: WrittenScenario) -> RunSetup:
                 step_size=run.step,
                 steps=steps,
                 sample_every=math.ceil(steps / samples),
-                algorithm=checked.algorithm.name,
-                parameters=parameters,
+                algorithm=method.name,
+                parameters=method.own_parameters.get(name, method.parameters),
                 cost=problem.costs[name],
                 x0=problem.feasible_start(name),
                 v0=problem.start(name, "v0"),
@@ -154,6 +194,9 @@ def resolve(written: WrittenScenario) -> RunSetup:
                 own_constraints=problem.sets.own[name],
                 l1=problem.l1,
                 pace=problem.pace(name),
+                trigger=method.trigger,
+                mixes_by_weight=method.mixes_by_weight,
+                most_inequalities=problem.sets.most_inequalities,
                 sets_differ=problem.sets.differ,
                 eases_outputs=eased,
             )
@@ -161,21 +204,33 @@ def resolve(written: WrittenScenario) -> RunSetup:
         )
         check_generators(briefs, algorithm)
         briefs = with_frame_size(briefs)
+        network.attacks.check(briefs)
+        if algorithm is TrimmedMean:
+            method.notes += doubts_about_trim(graph, int(max(brief.parameters["trim"] for brief in briefs)))
         link_notes = [*network.notes, *notes_on_links(briefs, algorithm, run.duration)]
         if all(brief.is_crashed(steps) for brief in briefs):
             raise InputError("events: every agent has crashed at the end. Let one survive, or give an until.")
     replaced = [f"A plugin replaces the built-in {name}, and is what runs." for name in replaced_built_ins(briefs)]
-    return RunSetup(
+    goal_moves = problem.moves if checked.goal == "optimum" else any(optimum_moves(given) for _, given in targets)
+    setup = RunSetup(
         written,
         checked,
         graph,
         briefs,
-        warnings=(*written.notes, *replaced, *parameter_notes, *graph_notes, *link_notes, *problem.notes),
+        warnings=(*written.notes, *replaced, *method.notes, *graph_notes, *link_notes, *problem.notes),
         coordinates=problem.coordinates,
         rows=problem.rows,
-        moves=problem.moves or optimum_moves(checked.problem.optimum),
+        moves=goal_moves or optimum_moves(checked.problem.optimum),
         scaling=problem.scaling,
+        parameters=method.parameters,
+        attacks=tuple(network.attacks.all),
+        targets=tuple(targets),
     )
+    if not setup.judged_at(steps):
+        raise InputError(f"{written.label}: events: at the end every agent has crashed or attacks. Let one be neither.")
+    if targets:
+        setup.targets_at(0)
+    return setup
 
 
 def replaced_built_ins(briefs: Sequence[Brief]) -> list[str]:
@@ -201,35 +256,6 @@ def _count_steps(run: Run) -> int:
             raise InputError(f"{run.duration:g} s is less than one step of {run.step:g} s. Lengthen it.")
         limits.at_most(steps, limits.STEPS, "steps", "Shorten the run, or raise run.step.")
     return steps
-
-
-def _parameters(choice: AlgorithmChoice) -> tuple[dict[str, float], list[str]]:
-    """Another algorithm's parameter is let pass, so that one scenario can compare several."""
-    if choice.name not in ALGORITHMS:
-        raise InputError(
-            f"algorithm.name: unknown algorithm '{choice.name}'. {suggest(choice.name, ALGORITHMS)} "
-            "Your own needs its --plugin."
-        )
-    algorithm = ALGORITHMS[choice.name]
-    parameters = {"gain": 1.0, **algorithm.defaults}
-    own = {key.lower(): key for key in parameters}
-    known = {"name", *own, *(key.lower() for other in ALGORITHMS.values() for key in other.defaults)}
-    notes = []
-    for key, value in choice:
-        if key not in known:
-            raise InputError(f"algorithm: unknown key '{key}'. {suggest(key, sorted(known))}")
-        if key == "name" or value is None:
-            continue
-        if key not in own:
-            notes.append(f"algorithm.{key} is not a parameter of {choice.name}, and was not used.")
-            continue
-        if is_infinity(value) and parameters[own[key]] == math.inf:  # such as patience = inf, which is its default
-            continue
-        try:
-            parameters[own[key]] = number_in(algorithm.ranges.get(own[key], ANY), value)
-        except ValueError as error:
-            raise InputError(f"algorithm.{key}: {error}") from None
-    return parameters, notes
 
 
 def _fact(fact: str, graph: Digraph) -> list[Any]:

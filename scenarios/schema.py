@@ -10,7 +10,7 @@ from agent.links.effects import BUILT_IN_SETTINGS, all_settings
 from agent.links.effects.base import Setting
 from agent.ranges import Range
 from scenarios import limits
-from scenarios.problem_schema import AgentSettings, Problem
+from scenarios.problem_schema import Agent, Problem
 from scenarios.sections import Section
 from scenarios.tables.ids import link_readings
 from scenarios.tables.quantities import is_infinity
@@ -18,6 +18,8 @@ from scenarios.values import (
     AlsoWrittenAs,
     Id,
     Name,
+    Names,
+    NotNegative,
     Positive,
     PositiveSeconds,
     Seconds,
@@ -29,6 +31,8 @@ from scenarios.values import (
 )
 
 FORMAT = 1
+# What a run is judged by: the minimiser of the summed cost, the agents' agreement alone, or a target for each agent.
+Goal = Literal["optimum", "agreement", "targets"]
 
 
 class Run(Section):
@@ -129,6 +133,9 @@ def _edge(raw: Any) -> Any:
     return dict(zip(("source", "target", "both_ways"), readings[0], strict=True))
 
 
+GeneratorName = Literal["ring", "complete", "random", "geometric", "line", "star", "grid"]
+
+
 class Graph(Section):
     edges: list[Annotated[Edge, BeforeValidator(_edge), AlsoWrittenAs(str)]] | None = None
     file: str | None = None
@@ -146,10 +153,28 @@ class Graph(Section):
     component: Annotated[Literal["largest"], BeforeValidator(lower_case)] | None = None
     """Keeps the largest strongly connected part."""
     encoding: str | None = None
-    generator: Annotated[Literal["ring", "complete", "random", "geometric"], BeforeValidator(lower_case)] | None = None
+    generator: Annotated[GeneratorName, BeforeValidator(lower_case)] | None = None
     size: Annotated[int, whole_number(2, limits.AGENTS["batch"])] | None = None
     degree: Annotated[float, number(Range(1))] | None = None
     """Links per agent, for the random generator."""
+
+
+class TriggerKeys(Section):
+    """Sending on events."""
+
+    threshold: NotNegative | None = None
+    """An agent sends only once its frame has changed by more than this."""
+    decay: NotNegative = 0
+    """The threshold shrinks as exp(−decay · t)."""
+    heartbeat: Annotated[PositiveSeconds | None, BeforeValidator(lambda raw: None if is_infinity(raw) else raw)] = None
+    """It also sends once this many seconds have passed."""
+
+
+def _false_value(raw: Any) -> Any:
+    """A number or a list of them stands for its own text."""
+    if isinstance(raw, list):
+        return f"[{', '.join(map(str, raw))}]"
+    return str(raw) if type(raw) in (int, float) else raw
 
 
 class Event(_EventKeys):
@@ -162,6 +187,14 @@ class Event(_EventKeys):
     """It comes again with this period."""
     crash: Id | None = None
     link: str | None = None
+    attack: Id | None = None
+    """The agent whose listeners get a false value."""
+    sends: Annotated[str, read_by(_false_value, str | float | list[float | str])] | None = None
+    """That value, as an expression in the true value x and the time t."""
+    part: str | None = None
+    """The shared part that is false. By default it is x."""
+    to: Names | None = None
+    """The listeners that are deceived. By default all are."""
 
 
 class CheckedScenario(Section):
@@ -177,5 +210,18 @@ class CheckedScenario(Section):
     graph: Graph
     links: LinkSettings = LinkSettings()
     problem: Problem = Problem()
-    agents: dict[Id, AgentSettings] = {}
+    trigger: TriggerKeys | None = None
+    agents: dict[Id, Agent] = {}
     events: list[Event] = []
+
+    @property
+    def has_cost(self) -> bool:
+        return any(section.cost is not None for section in (self.problem, *self.agents.values()))
+
+    @property
+    def goal(self) -> Goal:
+        if any(own.optimum is not None for own in self.agents.values()):
+            return "targets"
+        if self.has_cost:
+            return "optimum"
+        return "agreement" if self.problem.optimum is None else "targets"

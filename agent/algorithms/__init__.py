@@ -5,20 +5,27 @@ from typing import TypeVar
 from agent.algorithms.adaptive import Adaptive
 from agent.algorithms.base import TELLABLE, Algorithm
 from agent.algorithms.baselines.asy_sonata import AsySonata
+from agent.algorithms.baselines.consensus import Consensus
 from agent.algorithms.baselines.dgd import Dgd
+from agent.algorithms.baselines.diffusion import Diffusion
 from agent.algorithms.baselines.extra import Extra
 from agent.algorithms.baselines.frost import Frost
+from agent.algorithms.baselines.gradient_tracking import GradientTracking
 from agent.algorithms.baselines.kia import Kia
 from agent.algorithms.baselines.li import Li
 from agent.algorithms.baselines.push_diging import PushDiging
 from agent.algorithms.baselines.push_pull import PushPull
+from agent.algorithms.baselines.trimmed_mean import TrimmedMean
 from agent.algorithms.baselines.zhu import Zhu
 from agent.algorithms.newton import Newton
 from agent.algorithms.robust import Robust
 from agent.errors import InputError, suggest
 from agent.usercode import remember_source
 
-BUILT_IN = (Adaptive, Robust, Newton, Kia, Zhu, Li, Frost, PushPull, PushDiging, Dgd, Extra, AsySonata)
+BUILT_IN = (
+    *(Adaptive, Robust, Newton, Kia, Zhu, Li, Frost, PushPull, PushDiging, Dgd, Extra, AsySonata),
+    *(GradientTracking, Diffusion, Consensus, TrimmedMean),
+)
 # The names of the first release. A plugin may take any later one, since it may have had it first.
 RESERVED = ("adaptive", "robust", "kia", "zhu", "li", "frost", "push-pull", "push-diging")
 ALGORITHMS: dict[str, type[Algorithm]] = {algorithm.name: algorithm for algorithm in BUILT_IN}
@@ -29,8 +36,8 @@ AlgorithmClass = TypeVar("AlgorithmClass", bound=type[Algorithm])
 def register_algorithm(algorithm: AlgorithmClass) -> AlgorithmClass:
     """A class decorator that makes an `Algorithm` available under its `name`, in scenarios and to `--algorithm`.
 
-    A later registration of the same name replaces an earlier one. A plugin may also take the name of `newton`, `dgd`,
-    `extra` or `asy-sonata`, which were added after plugins were. Runs then warn of it, and record it.
+    A later registration of the same name replaces an earlier one. A plugin may also take the name of a built-in
+    that was added after plugins were, such as `newton` or `consensus`. Runs then warn of it, and record it.
 
     Args:
         algorithm: A subclass of `Algorithm`, with a `name`, its `shared` parts, `start` and `step`.

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 
 from agent.algorithms.inbox import Inbox
 from agent.algorithms.local import Local
-from agent.arrays import State
+from agent.arrays import Array, State
 from agent.ranges import Range
 
 # What an algorithm may ask to be told beyond its in-links.
@@ -36,7 +36,8 @@ class Algorithm(ABC):
 
     Attributes:
         me: What the agent knows of itself: its cost, its start and the step size.
-        parameters: The values of `defaults`, and "gain". Each is a number, or (runs, 1, 1) where a sweep varies it.
+        parameters: The values of `defaults`, and "gain". Each is a number, or an array that broadcasts to
+            (runs, agents, 1) where a sweep varies it or the agents differ in it.
 
     Example:
         >>> import consensim
@@ -83,6 +84,8 @@ class Algorithm(ABC):
     """Late and lost frames only slow it down, so verdicts do not advise a fault-tolerant algorithm in its place."""
     sees_absence: ClassVar[bool] = True
     """Its inbox leaves absent links out. If this is false, they are merely silent."""
+    running_sums: ClassVar[bool] = False
+    """Its frames hold sums that always grow. A trigger then looks at x alone, and must have a heartbeat."""
     compares: ClassVar[bool] = True
     """It forms differences, with `inbox.gap` or `inbox.own`. If not, self-delay changes nothing and draws a warning."""
     second_order: ClassVar[bool] = False
@@ -132,6 +135,33 @@ class Algorithm(ABC):
         """
         return {}
 
+    def should_send(self, state: State, last_sent: State) -> Array | None:
+        """Decides whether to send this step's frame. Define it to send on events, by a rule of your own.
+
+        It takes the place of `trigger.threshold`. The first frame is always sent, and a heartbeat still applies.
+
+        Args:
+            state: The agent's state at this step. `me.time` is its time.
+            last_sent: Its x and its shared parts, as they were when it last sent.
+
+        Returns:
+            True where the agent sends, as (runs, agents, 1).
+        """
+        return None
+
+    def numbers_in_frame(self, state: State) -> Array | float | None:
+        """Counts the numbers that this step's frame really carries. Define it if the frames are compressed.
+
+        The results count this in place of the frame's width. A bandwidth goes by the count of the first frame.
+
+        Args:
+            state: The agent's state at this step.
+
+        Returns:
+            One count for all, or (runs, agents, 1). A number has 64 bits, so a single bit counts as 1 / 64.
+        """
+        return None
+
     @classmethod
     def check_network(cls, weights: Mapping[tuple[str, str], float], step_size: float) -> None:
         """Refuses a digraph or a step size that the algorithm cannot run on. It is called before any run.
@@ -172,6 +202,11 @@ class Algorithm(ABC):
         return f"The fixed point of {cls.name} is not the optimum here."
 
 
+def defines(algorithm: type[Algorithm], hook: str) -> bool:
+    """Whether the class has its own version of one of the methods that are optional."""
+    return getattr(algorithm, hook) is not getattr(Algorithm, hook)
+
+
 class SumPreserving(Algorithm):
     """Exact for as long as a sum over all the agents is kept, which late or lost frames break."""
 
@@ -196,6 +231,7 @@ class FaultTolerant(Algorithm):
     """Sends running sums, so that a late or lost frame loses nothing."""
 
     exact_under_faults = True
+    running_sums = True
     sees_absence = False
 
     @classmethod

@@ -6,6 +6,10 @@ import numpy as np
 
 from agent.arrays import Array, State
 
+# Where agents send on events or count their own numbers, a frame says how many bits it carries. Zero marks a frame
+# that is not sent, and only keeps a lockstep neighbour from waiting.
+BITS = "the frame's bits"
+
 
 class Sharing(Protocol):
     """What the layout reads of an algorithm."""
@@ -30,7 +34,8 @@ class FrameLayout:
         distortable_columns: Those that noise and quantisation act on.
     """
 
-    def __init__(self, algorithm: Sharing, state: State) -> None:
+    def __init__(self, algorithm: Sharing, state: State, *, marked: bool = False) -> None:
+        """If it is `marked`, the last part of fixed size is `BITS`."""
         self._fixed = [name for name in algorithm.shared if name not in algorithm.keyed]
         self._keyed = [name for name in algorithm.shared if name in algorithm.keyed]
         self.width_per_id = len(self._keyed)
@@ -43,12 +48,21 @@ class FrameLayout:
             self.columns[name] = slice(start, self.fixed_width)
             if name not in algorithm.exact:
                 self.distortable_columns += range(start, self.fixed_width)
+        self._marked = marked
+        if marked:
+            self.columns[BITS] = slice(self.fixed_width, self.fixed_width + 1)
+            self._fixed.append(BITS)
+            self.fixed_width += 1
         for offset, name in enumerate(self._keyed):
             self.columns[name] = slice(self.fixed_width + offset, None, self.width_per_id)
 
     def width(self, ids: int) -> int:
         """Of the frame of an agent that has heard of that many ids."""
         return self.fixed_width + self.width_per_id * ids
+
+    def numbers(self, ids: int) -> int:
+        """Those of the algorithm's own, in such a frame."""
+        return self.width(ids) - self._marked
 
     def columns_of_id(self, position: int) -> range:
         """Those of the id at that position, counted from 0."""

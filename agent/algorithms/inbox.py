@@ -4,6 +4,7 @@ import numpy as np
 
 from agent.algorithms.incidence import Incidence
 from agent.arrays import TINY, Array
+from agent.errors import UserCodeError
 from agent.links.hold import ZeroOrderHold
 
 
@@ -28,6 +29,7 @@ class Inbox:
         "_hold",
         "_incidence",
         "_own",
+        "_sent",
         "_step_size",
         "_sums",
         "_weights",
@@ -45,14 +47,16 @@ class Inbox:
         hold: ZeroOrderHold,
         weights: Array,
         compared: Array | None = None,
+        sent: Array | None = None,
     ) -> None:
         self.step = step
         self._incidence = incidence
         self._columns = columns
         self._step_size = step_size
         self._own = own  # the readers' own frames
+        self._sent = own if sent is None else sent  # and the last that they sent
         self._frames = frames  # those that the links hold
-        self._compared = compared  # by link: the own frames to compare those with, unless they are the present ones
+        self._compared = compared  # by link: the own frames to compare those with, under self-delay
         self._hold = hold
         self._weights = weights  # zero where a link is not heard
         # Each is worked out for whole frames, when a part of it is first asked for.
@@ -79,7 +83,7 @@ class Inbox:
         if self._gaps is None and self._compared is not None:
             self._gaps = self._incidence.weighted_sum(self._compared - self._frames, self._weights)
         if self._gaps is None:
-            self._gaps = self.degree * self._own - self._incidence.weighted_sum(self._frames, self._weights)
+            self._gaps = self.degree * self._sent - self._incidence.weighted_sum(self._frames, self._weights)
         return self._gaps[..., self._columns[name]]
 
     def total(self, name: str) -> Array:
@@ -98,6 +102,57 @@ class Inbox:
             return self._incidence.largest(self.each(name))
         return self._incidence.largest(np.where(self._weights > 0, self.each(name), -np.inf))
 
+    def min(self, name: str) -> Array:
+        """The neighbours' smallest value in each coordinate of the part `name`, or +∞ where nobody is heard."""
+        return -self._incidence.largest(np.where(self.heard, -self.each(name), -np.inf))
+
+    def median(self, name: str) -> Array:
+        """The median of the neighbours' values in each coordinate of the part `name`, or its own if nobody is heard."""
+        ordered, count = self._in_order(self.each(name))
+        middle = np.concatenate([(count - 1) // 2, count // 2], axis=-1).clip(0)
+        return np.where(
+            count[..., 0] > 0, np.take_along_axis(ordered, middle, -1).mean(-1), self._pick(self._own, name)
+        )
+
+    def trimmed_mean(self, name: str, trim: float | Array) -> Array:
+        """In each coordinate of the part `name`: the plain average of the agent's own value and most of the others.
+
+        It leaves out up to `trim` values that are above its own, the largest first, and likewise below.
+        """
+        own = self._pick(self._own, name)
+        offsets, count = self._in_order(self.each(name) - self.to_links(own))
+        rank = np.arange(offsets.shape[-1])
+        trim = np.asarray(trim)[..., None]
+        is_extreme = ((rank < trim) & (offsets < 0)) | ((rank >= count - trim) & (offsets > 0))
+        is_kept = (rank < count) & ~is_extreme
+        mean: Array = own + np.where(is_kept, offsets, 0).sum(axis=-1) / (1 + is_kept.sum(axis=-1))
+        return mean
+
+    def mix(self, name: str) -> Array:
+        """The average of the part `name` with `mixing_weights` w: value_i + Σ w_ij (value_j − value_i)."""
+        mixed: Array = self._pick(self._own, name) + self.add_up(
+            self.mixing_weights * (self.each(name) - self.own(name))
+        )
+        return mixed
+
+    @property
+    def mixing_weights(self) -> Array:
+        """By link: the Metropolis weight 1 / (1 + max(d_i, d_j)), or a_ij under `algorithm.mixing = "weights"`.
+
+        The algorithm must share the part "degree", which is `me.in_degree`. A link that is not heard has 0.
+        """
+        if self._incidence.mixes_by_weight:
+            return self._weights
+        if "degree" not in self._columns:
+            raise UserCodeError('Metropolis weights need the part "degree". Share it, and set it to self.me.in_degree.')
+        larger_degree = np.maximum(self.to_links(self._pick(self._own, "degree")), self.each("degree"))
+        weights: Array = self.heard / (1 + larger_degree)
+        return weights
+
+    def last_sent(self, name: str) -> Array:
+        """The agent's own value of the part `name` in the last frame that it sent, which may be that of this step."""
+        return self._pick(self._sent, name)
+
     @property
     def age(self) -> Array:
         """The a_ij-weighted mean age of the held frames, in seconds."""
@@ -112,11 +167,9 @@ class Inbox:
     def own(self, name: str) -> Array:
         """By link: the reader's own value of the part `name`, to compare `each` with.
 
-        That is its present value. Under self-delay it is that from the held frame's step.
+        That is the value that it last sent. Under self-delay it is the one that stood at the held frame's step.
         """
-        return (
-            self.to_links(self._pick(self._own, name)) if self._compared is None else self._pick(self._compared, name)
-        )
+        return self.to_links(self.last_sent(name)) if self._compared is None else self._pick(self._compared, name)
 
     @property
     def heard(self) -> Array:
@@ -160,7 +213,13 @@ class Inbox:
             self._hold,
             self._weights * by_link,
             self._compared,
+            self._sent,
         )
+
+    def _in_order(self, by_link: Array) -> tuple[Array, Array]:
+        """Each agent's heard values, sorted along a new last axis, and how many those are."""
+        ordered = self._incidence.in_order(np.where(self.heard, by_link, np.nan))
+        return ordered, (~np.isnan(ordered)).sum(axis=-1, keepdims=True)
 
     def _pick(self, frames: Array, name: str) -> Array:
         return frames[..., self._columns[name]]

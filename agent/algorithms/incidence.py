@@ -14,11 +14,13 @@ DENSE_CELLS = 4096
 class Incidence:
     """Turns arrays of (runs, links, k) into (runs, agents, k). Links are ordered by their target."""
 
-    def __init__(self, in_degrees: list[int], weights: Array) -> None:
+    def __init__(self, in_degrees: list[int], weights: Array, *, mixes_by_weight: bool = False) -> None:
         agents = np.arange(len(in_degrees))
         self.weights = weights
+        self.mixes_by_weight = mixes_by_weight
         self.targets = np.repeat(agents, in_degrees)  # of each link
         self._first_links = np.cumsum([0, *in_degrees[:-1]])  # of each agent
+        self._hears = None if all(in_degrees) else np.array(in_degrees) > 0  # a leader has no in-link
         self._dense = len(agents) * len(self.targets) <= DENSE_CELLS
         if self._dense:
             self._ends_at = self.targets == agents[:, None]  # (agents, links)
@@ -26,10 +28,26 @@ class Incidence:
         self.degree = self.add_up(weights)
 
     def add_up(self, values: Array) -> Array:
-        return np.add.reduceat(values, self._first_links, axis=1)
+        return self._reduce(np.add, values, 0)
 
     def largest(self, values: Array) -> Array:
-        return np.maximum.reduceat(values, self._first_links, axis=1)
+        return self._reduce(np.maximum, values, -np.inf)
+
+    def in_order(self, values: Array) -> Array:
+        """Each agent's values, sorted along a new last axis. NaN comes last, and fills the rows out."""
+        runs, links, width = values.shape
+        places = np.arange(links) - self._first_links[self.targets]
+        by_agent = np.full((runs, len(self._first_links), places.max(initial=0) + 1, width), np.nan)
+        by_agent[:, self.targets, places] = values
+        return np.sort(by_agent.swapaxes(-1, -2), axis=-1)
+
+    def _reduce(self, operation: np.ufunc, values: Array, of_none: float) -> Array:
+        if self._hears is None:
+            return operation.reduceat(values, self._first_links, axis=1)
+        reduced = np.full((len(values), len(self._hears), *values.shape[2:]), of_none, dtype=float)
+        if self._hears.any():
+            reduced[:, self._hears] = operation.reduceat(values, self._first_links[self._hears], axis=1)
+        return reduced
 
     def weighted_sum(self, values: Array, weights: Array) -> Array:
         matrix = self._usual_matrix if weights is self.weights else self._matrix_of(weights)

@@ -10,7 +10,13 @@ from agent.brief import Brief
 from agent.constraints.regulariser import AgentRegularisers
 from agent.costs.bank import CostBank
 from agent.costs.easing import EasedGenerators
+from agent.costs.spec import NO_COST
+from agent.errors import InputError
 from agent.randomness import normal, stream_key, uniform
+
+
+def needs_a_cost(algorithm: str) -> str:
+    return f"{algorithm} needs a cost, and the scenario has none. Set problem.cost, or use --algorithm consensus."
 
 
 class Local:
@@ -26,6 +32,7 @@ class Local:
         told: What the algorithm's `told` asks for, by name.
         constrained: Whether some agent has a constraint or an L1 penalty, so that `prox` may do something.
         sets_differ: Whether some agent has a constraint of its own.
+        has_cost: Whether the scenario has costs. Without them, asking for a gradient is an error.
         gradient: Takes points x, and gives the gradient of each agent's own cost at its own point.
     """
 
@@ -51,6 +58,9 @@ class Local:
         self.gradient: Callable[[Array], Array] = (
             costs.gradient if np.all(gain == 1) else lambda x: gain * costs.gradient(x)
         )
+        self.has_cost = briefs[0].cost.kind != NO_COST
+        if not self.has_cost:
+            self.gradient = self._refuse_gradient
         self._call = (0, "start")  # the step, and the algorithm's method, that is under way
         self._draws_in_call = 0
 
@@ -81,6 +91,25 @@ class Local:
         """
         return self.regularisers.prox(x, step * self.gain) if self.constrained else x
 
+    def constraints(self, x: Array) -> tuple[Array, Array]:
+        """Gives the agent's own and the common constraints at its point `x`, each as an inequality g(s) ≤ 0.
+
+        For a bound, a half-space or a ball, g is the signed distance from its edge. An equality is two half-spaces. For
+        any other text, g is its smaller side less its larger.
+
+        Returns:
+            The values as (runs, agents, m), and the gradients as (runs, agents, m, n). An agent with fewer than m has
+            the value −1 and the gradient 0 for the rest.
+        """
+        count = self._runs[0][0].most_inequalities
+        values = np.full((*x.shape[:2], count), -1.0)
+        gradients = np.zeros((*values.shape, x.shape[-1]))
+        for agent, regulariser in enumerate(self.regularisers.by_agent):
+            own_values, own_gradients = regulariser.region.values_and_gradients(x[:, agent])
+            values[:, agent, : own_values.shape[1]] = own_values
+            gradients[:, agent, : own_values.shape[1]] = own_gradients
+        return values, gradients
+
     def uniform(self, count: int = 1) -> Array:
         """`count` fresh draws in [0, 1). They depend on the seed, the agent and the step, and so on no engine."""
         return uniform(*self._next_stream(count))
@@ -90,12 +119,15 @@ class Local:
         return normal(*self._next_stream(count))
 
     def begin(self, step: int, method: str) -> None:
-        """The engine's notice that the algorithm's `method`, "start" or "step", is about to be called for `step`."""
+        """The engine's notice that the algorithm's `method`, such as "step", is about to be called for `step`."""
         self.time = step * self.h
         self._call = (step, method)
         self._draws_in_call = 0
         if self._costs.moves:
             self._costs.set_time(self.time)
+
+    def _refuse_gradient(self, x: Array) -> Array:
+        raise InputError(needs_a_cost(self._runs[0][0].algorithm))
 
     def _by_agent(self, read: Callable[[Brief], Sequence[float]]) -> Array:
         return np.array([[read(brief) for brief in run] for run in self._runs])

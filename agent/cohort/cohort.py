@@ -12,6 +12,7 @@ from agent.brief import Brief
 from agent.cohort.attendance import Attendance
 from agent.cohort.contract import check_state
 from agent.cohort.reception import Reception
+from agent.cohort.sender import Sender, is_selective
 from agent.costs.bank import CostBank
 from agent.links.hold import ZeroOrderHold
 
@@ -24,7 +25,8 @@ class Cohort:
     Attributes:
         step: The number of the present state.
         state: The algorithm's state.
-        frame: What each agent sends at this step, as (runs, agents, width).
+        frame: What each agent sends at this step, as (runs, agents, width). If it is silent, that is its last frame.
+        sender: Where what is sent depends on the state, it says what that is. Otherwise None.
         layout: Where each shared part stands in a frame.
         fields: The width of each part that the results record.
         any_crashed: Whether some agent is away at this step.
@@ -32,6 +34,7 @@ class Cohort:
 
     step: int
     state: State
+    frame: Array
     _initial: State
 
     def __init__(self, runs: Sequence[Sequence[Brief]]) -> None:
@@ -42,22 +45,25 @@ class Cohort:
         self._me = Local(runs, self._costs, parameters["gain"])
         self._algorithm = ALGORITHMS[self._first_brief.algorithm](self._me, parameters)
         self._begin_at(0)
-        self.layout = FrameLayout(self._algorithm, self.state)
+        self.sender = Sender(runs, self._algorithm, self.state) if is_selective(self._first_brief) else None
+        self.layout = FrameLayout(self._algorithm, self.state, marked=self.sender is not None)
         self._reception = Reception(runs, self.layout, sees_absence=self._algorithm.sees_absence)
-        self.frame = self.layout.pack(self.state)
-        self.fields = {name: part.shape[-1] for name, part in self._recorded(self.state).items()}
+        self._send_first_frame()
+        self.fields = {name: part.shape[-1] for name, part in self._recorded(self.state, 0).items()}
 
     def restart(self, step: int) -> None:
         """Puts all agents back to their start, at a later step."""
         self._begin_at(step)
-        self.frame = self.layout.pack(self.state)
+        self._send_first_frame()
 
     def advance(self, held_frames: Array, hold: ZeroOrderHold) -> None:
         """Takes one step, on the frames that the links hold: (runs, links, width)."""
         step = self.step
         before = self.state
         self._me.begin(step, "step")
-        self.state = self._algorithm.step(before, self._reception.inbox(step, self.frame, held_frames, hold))
+        crashed_before = self._crashed
+        inbox = self._reception.inbox(step, self._present_frame, held_frames, hold, self.frame)
+        self.state = self._algorithm.step(before, inbox)
         if step == 0:
             check_state(self._algorithm, "step", self.state)
         if self._attendance.has_slow_agents:
@@ -67,22 +73,27 @@ class Cohort:
         self.step = step + 1
         if self._attendance.has_crashes:
             self._apply_crashes()
-        self.frame = self.layout.pack(self.state)
+        if self.sender:
+            self.sender.decide(self.step, self.state, is_fresh=crashed_before, is_away=self._crashed)
+        self._pack()
 
     def blown_up(self, limit: float) -> Array | None:
         """None while all is well. Otherwise, which of (runs, agents) have an x past the limit or a frame not finite."""
         x = self.state["x"]
-        numbers = self.frame.ravel()
+        frame = self._present_frame if self.sender else self.frame
+        numbers = frame.ravel()
         frames_are_small = numbers.dot(numbers) < limit**2  # one product settles nearly every step
         if frames_are_small and ("x" in self.layout.columns or np.vdot(x, x) < limit**2):
             return None
-        is_sound = np.asarray((np.abs(x) < limit).all(axis=-1) & np.isfinite(self.frame).all(axis=-1))
+        is_sound = np.asarray((np.abs(x) < limit).all(axis=-1) & np.isfinite(frame).all(axis=-1))
         return None if is_sound.all() else ~is_sound
 
     def reset(self, which: Array) -> None:
         """Puts some of (runs, agents) back to their start."""
         self._overwrite(which, self._initial)
-        self.frame = self.layout.pack(self.state)
+        if self.sender:
+            self.sender.remember(which[..., None], self.state)
+        self._pack()
 
     def hear_of(self, more_ids: int) -> None:
         """Makes room for further ids in the keyed parts. Their entries start at zero."""
@@ -95,11 +106,13 @@ class Cohort:
         self._me.unit = np.pad(self._me.unit, padding)
         self.state = widened(self.state)
         self._initial = widened(self._initial)
-        self.frame = self.layout.pack(self.state)
+        if self.sender:
+            self.sender.last_sent = widened(self.sender.last_sent)
+        self._pack()
 
     def sample(self, state: State, step: int) -> Array:
         """The `fields` side by side, as (runs, agents, k). A crashed agent's row is NaN."""
-        rows = np.concatenate(list(self._recorded(state).values()), axis=-1)
+        rows = np.concatenate(list(self._recorded(state, step).values()), axis=-1)
         if self._attendance.has_crashes:
             rows[:, self._attendance.crashed(step)] = np.nan
         return rows
@@ -114,8 +127,22 @@ class Cohort:
         self._me.begin(self.step, "start")
         return self._algorithm.start(self.step)
 
-    def _recorded(self, state: State) -> State:
-        return {"x": state["x"], **self._algorithm.observe(state)}
+    def _send_first_frame(self) -> None:
+        if self.sender:
+            is_away = self._crashed & (self.step > 0)  # frame 0 is exchanged before anything happens
+            self.sender.decide(self.step, self.state, is_fresh=~is_away, is_away=is_away)
+        self._pack()
+
+    def _pack(self) -> None:
+        if self.sender is None:
+            self.frame = self._present_frame = self.layout.pack(self.state)
+        else:
+            self._present_frame = self.layout.pack(self.sender.marked(self.state))
+            self.frame = self.layout.pack(self.sender.marked(self.sender.last_sent))
+
+    def _recorded(self, state: State, step: int) -> State:
+        counts = self.sender.counts_before(step) if self.sender else {}
+        return {"x": state["x"], **self._algorithm.observe(state), **counts}
 
     def _mark_strays(self, x: Array) -> None:
         """A plugin's gradient may be a number where its cost is not. That ends the run, as a blow-up does."""
@@ -144,6 +171,8 @@ class Cohort:
 
 
 def _parameter_by_run(runs: Sequence[Sequence[Brief]], name: str) -> float | Array:
-    """A number, or (runs, 1, 1) where the runs differ in it."""
-    values = [run[0].parameters[name] for run in runs]
-    return values[0] if len(set(values)) == 1 else np.array(values)[:, None, None]
+    """A number, or (runs, 1, 1) where the runs differ in it, or (runs, agents, 1) where the agents do."""
+    values = np.array([[[brief.parameters[name]] for brief in run] for run in runs])
+    if (values != values[:, :1]).any():
+        return values
+    return runs[0][0].parameters[name] if (values == values[0, 0]).all() else values[:, :1]

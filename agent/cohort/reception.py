@@ -9,6 +9,7 @@ from agent.algorithms.inbox import Inbox
 from agent.algorithms.incidence import Incidence
 from agent.arrays import Array
 from agent.brief import Brief
+from agent.cohort.deception import Deception
 from agent.cohort.own_past import OwnPast
 from agent.links.hold import NOTHING, ZeroOrderHold
 
@@ -17,21 +18,28 @@ class Reception:
     """Leaves out the links that hold nothing or are absent, and applies noise and the like to the others."""
 
     def __init__(self, runs: Sequence[Sequence[Brief]], layout: FrameLayout, *, sees_absence: bool) -> None:
-        weights = np.array([[[link.weight] for brief in run for link in brief.links] for run in runs])
-        self._incidence = Incidence([len(brief.links) for brief in runs[0]], weights)
+        links = [link for run in runs for brief in run for link in brief.links]
+        weights = np.array([link.weight for link in links], dtype=float).reshape(len(runs), -1, 1)
+        in_degrees = [len(brief.links) for brief in runs[0]]
+        self._incidence = Incidence(in_degrees, weights, mixes_by_weight=runs[0][0].mixes_by_weight)
         self._layout = layout
         self._step_size = runs[0][0].step_size
         self._sees_absence = sees_absence
         self._own_past: OwnPast | None = None
+        is_attacked = any(link.lies for link in links)
+        self._deception = Deception(links, layout.columns, self._step_size) if is_attacked else None
 
-    def inbox(self, step: int, own_frames: Array, held_frames: Array, hold: ZeroOrderHold) -> Inbox:
-        """`own_frames` is (runs, agents, width), and `held_frames` is (runs, links, width)."""
+    def inbox(self, step: int, own_frames: Array, held_frames: Array, hold: ZeroOrderHold, last_sent: Array) -> Inbox:
+        """`own_frames` and `last_sent` are (runs, agents, width), and `held_frames` is (runs, links, width)."""
         row = step - hold.first
         weights = self._incidence.weights
         if not hold.complete:
             weights = weights * (hold.held[row] != NOTHING).reshape(weights.shape)
         if hold.present is not None and self._sees_absence:
             weights = weights * hold.present[row].reshape(weights.shape)
+        if self._deception:
+            false = self._deception.falsified(held_frames.reshape(-1, held_frames.shape[-1]), hold.held[row])
+            held_frames = false.reshape(held_frames.shape)
         if hold.distort:
             columns = self._layout.distortable_columns
             by_link = held_frames.reshape(-1, held_frames.shape[-1]).copy()
@@ -39,9 +47,18 @@ class Reception:
             held_frames = by_link.reshape(held_frames.shape)
         compared = None
         if hold.compared is not None:
-            self._own_past = self._own_past or OwnPast(self._incidence.targets, own_frames)
-            compared = self._own_past.by_link(step, own_frames, hold.compared[row], hold.reach)
+            self._own_past = self._own_past or OwnPast(self._incidence.targets, last_sent)
+            compared = self._own_past.by_link(step, last_sent, hold.compared[row], hold.reach)
         columns_by_name = self._layout.columns
         return Inbox(
-            self._incidence, columns_by_name, self._step_size, step, own_frames, held_frames, hold, weights, compared
+            self._incidence,
+            columns_by_name,
+            self._step_size,
+            step,
+            own_frames,
+            held_frames,
+            hold,
+            weights,
+            compared,
+            last_sent,
         )

@@ -30,7 +30,8 @@ class TracingCohort(Cohort):
     def __init__(self, brief: Brief) -> None:
         super().__init__([[brief]])
         needs_decisions = brief.crashes or brief.pace < 1 or self._me.constrained or self._costs.plugins
-        self._traceable = self._algorithm.traceable and not (needs_decisions or self._costs.moves)
+        is_deceived = any(link.lies for link in brief.links)
+        self._traceable = self._algorithm.traceable and not (needs_decisions or is_deceived or self._costs.moves)
         self._traced: TracedStep | None = None
         self._trace_at = QUIET_STEPS
 
@@ -55,7 +56,9 @@ class TracingCohort(Cohort):
         def step_on_symbols(state: State, gradient: Array, held: Array) -> tuple[State, Array]:
             twin = type(self._algorithm)(copy.copy(self._me), self._algorithm.parameters)
             twin.me.gradient = lambda _: gradient
-            following = twin.step(state, self._reception.inbox(self.step, self.layout.pack(state), held, hold))
+            following = twin.step(
+                state, self._reception.inbox(self.step, own := self.layout.pack(state), held, hold, own)
+            )
             return following, self.layout.pack(following)
 
         self._traced = TracedStep(step_on_symbols, self.state, held_frames.shape)

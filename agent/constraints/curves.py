@@ -27,6 +27,10 @@ class Curves:
         touching, values, gradients = self._touch(points)
         return plane_rows(gradients, np.vecdot(gradients, touching) - values)
 
+    def values_and_gradients(self, points: Array) -> tuple[Array, Array]:
+        values, gradients, _ = self._evaluate(points[:, None].repeat(self._bank.agents, axis=1))
+        return values, gradients
+
     def curvatures(self, point: Array) -> Array:
         """Each curve's Hessian, scaled as its tangent is: (curves, n, n)."""
         touching, _, gradients = self._touch(point[None])

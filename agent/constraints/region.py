@@ -54,6 +54,15 @@ class Region:
         tangents = self.curves.tangents(points)
         return np.hstack([beyond, np.vecdot(tangents[..., 1:-1], points[:, None]) - tangents[..., -1]])
 
+    def values_and_gradients(self, points: Array) -> tuple[Array, Array]:
+        """Of each inequality g(s) ≤ 0, as (points, rows) and (points, rows, n). For a fixed row, g is the excess."""
+        values = rows.excess(self.fixed_rows, points)
+        gradients = np.array([rows.flattened(self.fixed_rows, point)[0].normals for point in points])
+        if self.curves is None:
+            return values, gradients
+        more_values, more_gradients = self.curves.values_and_gradients(points)
+        return np.hstack([values, more_values]), np.hstack([gradients, more_gradients])
+
     def violation(self, points: Array) -> Array:
         """Each point's largest excess, or 0 inside."""
         largest: Array = self.excess(points).max(axis=1, initial=0)
@@ -66,6 +75,10 @@ class Region:
             case [kind] if kind in (BALL, HALFSPACE):
                 return (Ball if kind == BALL else HalfSpace)(**self.specs[0].arguments)
         return None
+
+
+def count_inequalities(specs: Sequence[ConstraintSpec]) -> int:
+    return sum(1 if spec.kind == CURVE else len(rows_of(spec)) for spec in specs)
 
 
 def rows_of(spec: ConstraintSpec) -> Array:

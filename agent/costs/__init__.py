@@ -11,7 +11,9 @@ from agent.costs.base import Cost
 from agent.costs.dispatch import Dispatch
 from agent.costs.fitting import Huber, LeastSquares, Logistic
 from agent.costs.function import Function
-from agent.costs.spec import EXPRESSION, FUNCTION, CostSpec
+from agent.costs.no_cost import NoCost
+from agent.costs.quadratic import Quadratic
+from agent.costs.spec import EXPRESSION, FUNCTION, NO_COST, CostSpec
 from agent.errors import InputError
 from agent.usercode import find_function, remember_source
 
@@ -22,6 +24,7 @@ BUILT_IN: dict[str, type[Cost]] = {
     "dispatch": Dispatch,
     "allocation": Allocation,
     "average": Average,
+    "quadratic": Quadratic,
 }
 COSTS = dict(BUILT_IN)
 # The names of the first release. A plugin may take any later one, since it may have had it first.
@@ -34,7 +37,7 @@ def register_cost(kind: str) -> Callable[[CostClass], CostClass]:
     """Gives a class decorator that makes a `Cost` available in scenarios, as `{ kind = "...", ... }`.
 
     The other keys of that table go to the class's constructor. `data` and `target` arrive as arrays of the agent's
-    own rows. A plugin may take the name `dispatch`, `allocation` or `average`. Runs then warn of it, and record it.
+    own rows. A plugin may take the name of any built-in but the fits. Runs then warn of it, and record it.
 
     Args:
         kind: The name, in any letter case.
@@ -74,6 +77,8 @@ def function_names(specs: Iterable[CostSpec]) -> list[str]:
 
 def build_cost(spec: CostSpec) -> Cost:
     """Any kind but an expression, which `CostBank` compiles together with its fellows."""
+    if spec.kind == NO_COST:
+        return NoCost()
     if spec.kind == FUNCTION:
         return Function(find_function(spec.function_name))
     # In an agent process these have come through JSON, as lists.

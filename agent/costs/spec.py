@@ -7,6 +7,7 @@ from typing import Any, Self
 # The two kinds that a user gives as text and as a callable, and not as a table.
 EXPRESSION = "expression"
 FUNCTION = "function"
+NO_COST = ""
 
 
 @dataclass(frozen=True)

@@ -15,13 +15,14 @@ class Tally(IntEnum):
     AGE = 2  # of the held frame, in steps, summed over the readings
     READINGS = 3  # the steps at which the receiver was alive and the link held a frame
     SKIPPED = 4  # frames that came over the broker, but that the busy link did not send
+    BITS = 5  # of the frames that were sent, where the algorithm counts them
 
 
 class Delivery(ABC):
     """Applies the link model to the in-links of some agents. A link holds the newest frame that has become usable.
 
-    `PlannedDelivery` works far ahead, which is quick, but needs every frame to be sent. `StepwiseDelivery` decides one
-    step at a time, on the frames that it is offered.
+    `PlannedDelivery` works far ahead, which is quick, but needs every frame to be sent. `SelectiveDelivery` is
+    told at each step which frames are. `StepwiseDelivery` takes frames as they turn up, under the wall clock.
     """
 
     longest_delay: int  # in steps

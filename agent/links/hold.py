@@ -34,7 +34,7 @@ class ZeroOrderHold:
         self.first = first
         self.held = held
         self.heard_at = heard_at
-        self.complete = bool(held.min() > NOTHING)
+        self.complete = bool(held.min(initial=0) > NOTHING)
 
     @property
     def stop(self) -> int:

@@ -9,6 +9,7 @@ from agent.arrays import Array
 from agent.errors import UserCodeError, join_some
 from agent.links.effects import BUILT_IN
 from agent.links.effects.absence import Absence
+from agent.links.effects.bandwidth import Bandwidth
 from agent.links.effects.self_delay import SelfDelay
 from agent.links.hold import NOTHING, ZeroOrderHold
 from agent.links.schedule import Schedule
@@ -24,17 +25,19 @@ class LinkModel:
     Every array has a column for each link. A frame's fate depends on the seed, its link and its number alone.
     """
 
-    def __init__(self, receivers: Sequence[Receiver], size: int) -> None:
+    def __init__(self, receivers: Sequence[Receiver], size: int, *, selective: bool = False) -> None:
+        """If the senders are `selective`, it is left to the caller to skip the frames that find their link busy."""
         self.size = size
         self._step_size = receivers[0].step_size
         self._never = receivers[0].steps + 1  # a delay, in steps, that no frame outlives
         links = [link for receiver in receivers for link in receiver.links]
         self._longest_delays = np.array([min(link.longest_delay(self._step_size), self._never) for link in links])
-        self.longest_delay = int(self._longest_delays.max())
+        self.longest_delay = int(self._longest_delays.max(initial=0))
 
         names = [(receiver.seed, link.source, receiver.id) for receiver in receivers for link in receiver.links]
         self._keys = cache(lambda stream: np.array([stream_key(*name, stream) for name in names], dtype=np.uint64))
         self._effects = [effect() for effect in effects_on(links)]
+        self._skips_frames = not selective and any(isinstance(effect, Bandwidth) for effect in self._effects)
         self._distorting = [effect for effect in self._effects if effect.distorts]
         self._defaults = {setting.name: setting.default for effect in self._effects for setting in effect.settings}
         self._schedule = Schedule(links, self._defaults, self._step_size)
@@ -57,6 +60,8 @@ class LinkModel:
         frames = Transmissions(numbers, len(self._longest_delays), settings, self._keys, self._step_size)
         for effect in self._effects:
             effect.transmit(frames)
+        if self._skips_frames:
+            frames.sent &= frames.numbers % frames.busy_steps == 0
         frames.lost &= frames.sent
         frames.delay = np.empty(frames.sent.shape, dtype=np.int64)
         frames.delay[:] = np.minimum(frames.seconds / self._step_size + HALF_UP, self._never)

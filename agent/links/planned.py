@@ -16,6 +16,10 @@ FEWEST_STEPS_PER_BLOCK = 16
 MOST_STEPS_PER_BLOCK = 1024
 
 
+def block_size(links: int) -> int:
+    return max(FEWEST_STEPS_PER_BLOCK, min(MOST_STEPS_PER_BLOCK, CELLS_PER_BLOCK // max(1, links)))
+
+
 class PlannedDelivery(Delivery):
     """Walks through a run in blocks of steps, so that memory does not grow with its length.
 
@@ -25,7 +29,7 @@ class PlannedDelivery(Delivery):
     def __init__(self, receivers: Sequence[Receiver]) -> None:
         targets = [receiver for receiver in receivers for _ in receiver.links]
         links = len(targets)
-        self._size = max(FEWEST_STEPS_PER_BLOCK, min(MOST_STEPS_PER_BLOCK, CELLS_PER_BLOCK // links))
+        self._size = block_size(links)
         self._model = LinkModel(receivers, self._size)
         self.longest_delay = self._model.longest_delay
         self._crashes = [(link, target.crashes) for link, target in enumerate(targets) if target.crashes]
@@ -70,7 +74,8 @@ class PlannedDelivery(Delivery):
 
         hold = self._model.hold(self._first, held, heard_at)
         is_read = ~crashed & (held != NOTHING)
-        self._counts = (frames.sent, frames.lost, hold.age * is_read, is_read, is_read[:0])
+        none = is_read[:0]
+        self._counts = (frames.sent, frames.lost, hold.age * is_read, is_read, none, none)
         return hold
 
     @property

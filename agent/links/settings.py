@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 from agent.links.effects import BUILT_IN_SETTINGS, EFFECTS, all_settings
 from agent.links.effects.base import Course, Effect, Faults
+from agent.links.lies import Lie
 from agent.links.timing import FOREVER, Window, to_steps
 
 PERFECT: Faults = {name: setting.default for name, setting in BUILT_IN_SETTINGS.items()}
@@ -30,6 +31,7 @@ class InLink:
     weight: float = 1.0
     faults: Faults = field(default_factory=lambda: PERFECT)
     changes: tuple[Change, ...] = ()
+    lies: tuple[Lie, ...] = ()  # of its source
 
     @property
     def effects(self) -> list[type[Effect]]:
@@ -45,7 +47,7 @@ class InLink:
 
     @property
     def varies(self) -> bool:
-        return bool(self.changes) or len(extremes([self.faults])) > 1
+        return bool(self.changes or self.lies) or len(extremes([self.faults])) > 1
 
     def faults_at(self, step: int) -> Faults:
         faults = self.faults

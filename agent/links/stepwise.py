@@ -27,12 +27,14 @@ class StepwiseDelivery(Delivery):
         fresh: Likewise, those that a link took up at that step.
     """
 
-    def __init__(self, receivers: Sequence[Receiver]) -> None:
+    def __init__(self, receivers: Sequence[Receiver], *, selective: bool = False) -> None:
+        self._selective = selective
         self.use_settings_of(receivers)
         targets = [receiver for receiver in receivers for _ in receiver.links]
         self._crashes = [(link, target.crashes) for link, target in enumerate(targets) if target.crashes]
         self._held = np.full(len(targets), NOTHING)
         self._heard_at = np.zeros(len(targets), dtype=np.int64)
+        self._free_at = [0] * len(targets)  # the first frame that each link can carry, if the senders are selective
         self._waiting: list[tuple[int, int, int]] = []  # a heap of (usable step, link, frame)
         self._tallies = np.zeros((len(Tally), len(targets)), dtype=np.int64)
         self.ages = AgeRecord()
@@ -41,7 +43,7 @@ class StepwiseDelivery(Delivery):
 
     def use_settings_of(self, receivers: Sequence[Receiver]) -> None:
         """For the frames that are offered from now on. The links must be the same."""
-        self._model = LinkModel(receivers, BLOCK_FRAMES)
+        self._model = LinkModel(receivers, BLOCK_FRAMES, selective=self._selective)
         self._block = lru_cache(maxsize=BLOCKS_KEPT)(self._model.block)
         self.longest_delay = self._model.longest_delay
 
@@ -50,13 +52,16 @@ class StepwiseDelivery(Delivery):
         block, row = divmod(frame, BLOCK_FRAMES)
         return frame + int(self._block(block).delay[row, link])
 
-    def offer(self, link: int, frame: int) -> bool:
+    def offer(self, link: int, frame: int, bits: int = 0) -> bool:
         """Puts a frame on a link. False if the link loses it, or is too busy to send it."""
         block, row = divmod(frame, BLOCK_FRAMES)
-        if not self._block(block).sent[row, link]:
+        if not self._block(block).sent[row, link] or frame < self._free_at[link]:
             self._tallies[Tally.SKIPPED, link] += 1
             return False
+        if self._selective:
+            self._free_at[link] = frame + int(self._block(block).busy_steps[row, link])
         self._tallies[Tally.SENT, link] += 1
+        self._tallies[Tally.BITS, link] += bits
         if self._block(block).lost[row, link]:
             self._tallies[Tally.LOST, link] += 1
             return False

@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agent.algorithms.frame_layout import BITS
 from agent.arrays import Array
 from agent.brief import Brief
 from agent.cohort import Cohort
 from agent.mqtt.frames import DROP_REASONS, MAX_IDS, BadFrame, Frames, decode, sender_tag
 from agent.mqtt.protocol import MAX_LEAD
 
+MOST_BITS = 2**32  # so that no mark can overflow the tallies
 GAPS_REMEMBERED = 256  # on each link: stretches of frames that were skipped, and may yet be sent again
 
 
@@ -39,7 +41,7 @@ class ReceiveBuffer:
         self._layout = cohort.layout
         self._last_step = brief.steps
         self._tags = [sender_tag(run, link.source) for link in brief.links]
-        self.capacity = 2 * MAX_LEAD + max(link.longest_delay(brief.step_size) for link in brief.links)
+        self.capacity = 2 * MAX_LEAD + max((link.longest_delay(brief.step_size) for link in brief.links), default=0)
         self.ids: tuple[str, ...] = (brief.id,) if self._layout.width_per_id else ()
         self.held = np.zeros((1, len(brief.links), cohort.frame.shape[-1]))
         self.pending: list[dict[int, Array]] = [{} for _ in brief.links]
@@ -70,6 +72,11 @@ class ReceiveBuffer:
             row = np.pad(row, (0, self.held.shape[-1] - len(row)))
         self.held[0, link] = row
         return True
+
+    def bits_of(self, link: int, frame: int) -> int:
+        """As a frame that has arrived is marked, or 0 if frames have no mark."""
+        columns = self._layout.columns.get(BITS)
+        return int(np.clip(self.pending[link][frame][columns.start], 0, MOST_BITS)) if columns else 0
 
     def forget_before(self, step: int) -> None:
         for pending in self.pending:

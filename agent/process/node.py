@@ -32,6 +32,7 @@ class Node:
         self.waiting: dict[int, int] = {}  # the frame that each link still owes
         self.samples: list[tuple[int, list[float]]] = []
         self.diverged_at: int | None = None
+        self.announces_silence = True  # so that neighbours who wait for each frame can go on
         # If another agent diverges, the run ends at a step that we have already passed.
         self._recent = deque[tuple[int, State]](maxlen=RECENT_STATES)
 
@@ -57,7 +58,8 @@ class Node:
         cohort = self.cohort
         brief = self.brief
         step = cohort.step
-        if step < brief.steps and (step == 0 or not cohort.any_crashed):
+        is_withheld = cohort.sender and not self.announces_silence and not cohort.sender.bits.any()
+        if step < brief.steps and (step == 0 or not cohort.any_crashed) and not is_withheld:
             self.outgoing.add(step, cohort.frame)
         if not cohort.any_crashed:
             self._recent.append((step, cohort.state))

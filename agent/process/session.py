@@ -21,7 +21,7 @@ from agent.mqtt.protocol import (
     read_control,
     to_json,
 )
-from agent.process.clocks import CLOCKS
+from agent.process.clocks import clock_for
 from agent.process.config import AgentConfig
 from agent.process.node import Node
 from agent.usercode import blaming_user_code
@@ -34,6 +34,7 @@ BYTES_PER_NUMBER = 25  # the most that a float and its comma take in JSON
 BYTES_PER_SAMPLE = 16  # for its step and its brackets
 BYTES_PER_LINK = 200  # for its counts
 BYTES_OF_AGES = 20_000
+AGES_PERIOD_SECONDS = 1.0  # the record of ages is too large to go into every status
 STATUSES_AT_ONCE = 5  # where one cannot hold all the samples that wait
 GRACE_SECONDS = 3.0  # the recorder gives up first, so that it can say why
 
@@ -58,7 +59,7 @@ class Session:
         )
         self._connection.on_connect = self._send_status
         state_topic = topics.state(brief.id)
-        clock = CLOCKS[config.timing.clock]
+        clock = clock_for(config.timing.clock, brief)
         cohort = clock.cohort_for(brief)
         publish = partial(self._connection.send, state_topic)
         self._node = node = Node(brief, cohort, config.run, publish, config.blow_up_limit)
@@ -68,6 +69,7 @@ class Session:
         self._heard_at = self._reported_at = time.monotonic()
         self._last_step = brief.steps
         self._samples_sent = 0
+        self._ages_due = 0.0
         self._changes = 0  # how many changes by hand it has applied
         self._error: str | None = None
 
@@ -144,7 +146,10 @@ class Session:
     def _send_one_status(self) -> bool:
         node = self._node
         first = self._samples_sent
-        ages = self._clock.ages()
+        ages = None
+        if node.finished or time.monotonic() >= self._ages_due:
+            ages = self._clock.ages()
+            self._ages_due = time.monotonic() + AGES_PERIOD_SECONDS
         room = BATCH_BYTES - BYTES_PER_LINK * len(node.brief.links) - (BYTES_OF_AGES if ages else 0)
         sample_bytes = BYTES_PER_SAMPLE + BYTES_PER_NUMBER * sum(node.cohort.fields.values())
         samples = node.samples[first : first + max(1, room // sample_bytes)]

@@ -1,15 +1,20 @@
-"""Where `adaptive` ends under constant delays, in closed form."""
+"""Where `adaptive` and `consensus` end under constant delays, in closed form."""
+
+from collections import defaultdict
 
 import numpy as np
 
 from agent.arrays import Array
 from agent.links.effects.delay import Delay
+from agent.links.effects.self_delay import SelfDelay
 from agent.links.settings import effects_on
 from agent.links.timing import to_steps
 from consensim.analysis.verdicts.rivals import can_run
 from consensim.solver.objective import SummedCost
 from consensim.solver.solutions import solve
 from scenarios.resolved import RunSetup
+
+ROUNDING = 1e-12
 
 
 def limiting_weights(setup: RunSetup) -> Array | None:
@@ -30,15 +35,46 @@ def limiting_weights(setup: RunSetup) -> Array | None:
     return weights
 
 
+def consensus_limit(setup: RunSetup) -> Array | None:
+    """A weighted mean of the starts. `adaptive` finds its weights by consensus, so they are the same ones."""
+    if any(brief.constraints or brief.crashes or brief.pace < 1 for brief in setup.briefs):
+        return None
+    weights = setup.graph.left_eigenvector if _keeps_its_mean(setup) else None
+    if weights is None and setup.common.trigger is None:
+        weights = limiting_weights(setup)
+    return None if weights is None else weights @ np.array([brief.x0 for brief in setup.briefs])
+
+
+def _keeps_its_mean(setup: RunSetup) -> bool:
+    """Σ ξ_i x_i is kept if each agent compares values of the same age, and those of each age cancel in the sum."""
+    index = setup.graph.index
+    xi = setup.graph.left_eigenvector
+    flows = defaultdict[int, Array](lambda: np.zeros_like(xi))
+    for link, target in setup.links:
+        if link.varies or link.faults["jitter"] or not set(effects_on([link])) <= {Delay, SelfDelay}:
+            return False
+        steps = to_steps(link.faults["delay"], setup.common.step_size)
+        if steps and not link.faults["self_delay"]:
+            return False
+        flows[steps][[index[link.source], index[target]]] += xi[index[target]] * link.weight * np.array([1, -1])
+    return bool(np.abs(list(flows.values())).max() <= ROUNDING * setup.graph.laplacian.max())
+
+
 def predicted_limit(setup: RunSetup, optimum: Array) -> Array | None:
     """The solution of Σ (ξ_i / w_i[i]) ∇f_i(s) = 0 that lies downhill from the optimum."""
     weights = limiting_weights(setup)
-    if weights is None or np.isnan(optimum).any() or setup.moves or any(brief.pace < 1 for brief in setup.briefs):
+    if (
+        weights is None
+        or setup.common.trigger
+        or np.isnan(optimum).any()
+        or setup.moves
+        or any(brief.pace < 1 for brief in setup.briefs)
+    ):
         return None
     if setup.common.sets_differ or not can_run(setup, "adaptive"):  # it may oscillate, or is refused
         return None
     ratios = setup.graph.left_eigenvector / weights
-    if np.ptp(ratios) <= 1e-12 * ratios.max():  # as on clean links
+    if np.ptp(ratios) <= ROUNDING * ratios.max():  # as on clean links
         return optimum
     limit = solve(SummedCost(setup, range(len(weights)), ratios), setup.coordinates, optimum)
     if limit.flat is not None:

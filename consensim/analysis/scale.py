@@ -9,7 +9,7 @@ from agent.arrays import Array
 from agent.cohort import BLOW_UP_LIMIT
 from agent.randomness import normals
 from agent.usercode import blaming_user_code
-from consensim.analysis.distances import optimality_error
+from consensim.analysis.distances import consensus_error, farthest, optimality_error
 from consensim.solver.objective import SummedCost
 from consensim.solver.solutions import Solution
 from scenarios.resolved import RunSetup
@@ -40,6 +40,8 @@ def measure_scale(setup: RunSetup, solution: Solution) -> Scale:
     """From the optimum and the starts of the agents that the solution is for."""
     given = setup.checked.run.tolerance
     starts = np.array([setup.briefs[position].x0 for position in solution.agents])
+    if setup.goal != "optimum":
+        return _scale_without_an_optimum(setup, solution, starts)
     with np.errstate(all="ignore"), blaming_user_code():
         optimum = solution.at(0)
         cost = solution.cost
@@ -59,12 +61,28 @@ def measure_scale(setup: RunSetup, solution: Solution) -> Scale:
         already_met = start_distance <= given and not setup.moves
         warning = f"The starts are within run.tolerance ({given:g}) of the optimum already, so arriving shows nothing."
         return Scale(given, start_gap, rounding, warnings=(warning,) if already_met else ())
-    tolerance = max(USUAL_TOLERANCE, LEAST_SHARE_OF_OPTIMUM * length)
-    if size:
-        tolerance = min(tolerance, MOST_SHARE_OF_PROBLEM * size)
     # Agents that start on the optimum have no gap to close.
     allowed_gap = max(COST_GAP_SHARE * start_gap, rounding) if size and start_gap > rounding else math.inf
-    return Scale(tolerance, start_gap, rounding, allowed_gap)
+    return Scale(_default_tolerance(length, size), start_gap, rounding, allowed_gap)
+
+
+def _default_tolerance(length: float, size: float) -> float:
+    tolerance = max(USUAL_TOLERANCE, LEAST_SHARE_OF_OPTIMUM * length)
+    return min(tolerance, MOST_SHARE_OF_PROBLEM * size) if size else tolerance
+
+
+def _scale_without_an_optimum(setup: RunSetup, solution: Solution, starts: Array) -> Scale:
+    """Agreement is measured against how far apart the starts are, wherever they lie."""
+    if setup.goal == "agreement":
+        length = 0.0
+        size = start_distance = float(consensus_error(starts))
+    else:
+        length = _optimum_length(setup, solution)
+        start_distance = float(farthest(starts, setup.targets_at(0)[solution.agents]))
+        size = max(length, start_distance)
+    tolerance = setup.checked.run.tolerance or _default_tolerance(length, size)
+    warning = "The starts meet the goal already, so arriving shows nothing. Give the agents other starts (x0)."
+    return Scale(tolerance, warnings=(warning,) if start_distance <= tolerance and not setup.moves else ())
 
 
 def blow_up_limit(setup: RunSetup, solution: Solution) -> float:
@@ -79,6 +97,8 @@ def blow_up_limit(setup: RunSetup, solution: Solution) -> float:
 def _optimum_length(setup: RunSetup, solution: Solution) -> float:
     """The greatest over the run, where it moves. NaN where there is none."""
     steps = setup.common.sampled_steps() if setup.moves else [0]
+    if setup.goal == "targets":
+        return float(np.linalg.norm([setup.targets_at(step) for step in steps], axis=-1).max())
     return float(np.fmax.reduce(np.linalg.norm([solution.at(step).point for step in steps], axis=1)))
 
 

@@ -7,7 +7,8 @@ import numpy as np
 from agent.arrays import Array
 from agent.links.timing import to_steps
 from agent.usercode import blaming_user_code
-from consensim.analysis.distances import centre, consensus_error, optimality_error
+from consensim.analysis.distances import centre, consensus_error
+from consensim.analysis.goals import distance_to_goal, honest
 from consensim.analysis.scale import measure_scale
 from consensim.engines.outcome import Settled
 from consensim.solver.optimum import Optimum
@@ -39,10 +40,10 @@ class Settling:
 
     def __call__(self, step: int, rows: Array) -> bool:
         time = self._setup.time_of(step)
-        x = rows[:, : self._setup.dimension]
+        x = honest(self._setup, rows[:, : self._setup.dimension], self._setup.common.steps)
         with np.errstate(all="ignore"), blaming_user_code():
             optimum = self._optimum_for(step, x)
-            if not self._is_within(x, optimum):
+            if not self._is_within(step, x, optimum):
                 self._within_since = None
                 return False
             if self._within_since is None:
@@ -65,10 +66,10 @@ class Settling:
             self._next_search_step = SEARCH_SPACING * step
         return self._nearest
 
-    def _is_within(self, x: Array, optimum: Optimum) -> bool:
+    def _is_within(self, step: int, x: Array, optimum: Optimum) -> bool:
         tolerance = self._scale.tolerance
         agreed = optimum.flat is None or consensus_error(x) <= tolerance  # each on a minimiser of its own will not do
-        return bool(optimum.trusted and agreed and optimality_error(x, optimum.point, optimum.flat) <= tolerance)
+        return bool(optimum.trusted and agreed and distance_to_goal(self._setup, step, x, optimum) <= tolerance)
 
 
 def _step_after_events(setup: RunSetup) -> int:

@@ -8,9 +8,11 @@ import numpy as np
 
 from agent.arrays import Array, State
 from agent.cohort import BLOW_UP_LIMIT, Cohort
+from agent.cohort.sender import counts_numbers
 from agent.errors import UserCodeError
 from agent.links.hold import NOTHING, ZeroOrderHold
 from agent.links.planned import PlannedDelivery
+from agent.links.selective import SelectiveDelivery
 from agent.usercode import blaming_user_code
 from consensim.engines.outcome import Ending, Outcome, Settled, Watch
 from scenarios.resolved import RunSetup
@@ -22,8 +24,9 @@ def batch_key(setup: RunSetup) -> Hashable:
     wiring = tuple((brief.id, brief.crashes, *(link.source for link in brief.links)) for brief in setup.briefs)
     structure = tuple(common.parameters[name] for name in setup.algorithm.structural)
     timing = (common.step_size, common.steps, common.sample_every)
-    setting_names = tuple(common.links[0].faults)  # a plugin's are among them only where it is used
-    return common.algorithm, structure, timing, setup.cost_digest, wiring, setting_names
+    setting_names = tuple(setup.links[0][0].faults)  # a plugin's are among them only where it is used
+    method = (common.algorithm, structure, common.trigger is None, common.mixes_by_weight)
+    return method, timing, setup.cost_digest, wiring, setting_names
 
 
 class History:
@@ -32,20 +35,20 @@ class History:
     def __init__(self, setup: RunSetup, frame: Array, longest_delay: int) -> None:
         runs, agents, width = frame.shape
         sources = [setup.graph.index[link.source] for link, _ in setup.links]
-        self._senders = (agents * np.arange(runs)[:, None] + sources).reshape(-1)
+        self.senders = (agents * np.arange(runs)[:, None] + sources).reshape(-1)
         self._depth = longest_delay + 1
         self._per_step = runs * agents
         # The ring and the kept frames are views of one array, so that a single `take` reads from both.
         in_flight = self._depth * self._per_step
-        self._rows = np.zeros((in_flight + len(self._senders), width))
+        self._rows = np.zeros((in_flight + len(self.senders), width))
         self._ring = self._rows[:in_flight].reshape(self._depth, runs, agents, width)
         self._kept = self._rows[in_flight:].reshape(runs, len(sources), width)
-        self._own_rows = in_flight + np.arange(len(self._senders))
+        self._own_rows = in_flight + np.arange(len(self.senders))
 
     def plan(self, hold: ZeroOrderHold) -> None:
         """Works out which row each link reads at each step of the hold."""
         left_the_ring = (hold.age >= self._depth) | (hold.held == NOTHING)
-        ring_rows = hold.held % self._depth * self._per_step + self._senders
+        ring_rows = hold.held % self._depth * self._per_step + self.senders
         rows = np.where(left_the_ring, self._own_rows, ring_rows)
         self._index = rows.reshape(len(rows), *self._kept.shape[:2])
         self._needed_later = [*left_the_ring[1:].any(axis=1).tolist(), True]
@@ -78,7 +81,8 @@ class Batch:
         self._stop = stop
         with np.errstate(all="ignore"), blaming_user_code():
             self._cohort = Cohort([setup.briefs for setup in setups])
-            self._delivery = PlannedDelivery([brief for setup in setups for brief in setup.briefs])
+            receivers = [brief for setup in setups for brief in setup.briefs]
+            self._delivery = SelectiveDelivery(receivers) if self._cohort.sender else PlannedDelivery(receivers)
         self._history = History(self._setup, self._cohort.frame, self._delivery.longest_delay)
         self._steps: list[int] = []
         self._samples: list[Array] = []
@@ -110,6 +114,8 @@ class Batch:
         brief = self._setup.common
         self._sample()
         while cohort.step < brief.steps:
+            if cohort.sender and isinstance(self._delivery, SelectiveDelivery):
+                self._delivery.offer(cohort.step, cohort.sender.bits.take(history.senders))
             hold = self._delivery.hold_at(cohort.step)
             history.plan(hold)
             for step in range(cohort.step, min(hold.stop, brief.steps)):
@@ -158,10 +164,11 @@ class Batch:
         chosen = slice(None) if len(fresh) == self._runs else fresh
         stacked = np.stack([sample[chosen] for sample in samples], axis=1)
         tallies = self._delivery.tally(step).reshape(-1, self._runs, len(self._setup.graph.edges))
+        width = None if counts_numbers(self._setup.common) else self._cohort.layout.numbers(len(self._setup.briefs))
         for run, own in zip(fresh, stacked, strict=True):
-            self._outcomes[run] = Outcome(
-                ending, steps, own, tallies[:, run], seconds, self._cohort.frame.shape[-1], causes[run]
-            )
+            self._outcomes[run] = Outcome(ending, steps, own, tallies[:, run], seconds, width, causes[run])
+        if self._runs == 1 and isinstance(self._delivery, SelectiveDelivery):
+            self._outcomes[0].ages = self._delivery.ages()
 
 
 def run_apart_on_failure(

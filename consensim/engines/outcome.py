@@ -9,6 +9,7 @@ import numpy as np
 from agent.arrays import Array
 from agent.links.ages import AgeRecord
 from agent.links.delivery import Tally
+from agent.links.effects.bandwidth import BITS_PER_NUMBER
 from agent.mqtt.protocol import Transit
 
 Ending: TypeAlias = Literal["finished", "diverged", "failed", "interrupted"]
@@ -27,7 +28,6 @@ class WallClock:
     transits: list[Transit]  # by link
     kept_up: bool  # neither the agents nor the frames were notably late
     frames_late: bool
-    ages: AgeRecord = field(default_factory=AgeRecord)  # of the held frames
 
 
 @dataclass
@@ -37,9 +37,10 @@ class Outcome:
     samples: Array  # (steps, agents, k), NaN where an agent was away
     tallies: Array  # (Tally, links)
     seconds: float  # from the start signal to the last step
-    frame_width: int  # the numbers in a frame, once all ids have been heard of
+    frame_width: int | None  # the numbers in a frame once all ids are heard of, unless the algorithm counts them
     cause: str = ""  # why it failed, or which agent diverged
     notes: list[str] = field(default_factory=list)  # for the verdict
+    ages: AgeRecord | None = None  # of the held frames, where they do not follow from the scenario
     # Of agent processes:
     pids: dict[str, int | None] | None = None
     dropped_frames: dict[str, int] | None = None  # by reason
@@ -47,7 +48,13 @@ class Outcome:
 
     @property
     def numbers_sent(self) -> int:
-        return int(self.tallies[Tally.SENT].sum()) * self.frame_width
+        return sum(self.numbers_by_link)
+
+    @property
+    def numbers_by_link(self) -> list[int]:
+        if self.frame_width is None:
+            return [round(bits / BITS_PER_NUMBER) for bits in self.tallies[Tally.BITS].tolist()]
+        return [sent * self.frame_width for sent in self.tallies[Tally.SENT].tolist()]
 
     @property
     def link_changes(self) -> list[dict[str, Any]]:

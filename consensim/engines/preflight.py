@@ -16,7 +16,6 @@ from agent.links.hold import ZeroOrderHold
 from agent.links.settings import effects_on
 from agent.usercode import blaming_user_code
 from scenarios import limits
-from scenarios.links.frame_size import numbers_in_a_frame
 from scenarios.resolved import RunSetup
 
 WORKING_COPIES = 12  # of the agents' frames that a step holds at once, as measured for robust
@@ -74,13 +73,9 @@ def check_starts(setup: RunSetup) -> None:
         )
 
 
-def frame_width(setup: RunSetup) -> int:
-    return numbers_in_a_frame(setup.briefs)
-
-
 def try_one_step(setup: RunSetup) -> dict[str, int]:
     """Lets one agent take a step, hearing its own echo. Returns the width of each field that is sampled."""
-    brief = setup.common
+    brief = next(brief for brief in setup.briefs if brief.links)
     with np.errstate(all="ignore"), blaming_user_code():
         cohort = Cohort([[brief]])
         cohort.hear_of(1)

@@ -61,6 +61,7 @@ class RunProgress(Meter):
         where = f", into {folder}" if folder else ""
         super().__init__(common.steps, f"{setup.name}: {len(setup.briefs)} agents run {common.algorithm} {how}{where}")
 
-    def show(self, step: int, between: float, to_optimum: float) -> None:
+    def show(self, step: int, between: float, to_goal: float) -> None:
         now = self._setup.time_of(step)
-        self.update(step, f"t = {now:<6g} between agents {between:.1e}   to the optimum {to_optimum:.1e}")
+        goal = "" if self._setup.goal == "agreement" else f"   to the {self._setup.goal} {to_goal:.1e}"
+        self.update(step, f"t = {now:<6g} between agents {between:.1e}{goal}")

@@ -56,7 +56,8 @@ class NetworkView:
         self._geometry["angle"] = np.arctan2(way[:, 1], way[:, 0]) - np.pi / 2
         self._scale = 1.0 if few else 0.5
         x, y = np.array([places[name] for name in ids]).T
-        self._nodes.data = {"x": x, "y": y, "name": ids, "colour": self._colours}
+        names = [name + " (attacker)" * (position in recording.attackers) for position, name in enumerate(ids)]
+        self._nodes.data = {"x": x, "y": y, "name": names, "colour": self._colours}
         self._nodes.data["beside"] = y + np.where(y < -0.5, -0.2, 0.2)  # outward, clear of the links
 
         plot = new_plot(match_aspect=True)

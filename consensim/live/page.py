@@ -16,7 +16,7 @@ from consensim.live.network_view import NetworkView
 from consensim.live.panels import wrapping
 from consensim.live.recording import Moment, Recording, find_run
 from consensim.live.state_views import DistancesView, EstimatesView
-from consensim.reports.wording import number
+from consensim.reports.wording import goal_in_words, number
 from consensim.results.running_note import RUNNING
 
 TICK_MILLISECONDS = 250
@@ -135,10 +135,11 @@ def _heading(recording: Recording, now: Moment | None) -> str:
     about = f"{len(recording.agents):,} agents run {summary['algorithm']}"
     figures = ""
     if now:
-        figures = (
-            f"t = {now.time:.1f} of {summary['time']:g} s · {number(now.optimality_error, '.1e')} from the optimum · "
-            f"{number(now.consensus_error, '.1e')} apart"
-        )
+        parts = [f"t = {now.time:.1f} of {summary['time']:g} s"]
+        goal = goal_in_words(summary)
+        parts += [f"{number(now.optimality_error, '.1e')} from {goal}"] if goal else []
+        parts += [f"{number(now.consensus_error, '.1e')} apart"] if goal != "their targets" else []
+        figures = " · ".join(parts)
     name, about, status, message = map(html.escape, (summary["name"], about, status, message))
     return (
         f'<span style="font-size:22px;font-weight:600">{name}</span> &ensp;{about}'

@@ -13,7 +13,8 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.errors import InputError
-from consensim.analysis.distances import consensus_error, optimality_error
+from consensim.analysis.distances import centre, consensus_error, optimality_error
+from consensim.analysis.goals import without
 from consensim.engines.mqtt.link_requests import APPLIED, LATENESS, REQUESTS
 from consensim.reports.geometry import evenly
 from consensim.results.cells import as_text
@@ -31,7 +32,7 @@ BYTES_AT_ONCE = 2**21
 class Moment(NamedTuple):
     time: float
     x: Array  # the first two coordinates, of the agents shown
-    optimum: Array  # likewise
+    targets: Array  # likewise: where they should be. That is the optimum, their own targets, or their mean.
     optimality_error: float
     consensus_error: float
 
@@ -68,6 +69,8 @@ class Recording:
         self.agents: list[str] = list(self.summary["agents"])
         self.shown = evenly(len(self.agents), MOST_AGENTS)
         self.dimension: int = self.context["fields"]["x"]
+        honesty = (agent.get("honest", True) for agent in self.summary["agents"].values())
+        self.attackers = [position for position, is_honest in enumerate(honesty) if not is_honest]
         self._positions = {as_text(name): position for position, name in enumerate(self.agents)}
         self._by_hand: list[Event] = []
         self.lateness = ""  # in words, while agents or frames do not keep time
@@ -126,13 +129,15 @@ class Recording:
         x = np.full((len(self.agents), self.dimension), np.nan)
         for row in self._rows:
             x[self._positions[row[1]]] = row[2 : 2 + self.dimension]
-        optimum = self._optimum_at(now)
+        honest = without(x, self.attackers)
+        targets = np.broadcast_to(self._targets_at(now, honest), x.shape)
         flat = self.context.get("flat")
-        error = optimality_error(x, optimum, np.array(flat) if flat else None)
+        error = optimality_error(honest - targets, np.zeros(self.dimension), np.array(flat) if flat else None)
 
         if self.moments and (self.count - 1) % self._stride:  # the latest is kept only until the next comes
             self.moments.pop()
-        self.moments.append(Moment(now, x[self.shown, :2], optimum[:2], float(error), float(consensus_error(x))))
+        apart = float(consensus_error(honest))
+        self.moments.append(Moment(now, x[self.shown, :2], targets[self.shown, :2], float(error), apart))
         if len(self.moments) > MOST_MOMENTS:
             self.moments = self.moments[::2]
             self._stride *= 2
@@ -140,9 +145,11 @@ class Recording:
         self.count += 1
         self.grew_at = time.monotonic()
 
-    def _optimum_at(self, now: float) -> Array:
+    def _targets_at(self, now: float, x: Array) -> Array:
+        if self.summary.get("optimum_kind") == "agreement":
+            return centre(x)
         optimum = self.summary["optimum"]
-        if path := self.context.get("optimum_path"):
+        if path := self.context.get("targets") or self.context.get("optimum_path"):
             sample = int(np.searchsorted(self.context["times"], now)) if "times" in self.context else self.count
             optimum = path[min(sample, len(path) - 1)]
-        return np.full(self.dimension, np.array(optimum, dtype=float))
+        return np.array(optimum, dtype=float)

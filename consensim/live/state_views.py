@@ -19,6 +19,7 @@ from consensim.reports.geometry import (
     event_spans,
     set_outlines,
 )
+from consensim.reports.wording import goal_in_words
 from consensim.results.documents import Contours
 
 MOST_POINTS = 6000  # on all the agents' lines together
@@ -38,7 +39,9 @@ class EstimatesView:
         self._trails = ColumnDataSource()
         self._dots = ColumnDataSource()
         self._best = ColumnDataSource()
-        names = [f"{name} − optimum" if close else name for name in recording.summary.get("coordinates", ["x1", "x2"])]
+        goal = {"the optimum": "optimum", "their targets": "target", None: "mean"}[goal_in_words(recording.summary)]
+        self._starred = slice(None if goal == "target" else 1)  # the agents whose targets differ
+        names = [f"{name} − {goal}" if close else name for name in recording.summary.get("coordinates", ["x1", "x2"])]
         plot = new_plot(*(names if self._plane else ["time (s)", names[0]]), match_aspect=self._plane)
         if self._plane and not close and (grid := recording.context["contours"]):
             _draw_cost(plot, grid)
@@ -46,31 +49,31 @@ class EstimatesView:
             _draw_sets(plot, grid, recording.context.get("constraint"), by_agent)
         few = len(self._colours) <= 8
         plot.multi_line("x", "y", source=self._trails, color="colour", line_width=1.8 if few else 0.8, alpha=0.8)
-        plot.line("x", "y", source=self._best, color=INK, line_dash="dashed")
+        plot.multi_line("x", "y", source=self._best, color=INK, line_dash="dashed")
         self._star = plot.scatter([], [], marker="star", size=20, color=INK).data_source
         plot.scatter("x", "y", source=self._dots, size=10 if few else 6, fill_color="colour", line_color="white")
         self._frame = plot.scatter([], [], alpha=0).data_source  # keeps the optimum in the middle of a close-up
         plot.axis.ticker.desired_num_ticks = 4
         plot.axis.formatter = PrintfTickFormatter(format="%.8g")
         some = f", for {len(recording.shown)} of the agents" if len(recording.shown) < len(recording.agents) else ""
-        self.panel = panel(("Close up: the latest moves" if close else "Estimates, and the optimum ★") + some, plot)
+        self.panel = panel(("Close up: the latest moves" if close else f"Estimates, and the {goal} ★") + some, plot)
 
     def show(self, moments: list[Moment]) -> None:
         moments = moments[-RECENT:] if self._close else moments
         moments = [moments[index] for index in evenly(len(moments), MOST_POINTS // len(self._colours))]
         x = np.array([moment.x for moment in moments])
-        best = np.array([moment.optimum for moment in moments])
+        best = np.array([moment.targets for moment in moments])
         if self._close:
-            x = x - best[:, None]
+            x = x - best
             best = 0 * best
         if not self._plane:
             times = np.array([[moment.time] for moment in moments])
-            x = np.stack([np.broadcast_to(times, x.shape[:2]), x[..., 0]], -1)
-            best = np.hstack([times, best[:, :1]])
+            x, best = (np.stack([np.broadcast_to(times, x.shape[:2]), each[..., 0]], -1) for each in (x, best))
+        best = best[:, self._starred]
         self._trails.data = {"x": list(x[..., 0].T.copy()), "y": list(x[..., 1].T.copy()), "colour": self._colours}
         self._dots.data = {"x": x[-1, :, 0].copy(), "y": x[-1, :, 1].copy(), "colour": self._colours}
-        self._best.data = {"x": best[:, 0].copy(), "y": best[:, 1].copy()}
-        self._star.data = {"x": best[-1:, 0].copy(), "y": best[-1:, 1].copy()}
+        self._best.data = {"x": list(best[..., 0].T.copy()), "y": list(best[..., 1].T.copy())}
+        self._star.data = {"x": best[-1, :, 0].copy(), "y": best[-1, :, 1].copy()}
         if self._close:
             reach = np.fmax.reduce(np.abs(x if self._plane else x[..., 1]), axis=None, initial=self._tolerance)
             reach = 2.0 ** np.ceil(np.log2(reach))  # in jumps, so that the agents are seen to move, and not the axes
@@ -107,7 +110,11 @@ class DistancesView:
         on_top: dict[str, Any] = {"y_range_name": "share", "color": EVENT}
         plot.segment("at", 0, "at", 1, source=self._marks, line_dash="dotted", **on_top)
         plot.segment("from", 0.995, "to", 0.995, source=self._bars, line_width=4, **on_top)
-        plot.line("time", "consensus", source=self._lines, color=FAINT, line_width=1.5)
+        goal = goal_in_words(recording.summary)
+        keys = [f"<b>━</b> to {goal}" if goal else "<b>━</b> between agents"]
+        if goal == "the optimum":
+            plot.line("time", "consensus", source=self._lines, color=FAINT, line_width=1.5)
+            keys.append(f'<b style="color:{FAINT}">━</b> between agents')
         plot.line("time", "optimality", source=self._lines, color=INK, line_width=2)
         tolerance = plot.scatter([0], [recording.summary["tolerance"]], alpha=0)  # keeps its line in view
         look = {"text_font_size": "11px", "text_align": "side", "background_fill_color": "#FFFFFFCC"}
@@ -116,7 +123,7 @@ class DistancesView:
         self._now = Span(dimension="height", line_color="#0072B2", line_width=2, visible=False)
         plot.add_layout(self._now)
         plot.add_layout(Span(location=recording.summary["tolerance"], line_color=INK, line_dash="dashed"))
-        key = f'<b>━</b> to the optimum &ensp; <b style="color:{FAINT}">━</b> between agents &ensp; ╌&nbsp;tolerance'
+        key = " &ensp; ".join([*keys, "╌&nbsp;tolerance"])
         self.panel = panel("Distances", plot, Div(text=key))
 
     def show(self, now: Moment) -> None:

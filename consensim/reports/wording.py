@@ -66,21 +66,39 @@ def optimum_in_words(summary: Mapping[str, Any]) -> str:
     return KIND_IN_WORDS[summary["optimum_kind"]] + ("; not unique" if summary["optimum_unique"] is False else "")
 
 
+def goal_in_words(summary: Mapping[str, Any]) -> str | None:
+    """What the optimality error is measured from. None where the agents need only agree."""
+    if summary.get("optimum_kind") == "agreement":
+        return None
+    return "their targets" if summary.get("optimum_kind") == "given" and not summary["optimum"] else "the optimum"
+
+
 def headline_figures(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    rate = ("steps", f"{summary['steps']:,} at {summary['steps_per_second']:,.0f} a second")
+    sending = []
+    if "broadcasts" in summary:
+        sending.append(("broadcasts", f"{summary['broadcasts']:,}, which saves {summary['share_saved']:.1%}"))
+    between = ("distance between agents", number(summary["consensus_error"]))
+    match goal_in_words(summary):
+        case None:
+            return [("estimate", vector(summary["estimate"])), between, *sending, rate]
+        case "their targets":
+            return [("distance to the targets", number(summary["optimality_error"])), *sending, rate]
     return [
         ("estimate", vector(summary["estimate"])),
         *_in_data_units(summary.get("coefficients")),
         ("optimum", vector(summary["optimum"])),
         *([("its kind", optimum_in_words(summary))] if "optimum_kind" in summary else []),
         ("distance to the optimum", number(summary["optimality_error"])),
-        ("distance between agents", number(summary["consensus_error"])),
+        between,
         *([("cost above its minimum", number(summary["cost_gap"]))] if "cost_gap" in summary else []),
         *(
             [("outside a constraint by", number(summary["constraint_violation"]))]
             if "constraint_violation" in summary
             else []
         ),
-        ("steps", f"{summary['steps']:,} at {summary['steps_per_second']:,.0f} a second"),
+        *sending,
+        rate,
     ]
 
 
@@ -115,7 +133,7 @@ def sweep_table(result: SweepData) -> list[list[str]]:
     """A header, and a row for each point of the grid. Errors leave out the runs that did not end."""
     seeds = result.summary["seeds"]
     statuses, errors, times = (
-        result.array(measure).reshape(-1, seeds) for measure in ("status", "optimality_error", "settling_time")
+        result.array(measure).reshape(-1, seeds) for measure in ("status", result.error_name, "settling_time")
     )
     errors = np.where(np.isin(statuses, ("diverged", "failed")), np.nan, errors)
     median = "median " if seeds > 1 else ""

@@ -7,6 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 from agent.arrays import Array
+from agent.cohort.sender import is_selective
 from agent.constraints.spec import BALL, BOX, HALFSPACE, ConstraintSpec
 from agent.costs.dispatch import Dispatch
 from agent.links.delivery import Tally
@@ -57,6 +58,7 @@ def describe_run(run: Assessment, fields: dict[str, int]) -> RunContext:
     cost = run.solution.cost
     scenario = describe_scenario(run.setup, fields)
     anchors = np.vstack([cost.starts, run.optimum.point if run.path is None else run.path])
+    targets = None if run.targets is None else run.targets[: None if run.setup.moves else 1].tolist()
     reach = (FRAMED_IF_DIVERGED if run.outcome.ending == "diverged" else FRAMED) * (1 + np.nanmax(np.abs(anchors)))
     framed_points = run.x[np.abs(run.x).max(axis=-1) < reach]
     region = cost.regulariser.region
@@ -68,6 +70,7 @@ def describe_run(run: Assessment, fields: dict[str, int]) -> RunContext:
         "optimum_path": None if run.path is None else [plain(point) for point in run.path],
         "generators": _generators(run),
         "violations": plain(violations(region, run.x)) if region.specs else None,
+        "targets": targets,
         "ages": _ages(run),
     }
 
@@ -75,9 +78,11 @@ def describe_run(run: Assessment, fields: dict[str, int]) -> RunContext:
 def _ages(run: Assessment) -> Ages | None:
     if not run.outcome.tallies[Tally.AGE].any():
         return None
-    with np.errstate(all="ignore"), blaming_user_code():
-        record = run.outcome.wall_clock.ages if run.outcome.wall_clock else held_ages(run.setup, run.last_step)
-    if not record.stretches:
+    record = run.outcome.ages
+    if not (run.outcome.wall_clock or is_selective(run.setup.common)):
+        with np.errstate(all="ignore"), blaming_user_code():
+            record = held_ages(run.setup, run.last_step)
+    if record is None or not record.stretches:
         return None
     seconds = run.setup.time_of
     stretches = [record.stretches[number] for number in sorted(record.stretches)]
@@ -110,7 +115,7 @@ def events_by_hand(changes: Sequence[Mapping[str, Any]]) -> list[Event]:
 def contours(setup: RunSetup, solution: Solution, points: Array, reach: float = CONTOUR_REACH) -> Contours | None:
     """The cost on a grid around the points, and the sets there, in two dimensions."""
     cost = solution.cost
-    if cost.dimension != 2:
+    if cost.dimension != 2 or (setup.goal != "optimum" and not cost.regulariser.region.specs):
         return None
     low = np.nanmin(points, axis=0)
     high = np.nanmax(points, axis=0)
@@ -133,10 +138,16 @@ def _event(event: schema.Event, setup: RunSetup) -> Event:
         "at": event.at,
         "until": event.until,
         "every": event.every,
-        "label": _label(f"link {event.link}", event.given()) if event.link else f"agent {event.crash} crashed",
+        "label": _event_in_words(event),
         "links": [list(pair) for pair in setup.graph.find_links(event.link)] if event.link else [],
         "settings": event.given(),
     }
+
+
+def _event_in_words(event: schema.Event) -> str:
+    if event.attack is not None:
+        return f"agent {event.attack} sends {event.part or 'x'} = {event.sends}"
+    return _label(f"link {event.link}", event.given()) if event.link else f"agent {event.crash} crashed"
 
 
 def _label(which: str, settings: Mapping[str, Any]) -> str:

@@ -66,6 +66,8 @@ class Findings(Conclusion):
     numbers_sent: NotRequired[int]
     coefficients: NotRequired[dict[str, float] | None]  # where the data were standardised
     constraint_violation: NotRequired[float | None]  # where there are constraints
+    broadcasts: NotRequired[int]  # where agents send on events
+    share_saved: NotRequired[float]
     replaced_built_ins: NotRequired[list[str]]
     dropped_frames: NotRequired[dict[str, int]]  # over MQTT
     # Under the realtime clock:
@@ -174,6 +176,7 @@ class RunContext(ScenarioContext):
     optimum_path: NotRequired[list[Vector] | None]  # at each sample, where it moves
     generators: NotRequired[Generators | None]
     violations: NotRequired[Vector]  # at each sample, where there are constraints
+    targets: NotRequired[list[list[list[float]]] | None]  # each agent's: at each sample if they move, and else once
     ages: NotRequired[Ages | None]  # None where every frame was fresh
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from agent.arrays import Array
-from consensim.analysis.distances import consensus_error, optimality_error
+from consensim.analysis.distances import consensus_error, farthest, optimality_error
+from consensim.analysis.goals import without
 from consensim.results.documents import RunContext, RunSummary
 
 
@@ -63,8 +64,20 @@ class RunData:
     @property
     def optimality_errors(self) -> Array:
         """The optimality error at each of `times`."""
+        if self.context.get("targets"):
+            return farthest(self._honest_x, self.targets)
         flat = self.context.get("flat")
-        return optimality_error(self.x, self.optima, None if flat is None else np.array(flat))
+        return optimality_error(self._honest_x, self.optima, None if flat is None else np.array(flat))
+
+    @property
+    def targets(self) -> Array:
+        """Where each agent should be at each of `times`, like `x`: at its own target, or else at the optimum."""
+        return np.broadcast_to(self.context.get("targets") or self.optima[:, None], self.x.shape)
+
+    @property
+    def attackers(self) -> list[str]:
+        """The ids of the agents that were still attacking at the end. No distance counts them."""
+        return [name for name, agent in self.summary["agents"].items() if agent.get("honest") is False]
 
     @property
     def optima(self) -> Array:
@@ -75,7 +88,11 @@ class RunData:
     @property
     def consensus_errors(self) -> Array:
         """The consensus error at each of `times`."""
-        return consensus_error(self.x)
+        return consensus_error(self._honest_x)
+
+    @property
+    def _honest_x(self) -> Array:
+        return without(self.x, [self.agents.index(name) for name in self.attackers])
 
     def _vector(self, stored: list[float] | None) -> Array:
         return np.full(self.x.shape[-1], np.array(stored, dtype=float))

@@ -27,14 +27,16 @@ def noting_start(
     steps = setup.common.sampled_steps() if setup.moves else [0]
     with np.errstate(all="ignore"), blaming_user_code():
         optima = [solution.at(step) for step in steps]
+    attackers = setup.attackers_at(setup.common.steps)
     summary = {
         **heading,
-        "agents": setup.graph.ids,
+        "agents": {name: {"honest": name not in attackers} for name in setup.graph.ids},
         "links": [{"source": link.source, "target": target} for link, target in setup.links],
         "coordinates": setup.coordinates,
         "tolerance": measure_scale(setup, solution).tolerance,
         "time": setup.time_of(setup.common.steps),
         "optimum": plain(optima[-1].point),
+        "optimum_kind": optima[-1].kind,
     }
     anchors = np.vstack([solution.cost.starts, *(optimum.point for optimum in optima)])
     context = {
@@ -42,6 +44,7 @@ def noting_start(
         "contours": contours(setup, solution, anchors, CONTOUR_REACH),
         "flat": None if optima[0].flat is None else optima[0].flat.tolist(),
         "optimum_path": [plain(each.point) for each in optima] if setup.moves else None,
+        "targets": [setup.targets_at(step).tolist() for step in steps] if setup.targets else None,
         "times": [setup.time_of(step) for step in steps],
     }
     replace_file(folder / RUNNING, json.dumps({"summary": summary, "context": context}).encode())

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from agent.cohort.sender import counts_numbers, sends_on_events
 from agent.costs import traits_of
 from agent.usercode import blaming_user_code
 from consensim.analysis.constraints import binding_at, violations
@@ -70,7 +71,7 @@ def findings(verdict: Verdict, wall_seconds: float) -> Findings:
         "optimum_kind": run.optimum.kind,
         "optimum_unique": run.optimum.unique,
         "estimate": plain(run.estimate),
-        "optimality_error": plain(float(run.errors[-1])),
+        "optimality_error": plain(float(run.optimality_errors[-1])),
         "consensus_error": plain(float(run.disagreements[-1])),
         "tracking_error": plain(run.tracking_error),
         "cost_gap": plain(cost_gap),
@@ -87,6 +88,8 @@ def findings(verdict: Verdict, wall_seconds: float) -> Findings:
         measured["coefficients"] = _coefficients(run)
     if (region := run.solution.cost.regulariser.region).specs:
         measured["constraint_violation"] = plain(violations(region, run.x[-1:]).item())
+    if sends_on_events(setup.common):
+        measured["broadcasts"], measured["share_saved"] = _broadcasts(run)
     if replaced := replaced_built_ins(setup.briefs):
         measured["replaced_built_ins"] = replaced
     if outcome.dropped_frames is not None:
@@ -112,6 +115,14 @@ def failed_before_start(message: str) -> Conclusion:
     }
 
 
+def _broadcasts(run: Assessment) -> tuple[int, float]:
+    """How many frames the agents sent, and the share that they did not, of the steps at which they were there."""
+    counts = run.outcome.samples[..., -2 if counts_numbers(run.setup.common) else -1]
+    sent = int(np.nansum(np.fmax.reduce(counts, axis=0)))
+    chances = (~np.isnan(counts[:-1])).T @ np.diff(run.outcome.steps)
+    return sent, max(0.0, 1 - sent / chances.sum()) if chances.any() else 0.0
+
+
 def _binding_constraints(run: Assessment) -> list[BindingConstraint]:
     return [
         {"agent": agent, "constraint": words} for agent, words in binding_at(run.setup, run.alive, run.optimum.point)
@@ -129,6 +140,7 @@ def _coefficients(run: Assessment) -> dict[str, float] | None:
 
 def _agents(run: Assessment, fields: dict[str, int]) -> dict[str, dict[str, Any]]:
     outcome = run.outcome
+    attackers = run.attackers
     agents = {}
     for position, (brief, last_sample) in enumerate(zip(run.setup.briefs, outcome.samples[-1], strict=True)):
         state = split_fields(last_sample, fields)
@@ -145,6 +157,9 @@ def _agents(run: Assessment, fields: dict[str, int]) -> dict[str, dict[str, Any]
                 outputs["optimal_output"] = run.optimal_outputs[position]
         agent |= {name: plain(value) for name, value in outputs.items()}
         agent["alive"] = not np.isnan(last_sample[0])
+        agent["honest"] = brief.id not in attackers
+        if run.targets is not None:
+            agent["optimum"] = run.targets[-1, position].tolist()
         if outcome.pids:
             agent["pid"] = outcome.pids[brief.id]
         if clock := outcome.wall_clock:
@@ -161,10 +176,12 @@ def _links(setup: RunSetup, outcome: Outcome) -> list[LinkCounts]:
             "target": target,
             "sent": sent,
             "lost": lost,
-            "numbers_sent": sent * outcome.frame_width,
+            "numbers_sent": numbers,
             "mean_age": age / readings * setup.common.step_size if readings else None,
         }
-        for (link, target), (sent, lost, age, readings, _) in zip(setup.links, outcome.tallies.T.tolist(), strict=True)
+        for (link, target), (sent, lost, age, readings, *_), numbers in zip(
+            setup.links, outcome.tallies.T.tolist(), outcome.numbers_by_link, strict=True
+        )
     ]
     if outcome.wall_clock:
         for counts, transit in zip(links, outcome.wall_clock.transits, strict=False):

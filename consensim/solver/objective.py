@@ -14,6 +14,7 @@ from agent.constraints.regulariser import Regulariser
 from agent.costs import is_plugin, traits_of
 from agent.costs.bank import CostBank
 from agent.costs.differences import gradient_slopes, symmetrised
+from agent.costs.quadratic import Quadratic
 from agent.costs.spec import EXPRESSION, FUNCTION
 from scenarios.resolved import RunSetup
 
@@ -80,8 +81,8 @@ class SummedCost(Objective):
             forms = [proven_form(spec.text, spec.position) for spec in expressions]
         others = [traits_of(spec.kind) for spec in specs if spec.kind != EXPRESSION]
         self.kinked = any(form.kinked for form in forms)
-        self.quadratic = not others and not self.kinked and all(form.degree <= 2 for form in forms)
-        self.linear = self.quadratic and all(form.affine for form in forms)
+        self.quadratic = set(others) <= {Quadratic} and not self.kinked and all(form.degree <= 2 for form in forms)
+        self.linear = self.quadratic and not others and all(form.affine for form in forms)
         self._each_convex = all(form.convex for form in forms) and all(traits.convex for traits in others)
 
         # Only a `rounded` copy has a pull.

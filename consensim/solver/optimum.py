@@ -7,12 +7,13 @@ import numpy as np
 
 from agent.arrays import Array
 
-Kind: TypeAlias = Literal["global", "best-found", "given", "unverified", "none"]
+Kind: TypeAlias = Literal["global", "best-found", "given", "unverified", "none", "agreement"]
 
 KIND_IN_WORDS = {
     "global": "global: the problem is convex, and the point was verified",
     "best-found": "best-found: a verified local minimum, the lowest that a search found",
-    "given": "given: problem.optimum, not checked",
+    "given": "given: the scenario's own, not checked",
+    "agreement": "agreement: there is no cost, so any common point will do",
     "unverified": "unverified: the solver could not confirm it",
     "none": "none: no minimiser exists",
 }

@@ -15,7 +15,7 @@ from consensim.solver.fits import solve_fit
 from consensim.solver.linear import is_linear_program, solve_linear
 from consensim.solver.newton_step import newton_step
 from consensim.solver.objective import SummedCost, starts_of
-from consensim.solver.optimum import Optimum
+from consensim.solver.optimum import Kind, Optimum
 from consensim.solver.prices import is_dispatch, solve_price
 from consensim.solver.probing import Neighbourhood
 from consensim.solver.search import apart, polish, search, with_uniqueness
@@ -44,7 +44,7 @@ def solve(cost: SummedCost, names: Sequence[str], start: Array | None = None) ->
 
 def check_work(setup: RunSetup) -> None:
     """Refuses a moving optimum that would take too long to follow."""
-    if not setup.moves or setup.checked.problem.optimum is not None:
+    if not setup.moves or setup.goal != "optimum" or setup.checked.problem.optimum is not None:
         return
     cost = SummedCost(setup, range(len(setup.briefs)))
     samples = len(setup.common.sampled_steps())
@@ -68,6 +68,9 @@ class Solution:
         self.cost = SummedCost(setup, alive)
 
     def at(self, step: int) -> Optimum:
+        if self._setup.goal != "optimum":  # no one point is the answer
+            kind: Kind = "agreement" if self._setup.goal == "agreement" else "given"
+            return Optimum(np.full(self._setup.dimension, np.nan), kind)
         if not self._setup.moves:
             return self._fixed
         if self._given is not None:
@@ -187,11 +190,11 @@ class Solutions:
         self._known: dict[Hashable, Solution] = {}
 
     def of(self, setup: RunSetup, alive: Sequence[int] | None = None) -> Solution:
-        """By default, for the agents that are alive at the end."""
+        """By default, for the agents that are alive and honest at the end."""
         common = setup.common
-        alive = setup.alive_at(common.steps) if alive is None else alive
+        alive = setup.judged_at(common.steps) if alive is None else alive
         timing = (common.step_size, common.steps, common.sample_every) if setup.moves else None
-        key = (setup.cost_digest, tuple(alive), timing, repr(setup.checked.problem.optimum))
+        key = (setup.cost_digest, tuple(alive), timing, setup.goal, repr(setup.checked.problem.optimum))
         known = self._known.get(key)
         if known is None or not (known.cost.convex or np.array_equal(known.cost.starts, starts_of(setup, alive))):
             if len(self._known) >= KEPT:

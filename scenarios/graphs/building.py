@@ -15,13 +15,14 @@ from scenarios.loading import WrittenScenario
 from scenarios.schema import Edge, Graph
 
 
-def build_graph(graph: Graph, written: WrittenScenario, seed: int) -> tuple[Digraph, list[str]]:
+def build_graph(graph: Graph, written: WrittenScenario, seed: int, *, may_be_led: bool) -> tuple[Digraph, list[str]]:
     """The digraph, and notes on how it was read."""
     _check_form(graph)
     if graph.file is not None:
         with located(f"graph.file: {graph.file}"):
             keys = graph.model_dump_json(exclude_unset=True)
-            return _from_file(graph.file, written.read(graph.file), keys, tuple(map(repr, link_settings().values())))
+            settings = tuple(map(repr, link_settings().values()))
+            return _from_file(graph.file, written.read(graph.file), keys, settings, may_be_led=may_be_led)
     place = "graph" if graph.generator else "graph.edges" if graph.matrix is None else "graph.matrix"
     with located(place):
         if graph.matrix is not None:
@@ -34,7 +35,7 @@ def build_graph(graph: Graph, written: WrittenScenario, seed: int) -> tuple[Digr
             notes = []
             listed = _generated(graph, seed) if graph.generator else graph.edges or []
             edges = one_way(listed, notes, undirected=graph.undirected)
-        digraph = _finish(edges, nodes, graph, notes)
+        digraph = _finish(edges, nodes, graph, notes, may_be_led=may_be_led)
     return digraph, [f"{place}: {note}." for note in notes]
 
 
@@ -58,18 +59,22 @@ def _generated(graph: Graph, seed: int) -> list[Edge]:
 
 
 @lru_cache(maxsize=8)
-def _from_file(name: str, content: bytes, keys: str, _settings: tuple[str, ...]) -> tuple[Digraph, list[str]]:
+def _from_file(
+    name: str, content: bytes, keys: str, _settings: tuple[str, ...], *, may_be_led: bool
+) -> tuple[Digraph, list[str]]:
     """Cached, since a sweep builds the graph for every run. Which columns are read depends on the link settings."""
     graph = Graph.model_validate_json(keys)
     listed, guessed = read_graph(name, content, graph.encoding, graph.format)
     edges, nodes, notes = to_edges(listed, undirected=graph.undirected)
     if graph.transpose and WHICH_WAY in notes:
         notes.remove(WHICH_WAY)
-    return _finish(edges, nodes, graph, notes), guessed + [f"{name}: {note}." for note in notes]
+    digraph = _finish(edges, nodes, graph, notes, may_be_led=may_be_led)
+    return digraph, guessed + [f"{name}: {note}." for note in notes]
 
 
-def _finish(edges: list[Edge], nodes: list[str], graph: Graph, notes: list[str]) -> Digraph:
-    digraph = Digraph(list(map(turn, edges)) if graph.transpose else edges, nodes, largest=bool(graph.component))
+def _finish(edges: list[Edge], nodes: list[str], graph: Graph, notes: list[str], *, may_be_led: bool) -> Digraph:
+    edges = list(map(turn, edges)) if graph.transpose else edges
+    digraph = Digraph(edges, nodes, largest=bool(graph.component), may_be_led=may_be_led)
     if digraph.lookalikes:
         notes.append(f"{digraph.lookalikes}, and count as two agents")
     if digraph.dropped:

@@ -1,4 +1,4 @@
-"""A checked, strongly connected digraph."""
+"""A checked digraph. It is strongly connected, or at least has an agent that reaches all."""
 
 import re
 from collections import defaultdict
@@ -25,8 +25,13 @@ _SPELLING_DIFFERENCES: dict[str, Callable[[str], str]] = {
 class Digraph:
     """Agents are in natural order, and links by target, then source."""
 
-    def __init__(self, edges: Sequence[Edge], nodes: Iterable[str] = (), *, largest: bool = False) -> None:
-        """With `largest`, the agents outside the largest strongly connected part are `dropped`."""
+    def __init__(
+        self, edges: Sequence[Edge], nodes: Iterable[str] = (), *, largest: bool = False, may_be_led: bool = False
+    ) -> None:
+        """With `largest`, the agents outside the largest strongly connected part are `dropped`.
+
+        If it `may_be_led`, it is enough that one agent reaches all.
+        """
         if not edges:
             raise InputError('the graph has no links. Add some, such as "1 -> 2" and "2 -> 1".')
         limits.at_most(len(edges), limits.LINKS, "links", "Use a sparser graph.")
@@ -47,9 +52,18 @@ class Digraph:
         edges = [edge for edge in edges if (edge.source, edge.target) in self.pairs]
         self.index = {name: position for position, name in enumerate(self.ids)}
         self.edges = sorted(edges, key=lambda edge: (self.index[edge.target], self.index[edge.source]))
-        if gap := connectivity_gap(self.ids, self.pairs):
+        self.may_be_led = may_be_led
+        if gap := connectivity_gap(self.ids, self.pairs, may_be_led=may_be_led):
             fix = f"{self.lookalikes}. If they are one agent, spell them alike." if self.lookalikes else None
-            raise InputError(f"the graph is not strongly connected: {gap}. {fix or _way_out(self.pairs)}")
+            cause = "no agent reaches all the others" if may_be_led else "the graph is not strongly connected"
+            raise InputError(f"{cause}: {gap}. {fix or _way_out(self.pairs)}")
+
+    @cached_property
+    def leaders(self) -> list[str]:
+        """The agents that reach all, unless every agent does."""
+        listeners, speakers = _neighbours(self.pairs)
+        reaching_all = _reachable(_most_upstream(self.ids, listeners), speakers)
+        return [name for name in self.ids if name in reaching_all] if len(reaching_all) < len(self.ids) else []
 
     @cached_property
     def lookalikes(self) -> str | None:
@@ -83,7 +97,8 @@ class Digraph:
         system = self.laplacian.T / self.laplacian.max()
         right_side = np.zeros(len(system))
         system[-1] = right_side[-1] = 1  # one equation is redundant, and gives way to Σξ = 1
-        return np.linalg.solve(system, right_side)
+        xi = np.linalg.solve(system, right_side)
+        return xi * np.isin(self.ids, self.leaders) + 0.0 if self.may_be_led and self.leaders else xi
 
     def require_agent(self, name: str) -> None:
         if name not in self.index:
@@ -119,29 +134,45 @@ def _largest_part(ids: list[str], pairs: set[tuple[str, str]]) -> set[str]:
     return largest
 
 
-def connectivity_gap(ids: Sequence[str], pairs: Iterable[tuple[str, str]]) -> str | None:
-    """In words, who cannot be reached from whom. None where the graph is strongly connected."""
-    listeners = defaultdict[str, list[str]](list)
-    speakers = defaultdict[str, list[str]](list)
-    for source, target in pairs:
-        listeners[source].append(target)
-        speakers[target].append(source)
-
-    first = ids[0]
+def connectivity_gap(ids: Sequence[str], pairs: Iterable[tuple[str, str]], *, may_be_led: bool = False) -> str | None:
+    """In words, who cannot be reached from whom. None where the graph is strongly connected, or is led and may be."""
+    listeners, speakers = _neighbours(pairs)
+    first = _most_upstream(ids, listeners) if may_be_led else ids[0]
     downstream = _reachable(first, listeners)
     if cut_off := [name for name in ids if name not in downstream]:
         return f"{name_agents(cut_off)} cannot be reached from agent {first}"
     upstream = _reachable(first, speakers)
-    if unheard := [name for name in ids if name not in upstream]:
+    if not may_be_led and (unheard := [name for name in ids if name not in upstream]):
         return (
             f"{name_agents([name for name in ids if name in upstream])} cannot be reached from {name_agents(unheard)}"
         )
     return None
 
 
-def _reachable(start: str, neighbours: Mapping[str, list[str]]) -> set[str]:
+def _neighbours(pairs: Iterable[tuple[str, str]]) -> tuple[Mapping[str, list[str]], Mapping[str, list[str]]]:
+    """Each agent's listeners, and those that it hears."""
+    listeners = defaultdict[str, list[str]](list)
+    speakers = defaultdict[str, list[str]](list)
+    for source, target in pairs:
+        listeners[source].append(target)
+        speakers[target].append(source)
+    return listeners, speakers
+
+
+def _most_upstream(ids: Sequence[str], listeners: Mapping[str, list[str]]) -> str:
+    """The last agent that no earlier one reaches. If any agent reaches all, this one does."""
+    reached: set[str] = set()
+    for name in ids:
+        if name not in reached:
+            last = name
+            _reachable(name, listeners, reached)
+    return last
+
+
+def _reachable(start: str, neighbours: Mapping[str, list[str]], reached: set[str] | None = None) -> set[str]:
     """Every run needs this, and importing networkx for it would take longer than a short run does."""
-    reached = {start}
+    reached = set() if reached is None else reached
+    reached.add(start)
     frontier = [start]
     while frontier:
         fresh = [name for name in neighbours[frontier.pop()] if name not in reached]

@@ -23,6 +23,9 @@ def generate(name: str, size: int, degree: float | None, seed: int) -> list[tupl
     elif name == "complete":
         limits.at_most(size * (size - 1), limits.LINKS, "links", "Lower graph.size.")
         pairs = set(itertools.permutations(range(size), 2))
+    elif name in ("line", "star", "grid"):
+        one_way = _line_star_or_grid(name, size)
+        pairs = one_way | {(target, source) for source, target in one_way}
     elif name == "random":
         pairs = _random(size, min(DEFAULT_DEGREE, size - 1) if degree is None else degree, seed)
     else:
@@ -32,6 +35,15 @@ def generate(name: str, size: int, degree: float | None, seed: int) -> list[tupl
 
 def _ring(order: list[int]) -> Pairs:
     return set(zip(order, order[1:] + order[:1], strict=True))
+
+
+def _line_star_or_grid(name: str, size: int) -> Pairs:
+    """The first agent is the star's centre. The grid is filled row by row, and is as nearly square as can be."""
+    if name == "star":
+        return {(0, agent) for agent in range(1, size)}
+    width = size if name == "line" else math.ceil(math.sqrt(size))
+    along_rows = {(agent - 1, agent) for agent in range(size) if agent % width}
+    return along_rows | {(agent - width, agent) for agent in range(width, size)}
 
 
 def _random(size: int, degree: float, seed: int) -> Pairs:

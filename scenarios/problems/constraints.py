@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from agent.constraints.region import rows_of
+from agent.constraints.region import count_inequalities
 from agent.constraints.regulariser import Regulariser
 from agent.constraints.spec import CURVE, ConstraintSpec
 from agent.errors import InputError, located, name_agents
@@ -44,6 +44,7 @@ class AgentSets:
             is_given_by_agent = any(own.constraint for own in checked.agents.values())
             self._check_common_point(own_place="agents" if is_given_by_agent else COMMON)
         self.differ = any(self.own.values())
+        self.most_inequalities = count_inequalities(self.common) + max(map(count_inequalities, self.own.values()))
 
     def nearest(self, name: str, start: tuple[float, ...]) -> tuple[float, ...]:
         """The point of an agent's set."""
@@ -67,7 +68,7 @@ class AgentSets:
 
     def _count(self, specs: list[ConstraintSpec]) -> None:
         self._curves += sum(spec.kind == CURVE for spec in specs)
-        self._inequalities += sum(1 if spec.kind == CURVE else len(rows_of(spec)) for spec in specs)
+        self._inequalities += count_inequalities(specs)
         fix = "Use fewer, and give those that all agents share once, as problem.constraint."
         limits.at_most(self._inequalities, limits.INEQUALITIES, "inequalities", fix)
         limits.at_most(self._curves, limits.CURVES, "curved inequalities", fix)

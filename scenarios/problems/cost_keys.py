@@ -7,11 +7,13 @@ from typing import Any
 from agent.costs import COSTS, is_plugin, traits_of
 from agent.costs.allocation import Allocation
 from agent.costs.base import Cost
+from agent.costs.quadratic import Quadratic
 from agent.costs.spec import EXPRESSION, FUNCTION
 from agent.errors import InputError, suggest
 from agent.usercode import find_function
 from scenarios.problem_schema import CostTable, DataOptions
 from scenarios.problems.allocation import read_allocation
+from scenarios.problems.quadratic import read_quadratic
 from scenarios.sections import validate
 
 
@@ -27,6 +29,8 @@ def read_keys(table: CostTable) -> tuple[dict[str, Any], DataOptions]:
     traits = traits_of(table.kind)
     if traits is Allocation:
         return read_allocation(given), DataOptions()
+    if traits is Quadratic:
+        return read_quadratic(given), DataOptions()
     parameters = inspect.signature(COSTS[table.kind]).parameters.values()
     named = {each.name.lower(): each for each in parameters if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)}
     takes_any_key = len(named) < len(parameters)

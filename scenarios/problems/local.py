@@ -11,7 +11,8 @@ from agent.costs import traits_of
 from agent.costs.allocation import Allocation
 from agent.costs.bank import moves
 from agent.costs.base import Cost, Scaling
-from agent.costs.spec import EXPRESSION, CostSpec
+from agent.costs.quadratic import Quadratic
+from agent.costs.spec import EXPRESSION, NO_COST, CostSpec
 from agent.errors import InputError, counted, join_some, located, name_agents
 from agent.randomness import uniforms
 from scenarios.graphs.digraph import Digraph
@@ -113,6 +114,11 @@ class LocalProblems:
             if cost is not None:
                 self.notes.append("problem.cost is not used, because every agent has a cost of its own.")
             return
+        if not self._checked.has_cost:
+            if self._checked.problem.l1:
+                raise InputError("problem.l1: there is no cost to add it to. Set problem.cost, or leave it out.")
+            self.costs = dict.fromkeys(takers, CostSpec(NO_COST, {}))
+            return
         if cost is None:
             raise InputError(
                 f"there is no cost for {name_agents(takers)}. Set agents.{takers[0]}.cost, or problem.cost for all."
@@ -191,6 +197,8 @@ class LocalProblems:
         for name in self._ids:
             if names := self._coordinates_of(name):
                 yield f"the data of {self.place_of(name, 'cost')}", len(names)
+            if traits_of(self.costs[name].kind) is Quadratic:
+                yield self.place_of(name, "cost"), len(self.costs[name].arguments["matrix"])
             for key in ("x0", "v0"):
                 if (start := self._start(name, key)) and start.vector is not None:
                     yield self.place_of(name, key), len(start.vector)

@@ -2,7 +2,7 @@
 
 from agent.algorithms.base import Algorithm, FaultsMet
 from agent.algorithms.inbox import Inbox
-from agent.algorithms.parts.metropolis import METROPOLIS_PARTS, metropolis_mean
+from agent.algorithms.parts.metropolis import METROPOLIS_PARTS
 from agent.arrays import State
 from agent.ranges import POSITIVE, Range
 
@@ -31,7 +31,7 @@ class Dgd(Algorithm):
 
     def step(self, state: State, inbox: Inbox) -> State:
         alpha = self.parameters["alpha"] / (inbox.step + 1) ** self.parameters["decay"]
-        descended = metropolis_mean(state, inbox) - alpha * self.me.gradient(state["x"])
+        descended = inbox.mix("x") - alpha * self.me.gradient(state["x"])
         return {**state, "x": self.me.prox(descended, alpha)}
 
     @classmethod

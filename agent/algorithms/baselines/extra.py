@@ -1,16 +1,12 @@
 """EXTRA."""
 
-from collections.abc import Mapping
-
 from agent.algorithms.base import SumPreserving
 from agent.algorithms.inbox import Inbox
-from agent.algorithms.parts.metropolis import METROPOLIS_PARTS, metropolis_mean
+from agent.algorithms.parts.metropolis import METROPOLIS_PARTS, TwoWay
 from agent.arrays import State
-from agent.errors import InputError
-from agent.ranges import POSITIVE
 
 
-class Extra(SumPreserving):
+class Extra(TwoWay, SumPreserving):
     """EXTRA: gradient descent with a correction that makes it exact, on two-way graphs. One iteration a step.
 
     With Metropolis weights W:   x⁺ = Wx − α∇f(x) + c,   c⁺ = c + (Wx − x) / 2,   c(0) = 0.
@@ -22,10 +18,6 @@ class Extra(SumPreserving):
     name = "extra"
     state_parts = {**METROPOLIS_PARTS, "correction": "c, which sums up its disagreement with its neighbours"}
     shared = ("x", "degree")
-    exact = ("degree",)
-    defaults = {"alpha": 0.01}
-    ranges = {"alpha": POSITIVE}
-    step_parameter = "alpha"
 
     def start(self, step: int) -> State:
         return {"x": self.me.x0, "degree": self.me.in_degree, "correction": 0 * self.me.x0}
@@ -33,15 +25,6 @@ class Extra(SumPreserving):
     def step(self, state: State, inbox: Inbox) -> State:
         x = state["x"]
         correction = state["correction"]
-        mean = metropolis_mean(state, inbox)
+        mean = inbox.mix("x")
         descended = mean - self.parameters["alpha"] * self.me.gradient(x) + correction
         return {**state, "x": descended, "correction": correction + (mean - x) / 2}
-
-    @classmethod
-    def check_network(cls, weights: Mapping[tuple[str, str], float], step_size: float) -> None:
-        for source, target in weights:
-            if (target, source) not in weights:
-                raise InputError(
-                    f"algorithm.name: extra needs every link to run both ways, and {source} -> {target} has no "
-                    "reverse. Set graph.undirected = true, or use push-pull or newton."
-                )

@@ -33,6 +33,7 @@ def review_links(inbox: Inbox, state: State, patience: Any) -> Review:
     epoch = state["epoch"]
     dropped = state["dropped"]
     if np.isfinite(patience).any():
+        patience = inbox.to_links(np.broadcast_to(patience, epoch.shape))  # the agents may differ in it
         trusted = inbox.silence <= patience
         trusted_before = inbox.silence_before <= patience
         dropped = inbox.add_up(weights * ~trusted)

@@ -1,17 +1,27 @@
-"""Metropolis weights: row-stochastic on any digraph, and symmetric too where every link runs both ways."""
+"""What the discrete methods for two-way graphs have in common. They average with `Inbox.mix`."""
 
-import numpy as np
+from collections.abc import Mapping
 
-from agent.algorithms.inbox import Inbox
-from agent.arrays import Array, State
+from agent.algorithms.base import Algorithm
+from agent.errors import InputError
+from agent.ranges import POSITIVE
 
 METROPOLIS_PARTS = {"x": "its estimate of the optimum", "degree": "how many in-links it has"}
 
 
-def metropolis_mean(state: State, inbox: Inbox) -> Array:
-    """x_i + Σ (x_j − x_i) / (1 + max(d_i, d_j)), where d is the shared `degree`."""
-    larger_degree = np.maximum(inbox.to_links(state["degree"]), inbox.each("degree"))
-    weights = inbox.heard / (1 + larger_degree)
-    differences = inbox.each("x") - inbox.own("x")
-    mean: Array = state["x"] + inbox.add_up(weights * differences)
-    return mean
+class TwoWay(Algorithm):
+    """Needs mixing weights that are doubly stochastic, as Metropolis weights are where every link runs both ways."""
+
+    exact = ("degree",)
+    defaults = {"alpha": 0.01}
+    ranges = {"alpha": POSITIVE}
+    step_parameter = "alpha"
+
+    @classmethod
+    def check_network(cls, weights: Mapping[tuple[str, str], float], step_size: float) -> None:
+        for source, target in weights:
+            if (target, source) not in weights:
+                raise InputError(
+                    f"algorithm.name: {cls.name} needs every link to run both ways, and {source} -> {target} has no "
+                    "reverse. Set graph.undirected = true, or use push-pull or newton."
+                )

@@ -30,7 +30,8 @@ _DOMAINS: dict[str, Callable[[Scalar], Scalar]] = {
     "atanh": lambda x: 1 - x**2,
 }
 ALIASES = {"ln": "log"} | {f"arc{name[1:]}": name for name in ELEMENTWISE if name.startswith("a")}
-FUNCTIONS = (*ELEMENTWISE, "norm", "dot", "sum", "abs", "min", "max", "atan2", *ALIASES)
+JUMPING = ("floor", "sign", "mod", "step")
+FUNCTIONS = (*ELEMENTWISE, *JUMPING, "norm", "dot", "sum", "abs", "min", "max", "atan2", *ALIASES)
 
 
 class Algebra:
@@ -38,7 +39,7 @@ class Algebra:
 
     def __init__(self) -> None:
         self.domain: list[Scalar] = []  # none may be negative, though the gradient's formula would not mind
-        # Symbols that the value does not depend on, and what each stands for once all derivatives have been taken.
+        # Symbols that add nothing to the derivatives, and what each stands for once those have been taken.
         self.shifts: dict[Scalar, Scalar] = {}
         self._squares: dict[Scalar, Scalar] = {}  # the square of each norm and abs, which has no kink
         self._terms: dict[Scalar, int] = {}  # the size of each part, once it is written out
@@ -112,7 +113,7 @@ class Algebra:
             if not arguments:
                 raise ValueError("has no argument. Give it a vector, or several numbers")
             return self.broadcast(lambda *items: self._extreme(name, list(items)), *arguments)
-        wanted = 2 if name in ("dot", "atan2") else 1
+        wanted = 2 if name in ("dot", "atan2", "mod") else 1
         if len(arguments) != wanted:
             raise ValueError(f"has {len(arguments)} arguments. Give {name} exactly {wanted}")
         if name == "dot":
@@ -121,6 +122,10 @@ class Algebra:
             return _total(_as_vector(arguments[0]))
         if name == "norm":
             return self._norm(_as_vector(arguments[0]))
+        if name == "mod":
+            return self.broadcast(self._mod, *arguments)
+        if name in JUMPING:
+            return self.broadcast(self._floor if name == "floor" else _sign if name == "sign" else _step, *arguments)
         if name in RECIPROCALS:
             return self.broadcast(lambda item: self.divide(1.0, getattr(se, RECIPROCALS[name])(item)), *arguments)
         if name == "log":
@@ -131,6 +136,17 @@ class Algebra:
         if name == "atan2":
             return self.broadcast(_atan2, *arguments)
         return self.broadcast(self._abs if name == "abs" else getattr(se, name), *arguments)
+
+    def _floor(self, item: Scalar) -> Scalar:
+        """SymEngine cannot differentiate it, and between its jumps it is a constant."""
+        if isinstance(item, float):
+            return float(math.floor(item))
+        constant = se.Dummy()
+        self.shifts[constant] = se.floor(item.xreplace(self.shifts))
+        return constant
+
+    def _mod(self, item: Scalar, period: Scalar) -> Scalar:
+        return item - period * self._floor(self.settle(self.divide(item, period)))
 
     def _log(self, item: Scalar) -> Scalar:
         """log Σ exp(u) is m + log Σ exp(u − m) for any m. With the largest u as m, no term can overflow."""
@@ -207,6 +223,16 @@ class SmoothedAlgebra(Algebra):
         other = self._extreme(name, items[middle:])
         size_of_difference = se.sqrt((one - other) ** 2 + self._width**2)
         return (one + other + (size_of_difference if name == "max" else -size_of_difference)) / 2
+
+
+def _sign(item: Scalar) -> Scalar:
+    if isinstance(item, float):
+        return float((item > 0) - (item < 0))
+    return se.Piecewise((1, item > 0), (-1, item < 0), (0, True))
+
+
+def _step(item: Scalar) -> Scalar:
+    return float(item >= 0) if isinstance(item, float) else se.Piecewise((1, item >= 0), (0, True))
 
 
 def _atan2(y: Scalar, x: Scalar) -> Scalar:

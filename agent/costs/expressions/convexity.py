@@ -9,7 +9,7 @@ import re
 from dataclasses import dataclass, replace
 from functools import lru_cache, reduce
 
-from agent.costs.expressions.algebra import ALIASES, Algebra
+from agent.costs.expressions.algebra import ALIASES, JUMPING, Algebra
 from agent.costs.expressions.formula import Walker
 from agent.costs.expressions.syntax import parse
 
@@ -194,4 +194,4 @@ def _call(name: str, arguments: list[Form]) -> Form:
             return Form(convex=inner.convex_log, concave=inner.concave, kinked=inner.kinked)
         case "sqrt":
             return Form(convex=inner.convex_root, concave=inner.concave, positive=True, kinked=inner.kinked)
-    return Form(kinked=inner.kinked)
+    return Form(kinked=inner.kinked or name in JUMPING)

@@ -8,8 +8,10 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+import numpy as np
 import symengine as se
 
+from agent.arrays import Array
 from agent.costs.expressions.algebra import FUNCTIONS, Algebra, Scalar, SmoothedAlgebra, Value
 from agent.costs.expressions.syntax import MAX_NESTING, parse, quote, too_deep
 from agent.errors import InputError, suggest
@@ -47,12 +49,26 @@ def formula(text: str, dimension: int, position: int, smoothed: bool = False) ->
         # The root of a negative number is NaN, and one such coordinate is enough to end a run.
         outside = [(se.sqrt(bound), bound < 0) for bound in dict.fromkeys(algebra.domain)]
         gradient[0] = se.Piecewise(*outside, (gradient[0], True))
-    return Formula(symbols, value, tuple(gradient), TIME in value.free_symbols, algebra.shifts)
+    moves = any(TIME in part.free_symbols for part in (value, *algebra.shifts.values()))
+    return Formula(symbols, value, tuple(gradient), moves, algebra.shifts)
 
 
 def evaluate_at(text: str, time: float) -> Value:
     """An expression in the time alone, as a number or a list of them."""
     return Walker(Algebra(), (), 0, time).visit(parse(text), 0)
+
+
+def as_function(text: str, dimension: int) -> tuple[Callable[[Array], Array], int]:
+    """An expression whose derivatives are not needed, and how many numbers it gives.
+
+    The function takes rows of the coordinates of s and then the time, and gives a row for each.
+    """
+    symbols = tuple(se.Symbol(f"s{axis}") for axis in range(dimension))
+    algebra = Algebra()
+    value = Walker(algebra, symbols, 0).visit(parse(text), 0)
+    parts = [se.sympify(part).xreplace(algebra.shifts) for part in (value if isinstance(value, list) else [value])]
+    compiled = se.Lambdify([*symbols, TIME], parts, backend="lambda")
+    return lambda rows: np.asarray(compiled(np.array(rows, dtype=float, order="C"))).reshape(len(rows), -1), len(parts)
 
 
 def affine_parts(text: str, dimension: int, position: int) -> list[tuple[list[float], float] | None]:

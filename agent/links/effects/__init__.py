@@ -38,7 +38,7 @@ OPTION_SETTINGS = {name: setting for name, setting in BUILT_IN_SETTINGS.items() 
 NUMBER_SETTINGS = {name: setting for name, setting in OPTION_SETTINGS.items() if setting.range}  # can change by hand
 _KEYS_BESIDE_SETTINGS = (
     *("source", "target", "weight", "both_ways"),  # of a link
-    *("at", "until", "every", "crash", "link"),  # of an event
+    *("at", "until", "every", "crash", "link", "attack", "sends", "part", "to"),  # of an event
     *("sent", "lost", "numbers_sent", "mean_age", "transit"),  # of a link in the results
 )
 

@@ -33,7 +33,7 @@ class Bandwidth(Effect):
         bandwidth = frames.settings["bandwidth"]
         seconds = frames.settings["frame_bits"] / np.where(bandwidth == UNLIMITED, np.inf, bandwidth)
         busy_steps = np.ceil(seconds / frames.step_size - ROUNDING).clip(1, FOREVER).astype(np.int64)
-        frames.sent &= frames.numbers % busy_steps == 0
+        frames.busy_steps = np.broadcast_to(busy_steps, frames.sent.shape)
         frames.delay_by(seconds)
 
 

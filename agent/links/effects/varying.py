@@ -30,10 +30,8 @@ class Expression(Course):
 @lru_cache(maxsize=1024)
 def compiled(text: str) -> Callable[[Array], Array]:
     """A function of an array of times. Raises an InputError unless the text is one number, in t alone."""
-    import symengine
-
     from agent.costs.expressions.algebra import FUNCTIONS
-    from agent.costs.expressions.formula import TIME, evaluate_at
+    from agent.costs.expressions.formula import as_function
 
     for node in ast.walk(parse(text)):
         if isinstance(node, ast.Name) and node.id not in ("t", "pi", *FUNCTIONS):
@@ -43,8 +41,7 @@ def compiled(text: str) -> Callable[[Array], Array]:
                 f"{text!r} uses {node.id}, but {cause}. Write it in the time t alone and with no unit, "
                 "as in '0.2 + 0.1 * sin(t)'."
             )
-    value = evaluate_at(text, TIME)
-    if isinstance(value, list):
+    function, size = as_function(text, dimension=0)
+    if size > 1:
         raise InputError(f"{text!r} is a vector. Give one number.")
-    function = symengine.Lambdify([TIME], [value], backend="lambda")
-    return lambda times: np.asarray(function(np.ravel(times).astype(float))).reshape(times.shape)
+    return lambda times: function(times.reshape(-1, 1)).reshape(times.shape)

@@ -37,7 +37,7 @@ class Clock(ABC):
         return []
 
     def ages(self) -> AgeRecord | None:
-        """Of the held frames, when a report of them is due. In virtual time they follow from the scenario."""
+        """Of the held frames. None where they follow from the scenario, and need no measuring."""
         return None
 
     def set_changes(self, changes: list[LinkChange]) -> None:

@@ -17,7 +17,6 @@ from agent.process.node import Node
 
 ORDINARY_UNEVENNESS_SECONDS = 0.05  # of an operating system's timers and scheduling
 TIMER_RESOLUTION_SECONDS = 0.001  # the event loop may wake this much early
-AGES_PERIOD_SECONDS = 1.0  # the record of ages is too large to go into every status
 CATCH_UP_STEPS = 4  # a late agent reads its links at least this often
 
 
@@ -33,8 +32,8 @@ class Realtime(Clock):
         super().__init__(node, speed)
         self._period = node.brief.step_size / speed  # wall seconds from one step to the next
         self._origin: float | None = None  # the monotonic time of step 0, once the run has begun
-        self._delivery = StepwiseDelivery([node.brief])
-        self._ages_due = 0.0
+        self._delivery = StepwiseDelivery([node.brief], selective=node.cohort.sender is not None)
+        node.announces_silence = False
         self._meters = [TransitMeter() for _ in node.brief.links]
 
     def tallies(self) -> Array:
@@ -44,9 +43,6 @@ class Realtime(Clock):
         return [meter.so_far() for meter in self._meters]
 
     def ages(self) -> AgeRecord | None:
-        if not self._node.finished and time.monotonic() < self._ages_due:
-            return None
-        self._ages_due = time.monotonic() + AGES_PERIOD_SECONDS
         return self._delivery.ages
 
     def set_changes(self, changes: list[LinkChange]) -> None:
@@ -101,7 +97,7 @@ class Realtime(Clock):
         node = self._node
         for frame in frames:
             self._time_arrival(link, frame)
-            if not self._delivery.offer(link, frame):
+            if not self._delivery.offer(link, frame, node.received.bits_of(link, frame)):
                 del node.received.pending[link][frame]
         if node.waiting.pop(link, None) is not None:
             node.wake.set()

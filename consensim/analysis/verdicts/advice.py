@@ -4,7 +4,12 @@ import math
 
 import numpy as np
 
+from agent.algorithms import BUILT_IN
+from agent.algorithms.base import defines
+from agent.algorithms.baselines.consensus import Consensus
+from agent.algorithms.baselines.trimmed_mean import TrimmedMean
 from agent.arrays import Array
+from agent.errors import name_agents
 from consensim.analysis.distances import farthest
 from consensim.analysis.status import Status
 from consensim.analysis.verdicts import link_advice
@@ -27,6 +32,7 @@ RATE_MARGIN = 1.5  # on the time that the measured rate says is needed
 DURATION_MARGIN = 1.1  # against rounding the duration to two digits
 SAFE_STRIDE = 0.2  # a discrete method's step, times the steepest curvature
 DECAYS = (0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1)
+WITHIN_THRESHOLDS = 10  # an error of up to this many times a trigger's threshold can be the threshold's doing
 GENTLE_CHATTER = 0.1  # of the error: the most that one step of a first-order method may move an agent
 
 
@@ -39,6 +45,10 @@ def after_finishing(run: Assessment, status: Status) -> str:
         return _transit_bias(run) if status == Status.BIASED else ""  # the engine's own note has the cure
     if too_late := link_advice.too_late(run):
         return too_late
+    if attack := under_attack(run):
+        return attack
+    if setup.algorithm in (Consensus, TrimmedMean):  # neither is meant to reach the optimum
+        return run.cause_of_bias or ""
     if status == Status.LOCAL:
         return "A descent stays in the basin that it starts in. Try other starts (x0), such as the optimum."
     if math.isinf(setup.common.parameters.get("patience", 0)) and run.survivors.dead_links:
@@ -52,10 +62,14 @@ def after_finishing(run: Assessment, status: Status) -> str:
         return "That is as near as rounding allows, for numbers of this size."
     if status == Status.TRACKING:
         return _while_tracking(run)
-    if on_the_links := link_advice.impatience(run) or link_advice.distortion(run, run.errors[-1]):
+    if (
+        on_the_links := link_advice.impatience(run)
+        or link_advice.distortion(run, run.errors[-1])
+        or coarse_trigger(run)
+    ):
         return on_the_links
 
-    duration = _duration_needed(run)
+    duration = duration_needed(run)
     if swinging := _between_sets(run, duration):
         return swinging
     stuck = status == Status.BIASED or not (duration or setup.algorithm.exact_under_faults)
@@ -93,6 +107,35 @@ def after_blowing_up(run: Assessment) -> str:
     shortest = FEWEST_STEPS * setup.common.step_size
     longer = f" --duration {shortest:g}" if setup.checked.run.duration < shortest else ""
     return _try([_gentler_step(run), *(f"--algorithm {rival}{longer}" for rival in dict.fromkeys(rivals) if rival)])
+
+
+def under_attack(run: Assessment) -> str | None:
+    setup = run.setup
+    begun = {attack.agent for attack in setup.attacks if attack.lie.window.first <= run.last_step}
+    if not begun:
+        return None
+    if setup.algorithm is TrimmedMean:
+        return None if setup.goal != "optimum" else run.cause_of_bias
+    cause = f"False values came from {name_agents([name for name in setup.graph.ids if name in begun])}."
+    if setup.algorithm not in BUILT_IN or not (run.attackers or run.at_rest or run.outcome.ending == "diverged"):
+        return cause if run.attackers else None
+    return f"{cause} Of the built-in algorithms, only trimmed-mean withstands an attacker."
+
+
+def coarse_trigger(run: Assessment) -> str | None:
+    """The threshold is still large enough at the end to hide an error of this size."""
+    trigger = run.setup.common.trigger
+    if trigger is None or not trigger.threshold or trigger.heartbeat or defines(run.setup.algorithm, "should_send"):
+        return None
+    duration = run.setup.time_of(run.last_step)
+    last_threshold = trigger.threshold * math.exp(-trigger.decay * duration)
+    if run.errors[-1] > WITHIN_THRESHOLDS * last_threshold:
+        return None
+    decay = math.log(WITHIN_THRESHOLDS * trigger.threshold / run.tolerance) * RATE_MARGIN / duration
+    return (
+        f"The trigger's threshold ends at {last_threshold:.2g}, and agents do not hear of smaller moves. "
+        f"Try --set trigger.decay={decay:.2g}."
+    )
 
 
 def _try(cures: list[str | None]) -> str:
@@ -206,9 +249,9 @@ def _adaptive_chatters_less(run: Assessment) -> bool:
     return can_run(setup, "adaptive") and bool(stride <= GENTLE_CHATTER * min(run.errors[-1], run.errors[0]))
 
 
-def _duration_needed(run: Assessment) -> float | None:
+def duration_needed(run: Assessment) -> float | None:
     """From the rate at which the error's peaks fall, with some to spare. None where they do not."""
-    errors = np.fmax(run.errors, run.disagreements)
+    errors = np.fmax(run.errors, run.disagreements) if run.targets is None else run.errors
     fourth_fifth = run.sample_at(0.6)
     last_fifth = run.sample_at(0.8)
     earlier_peak = np.fmax.reduce(errors[fourth_fifth : last_fifth + 1])

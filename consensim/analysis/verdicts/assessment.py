@@ -9,12 +9,14 @@ import numpy as np
 
 from agent.algorithms.base import FaultsMet
 from agent.arrays import Array
+from agent.cohort.sender import sends_on_events
 from agent.links.delivery import Tally
 from agent.links.effects.bandwidth import Bandwidth
 from agent.links.effects.delay import Delay
 from agent.links.effects.trace import Trace
 from agent.links.settings import effects_in
 from consensim.analysis.distances import centre, consensus_error, farthest, optimality_error
+from consensim.analysis.goals import honest
 from consensim.analysis.outputs import allowed_supply_error, optimal_outputs
 from consensim.analysis.scale import Scale, measure_scale
 from consensim.analysis.verdicts.survivors import Survivors
@@ -27,6 +29,7 @@ from scenarios.resolved import RunSetup
 # Agents are at rest if, over the last stretch of the run, none moved by more than the tolerance, nor by more than
 # a small share of the error. The second keeps a slow approach from passing for a bias.
 LAST_STRETCH = 0.1
+BETTER_THAN_STANDING = 0.9  # of the error that standing still would leave, for a run to count as tracking
 RESTING_SHARE = 0.01
 STEADY_SHARE = 0.9  # a crawl keeps at least this much of its speed, and goes one way
 NO_MOVE = 1e-13  # relative to the estimate: less is rounding
@@ -41,17 +44,31 @@ class Assessment:
 
     setup: RunSetup
     outcome: Outcome
-    solution: Solution  # of the agents that are alive at the end
+    solution: Solution  # of the agents that are alive and honest at the end
     scale: Scale
     optimum: Optimum  # at the end
     path: Array | None  # the optimum at each sample, where it moves
-    x: Array  # (samples, agents, n)
-    errors: Array  # at each sample, the largest distance from the optimum
+    x: Array  # (samples, agents, n). An attacker's is NaN.
+    errors: Array  # at each sample, the largest distance from the goal
     disagreements: Array  # and from the agents' mean
+    targets: Array | None = None  # like x, where they are the goal
 
     @property
     def alive(self) -> list[int]:
         return self.solution.agents
+
+    @property
+    def attackers(self) -> list[str]:
+        return self.setup.attackers_at(self.last_step)
+
+    @property
+    def who(self) -> str:
+        return f"{len(self.alive):,} {'honest agents' if self.attackers else 'agents'}"
+
+    @property
+    def optimality_errors(self) -> Array:
+        """NaN where the agents need only agree."""
+        return self.errors * np.nan if self.setup.goal == "agreement" else self.errors
 
     @property
     def last_step(self) -> int:
@@ -114,7 +131,7 @@ class Assessment:
 
     @property
     def tracking_error(self) -> float | None:
-        if self.path is None or self.outcome.ending == "diverged":
+        if not self.setup.moves or self.outcome.ending == "diverged":
             return None
         return float(self.errors[self.sample_at(0.5) :].max())
 
@@ -130,7 +147,8 @@ class Assessment:
 
     @cached_property
     def survivors(self) -> Survivors:
-        return Survivors(self.setup, self.alive, self.last_step, self.outcome.link_changes)
+        present = np.flatnonzero(~np.isnan(self.outcome.samples[-1, :, 0])).tolist()  # attackers too
+        return Survivors(self.setup, present or self.alive, self.last_step, self.outcome.link_changes)
 
     @cached_property
     def link_states(self) -> list[Mapping[str, float]]:
@@ -144,6 +162,8 @@ class Assessment:
         names = [effect.name for effect in effects if effect is not Trace]  # which shows as its delay and its loss
         if self.outcome.wall_clock and not {Delay, Bandwidth} & {*effects} and self.outcome.tallies[Tally.AGE].any():
             names.insert(0, TRANSIT)
+        if sends_on_events(self.setup.common):
+            names.append("sending on events")
         if any(brief.pace < 1 for brief in self.setup.briefs):
             names.append("slow agents")
         return FaultsMet(names)
@@ -161,13 +181,20 @@ class Assessment:
 def assess(setup: RunSetup, outcome: Outcome, solutions: Solutions) -> Assessment:
     """The outcome must hold at least one sample."""
     last_step = outcome.steps[-1]
-    x = np.ascontiguousarray(outcome.samples[..., : setup.dimension])
+    x = honest(setup, np.ascontiguousarray(outcome.samples[..., : setup.dimension]), last_step)
     alive = np.flatnonzero(~np.isnan(x[-1, :, 0])).tolist() or list(range(len(setup.briefs)))
     solution = solutions.of(setup, alive)
     scale = measure_scale(setup, solution)
     disagreements = consensus_error(x)
 
     optimum = solution.at(last_step)
+    if setup.goal == "agreement":
+        return Assessment(setup, outcome, solution, scale, optimum, None, x, disagreements, disagreements)
+    if setup.goal == "targets":
+        targets = np.array([setup.targets_at(step) for step in outcome.steps])
+        return Assessment(
+            setup, outcome, solution, scale, optimum, None, x, farthest(x, targets), disagreements, targets
+        )
     path = None
     if setup.moves:
         optima = [solution.at(step) for step in outcome.steps]

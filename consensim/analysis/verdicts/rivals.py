@@ -17,6 +17,9 @@ def can_run(setup: RunSetup, name: str) -> bool:
         check_generators(setup.briefs, algorithm)
     except InputError:
         return False
+    trigger = setup.common.trigger
+    if trigger and algorithm.running_sums and trigger.heartbeat is None:
+        return False
     return setup.dimension <= (algorithm.max_dimension or math.inf)
 
 

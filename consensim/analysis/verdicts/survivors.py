@@ -35,7 +35,10 @@ class Survivors:
 
         working = (pair for pair in setup.graph.pairs - self.dead_links if is_alive.issuperset(pair))
         # In words, who can no longer be reached from whom.
-        self.gap = connectivity_gap(survivors, working) if self.dead_links else None
+        self.gap = connectivity_gap(survivors, working, may_be_led=setup.graph.may_be_led) if self.dead_links else None
+        self.loss_of_connection = (
+            "no longer has an agent that reaches all" if setup.graph.may_be_led else "is no longer strongly connected"
+        )
 
 
 def _carries_nothing(faults: Faults) -> bool:

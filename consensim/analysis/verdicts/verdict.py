@@ -5,19 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agent.algorithms.baselines.consensus import Consensus
 from agent.errors import name_agents
 from agent.usercode import blaming_user_code
 from consensim.analysis.distances import farthest
 from consensim.analysis.status import Status
-from consensim.analysis.verdicts import advice
-from consensim.analysis.verdicts.assessment import LAST_STRETCH, Assessment, assess
+from consensim.analysis.verdicts import advice, other_goals
+from consensim.analysis.verdicts.assessment import BETTER_THAN_STANDING, LAST_STRETCH, Assessment, assess
 from consensim.analysis.verdicts.survivors import Survivors
 from consensim.engines.outcome import Outcome
 from consensim.solver.solutions import Solutions
 from scenarios.resolved import RunSetup
 
 ANOTHER_POINT = 10  # tolerances away from the optimum
-BETTER_THAN_STANDING = 0.9  # of the error that standing still would leave
 OVERFLOW_FROM = 1e6  # beyond this size of x, a cost that is no number has overflowed, and has not left its domain
 
 
@@ -36,6 +36,8 @@ def judge(setup: RunSetup, outcome: Outcome, solutions: Solutions) -> Verdict:
 
 
 def _status_at_the_end(run: Assessment) -> Status:
+    if run.setup.goal != "optimum":
+        return other_goals.status_of(run)
     if run.settling_step is not None:
         optimum_is_passing_by = run.path is not None and run.settling_step > (1 - LAST_STRETCH) * run.last_step
         if not optimum_is_passing_by:
@@ -64,7 +66,12 @@ def _is_tracking(run: Assessment) -> bool:
 def _can_be_biased(run: Assessment) -> bool:
     """Whether agents that seem to be at rest may truly be, and are not crawling along a valley."""
     cost = run.solution.cost
-    if run.survivors.dead_links or (run.optimum.kind == "given" and cost.convex):
+    if (
+        run.survivors.dead_links
+        or run.setup.attacks
+        or run.setup.algorithm is Consensus
+        or (run.optimum.kind == "given" and cost.convex)
+    ):
         return True
     if run.cause_of_bias is None:
         return False
@@ -90,9 +97,11 @@ def _headline(run: Assessment, status: Status) -> str:
             return f"Agent {run.outcome.cause} left the domain of its cost at t = {time:g}, so the run ended there."
         case Status.DIVERGED:
             return f"The state of agent {run.outcome.cause} blew up at t = {run.setup.time_of(run.last_step + 1):g}."
+        case _ if run.setup.goal != "optimum":
+            return other_goals.headline(run, status)
         case Status.CONVERGED:
             return (
-                f"All {len(run.alive):,} agents ended within {error:.2g} of the optimum, and have been within "
+                f"All {run.who} ended within {error:.2g} of the optimum, and have been within "
                 f"{run.tolerance:.3g} since t = {run.setup.time_of(run.settling_step or 0):g}."
             )
         case Status.TRACKING:
@@ -130,11 +139,16 @@ def _explanation(run: Assessment, status: Status) -> list[str]:
             f"The price is right, but the supply is still {abs(run.supply_error):.3g} off. Try a longer --duration."
         ]
     if run.survivors.away:
-        sentences.append(f"The optimum is that of the survivors, without {name_agents(run.survivors.away)}.")
+        judged = "The optimum is that of" if run.setup.goal == "optimum" else "That is among"
+        sentences.append(f"{judged} the survivors, without {name_agents(run.survivors.away)}.")
+    if run.attackers:
+        sentences.append(f"Only the honest agents count, which leaves out {name_agents(run.attackers)}.")
     if run.optimum.unique is False:
         sentences.append("Other points are as good, so the distance is to the nearest minimiser.")
     if run.survivors.gap:
-        sentences.append(_split_network(run.survivors.gap))
+        sentences.append(_split_network(run.survivors))
+    elif status != Status.CONVERGED and run.setup.goal != "optimum":
+        sentences.append(other_goals.after_finishing(run, status))
     elif status != Status.CONVERGED and run.optimum.trusted:
         sentences.append(advice.after_finishing(run, status))
     return sentences
@@ -145,14 +159,18 @@ def _after_diverging(run: Assessment) -> str:
     planned_end = setup.common.steps
     splits_for_good = Survivors(setup, setup.alive_at(planned_end), planned_end, run.outcome.link_changes).gap
     if run.survivors.gap and splits_for_good:
-        return _split_network(run.survivors.gap)
+        return _split_network(run.survivors)
+    if attack := advice.under_attack(run):
+        return attack
+    if setup.goal != "optimum":
+        return other_goals.after_blowing_up(run)
     if _left_its_domain(run):
         return "Try a problem.constraint that lies inside the domain."
     return "" if run.optimum.kind == "none" else advice.after_blowing_up(run)
 
 
-def _split_network(gap: str) -> str:
-    return f"The surviving network is no longer strongly connected: {gap}."
+def _split_network(survivors: Survivors) -> str:
+    return f"The surviving network {survivors.loss_of_connection}: {survivors.gap}."
 
 
 def _left_its_domain(run: Assessment) -> bool:

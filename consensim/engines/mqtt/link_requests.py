@@ -15,10 +15,9 @@ from typing import Any
 from agent.errors import InputError, suggest
 from agent.files import write_atomically
 from agent.links.effects import NUMBER_SETTINGS
-from agent.links.effects.bandwidth import BITS_PER_NUMBER
 from agent.links.settings import Change
 from agent.links.timing import FOREVER, Window
-from consensim.engines.preflight import frame_width
+from scenarios.links.frame_size import bits_in_a_frame
 from scenarios.resolved import RunSetup
 from scenarios.schema import Event
 from scenarios.sections import validate
@@ -77,7 +76,7 @@ class LinkRequests:
         for link in links.values():
             link.check()
         self._links |= links
-        size = {"frame_bits": BITS_PER_NUMBER * frame_width(self._setup)} if "bandwidth" in settings else {}
+        size = {"frame_bits": bits_in_a_frame(self._setup.briefs)} if "bandwidth" in settings else {}
         for source, target in pairs:
             self._changes.setdefault(target, []).append((source, step, settings | size))
             self.applied.append({"time": self._setup.time_of(step), "source": source, "target": target, **settings})

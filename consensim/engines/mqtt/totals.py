@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 
 from agent.arrays import Array
+from agent.cohort.sender import counts_numbers
 from agent.errors import name_agents
+from agent.links.ages import AgeRecord
 from agent.links.delivery import Tally
 from agent.mqtt.frames import DROP_REASONS
 from agent.process.config import Timing
 from consensim.engines.mqtt.lateness import Lateness
 from consensim.engines.mqtt.telemetry import AgentRecord, Telemetry
 from consensim.engines.outcome import Ending, Outcome, WallClock
-from consensim.engines.preflight import frame_width
+from scenarios.links.frame_size import numbers_in_a_frame
 from scenarios.resolved import RunSetup
 
 
@@ -37,11 +39,14 @@ def total_up(
         samples=np.array(telemetry.samples),
         tallies=np.concatenate([_tallies(agent) for agent in agents.values()]).T,
         seconds=seconds,
-        frame_width=frame_width(setup),
+        frame_width=None if counts_numbers(setup.common) else numbers_in_a_frame(setup.briefs),
         cause=cause,
         pids={name: agent.status.pid if agent.status else None for name, agent in agents.items()},
         dropped_frames=dict(dropped),
     )
+    for ages in (ages for agent in agents.values() for ages in agent.ages.values()):
+        outcome.ages = outcome.ages or AgeRecord()
+        outcome.ages.absorb(ages)
     if timing.clock == "realtime":
         _count_real_losses(outcome, setup, agents)
         lateness = Lateness(setup, timing, agents)
@@ -54,9 +59,6 @@ def total_up(
             kept_up=not (lateness.agents_late or lateness.frames_late),
             frames_late=lateness.frames_late,
         )
-        for agent in agents.values():
-            for ages in agent.ages.values():
-                outcome.wall_clock.ages.absorb(ages)
         outcome.notes += lateness.in_words()
         if restarted := [name for name, agent in agents.items() if agent.earlier]:
             outcome.notes.append(f"The process of {name_agents(restarted)} was started again, with no memory.")
@@ -67,7 +69,7 @@ def _tallies(agent: AgentRecord) -> Array:
     """As (links, Tally), over all its lives."""
     total = np.zeros((len(agent.brief.links), len(Tally)), int)
     for life in agent.lives:
-        total += life.tallies
+        total += np.array(life.tallies, int).reshape(total.shape)
     return total
 
 

@@ -26,12 +26,14 @@ class Line:
 
 
 def curve_charts(result: SweepData) -> list[Chart]:
-    if not np.isfinite(result.curves["optimality_error"]).any():
+    if not np.isfinite(result.curves[result.error_name]).any():
         return []
     band = " Lines are medians over the seeds, and bands reach from the least to the greatest."
     charts = []
     for number, (where, lines, remark) in enumerate(_panels(result), start=1):
-        caption = f"The farthest agent from the optimum.{remark}{band if result.summary['seeds'] > 1 else ''}"
+        caption = (
+            f"The farthest agent from {result.goal_in_words}.{remark}{band if result.summary['seeds'] > 1 else ''}"
+        )
         for column, (name, quantity) in AXES.items():
             title = f"Error against {quantity.removesuffix(' (s)')}{where}"
             draw = partial(_draw, result, lines, column)
@@ -56,7 +58,7 @@ def _panels(result: SweepData) -> list[tuple[str, list[Line], str]]:
     order = [list(vary).index(key) for key in (*others, *leading, *tuned)]
     runs = runs.transpose(*order, -1).reshape(*map(len, groups), -1)
     times, errors = (
-        np.nan_to_num(result.array(key).ravel(), nan=np.inf) for key in ("settling_time", "optimality_error")
+        np.nan_to_num(result.array(key).ravel(), nan=np.inf) for key in ("settling_time", result.error_name)
     )
 
     def words(keys: list[str], values: tuple[object, ...]) -> list[str]:
@@ -90,7 +92,7 @@ def _draw(result: SweepData, lines: list[Line], column: str, axes: Axes) -> None
     palette = colours(len(lines) if len(lines) <= len(PALETTE) or ALGORITHM not in result.vary else len(PALETTE))
     for index, line in enumerate(lines):
         spans = (slice(*np.searchsorted(curves["run"], [run, run + 1])) for run in line.runs)
-        seeds = [(curves[column][span], curves["optimality_error"][span]) for span in spans if span.stop > span.start]
+        seeds = [(curves[column][span], curves[result.error_name][span]) for span in spans if span.stop > span.start]
         if not any(np.isfinite(errors).any() for _, errors in seeds):
             continue
         grid = max((x for x, _ in seeds), key=lambda x: x[-1])
@@ -110,5 +112,5 @@ def _draw(result: SweepData, lines: list[Line], column: str, axes: Axes) -> None
     if ends and max(ends) > 8 * min(ends) and column != "time":
         log_scale(axes, "x")
         axes.set_xlim(left=max(min(ends) / 30, max(ends) / 1e4))
-    axes.set(xlabel=AXES[column][1], ylabel="distance to the optimum")
+    axes.set(xlabel=AXES[column][1], ylabel=f"distance to {result.goal_in_words}")
     legend(axes, entries)

@@ -24,6 +24,9 @@ class AgentLines:
         self.few = count <= len(PALETTE)
         self.kept = evenly(len(result.times), MOST_POINTS // len(self.shown))
         self.remark = f" Lines show {len(self.shown)} of the {count:,} agents." if len(self.shown) < count else ""
+        attackers = set(result.attackers)
+        self.remark += " An attacker's line is dotted, and shows its true state." if attackers else ""
+        self.styles: list[Any] = [":" if result.agents[position] in attackers else "-" for position in self.shown]
 
     @property
     def colours(self) -> list[Any]:
@@ -43,7 +46,7 @@ class AgentLines:
             low = np.fmin.reduce(values, axis=1)
             high = np.fmax.reduce(values, axis=1)
             entries.append((axes.fill_between(times, low, high, color="#DDDDDD", linewidth=0), "range of all"))
-        axes.set_prop_cycle(color=self.colours)
+        axes.set_prop_cycle(color=self.colours, linestyle=self.styles)
         axes.plot(times, values[:, self.shown], linewidth=self.width, marker="." if len(times) == 1 else "")
         if self._result.summary["status"] == "diverged":  # the last few samples would flatten all that came before
             low, high = np.nanquantile(values[: max(1, len(values) - 3)], [0, 1])
@@ -56,5 +59,11 @@ class AgentLines:
         names = self._result.agents
         own = self.colours
         listed = range(len(names)) if self.few else (0, len(self.shown) // 2, -1)
-        entries = [(Line2D([], [], color=own[line]), short(names[self.shown[line]])) for line in listed]
+        entries = [
+            (
+                Line2D([], [], color=own[line], linestyle=self.styles[line]),
+                short(names[self.shown[line]]) + " (attacker)" * (self.styles[line] == ":"),
+            )
+            for line in listed
+        ]
         return [(entries[0][0], f"{'agent' if self.few else 'agents, from'} {entries[0][1]}"), *entries[1:]]

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 
+from agent.errors import name_agents
 from consensim.reports.geometry import INK, evenly
 from consensim.reports.style import Chart, colours, short, size_in_points
 from consensim.results.run_data import RunData
@@ -29,8 +30,9 @@ def network_charts(result: RunData) -> list[Chart]:
     varying = [key for key in SETTINGS if len({link[key] for link in links}) > 1]
     same = ", ".join(_word(key, links[0][key]) for key in SETTINGS if key not in varying)
     same = same and f" Every link has {same}."
+    same += f" False values come from {name_agents(result.attackers)}." if result.attackers else ""
     if len(result.agents) <= MOST_NODES and len(links) <= MOST_ARROWS:
-        draw = partial(_arrows, result.agents, links, varying)
+        draw = partial(_arrows, result.agents, links, varying, result.attackers)
         return [Chart("graph", "The digraph", f"An arrow points to the agent that hears.{same}", draw)]
     return [
         Chart(
@@ -57,7 +59,7 @@ def _word(key: str, value: float | str) -> str:
     }[key]
 
 
-def _arrows(ids: list[str], links: list[dict[str, Any]], varying: list[str], axes: Axes) -> None:
+def _arrows(ids: list[str], links: list[dict[str, Any]], varying: list[str], attackers: list[str], axes: Axes) -> None:
     angles = np.pi / 2 - 2 * np.pi * np.arange(len(ids)) / len(ids)
     places = dict(zip(ids, np.column_stack([1.35 * np.cos(angles), np.sin(angles)]), strict=True))
     pairs = {(link["source"], link["target"]) for link in links}
@@ -78,7 +80,10 @@ def _arrows(ids: list[str], links: list[dict[str, Any]], varying: list[str], axe
     nodes = np.array(list(places.values()))
     axes.scatter(nodes[:, 0], nodes[:, 1], s=300, c=colours(len(ids)), zorder=3)
     for name, (x, y) in places.items():
-        axes.text(1.02 * x, y + (0.2 if y > -0.01 else -0.22), short(name, 18), ha="center", va="center", color=INK)
+        label = short(name, 18) + " (attacker)" * (name in attackers)
+        axes.text(1.02 * x, y + (0.2 if y > -0.01 else -0.22), label, ha="center", va="center", color=INK)
+        if name in attackers:
+            axes.scatter(x, y, s=130, marker="x", color=INK, zorder=4)
     axes.set(xlim=(-1.9, 1.9), ylim=(-1.35, 1.35))
     axes.set_axis_off()
 

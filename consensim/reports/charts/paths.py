@@ -8,10 +8,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.patches import Circle
 
 from agent.arrays import Array
+from consensim.analysis.goals import without
 from consensim.reports.charts.lines import AgentLines
 from consensim.reports.charts.time_axis import WORTH_CUTTING, time_axis
 from consensim.reports.geometry import COMMON_SET, INK, contour_levels, set_outlines
 from consensim.reports.style import DASHED, Chart, Entries, colours, legend, short
+from consensim.reports.wording import goal_in_words
 from consensim.results.documents import Contours
 from consensim.results.run_data import RunData
 
@@ -26,32 +28,43 @@ def path_charts(result: RunData, lines: AgentLines) -> list[Chart]:
     if grid := result.context["contours"]:
         sets_differ = any(each["agent"] is not None for each in grid.get("outlines", ()))
         sets = " Each agent's own set has its colour." if sets_differ else ""
-        caption = f"Over the contours of the summed cost. Circles are starts.{sets}{lines.remark}"
+        over = "Over the contours of the summed cost. " if goal_in_words(result.summary) == "the optimum" else ""
+        caption = f"{over}Circles are starts.{sets}{lines.remark}"
         charts.append(Chart("paths", "Paths", caption, partial(_paths, result, lines, grid)))
+    elif result.x.shape[-1] == 2 and goal_in_words(result.summary) != "the optimum":
+        charts.append(
+            Chart("paths", "Paths", f"Circles are starts.{lines.remark}", partial(_paths, result, lines, None))
+        )
     if np.isfinite(result.optimality_error) and result.summary["status"] != "diverged":
         plane = result.x.shape[-1] == 2
         what = "Dots are where the agents ended" if plane else "The coordinate that ends farthest off"
-        caption = f"{what}, measured from the optimum.{lines.remark}"
+        caption = f"{what}, measured from {goal_in_words(result.summary)}.{lines.remark}"
         draw = partial(_end_in_the_plane if plane else _end_against_time, result, lines)
         charts.append(Chart("close-up", "The end, close up", caption, draw))
     return charts
 
 
-def _paths(result: RunData, lines: AgentLines, grid: Contours, axes: Axes) -> None:
+def _paths(result: RunData, lines: AgentLines, grid: Contours | None, axes: Axes) -> None:
     entries = lines.entries()
-    values, levels = contour_levels(grid)
-    if len(levels):
-        axes.contour(grid["x1"], grid["x2"], values, levels, colors="#C8C8C8", linewidths=0.6, linestyles="-")
-    entries += _sets(result, grid, axes)
+    if grid:
+        values, levels = contour_levels(grid)
+        if len(levels) and goal_in_words(result.summary) == "the optimum":
+            axes.contour(grid["x1"], grid["x2"], values, levels, colors="#C8C8C8", linewidths=0.6, linestyles="-")
+        entries += _sets(result, grid, axes)
+        axes.set(xlim=(grid["x1"][0], grid["x1"][-1]), ylim=(grid["x2"][0], grid["x2"][-1]))
+    if result.context.get("targets"):
+        stars = axes.plot(*result.targets[-1, lines.shown].T, "*", color=INK, markersize=11, zorder=4)
+        entries.append((stars[0], "targets"))
     x = result.x[lines.kept][:, lines.shown]
     axes.scatter(x[0, :, 0], x[0, :, 1], s=22 * lines.width, facecolors="white", edgecolors=lines.colours, zorder=3)
     if result.context.get("optimum_path"):
         axes.plot(*result.optima.T, **DASHED, zorder=3)
     entries += _trails(axes, lines, x, result.optimum)
-    left, *_, right = grid["x1"]
-    low, *_, high = grid["x2"]
+    axes.autoscale_view()
+    left, right = axes.get_xlim()
+    low, high = axes.get_ylim()
     names = [short(name, 24) for name in result.coordinates]
-    axes.set(xlabel=names[0], ylabel=names[1], xlim=(left, right), ylim=(low, high))
+    axes.set(xlabel=names[0], ylabel=names[1])
     legend(axes, entries)
     if 0.01 < (right - left) / (high - low) < 100:  # beyond that the units differ, and one scale would show nothing
         axes.set_aspect("equal", anchor="E")
@@ -71,7 +84,7 @@ def _sets(result: RunData, grid: Contours, axes: Axes) -> Entries:
 
 
 def _end_in_the_plane(result: RunData, lines: AgentLines, axes: Axes) -> None:
-    offsets = (result.x - result.optima[:, None])[lines.kept][:, lines.shown]
+    offsets = _offsets(result)[lines.kept][:, lines.shown]
     tolerance = result.summary["tolerance"]
     reach = REACH * max(np.fmax.reduce(np.linalg.norm(offsets[-1], axis=-1)), tolerance) / 1.5
     entries = [*lines.entries(), *_trails(axes, lines, _last_approach(offsets, reach), np.zeros(2))]
@@ -86,7 +99,7 @@ def _end_in_the_plane(result: RunData, lines: AgentLines, axes: Axes) -> None:
 
 
 def _end_against_time(result: RunData, lines: AgentLines, axes: Axes) -> None:
-    offsets = result.x - result.optima[:, None]
+    offsets = _offsets(result)
     tolerance = result.summary["tolerance"]
     last = np.fmax.reduce(np.abs(offsets[-1]), axis=0)
     worst = int(last.argmax())
@@ -103,6 +116,10 @@ def _end_against_time(result: RunData, lines: AgentLines, axes: Axes) -> None:
     legend(axes, entries)
 
 
+def _offsets(result: RunData) -> Array:
+    return without(result.x - result.targets, [result.agents.index(name) for name in result.attackers])
+
+
 def _last_approach(offsets: Array, reach: float) -> Array:
     """Each agent's is blank until it is near for good, since earlier swings would only streak across the frame."""
     far = (np.abs(offsets) > NEAR * reach).reshape(*offsets.shape[:2], -1).any(axis=-1)
@@ -113,7 +130,10 @@ def _last_approach(offsets: Array, reach: float) -> Array:
 
 
 def _trails(axes: Axes, lines: AgentLines, x: Array, optimum: Array) -> Entries:
-    axes.add_collection(LineCollection(list(x.swapaxes(0, 1)), colors=lines.colours, linewidths=lines.width))
+    trails = LineCollection(
+        list(x.swapaxes(0, 1)), colors=lines.colours, linewidths=lines.width, linestyles=lines.styles
+    )
+    axes.add_collection(trails)
     axes.scatter(x[-1, :, 0], x[-1, :, 1], s=22, c=lines.colours, edgecolors=INK, linewidths=0.5, zorder=5)
     star = axes.plot(*optimum, "*", color=INK, markersize=13, markeredgecolor="white", markeredgewidth=0.5, zorder=4)
     return [] if np.isnan(optimum).any() else [(star[0], "optimum")]

@@ -12,26 +12,34 @@ from consensim.reports.charts.dispatch import dispatch_charts
 from consensim.reports.charts.lines import AgentLines
 from consensim.reports.charts.network import network_charts
 from consensim.reports.charts.paths import path_charts
+from consensim.reports.charts.sending import COUNTS, sending_charts
 from consensim.reports.charts.time_axis import last_change, time_axis
 from consensim.reports.geometry import FAINT, FLOOR, INK
 from consensim.reports.style import DASHED, Chart, legend, log_scale, short
+from consensim.reports.wording import goal_in_words
 from consensim.results.run_data import RunData
 
 MOST_COORDINATES = 12
 MOST_PARTS = 4  # of a recorded vector
 SMALLEST_VIOLATION = 1e-13  # of 1 + the optimum's length: less is rounding
 ROUNDING = 1e-11  # of the largest distance
+CAPTIONS_OF_DISTANCES = {
+    "the optimum": "The farthest agent from the optimum, and from the agents' mean.",
+    "their targets": "The farthest that any agent is from its own target.",
+    None: "The farthest agent from the agents' mean.",
+}
 
 
 def charts(result: RunData) -> list[Chart]:
     lines = AgentLines(result)
     dimension = result.x.shape[-1]
-    caption = "The farthest agent from the optimum, and from the agents' mean."
+    caption = CAPTIONS_OF_DISTANCES[goal_in_words(result.summary)]
     drawn = [
         Chart("distances", "Distances", caption, partial(_distances, result)),
         *network_charts(result),
         *path_charts(result, lines),
         *dispatch_charts(result),
+        *sending_charts(result),
     ]
     if result.context.get("violations"):
         caption = "The farthest that any agent is outside any agent's constraint. At the bottom, all are inside."
@@ -49,7 +57,7 @@ def charts(result: RunData) -> list[Chart]:
         elif field == "own_weight":
             caption = f"Each agent's estimate of its own weight. The true values are dashed.{lines.remark}"
             drawn.append(Chart("weights", "Estimates of ξ", caption, partial(_weights, result, lines)))
-        elif field != "x":
+        elif field != "x" and field not in COUNTS:
             parts = min(values.shape[-1], MOST_PARTS)
             which = f", a line for each of its first {parts} coordinates" if parts > 1 else ""
             safe = re.fullmatch(r"[a-z0-9_]{1,40}", field) and all(chart.name != field for chart in drawn)
@@ -61,14 +69,21 @@ def charts(result: RunData) -> list[Chart]:
 def _distances(result: RunData, axes: Axes) -> None:
     both = np.maximum([result.optimality_errors, result.consensus_errors], FLOOR)
     entries = []
-    for values, name, colour in zip(both, ("to the optimum", "between agents"), (INK, FAINT), strict=True):
+    match goal_in_words(result.summary):
+        case None:
+            both, names = both[1:], ["between agents"]
+        case "their targets":
+            both, names = both[:1], ["to their targets"]
+        case _:
+            names = ["to the optimum", "between agents"]
+    for values, name, colour in zip(both, names, (INK, FAINT), strict=False):
         if len(values) > 1 and values[0] < 1e-6 * values[1]:
             values[0] = np.nan  # agents that start together would flatten the rest of the plot
         entries.append((axes.plot(result.times, values, color=colour, zorder=2 + (colour == INK))[0], name))
     entries.append((axes.axhline(result.summary["tolerance"], **DASHED), "tolerance"))
     log_scale(axes)
     above_rounding = np.log(np.maximum(both.T, ROUNDING * np.fmax.reduce(both, axis=None)))
-    end = None if result.context.get("optimum_path") else last_change(result.times, above_rounding)
+    end = None if result.summary.get("tracking_error") is not None else last_change(result.times, above_rounding)
     time_axis(axes, result, "distance", end)
     legend(axes, entries)
 
@@ -87,7 +102,9 @@ def _violation(result: RunData, axes: Axes) -> None:
 
 def _coordinate(result: RunData, lines: AgentLines, axis: int, axes: Axes) -> None:
     entries = lines.against_time(axes, result.x[..., axis])
-    if not np.isnan(best := result.optima[:, axis]).all():
+    if result.context.get("targets"):
+        entries.append((axes.plot(result.times, result.targets[:, lines.shown, axis], **DASHED)[0], "targets"))
+    elif not np.isnan(best := result.optima[:, axis]).all():
         entries.append((axes.plot(result.times, best, **DASHED)[0], "optimum"))
     time_axis(axes, result, short(result.coordinates[axis], 24), last_change(result.times, result.x[..., axis]))
     legend(axes, entries)

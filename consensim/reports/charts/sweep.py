@@ -51,7 +51,7 @@ def charts(result: SweepData) -> list[Chart]:
     shape = (*map(len, vary.values()), -1)
     diverged = (result.array("status") == "diverged").reshape(shape)
     ended = ~np.isin(result.array("status"), ("diverged", "failed")).reshape(shape)
-    errors = np.where(ended, np.maximum(result.array("optimality_error").reshape(shape), FLOOR), np.nan)
+    errors = np.where(ended, np.maximum(result.array(result.error_name).reshape(shape), FLOOR), np.nan)
     times = result.array("settling_time").reshape(shape)
 
     keys = sorted(vary, key=lambda key: key == ALGORITHM)  # last, so that algorithms stand side by side

@@ -42,6 +42,20 @@ class SweepData:
         """The values of each varied key, by its full name."""
         return dict(self.summary["vary"])
 
+    @property
+    def error_name(self) -> str:
+        """The measure that tables and figures show: the consensus error where the agents need only agree."""
+        kinds = {row["optimum_kind"] for row in self.runs if "optimum_kind" in row}
+        return "consensus_error" if kinds == {"agreement"} else "optimality_error"
+
+    @property
+    def goal_in_words(self) -> str:
+        """What that measure is the distance to."""
+        if self.error_name == "consensus_error":
+            return "the agents' mean"
+        has_targets = any(row.get("optimum_kind") == "given" and not row["optimum"] for row in self.runs)
+        return "its target" if has_targets else "the optimum"
+
     def array(self, measure: str = "optimality_error") -> Array:
         """Arranges one measure of all the runs as the grid of the sweep.
 

@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 
 from agent.arrays import Array
+from agent.cohort.sender import is_selective
 from agent.usercode import blaming_user_code
 from consensim.analysis.verdicts.assessment import Assessment
 
@@ -25,7 +26,7 @@ def thinned_curve(run: Assessment, points: int) -> list[list[float]]:
     times = [run.setup.time_of(step) for step in steps[kept].tolist()]
     with np.errstate(all="ignore"), blaming_user_code():
         gaps = run.cost_gaps(kept.tolist())
-    columns = (times, _numbers_sent(run)[kept], run.errors[kept], run.disagreements[kept], gaps)
+    columns = (times, _numbers_sent(run)[kept], run.optimality_errors[kept], run.disagreements[kept], gaps)
     rows: list[list[float]] = np.column_stack(columns).tolist()
     return rows
 
@@ -33,9 +34,13 @@ def thinned_curve(run: Assessment, points: int) -> list[list[float]]:
 def _numbers_sent(run: Assessment) -> Array:
     """Up to each sample."""
     listeners = Counter(link.source for link, _ in run.setup.links)
-    is_alive = ~np.isnan(run.x[:-1, :, 0])
-    frames_a_step = is_alive @ np.array([listeners[name] for name in run.setup.graph.ids])
-    frames = np.append(0, np.cumsum(frames_a_step * np.diff(run.outcome.steps)))
+    audiences = np.array([listeners[name] for name in run.setup.graph.ids])
+    samples = run.outcome.samples
+    if is_selective(run.setup.common):  # each agent's last field counts what it has sent
+        frames = np.nan_to_num(np.fmax.accumulate(samples[..., -1])) @ audiences
+    else:
+        frames_a_step = ~np.isnan(samples[:-1, :, 0]) @ audiences
+        frames = np.append(0, np.cumsum(frames_a_step * np.diff(run.outcome.steps)))
     # A crash may fall between two samples, so the count is scaled to end at the true total.
     numbers: Array = np.round(frames * (run.outcome.numbers_sent / max(1, frames[-1])))
     return numbers

@@ -1,0 +1,28 @@
+"""A quadratic cost, given by its matrix."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from agent.arrays import Array
+from agent.costs.base import Cost
+from agent.costs.differences import symmetrised
+
+
+class Quadratic(Cost):
+    """½ sᵀQs + q·s. Only the symmetric part of Q counts, and it need not be convex."""
+
+    def __init__(self, matrix: Sequence[Sequence[float]], vector: Sequence[float]) -> None:
+        self._matrix = symmetrised(np.array(matrix, dtype=float))
+        self._vector = np.array(vector, dtype=float)
+
+    def value(self, s: Array) -> Array:
+        value: Array = np.vecdot(s, s @ self._matrix / 2 + self._vector)
+        return value
+
+    def gradient(self, s: Array) -> Array:
+        gradient: Array = s @ self._matrix + self._vector
+        return gradient
+
+    def hessian(self, s: Array) -> Array:
+        return self._matrix[None].repeat(len(s), axis=0)

@@ -1,0 +1,139 @@
+"""From [algorithm], [trigger] and the agents' own parameters to how each agent computes and sends."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from agent.algorithms import ALGORITHMS, BUILT_IN
+from agent.algorithms.base import defines
+from agent.algorithms.baselines.consensus import Consensus
+from agent.algorithms.baselines.trimmed_mean import TrimmedMean
+from agent.algorithms.local import needs_a_cost
+from agent.brief import Trigger
+from agent.errors import InputError, located, suggest
+from agent.links.timing import to_steps
+from agent.ranges import ANY
+from scenarios.graphs.digraph import Digraph
+from scenarios.schema import CheckedScenario, TriggerKeys
+from scenarios.tables.quantities import is_infinity, number_in
+
+MIXINGS = ("metropolis", "weights")
+ROUNDING = 1e-12
+
+
+class Method:
+    """The algorithm, with all its settings checked.
+
+    Attributes:
+        parameters: Those of [algorithm], with the defaults of the rest.
+        own_parameters: The same for each agent that sets some itself, by id.
+        notes: On settings that change nothing.
+    """
+
+    def __init__(self, checked: CheckedScenario) -> None:
+        choice = checked.algorithm
+        self.name = choice.name if checked.has_cost or "name" in choice.model_fields_set else Consensus.name
+        if self.name not in ALGORITHMS:
+            raise InputError(
+                f"algorithm.name: unknown algorithm '{self.name}'. {suggest(self.name, ALGORITHMS)} "
+                "Your own needs its --plugin."
+            )
+        self.algorithm = ALGORITHMS[self.name]
+        self.notes: list[str] = []
+        if not checked.has_cost and self.algorithm in BUILT_IN and self.algorithm not in (Consensus, TrimmedMean):
+            raise InputError(f"algorithm.name: {needs_a_cost(self.name)}")
+        if checked.has_cost and self.algorithm is Consensus:
+            self.notes.append("consensus ignores the costs, though the run is judged by them.")
+
+        given = {key: value for key, value in choice if key != "name"}
+        is_a_parameter = "mixing" in map(str.lower, self.algorithm.defaults)  # of a plugin
+        self.mixes_by_weight = not is_a_parameter and _read_mixing(given.pop("mixing", None)) == "weights"
+        self.parameters = self._read("algorithm", given, {"gain": 1.0, **self.algorithm.defaults})
+        self.own_parameters = {
+            name: self._read_own(name, own.parameters) for name, own in checked.agents.items() if own.parameters
+        }
+        with located("trigger"):
+            self.trigger = self._read_trigger(checked.trigger, checked.run.step)
+
+    def check_mixing(self, graph: Digraph) -> None:
+        has_weights = any(edge.weight != 1 for edge in graph.edges)
+        if "degree" not in self.algorithm.shared:
+            if self.mixes_by_weight and self.algorithm in BUILT_IN:
+                self.notes.append(f"algorithm.mixing was not used, because {self.name} has no Metropolis weights.")
+                return
+        elif has_weights and not self.mixes_by_weight:
+            self.notes.append(
+                f"{self.name} mixes with Metropolis weights, and ignores those of the graph. "
+                'To use them, set algorithm.mixing = "weights".'
+            )
+        if not self.mixes_by_weight:
+            return
+        sums = graph.laplacian.diagonal()
+        if sums.max() > 1 + ROUNDING:
+            raise InputError(
+                f"algorithm.mixing: the weights with which agent {graph.ids[sums.argmax()]} hears add up to "
+                f"{sums.max():g}, which would leave it a negative weight of its own. Make their sum at most 1."
+            )
+        if not graph.balanced:
+            self.notes.append("The mixing weights are not doubly stochastic, so the costs will count unevenly.")
+
+    def _read_own(self, agent: str, given: Mapping[str, Any]) -> dict[str, float]:
+        place = f"agents.{agent}.parameters"
+        if "gain" in given:
+            raise InputError(f"{place}.gain: a gain for one agent would move the optimum. Scale its cost instead.")
+        parameters = self._read(place, given, self.parameters)
+        for key in self.algorithm.structural:
+            if parameters[key] != self.parameters[key]:
+                raise InputError(f"{place}.{key}: it is structural, so all agents must share it. Set algorithm.{key}.")
+        return parameters
+
+    def _read(self, place: str, given: Mapping[str, Any], defaults: Mapping[str, float]) -> dict[str, float]:
+        """Another algorithm's parameter is let pass, so that one scenario can compare several."""
+        parameters = dict(defaults)
+        own = {key.lower(): key for key in parameters}
+        known = {"name", "mixing", *own, *(key.lower() for other in ALGORITHMS.values() for key in other.defaults)}
+        for key, value in given.items():
+            if key not in known:
+                raise InputError(f"{place}: unknown key '{key}'. {suggest(key, sorted(known))}")
+            if value is None:
+                continue
+            if key not in own:
+                self.notes.append(f"{place}.{key} is not a parameter of {self.name}, and was not used.")
+            elif is_infinity(value) and self.algorithm.defaults.get(own[key]) == math.inf:  # such as patience = inf
+                parameters[own[key]] = math.inf
+            else:
+                try:
+                    parameters[own[key]] = number_in(self.algorithm.ranges.get(own[key], ANY), value)
+                except ValueError as error:
+                    raise InputError(f"{place}.{key}: {error}") from None
+        return parameters
+
+    def _read_trigger(self, keys: TriggerKeys | None, step_size: float) -> Trigger | None:
+        if keys is None:
+            return None
+        if defines(self.algorithm, "should_send"):
+            if keys.threshold is not None:
+                self.notes.append(f"trigger.threshold was not used, because {self.name} has its own rule.")
+        elif keys.threshold is None and keys.heartbeat is None:
+            raise InputError("it has no threshold. Add one, such as threshold = 0.1.")
+        if keys.heartbeat is None:
+            if self.algorithm.running_sums:
+                raise InputError(
+                    f"{self.name} needs a heartbeat, since its running sums must go out even while x stands still. "
+                    "Add one, such as heartbeat = 0.2."
+                )
+            return Trigger(keys.threshold, keys.decay)
+        patience = min(each.get("patience", math.inf) for each in (self.parameters, *self.own_parameters.values()))
+        if keys.heartbeat > patience:
+            raise InputError(
+                f"the heartbeat of {keys.heartbeat:g} s is longer than the patience of {patience:g} s, so a link that "
+                "is only quiet would be dropped. Shorten the heartbeat, or raise algorithm.patience."
+            )
+        return Trigger(keys.threshold, keys.decay, max(1, to_steps(keys.heartbeat, step_size)))
+
+
+def _read_mixing(written: Any) -> str:
+    mixing = MIXINGS[0] if written is None else str(written).strip().lower()
+    if mixing not in MIXINGS:
+        raise InputError(f"algorithm.mixing: '{written}' will not do. {suggest(mixing, MIXINGS)}")
+    return mixing
