@@ -66,6 +66,18 @@ def beside_the_peers(python: str, repeats: int) -> None:
         row(work, f"{rate[name]:,.0f} agent-steps/s: {ratio:.1f}× tvopt", f"{target}×", ratio >= target)
 
 
+def cost_of_a_trigger(repeats: int) -> None:
+    trigger = ("--set", "trigger={threshold=0.5, decay=0.2}")
+    works = {
+        "batch": ("--engine", "batch"),
+        "Mosquitto": MOSQUITTO,
+        "Mosquitto, delay 0.2": (*MOSQUITTO, "--delay", 0.2),
+    }
+    for work, options in works.items():
+        ratios = [steps_per_second(*options) / steps_per_second(*options, *trigger) for _ in range(repeats)]
+        print(f"| a trigger, {work} | {median(ratios):.1f}× the time of a step without | | |", flush=True)
+
+
 def at_scale(folder: Path) -> None:
     for size in (1000, 50):
         scenario = quadratics({"generator": "random", "size": size, "degree": 4})
@@ -205,6 +217,7 @@ def main() -> None:
     python, data = str(Path(options.peers).absolute()), options.data and options.data.absolute()
     print(f"Medians of {options.repeats}. The algorithms differ, and all processes share {os.cpu_count()} cores.")
     beside_the_peers(python, options.repeats)
+    cost_of_a_trigger(options.repeats)
     with tempfile.TemporaryDirectory() as folder:
         if data:
             to_the_answer(python, data, Path(folder), options.repeats)

@@ -33,7 +33,11 @@ def test_the_published_algorithm_under_a_trigger(threshold, decay, broadcasts, e
     result = batch("nonconvex", {"trigger": {"threshold": threshold, "decay": decay}})
     assert result.summary["broadcasts"] == pytest.approx(broadcasts, rel=0.05)
     assert result.summary["share_saved"] == pytest.approx(1 - broadcasts / 30_000, rel=0.05)
-    assert result.optimality_error == pytest.approx(error, rel=0.05)
+    if decay:
+        assert result.optimality_error == pytest.approx(error, rel=0.05)
+    else:  # the agents chatter for ever, so the error at the very end is a matter of chance
+        last_errors = result.optimality_errors[result.times >= 50]
+        assert error / 5 < last_errors.min() < error < last_errors.max() < 5 * error
 
 
 def test_a_coarse_trigger_gets_advice_that_leads_to_the_goal():

@@ -87,9 +87,9 @@ def _end_in_the_plane(result: RunData, lines: AgentLines, axes: Axes) -> None:
     offsets = _offsets(result)[lines.kept][:, lines.shown]
     tolerance = result.summary["tolerance"]
     reach = REACH * max(np.fmax.reduce(np.linalg.norm(offsets[-1], axis=-1)), tolerance) / 1.5
-    entries = [*lines.entries(), *_trails(axes, lines, _last_approach(offsets, reach), np.zeros(2))]
+    entries = [*lines.entries(), *_trails(axes, lines, _last_approach(offsets, reach), np.zeros(2), _goal(result))]
     entries.append((axes.add_patch(Circle((0, 0), tolerance, fill=False, **DASHED)), "tolerance"))
-    names = [f"{short(name, 14)} − optimum" for name in result.coordinates]
+    names = [f"{short(name, 14)} − {_goal(result)}" for name in result.coordinates]
     axes.set(xlabel=names[0], ylabel=names[1], xlim=(-1.5 * reach, 1.5 * reach), ylim=(-reach, reach))
     axes.locator_params(nbins=4)
     for axis in (axes.xaxis, axes.yaxis):
@@ -105,15 +105,19 @@ def _end_against_time(result: RunData, lines: AgentLines, axes: Axes) -> None:
     worst = int(last.argmax())
     reach = REACH * max(last[worst], tolerance)
     entries = lines.against_time(axes, _last_approach(offsets[..., worst], reach))
-    entries.append((axes.axhline(0, **DASHED), "optimum"))
+    entries.append((axes.axhline(0, **DASHED), _goal(result)))
     if reach < 100 * tolerance:
         entries.append((axes.axhspan(-tolerance, tolerance, color="#EEEEEE", zorder=0), "tolerance"))
     axes.set_ylim(-reach, reach)
     axes.yaxis.set_major_formatter("{x:g}")
     settled = result.settling_time
     end = 2 * settled if settled and 2 * settled < WORTH_CUTTING * result.times[-1] else None
-    time_axis(axes, result, f"{short(result.coordinates[worst], 14)} − optimum", end)
+    time_axis(axes, result, f"{short(result.coordinates[worst], 14)} − {_goal(result)}", end)
     legend(axes, entries)
+
+
+def _goal(result: RunData) -> str:
+    return "target" if result.context.get("targets") else "optimum"
 
 
 def _offsets(result: RunData) -> Array:
@@ -129,11 +133,11 @@ def _last_approach(offsets: Array, reach: float) -> Array:
     return near
 
 
-def _trails(axes: Axes, lines: AgentLines, x: Array, optimum: Array) -> Entries:
+def _trails(axes: Axes, lines: AgentLines, x: Array, optimum: Array, name: str = "optimum") -> Entries:
     trails = LineCollection(
         list(x.swapaxes(0, 1)), colors=lines.colours, linewidths=lines.width, linestyles=lines.styles
     )
     axes.add_collection(trails)
     axes.scatter(x[-1, :, 0], x[-1, :, 1], s=22, c=lines.colours, edgecolors=INK, linewidths=0.5, zorder=5)
     star = axes.plot(*optimum, "*", color=INK, markersize=13, markeredgecolor="white", markeredgewidth=0.5, zorder=4)
-    return [] if np.isnan(optimum).any() else [(star[0], "optimum")]
+    return [] if np.isnan(optimum).any() else [(star[0], name)]
