@@ -89,6 +89,10 @@ def load_plugin(path: str | Path) -> None:
     Origin(_PLUGIN_PREFIX + digest, str(file), text).load()
 
 
+def loaded_plugins() -> list[Origin]:
+    return list(_executed.values())
+
+
 def remember_source(definition: Any) -> None:
     """Notes the text of the module that defines a class or a function, before the file can be edited."""
     module = sys.modules.get(getattr(definition, "__module__", ""))

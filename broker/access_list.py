@@ -15,9 +15,9 @@ from agent.mqtt.protocol import Topics, slug
 
 
 class Logins:
-    """A fresh password for each agent and for the recorder."""
+    """A fresh password for each agent, for the program of each `external` one, and for the recorder."""
 
-    def __init__(self, run: str, briefs: Sequence[Brief]) -> None:
+    def __init__(self, run: str, briefs: Sequence[Brief], external: Sequence[str] = ()) -> None:
         topics = Topics(run)
         self._rights = {
             "recorder": [f"write {topics.control}/#", *(f"read {topics.status(brief.id)}" for brief in briefs)],
@@ -31,11 +31,14 @@ class Logins:
                 f"read {topics.command(brief.id)}",
                 *(f"read {topics.state(link.source)}" for link in brief.links),
             ]
+        for name in external:
+            self._rights[_user(name)] += [f"write {topics.ask(name)}", f"read {topics.answer(name)}"]
+            self._rights[_user(name, "program")] = [f"read {topics.ask(name)}", f"write {topics.answer(name)}"]
         self._passwords = {user: secrets.token_hex(24) for user in self._rights}
 
-    def access(self, broker: Access, agent: str | None) -> Access:
-        """For one agent, or for the recorder."""
-        user = _user(agent)
+    def access(self, broker: Access, agent: str | None, role: str = "agent") -> Access:
+        """For one agent, or its "program", or for the recorder."""
+        user = _user(agent, role)
         return replace(broker, username=user, password=self._passwords[user])
 
     def write_config(self, folder: Path, bind: str, port: int, owner: int | None = None) -> None:
@@ -66,8 +69,8 @@ class Logins:
         write_private(folder / "mosquitto.conf", "\n".join(settings) + "\n", owner)
 
 
-def _user(agent: str | None) -> str:
-    return "recorder" if agent is None else f"agent-{slug(agent)}"
+def _user(agent: str | None, role: str = "agent") -> str:
+    return "recorder" if agent is None else f"{role}-{slug(agent)}"
 
 
 def password_line(user: str, password: str) -> str:

@@ -11,7 +11,8 @@ from agent.errors import InputError
 from agent.mqtt.access import Access
 from agent.process.children import PASSWORD_VARIABLE
 
-BrokerChoice: TypeAlias = Literal["embedded", "mosquitto"] | Access
+BrokerChoice: TypeAlias = Literal["auto", "embedded", "mosquitto"] | Access
+USER_VARIABLE = "CONSENSIM_BROKER_USER"
 PLAIN_PORT = 1883
 TLS_PORT = 8883
 
@@ -25,6 +26,8 @@ def choose_broker(text: str, ca_file: str | Path | None = None) -> BrokerChoice:
 def read_choice(text: str, ca_file: str | Path | None) -> BrokerChoice:
     if ca_file is not None and not text.lower().startswith("mqtts://"):
         raise InputError("--ca-file applies to TLS only. Give --broker mqtts://host:port, or leave it out.")
+    if text.lower() == "auto":
+        return "auto"
     if text.lower() == "embedded":
         return "embedded"
     if text.lower() == "mosquitto":
@@ -56,7 +59,7 @@ def _parse_url(text: str, ca_file: str | Path | None) -> Access:
         host.encode("idna")
     except ValueError:
         raise InputError(  # the text is not repeated: it may hold a password
-            "--broker is not understood. Give embedded, mosquitto, mqtt://host:port or "
+            "--broker is not understood. Give auto, embedded, mosquitto, mqtt://host:port or "
             "mqtts://[user:password@]host:port, with any / ? # or @ in the password percent-encoded."
         ) from None
     if ca_file is not None:
@@ -68,7 +71,7 @@ def _parse_url(text: str, ca_file: str | Path | None) -> Access:
     return Access(
         host,
         port or (TLS_PORT if tls else PLAIN_PORT),
-        unquote(url.username) if url.username else os.environ.get("CONSENSIM_BROKER_USER"),
+        unquote(url.username) if url.username else os.environ.get(USER_VARIABLE),
         unquote(url.password) if url.password else os.environ.get(PASSWORD_VARIABLE),
         tls,
         None if ca_file is None else str(Path(ca_file).resolve()),

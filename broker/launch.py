@@ -5,11 +5,11 @@ import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from agent.brief import Brief
-from agent.errors import BrokerError
+from agent.errors import BrokerError, InputError
 from agent.mqtt.access import Access
 from agent.process.children import Child, stop_all
 from broker.access_list import Logins
@@ -26,10 +26,16 @@ class RunningBroker:
     address: Access
     logins: Logins | None = None
     child: Child | None = None
+    remark: str = ""  # why it is not the one that was preferred
 
-    def access(self, agent: str | None) -> Access:
-        """For one agent, or for the recorder."""
-        return self.logins.access(self.address, agent) if self.logins else self.address
+    @property
+    def in_words(self) -> str:
+        kind = {"mosquitto": "a private Mosquitto", "embedded": "the embedded one", "own": "your own"}[self.name]
+        return f"The broker is {kind}, at {self.address.address}. {self.remark}".strip()
+
+    def access(self, agent: str | None, role: str = "agent") -> Access:
+        """For one agent, or its "program", or for the recorder."""
+        return self.logins.access(self.address, agent, role) if self.logins else self.address
 
     def failure(self) -> str | None:
         ended = self.child.ended() if self.child else None
@@ -37,10 +43,28 @@ class RunningBroker:
 
 
 @contextmanager
-def running_broker(choice: BrokerChoice, run: str, briefs: Sequence[Brief]) -> Iterator[RunningBroker]:
+def running_broker(
+    choice: BrokerChoice, run: str, briefs: Sequence[Brief], external: Sequence[str] = ()
+) -> Iterator[RunningBroker]:
     if isinstance(choice, Access):
-        yield RunningBroker("user's", choice)
+        yield RunningBroker("own", choice)
         return
+    with ExitStack() as stack:
+        try:
+            broker = stack.enter_context(
+                _private("embedded" if choice == "embedded" else "mosquitto", run, briefs, external)
+            )
+        except (InputError, BrokerError) as error:
+            if choice != "auto":
+                raise
+            is_installed = isinstance(error, BrokerError)
+            remark = str(error) if is_installed else "With Mosquitto installed, runs are about twice as fast."
+            broker = replace(stack.enter_context(_private("embedded", run, briefs, external)), remark=remark)
+        yield broker
+
+
+@contextmanager
+def _private(choice: str, run: str, briefs: Sequence[Brief], external: Sequence[str]) -> Iterator[RunningBroker]:
     address = Access(LOOPBACK, free_port())
     with ExitStack() as stack:
         if choice == "embedded":
@@ -48,7 +72,7 @@ def running_broker(choice: BrokerChoice, run: str, briefs: Sequence[Brief]) -> I
             child = Child("broker.embedded", str(address.port))
         else:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="consensim-")))
-            logins = Logins(run, briefs)
+            logins = Logins(run, briefs, external)
             logins.write_config(folder, LOOPBACK, address.port)
             child = Child("broker.keeper", find_mosquitto(), str(folder))
         stack.callback(stop_all, [child])

@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from consensim.checking import Check as Check
     from consensim.checking import check as check
     from consensim.engines.mqtt.link_requests import change_link as change_link
+    from consensim.joining import join as join
     from consensim.live.launch import LivePage as LivePage
     from consensim.result import Result as Result
     from consensim.scenario import Scenario as Scenario
@@ -56,6 +57,7 @@ _HOMES = {
     "consensim.api": ["Interrupted", "compose", "load_results", "margin", "report", "run", "sweep"],
     "consensim.analysis.status": ["Status"],
     "consensim.checking": ["Check", "check"],
+    "consensim.joining": ["join"],
     "consensim.live.launch": ["LivePage"],
     "consensim.result": ["Result"],
     "consensim.sweep_result": ["SweepResult"],

@@ -44,9 +44,12 @@ def run(
     engine: str = "mqtt",
     clock: str = "lockstep",
     speed: float | None = None,
-    broker: str = "embedded",
+    broker: str = "auto",
     ca_file: PathLike | None = None,
     timeout: float | str = Timing.timeout,
+    external: str | int | Iterable[str | int] | None = None,
+    remote: str | int | Iterable[str | int] | None = None,
+    run_id: str | None = None,
     out: PathLike | None = None,
     under: PathLike | None = None,
     force: bool = False,
@@ -63,9 +66,13 @@ def run(
         engine: "mqtt" gives each agent a process. "batch" gives the same numbers far sooner, in this process.
         clock: "lockstep" runs in virtual time, and repeats exactly. "realtime" follows the wall clock, over MQTT.
         speed: Simulated seconds per wall second, under the realtime clock. By default it is 1.
-        broker: "embedded", "mosquitto", or the URL of your own, as mqtt[s]://[user:password@]host:port.
+        broker: "embedded", "mosquitto", or the URL of your own, as mqtt[s]://[user:password@]host:port. "auto" takes
+            Mosquitto if that is installed and starts, and otherwise the embedded one.
         ca_file: The certificate of the authority that signed an mqtts broker's.
         timeout: How many seconds to wait for a lost broker or agent, before the run fails.
+        external: The ids of the agents whose states your own program computes. The run prints how to reach it.
+        remote: The ids of the agents that you start elsewhere, with `join`. The run writes an invitation for each.
+        run_id: The name of the run in its topics. By default it is random.
         out: The folder to write the results to. Without `out` or `under`, nothing is written.
         under: A folder in which to make a new results folder, named after the scenario and the time.
         force: Whether to replace the results that `out` holds.
@@ -90,7 +97,8 @@ def run(
         ('converged', array([2.]))
     """
     setup = setup_of(scenario, settings, common)
-    chosen = choose_engine(setup, engine, choose_timing(clock, speed, timeout), broker, _path(ca_file))
+    timing = choose_timing(clock, speed, timeout)
+    chosen = choose_engine(setup, engine, timing, broker, _path(ca_file), external, remote, run_id)
     result, signalled = execute(setup, chosen, Output(_path(out), _path(under), force, progress, on_start))
     return _finish(result, signalled, report=report)
 

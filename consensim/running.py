@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from consensim.analysis.verdicts.verdict import judge
 from consensim.arguments import as_number
 from consensim.engines import preflight
 from consensim.engines.batch import Batch
+from consensim.engines.comparison import compare_with_batch, programs_in_words
 from consensim.engines.interrupts import stop_on_signals
 from consensim.engines.mqtt.link_requests import LinkRequests
 from consensim.engines.outcome import Outcome, Settled, Watch, split_fields
@@ -41,6 +43,9 @@ from consensim.solver.solutions import Solutions
 from scenarios.resolved import RunSetup
 from scenarios.tables.quantities import SECONDS
 
+if TYPE_CHECKING:
+    from consensim.engines.mqtt.guests import Ids
+
 
 @dataclass(frozen=True)
 class Hooks:
@@ -52,6 +57,9 @@ class Hooks:
     requests: LinkRequests | None
     stop: threading.Event
     blow_up_limit: float
+    fields: dict[str, int]  # the width of each in a sample
+    folder: Folder | None
+    talks: bool  # it may say what it does, on standard error
 
 
 @dataclass(frozen=True)
@@ -59,6 +67,7 @@ class Engine:
     name: str
     timing: Timing
     drive: Callable[[Hooks], Outcome]
+    needs_a_folder: bool = False  # for logins or invitations
 
 
 def choose_timing(clock: str, speed: float | str | None, timeout: float | str) -> Timing:
@@ -75,14 +84,26 @@ def choose_timing(clock: str, speed: float | str | None, timeout: float | str) -
     return Timing("lockstep" if clock == "lockstep" else "realtime", speed or 1.0, timeout)
 
 
-def choose_engine(setup: RunSetup, name: str, timing: Timing, broker: str | None, ca_file: str | Path | None) -> Engine:
+def choose_engine(
+    setup: RunSetup,
+    name: str,
+    timing: Timing,
+    broker: str | None,
+    ca_file: str | Path | None,
+    external: "Ids" = None,
+    remote: "Ids" = None,
+    run_id: str | None = None,
+) -> Engine:
     name = str(name).lower()
-    broker = str(broker or "embedded")
+    broker = str(broker or "auto")
     if name not in ("mqtt", "batch"):
         raise InputError(f"--engine: unknown engine '{name}'. {suggest(name, ('mqtt', 'batch'))}")
     preflight.check_size(setup, name)
     if name == "batch":
         read_choice(broker, ca_file)  # it needs none, but a slip must not pass unseen
+        for option, given in (("--external", external), ("--remote", remote), ("--run-id", run_id)):
+            if given not in (None, (), []):
+                raise InputError(f"{option} needs a broker, and --engine batch has none. Use --engine mqtt.")
         if timing.clock == "realtime":
             raise InputError("--engine batch runs in virtual time, so it has no --clock realtime. Use --engine mqtt.")
 
@@ -92,9 +113,11 @@ def choose_engine(setup: RunSetup, name: str, timing: Timing, broker: str | None
         return Engine(name, timing, drive_batch)
 
     # The batch engine needs no MQTT client.
+    from consensim.engines.mqtt.guests import Guests
     from consensim.engines.mqtt.launcher import probe, run_processes
     from consensim.engines.mqtt.telemetry import Telemetry
 
+    guests = Guests.read(setup, external, remote, run_id)
     code_for(setup.briefs)
     make_room_for(len(setup.briefs))
     choice = choose_broker(broker, ca_file)
@@ -103,14 +126,23 @@ def choose_engine(setup: RunSetup, name: str, timing: Timing, broker: str | None
 
     def drive(hooks: Hooks) -> Outcome:
         telemetry = Telemetry(setup, hooks.width, hooks.watch, hooks.settled)
-        return run_processes(setup, choice, timing, telemetry, hooks.requests, hooks.stop, hooks.blow_up_limit)
+        limit = hooks.blow_up_limit
+        outcome = run_processes(
+            setup, choice, timing, telemetry, hooks.requests, hooks.stop, limit, guests, hooks.folder, talks=hooks.talks
+        )
+        if outcome.programs and outcome.steps and timing.clock == "lockstep" and outcome.ending != "interrupted":
+            outcome.comparison = compare_with_batch(setup, outcome, hooks.fields, limit)
+        outcome.notes += programs_in_words(outcome)
+        return outcome
 
-    return Engine(name, timing, drive)
+    return Engine(name, timing, drive, needs_a_folder=guests.any)
 
 
 def execute(setup: RunSetup, engine: Engine, output: Output) -> tuple[Result, bool]:
     """Also says whether a signal came, which may have been too late to cut the run short."""
     began = time.perf_counter()
+    if engine.needs_a_folder and not output.path_for(setup.name):
+        raise InputError("external and remote agents find their logins in the results folder. Give one, with out=.")
     preflight.check_starts(setup)
     fields = preflight.try_one_step(setup)
     solutions = Solutions()
@@ -173,7 +205,9 @@ def _record(
 
         width = sum(fields.values())
         limit = blow_up_limit(setup, solutions.of(setup))
-        outcome = engine.drive(Hooks(width, watch, settled_check(setup, solutions), requests, stop, limit))
+        outcome = engine.drive(
+            Hooks(width, watch, settled_check(setup, solutions), requests, stop, limit, fields, folder, talks=show)
+        )
         if not outcome.steps:  # it ended before step 0, so only the starts are known
             outcome.steps = [0]
             outcome.samples = np.full((1, len(setup.briefs), width), np.nan)

@@ -6,6 +6,7 @@ import numpy as np
 
 from agent.algorithms import ALGORITHMS
 from agent.algorithms.frame_layout import FrameLayout
+from agent.algorithms.inbox import Inbox
 from agent.algorithms.local import Local
 from agent.arrays import Array, State
 from agent.brief import Brief
@@ -63,7 +64,7 @@ class Cohort:
         self._me.begin(step, "step")
         crashed_before = self._crashed
         inbox = self._reception.inbox(step, self._present_frame, held_frames, hold, self.frame)
-        self.state = self._algorithm.step(before, inbox)
+        self.state = self._next_state(inbox)
         if step == 0:
             check_state(self._algorithm, "step", self.state)
         if self._attendance.has_slow_agents:
@@ -116,6 +117,9 @@ class Cohort:
         if self._attendance.has_crashes:
             rows[:, self._attendance.crashed(step)] = np.nan
         return rows
+
+    def _next_state(self, inbox: Inbox) -> State:
+        return self._algorithm.step(self.state, inbox)
 
     def _begin_at(self, step: int) -> None:
         self.step = step

@@ -47,6 +47,12 @@ class Topics:
     def command(self, agent: str) -> str:
         return f"consensim/{self.run}/control/{slug(agent)}"
 
+    def ask(self, agent: str) -> str:
+        return f"consensim/{self.run}/device/{slug(agent)}/ask"
+
+    def answer(self, agent: str) -> str:
+        return f"consensim/{self.run}/device/{slug(agent)}/answer"
+
     @property
     def control(self) -> str:
         return f"consensim/{self.run}/control"
@@ -70,6 +76,8 @@ class Command:
     resend_frames_from: int | None = None
     resend_samples_from: int | None = None
     changes: list[LinkChange] | None = None  # all so far
+    admitted: str | None = None  # the life of an invited agent's process that may take part
+    refused: tuple[str, str] | None = None  # the life of one that may not, and why
 
 
 @dataclass(frozen=True)
@@ -80,6 +88,29 @@ class Transit:
     late_frames: int = 0  # those that came notably later than the link's settings allow
     median: float = 0.0
     largest: float = 0.0
+
+
+@dataclass(frozen=True)
+class Difference:
+    """Between a program's answer and what the algorithm itself computes."""
+
+    step: int
+    part: str
+    size: float
+
+
+@dataclass
+class ProgramStatus:
+    """How an external agent's program has answered so far."""
+
+    answers: int = 0
+    bad_answers: int = 0
+    late_answers: int = 0
+    largest_ask: int = 0  # in bytes
+    silent_seconds: float = 0.0  # for how long a good answer has been awaited
+    expected: str = ""  # that answer, in outline
+    last_bad: str = ""  # with what was wrong with it
+    first_difference: Difference | None = None
 
 
 @dataclass
@@ -104,6 +135,8 @@ class Status:
     error: str | None = None
     transits: list[Transit] = field(default_factory=list)  # by link, under realtime
     ages: AgeRecord | None = None  # likewise, now and then
+    program: ProgramStatus | None = None  # of an external agent
+    ticket: str | None = None  # of an invited agent
     reconnections: int = 0
     largest_message: int = 0  # in bytes
 
@@ -127,6 +160,8 @@ def read_command(payload: bytes) -> Command:
     steps = (step for step in (command.resend_frames_from, command.resend_samples_from) if step is not None)
     changes = [] if command.changes is None else command.changes
     if not (all(map(_is_step, steps)) and isinstance(changes, list) and all(map(_is_change, changes))):
+        raise BadMessage
+    if command.refused is not None and not (isinstance(command.refused, list) and len(command.refused) == 2):
         raise BadMessage
     return command
 

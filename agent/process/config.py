@@ -31,6 +31,8 @@ class AgentConfig:
     timing: Timing
     code: tuple[Origin, ...] = ()
     blow_up_limit: float = BLOW_UP_LIMIT  # when to end the run; the algorithm never sees it
+    is_external: bool = False  # the user's program computes its states
+    ticket: str | None = None  # of an agent that was invited, and starts elsewhere
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), default=lambda rows: rows.tolist())
@@ -45,4 +47,6 @@ class AgentConfig:
             Timing(**fields["timing"]),
             tuple(Origin(**origin) for origin in fields["code"]),
             fields["blow_up_limit"],
+            fields["is_external"],
+            fields["ticket"],
         )

@@ -28,6 +28,7 @@ class Node:
         self.received = ReceiveBuffer(brief, run, self.cohort)
         self.outgoing = SendBuffer(sender_tag(run, brief.id), lambda: self.received.ids, publish)
         self.control = Control(last_step=brief.steps)  # the recorder's latest word
+        self.origin: float | None = None  # the monotonic time of step 0, once the run has begun
         self.wake = asyncio.Event()
         self.waiting: dict[int, int] = {}  # the frame that each link still owes
         self.samples: list[tuple[int, list[float]]] = []

@@ -7,8 +7,10 @@ import time
 from functools import partial
 from typing import Literal
 
-from agent.errors import BrokerError, UserCodeError
+from agent.cohort.external import ExternalCohort
+from agent.errors import BrokerError, InputError, UserCodeError
 from agent.mqtt.connection import Connection
+from agent.mqtt.device_messages import STOP
 from agent.mqtt.frames import BATCH_BYTES
 from agent.mqtt.protocol import (
     FAREWELL,
@@ -24,6 +26,7 @@ from agent.mqtt.protocol import (
 from agent.process.clocks import clock_for
 from agent.process.config import AgentConfig
 from agent.process.node import Node
+from agent.process.program import Program
 from agent.usercode import blaming_user_code
 
 # Between these two, an agent answers each of the recorder's broadcasts with a status.
@@ -36,6 +39,8 @@ BYTES_PER_LINK = 200  # for its counts
 BYTES_OF_AGES = 20_000
 AGES_PERIOD_SECONDS = 1.0  # the record of ages is too large to go into every status
 STATUSES_AT_ONCE = 5  # where one cannot hold all the samples that wait
+ADMISSION_SECONDS = 6.0  # for an invited agent to hear that its run is going on
+CLOCK_DRIFT = 5e-4  # the most by which two clocks' rates are taken to differ: five times a cheap crystal's error
 GRACE_SECONDS = 3.0  # the recorder gives up first, so that it can say why
 
 
@@ -50,9 +55,10 @@ class Session:
         self._links = {topics.state(link.source): index for index, link in enumerate(brief.links)}  # by topic
         self._status_topic = topics.status(brief.id)
         self._life = secrets.token_hex(8)
+        self._answer_topics = [topics.answer(brief.id)] if config.is_external else []
         self._connection = Connection(
             config.access,
-            [*self._links, topics.control, topics.command(brief.id)],
+            [*self._links, *self._answer_topics, topics.control, topics.command(brief.id)],
             self._deliver,
             config.timing.timeout,
             will=(self._status_topic, FAREWELL),
@@ -60,13 +66,16 @@ class Session:
         self._connection.on_connect = self._send_status
         state_topic = topics.state(brief.id)
         clock = clock_for(config.timing.clock, brief)
-        cohort = clock.cohort_for(brief)
+        cohort = ExternalCohort(brief) if config.is_external else clock.cohort_for(brief)
         publish = partial(self._connection.send, state_topic)
         self._node = node = Node(brief, cohort, config.run, publish, config.blow_up_limit)
         self._clock = clock(node, config.timing.speed)
+        if isinstance(cohort, ExternalCohort):
+            self._clock.program = Program(node, cohort, partial(self._connection.send, topics.ask(brief.id)))
+        self._is_admitted = config.ticket is None
         self._phase: Literal["ready", "primed", "running", "done", "left"] = "ready"
         self._ended = asyncio.Future[None]()
-        self._heard_at = self._reported_at = time.monotonic()
+        self._began_at = self._heard_at = self._reported_at = time.monotonic()
         self._last_step = brief.steps
         self._samples_sent = 0
         self._ages_due = 0.0
@@ -81,6 +90,8 @@ class Session:
             done.pop().result()
         finally:
             self._phase = "left"
+            if self._clock.program:
+                self._connection.send(self._topics.ask(self._config.brief.id), STOP)
             self._send_status()
             for task in tasks:
                 task.cancel()
@@ -92,8 +103,8 @@ class Session:
             with blaming_user_code():
                 rejoining = await self._greet()
                 self._enter("running")
-                origin = self._heard_at - node.control.elapsed  # step 0, on this machine's own clock
-                await self._clock.run(origin, rejoining=rejoining)
+                node.origin = self._heard_at - node.control.elapsed
+                await self._clock.run(rejoining=rejoining)
         except UserCodeError as error:
             self._error = str(error)
         node.waiting.clear()
@@ -107,10 +118,12 @@ class Session:
     async def _greet(self) -> bool:
         """Until the start signal. True where the run had begun already."""
         node = self._node
-        while node.control.phase == "gather":
+        while node.control.phase == "gather" or not self._is_admitted:
             await node.pause()
         rejoining = node.control.phase == "run"
         if not rejoining:
+            if self._clock.program:
+                await self._clock.program.start()
             node.share()
             node.outgoing.flush()
             node.waiting.update({link: 0 for link, rows in enumerate(node.received.pending) if 0 not in rows})
@@ -132,7 +145,11 @@ class Session:
             is_overdue = time.monotonic() - self._reported_at > LONGEST_REPORT_SECONDS
             if self._heard_at > self._reported_at or is_overdue:
                 self._send_status()
-            patience = timing.start_timeout if self._phase == "ready" else timing.timeout
+            if not self._is_admitted and time.monotonic() - self._began_at > ADMISSION_SECONDS:
+                cause = "" if self._connection.connected else self._connection.trouble
+                raise InputError(f"its run does not answer, so it has finished, or is on another broker. {cause}")
+            is_early = self._phase == "ready" and self._config.ticket is None  # the recorder may not be up yet
+            patience = timing.start_timeout if is_early else timing.timeout
             if time.monotonic() - self._heard_at > patience + GRACE_SECONDS:
                 cause = "" if self._connection.connected else self._connection.trouble
                 raise BrokerError(f"no word from the recorder for {patience:g} s. {cause}")
@@ -172,6 +189,8 @@ class Session:
             error=self._error or self._connection.refusal,
             transits=self._clock.transits(),
             ages=ages,
+            program=self._clock.program.status() if self._clock.program else None,
+            ticket=self._config.ticket,
             reconnections=self._connection.reconnections,
             largest_message=self._connection.largest_message,
         )
@@ -187,6 +206,8 @@ class Session:
                 self._node.received.receive(link, payload)
             except Exception as bug:
                 self._end(bug)
+        elif self._clock.program and topic in self._answer_topics:
+            self._clock.program.receive(payload)
         else:
             # Obeying may send, which the client does not allow while it delivers.
             asyncio.get_running_loop().call_soon(self._obey, topic, payload)
@@ -216,13 +237,23 @@ class Session:
     def _follow(self, control: Control) -> None:
         node = self._node
         node.control = control
-        self._heard_at = time.monotonic()
+        now = time.monotonic()
+        if node.origin is not None and control.phase == "run":
+            # No machine's date is used. Their clocks may still run at different rates, so this follows the recorder's.
+            most = CLOCK_DRIFT * (now - self._heard_at)
+            node.origin += min(max(now - control.elapsed - node.origin, -most), most)
+        self._heard_at = now
         node.outgoing.forget_before(control.keep_from)
         node.wake.set()
-        if control.phase == "stop":
+        if control.phase == "stop" and self._is_admitted:
             self._end()
 
     def _carry_out(self, command: Command) -> None:
+        if command.refused and command.refused[0] == self._life:
+            raise InputError(str(command.refused[1]))
+        if command.admitted == self._life:
+            self._is_admitted = True
+            self._node.wake.set()
         if command.resend_frames_from is not None:
             self._node.outgoing.resend_from(command.resend_frames_from)
         if command.resend_samples_from is not None:

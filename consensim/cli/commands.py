@@ -67,9 +67,12 @@ def run(
     ] = None,
     speed: Annotated[float | None, typer.Option(metavar="X", help="Simulated seconds per wall second.")] = None,
     broker: Annotated[
-        str, typer.Option(metavar="NAME|URL", help="embedded, mosquitto, or mqtt[s]://[user:password@]host:port.")
-    ] = "embedded",
-    ca_file: Annotated[Path | None, typer.Option(metavar="FILE", help="The CA that signed an mqtts broker.")] = None,
+        str, typer.Option(metavar="NAME|URL", help="auto, embedded, mosquitto, or mqtt[s]://[user:password@]host:port.")
+    ] = "auto",
+    ca_file: opt.CaFile = None,
+    external: opt.External = None,
+    remote: opt.Remote = None,
+    run_id: opt.RunId = None,
     timeout: Annotated[str, typer.Option(metavar="S", help="How long to wait for a lost broker or agent.")] = "30",
     expect: opt.Expect = None,
     out: opt.Out = None,
@@ -99,6 +102,7 @@ def run(
     elif port is not None:
         raise InputError("--port is that of the live page. Add --live, or leave it out.")
     how: dict[str, Any] = {"engine": engine, "clock": clock, "speed": speed, "broker": broker, "ca_file": ca_file}
+    how |= {"external": external, "remote": remote, "run_id": run_id}
     how |= {"timeout": timeout, "out": out, "under": RUNS, "force": force, "report": False, "progress": not quiet}
     try:
         result, signalled = _even_if_interrupted(
@@ -110,6 +114,18 @@ def run(
     warn(warning for warning in result.summary["warnings"] if warning not in loaded.warnings)
     reply = run_reply(result, draw=report, **figure_options)
     return replace(reply, afterwards=watching.after_run if watching else None, expected=expected, signalled=signalled)
+
+
+@app.command()
+def join(
+    invitation: Annotated[Path, typer.Argument(metavar="FILE")],
+    broker: Annotated[str | None, typer.Option(metavar="URL", help="The broker, as this machine reaches it.")] = None,
+    ca_file: opt.CaFile = None,
+    plugin: opt.Plugins = None,
+) -> None:
+    """Run one agent of a run that invited it with --remote."""
+    name = consensim.join(invitation, broker=broker, ca_file=ca_file, plugins=plugin or ())
+    print(f"Agent {name} took part until its run ended. The host has the results.")
 
 
 @app.command()

@@ -10,7 +10,7 @@ from agent.arrays import Array
 from agent.links.ages import AgeRecord
 from agent.links.delivery import Tally
 from agent.links.effects.bandwidth import BITS_PER_NUMBER
-from agent.mqtt.protocol import Transit
+from agent.mqtt.protocol import Difference, ProgramStatus, Transit
 
 Ending: TypeAlias = Literal["finished", "diverged", "failed", "interrupted"]
 Watch: TypeAlias = Callable[[int, Array], None]  # gets each sample as it is taken: its step, and (agents, k)
@@ -30,6 +30,12 @@ class WallClock:
     frames_late: bool
 
 
+@dataclass(frozen=True)
+class Comparison:
+    largest_difference: float
+    first_difference: tuple[str, Difference] | None  # with its agent
+
+
 @dataclass
 class Outcome:
     ending: Ending
@@ -42,6 +48,9 @@ class Outcome:
     notes: list[str] = field(default_factory=list)  # for the verdict
     ages: AgeRecord | None = None  # of the held frames, where they do not follow from the scenario
     # Of agent processes:
+    broker: str | None = None  # embedded, mosquitto or own
+    programs: dict[str, ProgramStatus] = field(default_factory=dict)  # of the external agents
+    comparison: Comparison | None = None  # of their run with the batch engine's
     pids: dict[str, int | None] | None = None
     dropped_frames: dict[str, int] | None = None  # by reason
     wall_clock: WallClock | None = None

@@ -69,6 +69,8 @@ class Findings(Conclusion):
     broadcasts: NotRequired[int]  # where agents send on events
     share_saved: NotRequired[float]
     replaced_built_ins: NotRequired[list[str]]
+    broker: NotRequired[str]  # over MQTT, outside compose
+    comparison: NotRequired[dict[str, Any]]  # with the batch engine, after a lockstep run with an external agent
     dropped_frames: NotRequired[dict[str, int]]  # over MQTT
     # Under the realtime clock:
     speed: NotRequired[float]

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import IO, Any, Literal, get_args
 
 from agent.errors import ConsensimError, InputError
-from agent.files import write_atomically
+from agent.files import FOR_OWNER_ONLY, write_atomically
 from consensim.results.documents import RESULTS_FORMAT, SWEEP_FORMAT, VERSION, Document, check_stored
 
 MANIFEST = "manifest.json"
@@ -55,6 +55,12 @@ class Folder:
 
     def write(self, name: str, content: bytes) -> None:
         replace_file(self._enlist(name), content)
+
+    def write_private(self, name: str, text: str) -> None:
+        """For its owner's eyes only."""
+        path = self._enlist(name)
+        with _writing(path):
+            write_atomically(path, text.encode(), FOR_OWNER_ONLY)
 
     def write_json(self, name: str, value: Any) -> None:
         self.write(name, json.dumps(value, indent=2, allow_nan=False).encode() + b"\n")

@@ -26,6 +26,7 @@ from consensim.results.documents import (
 from scenarios.problems.abilities import generators_of
 from scenarios.resolved import RunSetup, replaced_built_ins
 
+PROGRAM_COUNTS = ("answers", "bad_answers", "late_answers", "largest_ask")
 ALWAYS_VECTORS = ("x", "v")  # any other part that holds one number is stored as that number
 
 
@@ -94,6 +95,15 @@ def findings(verdict: Verdict, wall_seconds: float) -> Findings:
         measured["replaced_built_ins"] = replaced
     if outcome.dropped_frames is not None:
         measured["dropped_frames"] = outcome.dropped_frames
+    if outcome.broker:
+        measured["broker"] = outcome.broker
+    if comparison := outcome.comparison:
+        first = comparison.first_difference
+        measured["comparison"] = {
+            "largest_difference": comparison.largest_difference,
+            "first_difference": first
+            and {"agent": first[0], **{key: plain(each) for key, each in vars(first[1]).items()}},
+        }
     if clock := outcome.wall_clock:
         measured["speed"] = clock.speed
         measured["link_changes"] = clock.link_changes
@@ -160,6 +170,8 @@ def _agents(run: Assessment, fields: dict[str, int]) -> dict[str, dict[str, Any]
         agent["honest"] = brief.id not in attackers
         if run.targets is not None:
             agent["optimum"] = run.targets[-1, position].tolist()
+        if program := outcome.programs.get(brief.id):
+            agent["external"] = {key: getattr(program, key) for key in PROGRAM_COUNTS}
         if outcome.pids:
             agent["pid"] = outcome.pids[brief.id]
         if clock := outcome.wall_clock:

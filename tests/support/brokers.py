@@ -24,11 +24,12 @@ class OwnBroker:
         self.folder, self.port, self._process = folder, free_port(), None
         self.url = f"mqtt://{LOOPBACK}:{self.port}"
 
-    def start(self, *settings, password=None):
+    def start(self, *settings, password=None, as_given=False):
         lines = [f"listener {self.port} {LOOPBACK}", "set_tcp_nodelay true", "user root", *settings]
         if password:
             (self.folder / "passwords").write_text(password_line("ada", password))
-        lines.append("password_file passwords" if password else "allow_anonymous true")
+        if not as_given:
+            lines.append("password_file passwords" if password else "allow_anonymous true")
         (self.folder / "conf").write_text("\n".join(lines) + "\n")
         self._process = subprocess.Popen([needs("mosquitto"), "-c", "conf"], cwd=self.folder, stderr=subprocess.DEVNULL)
         wait_for(lambda: is_listening(self.port))

@@ -8,12 +8,15 @@ from agent.cohort import Cohort
 from agent.links.ages import AgeRecord
 from agent.mqtt.protocol import LinkChange, Transit
 from agent.process.node import Node
+from agent.process.program import Program
 
 
 class Clock(ABC):
     """Decides when an agent takes its steps, and on which frames."""
 
     lag = 0.0  # the most that a step was late, in wall seconds
+
+    program: Program | None = None  # of an external agent
 
     def __init__(self, node: Node, speed: float) -> None:
         """`speed` is in simulated seconds per wall second."""
@@ -25,8 +28,8 @@ class Clock(ABC):
         return Cohort([[brief]])
 
     @abstractmethod
-    async def run(self, origin: float, *, rejoining: bool) -> None:
-        """Steps to the end. `origin` is the monotonic time of step 0, which a restarted process has missed."""
+    async def run(self, *, rejoining: bool) -> None:
+        """Steps to the end. A process that is `rejoining` has missed step 0."""
 
     @abstractmethod
     def tallies(self) -> Array:

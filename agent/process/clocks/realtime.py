@@ -17,6 +17,7 @@ from agent.process.node import Node
 
 ORDINARY_UNEVENNESS_SECONDS = 0.05  # of an operating system's timers and scheduling
 TIMER_RESOLUTION_SECONDS = 0.001  # the event loop may wake this much early
+ANSWER_SHARE = 0.8  # of a step, that a program has for its answer. The rest is for the frame to travel.
 CATCH_UP_STEPS = 4  # a late agent reads its links at least this often
 
 
@@ -31,7 +32,6 @@ class Realtime(Clock):
     def __init__(self, node: Node, speed: float) -> None:
         super().__init__(node, speed)
         self._period = node.brief.step_size / speed  # wall seconds from one step to the next
-        self._origin: float | None = None  # the monotonic time of step 0, once the run has begun
         self._delivery = StepwiseDelivery([node.brief], selective=node.cohort.sender is not None)
         node.announces_silence = False
         self._meters = [TransitMeter() for _ in node.brief.links]
@@ -53,9 +53,8 @@ class Realtime(Clock):
             links.append(replace(link, changes=(*link.changes, *added)))
         self._delivery.use_settings_of([replace(brief, links=tuple(links))])
 
-    async def run(self, origin: float, *, rejoining: bool) -> None:
+    async def run(self, *, rejoining: bool) -> None:
         node = self._node
-        self._origin = origin
         if rejoining:
             self._rejoin()
         while not node.finished:
@@ -65,7 +64,7 @@ class Realtime(Clock):
                 if node.finished or lateness < -TIMER_RESOLUTION_SECONDS:
                     break
                 self.lag = max(self.lag, lateness)
-                self._step()
+                await self._step()
             node.outgoing.flush()
 
     def _rejoin(self) -> None:
@@ -78,19 +77,22 @@ class Realtime(Clock):
         node.outgoing.flush()
 
     def _elapsed(self) -> float:
-        return time.monotonic() - (self._origin or 0.0)
+        return time.monotonic() - (self._node.origin or 0.0)
 
     def _lateness(self) -> float:
         """Of the next step. It is negative until that is due."""
         return self._elapsed() - self._node.cohort.step * self._period
 
-    def _step(self) -> None:
+    async def _step(self) -> None:
         received = self._node.received
         hold = self._delivery.hold_at(self._node.cohort.step)
         for link, frame in self._delivery.fresh:
             received.take_up(link, frame)
         for link, frame in self._delivery.overtaken:
             received.pending[link].pop(frame, None)
+        if self.program:
+            self._node.outgoing.flush()
+            await self.program.take_step_within(hold, ANSWER_SHARE * self._period - self._lateness())
         self._node.advance(hold)
 
     def _on_arrival(self, link: int, frames: range) -> None:
@@ -104,7 +106,7 @@ class Realtime(Clock):
 
     def _time_arrival(self, link: int, frame: int) -> None:
         """Frame k leaves when step k − 1 is due, since that step computes it. So a sender's own lag counts too."""
-        if frame == 0 or self._origin is None:
+        if frame == 0 or self._node.origin is None:
             return
         now = self._elapsed()
         lateness = now - self._delivery.usable_step(link, frame) * self._period

@@ -22,10 +22,10 @@ class VirtualClock(Clock):
             with contextlib.suppress(OSError):  # agents share cores, and one that wakes should not push another off
                 os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
-    async def run(self, origin: float, *, rejoining: bool) -> None:
+    async def run(self, *, rejoining: bool) -> None:
         node = self._node
         while not node.finished:
-            must_wait = self._step_while_possible()
+            must_wait = await self._step_while_possible()
             node.outgoing.flush()
             if not node.finished:
                 await (node.pause() if must_wait else asyncio.sleep(0))
@@ -34,7 +34,7 @@ class VirtualClock(Clock):
     def _ready(self, step: int) -> ZeroOrderHold | None:
         """The hold for that step, once the links have taken up its frames. None while some are waited for."""
 
-    def _step_while_possible(self) -> bool:
+    async def _step_while_possible(self) -> bool:
         """False where it stops only to let the event loop run."""
         node = self._node
         cohort = node.cohort
@@ -43,8 +43,13 @@ class VirtualClock(Clock):
         while cohort.step < stop and node.diverged_at is None:
             if (hold := self._ready(cohort.step)) is None:
                 return True
+            if self.program:
+                node.outgoing.flush()
+                await self.program.take_step(hold)
+                if node.finished:
+                    return False
             node.advance(hold)
-            if time.monotonic() > deadline:
+            if self.program or time.monotonic() > deadline:  # the recorder may have spoken meanwhile
                 return False
         return True
 

@@ -5,15 +5,18 @@ import threading
 from collections import Counter
 from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from typing import Any, TypeVar
 
 from agent.cohort import BLOW_UP_LIMIT
+from agent.errors import name_agents
 from agent.mqtt.access import Access
 from agent.mqtt.connection import Connection, run_loop
 from agent.process.children import Child, stop_all
 from agent.process.config import AgentConfig, Timing
 from broker.choice import BrokerChoice
 from broker.launch import running_broker
+from consensim.engines.mqtt.guests import Folder, Guests, say
 from consensim.engines.mqtt.link_requests import LinkRequests
 from consensim.engines.mqtt.recorder import Recorder
 from consensim.engines.mqtt.telemetry import Telemetry
@@ -56,17 +59,61 @@ def run_processes(
     requests: LinkRequests | None,
     stop: threading.Event,
     blow_up_limit: float,
+    guests: Guests,
+    folder: Folder | None,
+    *,
+    talks: bool,
 ) -> Outcome:
-    run = new_run_id()
-    with running_broker(choice, run, setup.briefs) as broker:
-        processes = AgentProcesses(make_configs(setup, run, broker.access, timing, blow_up_limit))
+    run = guests.run_id or new_run_id()
+    with running_broker(choice, run, setup.briefs, guests.external) as broker, ExitStack() as stack:
+        configs = [
+            guests.configured(each, broker) for each in make_configs(setup, run, broker.access, timing, blow_up_limit)
+        ]
+        if talks:
+            say(broker.in_words)
+        if folder:
+            stack.enter_context(guests.welcomed(configs, broker, folder))
+        for config in configs:
+            telemetry.agents[config.brief.id].ticket = config.ticket
+        processes = AgentProcesses([config for config in configs if config.ticket is None])
+        roll_call = RollCall(telemetry, guests)
+
+        def supervise() -> str | None:
+            roll_call.update()
+            return broker.failure() or processes.failure()
+
         try:
             processes.start()
             recorder = Recorder(setup, run, broker.access(None), timing, telemetry, requests)
-            outcome = on_own_loop(recorder.record(stop, lambda: broker.failure() or processes.failure()))
+            outcome = on_own_loop(recorder.record(stop, supervise))
         finally:
             stop_all(processes.children.values())
+    outcome.broker = broker.name
     return outcome
+
+
+class RollCall:
+    """Says whom the run is still waiting for, whenever that changes."""
+
+    def __init__(self, telemetry: Telemetry, guests: Guests) -> None:
+        self._agents = telemetry.agents
+        self._guests = guests
+        self._said = ""
+
+    def update(self) -> None:
+        if not self._guests.any:
+            return
+        unjoined = [name for name in self._guests.remote if self._agents[name].phase in ("unheard", "left")]
+        statuses = {name: self._agents[name].status for name in self._guests.external}
+        unanswered = [
+            name for name, status in statuses.items() if not (status and status.program and status.program.answers)
+        ]
+        awaited = [f"{name_agents(unjoined)} to join"] if unjoined else []
+        awaited += [f"the program of {name_agents(unanswered)}"] if unanswered else []
+        text = f"Waiting for {', and for '.join(awaited)}." if awaited else "Everybody is here."
+        if text != self._said and not all(agent.phase in ("done", "left") for agent in self._agents.values()):
+            self._said = text
+            say(text)
 
 
 class AgentProcesses:

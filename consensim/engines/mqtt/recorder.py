@@ -159,6 +159,9 @@ class Recorder:
             changes = self._requests.changes_for(name) if self._requests else []
             if agent.status and agent.status.changes != len(changes):
                 order.changes = changes
+            if agent.ticket and agent.status and agent.status.phase == "ready":
+                order.admitted = agent.status.life
+            order.refused, agent.refusal = agent.refusal, None
             if order != Command():
                 self._connection.send(self._topics.command(name), to_json(order))
 

@@ -16,12 +16,15 @@ from agent.mqtt.protocol import FAREWELL, Status
 from consensim.engines.outcome import Settled, Watch
 from scenarios.resolved import RunSetup
 
+PRESENT_SECONDS = 3.0  # after its last word, an invited agent's place is still its own
 _STATUS = TypeAdapter(Status)
 
 
 @dataclass
 class AgentRecord:
     brief: Brief
+    ticket: str | None = None  # if it is invited
+    refusal: tuple[str, str] | None = None  # the life of a process that claimed to be this agent, and why it is not
     status: Status | None = None
     earlier: list[Status] = field(default_factory=list)  # the last word of each process before this one
     ages: dict[object, AgeRecord] = field(default_factory=dict)  # the latest of each of its lives
@@ -52,6 +55,15 @@ class AgentRecord:
         return status.phase == "done" and status.last_step == last_step
 
 
+def _reason_to_refuse(agent: AgentRecord, status: Status) -> str | None:
+    if status.ticket != agent.ticket:
+        return "it is from an earlier run of the same name, which has finished. Ask the host for a new invitation."
+    is_taken = agent.gone_at is None and time.monotonic() - agent.heard_at < PRESENT_SECONDS
+    if agent.status and agent.status.life != status.life and is_taken:
+        return f"agent {agent.brief.id} has joined already. Stop that copy first, or join as another agent."
+    return None
+
+
 class Telemetry:
     def __init__(self, setup: RunSetup, width: int, watch: Watch, settled: Settled | None = None) -> None:
         self.agents = {brief.id: AgentRecord(brief) for brief in setup.briefs}
@@ -74,6 +86,9 @@ class Telemetry:
         status = self._read(agent.brief, payload)
         if status is None:
             self.foreign += 1
+            return
+        if agent.ticket and (reason := _reason_to_refuse(agent, status)):
+            agent.refusal = (status.life, reason)
             return
         if agent.status is not None and agent.status.life != status.life:
             agent.earlier.append(agent.status)

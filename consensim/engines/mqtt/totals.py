@@ -43,6 +43,9 @@ def total_up(
         cause=cause,
         pids={name: agent.status.pid if agent.status else None for name, agent in agents.items()},
         dropped_frames=dict(dropped),
+        programs={
+            name: agent.status.program for name, agent in agents.items() if agent.status and agent.status.program
+        },
     )
     for ages in (ages for agent in agents.values() for ages in agent.ages.values()):
         outcome.ages = outcome.ages or AgeRecord()

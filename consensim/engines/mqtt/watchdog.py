@@ -10,6 +10,7 @@ from consensim.engines.mqtt.telemetry import AgentRecord, Telemetry
 RETURN_SECONDS = 5.0  # how long an agent whose connection broke has to come back
 SILENT_SECONDS = 2.0
 FRUITLESS_RECONNECTIONS = 5  # of one agent, without a step between them, while the recorder's connection holds
+ABSENT = ("unheard", "left")
 _SETTING = "(see --timeout, or TIMEOUT under compose)"
 
 
@@ -40,8 +41,27 @@ class Watchdog:
                 return f"Agent {name} stopped on an error: {agent.status.error}"
             if started and timing.clock == "lockstep" and (agent.earlier or self._has_left(agent)):
                 return f"Agent {name} was stopped or killed, and a lockstep run cannot go on without it."
-        if self._since(self._telemetry.progressed_at) > patience:
+        has_stalled = self._since(self._telemetry.progressed_at) > patience
+        if silent_program := self._silent_program(timing.timeout / 2 if has_stalled else timing.timeout):
+            return silent_program
+        if has_stalled and (
+            absent := [name for name, agent in agents.items() if agent.ticket and agent.phase in ABSENT]
+        ):
+            return f"The run waited in vain for {name_agents(absent)} to join, for {patience:g} s {_SETTING}."
+        if has_stalled:
             return f"The run stalled for {patience:g} s {_SETTING}: {self._explain_stall()}."
+        return None
+
+    def _silent_program(self, seconds: float) -> str | None:
+        for name, agent in self._telemetry.agents.items():
+            program = agent.status.program if agent.status else None
+            if program and program.silent_seconds > seconds and self._since(0) > seconds:
+                heard = "It never answered." if not program.answers else "It has stopped answering."
+                last = f"Its last bad answer was {program.last_bad}." if program.last_bad else heard
+                return (
+                    f"The program of agent {name} gave no good answer for {self._timing.timeout:g} s (see --timeout). "
+                    f"{last} Expected: {program.expected}"
+                )
         return None
 
     def _is_cut_off_again_and_again(self, name: str, agent: AgentRecord) -> str | None:

@@ -127,6 +127,8 @@ def _curves(part: Slice, quantity: str, tolerance: float | None, axes: Axes) -> 
         axes.set_xlim(-0.6, len(values) - 0.4)
     elif x.min() > 0 and x.max() >= 100 * x.min():
         log_scale(axes, "x")
+    else:
+        axes.locator_params(axis="x", nbins=5)  # values may have many digits
     axes.set(xlabel=_axis_name(key), ylabel=quantity)
     legend(axes, entries, _mark_blow_ups(axes, blow_ups))
 

@@ -1,0 +1,163 @@
+"""An external agent's process asks the user's program for each state, and checks what comes back."""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from agent.arrays import Array
+from agent.cohort.external import ExternalCohort
+from agent.links.hold import ZeroOrderHold
+from agent.mqtt.device_messages import AnswerForm, BadAnswer, as_json, to_payload
+from agent.mqtt.protocol import Difference, ProgramStatus
+from agent.process.node import Node
+
+REPEAT_SECONDS = 0.25
+# On the wall clock, a program that is silent for this long, and for this many steps, may have lost its memory.
+GONE_SECONDS = 1.0
+GONE_STEPS = 10
+SHOWN_BYTES = 200  # of a bad answer
+
+
+class Program:
+    def __init__(self, node: Node, cohort: ExternalCohort, send: Callable[[bytes], object]) -> None:
+        self._node = node
+        self._cohort = cohort
+        self._send = send
+        algorithm = cohort.algorithm
+        self._form = AnswerForm(cohort.state, algorithm.shared, algorithm.keyed)
+        self._status = ProgramStatus()
+        self._asked = -1  # the step of the latest ask
+        self._ask = b""
+        self._answered = -1  # and that of the newest good answer
+        self._answer: dict[str, Any] | None = None  # until it is taken
+        self._answer_came = asyncio.Event()
+        self._awaited_since: float | None = None
+        self._repeats = 0  # asks that were sent again, and may thus be answered twice
+        self._takes_late_answers = False
+
+    def status(self) -> ProgramStatus:
+        status = self._status
+        status.silent_seconds = time.monotonic() - self._awaited_since if self._awaited_since else 0.0
+        status.expected = self._form.outline(max(0, self._asked))
+        if self._cohort.first_difference:
+            status.first_difference = Difference(*self._cohort.first_difference)
+        return status
+
+    async def start(self) -> None:
+        """Gives the agent the program's first state."""
+        self._put(self._first_ask(0))
+        await self._wait_for_the_answer()
+        self._cohort.restart(0)
+
+    async def take_step(self, hold: ZeroOrderHold) -> None:
+        """Waits until the cohort has what it needs to advance, or the run has ended."""
+        if ask := self._next_ask(hold):
+            self._put(ask)
+            await self._wait_for_the_answer()
+
+    async def take_step_within(self, hold: ZeroOrderHold, seconds: float) -> None:
+        """Likewise on the wall clock. If the answer does not come in time, the newest so far stands."""
+        self._takes_late_answers = True
+        self._cohort.is_compared = False
+        if (ask := self._next_ask(hold)) is None:
+            return
+        has_gone = self.status().silent_seconds > GONE_SECONDS and self._asked - self._answered > GONE_STEPS
+        self._put(self._first_ask(ask["k"]) if has_gone or self._answered < 0 else ask)
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(self._answer_came.wait(), max(0, seconds))
+        self._hand_over()
+
+    def receive(self, payload: bytes) -> None:
+        try:
+            step, parts = self._form.read(payload, self._node.received.ids)
+            if step <= self._answered and self._repeats:
+                self._repeats -= 1
+                return
+            is_late = self._takes_late_answers and self._answered < step < self._asked
+            if not (is_late or self._answered < step == self._asked):
+                raise BadAnswer(f"its k is {step}")
+        except BadAnswer as bad:
+            shown = payload[:SHOWN_BYTES].decode(errors="replace") + "…" * (len(payload) > SHOWN_BYTES)
+            self._status.bad_answers += 1
+            self._status.last_bad = f"{shown!r}, and {bad}"
+            return
+        self._status.answers += 1
+        self._status.late_answers += is_late or self._cohort.step >= step > 0
+        self._answered = step
+        self._answer = parts
+        self._awaited_since = None
+        if not is_late:
+            self._answer_came.set()
+
+    def _put(self, ask: dict[str, Any]) -> None:
+        self._asked = ask["k"]
+        self._ask = to_payload(ask)
+        self._status.largest_ask = max(self._status.largest_ask, len(self._ask))
+        self._awaited_since = self._awaited_since or time.monotonic()
+        self._answer_came.clear()
+        self._send(self._ask)
+
+    async def _wait_for_the_answer(self) -> None:
+        while not self._answer_came.is_set() and not self._node.finished:
+            try:
+                async with asyncio.timeout(REPEAT_SECONDS):
+                    await self._answer_came.wait()
+            except TimeoutError:
+                self._repeats = (
+                    self._repeats + 1 if self._answered >= 0 else 2
+                )  # a program that is not there hears none
+                self._send(self._ask)
+        self._awaited_since = None
+        self._hand_over()
+
+    def _hand_over(self) -> None:
+        if self._answer is not None:
+            self._cohort.answered = self._form.as_state(self._answer, self._node.received.ids)
+            self._answer = None
+
+    def _first_ask(self, step: int) -> dict[str, Any]:
+        brief = self._node.brief
+        return {"k": step, "t": self._seconds(step), "h": brief.step_size, "x0": brief.x0}
+
+    def _next_ask(self, hold: ZeroOrderHold) -> dict[str, Any] | None:
+        """None where the agent computes nothing, because it is away or slow."""
+        cohort = self._cohort
+        brief = self._node.brief
+        step = cohort.step + 1
+        if brief.is_crashed(step):
+            return None
+        if cohort.any_crashed:
+            return self._first_ask(step)
+        if cohort.is_resting():
+            return None
+        return {"k": step, "t": self._seconds(step), "in": self._heard(hold)}
+
+    def _heard(self, hold: ZeroOrderHold) -> list[dict[str, Any]]:
+        cohort = self._cohort
+        inbox = cohort.listen(self._node.received.held, hold)
+        ages = hold.age[cohort.step - hold.first].tolist()
+        heard = []
+        for index in np.flatnonzero(inbox.heard).tolist():
+            link = self._node.brief.links[index]
+            entry = {
+                "id": link.source,
+                "a": link.weight,
+                "age": self._seconds(ages[index]),
+                **self._parts(inbox.each, index),
+            }
+            if cohort.sender or hold.compared is not None:
+                entry["own"] = self._parts(inbox.own, index)
+            heard.append(entry)
+        return heard
+
+    def _parts(self, by_link: Callable[[str], Array], link: int) -> dict[str, Any]:
+        algorithm = self._cohort.algorithm
+        parts = {name: by_link(name)[0, link] for name in algorithm.shared}
+        return as_json(parts, algorithm.keyed, self._node.received.ids)
+
+    def _seconds(self, steps: int) -> float:
+        return float(f"{steps * self._node.brief.step_size:.12g}")

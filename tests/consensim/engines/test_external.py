@@ -1,0 +1,208 @@
+"""The user's own program as an agent."""
+
+import json
+import stat
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support.brokers import client_for, messages_within
+from support.commands import Background, consensim_cli, time_reached
+from support.expected import ROOT, assert_close, batch
+from support.needs import missing, needs
+
+import consensim
+from agent.mqtt.device_messages import AnswerForm, BadAnswer
+from broker.launch import running_broker
+
+EXAMPLES = ROOT / "docs/examples"
+PYTHON_AGENT = [sys.executable, EXAMPLES / "adaptive_agent.py"]
+FAULTS = {"delay": 0.05, "jitter": 0.02, "loss": 0.2}
+FORM = AnswerForm({"x": np.zeros((1, 1, 2))}, shared=("x", "w"), keyed=("w",))
+
+
+@contextmanager
+def program(command, run, name):
+    login = Path(f"out/logins/{name}.json")
+    run.wait_until(login.exists)
+    assert stat.S_IMODE(login.stat().st_mode) == 0o600
+    with subprocess.Popen([*command, login]) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def with_mistake(right, wrong):
+    text = (EXAMPLES / "adaptive_agent.py").read_text()
+    assert text.count(right) == 1
+    Path("mistaken.py").write_text(text.replace(right, wrong))
+    return [sys.executable, "mistaken.py"]
+
+
+def run_with(command, scenario, name, *options, status=0):
+    needs("mosquitto")
+    scenario.save("scenario.toml")
+    with (
+        Background("run", "scenario.toml", "--external", name, *options) as run,
+        program(command, run, name) as process,
+    ):
+        summary = run.finish(status)
+        assert process.wait(60) == 0
+    assert f"/device/{name}/ask" in run.errors
+    return summary
+
+
+def assert_matches_the_batch_engine(summary):
+    assert_close(consensim.load_results("out").x, batch("scenario.toml").x, 1e-9)
+    assert summary["comparison"]["first_difference"] is None
+    assert summary["comparison"]["largest_difference"] < 1e-9
+    assert summary["broker"] == "mosquitto"
+
+
+@pytest.mark.slow
+def test_the_python_example_gives_the_batch_engines_numbers():
+    events = [{"crash": 5, "at": 1, "until": 1.5}, {"link": "2 -> 5", "absent": True, "at": 2, "until": 2.2}]
+    scenario = consensim.Scenario.load("nonconvex", {**FAULTS, "events": events, "agents.5.pace": 0.9}, duration=3)
+    summary = run_with(PYTHON_AGENT, scenario, "5")
+    assert_matches_the_batch_engine(summary)
+    assert 256 < summary["agents"]["5"]["external"]["largest_ask"] < 640
+    assert summary["agents"]["5"]["sigma"] is None
+    assert "password" not in Path("out/logins/5.json").read_text()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("more", [{}, {"self_delay": True, "trigger.threshold": 0.05}], ids=["plain", "own values"])
+def test_the_c_example_gives_the_batch_engines_numbers(more):
+    build = [needs("cc"), "-Wall", "-Werror", EXAMPLES / "consensus_agent.c", "-o", "agent", "-lmosquitto"]
+    if not Path("/usr/include/mosquitto.h").exists():
+        missing("libmosquitto-dev is not installed")
+    subprocess.run(build, check=True)
+    edges = ["a -> b", "b -> c", "c -> a", {"source": "a", "target": "c", "weight": 2}]
+    scenario = consensim.Scenario(edges, x0={"uniform": [0, 9]}, dimension=2, settings=FAULTS | more, duration=3)
+    assert_matches_the_batch_engine(run_with(["./agent"], scenario, "c"))
+
+
+@pytest.mark.slow
+def test_a_mistake_is_caught_at_its_step():
+    command = with_mistake("v[axis] + self.h * pull[axis]", 'v[axis] + self.h * pull[axis] + 1e-4 * (ask["k"] == 137)')
+    summary = run_with(
+        command, consensim.Scenario.load("nonconvex", FAULTS, duration=2, settings={"run.samples": 10}), "5"
+    )
+    first = summary["comparison"]["first_difference"]
+    assert (first["agent"], first["step"], first["part"], round(first["size"], 9)) == ("5", 137, "v", 1e-4)
+    assert "begins at step 137, where v of agent 5" in summary["message"]
+
+
+@pytest.mark.slow
+def test_bad_answers_fail_the_run_with_the_last_one_and_keep_the_samples():
+    command = with_mistake('{"k": agent.k,', '{"k": min(agent.k, 20) if agent.k < 21 else -3,')
+    summary = run_with(command, consensim.Scenario.load("nonconvex"), "5", "--timeout", 8, status=1)
+    assert (summary["status"], summary["steps"]) == ("failed", 20)
+    assert "The program of agent 5 gave no good answer" in summary["message"]
+    assert 'its k is -3. Expected: {"k": 21, "x": [2 finite numbers]' in summary["message"]
+    assert summary["agents"]["5"]["external"]["bad_answers"] > 0
+
+
+@pytest.mark.slow
+def test_a_program_that_never_appears_is_named():
+    result = consensim.run("nonconvex", external=[2], timeout=1, out="out", report=False, run_id="bench-7")
+    assert result.status == "failed"
+    assert "agent 2 gave no good answer for 1 s (see --timeout). It never answered." in result.message
+
+
+@pytest.mark.slow
+def test_on_the_wall_clock_a_program_may_come_back():
+    needs("mosquitto")
+    with Background(
+        "run", "nonconvex", "--external", 5, "--clock", "realtime", "--step", 0.02, "--duration", 900
+    ) as run:
+        with program(PYTHON_AGENT, run, "5"):
+            run.reach(1)
+        run.reach(time_reached("out") + 2)
+        with program(PYTHON_AGENT, run, "5"):
+            run.reach(time_reached("out") + 6)
+            run.process.terminate()
+            run.finish(130)
+    x = consensim.load_results("out").x[:, 4]
+    stands_still = np.flatnonzero((np.diff(x, axis=0) == 0).all(axis=1))
+    assert len(stands_still) > 0
+    assert (x[-1] != x[stands_still[-1]]).all()
+
+
+@pytest.mark.slow
+async def test_a_programs_login_is_for_its_two_topics_alone():
+    needs("mosquitto")
+    briefs = consensim.Scenario.load("nonconvex")._setup.briefs
+    with running_broker("mosquitto", "run", briefs, ["5"]) as broker:
+        async with client_for(broker.access("5", "program")) as device, client_for(broker.access("5")) as agent:
+            for client in (device, agent):
+                await client.subscribe("#")
+            for topic in ("state/2", "control", "device/5/answer"):
+                await device.publish(f"consensim/run/{topic}", b"from the program")
+            for topic in ("state/5", "device/5/ask"):
+                await agent.publish(f"consensim/run/{topic}", b"from the agent")
+            heard = [await messages_within(client, 1) for client in (device, agent)]
+    assert [[message.topic.value for message in each] for each in heard] == [
+        ["consensim/run/device/5/ask"],
+        ["consensim/run/device/5/answer"],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("payload", "words"),
+    [
+        (b"\xff", "not JSON"),
+        (b"[]", "whole number k"),
+        (b'{"k":1.5,"x":[1,2],"w":{}}', "whole number k"),
+        (b'{"k":1,"x":[1,2]}', "lacks the part 'w'"),
+        (b'{"k":1,"x":[1,2],"w":{},"y":1}', "has the part 'y'"),
+        (b'{"k":1,"x":[1],"w":{}}', "has the length 1"),
+        (b'{"k":1,"x":[1,NaN],"w":{}}', "finite"),
+        (b'{"k":1,"x":[1,1e999],"w":{}}', "finite"),
+        (b'{"k":1,"x":[1,true],"w":{}}', "finite"),
+        (b'{"k":1,"x":[1,2],"w":[1]}', "not an object by id"),
+        (b'{"k":1,"x":[1,2],"w":{"z":1}}', "has not heard of"),
+        (b" " * 5000, "too large"),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_a_bad_answer(payload, words):
+    with pytest.raises(BadAnswer, match=words):
+        FORM.read(payload, ["a"])
+
+
+VALUES = st.recursive(
+    st.none() | st.floats() | st.integers(),
+    lambda inner: st.lists(inner) | st.dictionaries(st.just("a"), inner),
+    max_leaves=4,
+)
+
+
+@given(VALUES, VALUES | st.just([1, 2.5]), VALUES)
+def test_any_answer_is_refused_or_gives_a_finite_state(k, x, w):
+    try:
+        _, parts = FORM.read(json.dumps({"k": k, "x": x, "w": w}).encode(), ["a"])
+    except BadAnswer:
+        return
+    assert [np.isfinite(part).sum() for part in FORM.as_state(parts, ["a"]).values()] == [2, 1]
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--external 1 --engine batch", "--external needs a broker"),
+        ("--remote 1 --engine batch", "--remote needs a broker"),
+        ("--external 1,9", "--external: there is no agent '9'"),
+        ("--remote x", "--remote: there is no agent 'x'"),
+        ("--run-id a/#", "will not do in a topic"),
+    ],
+)
+def test_bad_options(options, words):
+    done = consensim_cli("run", "nonconvex", *options.split())
+    assert (done.returncode, words in done.stderr, Path("runs").exists()) == (2, True, False)
