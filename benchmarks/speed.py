@@ -4,8 +4,12 @@ import argparse
 import json
 import os
 import re
+import subprocess
+import sys
 import tempfile
+import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median
 
@@ -24,6 +28,7 @@ from measuring import (
 import consensim
 
 MOSQUITTO = ("--broker", "mosquitto")
+EXAMPLE_PROGRAM = Path(__file__).parents[1] / "docs/examples/adaptive_agent.py"
 SWEEP = ("sweep", "nonconvex", "--vary", "links.delay=0,0.05,0.1,0.2", "--loss", 0.1, "--seeds", 64)
 
 
@@ -76,6 +81,19 @@ def cost_of_a_trigger(repeats: int) -> None:
     for work, options in works.items():
         ratios = [steps_per_second(*options) / steps_per_second(*options, *trigger) for _ in range(repeats)]
         print(f"| a trigger, {work} | {median(ratios):.1f}× the time of a step without | | |", flush=True)
+
+
+def with_an_external_agent(folder: Path, repeats: int) -> None:
+    rates = []
+    for repeat in range(repeats):
+        out = folder / f"external-{repeat}"
+        with ThreadPoolExecutor(1) as pool:
+            run = pool.submit(measure, "run", "nonconvex", *MOSQUITTO, "--external", 5, "--duration", 30, "--out", out)
+            while not ((login := out / "logins/5.json").exists() or run.done()):
+                time.sleep(0.05)
+            subprocess.run([sys.executable, EXAMPLE_PROGRAM, login], check=True)
+            rates.append(run.result().summary["steps_per_second"])
+    row("an external agent in Python, over Mosquitto", f"{median(rates):,.0f} steps/s", "300", median(rates) >= 300)
 
 
 def at_scale(folder: Path) -> None:
@@ -221,6 +239,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         if data:
             to_the_answer(python, data, Path(folder), options.repeats)
+        with_an_external_agent(Path(folder), options.repeats)
         with_local_sets(python, Path(folder), options.repeats)
         wide_logistic(Path(folder), options.baseline and options.baseline.absolute(), options.repeats)
         as_users_wait(data, Path(folder), options.repeats)

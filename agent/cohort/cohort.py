@@ -36,9 +36,11 @@ class Cohort:
     step: int
     state: State
     frame: Array
+    sender: Sender | None = None
     _initial: State
 
     def __init__(self, runs: Sequence[Sequence[Brief]]) -> None:
+        self._runs = runs
         self._first_brief = runs[0][0]
         self._attendance = Attendance(runs)
         self._costs = CostBank([brief.cost for brief in runs[0]], len(self._first_brief.x0), stepping=True)
@@ -46,8 +48,7 @@ class Cohort:
         self._me = Local(runs, self._costs, parameters["gain"])
         self._algorithm = ALGORITHMS[self._first_brief.algorithm](self._me, parameters)
         self._begin_at(0)
-        self.sender = Sender(runs, self._algorithm, self.state) if is_selective(self._first_brief) else None
-        self.layout = FrameLayout(self._algorithm, self.state, marked=self.sender is not None)
+        self.layout = FrameLayout(self._algorithm, self.state, marked=is_selective(self._first_brief))
         self._reception = Reception(runs, self.layout, sees_absence=self._algorithm.sees_absence)
         self._send_first_frame()
         self.fields = {name: part.shape[-1] for name, part in self._recorded(self.state, 0).items()}
@@ -132,7 +133,8 @@ class Cohort:
         return self._algorithm.start(self.step)
 
     def _send_first_frame(self) -> None:
-        if self.sender:
+        if is_selective(self._first_brief):
+            self.sender = Sender(self._runs, self._algorithm, self.state)
             is_away = self._crashed & (self.step > 0)  # frame 0 is exchanged before anything happens
             self.sender.decide(self.step, self.state, is_fresh=~is_away, is_away=is_away)
         self._pack()

@@ -91,9 +91,7 @@ def test_the_c_example_gives_the_batch_engines_numbers(more):
 @pytest.mark.slow
 def test_a_mistake_is_caught_at_its_step():
     command = with_mistake("v[axis] + self.h * pull[axis]", 'v[axis] + self.h * pull[axis] + 1e-4 * (ask["k"] == 137)')
-    summary = run_with(
-        command, consensim.Scenario.load("nonconvex", FAULTS, duration=2, settings={"run.samples": 10}), "5"
-    )
+    summary = run_with(command, consensim.Scenario.load("nonconvex", {**FAULTS, "run.samples": 10}, duration=2), "5")
     first = summary["comparison"]["first_difference"]
     assert (first["agent"], first["step"], first["part"], round(first["size"], 9)) == ("5", 137, "v", 1e-4)
     assert "begins at step 137, where v of agent 5" in summary["message"]
@@ -119,9 +117,8 @@ def test_a_program_that_never_appears_is_named():
 @pytest.mark.slow
 def test_on_the_wall_clock_a_program_may_come_back():
     needs("mosquitto")
-    with Background(
-        "run", "nonconvex", "--external", 5, "--clock", "realtime", "--step", 0.02, "--duration", 900
-    ) as run:
+    consensim.Scenario(["1 <-> 5"], "0.01 * norm(s)^2", x0=[1, 1], step=0.02, duration=900).save("gentle.toml")
+    with Background("run", "gentle.toml", "--external", 5, "--clock", "realtime", "--set", "run.samples=1e4") as run:
         with program(PYTHON_AGENT, run, "5"):
             run.reach(1)
         run.reach(time_reached("out") + 2)
@@ -129,7 +126,7 @@ def test_on_the_wall_clock_a_program_may_come_back():
             run.reach(time_reached("out") + 6)
             run.process.terminate()
             run.finish(130)
-    x = consensim.load_results("out").x[:, 4]
+    x = consensim.load_results("out").x[:, 1]
     stands_still = np.flatnonzero((np.diff(x, axis=0) == 0).all(axis=1))
     assert len(stands_still) > 0
     assert (x[-1] != x[stands_still[-1]]).all()

@@ -148,6 +148,5 @@ def test_a_real_delay_biases_adaptive_as_check_predicts(own_broker):
         for link in result.summary["links"]
     ]
     predicted = consensim.check(scenario, {"graph.edges": measured})
-    print(measured, result.estimate, predicted.predicted_limit, predicted.optimum)
     assert min(link["delay"] for link in measured) > 0.3
     assert np.linalg.norm(result.estimate - predicted.predicted_limit) < 0.15 * predicted.predicted_bias
