@@ -39,7 +39,7 @@ def test_a_signal_interrupts(number, engine):
     ("module", "at", "named"), [("agent", 2, "Agent 3"), ("broker.embedded", 0, "embedded broker")]
 )
 def test_a_killed_child_fails_the_run_by_name(module, at, named):
-    with Background(*ENDLESS) as run:
+    with Background(*ENDLESS, "--broker", "embedded") as run:
         run.reach(0.2)
         run.children(module)[at].kill()
         summary = run.finish(1)
@@ -64,7 +64,7 @@ def test_no_child_leaves_its_parents_pipe_on_standard_input():
     def is_detached(process):
         return Path(f"/proc/{process.pid}/fd/0").resolve() == Path(os.devnull)
 
-    with Background(*ENDLESS, "--live", "--no-browser") as run:
+    with Background(*ENDLESS, "--broker", "embedded", "--live", "--no-browser") as run:
         run.reach(0.1)
         assert [is_detached(child) for child in run.family] == [True] * 7  # the broker, the page and five agents
     with Background("sweep", *ENDLESS[1:], "--seeds", 2, "--workers", 2, out="swept") as sweep:

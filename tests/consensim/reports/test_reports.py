@@ -68,6 +68,8 @@ def test_a_runs_report_has_every_figure_and_keeps_text_as_text():
         "v",
         "Coupling gain σ",
         "Estimates of ξ",
+        "Age of the held frames",
+        "Distribution of the ages",
     ]
     assert text.startswith(HOSTILE)
     assert result.message in text
