@@ -7,6 +7,8 @@ from agent.arrays import TINY, Array
 from agent.errors import UserCodeError
 from agent.links.hold import ZeroOrderHold
 
+WIDE = 200  # numbers in a frame. Up to here it is quicker to work out all the parts at once than each by itself.
+
 
 class Inbox:
     """The frames that an agent's in-links hold at one step. `Algorithm.step` gets one, and nobody else builds it.
@@ -71,6 +73,8 @@ class Inbox:
 
     def sum(self, name: str) -> Array:
         """The weighted sum of the neighbours' values of the part `name`: Σ a_ij · value_j."""
+        if self._frames.shape[-1] > WIDE:
+            return self._incidence.weighted_sum(self.each(name), self._weights)
         if self._sums is None:
             self._sums = self._incidence.weighted_sum(self._frames, self._weights)
         return self._pick(self._sums, name)
@@ -80,6 +84,9 @@ class Inbox:
 
         Here value_i is that which `own` gives.
         """
+        if self._frames.shape[-1] > WIDE and self._compared is None:
+            gap: Array = self.degree * self.last_sent(name) - self.sum(name)
+            return gap
         if self._gaps is None and self._compared is not None:
             self._gaps = self._incidence.weighted_sum(self._compared - self._frames, self._weights)
         if self._gaps is None:

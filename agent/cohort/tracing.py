@@ -1,4 +1,4 @@
-"""One agent's step as a single compiled call, since on arrays this small numpy spends little of its time on arithmetic.
+"""The step of a few agents as one compiled call. On arrays this small, little of numpy's time goes to arithmetic.
 
 The algorithm's own code runs once on symbols, so nothing is written twice, and only rounding differs.
 That doubles the rate of a run under delay, where stepping is most of an agent's work.
@@ -6,7 +6,7 @@ That doubles the rate of a run under delay, where stepping is most of an agent's
 
 import copy
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,19 +18,21 @@ from agent.links.hold import ZeroOrderHold
 
 QUIET_STEPS = 50  # to wait after news of an id, since further news would widen the frames again
 MOST_NUMBERS = 256  # heard at each step; on more, numpy is the quicker
-# Beside the parts of the state. No part can have these names, which hold spaces.
+# No part of a state can have these names, which hold spaces.
+STATE = "the state"
 GRADIENT = "the gradient"
 HELD_FRAMES = "the held frames"
 NEXT_FRAME = "the next frame"
 
 
 class TracingCohort(Cohort):
-    """One agent under lockstep, whose links always hold a frame unless it crashes."""
+    """The agents of one run in virtual time, whose links always hold a frame unless they crash."""
 
-    def __init__(self, brief: Brief) -> None:
-        super().__init__([[brief]])
-        needs_decisions = brief.crashes or brief.pace < 1 or self._me.constrained or self._costs.plugins
-        is_deceived = any(link.lies for link in brief.links)
+    def __init__(self, briefs: Sequence[Brief]) -> None:
+        super().__init__([briefs])
+        misses_steps = self._attendance.has_crashes or self._attendance.has_slow_agents
+        needs_decisions = misses_steps or self.sender or self._me.constrained or self._costs.plugins
+        is_deceived = any(link.lies for brief in briefs for link in brief.links)
         self._traceable = self._algorithm.traceable and not (needs_decisions or is_deceived or self._costs.moves)
         self._traced: TracedStep | None = None
         self._trace_at = QUIET_STEPS
@@ -67,7 +69,7 @@ class TracingCohort(Cohort):
 class TracedStep:
     """A step, compiled from its run on symbols. It carries the state from each call to the next.
 
-    The compiled call reads one flat array and writes another. Both begin with the state.
+    The compiled call reads one flat array and writes another.
     """
 
     def __init__(
@@ -75,24 +77,28 @@ class TracedStep:
     ) -> None:
         import symengine  # only agents that trace pay for it
 
-        state_shapes = {name: part.shape for name, part in state.items()}
-        input_shapes = {**state_shapes, GRADIENT: state["x"].shape, HELD_FRAMES: held_shape}
+        rows = np.concatenate(list(state.values()), axis=-1)
+        columns = _stretches({name: part.shape[-1:] for name, part in state.items()})
+        input_shapes = {STATE: rows.shape, GRADIENT: state["x"].shape, HELD_FRAMES: held_shape}
         input_size = sum(map(math.prod, input_shapes.values()))
         symbols = np.array([symengine.Symbol(f"u{index}") for index in range(input_size)])
         given = _views(symbols, input_shapes)
-        following, frame = step({name: given[name] for name in state}, given[GRADIENT], given[HELD_FRAMES])
-        formulas = np.concatenate([*(following[name] for name in state), frame], axis=None)
+        parts = {name: given[STATE][..., own] for name, own in columns.items()}
+        following, frame = step(parts, given[GRADIENT], given[HELD_FRAMES])
+        formulas = np.concatenate([*(following[name] for name in state), frame], axis=-1).ravel()
         self._evaluate = symengine.Lambdify(list(symbols), list(formulas), backend="lambda", cse=True).unsafe_real
 
         self._inputs = np.zeros(input_size)
         inputs = _views(self._inputs, input_shapes)
-        for name, part in state.items():
-            inputs[name][...] = part
+        self._state_input = inputs[STATE]
+        self._state_input[...] = rows
         self._gradient_input = inputs[GRADIENT]
         self._held_input = inputs[HELD_FRAMES]
-        self._state_size = sum(part.size for part in state.values())
+        self._state_index = (..., slice(rows.shape[-1]))
+        self._output_shape = (*rows.shape[:2], -1)
         self._output_size = len(formulas)
-        stretches = _stretches({**state_shapes, NEXT_FRAME: frame.shape})
+        # The outputs have a row for each agent, so that each part is a plain slice of them.
+        stretches = _stretches({name: part.shape[-1:] for name, part in {**state, NEXT_FRAME: frame}.items()})
         self._frame_index = (..., stretches.pop(NEXT_FRAME))
         self._part_indices = [(name, (..., stretch)) for name, stretch in stretches.items()]
 
@@ -102,9 +108,9 @@ class TracedStep:
         self._held_input[...] = held_frames
         outputs = np.empty(self._output_size)  # a new one, since earlier states and frames are still in use
         self._evaluate(self._inputs, outputs)
-        self._inputs[: self._state_size] = outputs[: self._state_size]
-        row = outputs.reshape(1, 1, -1)
-        return {name: row[index] for name, index in self._part_indices}, row[self._frame_index]
+        rows = outputs.reshape(self._output_shape)
+        self._state_input[...] = rows[self._state_index]
+        return {name: rows[index] for name, index in self._part_indices}, rows[self._frame_index]
 
 
 def _stretches(shapes: Mapping[str, tuple[int, ...]]) -> dict[str, slice]:

@@ -9,6 +9,7 @@ import numpy as np
 from agent.arrays import Array, State
 from agent.cohort import BLOW_UP_LIMIT, Cohort
 from agent.cohort.sender import counts_numbers
+from agent.cohort.tracing import TracingCohort
 from agent.errors import UserCodeError
 from agent.links.hold import NOTHING, ZeroOrderHold
 from agent.links.planned import PlannedDelivery
@@ -16,6 +17,8 @@ from agent.links.selective import SelectiveDelivery
 from agent.usercode import blaming_user_code
 from consensim.engines.outcome import Ending, Outcome, Settled, Watch
 from scenarios.resolved import RunSetup
+
+FEWEST_STEPS_TO_TRACE = 2000  # tracing takes as long as several hundred steps
 
 
 def batch_key(setup: RunSetup) -> Hashable:
@@ -80,7 +83,9 @@ class Batch:
         self._watch = watch
         self._stop = stop
         with np.errstate(all="ignore"), blaming_user_code():
-            self._cohort = Cohort([setup.briefs for setup in setups])
+            is_worth_tracing = len(setups) == 1 and self._setup.common.steps >= FEWEST_STEPS_TO_TRACE
+            runs = [setup.briefs for setup in setups]
+            self._cohort = TracingCohort(runs[0]) if is_worth_tracing else Cohort(runs)
             receivers = [brief for setup in setups for brief in setup.briefs]
             self._delivery = SelectiveDelivery(receivers) if self._cohort.sender else PlannedDelivery(receivers)
         self._history = History(self._setup, self._cohort.frame, self._delivery.longest_delay)

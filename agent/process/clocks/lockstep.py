@@ -21,7 +21,7 @@ class Lockstep(VirtualClock):
 
     @staticmethod
     def cohort_for(brief: Brief) -> Cohort:
-        return TracingCohort(brief)  # only here, since tracing takes long enough to miss a step of the wall clock
+        return TracingCohort([brief])  # only here, since tracing takes long enough to miss a step of the wall clock
 
     def tallies(self) -> Array:
         """An agent may have passed the step at which the run turns out to end. It then counts again."""
