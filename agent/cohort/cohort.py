@@ -58,6 +58,18 @@ class Cohort:
         self._begin_at(step)
         self._send_first_frame()
 
+    def start_again(self) -> None:
+        """Puts all agents back to their state of step 0, though the steps go on counting."""
+        self._me.begin(0, "start")
+        self.state = self._algorithm.start(0)
+        if self.sender:
+            self.sender.remember(np.array(True), self.state)
+        self._pack()
+
+    def set_crashes(self, briefs: Sequence[Brief]) -> None:
+        """Takes the crashes of these briefs, from the next step on."""
+        self._attendance = Attendance([briefs])
+
     def advance(self, held_frames: Array, hold: ZeroOrderHold) -> None:
         """Takes one step, on the frames that the links hold: (runs, links, width)."""
         step = self.step

@@ -31,7 +31,8 @@ class StepwiseDelivery(Delivery):
         self._selective = selective
         self.use_settings_of(receivers)
         targets = [receiver for receiver in receivers for _ in receiver.links]
-        self._crashes = [(link, target.crashes) for link, target in enumerate(targets) if target.crashes]
+        self.set_crashes(receivers)
+        self._oldest = [0] * len(targets)  # the first frame that each link may still take up
         self._held = np.full(len(targets), NOTHING)
         self._heard_at = np.zeros(len(targets), dtype=np.int64)
         self._free_at = [0] * len(targets)  # the first frame that each link can carry, if the senders are selective
@@ -46,6 +47,16 @@ class StepwiseDelivery(Delivery):
         self._model = LinkModel(receivers, BLOCK_FRAMES, selective=self._selective)
         self._block = lru_cache(maxsize=BLOCKS_KEPT)(self._model.block)
         self.longest_delay = self._model.longest_delay
+
+    def set_crashes(self, receivers: Sequence[Receiver]) -> None:
+        targets = (receiver for receiver in receivers for _ in receiver.links)
+        self._crashes = [(link, target.crashes) for link, target in enumerate(targets) if target.crashes]
+
+    def replace_held(self, link: int, step: int, *, is_known: bool) -> None:
+        """The link holds a frame of this step, or nothing if that is not known. It takes up none up to this step."""
+        self._held[link] = step if is_known else NOTHING
+        self._heard_at[link] = step
+        self._oldest[link] = step + 1
 
     def usable_step(self, link: int, frame: int) -> int:
         """From which the link's settings let its receiver use that frame."""
@@ -78,7 +89,7 @@ class StepwiseDelivery(Delivery):
         self.fresh = []
         while self._waiting and self._waiting[0][0] <= step:
             _, link, frame = heapq.heappop(self._waiting)
-            if frame > self._held[link]:
+            if frame > self._held[link] and frame >= self._oldest[link]:
                 self._held[link] = frame
                 self._heard_at[link] = step
                 self.fresh.append((link, frame))

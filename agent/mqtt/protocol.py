@@ -20,6 +20,8 @@ LONGEST_RUN_SECONDS = 1e12
 FAREWELL = b"gone"  # an agent's last will
 
 LinkChange: TypeAlias = tuple[str, int, dict[str, Any]]  # source, step, settings
+Intervention: TypeAlias = tuple[int, str]  # its step, and one of the ACTIONS
+ACTIONS = ("start again", "crash", "return")
 
 
 class BadMessage(Exception):
@@ -76,6 +78,7 @@ class Command:
     resend_frames_from: int | None = None
     resend_samples_from: int | None = None
     changes: list[LinkChange] | None = None  # all so far
+    interventions: list[Intervention] = field(default_factory=list)  # all so far, whenever `changes` is given
     admitted: str | None = None  # the life of an invited agent's process that may take part
     refused: tuple[str, str] | None = None  # the life of one that may not, and why
 
@@ -161,6 +164,8 @@ def read_command(payload: bytes) -> Command:
     changes = [] if command.changes is None else command.changes
     if not (all(map(_is_step, steps)) and isinstance(changes, list) and all(map(_is_change, changes))):
         raise BadMessage
+    if not (isinstance(command.interventions, list) and all(map(_is_intervention, command.interventions))):
+        raise BadMessage
     if command.refused is not None and not (isinstance(command.refused, list) and len(command.refused) == 2):
         raise BadMessage
     return command
@@ -181,6 +186,13 @@ def _is_change(change: object) -> bool:
     match change:
         case [str(), step, dict(settings)]:
             return _is_step(step) and all(_is_setting(name, value) for name, value in settings.items())
+    return False
+
+
+def _is_intervention(intervention: object) -> bool:
+    match intervention:
+        case [step, str(action)]:
+            return _is_step(step) and action in ACTIONS
     return False
 
 

@@ -47,6 +47,7 @@ class ReceiveBuffer:
         self.pending: list[dict[int, Array]] = [{} for _ in brief.links]
         self.dropped = dict.fromkeys(DROP_REASONS, 0)
         self.on_arrival: Callable[[int, range], None] = lambda link, frames: None
+        self._first_frames: dict[int, Array] = {}  # by link
         self._next_expected = [0] * len(brief.links)
         self._gaps = [deque[range](maxlen=GAPS_REMEMBERED) for _ in brief.links]
         self._orders: dict[int, _ColumnOrder] = {}  # by link
@@ -61,11 +62,19 @@ class ReceiveBuffer:
             self.dropped[bad.args[0]] += 1
             return
         self.pending[link].update(zip(numbers, self._in_our_order(link, frames), strict=True))
+        if numbers.start == 0:
+            self._first_frames[link] = self.pending[link][0]
         self.on_arrival(link, numbers)
 
     def take_up(self, link: int, frame: int) -> bool:
         """Has the link hold that frame from now on. False if it has not arrived."""
-        row = self.pending[link].pop(frame, None)
+        return self._hold(link, self.pending[link].pop(frame, None))
+
+    def take_up_first(self, link: int) -> bool:
+        """Has the link hold frame 0 again. False if this process began too late to get that."""
+        return self._hold(link, self._first_frames.get(link))
+
+    def _hold(self, link: int, row: Array | None) -> bool:
         if row is None:
             return False
         if len(row) < self.held.shape[-1]:  # it came before we had heard of some id

@@ -38,6 +38,7 @@ class Program:
         self._awaited_since: float | None = None
         self._repeats = 0  # asks that were sent again, and may thus be answered twice
         self._takes_late_answers = False
+        self._needs_a_start = True
 
     def status(self) -> ProgramStatus:
         status = self._status
@@ -66,10 +67,16 @@ class Program:
         if (ask := self._next_ask(hold)) is None:
             return
         has_gone = self.status().silent_seconds > GONE_SECONDS and self._asked - self._answered > GONE_STEPS
-        self._put(self._first_ask(ask["k"]) if has_gone or self._answered < 0 else ask)
+        self._put(self._first_ask(ask["k"]) if has_gone or self._needs_a_start else ask)
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(self._answer_came.wait(), max(0, seconds))
         self._hand_over()
+
+    def start_again(self) -> None:
+        self._needs_a_start = True
+        self._answer = None
+        self._answered = self._asked  # what is still on its way belongs to the time before
+        self._repeats += GONE_STEPS
 
     def receive(self, payload: bytes) -> None:
         try:
@@ -88,6 +95,7 @@ class Program:
         self._status.answers += 1
         self._status.late_answers += is_late or self._cohort.step >= step > 0
         self._answered = step
+        self._needs_a_start = False
         self._answer = parts
         self._awaited_since = None
         if not is_late:

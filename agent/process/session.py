@@ -260,4 +260,5 @@ class Session:
             self._samples_sent = max(0, min(self._samples_sent, command.resend_samples_from))
         if command.changes is not None:
             self._clock.set_changes(command.changes)
-            self._changes = len(command.changes)
+            self._clock.set_interventions(command.interventions)
+            self._changes = len(command.changes) + len(command.interventions)

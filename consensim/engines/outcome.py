@@ -48,6 +48,7 @@ class Outcome:
     notes: list[str] = field(default_factory=list)  # for the verdict
     ages: AgeRecord | None = None  # of the held frames, where they do not follow from the scenario
     # Of agent processes:
+    interventions: list[dict[str, Any]] = field(default_factory=list)  # by hand: each one's time, action and agent
     broker: str | None = None  # embedded, mosquitto or own
     programs: dict[str, ProgramStatus] = field(default_factory=dict)  # of the external agents
     comparison: Comparison | None = None  # of their run with the batch engine's

@@ -1,4 +1,4 @@
-"""The sliders and buttons that change links. A change travels as it does for `consensim link`."""
+"""The sliders and buttons that steer a run. A change travels as it does for `consensim link`."""
 
 import html
 from collections.abc import Callable
@@ -9,14 +9,16 @@ from typing import Any
 
 from bokeh.document import Document
 from bokeh.layouts import column, row
-from bokeh.models import Button, Div, Select, Slider
+from bokeh.models import Button, Checkbox, Div, Select, Slider
 
 from agent.errors import InputError
-from consensim.engines.mqtt.link_requests import change_link
+from consensim.engines.mqtt.link_requests import change_link, intervene
+from consensim.live.experiments import EXPERIMENTS, Experiment
 from consensim.live.link_states import name_of
 from consensim.live.panels import wrapping
 
 ALL = "*"
+Request = Callable[[], dict[str, Any]]  # it gives the run's reply
 # The title, the end and the step of each slider.
 SLIDERS = {
     "delay": ("delay (s)", 1, 0.01),
@@ -28,7 +30,10 @@ _SENDER = ThreadPoolExecutor(1)  # one, so that changes arrive in order
 
 
 class Controls:
-    def __init__(self, document: Document, folder: Path, names: list[str], on_choice: Callable[[], None]) -> None:
+    def __init__(
+        self, document: Document, folder: Path, names: list[str], agents: list[str], on_choice: Callable[[], None]
+    ) -> None:
+        """`names` are those of the links that can be picked."""
         self._document = document
         self._folder = folder
         options: list[Any] = [(ALL, "all links"), *((name, name.replace(" -> ", " → ")) for name in names)]
@@ -44,13 +49,40 @@ class Controls:
             self._sliders[key] = slider
         cut = Button(label="Cut", button_type="danger")
         restore = Button(label="Restore")
-        cut.on_click(lambda: self._send(down=True))
-        restore.on_click(lambda: self._send(down=False))
-        self._reply = Div(text="Drag a slider, or cut a link.", disable_math=True, sizing_mode="stretch_width")
-        bar = wrapping(self.choice, row(cut, restore), *self._sliders.values(), align="end")
-        self.panel = column(
-            bar, self._reply, sizing_mode="stretch_width", styles={"background": "#F5F5F5", "padding": "4px"}
+        cut.on_click(self._cut)
+        restore.on_click(lambda: self._change(down=False))
+        self._then_start = Checkbox(label="Start again after a slider moves", active=True)
+        self._reply = Div(
+            text="Try an experiment, drag a slider, or click a link and cut it.",
+            disable_math=True,
+            sizing_mode="stretch_width",
+            css_classes=["reply"],
         )
+        self.panel = column(
+            wrapping(*(self._button_for(label, experiment) for label, experiment in EXPERIMENTS.items())),
+            wrapping(self.choice, row(cut, restore), *self._sliders.values(), align="end"),
+            wrapping(*self._agent_controls(agents), self._then_start, align="center"),
+            self._reply,
+            sizing_mode="stretch_width",
+            styles={"background": "#F5F5F5", "padding": "4px"},
+        )
+
+    def _button_for(self, label: str, experiment: Experiment) -> Button:
+        button = Button(label=label, button_type="primary")
+        requests = [self._setting(ALL, experiment.settings), self._start_again]
+        button.on_click(lambda: self._send(requests, experiment.watch_for))
+        return button
+
+    def _agent_controls(self, agents: list[str]) -> list[Any]:
+        start = Button(label="Start again")
+        start.on_click(lambda: self._send([self._start_again]))
+        options: list[Any] = [(name, f"agent {name}") for name in agents]
+        agent = Select(value=agents[0], options=options, width=150, css_classes=["agent"])
+        crash = Button(label="Crash", button_type="danger")
+        crash.on_click(lambda: self._send([partial(intervene, "crash", self._folder, str(agent.value))]))
+        bring_back = Button(label="Bring back")
+        bring_back.on_click(lambda: self._send([partial(intervene, "return", self._folder, str(agent.value))]))
+        return [row(agent, crash, bring_back), start]
 
     def show(self, links: list[dict[str, Any]]) -> None:
         """The sliders follow the chosen link, or the worst of all, but only when that changes: one may be in a hand."""
@@ -66,14 +98,29 @@ class Controls:
                 slider.update(title=SLIDERS[key][0] + " varies" * (key in varying), show_value=key not in varying)
 
     def _slid(self, key: str, attr: str, old: float, new: float) -> None:
-        self._send(**{key: round(new, 6)})
+        change = self._setting(str(self.choice.value), {key: round(new, 6)})
+        self._send([change, self._start_again] if self._then_start.active else [change])
 
-    def _send(self, **settings: Any) -> None:
-        link = str(self.choice.value)
+    def _cut(self) -> None:
+        if self.choice.value == ALL:
+            self._reply.text = "First pick the link to cut, from the list or by clicking it."
+        else:
+            self._change(down=True)
 
+    def _change(self, **settings: Any) -> None:
+        self._send([self._setting(str(self.choice.value), settings)])
+
+    def _setting(self, link: str, settings: dict[str, Any]) -> Request:
+        return partial(change_link, link, self._folder, **settings)
+
+    def _start_again(self) -> dict[str, Any]:
+        return intervene("start again", self._folder)
+
+    def _send(self, requests: list[Request], remark: str = "") -> None:
         def send() -> None:
             try:
-                text = f"Changed at t = {change_link(link, self._folder, **settings)['time']:g}."
+                replies = [request() for request in requests]
+                text = f"Changed at t = {replies[-1]['time']:g}. {remark}"
             except InputError as error:
                 text = f"Not changed. {error}"
                 self._synced = ""

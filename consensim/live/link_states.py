@@ -8,7 +8,8 @@ from consensim.reports.geometry import window_of
 from consensim.results.documents import Event
 
 # From the worst down: a link has the first state that holds.
-COLOURS = {"cut": "#D55E00", "noisy": "#CC79A7", "lossy": "#E69F00", "delayed": "#0072B2", "clean": "#9A9A9A"}
+# None is an agent's colour.
+COLOURS = {"cut": "#B00020", "noisy": "#6A3D9A", "lossy": "#8C5A2B", "delayed": "#1A1A1A", "clean": "#C0C0C0"}
 
 
 def links_at(recording: Recording, time: float) -> list[dict[str, Any]]:

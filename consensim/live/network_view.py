@@ -3,21 +3,20 @@
 from collections import Counter
 from typing import Any
 
-import networkx as nx
 import numpy as np
 from bokeh.models import ColumnDataSource, Div, HoverTool, TapTool
 
 from consensim.live.link_states import COLOURS, name_of, settings_in_words, state_of
 from consensim.live.panels import agent_colours, new_plot, panel
 from consensim.live.recording import MOST_AGENTS, Moment, Recording
+from consensim.reports.geometry import layout
 
 MOST_LINKS = 600
-ON_A_CIRCLE = 8
-MOST_NAMED = 20
+FEW_AGENTS = 20
+MOST_NAMED = 60
 NAME_STYLE: dict[str, Any] = {
     "text_align": "center",
     "text_baseline": "middle",
-    "text_font_size": "13px",
     "background_fill_color": "#FFFFFFCC",
 }
 
@@ -38,9 +37,9 @@ class NetworkView:
             summary = Div(text=f"{len(ids):,} agents and {len(links):,} links are too many to draw.")
             self.panel = panel("Network", summary, self._key)
             return
-        few = len(ids) <= MOST_NAMED
+        few = len(ids) <= FEW_AGENTS
         pairs = [(link["source"], link["target"]) for link in links]
-        places = _places(ids, pairs)
+        places = layout(ids, pairs)
         starts, ends = (np.array([places[pair[end]] for pair in pairs]) for end in (0, 1))
         way = (ends - starts) / np.maximum(np.linalg.norm(ends - starts, axis=1, keepdims=True), 1e-9)
         # Two opposite links each step a little to their right, so that both can be seen.
@@ -58,21 +57,23 @@ class NetworkView:
         x, y = np.array([places[name] for name in ids]).T
         names = [name + " (attacker)" * (position in recording.attackers) for position, name in enumerate(ids)]
         self._nodes.data = {"x": x, "y": y, "name": names, "colour": self._colours}
-        self._nodes.data["beside"] = y + np.where(y < -0.5, -0.2, 0.2)  # outward, clear of the links
+        self._nodes.data["beside"] = y + np.where(y < -0.5, -0.2, 0.2) * self._scale  # outward, clear of the links
 
         plot = new_plot(match_aspect=True)
         plot.axis.visible = plot.grid.visible = False
         plot.x_range.range_padding = plot.y_range.range_padding = 0.2
         steady: dict[str, Any] = {"source": self.links, "color": "colour", "nonselection_alpha": 1}
         plot.segment("x0", "y0", "x1", "y1", line_width="width", line_dash="dash", **steady)
+        # A thin line is hard to hit, so an unseen broad one lies over it.
+        handles = plot.segment("x0", "y0", "x1", "y1", source=self.links, line_width=14, alpha=0, nonselection_alpha=0)
         arrows = plot.scatter("x", "y", marker="triangle", angle="angle", size=15 * self._scale, **steady)
         nodes = plot.scatter(
             "x", "y", source=self._nodes, size=22 * self._scale, fill_color="colour", line_color="#333"
         )
-        if few:
-            plot.text("x", "beside", "name", source=self._nodes, **NAME_STYLE)
+        if len(ids) <= MOST_NAMED:
+            plot.text("x", "beside", "name", source=self._nodes, text_font_size="13px" if few else "10px", **NAME_STYLE)
         plot.add_tools(
-            TapTool(renderers=[arrows]),
+            TapTool(renderers=[arrows, handles], mode="replace"),
             HoverTool(renderers=[arrows], tooltips=[("link", "@name"), ("is", "@settings")]),
             HoverTool(renderers=[nodes], tooltips=[("agent", "@name")]),
         )
@@ -100,10 +101,3 @@ class NetworkView:
             ],
             "settings": [f"{state}: {settings_in_words(link)}" for link, state in zip(links, states, strict=True)],
         }
-
-
-def _places(ids: list[str], pairs: list[tuple[str, str]]) -> dict[str, Any]:
-    if len(ids) > ON_A_CIRCLE:
-        return dict(nx.kamada_kawai_layout(nx.Graph(pairs)))
-    angles = np.pi / 2 - 2 * np.pi * np.arange(len(ids)) / len(ids)
-    return dict(zip(ids, np.column_stack([np.cos(angles), np.sin(angles)]), strict=True))

@@ -15,6 +15,7 @@ from consensim.live.link_states import links_at, name_of
 from consensim.live.network_view import NetworkView
 from consensim.live.panels import wrapping
 from consensim.live.recording import Moment, Recording, find_run
+from consensim.live.situation import situation
 from consensim.live.state_views import DistancesView, EstimatesView
 from consensim.reports.wording import goal_in_words, number
 from consensim.results.running_note import RUNNING
@@ -31,6 +32,18 @@ TEMPLATE = """
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <link rel="icon" href="data:,">
 <style>html, body { height: auto; } body { max-width: 72rem; margin: 0 auto; padding: .5rem; }</style>
+<script>
+const waiting = setInterval(() => {
+  if (!window.Bokeh?.documents?.length) return;
+  clearInterval(waiting);
+  Bokeh.documents[0].on_event("connection_lost", () => {
+    const note = document.createElement("p");
+    note.textContent = "The page's server has gone. To replay this run, give its results folder to: consensim watch";
+    note.style.cssText = "font: 16px sans-serif; background: #fdf6e7; padding: .75rem";
+    document.body.prepend(note);
+  });
+}, 200);
+</script>
 {% endblock %}
 """
 
@@ -77,7 +90,7 @@ class RunView:
         self._distances = DistancesView(recording)
         self._estimates = [EstimatesView(recording, close=close) for close in (False, True)]
         names = list(map(name_of, recording.summary["links"])) if self._network.drawn else []
-        self._controls = Controls(document, recording.folder, names, self._draw)
+        self._controls = Controls(document, recording.folder, names, recording.agents, self._draw)
         self._network.links.selected.on_change(
             "indices", lambda attr, old, new: self._controls.choice.update(value=names[new[0]]) if new else None
         )
@@ -85,7 +98,7 @@ class RunView:
             title="time (s)", start=0, end=1, value=1, sizing_mode="stretch_width", css_classes=["time"]
         )
         self._play = Toggle(label="Replay")
-        self._drawn = ""
+        self._drawn = self._situation = ""
         self._replay = wrapping(self._play, self._slider, align="end")
         self._controls.panel.visible = self._replay.visible = False
         panels = (self._network, self._estimates[0], self._distances, self._estimates[1])
@@ -109,7 +122,6 @@ class RunView:
         moments = self.recording.moments
         if self._replay.visible:
             moments = moments[: max(1, bisect_right(moments, self._slider.value + 1e-9, key=lambda each: each.time))]
-        self._heading.text = _heading(recording, moments[-1] if moments else None)
         chosen = str(self._controls.choice.value)
         state = repr((recording.count, len(moments), len(recording.events), recording.finished, chosen))
         if moments and state != self._drawn:
@@ -118,11 +130,14 @@ class RunView:
             self._network.show(links, moments[-1], chosen)
             self._controls.show(links)
             self._distances.show(moments[-1])
+            self._situation = "" if recording.finished else situation(recording, links)
+            began = recording.started_at(moments[-1].time)
             for view in self._estimates:
-                view.show(moments)
+                view.show([moment for moment in moments if moment.time > began])
+        self._heading.text = _heading(recording, moments[-1] if moments else None, self._situation)
 
 
-def _heading(recording: Recording, now: Moment | None) -> str:
+def _heading(recording: Recording, now: Moment | None, happening: str) -> str:
     summary = recording.summary
     status = summary.get("status", "running" if now else "starting")
     message = summary.get("message", "")
@@ -131,7 +146,7 @@ def _heading(recording: Recording, now: Moment | None) -> str:
     elif not recording.finished and summary["clock"] != "realtime":
         message = "Links can be changed only under --clock realtime."
     elif not recording.finished:
-        message = recording.lateness
+        message = f"{happening} {recording.lateness}"
     about = f"{len(recording.agents):,} agents run {summary['algorithm']}"
     figures = ""
     if now:

@@ -18,7 +18,7 @@ from consensim.analysis.goals import without
 from consensim.engines.mqtt.link_requests import APPLIED, LATENESS, REQUESTS
 from consensim.reports.geometry import evenly
 from consensim.results.cells import as_text
-from consensim.results.context import events_by_hand
+from consensim.results.context import INTERVENTIONS_IN_WORDS, events_by_hand
 from consensim.results.documents import Event, RunContext, RunSummary
 from consensim.results.folder import MANIFEST, Folder, reading
 from consensim.results.running_note import RUNNING
@@ -80,6 +80,11 @@ class Recording:
     def events(self) -> list[Event]:
         return [*self.context["events"], *self._by_hand]
 
+    def started_at(self, now: float) -> float:
+        """When the agents last started, by that time."""
+        label = INTERVENTIONS_IN_WORDS["start again"]
+        return max((each["at"] for each in self.events if each["label"] == label and each["at"] < now), default=-1.0)
+
     @property
     def steerable(self) -> bool:
         return not self.finished and (self.folder / REQUESTS).is_dir()
@@ -91,7 +96,9 @@ class Recording:
             self._rewind()  # the optimum may have changed, to the nearest of several or to that of the survivors
         with suppress(OSError, ValueError):
             applied = json.loads((self.folder / REQUESTS / APPLIED).read_bytes())
-            self._by_hand = [] if self.finished else events_by_hand(applied["link_changes"])
+            self._by_hand = (
+                [] if self.finished else events_by_hand(applied["link_changes"], applied.get("interventions", []))
+            )
         with suppress(OSError, ValueError):
             self.lateness = json.loads((self.folder / REQUESTS / LATENESS).read_bytes())["message"]
         if not (self.folder / TRAJECTORY).exists() and not self.finished:

@@ -1,5 +1,7 @@
 """The agents' estimates, whole and close up, and the two distances."""
 
+import html
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -24,7 +26,8 @@ from consensim.results.documents import Contours
 
 MOST_POINTS = 6000  # on all the agents' lines together
 RECENT = 30  # moments, in a close-up
-MOST_LABELS = 6
+MOST_LABELS = 4
+TOGETHER = 0.025  # of the time axis
 MOST_REPEATS = 80  # of an event, that are drawn one by one
 
 
@@ -42,9 +45,12 @@ class EstimatesView:
         goal = {"the optimum": "optimum", "their targets": "target", None: "mean"}[goal_in_words(recording.summary)]
         self._starred = slice(None if goal == "target" else 1)  # the agents whose targets differ
         names = [f"{name} − {goal}" if close else name for name in recording.summary.get("coordinates", ["x1", "x2"])]
-        plot = new_plot(*(names if self._plane else ["time (s)", names[0]]), match_aspect=self._plane)
-        if self._plane and not close and (grid := recording.context["contours"]):
-            _draw_cost(plot, grid)
+        grid = recording.context["contours"] if self._plane and not close else None
+        plot = new_plot(*(names if self._plane else ["time (s)", names[0]]), match_aspect=self._plane and not grid)
+        if grid:
+            plot.x_range, plot.y_range = (Range1d(grid[axis][0], grid[axis][-1]) for axis in ("x1", "x2"))
+            if goal == "optimum" and not recording.context.get("optimum_path"):  # they would hold for one moment only
+                _draw_cost(plot, grid)
             by_agent = dict(zip((recording.agents[shown] for shown in recording.shown), self._colours, strict=True))
             _draw_sets(plot, grid, recording.context.get("constraint"), by_agent)
         few = len(self._colours) <= 8
@@ -86,7 +92,6 @@ def _draw_cost(plot: Any, grid: Contours) -> None:
     lines: list[Any] = [line for level in levels for line in tracer.lines(level)]
     plot.multi_line([line[:, 0].copy() for line in lines], [line[:, 1].copy() for line in lines], color="#CCCCCC")
     plot.grid.visible = False
-    plot.x_range.range_padding = plot.y_range.range_padding = 0.02
 
 
 def _draw_sets(plot: Any, grid: Contours, constraint: dict[str, Any] | None, colours: dict[str, Any]) -> None:
@@ -117,14 +122,15 @@ class DistancesView:
             keys.append(f'<b style="color:{FAINT}">━</b> between agents')
         plot.line("time", "optimality", source=self._lines, color=INK, line_width=2)
         tolerance = plot.scatter([0], [recording.summary["tolerance"]], alpha=0)  # keeps its line in view
-        look = {"text_font_size": "11px", "text_align": "side", "background_fill_color": "#FFFFFFCC"}
-        plot.text("at", "height", "label", source=self._marks, **look, **on_top)
+        plot.y_range.range_padding = 0.2  # which keeps the curves below the events' numbers
+        plot.text("at", 0.98, "number", source=self._marks, text_font_size="11px", text_baseline="top", **on_top)
+        self._labels = Div(disable_math=True, sizing_mode="stretch_width", styles={"color": EVENT})
         plot.y_range.renderers = [*(each for each in plot.renderers if each.data_source is self._lines), tolerance]
         self._now = Span(dimension="height", line_color="#0072B2", line_width=2, visible=False)
         plot.add_layout(self._now)
         plot.add_layout(Span(location=recording.summary["tolerance"], line_color=INK, line_dash="dashed"))
         key = " &ensp; ".join([*keys, "╌&nbsp;tolerance"])
-        self.panel = panel("Distances", plot, Div(text=key))
+        self.panel = panel("Distances", plot, Div(text=key), self._labels)
 
     def show(self, now: Moment) -> None:
         moments = self._recording.moments
@@ -138,12 +144,12 @@ class DistancesView:
         events = sorted(
             (event for event in self._recording.events if event["at"] <= end), key=lambda event: event["at"]
         )
-        labels = [f" {event['label'][:40]} " for event in events[-MOST_LABELS:]]
-        self._marks.data = {
-            "at": [event["at"] for event in events],
-            "label": [""] * (len(events) - len(labels)) + labels,
-            "height": [0.92 - 0.07 * (index % MOST_LABELS) for index in range(len(events))],
-            "side": ["right" if event["at"] > end / 2 else "left" for event in events],
-        }
+        labels = defaultdict[float, list[str]](list)  # events that come all but together share a number
+        for event in events:
+            earlier = max(labels, default=-end)
+            labels[earlier if event["at"] - earlier < TOGETHER * end else event["at"]].append(event["label"][:60])
+        self._marks.data = {"at": list(labels), "number": [f" {count + 1}" for count in range(len(labels))]}
+        texts = [f"<b>{count}</b> {html.escape('; '.join(own))}" for count, own in enumerate(labels.values(), start=1)]
+        self._labels.text = " &ensp; ".join(["…"] * (len(texts) > MOST_LABELS) + texts[-MOST_LABELS:])
         spans = [span for event in events for span in event_spans(event, end, MOST_REPEATS)]
         self._bars.data = {"from": [span[0] for span in spans], "to": [span[1] for span in spans]}

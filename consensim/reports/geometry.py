@@ -25,6 +25,33 @@ def evenly(count: int, most: int) -> Array:
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
 
 
+def layout(ids: list[str], pairs: list[tuple[str, str]]) -> dict[str, Array]:
+    """A place for each agent, within ±1. Distances follow those in the graph, and the longer side lies level."""
+    angles = np.pi / 2 - 2 * np.pi * np.arange(len(ids)) / len(ids)
+    circle = dict(zip(ids, np.column_stack([np.cos(angles), np.sin(angles)]), strict=True))
+    neighbours = {frozenset(pair) for pair in pairs}
+    is_dense = len(neighbours) > len(ids) * (len(ids) - 1) / 4  # then it has no shape to show
+    if is_dense and len(neighbours) >= len(ids):
+        return circle
+    import networkx  # slow to import
+
+    graph = networkx.Graph(pairs)
+    candidates = [networkx.kamada_kawai_layout(graph, pos=start) for start in (circle, networkx.spectral_layout(graph))]
+    places = min(
+        (np.array([each[name] for name in ids]) for each in candidates), key=lambda each: _strain(each, ids, pairs)
+    )
+    places = places @ np.linalg.svd(places, full_matrices=False)[2].T
+    return dict(zip(ids, places / np.abs(places).max(), strict=True))
+
+
+def _strain(places: Array, ids: list[str], pairs: list[tuple[str, str]]) -> float:
+    """The mean length of a link, over the least distance between two agents. A tangle has more."""
+    distances = np.linalg.norm(places[:, None] - places, axis=-1)
+    position = {name: index for index, name in enumerate(ids)}
+    lengths = [distances[position[source], position[target]] for source, target in pairs]
+    return float(np.mean(lengths) / max(distances[np.triu_indices(len(ids), 1)].min(), FLOOR))
+
+
 def contour_levels(grid: Contours) -> tuple[Array, Array]:
     """The stored values as a matrix, and the levels to draw."""
     values = np.array(grid["values"], dtype=float).reshape(len(grid["x2"]), len(grid["x1"]))

@@ -33,6 +33,7 @@ from consensim.solver.solutions import Solution
 from scenarios import schema
 from scenarios.resolved import RunSetup
 
+INTERVENTIONS_IN_WORDS = {"start again": "started again", "crash": "agent {} crashed", "return": "agent {} came back"}
 CONTOUR_POINTS = 49  # along each axis
 CONTOUR_REACH = 0.58  # from the middle of the points, as a share of their span: a little past the outermost
 ROOM_FOR_SETS = 1.5  # the paths keep within the sets, so a figure of those alone would show few of their edges
@@ -46,10 +47,11 @@ FRAMED_IF_DIVERGED = 3
 def describe_scenario(setup: RunSetup, fields: dict[str, int]) -> ScenarioContext:
     return {
         "fields": fields,
+        "meanings": {name: text for name, text in setup.algorithm.state_parts.items() if name in fields},
         "setup": describe_problem(setup.written),
         "left_eigenvector": setup.graph.left_eigenvector.tolist(),
         "links": [cast(LinkSettings, {"weight": link.weight, **link.standing_settings}) for link, _ in setup.links],
-        "events": [_event(event, setup) for event in setup.checked.events],
+        "events": describe_events(setup),
         "constraint": _single_constraint(setup.common.common_constraints),
     }
 
@@ -64,7 +66,7 @@ def describe_run(run: Assessment, fields: dict[str, int]) -> RunContext:
     region = cost.regulariser.region
     return {
         **scenario,
-        "events": [*scenario["events"], *events_by_hand(run.outcome.link_changes)],
+        "events": [*scenario["events"], *events_by_hand(run.outcome.link_changes, run.outcome.interventions)],
         "contours": contours(run.setup, run.solution, np.vstack([anchors, framed_points])),
         "flat": None if run.optimum.flat is None else run.optimum.flat.tolist(),
         "optimum_path": None if run.path is None else [plain(point) for point in run.path],
@@ -97,7 +99,11 @@ def _ages(run: Assessment) -> Ages | None:
     }
 
 
-def events_by_hand(changes: Sequence[Mapping[str, Any]]) -> list[Event]:
+def describe_events(setup: RunSetup) -> list[Event]:
+    return [_event(event, setup) for event in setup.checked.events]
+
+
+def events_by_hand(changes: Sequence[Mapping[str, Any]], interventions: Sequence[Mapping[str, Any]]) -> list[Event]:
     """One for each request, however many links it changed."""
     links_by_request = defaultdict[tuple[float, tuple[tuple[str, Any], ...]], list[list[str]]](list)
     for change in changes:
@@ -109,6 +115,9 @@ def events_by_hand(changes: Sequence[Mapping[str, Any]]) -> list[Event]:
         which = f"link {' -> '.join(links[0])}" if len(links) == 1 else f"{len(links)} links"
         label = _label(which, dict(settings))
         events.append({"at": time, "until": time, "links": links, "settings": dict(settings), "label": label})
+    for each in interventions:
+        label = INTERVENTIONS_IN_WORDS[each["action"]].format(each["agent"])
+        events.append({"at": each["time"], "until": each["time"], "label": label})
     return events
 
 

@@ -65,6 +65,7 @@ class Findings(Conclusion):
     cost_gap: NotRequired[float | None]
     numbers_sent: NotRequired[int]
     coefficients: NotRequired[dict[str, float] | None]  # where the data were standardised
+    optimal_coefficients: NotRequired[dict[str, float] | None]
     constraint_violation: NotRequired[float | None]  # where there are constraints
     broadcasts: NotRequired[int]  # where agents send on events
     share_saved: NotRequired[float]
@@ -75,6 +76,7 @@ class Findings(Conclusion):
     # Under the realtime clock:
     speed: NotRequired[float]
     link_changes: NotRequired[list[dict[str, Any]]]
+    interventions: NotRequired[list[dict[str, Any]]]
     max_lag: NotRequired[float]
     kept_up: NotRequired[bool]
 
@@ -164,6 +166,7 @@ class ScenarioContext(TypedDict):
 
     fields: dict[str, int]  # the width of each recorded part of the state
     setup: NotRequired[list[NameAndText]]
+    meanings: NotRequired[dict[str, str]]  # of those parts, where the algorithm gives them
     left_eigenvector: list[float]
     links: list[LinkSettings]  # in the order of the summary's
     events: list[Event]
@@ -189,6 +192,7 @@ class SweepOutline(TypedDict):
     vary: dict[str, list[Any]]
     seeds: int
     tolerance: float
+    events: NotRequired[list[Event]]  # those that all runs share
     setup: NotRequired[list[NameAndText]]
 
 

@@ -75,6 +75,12 @@ class RunData:
         return np.broadcast_to(self.context.get("targets") or self.optima[:, None], self.x.shape)
 
     @property
+    def offsets(self) -> Array:
+        """`x` less `targets`. An attacker's are NaN."""
+        offsets: Array = self._honest_x - self.targets
+        return offsets
+
+    @property
     def attackers(self) -> list[str]:
         """The ids of the agents that were still attacking at the end. No distance counts them."""
         return [name for name, agent in self.summary["agents"].items() if agent.get("honest") is False]

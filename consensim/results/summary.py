@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from agent.arrays import Array
 from agent.cohort.sender import counts_numbers, sends_on_events
 from agent.costs import traits_of
 from agent.usercode import blaming_user_code
@@ -86,7 +87,8 @@ def findings(verdict: Verdict, wall_seconds: float) -> Findings:
         "warnings": list(run.scale.warnings),
     }
     if setup.scaling is not None:
-        measured["coefficients"] = _coefficients(run)
+        measured["coefficients"] = _coefficients(setup, run.estimate)
+        measured["optimal_coefficients"] = _coefficients(setup, run.optimum.point)
     if (region := run.solution.cost.regulariser.region).specs:
         measured["constraint_violation"] = plain(violations(region, run.x[-1:]).item())
     if sends_on_events(setup.common):
@@ -107,6 +109,7 @@ def findings(verdict: Verdict, wall_seconds: float) -> Findings:
     if clock := outcome.wall_clock:
         measured["speed"] = clock.speed
         measured["link_changes"] = clock.link_changes
+        measured["interventions"] = outcome.interventions
         measured["max_lag"] = max(clock.lags.values())
         measured["kept_up"] = clock.kept_up
     return measured
@@ -139,13 +142,12 @@ def _binding_constraints(run: Assessment) -> list[BindingConstraint]:
     ]
 
 
-def _coefficients(run: Assessment) -> dict[str, float] | None:
-    """The estimate in the data's own units."""
-    setup = run.setup
-    if setup.scaling is None or not np.isfinite(run.estimate).all():
+def _coefficients(setup: RunSetup, point: Array) -> dict[str, float] | None:
+    """The point in the data's own units."""
+    if setup.scaling is None or not np.isfinite(point).all():
         return None
     kind = next(brief.cost.kind for brief in setup.briefs if "data" in brief.cost.arguments)
-    return traits_of(kind).in_data_units(run.estimate, setup.scaling)
+    return traits_of(kind).in_data_units(point, setup.scaling)
 
 
 def _agents(run: Assessment, fields: dict[str, int]) -> dict[str, dict[str, Any]]:

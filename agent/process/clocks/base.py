@@ -6,7 +6,7 @@ from agent.arrays import Array
 from agent.brief import Brief
 from agent.cohort import Cohort
 from agent.links.ages import AgeRecord
-from agent.mqtt.protocol import LinkChange, Transit
+from agent.mqtt.protocol import Intervention, LinkChange, Transit
 from agent.process.node import Node
 from agent.process.program import Program
 
@@ -45,6 +45,10 @@ class Clock(ABC):
 
     def set_changes(self, changes: list[LinkChange]) -> None:
         """Changes made by hand. Virtual time has no present for them to begin at."""
+        return
+
+    def set_interventions(self, interventions: list[Intervention]) -> None:
+        """Likewise for starting again, crashing and returning."""
         return
 
     @abstractmethod

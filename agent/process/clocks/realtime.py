@@ -10,7 +10,7 @@ from agent.links.ages import AgeRecord
 from agent.links.settings import Change
 from agent.links.stepwise import StepwiseDelivery
 from agent.links.timing import FOREVER, Window
-from agent.mqtt.protocol import LinkChange, Transit
+from agent.mqtt.protocol import Intervention, LinkChange, Transit
 from agent.process.clocks.base import Clock
 from agent.process.clocks.transit import TransitMeter
 from agent.process.node import Node
@@ -34,6 +34,8 @@ class Realtime(Clock):
         self._period = node.brief.step_size / speed  # wall seconds from one step to the next
         self._delivery = StepwiseDelivery([node.brief], selective=node.cohort.sender is not None)
         node.announces_silence = False
+        self._scheduled_crashes = node.brief.crashes
+        self._starts_again_at = self._started_at = 0  # steps
         self._meters = [TransitMeter() for _ in node.brief.links]
 
     def tallies(self) -> Array:
@@ -52,6 +54,17 @@ class Realtime(Clock):
             added = (Change(Window(step, FOREVER), new) for source, step, new in changes if source == link.source)
             links.append(replace(link, changes=(*link.changes, *added)))
         self._delivery.use_settings_of([replace(brief, links=tuple(links))])
+
+    def set_interventions(self, interventions: list[Intervention]) -> None:
+        node = self._node
+        crashes, returns, starts = (
+            [step for step, each in interventions if each == action] for action in ("crash", "return", "start again")
+        )
+        by_hand = map(Window, crashes, [*returns, FOREVER])
+        node.brief = replace(node.brief, crashes=(*self._scheduled_crashes, *by_hand))
+        node.cohort.set_crashes([node.brief])
+        self._delivery.set_crashes([node.brief])
+        self._starts_again_at = max(starts, default=0)
 
     async def run(self, *, rejoining: bool) -> None:
         node = self._node
@@ -76,6 +89,16 @@ class Realtime(Clock):
         node.share()
         node.outgoing.flush()
 
+    def _start_again(self) -> None:
+        """As at step 0, each link holds its source's first frame. It stands for the newest, so no older one counts."""
+        node = self._node
+        self._started_at = step = node.cohort.step
+        node.cohort.start_again()
+        for link in range(len(node.brief.links)):
+            self._delivery.replace_held(link, step, is_known=node.received.take_up_first(link))
+        if self.program:
+            self.program.start_again()
+
     def _elapsed(self) -> float:
         return time.monotonic() - (self._node.origin or 0.0)
 
@@ -85,6 +108,8 @@ class Realtime(Clock):
 
     async def _step(self) -> None:
         received = self._node.received
+        if self._started_at < self._starts_again_at <= self._node.cohort.step:
+            self._start_again()
         hold = self._delivery.hold_at(self._node.cohort.step)
         for link, frame in self._delivery.fresh:
             received.take_up(link, frame)

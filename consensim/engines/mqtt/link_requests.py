@@ -1,4 +1,4 @@
-"""Changing a link of a running run: requests and replies are files in its results folder.
+"""Steering a running run: requests and replies are files in its results folder.
 
 So whoever may write the folder may steer the run, from the host or a container, with no broker login.
 """
@@ -17,6 +17,7 @@ from agent.files import write_atomically
 from agent.links.effects import NUMBER_SETTINGS
 from agent.links.settings import Change
 from agent.links.timing import FOREVER, Window
+from agent.mqtt.protocol import ACTIONS, Intervention
 from scenarios.links.frame_size import bits_in_a_frame
 from scenarios.resolved import RunSetup
 from scenarios.schema import Event
@@ -26,6 +27,7 @@ from scenarios.tables.quantities import is_infinity
 REQUESTS = ".link-requests"
 APPLIED = "applied.json"  # in that folder, for a watcher
 LATENESS = "lateness.json"  # likewise
+AT_ITS_END = "the run has reached its end. Give it a longer --duration."
 REPLY_SECONDS = 10.0
 POLL_SECONDS = 0.02
 
@@ -39,6 +41,8 @@ class LinkRequests:
         self._links = {(link.source, target): link for link, target in setup.links}
         self._changes: dict[str, list[tuple[str, int, dict[str, Any]]]] = {}
         self.applied: list[dict[str, Any]] = []
+        self.interventions: list[dict[str, Any]] = []
+        self._orders: list[tuple[str | None, Intervention]] = []  # the same, each with its agent or None for all
         self._lateness: list[str] = []
         self.close()  # a killed run leaves its requests behind
         self._path.mkdir()
@@ -49,28 +53,54 @@ class LinkRequests:
     def changes_for(self, target: str) -> list[tuple[str, int, dict[str, Any]]]:
         return self._changes.get(target, [])
 
+    def interventions_for(self, agent: str) -> list[Intervention]:
+        return [intervention for whom, intervention in self._orders if whom in (None, agent)]
+
     def announce_lateness(self, sentences: list[str]) -> None:
         if sentences != self._lateness:
             self._lateness = sentences
             with contextlib.suppress(OSError):  # a watcher's comfort is no reason to end the run
                 _post(self._path / LATENESS, {"message": " ".join(sentences)})
 
-    def serve(self, step: int) -> None:
+    def serve(self, step: int, notice: int) -> None:
+        """A link changes from `step` on, and an intervention comes `notice` steps later."""
         for request in sorted(self._path.glob("*.request")):
             with contextlib.suppress(OSError):  # withdrawn
                 text = request.read_bytes()
                 request.unlink()
                 try:
-                    reply = self._apply(json.loads(text), step)
+                    asked = json.loads(text)
+                    reply = self._intervene(asked, step + notice) if "action" in asked else self._apply(asked, step)
+                    _post(self._path / APPLIED, {"link_changes": self.applied, "interventions": self.interventions})
                 except (InputError, ValueError, TypeError, AttributeError) as error:
                     reply = {"error": str(error)}
                 _post(request.with_suffix(".reply"), reply)
+
+    def _intervene(self, request: dict[str, Any], step: int) -> dict[str, Any]:
+        action = request["action"]
+        agent = None if action == "start again" else str(request.get("agent"))
+        if action not in ACTIONS:
+            raise InputError(f"'{action}' is not known. {suggest(str(action), ACTIONS)}")
+        if step >= self._setup.common.steps:
+            raise InputError(AT_ITS_END)
+        if agent is not None:
+            self._setup.graph.require_agent(agent)
+            away = {whom for whom, last in dict(self._orders).items() if last[1] == "crash"}
+            if (agent in away) == (action == "crash"):
+                raise InputError(f"agent {agent} {'has crashed already' if agent in away else 'has not crashed'}.")
+            judged = {self._setup.graph.ids[position] for position in self._setup.judged_at(self._setup.common.steps)}
+            if action == "crash" and judged <= {*away, agent}:
+                raise InputError("no agent would be left. Bring another back first.")
+            step = max([step, *(earlier + 1 for whom, (earlier, _) in self._orders if whom == agent)])
+        self._orders.append((agent, (step, action)))
+        self.interventions.append({"time": self._setup.time_of(step), "action": action, "agent": agent})
+        return self.interventions[-1]
 
     def _apply(self, request: dict[str, Any], step: int) -> dict[str, Any]:
         pairs = self._setup.graph.find_links(str(request.pop("link", "")))
         settings = _read_change(request)
         if step >= self._setup.common.steps:
-            raise InputError("the run has reached its end. Give it a longer --duration.")
+            raise InputError(AT_ITS_END)
         change = Change(Window(step, FOREVER), settings)
         links = {pair: replace(self._links[pair], changes=(*self._links[pair].changes, change)) for pair in pairs}
         for link in links.values():
@@ -80,7 +110,6 @@ class LinkRequests:
         for source, target in pairs:
             self._changes.setdefault(target, []).append((source, step, settings | size))
             self.applied.append({"time": self._setup.time_of(step), "source": source, "target": target, **settings})
-        _post(self._path / APPLIED, {"link_changes": self.applied})
         return self.applied[-len(pairs)] | ({"links": len(pairs)} if len(pairs) > 1 else {})
 
 
@@ -99,10 +128,19 @@ def change_link(link: str, run: str | Path, **settings: float | str | bool | Non
         InputError: No such run is going on, it has no such link, or a setting will not do.
     """
     _read_change(settings)
+    return _ask(run, {"link": link, **{key: "inf" if is_infinity(each) else each for key, each in settings.items()}})
+
+
+def intervene(action: str, run: str | Path, agent: str | None = None) -> dict[str, Any]:
+    """As `change_link`, for one of the ACTIONS."""
+    return _ask(run, {"action": action, "agent": agent})
+
+
+def _ask(run: str | Path, message: dict[str, Any]) -> dict[str, Any]:
     request = _find_requests(Path(run)) / f"{time.time_ns()}-{secrets.token_hex(4)}.request"
     answer = request.with_suffix(".reply")
     try:
-        _post(request, {"link": link, **{key: "inf" if is_infinity(each) else each for key, each in settings.items()}})
+        _post(request, message)
         deadline = time.monotonic() + REPLY_SECONDS
         while not answer.exists() and request.parent.exists() and time.monotonic() < deadline:
             time.sleep(POLL_SECONDS)

@@ -28,6 +28,7 @@ AGENTS_PER_TICK = 8  # each broadcast reaches every agent and draws a status, so
 RESEND_TICKS = 5
 LEAVE_SECONDS = 2.0
 HEAD_START_SECONDS = 0.1  # under realtime, so that all hear of step 0 before it is due
+NOTICE_SECONDS = 0.4  # so that all agents hear of an intervention before its step
 SHORTEST_LEAD = 256  # steps: with fewer, agents would stand waiting for the recorder's next tick
 BYTES_IN_FLIGHT = 2**24  # bounds what an agent may be sent ahead of its step
 
@@ -87,7 +88,9 @@ class Recorder:
             self._release(present)
         changes = self._requests.applied if self._requests else []
         seconds = max(0.0, ended_at - self._origin)
-        return total_up(self._setup, self._timing, self._telemetry, changes, ending, cause, seconds)
+        outcome = total_up(self._setup, self._timing, self._telemetry, changes, ending, cause, seconds)
+        outcome.interventions = self._requests.interventions if self._requests else []
+        return outcome
 
     def _deliver(self, topic: str, payload: bytes) -> None:
         if agent := self._by_topic.get(topic):
@@ -135,7 +138,8 @@ class Recorder:
         control.keep_from = max(0, slowest - self._setup.longest_delay - 1)
         if self._requests and control.phase == "run":
             due = (time.monotonic() - self._origin) * self._timing.speed / self._setup.common.step_size
-            self._requests.serve(max(1, math.ceil(due) + 1))
+            notice = NOTICE_SECONDS * self._timing.speed / self._setup.common.step_size
+            self._requests.serve(max(1, math.ceil(due) + 1), math.ceil(notice))
             self._requests.announce_lateness(Lateness(self._setup, self._timing, self._telemetry.agents).in_words())
         self._give_orders()
 
@@ -157,8 +161,10 @@ class Recorder:
         for name, agent in agents.items():
             order = Command(owed.get(name), agent.samples_taken if agent.samples_missed else None)
             changes = self._requests.changes_for(name) if self._requests else []
-            if agent.status and agent.status.changes != len(changes):
+            interventions = self._requests.interventions_for(name) if self._requests else []
+            if agent.status and agent.status.changes != len(changes) + len(interventions):
                 order.changes = changes
+                order.interventions = interventions
             if agent.ticket and agent.status and agent.status.phase == "ready":
                 order.admitted = agent.status.life
             order.refused, agent.refusal = agent.refusal, None

@@ -28,6 +28,7 @@ def summarise_sweep(plan: SweepPlan, rows: list[Row], wall_seconds: float | None
         "seeds": plan["seeds"],
         # The default tolerance follows each run's problem. The figures draw the widest.
         "tolerance": max((row["tolerance"] for row in rows if "tolerance" in row), default=plan["tolerance"]),
+        "events": plan.get("events", []),
         "setup": plan.get("setup", []),
         "status": status.value,
         "message": message,

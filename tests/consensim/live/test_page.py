@@ -5,14 +5,15 @@ import json
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from urllib.parse import urlsplit
 
+import numpy as np
 import psutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
-from support.commands import COMMAND, consensim_cli, is_alive
+from support.commands import COMMAND, consensim_cli, is_alive, time_reached, wait_for
 from support.expected import RING, ROOT, assert_close, batch
 from support.needs import needs
 from support.proxy import Proxy
@@ -60,22 +61,59 @@ def click_along(page, slider, share):
     track.click(position={"x": share * box["width"], "y": box["height"] / 2})
 
 
+def press(page, label):
+    page.get_by_role("button", name=label, exact=True).click()
+
+
 @pytest.mark.slow
-def test_a_delay_raised_on_the_page_reaches_the_run():
-    run = ("run", "nonconvex", "--live", "--duration", "600", "--out", "out", "--no-report", "--quiet")
-    with serving(*run) as address, browsing(address) as page:
+def test_a_delay_added_on_the_page_gives_the_predicted_bias_after_starting_again():
+    centres = np.array([-3, 1, 5])
+    in_degrees = np.array([1, 1, 2])
+    costs = {agent: f"(s - {centre})^2 / 2" for agent, centre in enumerate(centres, start=1)}
+    consensim.Scenario([*RING, "1 -> 3"], costs=costs, dimension=1, step=0.05, duration=3000).save("three.toml")
+    run = ("run", "three.toml", "--live", "--speed", "3", "--out", "out", "--no-report", "--quiet")
+    with serving(*run, "--set", "run.samples=20000") as address, browsing(address) as page:
         expect(page.locator(".status")).to_have_text("running")
-        expect(page.locator(".figures")).not_to_have_text(page.locator(".figures").inner_text())
-        click_along(page, "delay", 0.3)
-        expect(page.get_by_text("7 delayed")).to_be_visible()
-        page.locator("select").select_option(label="2 → 5")
-        page.get_by_role("button", name="Cut").click()
-        expect(page.get_by_text("1 cut")).to_be_visible()
+        click_along(page, "delay", 0.8)
+        expect(page.get_by_text("4 delayed")).to_be_visible()
+        expect(page.locator(".reply")).to_contain_text("Changed at")
+        now = time_reached("out")
+        wait_for(lambda: time_reached("out") > now + 60)
+        expect(page.get_by_text("Biased: the agents agree")).to_be_visible()
     summary = json.loads(Path("out/summary.json").read_text())
-    *delays, cut = summary["link_changes"]
-    assert (summary["algorithm"], summary["clock"], len(delays)) == ("adaptive", "realtime", 7)
-    assert_close([change["delay"] for change in delays], 0.3, 0.03)
-    assert (cut["source"], cut["target"], cut["down"]) == ("2", "5", True)
+    (delay,) = {change["delay"] for change in summary["link_changes"]}
+    assert [each["action"] for each in summary["interventions"]] == ["start again"]
+    weights = 1 / (1 + in_degrees * delay)  # of the costs, once delay has spoilt the estimates of ξ
+    limit = weights @ centres / weights.sum()
+    assert abs(limit - centres.mean()) > 0.3
+    assert_close(summary["estimate"], limit, 0.02)
+
+
+@pytest.mark.slow
+def test_the_page_cuts_a_chosen_link_crashes_an_agent_and_outlives_its_server():
+    run = ("run", "nonconvex", "--live", "--duration", "600", "--out", "out", "--no-report", "--quiet")
+    with ExitStack() as server, browsing(server.enter_context(serving(*run))) as page:
+        expect(page.locator(".status")).to_have_text("running")
+        press(page, "Cut")
+        expect(page.locator(".reply")).to_contain_text("First pick the link")
+        page.locator(".link select").select_option(label="1 → 2")
+        press(page, "Cut")
+        expect(page.get_by_text("Disconnected:")).to_be_visible()
+        press(page, "Add delay and start again")
+        expect(page.get_by_text("7 delayed")).to_be_visible()
+        expect(page.locator(".reply")).to_contain_text("Watch the two distances")
+        page.locator(".agent select").select_option(label="agent 4")
+        press(page, "Crash")
+        expect(page.get_by_text("agent 4 crashed")).to_be_visible()
+        press(page, "Bring back")
+        expect(page.get_by_text("agent 4 came back")).to_be_visible()
+        server.close()
+        expect(page.get_by_text("consensim watch")).to_be_visible()
+    summary = json.loads(Path("out/summary.json").read_text())
+    cut = summary["link_changes"][0]
+    assert (cut["source"], cut["target"], cut["down"]) == ("1", "2", True)
+    done = [(each["action"], each["agent"]) for each in summary["interventions"]]
+    assert done == [("start again", None), ("crash", "4"), ("return", "4")]
 
 
 @pytest.mark.slow

@@ -1,0 +1,31 @@
+"""The page's one-click experiments. Each sets every link, and starts the agents again."""
+
+from typing import Any, NamedTuple
+
+CLEAN = {"delay": 0, "jitter": 0, "loss": 0, "noise": 0, "down": False}
+
+
+class Experiment(NamedTuple):
+    settings: dict[str, Any]
+    watch_for: str
+
+
+EXPERIMENTS = {
+    "Add delay and start again": Experiment(
+        {**CLEAN, "delay": 0.3},
+        "Watch the two distances. Under adaptive the grey one falls and the black one levels off: the agents agree on "
+        "the wrong point. Under robust or newton both fall.",
+    ),
+    "Lose frames and start again": Experiment(
+        {**CLEAN, "loss": 0.8},
+        "Four frames in five are lost, so the agents work with old values. Watch for the same bias as under delay, but "
+        "smaller.",
+    ),
+    "Add noise and start again": Experiment(
+        {**CLEAN, "noise": 0.01},
+        "Watch the close-up. The agents keep trembling, and neither distance falls to the tolerance.",
+    ),
+    "Clean the links and start again": Experiment(
+        CLEAN, "Watch the distances fall together, until only the real time in transit is left to bias the agents."
+    ),
+}
