@@ -105,11 +105,18 @@ def paragraph(text: str) -> str:
     )
 
 
+def _first_rows(header: list[str], rows: list[list[str]], source: str) -> str:
+    more = f"\n  ... and {len(rows) - MOST_ROWS:,} more in {source}" if len(rows) > MOST_ROWS else ""
+    return columns([header, *rows[:MOST_ROWS]]) + more
+
+
 def run_reply(result: "Result", *, draw: bool, **figure_options: Any) -> Reply:
+    from consensim.reports.answer import answer_tables
     from consensim.reports.wording import binding_in_words, headline_figures
 
     rows = [*headline_figures(result.summary), *binding_in_words(result.summary), ("results", str(result.folder))]
-    text = f"{paragraph(f'{result.status}: {result.message}')}\n{columns(rows)}"
+    tables = [_first_rows(table.header, table.rows, table.source) for table in answer_tables(result.summary)]
+    text = "\n\n".join([paragraph(f"{result.status}: {result.message}"), *tables, columns(rows)])
     return Reply(result.summary, text, partial(result.write_report, **figure_options) if draw else None)
 
 
@@ -117,9 +124,7 @@ def sweep_reply(result: "SweepResult", *, draw: bool, **figure_options: Any) -> 
     from consensim.reports.wording import sweep_table
 
     header, *rows = sweep_table(result)
-    lines = [columns([header, *rows[:MOST_ROWS]])]
-    if len(rows) > MOST_ROWS:
-        lines.append(f"  ... and {len(rows) - MOST_ROWS:,} more in sweep.csv")
+    lines = [_first_rows(header, rows, "sweep.csv")]
     lines += [result.message, f"Results are in {result.folder} ({result.summary['wall_seconds']:.1f} s)."]
     return Reply(result.summary, "\n".join(lines), partial(result.write_report, **figure_options) if draw else None)
 

@@ -3,12 +3,13 @@
 import base64
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from agent.links.effects import OPTION_SETTINGS
 from agent.links.effects.bandwidth import UNLIMITED
+from consensim.reports.answer import Table, answer_tables
 from consensim.reports.charts import run as run_charts
 from consensim.reports.charts import sweep as sweep_charts
 from consensim.reports.charts.network import link_rows
@@ -18,7 +19,6 @@ from consensim.reports.wording import (
     headline_figures,
     key_in_words,
     number,
-    output_in_words,
     owner_in_words,
     sweep_table,
 )
@@ -40,13 +40,6 @@ _TEMPLATES = Environment(
 )
 
 
-class Table(NamedTuple):
-    title: str
-    source: str  # the file that holds it whole
-    header: list[str]
-    rows: list[list[str]]
-
-
 @dataclass(frozen=True)
 class Page:
     about: str
@@ -55,6 +48,7 @@ class Page:
     setup: list[list[str]]  # the costs and the changed settings, each as a name and a text
     numbers: list[tuple[str, str]] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
+    answers: list[Table] = field(default_factory=list)  # these come before the figures
 
 
 def render_report(
@@ -63,7 +57,8 @@ def render_report(
     """report.html, and the figures by path."""
     files: dict[str, bytes] = {}
     figures = []
-    for chart, rendered in zip(page.charts, render_all(page.charts, figure_options), strict=True):
+    charts = [chart for chart in page.charts if chart.in_report]
+    for chart, rendered in zip(charts, render_all(charts, figure_options), strict=True):
         files |= {f"figures/{chart.name}.{kind}": content for kind, content in rendered.items()}
         figures.append((chart, _address(files[f"figures/{chart.name}.svg"])))
     if len(scenario) > MOST_CHARACTERS:
@@ -113,10 +108,11 @@ def run_page(result: RunData) -> Page:
         f"{len(result.agents):,} agents run {summary['algorithm']} for {summary['time']:g} s, "
         f"on the {summary['engine']} engine under the {summary['clock']} clock, with seed {summary['seed']}.",
         run_charts.charts(result),
-        [*_answer_tables(result), Table("Links", "summary.json", header, rows)],
+        [Table("Links", "summary.json", header, rows)],
         result.context.get("setup", []),
         [*headline_figures(summary), (f"within {summary['tolerance']:g} from", settled)],
         result.context["events"],
+        [*answer_tables(summary), *_binding_tables(result)],
     )
 
 
@@ -128,7 +124,7 @@ def _setting(key: str, value: float | str | bool) -> str:
     return value if isinstance(value, str) else number(value)
 
 
-def _answer_tables(result: RunData) -> list[Table]:
+def _binding_tables(result: RunData) -> list[Table]:
     tables = []
     if "constraint_violation" in result.summary and result.summary["optimum"]:
         binding = result.summary["binding_constraints"]
@@ -137,13 +133,6 @@ def _answer_tables(result: RunData) -> list[Table]:
         tables.append(
             Table("Constraints that bind at the optimum", "summary.json", ["whose", "constraint"], rows or none)
         )
-    outputs = [
-        [name, output_in_words(agent["output"]), output_in_words(agent["optimal_output"])]
-        for name, agent in result.summary["agents"].items()
-        if "optimal_output" in agent
-    ]
-    if outputs:
-        tables.append(Table("Outputs", "summary.json", ["agent", "at the end", "at the optimum"], outputs))
     return tables
 
 
@@ -152,4 +141,5 @@ def sweep_page(result: SweepData) -> Page:
     seeds = "one seed" if result.summary["seeds"] == 1 else f"{result.summary['seeds']:,} seeds"
     about = f"A sweep over {' and '.join(result.vary) or 'seeds alone'}, with {seeds}."
     outcomes = Table("Outcomes", "sweep.csv", header, rows)
-    return Page(about, sweep_charts.charts(result), [outcomes], result.summary.get("setup", []))
+    setup = result.summary.get("setup", [])
+    return Page(about, sweep_charts.charts(result), [outcomes], setup, events=result.summary.get("events", []))

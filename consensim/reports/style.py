@@ -87,6 +87,7 @@ class Chart:
     title: str
     caption: str
     draw: Callable[[Axes], None]
+    in_report: bool = True  # otherwise it is drawn only when it is asked for by name
 
     def figure(self, size: tuple[float, float] | None = None, *, final: bool = False) -> Picture:
         """A `final` figure is laid out once, which is quicker than at each saving."""
@@ -110,6 +111,11 @@ class Chart:
 def colours(count: int) -> list[Any]:
     cycle = matplotlib.rcParams["axes.prop_cycle"].by_key().get("color", PALETTE)
     return list(cycle[:count] if count <= len(cycle) else matplotlib.colormaps["viridis"](np.linspace(0.85, 0, count)))
+
+
+def algorithm_colour(position: int) -> Any:
+    """The same in every figure of a sweep. It goes by the algorithm's position among those that are varied."""
+    return colours(len(PALETTE))[position % len(PALETTE)]
 
 
 def short(text: str, most: int = 14) -> str:

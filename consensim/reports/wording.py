@@ -32,10 +32,10 @@ KEY_NAMES = {
 def vector(values: list[float] | None) -> str:
     if values is None:
         return "none"
-    return f"[{join_some([_coordinate(value) for value in values], 3)}]"
+    return f"[{join_some([coordinate(value) for value in values], 3)}]"
 
 
-def _coordinate(value: float) -> str:
+def coordinate(value: float) -> str:
     if abs(value) < 1e-15:  # as likely rounding as not
         value = 0.0
     return f"{value:.8f}" if 1e-4 <= abs(value) < 1e6 or value == 0 else f"{value:.6e}"
@@ -81,14 +81,11 @@ def headline_figures(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     between = ("distance between agents", number(summary["consensus_error"]))
     match goal_in_words(summary):
         case None:
-            return [("estimate", vector(summary["estimate"])), between, *sending, rate]
+            return [between, *sending, rate]
         case "their targets":
             return [("distance to the targets", number(summary["optimality_error"])), *sending, rate]
     return [
-        ("estimate", vector(summary["estimate"])),
-        *_in_data_units(summary.get("coefficients")),
-        ("optimum", vector(summary["optimum"])),
-        *([("its kind", optimum_in_words(summary))] if "optimum_kind" in summary else []),
+        *([("the optimum's kind", optimum_in_words(summary))] if "optimum_kind" in summary else []),
         ("distance to the optimum", number(summary["optimality_error"])),
         between,
         *([("cost above its minimum", number(summary["cost_gap"]))] if "cost_gap" in summary else []),
@@ -121,12 +118,6 @@ def output_in_words(output: float | list[float] | None) -> str:
     if isinstance(output, list):
         return f"[{join_some([number(each, '.6g') for each in output], 6)}]"
     return number(None if output is None else round(output, OUTPUT_DECIMALS) + 0.0, ".6g")
-
-
-def _in_data_units(coefficients: dict[str, float] | None) -> list[tuple[str, str]]:
-    if not coefficients:
-        return []
-    return [("in the data's units", join_some([f"{name} {value:.6g}" for name, value in coefficients.items()], 6))]
 
 
 def sweep_table(result: SweepData) -> list[list[str]]:

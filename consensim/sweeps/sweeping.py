@@ -14,6 +14,7 @@ from consensim.arguments import as_count
 from consensim.engines.interrupts import stop_on_signals
 from consensim.engines.progress import Meter
 from consensim.engines.shipping import UnreachableCode, stand_alone_files
+from consensim.results.context import describe_events
 from consensim.results.description import describe_problem
 from consensim.results.documents import SWEEP_FORMAT, VERSION, SweepPlan
 from consensim.results.folder import Folder, claim
@@ -40,6 +41,7 @@ def execute_sweep(
     checked = CheckedGrid(grid)
     name = checked.examples[0].name
     files = stand_alone_files(checked.examples, grid.written)
+    events_differ = any(key.startswith("events") for key in grid.vary)
     plan: SweepPlan = {
         "format": SWEEP_FORMAT,
         "version": VERSION,
@@ -47,6 +49,7 @@ def execute_sweep(
         "vary": {key: list(values) for key, values in grid.vary.items()},
         "seeds": grid.seeds,
         "tolerance": checked.examples[0].checked.run.tolerance or USUAL_TOLERANCE,
+        "events": [] if events_differ else describe_events(checked.examples[0]),
         "setup": describe_problem(grid.written),
         "digest": hashlib.sha256(repr(sorted(files.items())).encode()).hexdigest(),
     }

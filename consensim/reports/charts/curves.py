@@ -1,19 +1,23 @@
 """A sweep's errors against time, and against the numbers sent."""
 
 import itertools
+from collections import Counter
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 
 from agent.arrays import Array
+from consensim.reports.charts.time_axis import mark_events
 from consensim.reports.geometry import FAINT, FLOOR, PALETTE, evenly
-from consensim.reports.style import Chart, colours, legend, log_scale, short
+from consensim.reports.style import Chart, algorithm_colour, colours, legend, log_scale, short
 from consensim.reports.wording import setting_in_words
 from consensim.results.sweep.data import ALGORITHM, SweepData, label
 
 MOST_LINES = 14
+DASHES = ("-", "-.", ":", "--")
 MOST_PANELS = 4
 MOST_SEEDS = 200
 AXES = {"time": ("time", "time (s)"), "numbers_sent": ("sent", "numbers sent")}
@@ -23,6 +27,7 @@ AXES = {"time": ("time", "time (s)"), "numbers_sent": ("sent", "numbers sent")}
 class Line:
     name: str
     runs: Array  # their numbers in the curves
+    algorithm: int | None  # its position among those that are varied
 
 
 def curve_charts(result: SweepData) -> list[Chart]:
@@ -79,7 +84,10 @@ def _panels(result: SweepData) -> list[tuple[str, list[Line], str]]:
             name = words(leading, line_values[line]) + (
                 words(tuned, tuning_values[best]) if len(set(ranks)) > 1 else []
             )
-            lines.append(Line(", ".join(name), runs[panel, line, best, :MOST_SEEDS] + 1))
+            algorithm = (
+                vary[ALGORITHM].index(line_values[line][leading.index(ALGORITHM)]) if ALGORITHM in leading else None
+            )
+            lines.append(Line(", ".join(name), runs[panel, line, best, :MOST_SEEDS] + 1, algorithm))
         panels.append(("".join(f", {word}" for word in words(others, panel_values[panel])), lines, remark))
     return panels
 
@@ -89,7 +97,7 @@ def _draw(result: SweepData, lines: list[Line], column: str, axes: Axes) -> None
     entries = []
     starts = []
     ends = []
-    palette = colours(len(lines) if len(lines) <= len(PALETTE) or ALGORITHM not in result.vary else len(PALETTE))
+    lines_in_colour = Counter[str]()
     for index, line in enumerate(lines):
         spans = (slice(*np.searchsorted(curves["run"], [run, run + 1])) for run in line.runs)
         seeds = [(curves[column][span], curves[result.error_name][span]) for span in spans if span.stop > span.start]
@@ -98,8 +106,9 @@ def _draw(result: SweepData, lines: list[Line], column: str, axes: Axes) -> None
         grid = max((x for x, _ in seeds), key=lambda x: x[-1])
         logs = [np.interp(grid, x, np.log(np.maximum(errors, FLOOR)), right=np.nan) for x, errors in seeds]
         low, middle, high = np.exp(np.nanquantile(logs, [0, 0.5, 1], axis=0))
-        colour = palette[index % len(palette)]
-        dashes = "-" if index < len(palette) else "-."
+        colour = to_hex(colours(len(lines))[index] if line.algorithm is None else algorithm_colour(line.algorithm))
+        dashes = DASHES[lines_in_colour[colour] % len(DASHES)]
+        lines_in_colour[colour] += 1
         axes.fill_between(grid, low, high, color=colour, alpha=0.2, linewidth=0)
         entries.append((axes.plot(grid, middle, color=colour, linestyle=dashes)[0], short(line.name, 30)))
         starts.append(high[0])
@@ -113,4 +122,6 @@ def _draw(result: SweepData, lines: list[Line], column: str, axes: Axes) -> None
         log_scale(axes, "x")
         axes.set_xlim(left=max(min(ends) / 30, max(ends) / 1e4))
     axes.set(xlabel=AXES[column][1], ylabel=f"distance to {result.goal_in_words}")
+    if column == "time" and ends:
+        mark_events(axes, result.summary.get("events", []), max(ends))
     legend(axes, entries)

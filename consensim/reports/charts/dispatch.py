@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from agent.arrays import Array
 from agent.costs.dispatch import Dispatch
-from consensim.reports.charts.time_axis import last_change, time_axis
+from consensim.reports.charts.time_axis import time_axis
 from consensim.reports.geometry import evenly
 from consensim.reports.style import DASHED, Chart, colours, legend, short
 from consensim.results.run_data import RunData
@@ -55,5 +55,5 @@ def _outputs(names: list[str], limits: Array, power: Array, axes: Axes) -> None:
 
 def _supply(result: RunData, supply: Array, demand: float, axes: Axes) -> None:
     entries = [(axes.plot(result.times, supply)[0], "supply"), (axes.axhline(demand, **DASHED), "demand")]
-    time_axis(axes, result, "power", last_change(result.times, supply))
+    time_axis(axes, result, "power")
     legend(axes, entries)

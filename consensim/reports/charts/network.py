@@ -8,15 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 
 from agent.errors import name_agents
-from consensim.reports.geometry import INK, evenly
+from consensim.reports.geometry import INK, evenly, layout
 from consensim.reports.style import Chart, colours, short, size_in_points
 from consensim.results.run_data import RunData
 
-MOST_NODES = 10
-MOST_ARROWS = 16
+MOST_NODES = 40
+MOST_ARROWS = 150
+FEW_NODES = 12
+MOST_LABELLED = 16  # arrows
 SETTINGS = {"weight": "weight", "delay": "delay (s)", "loss": "share of frames lost"}
 BEND = 0.18  # of two opposite arrows
-ARROW: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 13, "shrinkA": 11, "shrinkB": 11, "color": "#555555"}
+ARROW: dict[str, Any] = {"arrowstyle": "-|>", "color": "#555555"}
 
 
 def link_rows(result: RunData) -> list[dict[str, Any]]:
@@ -31,9 +33,21 @@ def network_charts(result: RunData) -> list[Chart]:
     same = ", ".join(_word(key, links[0][key]) for key in SETTINGS if key not in varying)
     same = same and f" Every link has {same}."
     same += f" False values come from {name_agents(result.attackers)}." if result.attackers else ""
+    keys = [key for key in varying if _are_numbers(links, key)]
     if len(result.agents) <= MOST_NODES and len(links) <= MOST_ARROWS:
-        draw = partial(_arrows, result.agents, links, varying, result.attackers)
-        return [Chart("graph", "The digraph", f"An arrow points to the agent that hears.{same}", draw)]
+        is_labelled = len(links) <= MOST_LABELLED
+        draw = partial(_arrows, result.agents, links, varying if is_labelled else [], result.attackers)
+        matrices = [
+            Chart(
+                f"graph-{key}",
+                f"The digraph, by {key}",
+                "A dot for each link.",
+                partial(_matrix, result.agents, links, key),
+            )
+            for key in keys
+            if not is_labelled
+        ]
+        return [Chart("graph", "The digraph", f"An arrow points to the agent that hears.{same}", draw), *matrices]
     return [
         Chart(
             f"graph-{key}" if index > 0 else "graph",
@@ -41,7 +55,7 @@ def network_charts(result: RunData) -> list[Chart]:
             f"A dot for each of the {len(links):,} links.{same}",
             partial(_matrix, result.agents, links, key),
         )
-        for index, key in enumerate([key for key in varying if _are_numbers(links, key)] or [""])
+        for index, key in enumerate(keys or [""])
     ]
 
 
@@ -60,15 +74,16 @@ def _word(key: str, value: float | str) -> str:
 
 
 def _arrows(ids: list[str], links: list[dict[str, Any]], varying: list[str], attackers: list[str], axes: Axes) -> None:
-    angles = np.pi / 2 - 2 * np.pi * np.arange(len(ids)) / len(ids)
-    places = dict(zip(ids, np.column_stack([1.35 * np.cos(angles), np.sin(angles)]), strict=True))
-    pairs = {(link["source"], link["target"]) for link in links}
+    pairs = [(link["source"], link["target"]) for link in links]
+    places = {name: place * [1.6 if len(ids) > FEW_NODES else 1.35, 1] for name, place in layout(ids, pairs).items()}
+    size = 1.0 if len(ids) <= FEW_NODES else 0.45
+    arrow = {**ARROW, "mutation_scale": 13 * size, "shrinkA": 11 * size, "shrinkB": 11 * size, "linewidth": size}
     middles = np.array([(places[source] + places[target]) / 2 for source, target in pairs])
     for link in links:
         start = places[link["source"]]
         end = places[link["target"]]
         bend = BEND * ((link["target"], link["source"]) in pairs)
-        axes.add_patch(FancyArrowPatch(tuple(start), tuple(end), connectionstyle=f"arc3,rad={bend}", **ARROW))
+        axes.add_patch(FancyArrowPatch(tuple(start), tuple(end), connectionstyle=f"arc3,rad={bend}", **arrow))
         if varying:
             across = np.array([end[1] - start[1], start[0] - end[0]])
             crossed = (np.linalg.norm(middles - (start + end) / 2, axis=1) < 0.1).sum() > 1 + bool(bend)
@@ -78,12 +93,15 @@ def _arrows(ids: list[str], links: list[dict[str, Any]], varying: list[str], att
             box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
             axes.text(x, y, text, fontsize="x-small", ha="center", va="center", bbox=box)
     nodes = np.array(list(places.values()))
-    axes.scatter(nodes[:, 0], nodes[:, 1], s=300, c=colours(len(ids)), zorder=3)
+    axes.scatter(nodes[:, 0], nodes[:, 1], s=300 * size**2, c=colours(len(ids)), zorder=3)
     for name, (x, y) in places.items():
         label = short(name, 18) + " (attacker)" * (name in attackers)
-        axes.text(1.02 * x, y + (0.2 if y > -0.01 else -0.22), label, ha="center", va="center", color=INK)
+        height = y + size * (0.2 if y > -0.01 else -0.22)
+        axes.text(
+            1.02 * x, height, label, ha="center", va="center", color=INK, fontsize=None if size == 1 else "xx-small"
+        )
         if name in attackers:
-            axes.scatter(x, y, s=130, marker="x", color=INK, zorder=4)
+            axes.scatter(x, y, s=130 * size**2, marker="x", color=INK, zorder=4)
     axes.set(xlim=(-1.9, 1.9), ylim=(-1.35, 1.35))
     axes.set_axis_off()
 

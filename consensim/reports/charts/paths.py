@@ -8,9 +8,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.patches import Circle
 
 from agent.arrays import Array
-from consensim.analysis.goals import without
 from consensim.reports.charts.lines import AgentLines
-from consensim.reports.charts.time_axis import WORTH_CUTTING, time_axis
+from consensim.reports.charts.time_axis import time_axis
 from consensim.reports.geometry import COMMON_SET, INK, contour_levels, set_outlines
 from consensim.reports.style import DASHED, Chart, Entries, colours, legend, short
 from consensim.reports.wording import goal_in_words
@@ -84,7 +83,7 @@ def _sets(result: RunData, grid: Contours, axes: Axes) -> Entries:
 
 
 def _end_in_the_plane(result: RunData, lines: AgentLines, axes: Axes) -> None:
-    offsets = _offsets(result)[lines.kept][:, lines.shown]
+    offsets = result.offsets[lines.kept][:, lines.shown]
     tolerance = result.summary["tolerance"]
     reach = REACH * max(np.fmax.reduce(np.linalg.norm(offsets[-1], axis=-1)), tolerance) / 1.5
     entries = [*lines.entries(), *_trails(axes, lines, _last_approach(offsets, reach), np.zeros(2), _goal(result))]
@@ -99,7 +98,7 @@ def _end_in_the_plane(result: RunData, lines: AgentLines, axes: Axes) -> None:
 
 
 def _end_against_time(result: RunData, lines: AgentLines, axes: Axes) -> None:
-    offsets = _offsets(result)
+    offsets = result.offsets
     tolerance = result.summary["tolerance"]
     last = np.fmax.reduce(np.abs(offsets[-1]), axis=0)
     worst = int(last.argmax())
@@ -110,18 +109,12 @@ def _end_against_time(result: RunData, lines: AgentLines, axes: Axes) -> None:
         entries.append((axes.axhspan(-tolerance, tolerance, color="#EEEEEE", zorder=0), "tolerance"))
     axes.set_ylim(-reach, reach)
     axes.yaxis.set_major_formatter("{x:g}")
-    settled = result.settling_time
-    end = 2 * settled if settled and 2 * settled < WORTH_CUTTING * result.times[-1] else None
-    time_axis(axes, result, f"{short(result.coordinates[worst], 14)} − {_goal(result)}", end)
+    time_axis(axes, result, f"{short(result.coordinates[worst], 14)} − {_goal(result)}")
     legend(axes, entries)
 
 
 def _goal(result: RunData) -> str:
     return "target" if result.context.get("targets") else "optimum"
-
-
-def _offsets(result: RunData) -> Array:
-    return without(result.x - result.targets, [result.agents.index(name) for name in result.attackers])
 
 
 def _last_approach(offsets: Array, reach: float) -> Array:

@@ -8,21 +8,22 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from consensim.reports.charts.ages import age_charts
+from consensim.reports.charts.coefficients import coefficient_charts
 from consensim.reports.charts.dispatch import dispatch_charts
 from consensim.reports.charts.lines import AgentLines
 from consensim.reports.charts.network import network_charts
 from consensim.reports.charts.paths import path_charts
 from consensim.reports.charts.sending import COUNTS, sending_charts
-from consensim.reports.charts.time_axis import last_change, time_axis
+from consensim.reports.charts.time_axis import time_axis
 from consensim.reports.geometry import FAINT, FLOOR, INK
 from consensim.reports.style import DASHED, Chart, legend, log_scale, short
 from consensim.reports.wording import goal_in_words
 from consensim.results.run_data import RunData
 
-MOST_COORDINATES = 12
+MOST_PANELS = 3  # coordinates that each get one in the report
+MOST_COORDINATES = 12  # and that can be asked for by name
 MOST_PARTS = 4  # of a recorded vector
 SMALLEST_VIOLATION = 1e-13  # of 1 + the optimum's length: less is rounding
-ROUNDING = 1e-11  # of the largest distance
 CAPTIONS_OF_DISTANCES = {
     "the optimum": "The farthest agent from the optimum, and from the agents' mean.",
     "their targets": "The farthest that any agent is from its own target.",
@@ -44,25 +45,26 @@ def charts(result: RunData) -> list[Chart]:
     if result.context.get("violations"):
         caption = "The farthest that any agent is outside any agent's constraint. At the bottom, all are inside."
         drawn.append(Chart("violation", "Largest violation", caption, partial(_violation, result)))
-    for axis in range(min(dimension, MOST_COORDINATES)):
-        more = " The other coordinates are in trajectory.csv." if axis + 1 == MOST_COORDINATES < dimension else ""
-        caption = f"Coordinate {axis + 1} of each agent's estimate.{lines.remark}{more}"
-        drawn.append(
-            Chart(f"x{axis + 1}", result.coordinates[axis], caption, partial(_coordinate, result, lines, axis))
-        )
+    has_panels = dimension <= MOST_PANELS
+    drawn += [] if has_panels else coefficient_charts(result)
+    for axis, name in enumerate(result.coordinates[:MOST_COORDINATES]):
+        caption = f"Coordinate {axis + 1} of each agent's estimate.{lines.remark}"
+        drawn.append(Chart(f"x{axis + 1}", name, caption, partial(_coordinate, result, lines, axis), has_panels))
     for number, (field, values) in enumerate(result.states.items()):
         draw = partial(_recorded, result, lines, field)
         if field == "sigma":
-            drawn.append(Chart(field, "Coupling gain σ", f"It grows while neighbours disagree.{lines.remark}", draw))
+            caption = f"How hard each agent pulls toward its neighbours. It grows while they disagree.{lines.remark}"
+            drawn.append(Chart(field, "Coupling gain σ", caption, draw))
         elif field == "own_weight":
             caption = f"Each agent's estimate of its own weight. The true values are dashed.{lines.remark}"
             drawn.append(Chart("weights", "Estimates of ξ", caption, partial(_weights, result, lines)))
         elif field != "x" and field not in COUNTS:
             parts = min(values.shape[-1], MOST_PARTS)
-            which = f", a line for each of its first {parts} coordinates" if parts > 1 else ""
+            which = f" Each agent has a line for each of its first {parts} coordinates." if parts > 1 else ""
+            meaning = result.context.get("meanings", {}).get(field, "what each agent recorded under this name")
             safe = re.fullmatch(r"[a-z0-9_]{1,40}", field) and all(chart.name != field for chart in drawn)
             name = field if safe and field != "weights" else f"recorded-{number}"
-            drawn.append(Chart(name, field, f"As each agent recorded it{which}.{lines.remark}", draw))
+            drawn.append(Chart(name, field, f"This is {meaning}.{which}{lines.remark}", draw))
     return [*drawn, *age_charts(result)]
 
 
@@ -82,9 +84,7 @@ def _distances(result: RunData, axes: Axes) -> None:
         entries.append((axes.plot(result.times, values, color=colour, zorder=2 + (colour == INK))[0], name))
     entries.append((axes.axhline(result.summary["tolerance"], **DASHED), "tolerance"))
     log_scale(axes)
-    above_rounding = np.log(np.maximum(both.T, ROUNDING * np.fmax.reduce(both, axis=None)))
-    end = None if result.summary.get("tracking_error") is not None else last_change(result.times, above_rounding)
-    time_axis(axes, result, "distance", end)
+    time_axis(axes, result, "distance")
     legend(axes, entries)
 
 
@@ -96,7 +96,7 @@ def _violation(result: RunData, axes: Axes) -> None:
     if not (outside > rounding).any():
         axes.text(0.5, 0.5, "No agent was ever outside.", transform=axes.transAxes, ha="center")
     log_scale(axes)
-    time_axis(axes, result, "distance outside", last_change(result.times, np.log(outside)))
+    time_axis(axes, result, "distance outside")
     legend(axes, [(line, "violation"), (tolerance, "tolerance")])
 
 
@@ -106,14 +106,14 @@ def _coordinate(result: RunData, lines: AgentLines, axis: int, axes: Axes) -> No
         entries.append((axes.plot(result.times, result.targets[:, lines.shown, axis], **DASHED)[0], "targets"))
     elif not np.isnan(best := result.optima[:, axis]).all():
         entries.append((axes.plot(result.times, best, **DASHED)[0], "optimum"))
-    time_axis(axes, result, short(result.coordinates[axis], 24), last_change(result.times, result.x[..., axis]))
+    time_axis(axes, result, short(result.coordinates[axis], 24))
     legend(axes, entries)
 
 
 def _recorded(result: RunData, lines: AgentLines, field: str, axes: Axes) -> None:
     values = result.states[field][..., :MOST_PARTS]
     entries = [lines.against_time(axes, part) for part in np.moveaxis(values, -1, 0)]
-    time_axis(axes, result, "σ" if field == "sigma" else short(field, 24), last_change(result.times, values))
+    time_axis(axes, result, "σ" if field == "sigma" else short(field, 24))
     legend(axes, entries[0])
 
 
@@ -124,5 +124,5 @@ def _weights(result: RunData, lines: AgentLines, axes: Axes) -> None:
     axes.hlines(true, 0, result.times[-1], lines.colours, "--", linewidth=0.7 * lines.width)
     if not lines.few:
         log_scale(axes)
-    time_axis(axes, result, "estimate of own ξ", last_change(result.times, values if lines.few else np.log(values)))
+    time_axis(axes, result, "estimate of own ξ")
     legend(axes, [*entries, (Line2D([], [], **DASHED), "true ξ")])

@@ -17,6 +17,7 @@ from consensim.reports.geometry import FAINT, FLOOR, INK
 from consensim.reports.style import (
     Chart,
     Entries,
+    algorithm_colour,
     colours,
     font_points,
     legend,
@@ -97,6 +98,8 @@ def _curves(part: Slice, quantity: str, tolerance: float | None, axes: Axes) -> 
     blow_ups = []
     entries: Entries = []
     for index, (name, colour) in enumerate(zip(series, colours(len(series)), strict=True)):
+        if series_key == ALGORITHM:
+            colour = algorithm_colour(index)
         runs = part.values[order, index]
         here = x[order] + (0 if numeric else 0.6 * ((index + 0.5) / len(series) - 0.5))
         low, middle, high = np.nanquantile(runs, [0, 0.5, 1], axis=-1)
@@ -105,6 +108,10 @@ def _curves(part: Slice, quantity: str, tolerance: float | None, axes: Axes) -> 
         )
         if numeric:
             axes.fill_between(here, low, high, color=colour, alpha=0.2, linewidth=0)
+        elif key == ALGORITHM:  # each keeps the colour of its curve
+            own_colours = [algorithm_colour(position) for position in range(len(values))]
+            axes.vlines(here, low, high, colors=own_colours, alpha=0.5)
+            axes.scatter(here, middle, c=own_colours, s=30, zorder=3)
         else:
             axes.vlines(here, low, high, colors=colour, alpha=0.5)
         if len(blown := here[part.diverged[order, index].any(axis=-1)]):

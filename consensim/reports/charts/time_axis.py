@@ -1,5 +1,6 @@
 """A run's time axis: cut to where something happens, with its events named along the top."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from consensim.results.documents import Event
 from consensim.results.run_data import RunData
 
 VISIBLE = 0.01  # of the plot's range
+WELL_WITHIN = 0.1  # of the tolerance
 MOST_LANES = 4  # along the top, each for one event
 MOST_REPEATS = 80  # of an event, that are drawn one by one
 WORTH_CUTTING = 0.6  # the axis ends early only if that leaves less than this share of the run
@@ -28,17 +30,28 @@ def last_change(times: Array, values: Array, visible: float = VISIBLE) -> float:
     return float(calm if calm < WORTH_CUTTING * times[-1] else times[-1])
 
 
-def time_axis(axes: Axes, result: RunData, quantity: str, end: float | None = None) -> None:
+@lru_cache(maxsize=1)
+def shown_until(result: RunData) -> float:
+    """All the panels of a run end at one time: once x is at rest, and its distances are well within the tolerance."""
+    if result.summary.get("tracking_error") is not None:
+        return float(result.times[-1])
+    distances = np.column_stack([result.optimality_errors, result.consensus_errors])
+    logs = np.log(np.maximum(distances, WELL_WITHIN * result.summary["tolerance"]))
+    return max(last_change(result.times, result.x), last_change(result.times, logs))
+
+
+def time_axis(axes: Axes, result: RunData, quantity: str) -> None:
     whole = float(result.times[-1])
-    end = whole if end is None else end
+    end = shown_until(result)
     axes.set(xlabel="time (s)" if end == whole else f"time (s), of {whole:g} in all", ylabel=quantity)
     if end < whole:
         axes.set_xlim(-0.02 * end, end)
-    if events := [event for event in result.context["events"] if event["at"] <= end]:
-        _mark_events(axes, events, end)
+    mark_events(axes, result.context["events"], end)
 
 
-def _mark_events(axes: Axes, events: list[Event], end: float) -> None:
+def mark_events(axes: Axes, events: list[Event], end: float) -> None:
+    if not (events := [event for event in events if event["at"] <= end]):
+        return
     lanes = [[event] for event in events]
     if len(lanes) > MOST_LANES:
         lanes[MOST_LANES - 1 :] = [events[MOST_LANES - 1 :]]

@@ -1,0 +1,44 @@
+"""What the agents found, as tables: the same on the terminal and in a report."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from consensim.reports.wording import coordinate, goal_in_words, output_in_words, vector
+
+
+class Table(NamedTuple):
+    title: str
+    source: str  # the file that holds it whole
+    header: list[str]
+    rows: list[list[str]]
+
+
+def answer_tables(summary: Mapping[str, Any]) -> list[Table]:
+    agents = summary["agents"]
+    if goal_in_words(summary) == "their targets":
+        rows = [[name, vector(agent["x"]), vector(agent["optimum"])] for name, agent in agents.items()]
+        return [Table("The answer", "summary.json", ["agent", "at the end", "target"], rows)]
+    tables = [_coordinates(summary)] if summary["estimate"] else []
+    outputs = [
+        [name, output_in_words(agent["output"]), output_in_words(agent["optimal_output"])]
+        for name, agent in agents.items()
+        if "optimal_output" in agent
+    ]
+    if outputs:
+        tables.append(Table("Outputs", "summary.json", ["agent", "output at the end", "at the optimum"], outputs))
+    return tables
+
+
+def _coordinates(summary: Mapping[str, Any]) -> Table:
+    names = summary.get("coordinates") or [f"x{axis + 1}" for axis in range(len(summary["estimate"]))]
+    columns = {key: dict(zip(names, summary[key], strict=True)) for key in ("estimate", "optimum") if summary[key]}
+    for title, key in (("estimate in the data's units", "coefficients"), ("optimum in those", "optimal_coefficients")):
+        if summary.get(key):
+            columns[title] = summary[key]
+    # The data's units may add an intercept.
+    every_name = dict.fromkeys(name for column in columns.values() for name in column)
+    rows = [
+        [name, *(coordinate(column[name]) if name in column else "–" for column in columns.values())]
+        for name in every_name
+    ]
+    return Table("The answer", "summary.json", ["coordinate", *columns], rows)
