@@ -7,7 +7,7 @@ demo: .venv/.installed
 	$(BIN)/consensim run nonconvex
 
 live: .venv/.installed-live
-	$(BIN)/consensim run nonconvex --live --duration 900
+	$(BIN)/consensim run nonconvex --live --speed 2 --duration 1200
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

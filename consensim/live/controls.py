@@ -41,6 +41,7 @@ class Controls:
         self.choice.on_change("value", lambda attr, old, new: on_choice())
         self._sliders = {}
         self._synced = ""
+        self._links: list[dict[str, Any]] = []  # as they are set now
         for key, (title, end, step) in SLIDERS.items():
             slider = Slider(
                 title=title, start=0, end=end, step=step, value=0, width=150, format="0[.]000", css_classes=[key]
@@ -60,7 +61,9 @@ class Controls:
         )
         self.panel = column(
             wrapping(*(self._button_for(label, experiment) for label, experiment in EXPERIMENTS.items())),
-            wrapping(self.choice, row(cut, restore), *self._sliders.values(), align="end"),
+            wrapping(
+                row(self.choice, cut, restore, styles={"align-items": "end"}), *self._sliders.values(), align="end"
+            ),
             wrapping(*self._agent_controls(agents), self._then_start, align="center"),
             self._reply,
             sizing_mode="stretch_width",
@@ -69,9 +72,15 @@ class Controls:
 
     def _button_for(self, label: str, experiment: Experiment) -> Button:
         button = Button(label=label, button_type="primary")
-        requests = [self._setting(ALL, experiment.settings), self._start_again]
-        button.on_click(lambda: self._send(requests, experiment.watch_for))
+        button.on_click(partial(self._try, experiment))
         return button
+
+    def _try(self, experiment: Experiment) -> None:
+        """It sends only the settings that change some link, so that the event's label is short."""
+        wanted = experiment.settings.items()
+        changed = {key: value for key, value in wanted if any(link[key] != value for link in self._links)}
+        changes = [self._setting(ALL, changed)] if changed else []
+        self._send([*changes, self._start_again], experiment.watch_for)
 
     def _agent_controls(self, agents: list[str]) -> list[Any]:
         start = Button(label="Start again")
@@ -82,10 +91,11 @@ class Controls:
         crash.on_click(lambda: self._send([partial(intervene, "crash", self._folder, str(agent.value))]))
         bring_back = Button(label="Bring back")
         bring_back.on_click(lambda: self._send([partial(intervene, "return", self._folder, str(agent.value))]))
-        return [row(agent, crash, bring_back), start]
+        return [row(agent, crash, bring_back, styles={"align-items": "end"}), start]
 
     def show(self, links: list[dict[str, Any]]) -> None:
         """The sliders follow the chosen link, or the worst of all, but only when that changes: one may be in a hand."""
+        self._links = links
         chosen = [link for link in links if self.choice.value in (ALL, name_of(link))] or links
         values = {
             key: max((link[key] for link in chosen if not isinstance(link[key], str)), default=0) for key in SLIDERS

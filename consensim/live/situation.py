@@ -10,7 +10,9 @@ from consensim.reports.wording import goal_in_words
 from scenarios.graphs.digraph import connectivity_gap
 
 RESTING_SECONDS = 2.0
-RESTING_SHARE = 0.02  # of the error: agents that are nearer to one another and move less than this have come to rest
+# As shares of the distance to the optimum:
+RESTING_SHARE = 0.03  # agents that move less than this in those seconds are at rest
+AGREEING_SHARE = 0.1
 
 
 def situation(recording: Recording, links: list[dict[str, Any]]) -> str:
@@ -26,8 +28,9 @@ def situation(recording: Recording, links: list[dict[str, Any]]) -> str:
     earlier = next((each for each in reversed(moments) if each.time <= now.time - RESTING_SECONDS), None)
     if earlier and goal == "the optimum" and not recording.context.get("optimum_path"):
         moved = np.fmax.reduce(np.abs(now.x - earlier.x), axis=None)
-        if max(moved, now.consensus_error) < RESTING_SHARE * now.optimality_error:
-            return f"Biased: the agents agree and hardly move, but are {now.optimality_error:.2g} from the optimum."
+        error = now.optimality_error
+        if moved < RESTING_SHARE * error and now.consensus_error < AGREEING_SHARE * error:
+            return f"Biased, so far: the agents agree and hardly move, but are {error:.2g} from the optimum."
     return "The agents are on the move."
 
 

@@ -148,8 +148,8 @@ class DistancesView:
         for event in events:
             earlier = max(labels, default=-end)
             labels[earlier if event["at"] - earlier < TOGETHER * end else event["at"]].append(event["label"][:60])
-        self._marks.data = {"at": list(labels), "number": [f" {count + 1}" for count in range(len(labels))]}
-        texts = [f"<b>{count}</b> {html.escape('; '.join(own))}" for count, own in enumerate(labels.values(), start=1)]
+        self._marks.data = {"at": list(labels), "number": [f" ({count + 1})" for count in range(len(labels))]}
+        texts = [f"<b>({count})</b> {html.escape('; '.join(own))}" for count, own in enumerate(labels.values(), 1)]
         self._labels.text = " &ensp; ".join(["…"] * (len(texts) > MOST_LABELS) + texts[-MOST_LABELS:])
         spans = [span for event in events for span in event_spans(event, end, MOST_REPEATS)]
         self._bars.data = {"from": [span[0] for span in spans], "to": [span[1] for span in spans]}

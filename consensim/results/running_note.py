@@ -16,7 +16,7 @@ from consensim.solver.solutions import Solution
 from scenarios.resolved import RunSetup
 
 RUNNING = ".running.json"
-CONTOUR_REACH = 0.7  # wider than a report's, since the agents' paths are not known yet
+CONTOUR_REACH = 0.55
 
 
 @contextmanager
@@ -39,6 +39,8 @@ def noting_start(
         "optimum_kind": optima[-1].kind,
     }
     anchors = np.vstack([solution.cost.starts, *(optimum.point for optimum in optima)])
+    if not setup.common.sets_differ:  # the paths are not known yet, and may overshoot by as far as they had to go
+        anchors = np.vstack([anchors, 2 * optima[0].point - solution.cost.starts])
     context = {
         **describe_scenario(setup, fields),
         "contours": contours(setup, solution, anchors, CONTOUR_REACH),

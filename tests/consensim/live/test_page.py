@@ -79,7 +79,7 @@ def test_a_delay_added_on_the_page_gives_the_predicted_bias_after_starting_again
         expect(page.locator(".reply")).to_contain_text("Changed at")
         now = time_reached("out")
         wait_for(lambda: time_reached("out") > now + 60)
-        expect(page.get_by_text("Biased: the agents agree")).to_be_visible()
+        expect(page.get_by_text("Biased, so far")).to_be_visible()
     summary = json.loads(Path("out/summary.json").read_text())
     (delay,) = {change["delay"] for change in summary["link_changes"]}
     assert [each["action"] for each in summary["interventions"]] == ["start again"]
