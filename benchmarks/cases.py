@@ -8,6 +8,7 @@ import numpy as np
 
 import consensim
 
+SWEEP = ("sweep", "nonconvex", "--vary", "links.delay=0,0.05,0.1,0.2", "--loss", 0.1, "--seeds", 64)
 PAPER_EDGES = ["1 -> 2", "2 -> 3", "2 -> 5", "3 -> 1", "3 -> 4", "4 -> 5", "5 -> 1"]
 DELAYS = (0.4, 0.1, 0.2, 0.05, 0.0, 0.3, 0.5)
 DELAYED_EDGES = [
@@ -146,3 +147,8 @@ def problems(data: Path) -> list[Case]:
     ):
         add(name, base, [("", {}, 1), (", delay 0.2, loss 0.2", late, time)], own, budget)
     return found
+
+
+def large_network(size: int, duration: float) -> consensim.Scenario:
+    scenario = quadratics({"generator": "random", "size": size, "degree": 4})
+    return scenario.replace(algorithm="robust", delay=0.2, step=0.02, duration=duration)

@@ -29,16 +29,23 @@ class Measurement:
     agent_bytes: int  # of the largest agent process
 
 
+def row(work: str, measured: str, target: str, met: bool) -> None:
+    print(f"| {work} | {measured} | {target} | {'met' if met else 'missed'} |", flush=True)
+
+
+def _environment(checkout: Path | None) -> dict[str, str]:
+    return os.environ | ({"PYTHONPATH": str(checkout)} if checkout else {})
+
+
 def seconds_of(*arguments: str, checkout: Path | None = None) -> float:
     """Of a whole command. With `checkout`, it runs the code in that folder."""
-    environment = os.environ | ({"PYTHONPATH": str(checkout)} if checkout else {})
     with tempfile.TemporaryDirectory() as folder:
         began = time.perf_counter()
-        subprocess.run([CONSENSIM, *arguments], cwd=folder, env=environment, check=True, capture_output=True)
+        subprocess.run([CONSENSIM, *arguments], cwd=folder, env=_environment(checkout), check=True, capture_output=True)
         return time.perf_counter() - began
 
 
-def measure(*arguments: object) -> Measurement:
+def measure(*arguments: object, checkout: Path | None = None) -> Measurement:
     """With its results folder, but without the report.
 
     Resident memory is polled, since the peak that the kernel reports for a child includes its parent's.
@@ -46,7 +53,9 @@ def measure(*arguments: object) -> Measurement:
     command = [CONSENSIM, *map(str, arguments), "--json", "--quiet", "--no-report"]
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as output:
         began, launcher_bytes, agent_bytes, polls = time.perf_counter(), 0, 0, 0
-        process = psutil.Popen(command, cwd=folder, stdout=output, stderr=subprocess.DEVNULL)
+        process = psutil.Popen(
+            command, cwd=folder, env=_environment(checkout), stdout=output, stderr=subprocess.DEVNULL
+        )
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
                 launcher_bytes = max(launcher_bytes, process.memory_info().rss)

@@ -14,13 +14,15 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
-from cases import PAPER_EDGES, quadratics
+from baseline import beside_the_baseline
+from cases import PAPER_EDGES, SWEEP, large_network
 from measuring import (
     MEGABYTE,
     disropt_rounds,
     local_sets_by_disropt,
     measure,
     ridge_by_peer,
+    row,
     seconds_of,
     tvopt_agent_steps,
 )
@@ -29,11 +31,6 @@ import consensim
 
 MOSQUITTO = ("--broker", "mosquitto")
 EXAMPLE_PROGRAM = Path(__file__).parents[1] / "docs/examples/adaptive_agent.py"
-SWEEP = ("sweep", "nonconvex", "--vary", "links.delay=0,0.05,0.1,0.2", "--loss", 0.1, "--seeds", 64)
-
-
-def row(work: str, measured: str, target: str, met: bool) -> None:
-    print(f"| {work} | {measured} | {target} | {'met' if met else 'missed'} |", flush=True)
 
 
 def steps_per_second(*options: object) -> float:
@@ -66,7 +63,7 @@ def beside_the_peers(python: str, repeats: int) -> None:
         ratio, hardest = rate[name] / rate["disropt"], rate[name] / rate["by hand"]
         measured = f"{rate[name]:,.0f} steps/s: {hardest:.1f}× DISROPT at its best, {ratio:.1f}× with its own gradient"
         row(work, measured, f"{target}×", hardest >= target)
-    for work, name, target in (("one batch run", "batch", 2), ("a sweep of 256 runs", "sweep", 50)):
+    for work, name, target in (("one batch run", "batch", 10), ("a sweep of 256 runs", "sweep", 50)):
         ratio = rate[name] / rate["tvopt"]
         row(work, f"{rate[name]:,.0f} agent-steps/s: {ratio:.1f}× tvopt", f"{target}×", ratio >= target)
 
@@ -98,8 +95,7 @@ def with_an_external_agent(folder: Path, repeats: int) -> None:
 
 def at_scale(folder: Path) -> None:
     for size in (1000, 50):
-        scenario = quadratics({"generator": "random", "size": size, "degree": 4})
-        scenario.replace(algorithm="robust", delay=0.2, step=0.02, duration=40).save(folder / f"{size}.toml")
+        large_network(size, duration=40).save(folder / f"{size}.toml")
     run = measure("run", folder / "1000.toml", "--engine", "batch")
     row(
         "1,000 agents, 4,000 links, batch",
@@ -169,28 +165,10 @@ def with_local_sets(python: str, folder: Path, repeats: int) -> None:
     row("newton to 1e-6 with local sets", measured, f"{target}×", best["seconds"] >= target * seconds)
 
 
-def wide_logistic(folder: Path, baseline: Path | None, repeats: int) -> None:
-    """The whole command, on 30,000 rows of 123 binary features, beside an earlier checkout if one is given."""
-    random = np.random.RandomState(0)
-    data = random.uniform(size=(30_000, 123)) < random.uniform(0.02, 0.2, 123)
-    labels = data @ random.normal(size=123) + random.logistic(size=len(data)) > 0
-    cost = {"kind": "logistic", "data": data.astype(float), "target": labels, "ridge": 1}
-    graph = {"generator": "random", "size": 20, "degree": 4}
-    consensim.Scenario(graph, cost, algorithm="newton", until_settled=True).save(folder / "wide-logistic.toml")
-    command = ("run", str(folder / "wide-logistic.toml"), "--engine", "batch", "--no-report", "--expect", "converged")
-    seconds = median(seconds_of(*command) for _ in range(repeats))
-    if baseline is None:
-        print(f"| logistic regression, 30,000 × 123 | {seconds:.1f} s | | |")
-        return
-    before = median(seconds_of(*command[:-2], checkout=baseline) for _ in range(repeats))
-    measured = f"{seconds:.1f} s, {seconds / before:.2f}× the baseline's {before:.1f} s"
-    row("logistic regression, 30,000 × 123", measured, "a third", 3 * seconds <= before)
-
-
 def as_users_wait(data: Path | None, folder: Path, repeats: int) -> None:
     consensim.Scenario(PAPER_EDGES, "norm(s - i)^2", dimension=1000).save(folder / "wide.toml")
     commands = [("--help", 0.3), ("check nonconvex", 1.2), (f"check {folder}/wide.toml", 5)]
-    commands += [("run nonconvex", 20), ("run nonconvex --engine batch", 3)]
+    commands += [("run nonconvex", 8), ("run nonconvex --engine batch", 3)]
     commands += [(f"run {data.parent}/scenarios/backbone.toml --engine batch --until-settled", 8)] if data else []
     for command, target in commands:
         seconds = median(seconds_of(*command.split()) for _ in range(repeats))
@@ -241,7 +219,8 @@ def main() -> None:
             to_the_answer(python, data, Path(folder), options.repeats)
         with_an_external_agent(Path(folder), options.repeats)
         with_local_sets(python, Path(folder), options.repeats)
-        wide_logistic(Path(folder), options.baseline and options.baseline.absolute(), options.repeats)
+        if options.baseline:
+            beside_the_baseline(options.baseline.absolute(), Path(folder), options.repeats)
         as_users_wait(data, Path(folder), options.repeats)
         newton_ten_times_larger(Path(folder))
         at_scale(Path(folder))

@@ -27,6 +27,7 @@ BAD_INPUT = 2
 NOT_AS_EXPECTED = 3
 MOST_ROWS = 40
 MOST_LINKS = 12
+Align = Callable[[str, int], str]
 
 
 @dataclass(frozen=True)
@@ -93,10 +94,11 @@ def warn(warnings: Iterable[str]) -> None:
         print(f"warning: {warning}", file=sys.stderr)
 
 
-def columns(rows: Sequence[Sequence[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-    return "\n".join(lines)
+def columns(rows: Sequence[Sequence[str]], align: Align = str.ljust) -> str:
+    """`align` is for all columns but the first."""
+    first_width, *widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ("  ".join(["", first.ljust(first_width), *map(align, others, widths)]) for first, *others in rows)
+    return "\n".join(line.rstrip() for line in lines)
 
 
 def paragraph(text: str) -> str:
@@ -105,9 +107,9 @@ def paragraph(text: str) -> str:
     )
 
 
-def _first_rows(header: list[str], rows: list[list[str]], source: str) -> str:
+def _first_rows(header: list[str], rows: list[list[str]], source: str, align: Align = str.ljust) -> str:
     more = f"\n  ... and {len(rows) - MOST_ROWS:,} more in {source}" if len(rows) > MOST_ROWS else ""
-    return columns([header, *rows[:MOST_ROWS]]) + more
+    return columns([header, *rows[:MOST_ROWS]], align) + more
 
 
 def run_reply(result: "Result", *, draw: bool, **figure_options: Any) -> Reply:
@@ -115,7 +117,7 @@ def run_reply(result: "Result", *, draw: bool, **figure_options: Any) -> Reply:
     from consensim.reports.wording import binding_in_words, headline_figures
 
     rows = [*headline_figures(result.summary), *binding_in_words(result.summary), ("results", str(result.folder))]
-    tables = [_first_rows(table.header, table.rows, table.source) for table in answer_tables(result.summary)]
+    tables = [_first_rows(table.header, table.rows, table.source, str.rjust) for table in answer_tables(result.summary)]
     text = "\n\n".join([paragraph(f"{result.status}: {result.message}"), *tables, columns(rows)])
     return Reply(result.summary, text, partial(result.write_report, **figure_options) if draw else None)
 

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 from consensim.reports.wording import coordinate, goal_in_words, output_in_words, vector
 
+DECIMALS = 8
+
 
 class Table(NamedTuple):
     title: str
@@ -37,8 +39,10 @@ def _coordinates(summary: Mapping[str, Any]) -> Table:
             columns[title] = summary[key]
     # The data's units may add an intercept.
     every_name = dict.fromkeys(name for column in columns.values() for name in column)
-    rows = [
-        [name, *(coordinate(column[name]) if name in column else "–" for column in columns.values())]
-        for name in every_name
-    ]
+    rows = []
+    for name in every_name:
+        values = [column.get(name) for column in columns.values()]
+        if columns.get("optimum", {}).get(name) == 0:  # so that the zeros of a sparse fit stand out
+            values = [value and round(value, DECIMALS) for value in values]
+        rows.append([name, *("–" if value is None else coordinate(value) for value in values)])
     return Table("The answer", "summary.json", ["coordinate", *columns], rows)

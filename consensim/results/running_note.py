@@ -39,7 +39,7 @@ def noting_start(
         "optimum_kind": optima[-1].kind,
     }
     anchors = np.vstack([solution.cost.starts, *(optimum.point for optimum in optima)])
-    if not setup.common.sets_differ:  # the paths are not known yet, and may overshoot by as far as they had to go
+    if not (setup.common.sets_differ or setup.moves):  # the agents may overshoot by as far as they had to go
         anchors = np.vstack([anchors, 2 * optima[0].point - solution.cost.starts])
     context = {
         **describe_scenario(setup, fields),

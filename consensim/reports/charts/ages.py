@@ -37,4 +37,5 @@ def _distribution(ages: Ages, axes: Axes) -> None:
     axes.step([0, *ages["values"]], [1, *at_least], where="pre", color=INK)
     axes.vlines(ages["values"][-1], at_least[-1] / 2, at_least[-1], color=INK)
     log_scale(axes)
+    axes.locator_params(axis="x", nbins=5)  # ages may have many digits
     axes.set(xlabel="age (s)", ylabel="share at least this old", xlim=(0, None))

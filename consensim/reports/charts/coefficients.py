@@ -45,7 +45,8 @@ def _coefficients(result: RunData, axes: Axes) -> None:
 
 def _errors(result: RunData, axes: Axes) -> None:
     shown = evenly(len(result.coordinates), MOST_LINES)
-    errors = np.maximum(np.fmax.reduce(np.abs(result.offsets[..., shown]), axis=1), FLOOR)
+    errors = np.fmax.reduce(np.abs(result.offsets[..., shown]), axis=1)
+    errors = np.where(errors > FLOOR, errors, np.nan)  # no error at all has no place on a logarithmic axis
     axes.set_prop_cycle(color=colours(len(shown)))
     lines = axes.plot(result.times, errors, linewidth=0.9)
     named = evenly(len(shown), len(PALETTE) if len(shown) <= len(PALETTE) else 3)

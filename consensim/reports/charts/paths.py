@@ -27,7 +27,9 @@ def path_charts(result: RunData, lines: AgentLines) -> list[Chart]:
     if grid := result.context["contours"]:
         sets_differ = any(each["agent"] is not None for each in grid.get("outlines", ()))
         sets = " Each agent's own set has its colour." if sets_differ else ""
-        over = "Over the contours of the summed cost. " if goal_in_words(result.summary) == "the optimum" else ""
+        when = " at the end" if result.context.get("optimum_path") else ""
+        has_cost = goal_in_words(result.summary) == "the optimum"
+        over = f"Over the contours of the summed cost{when}. " if has_cost else ""
         caption = f"{over}Circles are starts.{sets}{lines.remark}"
         charts.append(Chart("paths", "Paths", caption, partial(_paths, result, lines, grid)))
     elif result.x.shape[-1] == 2 and goal_in_words(result.summary) != "the optimum":

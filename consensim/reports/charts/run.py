@@ -14,7 +14,7 @@ from consensim.reports.charts.lines import AgentLines
 from consensim.reports.charts.network import network_charts
 from consensim.reports.charts.paths import path_charts
 from consensim.reports.charts.sending import COUNTS, sending_charts
-from consensim.reports.charts.time_axis import time_axis
+from consensim.reports.charts.time_axis import shown_until, time_axis
 from consensim.reports.geometry import FAINT, FLOOR, INK
 from consensim.reports.style import DASHED, Chart, legend, log_scale, short
 from consensim.reports.wording import goal_in_words
@@ -84,6 +84,9 @@ def _distances(result: RunData, axes: Axes) -> None:
         entries.append((axes.plot(result.times, values, color=colour, zorder=2 + (colour == INK))[0], name))
     entries.append((axes.axhline(result.summary["tolerance"], **DASHED), "tolerance"))
     log_scale(axes)
+    if (end := shown_until(result)) < result.times[-1]:  # what comes later would only leave the bottom empty
+        lowest = np.fmin.reduce(both[:, result.times <= end], axis=None, initial=result.summary["tolerance"])
+        axes.set_ylim(bottom=lowest / 3)
     time_axis(axes, result, "distance")
     legend(axes, entries)
 

@@ -38,6 +38,11 @@ def test_standardised_data_get_their_coefficients_in_their_own_units():
     assert_close(np.array(table.rows)[:, 3:].astype(float).T, [[*SLOPES, INTERCEPT]] * 2, 1e-4)
 
 
+def test_the_zeros_of_a_sparse_fit_are_shown_as_zeros():
+    (table,) = answer_tables(batch("lasso").summary)
+    assert [name for name, estimate, _ in table.rows if float(estimate)] == ["a1", "a4", "a8", "intercept"]
+
+
 def test_a_long_answer_says_how_many_rows_it_leaves_out():
     consensim.Scenario(RING, "norm(s - i)^2", dimension=45, duration=0.1).save("wide.toml")
     assert "and 5 more in summary.json" in consensim_cli("run", "wide.toml", "--engine", "batch", "--no-report").stdout
