@@ -35,12 +35,12 @@ def beside_the_baseline(baseline: Path, folder: Path, repeats: int) -> None:
     wide = folder / "wide-logistic.toml"
     large = folder / "large.toml"
     wide_logistic().save(wide)
-    large_network(1000, duration=10).save(large)
+    large_network(1000, duration=40).save(large)
     batch = ("--engine", "batch")
     # Each work's time, and the share of the baseline's time that it should stay within.
     works: dict[str, tuple[Callable[..., float], float]] = {
         "`run nonconvex`": (partial(seconds_of, "run", "nonconvex"), 1 / 2),
-        "500 steps of `robust` on 1,000 agents": (partial(seconds_stepping, "run", large, *batch), 1 / 2),
+        "2,000 steps of `robust` on 1,000 agents": (partial(seconds_stepping, "run", large, *batch), 1 / 2),
         "the steps of one batch run": (partial(seconds_stepping, "run", "nonconvex", *batch), 1),
         "`check` on 30,000 × 123": (partial(seconds_of, "check", str(wide)), 1 / 2),
         "`newton` on those": (partial(seconds_of, "run", str(wide), *batch, "--no-report"), 1 / 3),

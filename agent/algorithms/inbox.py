@@ -2,12 +2,11 @@
 
 import numpy as np
 
+from agent.algorithms.frames_in_place import WIDE, FramesInPlace, as_array
 from agent.algorithms.incidence import Incidence
 from agent.arrays import TINY, Array
 from agent.errors import UserCodeError
 from agent.links.hold import ZeroOrderHold
-
-WIDE = 200  # numbers in a frame. Up to here it is quicker to work out all the parts at once than each by itself.
 
 
 class Inbox:
@@ -45,7 +44,7 @@ class Inbox:
         step_size: float,
         step: int,
         own: Array,
-        frames: Array,
+        frames: Array | FramesInPlace,
         hold: ZeroOrderHold,
         weights: Array,
         compared: Array | None = None,
@@ -73,8 +72,6 @@ class Inbox:
 
     def sum(self, name: str) -> Array:
         """The weighted sum of the neighbours' values of the part `name`: Σ a_ij · value_j."""
-        if self._frames.shape[-1] > WIDE:
-            return self._incidence.weighted_sum(self.each(name), self._weights)
         if self._sums is None:
             self._sums = self._incidence.weighted_sum(self._frames, self._weights)
         return self._pick(self._sums, name)
@@ -84,11 +81,11 @@ class Inbox:
 
         Here value_i is that which `own` gives.
         """
-        if self._frames.shape[-1] > WIDE and self._compared is None:
+        if self._own.shape[-1] > WIDE and self._compared is None:
             gap: Array = self.degree * self.last_sent(name) - self.sum(name)
             return gap
         if self._gaps is None and self._compared is not None:
-            self._gaps = self._incidence.weighted_sum(self._compared - self._frames, self._weights)
+            self._gaps = self._incidence.weighted_sum(self._compared - as_array(self._frames), self._weights)
         if self._gaps is None:
             self._gaps = self.degree * self._sent - self._incidence.weighted_sum(self._frames, self._weights)
         return self._gaps[..., self._columns[name]]
@@ -169,6 +166,8 @@ class Inbox:
 
     def each(self, name: str) -> Array:
         """By link: value_j of the part `name`. It means nothing where `heard` is false."""
+        if isinstance(self._frames, FramesInPlace):
+            return self._frames.part(self._columns[name])
         return self._pick(self._frames, name)
 
     def own(self, name: str) -> Array:

@@ -4,11 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from agent.algorithms.frames_in_place import FramesInPlace
 from agent.arrays import Array
 
 # Up to this many agents × links, a dense matrix is the quicker. The choice must not depend on the number of runs,
 # or a run's rounding would depend on its company.
 DENSE_CELLS = 4096
+
+
+def is_dense(agents: int, links: int) -> bool:
+    return agents * links <= DENSE_CELLS
 
 
 class Incidence:
@@ -21,7 +26,7 @@ class Incidence:
         self.targets = np.repeat(agents, in_degrees)  # of each link
         self._first_links = np.cumsum([0, *in_degrees[:-1]])  # of each agent
         self._hears = None if all(in_degrees) else np.array(in_degrees) > 0  # a leader has no in-link
-        self._dense = len(agents) * len(self.targets) <= DENSE_CELLS
+        self._dense = is_dense(len(agents), len(self.targets))
         if self._dense:
             self._ends_at = self.targets == agents[:, None]  # (agents, links)
         self._usual_matrix = self._matrix_of(weights)
@@ -49,8 +54,11 @@ class Incidence:
             reduced[:, self._hears] = operation.reduceat(values, self._first_links[self._hears], axis=1)
         return reduced
 
-    def weighted_sum(self, values: Array, weights: Array) -> Array:
+    def weighted_sum(self, values: Array | FramesInPlace, weights: Array) -> Array:
+        """Frames are left in place only on a network that is not dense."""
         matrix = self._usual_matrix if weights is self.weights else self._matrix_of(weights)
+        if isinstance(values, FramesInPlace):
+            return _product_in_place(matrix, values)
         runs, _, width = values.shape
         sums: Array = matrix @ values if self._dense else (matrix @ values.reshape(-1, width)).reshape(runs, -1, width)
         return sums
@@ -64,3 +72,12 @@ class Incidence:
         runs, links, _ = weights.shape
         row_starts = (self._first_links + links * np.arange(runs)[:, None]).reshape(-1)
         return csr_array((weights.reshape(-1), np.arange(runs * links), np.append(row_starts, runs * links)))
+
+
+def _product_in_place(matrix: Any, frames: FramesInPlace) -> Array:
+    """The sparse matrix gets a column for each row that frames lie in, where it had one for each link."""
+    from scipy.sparse import csr_array
+
+    shape = (matrix.shape[0], len(frames.rows))
+    sums: Array = csr_array((matrix.data, frames.index.ravel(), matrix.indptr), shape=shape) @ frames.rows
+    return sums.reshape(len(frames.index), -1, sums.shape[-1])

@@ -6,6 +6,7 @@ import numpy as np
 
 from agent.algorithms import ALGORITHMS
 from agent.algorithms.frame_layout import FrameLayout
+from agent.algorithms.frames_in_place import FramesInPlace
 from agent.algorithms.inbox import Inbox
 from agent.algorithms.local import Local
 from agent.arrays import Array, State
@@ -70,7 +71,7 @@ class Cohort:
         """Takes the crashes of these briefs, from the next step on."""
         self._attendance = Attendance([briefs])
 
-    def advance(self, held_frames: Array, hold: ZeroOrderHold) -> None:
+    def advance(self, held_frames: Array | FramesInPlace, hold: ZeroOrderHold) -> None:
         """Takes one step, on the frames that the links hold: (runs, links, width)."""
         step = self.step
         before = self.state

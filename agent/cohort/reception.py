@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from agent.algorithms.frame_layout import FrameLayout
+from agent.algorithms.frames_in_place import FramesInPlace, as_array
 from agent.algorithms.inbox import Inbox
 from agent.algorithms.incidence import Incidence
 from agent.arrays import Array
@@ -29,7 +30,9 @@ class Reception:
         is_attacked = any(link.lies for link in links)
         self._deception = Deception(links, layout.columns, self._step_size) if is_attacked else None
 
-    def inbox(self, step: int, own_frames: Array, held_frames: Array, hold: ZeroOrderHold, last_sent: Array) -> Inbox:
+    def inbox(
+        self, step: int, own_frames: Array, held_frames: Array | FramesInPlace, hold: ZeroOrderHold, last_sent: Array
+    ) -> Inbox:
         """`own_frames` and `last_sent` are (runs, agents, width), and `held_frames` is (runs, links, width)."""
         row = step - hold.first
         weights = self._incidence.weights
@@ -38,9 +41,11 @@ class Reception:
         if hold.present is not None and self._sees_absence:
             weights = weights * hold.present[row].reshape(weights.shape)
         if self._deception:
+            held_frames = as_array(held_frames)
             false = self._deception.falsified(held_frames.reshape(-1, held_frames.shape[-1]), hold.held[row])
             held_frames = false.reshape(held_frames.shape)
         if hold.distort:
+            held_frames = as_array(held_frames)
             columns = self._layout.distortable_columns
             by_link = held_frames.reshape(-1, held_frames.shape[-1]).copy()
             by_link[:, columns] = hold.distort(row, by_link[:, columns])

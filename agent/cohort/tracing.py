@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from agent.algorithms.frames_in_place import FramesInPlace
 from agent.arrays import Array, State
 from agent.brief import Brief
 from agent.cohort.cohort import Cohort
@@ -42,7 +43,10 @@ class TracingCohort(Cohort):
         self._traced = None
         self._trace_at = self.step + QUIET_STEPS
 
-    def advance(self, held_frames: Array, hold: ZeroOrderHold) -> None:
+    def advance(self, held_frames: Array | FramesInPlace, hold: ZeroOrderHold) -> None:
+        if isinstance(held_frames, FramesInPlace):  # far too many to trace
+            super().advance(held_frames, hold)
+            return
         if self.step == self._trace_at and self._traceable and held_frames.size <= MOST_NUMBERS:
             self._trace(held_frames, hold)
         if self._traced is None:

@@ -78,9 +78,10 @@ class InLink:
         """In steps. The effects' delays add up."""
         effects = self.effects
         repeats = any(change.window.every for change in self.changes)
+        every_setting = [] if repeats else self.every_setting()
         seconds = 0.0
         for effect in effects:
-            states = self._every_combination(effect) if repeats else self.every_setting()
+            states = self._every_combination(effect) if repeats else every_setting
             seconds += max(map(effect.longest_delay, states))
         return to_steps(seconds, step_size)
 

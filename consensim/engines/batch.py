@@ -11,10 +11,10 @@ from agent.cohort import BLOW_UP_LIMIT, Cohort
 from agent.cohort.sender import counts_numbers
 from agent.cohort.tracing import TracingCohort
 from agent.errors import UserCodeError
-from agent.links.hold import NOTHING, ZeroOrderHold
 from agent.links.planned import PlannedDelivery
 from agent.links.selective import SelectiveDelivery
 from agent.usercode import blaming_user_code
+from consensim.engines.history import History
 from consensim.engines.outcome import Ending, Outcome, Settled, Watch
 from scenarios.resolved import RunSetup
 
@@ -30,40 +30,6 @@ def batch_key(setup: RunSetup) -> Hashable:
     setting_names = tuple(setup.links[0][0].faults)  # a plugin's are among them only where it is used
     method = (common.algorithm, structure, common.trigger is None, common.mixes_by_weight)
     return method, timing, setup.cost_digest, wiring, setting_names
-
-
-class History:
-    """The frames still in flight, in a ring, and after them the frame that each link last held."""
-
-    def __init__(self, setup: RunSetup, frame: Array, longest_delay: int) -> None:
-        runs, agents, width = frame.shape
-        sources = [setup.graph.index[link.source] for link, _ in setup.links]
-        self.senders = (agents * np.arange(runs)[:, None] + sources).reshape(-1)
-        self._depth = longest_delay + 1
-        self._per_step = runs * agents
-        # The ring and the kept frames are views of one array, so that a single `take` reads from both.
-        in_flight = self._depth * self._per_step
-        self._rows = np.zeros((in_flight + len(self.senders), width))
-        self._ring = self._rows[:in_flight].reshape(self._depth, runs, agents, width)
-        self._kept = self._rows[in_flight:].reshape(runs, len(sources), width)
-        self._own_rows = in_flight + np.arange(len(self.senders))
-
-    def plan(self, hold: ZeroOrderHold) -> None:
-        """Works out which row each link reads at each step of the hold."""
-        left_the_ring = (hold.age >= self._depth) | (hold.held == NOTHING)
-        ring_rows = hold.held % self._depth * self._per_step + self.senders
-        rows = np.where(left_the_ring, self._own_rows, ring_rows)
-        self._index = rows.reshape(len(rows), *self._kept.shape[:2])
-        self._needed_later = [*left_the_ring[1:].any(axis=1).tolist(), True]
-        self._first = hold.first
-
-    def exchange(self, step: int, frame: Array) -> Array:
-        """Sends every agent's frame, and gives what every link now holds."""
-        self._ring[step % self._depth] = frame
-        held: Array = self._rows.take(self._index[step - self._first], axis=0)
-        if self._needed_later[step - self._first]:
-            self._kept[:] = held
-        return held
 
 
 class Batch:
