@@ -144,26 +144,30 @@ def _from_table(table: Table, columns: Columns) -> Dataset:
     chosen = _choose(names, available, columns)
     unread = [column for column in _choose(names, available, Columns(drop=columns.drop)) if column not in chosen]
     table = review_last_row(table)
+    plain = table.plain_numbers(chosen)
     if columns.features is None:
-        table, chosen = _review_features(table, names, chosen)
+        table, chosen = _review_features(table, names, chosen, known_numbers=set(plain))
     if not chosen:
         raise InputError("there is no column of numbers. Add at least one beside the agent and the target.")
     limits.at_most(len(chosen), limits.DIMENSION, "columns", "Choose fewer, with features.")
 
     skip = columns.skip_missing
-    gaps = dict.fromkeys(chosen, gaps_among("numbers", skip=skip))
+    gaps = {column: gaps_among("numbers", skip=skip) for column in chosen if column not in plain}
     if target is not None:
         gaps[target] = gaps_among("labels" if columns.labels else "numbers", skip=skip)
     if owner is not None:
         gaps[owner] = gaps_among("ids", skip=skip)
+    rows_before = len(table.rows)
     table = without_gaps(table, gaps, skip=skip)
+    if len(table.rows) < rows_before:
+        plain = table.plain_numbers(chosen)
 
     targets = None
     if target is not None:
         table = _noting_doubtful_labels(table, target)
         targets = _labels(table, target) if columns.labels else table.numbers(target)
     return Dataset(
-        np.column_stack([table.numbers(column) for column in chosen]),
+        np.column_stack([plain[column] if column in plain else table.numbers(column) for column in chosen]),
         tuple(names[column] for column in chosen),
         targets,
         owners=None if owner is None else tuple((line, cells[owner]) for line, cells in table.rows),
@@ -199,9 +203,11 @@ def _find(key: str, names: Sequence[str], use: str) -> int:
     raise InputError(f"there is no column '{key}' for {use}. {fix}")
 
 
-def _review_features(table: Table, names: list[str], chosen: list[int]) -> tuple[Table, list[int]]:
+def _review_features(
+    table: Table, names: list[str], chosen: list[int], known_numbers: set[int]
+) -> tuple[Table, list[int]]:
     """Of columns that nobody chose by name, words and dates are left out, and row numbers are pointed out."""
-    contents = {column: content_of(table.cells(column)) for column in chosen}
+    contents = {column: "numbers" if column in known_numbers else content_of(table.cells(column)) for column in chosen}
     for content, reason in (("words", "holds no numbers"), ("dates", "holds dates or times, which are no numbers")):
         if skipped := [column for column in chosen if contents[column] == content]:
             which = [f"column {column + 1} ({names[column]})" if table.header else names[column] for column in skipped]

@@ -42,7 +42,7 @@ def _split(text: str, separator: str, most: int | None = None) -> list[Row]:
     last_line = 0
     try:
         for record in itertools.islice(filter(None, reader), most):
-            cells = [cell.strip() for cell in record]
+            cells = list(map(str.strip, record))
             while cells and not cells[-1]:
                 cells.pop()
             if cells:

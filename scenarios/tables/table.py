@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import itemgetter
 
 import numpy as np
 
@@ -79,6 +80,19 @@ class Table:
                 raise InputError(f"{self.place(*place)}: {error}") from None
         return values
 
+    def plain_numbers(self, columns: Sequence[int]) -> dict[int, Array]:
+        """A short cut to `numbers`, for those of the columns that hold plain numbers alone. It may miss some.
+
+        It reads them all at once and row by row, as the cells lie in memory, which is several times quicker.
+        """
+        _, first = self.rows[0]
+        likely = [column for column in columns if _clean_numbers([first[column]]) is not None]
+        if len(likely) < 2 or self._mark_for_dots != ".":
+            return {}
+        pick = itemgetter(*likely)
+        numbers = _clean_numbers([cell for _, cells in self.rows for cell in pick(cells)])
+        return {} if numbers is None else dict(zip(likely, numbers.reshape(len(self.rows), -1).T, strict=True))
+
     def _cells_with(self, character: str) -> Iterator[str]:
         # Joining a row is many times quicker than looking into each of its cells.
         return (cell for _, cells in self.rows if character in "".join(cells) for cell in cells if character in cell)
@@ -118,12 +132,12 @@ def skip_note(kind: str, rows: list[Row]) -> str:
     return f"{counted(len(rows), 'row')} skipped as {kind}: row {join_some(lines, 5)} ({excerpt!r})"
 
 
-def _clean_numbers(texts: list[str]) -> Array | None:
+def _clean_numbers(texts: Sequence[str]) -> Array | None:
     """Most columns hold plain numbers alone, and numpy reads those far faster. None for any other column."""
     if re.search(r"[^-+.\deE ]", " ".join(texts), re.ASCII):
         return None
     try:
-        numbers = np.array(texts, dtype=float)
+        numbers = np.fromiter(map(float, texts), float, len(texts))
     except ValueError:
         return None
     return numbers if np.isfinite(numbers).all() else None

@@ -159,6 +159,11 @@ def test_only_gaps_in_the_columns_in_use_count():
     assert fit("x,w,y\n1,,2\n2,?,4\n3,1,NaN\n", features=["x"], missing="skip").rows == 2
 
 
+def test_a_gap_in_the_target_takes_its_whole_row_out():
+    scenario = fit("x,w,y\n1,0,2\n5,5,NA\n0,1,3\n1,1,5\n", missing="skip")
+    assert consensim.check(scenario).optimum == pytest.approx([2, 3])
+
+
 def test_na_as_a_label_is_pointed_out():
     text = "x,y\n1,cat\n2,dog\n3,NA\n0,dog\n"
     assert warns(fit(text, kind="logistic", positive="cat", ridge=1), "'NA' was read as a label")
