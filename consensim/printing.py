@@ -227,4 +227,15 @@ def check_reply(check: "Check") -> Reply:
     balance = "balanced" if check.balanced else "unbalanced"
     shape = f"led by {name_agents(check.leaders)}" if check.leaders else f"strongly connected, {balance}"
     opening = f"{check.name} is valid: {len(check.agents)} agents, {check.links} links, {shape}."
-    return Reply(summary, f"{opening}\n{columns(rows)}")
+    return Reply(summary, "\n".join([opening, columns(rows), *_whole_optimum(check)]))
+
+
+def _whole_optimum(check: "Check") -> list[str]:
+    """Where its one line has no room for all the coordinates."""
+    from consensim.reports.wording import MOST_IN_A_LINE, coordinate
+
+    optimum = check.summary["optimum"]
+    if check.targets or len(optimum or ()) <= MOST_IN_A_LINE:
+        return []
+    rows = [[name, coordinate(value)] for name, value in zip(check.coordinates, optimum, strict=True)]
+    return ["", _first_rows(["coordinate", "optimum"], rows, "the output of --json", str.rjust)]

@@ -15,6 +15,7 @@ from scenarios.tables.quantities import BITS, SECONDS
 
 MOST_BINDING = 6
 OUTPUT_DECIMALS = 9  # which hides the rounding in an output of zero
+MOST_IN_A_LINE = 3  # coordinates
 KEY_NAMES = {
     "algorithm.name": "algorithm",
     "algorithm.alpha": "α",
@@ -32,7 +33,7 @@ KEY_NAMES = {
 def vector(values: list[float] | None) -> str:
     if values is None:
         return "none"
-    return f"[{join_some([coordinate(value) for value in values], 3)}]"
+    return f"[{join_some([coordinate(value) for value in values], MOST_IN_A_LINE)}]"
 
 
 def coordinate(value: float) -> str:

@@ -32,6 +32,11 @@ def test_the_terminal_lists_every_coordinate_by_name():
     assert_close(np.array(rows)[:, 1:].astype(float).T, [[*SLOPES, INTERCEPT]] * 2, 1e-4)
 
 
+def test_check_lists_the_whole_optimum():
+    exact_fit().save("fit.toml")
+    assert re.search(r"^  intercept +40\.0+$", consensim_cli("check", "fit.toml").stdout, re.MULTILINE)
+
+
 def test_standardised_data_get_their_coefficients_in_their_own_units():
     (table,) = answer_tables(batch(exact_fit(standardise=True)).summary)
     assert len(table.header) == 5
