@@ -160,8 +160,7 @@ def test_only_gaps_in_the_columns_in_use_count():
 
 
 def test_a_gap_in_the_target_takes_its_whole_row_out():
-    scenario = fit("x,w,y\n1,0,2\n5,5,NA\n0,1,3\n1,1,5\n", missing="skip")
-    assert consensim.check(scenario).optimum == pytest.approx([2, 3])
+    assert fit("x,w,y\n1,0,2\n5,5,NA\n0,1,3\n1,1,5\n", missing="skip").optimum == pytest.approx([2, 3])
 
 
 def test_na_as_a_label_is_pointed_out():
