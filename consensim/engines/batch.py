@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
+from agent.algorithms import BUILT_IN
 from agent.arrays import Array, State
 from agent.cohort import BLOW_UP_LIMIT, Cohort
 from agent.cohort.sender import counts_numbers
@@ -32,6 +33,12 @@ def batch_key(setup: RunSetup) -> Hashable:
     return method, timing, setup.cost_digest, wiring, setting_names
 
 
+def _is_to_be_traced(setups: Sequence[RunSetup]) -> bool:
+    """Never a plugin, so that this engine stays a check on whether that is as `traceable` as it says."""
+    first, *others = setups
+    return not others and first.algorithm in BUILT_IN and first.common.steps >= FEWEST_STEPS_TO_TRACE
+
+
 class Batch:
     def __init__(
         self,
@@ -49,9 +56,8 @@ class Batch:
         self._watch = watch
         self._stop = stop
         with np.errstate(all="ignore"), blaming_user_code():
-            is_worth_tracing = len(setups) == 1 and self._setup.common.steps >= FEWEST_STEPS_TO_TRACE
             runs = [setup.briefs for setup in setups]
-            self._cohort = TracingCohort(runs[0]) if is_worth_tracing else Cohort(runs)
+            self._cohort = TracingCohort(runs[0]) if _is_to_be_traced(setups) else Cohort(runs)
             receivers = [brief for setup in setups for brief in setup.briefs]
             self._delivery = SelectiveDelivery(receivers) if self._cohort.sender else PlannedDelivery(receivers)
         self._history = History(self._setup, self._cohort.frame, self._delivery.longest_delay)
