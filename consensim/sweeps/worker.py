@@ -1,5 +1,6 @@
 """A worker process. It reads a runner and then jobs, a line each, and answers in JSON lines."""
 
+import gc
 import json
 import os
 import queue
@@ -10,8 +11,11 @@ from agent.errors import ConsensimError
 from agent.process.children import take_standard_input
 from consensim.sweeps.jobs import JobRunner
 
+OBJECTS_BETWEEN_COLLECTIONS = 100_000  # a job makes many small objects, and hardly any garbage
+
 
 def main() -> None:
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     answers = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)  # a plugin may print
     from_parent = take_standard_input()

@@ -1,6 +1,6 @@
 """What a link effect is."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
@@ -15,7 +15,7 @@ Faults: TypeAlias = Mapping[str, Any]  # the values of a link's settings, by nam
 
 
 @dataclass(frozen=True, eq=False)
-class Course(ABC):
+class Course:  # no ABC, since every setting of every link is tested for being one, and that is slow for an ABC
     """A setting's value that varies with the time. The link model looks it up, so an effect sees only numbers."""
 
     least: float  # in the run
