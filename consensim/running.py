@@ -141,7 +141,7 @@ def choose_engine(
 def execute(setup: RunSetup, engine: Engine, output: Output) -> tuple[Result, bool]:
     """Also says whether a signal came, which may have been too late to cut the run short."""
     began = time.perf_counter()
-    if engine.needs_a_folder and not output.path_for(setup.name):
+    if engine.needs_a_folder and not (output.folder or output.under):
         raise InputError("external and remote agents find their logins in the results folder. Give one, with out=.")
     preflight.check_starts(setup)
     fields = preflight.try_one_step(setup)

@@ -16,4 +16,5 @@ class Output:
     on_start: Callable[[Path], None] | None = None  # gets a run's folder, once it can be watched
 
     def path_for(self, name: str) -> Path | None:
+        """Without a `folder`, each call makes a new one."""
         return self.folder or (fresh_path(name, self.under) if self.under else None)

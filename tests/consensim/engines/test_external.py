@@ -109,8 +109,9 @@ def test_bad_answers_fail_the_run_with_the_last_one_and_keep_the_samples():
 
 @pytest.mark.slow
 def test_a_program_that_never_appears_is_named():
-    result = consensim.run("nonconvex", external=[2], timeout=1, out="out", report=False, run_id="bench-7")
+    result = consensim.run("nonconvex", external=[2], timeout=1, under="runs", report=False, run_id="bench-7")
     assert result.status == "failed"
+    assert list(Path("runs").iterdir()) == [result.folder]
     assert "agent 2 gave no good answer for 1 s (see --timeout). It never answered." in result.message
 
 
