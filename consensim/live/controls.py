@@ -76,9 +76,7 @@ class Controls:
         return button
 
     def _try(self, experiment: Experiment) -> None:
-        """It sends only the settings that change some link, so that the event's label is short."""
-        wanted = experiment.settings.items()
-        changed = {key: value for key, value in wanted if any(link[key] != value for link in self._links)}
+        changed = experiment.changes_to(self._links)
         changes = [self._setting(ALL, changed)] if changed else []
         self._send([*changes, self._start_again], experiment.watch_for)
 

@@ -1,13 +1,23 @@
 """The page's one-click experiments. Each sets every link, and starts the agents again."""
 
+import math
 from typing import Any, NamedTuple
 
-CLEAN = {"delay": 0, "jitter": 0, "loss": 0, "noise": 0, "down": False}
+from agent.links.effects import NUMBER_SETTINGS
+
+CLEAN = {name: setting.default for name, setting in NUMBER_SETTINGS.items()} | {"down": False}
 
 
 class Experiment(NamedTuple):
     settings: dict[str, Any]
     watch_for: str
+
+    def changes_to(self, links: list[dict[str, Any]]) -> dict[str, Any]:
+        """For `change_link`. It holds only the settings that change some link, so that the event's label is short."""
+        changes = {key: value for key, value in self.settings.items() if any(link[key] != value for link in links)}
+        if "bandwidth" in changes:  # no limit is stored as 0, but is asked for as infinity
+            changes["bandwidth"] = math.inf
+        return changes
 
 
 EXPERIMENTS = {
