@@ -17,7 +17,7 @@ from consensim.live.panels import wrapping
 from consensim.live.recording import Moment, Recording, find_run
 from consensim.live.situation import situation
 from consensim.live.state_views import DistancesView, EstimatesView
-from consensim.reports.wording import goal_in_words, number
+from consensim.reports.wording import GOALS_IN_WORDS, goal_of, number
 from consensim.results.running_note import RUNNING
 
 TICK_MILLISECONDS = 250
@@ -151,9 +151,11 @@ def _heading(recording: Recording, now: Moment | None, happening: str) -> str:
     figures = ""
     if now:
         parts = [f"t = {now.time:.1f} of {summary['time']:g} s"]
-        goal = goal_in_words(summary)
-        parts += [f"{number(now.optimality_error, '.1e')} from {goal}"] if goal else []
-        parts += [f"{number(now.consensus_error, '.1e')} apart"] if goal != "their targets" else []
+        goal = goal_of(summary)
+        if goal != "agreement":
+            parts.append(f"{number(now.optimality_error, '.1e')} from {GOALS_IN_WORDS[goal]}")
+        if goal != "targets":
+            parts.append(f"{number(now.consensus_error, '.1e')} apart")
         figures = " · ".join(parts)
     name, about, status, message = map(html.escape, (summary["name"], about, status, message))
     return (

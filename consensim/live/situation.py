@@ -6,7 +6,7 @@ import numpy as np
 
 from consensim.live.link_states import state_of
 from consensim.live.recording import Moment, Recording
-from consensim.reports.wording import goal_in_words
+from consensim.reports.wording import GOALS_IN_WORDS, goal_of
 from scenarios.graphs.digraph import connectivity_gap
 
 RESTING_SECONDS = 2.0
@@ -18,15 +18,15 @@ AGREEING_SHARE = 0.1
 def situation(recording: Recording, links: list[dict[str, Any]]) -> str:
     moments = recording.moments
     now = moments[-1]
-    goal = goal_in_words(recording.summary)
+    goal = goal_of(recording.summary)
     tolerance = recording.summary["tolerance"]
-    if gap := _gap(recording, links, now, may_be_led=goal != "the optimum"):
+    if gap := _gap(recording, links, now, may_be_led=goal != "optimum"):
         return f"Disconnected: {gap}."
     if now.optimality_error <= tolerance:
-        arrived = f"have reached {goal}" if goal else "agree"
+        arrived = "agree" if goal == "agreement" else f"have reached {GOALS_IN_WORDS[goal]}"
         return f"The agents {arrived}. At rest they hardly feel a fault, so start again to see what one does."
     earlier = next((each for each in reversed(moments) if each.time <= now.time - RESTING_SECONDS), None)
-    if earlier and goal == "the optimum" and not recording.context.get("optimum_path"):
+    if earlier and goal == "optimum" and not recording.context.get("optimum_path"):
         moved = np.fmax.reduce(np.abs(now.x - earlier.x), axis=None)
         error = now.optimality_error
         if moved < RESTING_SHARE * error and now.consensus_error < AGREEING_SHARE * error:

@@ -21,7 +21,7 @@ from consensim.reports.geometry import (
     event_spans,
     set_outlines,
 )
-from consensim.reports.wording import goal_in_words
+from consensim.reports.wording import GOALS_IN_WORDS, goal_of
 from consensim.results.documents import Contours
 
 MOST_POINTS = 6000  # on all the agents' lines together
@@ -42,7 +42,7 @@ class EstimatesView:
         self._trails = ColumnDataSource()
         self._dots = ColumnDataSource()
         self._best = ColumnDataSource()
-        goal = {"the optimum": "optimum", "their targets": "target", None: "mean"}[goal_in_words(recording.summary)]
+        goal = {"optimum": "optimum", "targets": "target", "agreement": "mean"}[goal_of(recording.summary)]
         self._starred = slice(None if goal == "target" else 1)  # the agents whose targets differ
         names = [f"{name} − {goal}" if close else name for name in recording.summary.get("coordinates", ["x1", "x2"])]
         grid = recording.context["contours"] if self._plane and not close else None
@@ -115,9 +115,9 @@ class DistancesView:
         on_top: dict[str, Any] = {"y_range_name": "share", "color": EVENT}
         plot.segment("at", 0, "at", 1, source=self._marks, line_dash="dotted", **on_top)
         plot.segment("from", 0.995, "to", 0.995, source=self._bars, line_width=4, **on_top)
-        goal = goal_in_words(recording.summary)
-        keys = [f"<b>━</b> to {goal}" if goal else "<b>━</b> between agents"]
-        if goal == "the optimum":
+        goal = goal_of(recording.summary)
+        keys = ["<b>━</b> between agents" if goal == "agreement" else f"<b>━</b> to {GOALS_IN_WORDS[goal]}"]
+        if goal == "optimum":
             plot.line("time", "consensus", source=self._lines, color=FAINT, line_width=1.5)
             keys.append(f'<b style="color:{FAINT}">━</b> between agents')
         plot.line("time", "optimality", source=self._lines, color=INK, line_width=2)

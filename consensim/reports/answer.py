@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from consensim.reports.wording import coordinate, goal_in_words, output_in_words, vector
+from consensim.reports.wording import coordinate, goal_of, output_in_words, vector
 
 DECIMALS = 8
 
@@ -17,7 +17,7 @@ class Table(NamedTuple):
 
 def answer_tables(summary: Mapping[str, Any]) -> list[Table]:
     agents = summary["agents"]
-    if goal_in_words(summary) == "their targets":
+    if goal_of(summary) == "targets":
         rows = [[name, vector(agent["x"]), vector(agent["optimum"])] for name, agent in agents.items()]
         return [Table("The answer", "summary.json", ["agent", "at the end", "target"], rows)]
     tables = [_coordinates(summary)] if summary["estimate"] else []

@@ -11,11 +11,13 @@ from agent.errors import join_some
 from consensim.results.sweep.data import SweepData, count_statuses, label
 from consensim.solver.optimum import KIND_IN_WORDS
 from scenarios.keys import split_key, units_of
+from scenarios.schema import Goal
 from scenarios.tables.quantities import BITS, SECONDS
 
 MOST_BINDING = 6
 OUTPUT_DECIMALS = 9  # which hides the rounding in an output of zero
 MOST_IN_A_LINE = 3  # coordinates
+GOALS_IN_WORDS = {"optimum": "the optimum", "targets": "their targets", "agreement": "their mean"}
 KEY_NAMES = {
     "algorithm.name": "algorithm",
     "algorithm.alpha": "α",
@@ -67,11 +69,11 @@ def optimum_in_words(summary: Mapping[str, Any]) -> str:
     return KIND_IN_WORDS[summary["optimum_kind"]] + ("; not unique" if summary["optimum_unique"] is False else "")
 
 
-def goal_in_words(summary: Mapping[str, Any]) -> str | None:
-    """What the optimality error is measured from. None where the agents need only agree."""
+def goal_of(summary: Mapping[str, Any]) -> Goal:
+    """What the run was judged by. With a target for each agent, the optimum is given, but is no one point."""
     if summary.get("optimum_kind") == "agreement":
-        return None
-    return "their targets" if summary.get("optimum_kind") == "given" and not summary["optimum"] else "the optimum"
+        return "agreement"
+    return "targets" if summary.get("optimum_kind") == "given" and not summary["optimum"] else "optimum"
 
 
 def headline_figures(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
@@ -80,10 +82,10 @@ def headline_figures(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     if "broadcasts" in summary:
         sending.append(("broadcasts", f"{summary['broadcasts']:,}, which saves {summary['share_saved']:.1%}"))
     between = ("distance between agents", number(summary["consensus_error"]))
-    match goal_in_words(summary):
-        case None:
+    match goal_of(summary):
+        case "agreement":
             return [between, *sending, rate]
-        case "their targets":
+        case "targets":
             return [("distance to the targets", number(summary["optimality_error"])), *sending, rate]
     return [
         *([("the optimum's kind", optimum_in_words(summary))] if "optimum_kind" in summary else []),

@@ -12,7 +12,7 @@ from consensim.reports.charts.lines import AgentLines
 from consensim.reports.charts.time_axis import time_axis
 from consensim.reports.geometry import COMMON_SET, INK, contour_levels, set_outlines
 from consensim.reports.style import DASHED, Chart, Entries, colours, legend, short
-from consensim.reports.wording import goal_in_words
+from consensim.reports.wording import GOALS_IN_WORDS, goal_of
 from consensim.results.documents import Contours
 from consensim.results.run_data import RunData
 
@@ -28,18 +28,18 @@ def path_charts(result: RunData, lines: AgentLines) -> list[Chart]:
         sets_differ = any(each["agent"] is not None for each in grid.get("outlines", ()))
         sets = " Each agent's own set has its colour." if sets_differ else ""
         when = " at the end" if result.context.get("optimum_path") else ""
-        has_cost = goal_in_words(result.summary) == "the optimum"
+        has_cost = goal_of(result.summary) == "optimum"
         over = f"Over the contours of the summed cost{when}. " if has_cost else ""
         caption = f"{over}Circles are starts.{sets}{lines.remark}"
         charts.append(Chart("paths", "Paths", caption, partial(_paths, result, lines, grid)))
-    elif result.x.shape[-1] == 2 and goal_in_words(result.summary) != "the optimum":
+    elif result.x.shape[-1] == 2 and goal_of(result.summary) != "optimum":
         charts.append(
             Chart("paths", "Paths", f"Circles are starts.{lines.remark}", partial(_paths, result, lines, None))
         )
     if np.isfinite(result.optimality_error) and result.summary["status"] != "diverged":
         plane = result.x.shape[-1] == 2
         what = "Dots are where the agents ended" if plane else "The coordinate that ends farthest off"
-        caption = f"{what}, measured from {goal_in_words(result.summary)}.{lines.remark}"
+        caption = f"{what}, measured from {GOALS_IN_WORDS[goal_of(result.summary)]}.{lines.remark}"
         draw = partial(_end_in_the_plane if plane else _end_against_time, result, lines)
         charts.append(Chart("close-up", "The end, close up", caption, draw))
     return charts
@@ -49,7 +49,7 @@ def _paths(result: RunData, lines: AgentLines, grid: Contours | None, axes: Axes
     entries = lines.entries()
     if grid:
         values, levels = contour_levels(grid)
-        if len(levels) and goal_in_words(result.summary) == "the optimum":
+        if len(levels) and goal_of(result.summary) == "optimum":
             axes.contour(grid["x1"], grid["x2"], values, levels, colors="#C8C8C8", linewidths=0.6, linestyles="-")
         entries += _sets(result, grid, axes)
         axes.set(xlim=(grid["x1"][0], grid["x1"][-1]), ylim=(grid["x2"][0], grid["x2"][-1]))

@@ -17,7 +17,7 @@ from consensim.reports.charts.sending import COUNTS, sending_charts
 from consensim.reports.charts.time_axis import shown_until, time_axis
 from consensim.reports.geometry import FAINT, FLOOR, INK
 from consensim.reports.style import DASHED, Chart, legend, log_scale, short
-from consensim.reports.wording import goal_in_words
+from consensim.reports.wording import goal_of
 from consensim.results.run_data import RunData
 
 MOST_PANELS = 3  # coordinates that each get one in the report
@@ -25,16 +25,16 @@ MOST_COORDINATES = 12  # and that can be asked for by name
 MOST_PARTS = 4  # of a recorded vector
 SMALLEST_VIOLATION = 1e-13  # of 1 + the optimum's length: less is rounding
 CAPTIONS_OF_DISTANCES = {
-    "the optimum": "The farthest agent from the optimum, and from the agents' mean.",
-    "their targets": "The farthest that any agent is from its own target.",
-    None: "The farthest agent from the agents' mean.",
+    "optimum": "The farthest agent from the optimum, and from the agents' mean.",
+    "targets": "The farthest that any agent is from its own target.",
+    "agreement": "The farthest agent from the agents' mean.",
 }
 
 
 def charts(result: RunData) -> list[Chart]:
     lines = AgentLines(result)
     dimension = result.x.shape[-1]
-    caption = CAPTIONS_OF_DISTANCES[goal_in_words(result.summary)]
+    caption = CAPTIONS_OF_DISTANCES[goal_of(result.summary)]
     drawn = [
         Chart("distances", "Distances", caption, partial(_distances, result)),
         *network_charts(result),
@@ -71,10 +71,10 @@ def charts(result: RunData) -> list[Chart]:
 def _distances(result: RunData, axes: Axes) -> None:
     both = np.maximum([result.optimality_errors, result.consensus_errors], FLOOR)
     entries = []
-    match goal_in_words(result.summary):
-        case None:
+    match goal_of(result.summary):
+        case "agreement":
             both, names = both[1:], ["between agents"]
-        case "their targets":
+        case "targets":
             both, names = both[:1], ["to their targets"]
         case _:
             names = ["to the optimum", "between agents"]
