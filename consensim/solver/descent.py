@@ -13,7 +13,28 @@ LOOK_AHEAD_EVERY = 20  # iterations, to see whether the cost falls without end
 ROUNDING = 1e-14  # of a value, relative to it
 SUFFICIENT_DECREASE = 10  # a step must achieve this fraction, 1/10, of the fall that its slope promises
 AT_REST = 1e-8  # a Newton step this short, relative to the point, verifies it
-WIDTHS = 10.0 ** -np.arange(14)  # over which kinks are rounded off, relative to 1 + ‖s‖
+# Near the origin a point has no size of its own. These stand in for it, to verify the point and to end the descent.
+SIZE_TO_VERIFY = 0.01
+SIZE_TO_END = 1e-6
+
+# Rounding kinks off:
+WIDTHS = 10.0 ** -np.arange(14)  # relative to 1 + ‖s‖
+ITERATIONS_PER_WIDTH = 60
+PULL_SHARE = 1e-3  # of the gradient's size, for the pull that keeps a rounded hinge from falling for ever
+PRECISION_SHARE = 1e-3  # of the width
+LONG_TRAVEL = 1e-3  # relative to 1 + ‖s‖. From one width to the next, more suggests a cost that falls without end.
+RESTING_WIDTHS = 1e3  # a minimiser that moves by no more than this many widths has come to rest
+
+# Looking along a ray:
+RAY = np.append(0, 2.0 ** np.arange(-4, 26))  # in multiples of the way
+NEGLIGIBLE_PART = 1e-6  # of the way's largest coordinate. So far out, a smaller one would climb a valley's wall.
+OVERFLOWING = -1e100
+
+# Searching along a step:
+LONGEST_STEP = 1e15  # times 1 + ‖s‖
+HALVINGS = np.arange(96).reshape(-1, 12)  # each row is tried in one call
+NO_RISE = 1e-10  # relative: a value that is higher by no more than this may be so by rounding
+CLEARLY_SHORTER = 0.95  # the next Newton step must be at most this share of the last
 
 
 class Descent(NamedTuple):
@@ -34,8 +55,8 @@ def descend(cost: Objective, start: Array, precision: float = 1e-15, iterations:
         step = newton_step(cost, point, gradient)
         length = float(np.linalg.norm(step))
         size = float(np.linalg.norm(point))
-        short = length <= AT_REST * (size + 0.01)
-        if length <= precision * (size + 1e-6) or (short and length >= last_length):
+        short = length <= AT_REST * (size + SIZE_TO_VERIFY)
+        if length <= precision * (size + SIZE_TO_END) or (short and length >= last_length):
             return Descent(point, value, "rest")
         if not np.isfinite(length) or (moved := _search_line(cost, point, value, gradient, step)) is None:
             break
@@ -51,19 +72,20 @@ def descend(cost: Objective, start: Array, precision: float = 1e-15, iterations:
 def descend_past_kinks(cost: SummedCost, start: Array, widths: Array = WIDTHS) -> Descent:
     """With the kinks rounded off, ever more narrowly."""
     point = before = cost.project(start)
-    slope = 1e-3 * float(np.nan_to_num(np.linalg.norm(cost.gradient_size(point)))) or 1e-3
+    gradient_size = float(np.nan_to_num(np.linalg.norm(cost.gradient_size(point))))
+    slope = PULL_SHARE * (gradient_size or 1)
     rested = False
     for width in widths:
         size = 1 + float(np.linalg.norm(point))
         rounded = cost.rounded(width * size, point, slope * width / size)
         guess = cost.project(point + (point - before) / 10)  # the minimiser moves in proportion to the width
-        end = descend(rounded, min(point, guess, key=rounded.total_at), 1e-3 * width, iterations=60)
+        end = descend(rounded, min(point, guess, key=rounded.total_at), PRECISION_SHARE * width, ITERATIONS_PER_WIDTH)
         before = point
         point = end.point
         travel = float(np.linalg.norm(point - before))
-        if travel > 1e-3 * size and (lowest := falls_along(cost, point, point - before)) is not None:
+        if travel > LONG_TRAVEL * size and (lowest := falls_along(cost, point, point - before)) is not None:
             return Descent(point, lowest, "falls")
-        rested = end.ending == "rest" and travel <= max(AT_REST, 1e3 * width) * size
+        rested = end.ending == "rest" and travel <= max(AT_REST, RESTING_WIDTHS * width) * size
     if not rested and (plain := descend(cost, point, iterations=3)).ending == "rest":
         return plain  # on a level stretch away from the kinks, the rounded cost's slope is only rounding
     return Descent(point, cost.total_at(point), "rest" if rested else "stuck")
@@ -71,8 +93,8 @@ def descend_past_kinks(cost: SummedCost, start: Array, widths: Array = WIDTHS) -
 
 def falls_along(cost: Objective, point: Array, way: Array) -> float | None:
     """The lowest value on a ray along which the cost falls and never rises again, or else None."""
-    way = np.where(np.abs(way) > 1e-6 * np.abs(way).max(), way, 0)
-    ray = point + np.append(0, 2.0 ** np.arange(-4, 26))[:, None] * way
+    way = np.where(np.abs(way) > NEGLIGIBLE_PART * np.abs(way).max(), way, 0)
+    ray = point + RAY[:, None] * way
     inside = np.allclose(cost.project(ray), ray, rtol=1e-9)
     if not inside or not (cost.gradient(point) + cost.regulariser.l1 * np.sign(point)) @ way < 0:
         return None
@@ -81,9 +103,9 @@ def falls_along(cost: Objective, point: Array, way: Array) -> float | None:
         return -np.inf
     if not np.isfinite(values[:2]).all():
         return None
-    if values.min() < -1e100:  # what follows is overflow, and not the edge of the cost's domain
+    if values.min() < OVERFLOWING:  # what follows is overflow, and not the edge of the cost's domain
         values = values[: values.argmin() + 1]
-    never_rises = (np.diff(values) <= 1e-10 * (1e-3 + np.abs(values[:-1]))).all()
+    never_rises = (np.diff(values) <= NO_RISE * (1e-3 + np.abs(values[:-1]))).all()
     return float(values.min()) if never_rises else None
 
 
@@ -95,15 +117,15 @@ def _search_line(
     promised = gradient @ step + ((np.abs(whole) - np.abs(point)) * cost.regulariser.l1).sum()
     if (reached := cost.total_at(whole)) <= value + promised / SUFFICIENT_DECREASE + ROUNDING * abs(value):
         return whole, reached
-    step = step * min(1, 1e15 * (1 + np.linalg.norm(point)) / np.linalg.norm(step))
-    for halvings in np.arange(96).reshape(-1, 12):
+    step = step * min(1, LONGEST_STEP * (1 + np.linalg.norm(point)) / np.linalg.norm(step))
+    for halvings in HALVINGS:
         points = cost.project(point + 0.5 ** halvings[:, None] * step)
         values = cost.total(points)
         if values.min() < value - ROUNDING * abs(value):
             return points[values.argmin()], float(values.min())
     # The values are lost in rounding, but the gradient may still show the way.
-    if np.isfinite(reached) and reached <= value + 1e-10 * (1 + abs(value)):
+    if np.isfinite(reached) and reached <= value + NO_RISE * (1 + abs(value)):
         following = newton_step(cost, whole, cost.gradient(whole))
-        if np.linalg.norm(following) < 0.95 * np.linalg.norm(step):
+        if np.linalg.norm(following) < CLEARLY_SHORTER * np.linalg.norm(step):
             return whole, reached
     return None

@@ -48,7 +48,6 @@ def _is_optimal(point: Array, multipliers: Array, slope: Array, normals: Array, 
     multipliers = np.maximum(multipliers, 0)
     room = offsets - normals @ point
     allowed = VERIFIED * (1 + np.linalg.norm(point))
-    balances = np.abs(slope + multipliers @ normals) <= VERIFIED * (
-        np.abs(slope) + multipliers @ np.abs(normals) + VERIFIED
-    )
+    size_of_terms = np.abs(slope) + multipliers @ np.abs(normals) + VERIFIED
+    balances = np.abs(slope + multipliers @ normals) <= VERIFIED * size_of_terms
     return bool(room.min(initial=0) >= -allowed and balances.all() and multipliers @ room <= allowed)

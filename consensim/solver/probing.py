@@ -1,5 +1,6 @@
 """What the cost's values around a point say of it, whatever method found the point."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +13,20 @@ from consensim.solver.objective import SummedCost
 MOST_AXES = 50
 WEAK_AXES = 6
 RANDOM_WAYS = 8
-LENGTHS = (1e-6, 1e-4, 1e-2)  # relative to 1 + ‖s‖
+# The lengths of the probes, relative to 1 + ‖s‖:
+LENGTHS = (1e-6, 1e-4, 1e-2)  # for a lower point
+NOISE_LENGTH = 1e-13  # so short that only rounding changes the value
+LEVEL_LENGTH = 1e-3
+KINK_LENGTH = 1e-5
+TOUCHING_LENGTH = 1e-9  # a bound or a kink that is this near holds the point
+
+NOISE_MARGIN = 8  # on the largest change that the few probes have shown
+ROUNDING = 1e-14  # of a value, relative to it
+NO_BEND = 1e-12  # of the gradient's size: a smaller change in the slope is rounding
+NO_BEND_WITHOUT_SLOPE = 1e-28  # likewise, where the gradient has no size
+CLEAR_OF_NOISE = 10  # times
+# With a tenth of the step, a second difference is 100 times smaller on a smooth cost, and 10 times across a kink.
+KINK_RATIO = 30
 
 
 class Neighbourhood:
@@ -26,9 +40,9 @@ class Neighbourhood:
     @cached_property
     def noise(self) -> float:
         """How far values may differ by rounding alone."""
-        beside = self._cost.total(self._cost.project(self._point + 1e-13 * self._size * self._random))
+        beside = self._cost.total(self._cost.project(self._point + NOISE_LENGTH * self._size * self._random))
         spread = np.abs(beside[np.isfinite(beside)] - self.value).max(initial=0)
-        return float(8 * spread + 1e-14 * abs(self.value))
+        return float(NOISE_MARGIN * spread + ROUNDING * abs(self.value))
 
     def lower_point(self) -> Array | None:
         """One that is lower by more than rounding, if any direction tried leads to one."""
@@ -40,23 +54,23 @@ class Neighbourhood:
     def is_level(self) -> bool:
         """Whether the cost stays the same along some direction, in its values and in its slopes."""
         cost = self._cost
-        length = 1e-3 * self._size
+        length = LEVEL_LENGTH * self._size
         ends = cost.project(self._point + length * self._ways)
         moved = np.linalg.norm(ends - self._point, axis=1) > length / 2
         for end in ends[moved & (cost.total(ends) <= self.value + self.noise)]:
             way = end - self._point
             bend = way @ (cost.gradient(end) - cost.gradient(end - way / 2))
-            if abs(bend) <= 1e-12 * (np.abs(way) @ cost.gradient_size(end)) + 1e-28 * length:
+            if abs(bend) <= NO_BEND * (np.abs(way) @ cost.gradient_size(end)) + NO_BEND_WITHOUT_SLOPE * length:
                 return True
         return False
 
     def is_kink(self) -> bool:
         """A second difference shrinks with the square of the step where the cost is smooth, and only there."""
-        steps = np.array([0, 1, -1, 0.1, -0.1])[:, None] * (1e-5 * self._size * self._random[0])
+        steps = np.array([0, 1, -1, 0.1, -0.1])[:, None] * (KINK_LENGTH * self._size * self._random[0])
         here, *around = self._cost.value(self._point + steps)
         wide = around[0] + around[1] - 2 * here
         narrow = around[2] + around[3] - 2 * here
-        return bool(narrow > 10 * self.noise and wide < 30 * narrow)
+        return bool(narrow > CLEAR_OF_NOISE * self.noise and wide < KINK_RATIO * narrow)
 
     @cached_property
     def _ways(self) -> Array:
@@ -65,17 +79,19 @@ class Neighbourhood:
         point = self._point
         gradient = np.nan_to_num(cost.gradient(point))
         axes = np.eye(len(point))
-        smooth = cost.rounded(1e-9 * self._size, point, 0.0) if cost.kinked else cost
+        touching = TOUCHING_LENGTH * self._size
+        smooth = cost.rounded(touching, point, 0.0) if cost.kinked else cost
         model = curvature_at(smooth, point, gradient)
         weak = [model.axes.T[:WEAK_AXES] / model.scale]
         if cost.regulariser.active:  # among the coordinates that neither a bound nor the penalty holds
-            free = (cost.regulariser.l1 * (point == 0) == 0) & np.all(
-                [cost.project(point + side) == point + side for side in (1e-9 * self._size, -1e-9 * self._size)], 0
-            )
+            is_held_at_zero = cost.regulariser.l1 * (point == 0) != 0
+            can_move = [cost.project(point + side) == point + side for side in (touching, -touching)]
+            free = ~is_held_at_zero & np.all(can_move, axis=0)
             if free.any():
                 part = factorise(smooth.hessian(point)[np.ix_(free, free)], np.ones(free.sum()))
                 weak.append(part.axes.T[:WEAK_AXES] / part.scale @ axes[free])
-        ways = _unit(np.vstack([axes[:: -(-len(point) // MOST_AXES)], gradient, *weak, self._random]))
+        some_axes = axes[:: math.ceil(len(point) / MOST_AXES)]
+        ways = _unit(np.vstack([some_axes, gradient, *weak, self._random]))
         return np.vstack([ways, -ways])
 
 
