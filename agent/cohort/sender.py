@@ -28,6 +28,11 @@ def is_selective(brief: Brief) -> bool:
     return sends_on_events(brief) or counts_numbers(brief)
 
 
+def _by_run(values: Sequence[float | None]) -> Array:
+    """As (runs, 1, 1). None becomes infinity, which is never reached."""
+    return np.array([[[np.inf if value is None else value]] for value in values])
+
+
 class Sender:
     """Arrays are (runs, agents, 1).
 
@@ -41,10 +46,9 @@ class Sender:
         self._on_events = sends_on_events(runs[0][0])
         self._counts_numbers = counts_numbers(runs[0][0])
         triggers = [run[0].trigger or Trigger(None) for run in runs]
-        self._threshold, self._decay, self._heartbeat = (
-            np.array([[[np.inf if value is None else value]] for value in values])
-            for values in zip(*((each.threshold, each.decay, each.heartbeat) for each in triggers), strict=True)
-        )
+        self._threshold = _by_run([each.threshold for each in triggers])
+        self._decay = _by_run([each.decay for each in triggers])
+        self._heartbeat = _by_run([each.heartbeat for each in triggers])
         self._watched = ("x",) if algorithm.running_sums else algorithm.shared
         self.last_sent = {name: state[name] for name in ("x", *algorithm.shared)}
         self.bits = self._sent_at = self._broadcasts = self._bits_so_far = np.zeros_like(state["x"][..., :1])

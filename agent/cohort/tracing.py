@@ -62,9 +62,8 @@ class TracingCohort(Cohort):
         def step_on_symbols(state: State, gradient: Array, held: Array) -> tuple[State, Array]:
             twin = type(self._algorithm)(copy.copy(self._me), self._algorithm.parameters)
             twin.me.gradient = lambda _: gradient
-            following = twin.step(
-                state, self._reception.inbox(self.step, own := self.layout.pack(state), held, hold, own)
-            )
+            own = self.layout.pack(state)
+            following = twin.step(state, self._reception.inbox(self.step, own, held, hold, last_sent=own))
             return following, self.layout.pack(following)
 
         self._traced = TracedStep(step_on_symbols, self.state, held_frames.shape)

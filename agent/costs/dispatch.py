@@ -54,9 +54,8 @@ class Dispatch(Cost):
         """
         is_linear = self.a == 0
         wanted = (s - self.b) / np.where(is_linear, 1, 2 * self.a)
-        power: Array = np.where(
-            is_linear & (wanted > 0), self.high, np.where(is_linear & (wanted <= 0), self.low, wanted)
-        )
+        power: Array = np.where(is_linear & (wanted > 0), self.high, wanted)
+        power = np.where(is_linear & (wanted <= 0), self.low, power)
         return power.clip(self.low, self.high)
 
     def power_for(self, total: float) -> Array:

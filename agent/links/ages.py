@@ -36,9 +36,8 @@ class AgeRecord:
             rows = slice(max(0, number * self.span - first), (number + 1) * self.span - first)
             if (read := ages[rows][is_read[rows]]).size:
                 self._join(number, Stretch(int(read.min()), int(read.max()), int(read.sum()), read.size))
-        for age, readings in zip(
-            *(each.tolist() for each in np.unique(ages[is_read], return_counts=True)), strict=True
-        ):
+        distinct, counts = np.unique(ages[is_read], return_counts=True)
+        for age, readings in zip(distinct.tolist(), counts.tolist(), strict=True):
             rounded = round(age, DIGITS - len(str(age)))
             self.readings_by_age[rounded] = self.readings_by_age.get(rounded, 0) + readings
 

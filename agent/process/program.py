@@ -20,6 +20,7 @@ REPEAT_SECONDS = 0.25
 GONE_SECONDS = 1.0
 GONE_STEPS = 10
 SHOWN_BYTES = 200  # of a bad answer
+REPEATS_HEARD_ON_ARRIVAL = 2  # a program that has only just come has missed all the earlier ones
 
 
 class Program:
@@ -115,9 +116,8 @@ class Program:
                 async with asyncio.timeout(REPEAT_SECONDS):
                     await self._answer_came.wait()
             except TimeoutError:
-                self._repeats = (
-                    self._repeats + 1 if self._answered >= 0 else 2
-                )  # a program that is not there hears none
+                has_answered = self._answered >= 0
+                self._repeats = self._repeats + 1 if has_answered else REPEATS_HEARD_ON_ARRIVAL
                 self._send(self._ask)
         self._awaited_since = None
         self._hand_over()

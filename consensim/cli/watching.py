@@ -13,6 +13,7 @@ from consensim.live.launch import LivePage, check_available
 
 SAMPLE_SECONDS = 0.2  # of wall time, so that a change shows within a second
 MOST_SAMPLES = 20_000
+MOST_TIMES_THE_USUAL = 20  # a large network has few samples by default, to keep its trajectory small
 PARTING_SECONDS = 2.0  # for an open page to get the verdict
 
 
@@ -49,9 +50,8 @@ def sampled_for_watching(scenario: "consensim.Scenario", speed: float | None) ->
     setup = scenario._setup
     run = setup.checked.run
     usual = setup.common.steps / setup.common.sample_every
-    wanted = int(
-        min(run.duration / max(speed or 1, 1e-9) / SAMPLE_SECONDS, MOST_SAMPLES, 20 * usual, setup.common.steps)
-    )
-    return (
-        scenario.replace({"run.samples": wanted}) if wanted > usual and not (run.samples or setup.moves) else scenario
-    )
+    wall_seconds = run.duration / max(speed or 1, 1e-9)  # a speed that is not positive is refused later
+    wanted = int(min(wall_seconds / SAMPLE_SECONDS, MOST_SAMPLES, MOST_TIMES_THE_USUAL * usual, setup.common.steps))
+    if run.samples or setup.moves or wanted <= usual:
+        return scenario
+    return scenario.replace({"run.samples": wanted})

@@ -43,6 +43,6 @@ def _coordinates(summary: Mapping[str, Any]) -> Table:
     for name in every_name:
         values = [column.get(name) for column in columns.values()]
         if columns.get("optimum", {}).get(name) == 0:  # so that the zeros of a sparse fit stand out
-            values = [value and round(value, DECIMALS) for value in values]
+            values = [None if value is None else round(value, DECIMALS) for value in values]
         rows.append([name, *("–" if value is None else coordinate(value) for value in values)])
     return Table("The answer", "summary.json", ["coordinate", *columns], rows)

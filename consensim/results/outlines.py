@@ -1,5 +1,6 @@
 """The outline of a set in the plane, as far as a figure shows it."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,7 +21,7 @@ MARGIN = 0.05  # of the figure, all round, so that its edge is not drawn as the 
 def outlines_of(setup: RunSetup, agents: Sequence[int], grid: Contours) -> list[Outline]:
     """The common set's, and then those of the own sets of the agents at these positions, or an even selection."""
     owners = [setup.briefs[position] for position in agents if setup.briefs[position].own_constraints]
-    stride = -(-len(owners) // MOST_SETS) or 1
+    stride = max(1, math.ceil(len(owners) / MOST_SETS))
     sets = [(None, setup.common.common_constraints), *((brief.id, brief.own_constraints) for brief in owners[::stride])]
     return [{"agent": agent, "corners": corners_of(specs, grid).tolist()} for agent, specs in sets if specs]
 

@@ -100,12 +100,11 @@ def findings(verdict: Verdict, wall_seconds: float) -> Findings:
     if outcome.broker:
         measured["broker"] = outcome.broker
     if comparison := outcome.comparison:
-        first = comparison.first_difference
-        measured["comparison"] = {
-            "largest_difference": comparison.largest_difference,
-            "first_difference": first
-            and {"agent": first[0], **{key: plain(each) for key, each in vars(first[1]).items()}},
-        }
+        first = None
+        if comparison.first_difference:
+            agent, difference = comparison.first_difference
+            first = {"agent": agent, "step": difference.step, "part": difference.part, "size": plain(difference.size)}
+        measured["comparison"] = {"largest_difference": comparison.largest_difference, "first_difference": first}
     if clock := outcome.wall_clock:
         measured["speed"] = clock.speed
         measured["link_changes"] = clock.link_changes

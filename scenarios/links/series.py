@@ -41,9 +41,8 @@ class Series:
     def _twice(self) -> tuple[Array, dict[str, Array]]:
         """So that a period from any offset is one stretch of rows."""
         times = np.concatenate([[0], self.times[1:]])  # a link's first row also stands for the time before it
-        return np.concatenate([times, times + self.period]), {
-            key: np.tile(each, 2) for key, each in self.columns.items()
-        }
+        columns = {name: np.tile(column, 2) for name, column in self.columns.items()}
+        return np.concatenate([times, times + self.period]), columns
 
 
 class TraceFile(NamedTuple):

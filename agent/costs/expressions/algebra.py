@@ -125,7 +125,7 @@ class Algebra:
         if name == "mod":
             return self.broadcast(self._mod, *arguments)
         if name in JUMPING:
-            return self.broadcast(self._floor if name == "floor" else _sign if name == "sign" else _step, *arguments)
+            return self.broadcast({"floor": self._floor, "sign": _sign, "step": _step}[name], *arguments)
         if name in RECIPROCALS:
             return self.broadcast(lambda item: self.divide(1.0, getattr(se, RECIPROCALS[name])(item)), *arguments)
         if name == "log":

@@ -57,14 +57,15 @@ class Realtime(Clock):
 
     def set_interventions(self, interventions: list[Intervention]) -> None:
         node = self._node
-        crashes, returns, starts = (
-            [step for step, each in interventions if each == action] for action in ("crash", "return", "start again")
-        )
-        by_hand = map(Window, crashes, [*returns, FOREVER])
+
+        def steps_of(action: str) -> list[int]:
+            return [step for step, each in interventions if each == action]
+
+        by_hand = map(Window, steps_of("crash"), [*steps_of("return"), FOREVER])  # the two alternate
         node.brief = replace(node.brief, crashes=(*self._scheduled_crashes, *by_hand))
         node.cohort.set_crashes([node.brief])
         self._delivery.set_crashes([node.brief])
-        self._starts_again_at = max(starts, default=0)
+        self._starts_again_at = max(steps_of("start again"), default=0)
 
     async def run(self, *, rejoining: bool) -> None:
         node = self._node
