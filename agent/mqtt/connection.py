@@ -126,6 +126,7 @@ class Connection:
         except (aiomqtt.MqttError, OSError) as error:
             raise BrokerError(_explain(error, access)) from None
         finally:
+            client.give_up()
             if self._client is not None:
                 self._use(None)
 

@@ -20,6 +20,11 @@ class DirectClient(aiomqtt.Client):
         paho.on_publish = None  # nothing is confirmed at QoS 0, and paho builds costly arguments for it
         paho.disable_logger()
 
+    def give_up(self) -> None:
+        """A thread may still be connecting. Its socket must not start a task, since the loop may be closing."""
+        self._client.on_socket_open = None
+        self._client.on_socket_register_write = None
+
     def send(self, topic: str, payload: bytes) -> bool:
         """Writes to the socket at once, and asks the event loop for help only if some is left over."""
         paho = self._client

@@ -4,6 +4,9 @@ import asyncio
 import contextlib
 import inspect
 import json
+import socket
+import subprocess
+import sys
 
 import aiomqtt
 import pytest
@@ -45,3 +48,27 @@ async def test_aiomqtt_still_has_the_private_names_that_we_use():
     assert hasattr(client, "_client") and hasattr(client, "_on_socket_register_write"), advice
     assert len(inspect.signature(client._on_socket_register_write).parameters) == 3, advice
     assert client._client.on_socket_register_write == client._on_socket_register_write, advice
+
+
+STOPPED_WHILE_CONNECTING = """
+import asyncio, socket, sys, time
+from agent.mqtt.access import Access
+from agent.mqtt.connection import Connection, run_loop
+
+connect = socket.create_connection
+socket.create_connection = lambda *given, **options: time.sleep(0.5) or connect(*given, **options)  # a slow network
+
+async def main():
+    task = asyncio.create_task(Connection(Access("127.0.0.1", int(sys.argv[1])), [], print, 30).maintain())
+    await asyncio.sleep(0.1)
+    task.cancel()
+
+run_loop(main())
+"""
+
+
+def test_an_agent_that_is_stopped_while_it_connects_ends_quietly():
+    with socket.create_server((LOOPBACK, 0)) as listener:
+        command = [sys.executable, "-c", STOPPED_WHILE_CONNECTING, str(listener.getsockname()[1])]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert (done.returncode, done.stderr) == (0, "")
