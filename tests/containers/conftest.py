@@ -37,10 +37,9 @@ def projects():
 
     yield make
     for project in made:
-        project.compose("down", "--volumes", "--remove-orphans", "--timeout", "1")
+        project.down()
         for image in docker("images", "--format={{.Repository}}", f"{project.name}*").stdout.split():
             docker("rmi", image)  # one at a time: Compose 2 trips over its own, which share an id
-        assert project.leftovers() == []
     dangling = docker("images", "-q", "--filter=dangling=true").stdout.split()
     for layer in set(layers) & set(dangling):  # of the first stage, and of builds that a later one replaced
         docker("rmi", layer, check=False)

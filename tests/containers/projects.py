@@ -4,6 +4,7 @@ import os
 import secrets
 import shutil
 import subprocess
+import warnings
 from pathlib import Path
 
 from stand_ins import BROKER_IMAGE, COMPOSE_2, PYTHON_IMAGE
@@ -12,10 +13,24 @@ from support.needs import missing
 
 import consensim
 
+STILL_IN_USE = "has active endpoints"
+
 
 def docker(*arguments, **options):
     options = {"check": True, "timeout": 600} | options
     return subprocess.run(["docker", *map(str, arguments)], capture_output=True, text=True, **options)
+
+
+def is_stuck(network):
+    """Whether the engine refuses to remove it, though it is empty. Any other network is removed by asking.
+
+    When containers stop together, the engine can miscount their endpoints until it is restarted (moby/moby#42119).
+    """
+    is_empty = docker("network", "inspect", "--format={{len .Containers}}", network).stdout.strip() == "0"
+    if is_empty and STILL_IN_USE in docker("network", "rm", network, check=False).stderr:
+        warnings.warn(f"Docker cannot remove the empty network {network} until it is restarted.", stacklevel=1)
+        return True
+    return False
 
 
 def find_compose(generation):
@@ -65,7 +80,12 @@ class Project:
     def leftovers(self):
         label = f"--filter=label=com.docker.compose.project={self.name}"
         listings = (("ps", "-a"), ("volume", "ls"), ("network", "ls"))
-        return [line for listing in listings for line in docker(*listing, "-q", label).stdout.split()]
+        containers, volumes, networks = (docker(*listing, "-q", label).stdout.split() for listing in listings)
+        return [*containers, *volumes, *(network for network in networks if not is_stuck(network))]
+
+    def down(self):
+        output = self.compose("down", "--volumes", "--remove-orphans", "--timeout", "1", status=None)
+        assert self.leftovers() == [], output
 
     def folders(self):
         return sorted(self.folder.glob("runs/*-*"))
@@ -80,6 +100,6 @@ class Project:
         return consensim.load_results(self.folders()[-1])
 
     def clear(self):
-        self.compose("down", "--volumes", "--remove-orphans", "--timeout", "1")
+        self.down()
         for path in self.folders():
             shutil.rmtree(path)
