@@ -23,7 +23,7 @@ from agent.costs import is_plugin
 from agent.costs.base import Scaling
 from agent.errors import InputError, located
 from agent.links.settings import InLink
-from agent.links.timing import to_steps
+from agent.links.timing import to_seconds, to_steps
 from agent.usercode import blaming_user_code
 from scenarios import limits
 from scenarios.events import InLinks
@@ -115,8 +115,8 @@ class RunSetup:
         return [*self.common.common_constraints, *own]
 
     def time_of(self, step: int) -> float:
-        """In seconds, and rounded so that step 3 is at 0.3 and not at 0.30000000000000004."""
-        return float(f"{step * self.common.step_size:.12g}")
+        """In seconds."""
+        return to_seconds(step, self.common.step_size)
 
     def alive_at(self, step: int) -> list[int]:
         """The agents' positions in `briefs`."""

@@ -61,8 +61,8 @@ class FrameLayout:
         return self.fixed_width + self.width_per_id * ids
 
     def numbers(self, ids: int) -> int:
-        """Those of the algorithm's own, in such a frame."""
-        return self.width(ids) - self._marked
+        """How many of the numbers in such a frame are the algorithm's own, which leaves out any mark."""
+        return self.width(ids) - (1 if self._marked else 0)
 
     def columns_of_id(self, position: int) -> range:
         """Those of the id at that position, counted from 0."""

@@ -79,9 +79,9 @@ class Inbox:
     def gap(self, name: str) -> Array:
         """How far the agent's own value of the part `name` is from its neighbours': Σ a_ij (value_i − value_j).
 
-        Here value_i is that which `own` gives.
+        Here value_i is the value that the agent last sent, or under self-delay an earlier one. See `own`.
         """
-        if self._own.shape[-1] > WIDE and self._compared is None:
+        if self._own.shape[-1] > WIDE and self._compared is None:  # the gaps of whole frames would be wasted work
             gap: Array = self.degree * self.last_sent(name) - self.sum(name)
             return gap
         if self._gaps is None and self._compared is not None:
@@ -114,9 +114,9 @@ class Inbox:
         """The median of the neighbours' values in each coordinate of the part `name`, or its own if nobody is heard."""
         ordered, count = self._in_order(self.each(name))
         middle = np.concatenate([(count - 1) // 2, count // 2], axis=-1).clip(0)
-        return np.where(
-            count[..., 0] > 0, np.take_along_axis(ordered, middle, -1).mean(-1), self._pick(self._own, name)
-        )
+        median = np.take_along_axis(ordered, middle, axis=-1).mean(axis=-1)
+        hears_somebody = count[..., 0] > 0
+        return np.where(hears_somebody, median, self._pick(self._own, name))
 
     def trimmed_mean(self, name: str, trim: float | Array) -> Array:
         """In each coordinate of the part `name`: the plain average of the agent's own value and most of the others.
@@ -134,9 +134,8 @@ class Inbox:
 
     def mix(self, name: str) -> Array:
         """The average of the part `name` with `mixing_weights` w: value_i + Σ w_ij (value_j − value_i)."""
-        mixed: Array = self._pick(self._own, name) + self.add_up(
-            self.mixing_weights * (self.each(name) - self.own(name))
-        )
+        differences = self.each(name) - self.own(name)
+        mixed: Array = self._pick(self._own, name) + self.add_up(self.mixing_weights * differences)
         return mixed
 
     @property

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from agent.arrays import Array
+from agent.costs.expressions.syntax import renamed_from_s, renamed_to_s
 from agent.errors import InputError
 from agent.links.timing import Window
 
@@ -27,9 +28,9 @@ def compile_lie(text: str, width: int) -> Callable[[Array], Array]:
     if other := re.search(r"(?i)\b(s\d*|i)\b", text):
         raise InputError(f"{text!r} uses {other.group()}. Write it in the true value x and the time t, as in '-x'.")
     try:
-        function, size = as_function(re.sub(r"(?i)\bx(\d*)\b", r"s\1", text), width)
+        function, size = as_function(renamed_to_s(text, "x"), width)
     except InputError as error:
-        message = re.sub(r"(?<!\w')\bs(\d*)\b", r"x\1", str(error))
+        message = renamed_from_s(str(error), "x")
         raise InputError(message.replace(", or raise problem.dimension", "").replace("i, t or", "t or")) from None
     if size not in (1, width):
         raise InputError(f"{text!r} has {size} coordinates, and the part has {width}. Make them agree.")

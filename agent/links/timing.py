@@ -14,6 +14,11 @@ def to_steps(seconds: float, step_size: float) -> int:
     return math.floor(min(seconds / step_size + HALF_UP, FOREVER))
 
 
+def to_seconds(steps: int, step_size: float) -> float:
+    """Rounded, so that three steps of 0.1 s are 0.3 s and not 0.30000000000000004."""
+    return float(f"{steps * step_size:.12g}")
+
+
 class Window(NamedTuple):
     """From `first` up to just before `until`, and again after each `every` unless that is 0.
 

@@ -11,6 +11,7 @@ import numpy as np
 from agent.arrays import Array
 from agent.cohort.external import ExternalCohort
 from agent.links.hold import ZeroOrderHold
+from agent.links.timing import to_seconds
 from agent.mqtt.device_messages import AnswerForm, BadAnswer, as_json, to_payload
 from agent.mqtt.protocol import Difference, ProgramStatus
 from agent.process.node import Node
@@ -168,4 +169,4 @@ class Program:
         return as_json(parts, algorithm.keyed, self._node.received.ids)
 
     def _seconds(self, steps: int) -> float:
-        return float(f"{steps * self._node.brief.step_size:.12g}")
+        return to_seconds(steps, self._node.brief.step_size)

@@ -9,6 +9,7 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.costs.allocation import Allocation
+from agent.costs.expressions.syntax import renamed_from_s, renamed_to_s
 from agent.errors import InputError, located
 from agent.randomness import uniforms
 from scenarios.problems.constraint_tables import check_bounds, full_vector
@@ -57,16 +58,15 @@ def complete_allocation(written: Mapping[str, Any], dimension: int, position: in
 
 
 def _in_terms_of_s(text: str, dimension: int, position: int) -> str:
-    """The expression language knows one variable, and calls it s."""
     from agent.costs.expressions.formula import formula
 
     if other := re.search(r"(?i)\b(s\d*|t)\b", text):
         raise InputError(f"{text!r} uses {other.group()}. Write it in the outputs: p, or p1 to p{dimension}.")
-    renamed = re.sub(r"(?i)\bp(\d*)\b", r"s\1", text)
+    renamed = renamed_to_s(text, "p")
     try:
         formula(renamed, dimension, position, False)
     except InputError as error:
-        raise InputError(re.sub(r"(?<!\w')\bs(\d*)\b", r"p\1", str(error)).replace("i, t or", "i or")) from None
+        raise InputError(renamed_from_s(str(error), "p").replace("i, t or", "i or")) from None
     return renamed
 
 

@@ -49,6 +49,16 @@ def _around(text: str, position: int, before: int = 12, length: int = 30) -> str
     return text[start : start + length].strip().replace("**", "^")
 
 
+def renamed_to_s(text: str, variable: str) -> str:
+    """The language knows one variable, and calls it s. This makes s1 of x1, where `variable` is x."""
+    return re.sub(rf"(?i)\b{variable}(\d*)\b", r"s\1", text)
+
+
+def renamed_from_s(message: str, variable: str) -> str:
+    """An error about such a text, in the user's own terms. The s after an apostrophe stays."""
+    return re.sub(r"(?<!\w')\bs(\d*)\b", rf"{variable}\1", message)
+
+
 def too_deep() -> InputError:
     return InputError(
         f"the expression nests more than {MAX_NESTING} levels deep, or chains too many terms. "
