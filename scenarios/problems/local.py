@@ -151,6 +151,7 @@ class LocalProblems:
             labels=traits.reads_labels,
             skip_missing=options.missing == "skip",
             decimal_mark=options.decimal,
+            fixed=bool(traits.reads_columns),
         )
         with located(file):
             dataset = read_dataset(file, self._written.read(file), table.encoding, columns)

@@ -1,6 +1,7 @@
 """What the columns of a table of data hold: numbers, words or dates, and gaps among them."""
 
 import re
+from collections.abc import Collection
 from typing import Literal
 
 from agent.errors import InputError, counted
@@ -33,10 +34,13 @@ def content_of(cells: list[str]) -> Content:
     return "numbers" if numbers > LEAST_SHARE_OF_NUMBERS * len(sample) else "words"
 
 
-def without_gaps(table: Table, gaps_by_column: dict[int, frozenset[str]], *, skip: bool) -> Table:
+def without_gaps(
+    table: Table, gaps_by_column: dict[int, frozenset[str]], *, skip: bool, droppable: Collection[int]
+) -> Table:
     """Leaves out the rows that have a gap in one of the columns, if `skip` allows that, and otherwise refuses them.
 
     `gaps_by_column` gives, for each column in use, the cells that count as gaps there, in lower case.
+    `droppable` holds the columns that the user could do without.
     """
     first_gaps: dict[int, int] = {}  # the column of each row's first gap, by the row's position
     for column, gaps in sorted(gaps_by_column.items()):
@@ -47,8 +51,11 @@ def without_gaps(table: Table, gaps_by_column: dict[int, frozenset[str]], *, ski
                     first_gaps.setdefault(row, column)
     if not first_gaps:
         return table
+    line, cells = table.rows[min(first_gaps)]
+    column = first_gaps[min(first_gaps)]
     if len(first_gaps) == len(table.rows):
-        way_out = "Every row has such a gap. Fill them in, or leave the column out with drop."
+        or_drop = ", or leave the column out with drop" if column in droppable else ""
+        way_out = f"Every row has such a gap. Fill them in{or_drop}."
     elif skip:
         return table.skipping([table.rows[row] for row in sorted(first_gaps)], "incomplete")
     else:
@@ -56,8 +63,6 @@ def without_gaps(table: Table, gaps_by_column: dict[int, frozenset[str]], *, ski
             f"In all, {counted(len(first_gaps), 'row')} of {len(table.rows):,} cannot be used for such gaps. "
             'Fill them in, or leave those rows out with missing = "skip" in the cost\'s table.'
         )
-    line, cells = table.rows[min(first_gaps)]
-    column = first_gaps[min(first_gaps)]
     cause = f"{cells[column]!r} is not a number" if cells[column] else "the cell is empty"
     raise InputError(f"{table.place(line, column)}: {cause}. {way_out}")
 

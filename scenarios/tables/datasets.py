@@ -39,6 +39,7 @@ class Columns:
     labels: bool = False  # the target holds classes, and is kept as text
     skip_missing: bool = False
     decimal_mark: str | None = None
+    fixed: bool = False  # the cost names its features itself, so the user cannot choose others
 
 
 @dataclass(frozen=True)
@@ -136,6 +137,8 @@ def _from_table(table: Table, columns: Columns) -> Dataset:
         )
     target = None if columns.target is None else _find(columns.target, names, "the target")
     owner = _find("agent", names, "the owner") if "agent" in map(str.casefold, names) else None
+    if columns.fixed:
+        _require(columns.features or (), names)
     for key in columns.features or ():
         if _find(key, names, "features") in (target, owner):
             raise InputError(f"column '{key}' is the target or the agent, so it cannot be in features. Remove it.")
@@ -158,7 +161,7 @@ def _from_table(table: Table, columns: Columns) -> Dataset:
     if owner is not None:
         gaps[owner] = gaps_among("ids", skip=skip)
     rows_before = len(table.rows)
-    table = without_gaps(table, gaps, skip=skip)
+    table = without_gaps(table, gaps, skip=skip, droppable=() if columns.fixed else chosen)
     if len(table.rows) < rows_before:
         plain = table.plain_numbers(chosen)
 
@@ -174,6 +177,17 @@ def _from_table(table: Table, columns: Columns) -> Dataset:
         notes=tuple(table.notes),
         unread=tuple(names[column] for column in unread),
     )
+
+
+def _require(needed: Sequence[str], names: Sequence[str]) -> None:
+    """Refuses a table that lacks a column which the cost reads by name."""
+    present = {name.casefold() for name in names}
+    absent = [key for key in needed if key.casefold() not in present and not key.isdecimal()]
+    if absent:
+        raise InputError(
+            f"there is no column '{absent[0]}'. The cost needs {join_some(needed)}, "
+            f"and the file has {join_some(names, 30)}. Add or rename a column."
+        )
 
 
 def _choose(names: Sequence[str], available: list[int], columns: Columns) -> list[int]:

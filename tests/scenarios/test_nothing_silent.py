@@ -97,6 +97,29 @@ def test_a_flexible_load_takes_part_in_a_dispatch():
     assert_close(final(result.summary, "output"), [180, 0, -80], 1e-2)
 
 
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("agent,demand,a,b,min\n1,5,1,1,0\n2,5,1,1,0\n", "no column 'max'. The cost needs demand, a, b, min, max"),
+        ("agent,demand,a,b,min,max\n1,5,1,1,0,\n2,5,1,1,0,\n", r"\(max\): the cell is empty.*Fill them in\.$"),
+    ],
+)
+def test_a_column_that_dispatch_needs_can_only_be_supplied(table, message):
+    Path("grid.csv").write_text(table)
+    with pytest.raises(consensim.InputError, match=message):
+        consensim.Scenario(PAIR, {"kind": "dispatch", "data": "grid.csv"}, algorithm="newton")
+
+
+def test_drop_is_advised_only_for_a_column_that_can_be_dropped():
+    for target_or_owner_empty in ("agent,u,y\n1,1,\n2,2,\n", "agent,u,y\n,1,2\n,2,4\n"):
+        with pytest.raises(consensim.InputError, match=r"Every row has such a gap. Fill them in\.$"):
+            fit(target_or_owner_empty)
+    feature_empty = "agent,u,v,y\n1,1,,2\n2,2,,4\n"
+    with pytest.raises(consensim.InputError, match="leave the column out with drop"):
+        fit(feature_empty, features=["u", "v"])
+    assert_close(fit(feature_empty, features=["u", "v"], drop=["v"]).optimum, 2, 1e-9)
+
+
 def test_the_ways_out_of_a_column_c():
     # With the constant dropped, all three run between their limits: Σ (price − b) / 2a = 850.
     a, b = (0.002, 0.003, 0.005), (8, 7.8, 8.1)
