@@ -22,6 +22,7 @@ import consensim
 from consensim.live import recording
 
 HOSTILE = "<img src=x onerror=x()> $$a$$"
+NOT_CONNECTED = "not connected so cannot send"  # Bokeh logs this at each redrawing once its server has gone
 expect.set_options(timeout=60_000)
 
 
@@ -43,7 +44,7 @@ def serving(*arguments):
 
 
 @contextmanager
-def browsing(address, width=1200):
+def browsing(address, width=1200, outlives_server=False):
     troubles = []
     with sync_playwright() as playwright, playwright.chromium.launch(executable_path=needs("chromium")) as browser:
         page = browser.new_page(viewport={"width": width, "height": 900})
@@ -52,6 +53,8 @@ def browsing(address, width=1200):
         page.on("request", lambda request: request.url.startswith((address, "data:")) or troubles.append(request.url))
         page.goto(address)
         yield page
+    if outlives_server:
+        troubles = [trouble for trouble in troubles if NOT_CONNECTED not in str(trouble)]
     assert troubles == []
 
 
@@ -92,7 +95,7 @@ def test_a_delay_added_on_the_page_gives_the_predicted_bias_after_starting_again
 @pytest.mark.slow
 def test_the_page_cuts_a_chosen_link_crashes_an_agent_and_outlives_its_server():
     run = ("run", "nonconvex", "--live", "--duration", "600", "--out", "out", "--no-report", "--quiet")
-    with ExitStack() as server, browsing(server.enter_context(serving(*run))) as page:
+    with ExitStack() as server, browsing(server.enter_context(serving(*run)), outlives_server=True) as page:
         expect(page.locator(".status")).to_have_text("running")
         press(page, "Cut")
         expect(page.locator(".reply")).to_contain_text("First pick the link")
@@ -108,6 +111,9 @@ def test_the_page_cuts_a_chosen_link_crashes_an_agent_and_outlives_its_server():
         press(page, "Bring back")
         expect(page.get_by_text("agent 4 came back")).to_be_visible()
         server.close()
+        expect(page.get_by_text("consensim watch")).to_be_visible()
+        with page.expect_console_message(lambda message: NOT_CONNECTED in message.text):
+            page.set_viewport_size({"width": 800, "height": 900})
         expect(page.get_by_text("consensim watch")).to_be_visible()
     summary = json.loads(Path("out/summary.json").read_text())
     cut = summary["link_changes"][0]
