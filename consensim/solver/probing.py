@@ -7,6 +7,7 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.randomness import normals
+from consensim.solver.descent import ROUNDING
 from consensim.solver.newton_step import curvature_at, factorise
 from consensim.solver.objective import SummedCost
 
@@ -21,7 +22,6 @@ KINK_LENGTH = 1e-5
 TOUCHING_LENGTH = 1e-9  # a bound or a kink that is this near holds the point
 
 NOISE_MARGIN = 8  # on the largest change that the few probes have shown
-ROUNDING = 1e-14  # of a value, relative to it
 NO_BEND = 1e-12  # of the gradient's size: a smaller change in the slope is rounding
 NO_BEND_WITHOUT_SLOPE = 1e-28  # likewise, where the gradient has no size
 CLEAR_OF_NOISE = 10  # times

@@ -19,6 +19,7 @@ from scenarios.tables.table import AmbiguousCell, Table
 from scenarios.tables.text import OPENING_CHARACTERS, decode, guess_note
 from scenarios.tables.totals import review_last_row
 
+MOST_NAMES_LISTED = 30  # of a file's columns, in a message
 _ROW_ID = re.compile(r"(.*[ _.])?(id|index|idx|row|no\.?|#)|level_0")
 _OTHER_FORMATS = {
     r"(?im)^@relation\b": "Weka's ARFF format",
@@ -132,9 +133,8 @@ def _from_table(table: Table, columns: Columns) -> Dataset:
     titles = table.header or [""] * table.width
     names = [title or f"column {number}" for number, title in enumerate(titles, start=1)]
     if columns.wants_target and columns.target is None:
-        raise InputError(
-            f"the cost needs the key 'target', the column to predict. Choose from: {join_some(names, 30)}."
-        )
+        choices = join_some(names, MOST_NAMES_LISTED)
+        raise InputError(f"the cost needs the key 'target', the column to predict. Choose from: {choices}.")
     target = None if columns.target is None else _find(columns.target, names, "the target")
     owner = _find("agent", names, "the owner") if "agent" in map(str.casefold, names) else None
     if columns.fixed:
@@ -181,12 +181,11 @@ def _from_table(table: Table, columns: Columns) -> Dataset:
 
 def _require(needed: Sequence[str], names: Sequence[str]) -> None:
     """Refuses a table that lacks a column which the cost reads by name."""
-    present = {name.casefold() for name in names}
-    absent = [key for key in needed if key.casefold() not in present and not key.isdecimal()]
+    absent = [key for key in needed if not _named(key, names) and not key.isdecimal()]
     if absent:
         raise InputError(
             f"there is no column '{absent[0]}'. The cost needs {join_some(needed)}, "
-            f"and the file has {join_some(names, 30)}. Add or rename a column."
+            f"and the file has {join_some(names, MOST_NAMES_LISTED)}. Add or rename a column."
         )
 
 
@@ -203,10 +202,15 @@ def _choose(names: Sequence[str], available: list[int], columns: Columns) -> lis
     return chosen
 
 
-def _find(key: str, names: Sequence[str], use: str) -> int:
-    """The column of that name, in any letter case unless one has that very case, or else of that number."""
+def _named(key: str, names: Sequence[str]) -> list[int]:
+    """The columns of that name, in any letter case unless one has that very case."""
     exact = [column for column, name in enumerate(names) if name == key]
-    matches = exact or [column for column, name in enumerate(names) if name.casefold() == key.casefold()]
+    return exact or [column for column, name in enumerate(names) if name.casefold() == key.casefold()]
+
+
+def _find(key: str, names: Sequence[str], use: str) -> int:
+    """The one column of that name, or else of that number."""
+    matches = _named(key, names)
     if len(matches) > 1:
         raise InputError(f"two columns are named '{key}'. Rename one.")
     if matches:
