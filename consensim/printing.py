@@ -231,7 +231,7 @@ def check_reply(check: "Check") -> Reply:
 
 
 def _whole_optimum(check: "Check") -> list[str]:
-    """Where its one line has no room for all the coordinates."""
+    """A table of the optimum, if it has more coordinates than its one line can show."""
     from consensim.reports.wording import MOST_IN_A_LINE, coordinate
 
     optimum = check.summary["optimum"]

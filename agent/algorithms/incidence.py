@@ -55,7 +55,7 @@ class Incidence:
         return reduced
 
     def weighted_sum(self, values: Array | FramesInPlace, weights: Array) -> Array:
-        """Frames are left in place only on a network that is not dense."""
+        """Adds up weight · value over each agent's in-links. `FramesInPlace` needs a network that is not dense."""
         matrix = self._usual_matrix if weights is self.weights else self._matrix_of(weights)
         if isinstance(values, FramesInPlace):
             return _product_in_place(matrix, values)

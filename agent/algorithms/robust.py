@@ -63,7 +63,8 @@ class Robust(FaultTolerant):
         steepness = track_scale(state, gradient, inbox.max("scale"))
         steepness |= track_curvature(state, gradient, steepness["scale"])
 
-        ids_heard = (state["sent_w"] > 0).sum(axis=-1, keepdims=True, dtype=np.uint16)  # the narrowest is the quickest
+        # Sixteen bits hold the largest number of agents that a run may have, and are the quickest to add up.
+        ids_heard = (state["sent_w"] > 0).sum(axis=-1, keepdims=True, dtype=np.uint16)
         divisor = state["own_weight"] * ids_heard * np.maximum(1, steepness["scale"] / COST_SCALE)
         rho = squared_norm(inbox.gap("x"))
         curvature = steepness["curvature"] / divisor

@@ -34,7 +34,10 @@ def batch_key(setup: RunSetup) -> Hashable:
 
 
 def _is_to_be_traced(setups: Sequence[RunSetup]) -> bool:
-    """Never a plugin, so that this engine stays a check on whether that is as `traceable` as it says."""
+    """Whether to compile the step, which pays only for a single run that is long enough.
+
+    A plugin is never traced here, so that comparing the engines shows whether it is as `traceable` as it says.
+    """
     first, *others = setups
     return not others and first.algorithm in BUILT_IN and first.common.steps >= FEWEST_STEPS_TO_TRACE
 

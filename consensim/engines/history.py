@@ -32,8 +32,10 @@ class History:
         ring_rows = hold.held % self._depth * self._per_step + self.senders
         rows = np.where(left_the_ring, self._own_rows, ring_rows)
         self._index = rows.reshape(len(rows), *self._kept.shape[:2])
-        # The links whose frames must be kept at each step. After the last, any may need its own.
-        self._to_keep = np.vstack([left_the_ring[1:] & ~left_the_ring[:-1], ~left_the_ring[-1]])
+        # A link's frame must be copied out of the ring at the step before it leaves.
+        about_to_leave = left_the_ring[1:] & ~left_the_ring[:-1]
+        may_leave_next = ~left_the_ring[-1]  # what follows the hold's last step is not known yet
+        self._to_keep = np.vstack([about_to_leave, may_leave_next])
         self._keeps_any = [bool(links) for links in np.count_nonzero(self._to_keep, axis=1)]
         self._first = hold.first
 

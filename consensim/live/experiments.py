@@ -13,7 +13,7 @@ class Experiment(NamedTuple):
     watch_for: str
 
     def changes_to(self, links: list[dict[str, Any]]) -> dict[str, Any]:
-        """For `change_link`. It holds only the settings that change some link, so that the event's label is short."""
+        """The settings to give `change_link`: only those that change some link, so that the event's label is short."""
         changes = {key: value for key, value in self.settings.items() if any(link[key] != value for link in links)}
         if "bandwidth" in changes:  # no limit is stored as 0, but is asked for as infinity
             changes["bandwidth"] = math.inf

@@ -28,7 +28,9 @@ RESTING_WIDTHS = 1e3  # a minimiser that moves by no more than this many widths 
 # Looking along a ray:
 RAY = np.append(0, 2.0 ** np.arange(-4, 26))  # in multiples of the way
 NEGLIGIBLE_PART = 1e-6  # of the way's largest coordinate. So far out, a smaller one would climb a valley's wall.
-OVERFLOWING = -1e100
+STILL_INSIDE = 1e-9  # relative: a point that projection moves by no more than this is within the constraints
+SIZE_OF_A_ZERO_VALUE = 1e-3  # a value near zero has no size of its own to measure a rise against
+OVERFLOWING = -1e100  # a value below this is on its way to overflow
 
 # Searching along a step:
 LONGEST_STEP = 1e15  # times 1 + ‖s‖
@@ -95,7 +97,7 @@ def falls_along(cost: Objective, point: Array, way: Array) -> float | None:
     """The lowest value on a ray along which the cost falls and never rises again, or else None."""
     way = np.where(np.abs(way) > NEGLIGIBLE_PART * np.abs(way).max(), way, 0)
     ray = point + RAY[:, None] * way
-    inside = np.allclose(cost.project(ray), ray, rtol=1e-9)
+    inside = np.allclose(cost.project(ray), ray, rtol=STILL_INSIDE)
     if not inside or not (cost.gradient(point) + cost.regulariser.l1 * np.sign(point)) @ way < 0:
         return None
     values = cost.total(ray)
@@ -105,7 +107,7 @@ def falls_along(cost: Objective, point: Array, way: Array) -> float | None:
         return None
     if values.min() < OVERFLOWING:  # what follows is overflow, and not the edge of the cost's domain
         values = values[: values.argmin() + 1]
-    never_rises = (np.diff(values) <= NO_RISE * (1e-3 + np.abs(values[:-1]))).all()
+    never_rises = (np.diff(values) <= NO_RISE * (SIZE_OF_A_ZERO_VALUE + np.abs(values[:-1]))).all()
     return float(values.min()) if never_rises else None
 
 
