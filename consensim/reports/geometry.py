@@ -36,12 +36,18 @@ def layout(ids: list[str], pairs: list[tuple[str, str]]) -> dict[str, Array]:
     import networkx  # slow to import
 
     graph = networkx.Graph(pairs)
-    candidates = [networkx.kamada_kawai_layout(graph, pos=start) for start in (circle, networkx.spectral_layout(graph))]
+    starts = [start for start in (circle, networkx.spectral_layout(graph)) if _are_apart(start)]
+    candidates = [networkx.kamada_kawai_layout(graph, pos=start) for start in starts]
     places = min(
         (np.array([each[name] for name in ids]) for each in candidates), key=lambda each: _strain(each, ids, pairs)
     )
     places = places @ np.linalg.svd(places, full_matrices=False)[2].T
     return dict(zip(ids, places / np.abs(places).max(), strict=True))
+
+
+def _are_apart(places: dict[str, Array]) -> bool:
+    """Whether no two agents share a place. Kamada and Kawai's method finds no direction in which to part those."""
+    return len({tuple(place) for place in places.values()}) == len(places)
 
 
 def _strain(places: Array, ids: list[str], pairs: list[tuple[str, str]]) -> float:
