@@ -10,9 +10,9 @@ from agent.algorithms.inbox import Inbox
 from agent.algorithms.parts.aiming import FACTOR_PARTS, Factors, factorise, free_aim, start_factors, units_of
 from agent.algorithms.parts.binding import BINDING_PARTS, Pooled, aim_within_rows, no_rows, start_aim
 from agent.algorithms.parts.epochs import EPOCH_PARTS, review_links, start_epochs, start_over
-from agent.algorithms.parts.pacing import PACING_PARTS, contribute, follow_mixing, start_pacing, trust_in
+from agent.algorithms.parts.pacing import PACING_PARTS, contribute, follow_mixing, least_share, start_pacing, trust_in
 from agent.algorithms.parts.renewal import COSTLY_DIMENSION, RENEWAL_PARTS, is_due, renewed, start_renewal
-from agent.algorithms.parts.running_sums import collect, in_epoch, send
+from agent.algorithms.parts.running_sums import collect, has_outgrown, in_epoch, send
 from agent.algorithms.parts.stride import STRIDE_PARTS, curvature_of_a_tread, next_stride, start_stride, within_stride
 from agent.algorithms.parts.triangle import Triangle, triangle_size
 from agent.arrays import TINY, Array, State, apply_matrix
@@ -21,6 +21,7 @@ from agent.ranges import POSITIVE_TIME
 
 # On fresh links an agent sends one part in this many of its mass at each step. Each step of age adds one more.
 FRESH_DIVISOR = 2
+WEAR_CHECK_STEPS = 7  # between two looks at the running sums. A prime, so that a slow agent's steps meet it too.
 PULL = 0.25  # x moves toward its neighbours at this share of the rate at which mass does
 
 
@@ -46,6 +47,7 @@ class Newton(FaultTolerant):
         "sent_model": "the running sum of that mass as it was sent",
         "counted_model": "the weighted sum of its in-neighbours' running sums, as far as it has taken them in",
         "contribution": "how much of its own model it has put in",
+        "worn": "whether its running sums have lost so many digits that it will raise the epoch",
         "power": "each of its generators' output, where outputs are eased, and otherwise empty",
         "remembered_power": "the outputs that they ease away from",
         **EPOCH_PARTS,
@@ -80,7 +82,7 @@ class Newton(FaultTolerant):
         }
 
     def step(self, state: State, inbox: Inbox) -> State:
-        review = review_links(inbox, state, self.parameters["patience"])
+        review = review_links(inbox, state, self.parameters["patience"], starts_over=state["worn"])
         if (review.epoch > state["epoch"]).any():
             state = start_over(state, review.epoch, self._fresh_epoch())
         x = state["x"]
@@ -101,7 +103,9 @@ class Newton(FaultTolerant):
 
         # Bring its own contribution up to date.
         state, own_gradient = self._look_at_own_cost(state, due, inbox.step)
-        own = contribute(state, self.me.own(shares), self._own_model(x, own_gradient, state["hessian"]))
+        ids_heard = ((state["sent_weights"] > 0) | (weights > 0)).sum(axis=-1, keepdims=True)
+        own_share = np.maximum(self.me.own(shares), least_share(ids_heard, clock))
+        own = contribute(state, own_share, self._own_model(x, own_gradient, state["hessian"]))
         model = state["model"] + per_weight * arrived_model + (own["contribution"] - state["contribution"])
 
         # Aim at the pooled model's minimum.
@@ -110,7 +114,6 @@ class Newton(FaultTolerant):
             state["imbalance"] = np.maximum(state["imbalance"], np.abs(gradient))
             hessian = hessian + curvature_of_a_tread(state["imbalance"], extent)
         if self.me.constrained:
-            ids_heard = ((state["sent_weights"] > 0) | (weights > 0)).sum(axis=-1, keepdims=True)
             pooled = Pooled(gradient, hessian, ids_heard)
             state = state | aim_within_rows(self.me, state, current, pooled, extent, clock)
         else:
@@ -133,8 +136,9 @@ class Newton(FaultTolerant):
         moved = x + rate * (state["pace"] * way - PULL * per_weight * review.inbox.gap("x"))
 
         # Send a share of the mass on.
-        weights, sent_weights = send(weights, state["sent_weights"], rate)
-        model, sent_model = send(model, state["sent_model"], rate)
+        is_cut_off = review.degree == 0
+        weights, sent_weights = send(weights, state["sent_weights"], rate, keeps=is_cut_off)
+        model, sent_model = send(model, state["sent_model"], rate, keeps=is_cut_off)
         return state | {
             "x": self.me.regularisers.confine(moved) if self.me.constrained else moved,
             "epoch": review.epoch,
@@ -146,6 +150,7 @@ class Newton(FaultTolerant):
             "model": model,
             "sent_model": sent_model,
             "counted_model": counted_model,
+            "worn": self._is_worn(state, gradient, hessian, extent, inbox.step),
             **own,
         }
 
@@ -162,6 +167,7 @@ class Newton(FaultTolerant):
         no_model = np.zeros((runs, agents, _model_width(dimension)))
         return {
             "clock": np.zeros((runs, agents, 1)),
+            "worn": np.zeros((runs, agents, 1), dtype=bool),
             "weights": self.me.unit,
             **dict.fromkeys(("sent_weights", "counted_weights"), 0 * self.me.unit),
             **dict.fromkeys(("model", "sent_model", "counted_model", "contribution"), no_model),
@@ -183,6 +189,22 @@ class Newton(FaultTolerant):
             return {"hessian": finite, "renewed_x": x, "renewed_at": np.full(state["renewed_at"].shape, step)}
 
         return renewed(state, due, renew), me.gradient(x)
+
+    def _is_worn(self, state: State, gradient: Array, hessian: Array, extent: Array, step: int) -> Array:
+        """Whether the pooled curvature has been so much larger in this epoch that its rounding would move the aim.
+
+        That follows a far start on a steep cost. Where its own cost is flat, the curvature may truly have gone, and
+        starting over would only drive the agents off a level optimum again and again.
+        """
+        if step % WEAR_CHECK_STEPS:
+            return np.zeros_like(state["worn"])
+        dimension = gradient.shape[-1]
+        sent_mass = np.maximum(state["sent_weights"].sum(axis=-1, keepdims=True), TINY)
+        mean_sent = self._triangle.diagonal(state["sent_model"][..., dimension:]) / sent_mass
+        present = np.abs(hessian.diagonal(0, -2, -1)) + np.abs(gradient) / extent
+        own_curvature = state["hessian"][..., :: dimension + 1]
+        worn: Array = (has_outgrown(mean_sent, present) & (own_curvature > 0)).any(axis=-1, keepdims=True)
+        return worn
 
     def _own_model(self, x: Array, gradient: Array, flat_hessian: Array) -> Array:
         vector = apply_matrix(flat_hessian.reshape(*x.shape, -1), x) - gradient

@@ -15,6 +15,7 @@ HALVINGS = 60
 SUFFICIENT_DECREASE = 1e-4  # the share of the fall that its slope promises, which a step must achieve
 ROUNDING = 1e-14  # of a cost, relative to its terms
 AT_REST = 1e-11  # a Newton step this short, relative to the output, is the last one needed
+CLOSING_IN = 1e-3  # of the first step. If the last is longer, the profit may have no maximum.
 LONGEST_STEP = 1e3  # times 1 + |p|: where the cost has almost no curvature, this stands in for it
 
 
@@ -90,15 +91,20 @@ class Allocation(Cost):
 
     def _most_profitable(self, prices: Array, power: Array) -> Array:
         """By Bertsekas's projected Newton method (SIAM Journal on Control and Optimization 20(2), 1982)."""
+        moves = []
         for _ in range(ITERATIONS):
             slope = self._marginal_cost(power[:, None], 0, 0)[:, 0] - prices
             step = self._newton_step(power, slope)
             whole = (power + step).clip(self.lower, self.upper)
-            moving = (np.abs(whole - power) > AT_REST * (np.abs(power) + AT_REST)).any(axis=1, keepdims=True)
+            move = np.abs(whole - power)
+            moves.append(move.max(axis=1, keepdims=True))
+            moving = (move > AT_REST * (np.abs(power) + AT_REST)).any(axis=1, keepdims=True)
             if not moving.any():
                 break
             power = np.where(moving, self._far_enough_down(prices, power, slope, step), power)
-        return np.where(moving, np.nan, whole)
+        # Where the cost is flat at the answer, as p⁴ is at 0, each step is only a fixed share of the one before.
+        is_closing_in = moves[-1] <= CLOSING_IN * moves[0]
+        return np.where(moving & ~is_closing_in, np.nan, whole)
 
     def _newton_step(self, power: Array, slope: Array) -> Array:
         """An output that would reach a limit by itself steps by itself, so that clipping it does not spoil the rest."""

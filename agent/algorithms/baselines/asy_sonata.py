@@ -43,8 +43,11 @@ class AsySonata(FaultTolerant):
         gradient = self.me.gradient(x)
         counted = inbox.add_up(inbox.heard * inbox.each("rho"))
         whole = state["z"] + (counted - state["counted"]) + gradient - state["gradient"]
-        z = whole / (self.me.told["out_degree"] + 1)
-        return self._state(x, gradient, z, state["rho"] + z, counted)
+        listeners = self.me.told["out_degree"]
+        rho = state["rho"] + whole / (listeners + 1)
+        # It keeps what the listeners do not get after rounding. Otherwise a large ρ would leak z at every step.
+        z = whole - listeners * (rho - state["rho"])
+        return self._state(x, gradient, z, rho, counted)
 
     def _state(self, x: Array, gradient: Array, z: Array, rho: Array, counted: Array) -> State:
         return {

@@ -27,10 +27,15 @@ def start_epochs(x0: Array, step: int) -> State:
     return {"epoch": np.full_like(x0[..., :1], step), "dropped": np.zeros_like(x0[..., :1])}
 
 
-def review_links(inbox: Inbox, state: State, patience: Any) -> Review:
-    """A link is dropped after `patience` seconds of silence. Dropping it or taking it back raises the epoch."""
+def review_links(inbox: Inbox, state: State, patience: Any, *, starts_over: Array | None = None) -> Review:
+    """A link is dropped after `patience` seconds of silence. Dropping it or taking it back raises the epoch.
+
+    So does an agent that `starts_over` for a reason of its own.
+    """
     weights = inbox.link_weights
     epoch = state["epoch"]
+    if starts_over is not None and starts_over.any():
+        epoch = _raised(epoch, starts_over, inbox.step)
     dropped = state["dropped"]
     if np.isfinite(patience).any():
         patience = inbox.to_links(np.broadcast_to(patience, epoch.shape))  # the agents may differ in it
@@ -39,10 +44,14 @@ def review_links(inbox: Inbox, state: State, patience: Any) -> Review:
         dropped = inbox.add_up(weights * ~trusted)
         changed = inbox.add_up(1.0 * (trusted != trusted_before)) > 0
         changed |= dropped != state["dropped"]  # at a step that a slow agent left out
-        epoch = np.where(changed, np.maximum(epoch + 1, inbox.step), epoch)
+        epoch = _raised(epoch, changed, inbox.step)
         inbox = inbox.only(trusted)
         weights = weights * trusted
     return Review(inbox, inbox.add_up(weights), np.maximum(epoch, inbox.max("epoch")), dropped)
+
+
+def _raised(epoch: Array, which: Array, step: int) -> Array:
+    return np.where(which, np.maximum(epoch + 1, step), epoch)
 
 
 def start_over(state: State, epoch: Array, fresh: State) -> State:

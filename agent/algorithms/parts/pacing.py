@@ -22,6 +22,7 @@ SETTLED = 1e-6  # a smaller drift would soon be rounding, so the measurement end
 ROUGHLY_MIXED = 3.0
 BOLDEST = 2.0  # by then x may move at this many times the mixing rate
 CONTRIBUTION_LEAD = 3.0  # the contribution follows this many times faster than the weight that it is divided by
+FLOOR_CLOCK = 4.0  # after this much of the clock, the floor on the own share has fallen to a quarter
 DOUBTFUL = 0.1  # the trust in a model that curves downward where the agent's own cost does not
 NO_CURVATURE = 1e-9  # of the scaled model, whose diagonal is at most 1
 
@@ -50,6 +51,17 @@ def follow_mixing(state: State, shares: Array, rate: Array, clock: Array) -> Sta
     if not measuring.all():
         measured = {name: np.where(measuring, part, state[name]) for name, part in measured.items()}
     return {"shares": shares, **measured}
+
+
+def least_share(ids_heard: Array, clock: Array) -> Array:
+    """The smallest own share that an agent believes.
+
+    While a link is down at the start, its own unit cannot come round, and its share falls toward zero. Its model
+    over that share would be so large that its rounding stayed in the running sums for good. This floor falls with the
+    clock, so that any true share is above it in the end, and the limit stays exact.
+    """
+    floor: Array = 1 / (ids_heard * (1 + clock / FLOOR_CLOCK) ** 2)
+    return floor
 
 
 def contribute(state: State, own_share: Array, own_model: Array) -> State:

@@ -1,7 +1,11 @@
 """Frames carry the sum of all that was ever sent, so one that is late or lost loses no mass."""
 
+import numpy as np
+
 from agent.algorithms.inbox import Inbox
 from agent.arrays import Array
+
+OUTGROWN = 1e6  # a running sum whose terms were on average this many times their present size has lost six digits
 
 
 def in_epoch(inbox: Inbox, epoch: Array) -> Inbox:
@@ -15,7 +19,16 @@ def collect(inbox: Inbox, name: str, counted: Array) -> tuple[Array, Array]:
     return held - counted, held
 
 
-def send(mass: Array, sent: Array, share: Array) -> tuple[Array, Array]:
-    """The mass that is left, and the new running sum. The one loses exactly what the other gains after rounding."""
+def send(mass: Array, sent: Array, share: Array, *, keeps: Array) -> tuple[Array, Array]:
+    """The mass that is left, and the new running sum. The one loses exactly what the other gains after rounding.
+
+    An agent that `keeps` its mass sends a copy. That is for one with no in-link left, which nothing would refill.
+    """
     total = sent + share * mass
-    return mass - (total - sent), total
+    return mass - (total - sent) * ~keeps, total
+
+
+def has_outgrown(mean_sent: Array, present: Array) -> Array:
+    """Whether what a running sum took in was so much larger than what it takes now, that its rounding would show."""
+    outgrown: Array = np.abs(mean_sent) > OUTGROWN * present
+    return outgrown

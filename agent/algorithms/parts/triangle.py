@@ -20,6 +20,10 @@ class Triangle:
         """From (..., n²)."""
         return flat_matrices.take(self._places_in_matrix, axis=-1)
 
+    def diagonal(self, triangles: Array) -> Array:
+        """The matrices' diagonals, as (..., n)."""
+        return triangles.take(self._places_in_triangle.diagonal(), axis=-1)
+
     def unpack(self, triangles: Array) -> Array:
         """To (..., n, n)."""
         return triangles.take(self._places_in_triangle, axis=-1)
