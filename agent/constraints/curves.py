@@ -20,6 +20,8 @@ class Curves:
         expressions = [CostSpec(EXPRESSION, {"text": each["text"]}, each["position"]) for each in arguments]
         self._bank = CostBank(expressions, dimension)
         self._anchors = np.array([[each["anchor"] for each in arguments]], dtype=float)
+        self._lower = np.array([each.get("lower", [-np.inf] * dimension) for each in arguments])
+        self._upper = np.array([each.get("upper", [np.inf] * dimension) for each in arguments])
         self._ceilings = STEEP * (1 + np.abs(self._bank.value(self._anchors)))
 
     def tangents(self, points: Array) -> Array:
@@ -42,7 +44,7 @@ class Curves:
 
         That is at the point itself, unless g is no number there, or too steep. Then it is on the way to the anchor.
         """
-        touching = points[:, None].repeat(self._bank.agents, axis=1)
+        touching = points[:, None].clip(self._lower, self._upper)  # a tangent is true only where its curve is convex
         values, gradients, usable = self._evaluate(touching)
         if usable.all():
             return touching, values, gradients

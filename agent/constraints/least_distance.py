@@ -4,6 +4,7 @@ The quadratic has the Hessian B, and comes as a `whitening` W, for which W·Wᵀ
 s = centre + W·z it is a plain distance from its centre, so the task is to find the nearest point that the planes allow.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +15,12 @@ from agent.constraints.rows import Planes
 # Each plane is moved out by this share of its terms, or else rounding could make the two sides of an equality conflict.
 # The smaller is tried first, since a point on a curve is found only to about the slack's square root.
 SLACKS = (2e-16, 1e-13)
+# Those terms vanish where planes meet at zero, and sets may miss one another by rounding. So if that finds no point,
+# each plane is moved out by these shares of the whole problem's size.
+COMMON_SLACKS = (1e-14, 1e-12, 1e-10, 1e-9)
 FAR = 1e30  # a plane that is farther off cannot matter
 TOLERANCES = {"sing_tol": 1e-14, "zero_tol": 1e-15}  # DAQP's defaults would take planes at a small angle for parallel
-SOLVED = 1  # DAQP's exit flag
+SOLVED = 1  # DAQP's exit flag. The others mean no point, cycling, or too many iterations, and more slack may cure each.
 
 
 class Minimum(NamedTuple):
@@ -38,15 +42,23 @@ def minimum_among(planes: Planes, centre: Array, whitening: Array) -> Minimum | 
     if not np.isfinite(unit):
         return None
     directions = whitened * per_length[:, None]
-    terms = np.abs(normals) @ np.abs(centre) + np.abs(offsets)
-    for slack in SLACKS:
+    for slack, terms in _slacks(planes, centre, room):
         distances = np.minimum((room + slack * terms) * (per_length / unit), FAR)
+        tolerance = min(slack, SLACKS[-1])
         nearest, _, flag, details = daqp.solve(
-            np.eye(len(centre)), np.zeros(len(centre)), directions, distances, primal_tol=slack, **TOLERANCES
+            np.eye(len(centre)), np.zeros(len(centre)), directions, distances, primal_tol=tolerance, **TOLERANCES
         )
         if flag == SOLVED:
             return Minimum(centre + whitening @ (unit * nearest), details["lam"] * (unit * per_length))
     return None
+
+
+def _slacks(planes: Planes, centre: Array, room: Array) -> Iterator[tuple[float, Array | float]]:
+    """Each slack in turn, with the size that it is a share of."""
+    terms = np.abs(planes.normals) @ np.abs(centre) + np.abs(planes.offsets)
+    yield from ((slack, terms) for slack in SLACKS)
+    size = 1 + np.linalg.norm(centre) - room.min()
+    yield from ((slack, terms + size) for slack in COMMON_SLACKS)
 
 
 def minimum_with_signs(

@@ -31,7 +31,7 @@ class Quadratic(NamedTuple):
 class Answer(NamedTuple):
     point: Array
     settled: bool  # otherwise the point is only the last that was tried
-    is_empty: bool = False  # the region's tangents leave no point, so it has none
+    planes: Planes  # those that last stood for the region, which lies within them
 
 
 def distance_to(point: Array) -> Quadratic:
@@ -52,7 +52,7 @@ def minimise(quadratic: Quadratic, region: Region, l1: Array | float = 0.0) -> A
         centre = point - whitening @ (gradient @ whitening)
         minimum, next_signs = minimum_with_signs(planes, centre, whitening, l1, signs)
         if minimum is None:
-            return Answer(point, settled=False, is_empty=bool(np.isfinite(centre).all()))
+            return Answer(point, False, planes)
         tangents.learn(minimum)
 
         following = _refined(minimum, planes, Quadratic(point, gradient, hessian), l1 > 0)
@@ -60,9 +60,9 @@ def minimise(quadratic: Quadratic, region: Region, l1: Array | float = 0.0) -> A
         stands_still = region.is_polyhedron or np.linalg.norm(following - point) <= AT_REST * size
         point = following
         if stands_still and (next_signs == signs).all():
-            return Answer(region.box.project(point), settled=True)
+            return Answer(region.box.project(point), True, planes)
         signs = next_signs
-    return Answer(point, settled=False)
+    return Answer(point, False, planes)
 
 
 class _Tangents:

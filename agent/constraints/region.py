@@ -9,6 +9,7 @@ from agent.constraints import rows
 from agent.constraints.curves import Curves
 from agent.constraints.shapes import Ball, Box, HalfSpace
 from agent.constraints.spec import BALL, BOX, CURVE, HALFSPACE, ConstraintSpec
+from agent.costs.spec import Bounds
 
 
 class Region:
@@ -75,6 +76,14 @@ class Region:
             case [kind] if kind in (BALL, HALFSPACE):
                 return (Ball if kind == BALL else HalfSpace)(**self.specs[0].arguments)
         return None
+
+
+def bounds_of(specs: Sequence[ConstraintSpec], dimension: int) -> Bounds | None:
+    """Those that the boxes among the constraints give. None if there is no box."""
+    if not (boxes := [spec for spec in specs if spec.kind == BOX]):
+        return None
+    box = Region(boxes, dimension).box
+    return Bounds(tuple(box.lower.tolist()), tuple(box.upper.tolist()))
 
 
 def count_inequalities(specs: Sequence[ConstraintSpec]) -> int:

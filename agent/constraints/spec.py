@@ -9,7 +9,9 @@ BOX = "box"  # lower ≤ s ≤ upper
 BALL = "ball"  # ‖s − centre‖ ≤ radius
 HALFSPACE = "halfspace"  # normal·s ≤ offset
 LINEAR = "linear"  # a·s ≤ b for a matrix a, or a·s = b if `equal`
-CURVE = "curve"  # the convex expression `text` is at most 0. `position` is its i, and it is defined at `anchor`
+# The convex expression `text` is at most 0. `position` is its i, and it is defined at `anchor`. If it has `lower` and
+# `upper`, it is convex only between them, and other constraints keep s there.
+CURVE = "curve"
 
 
 @dataclass(frozen=True)
@@ -17,3 +19,10 @@ class ConstraintSpec:
     kind: str
     arguments: Mapping[str, Any]
     written: str = ""  # the text that it came from, if any. One text can give several.
+
+
+def ball(centre: list[float], radius: float, written: str = "") -> ConstraintSpec:
+    """One without a radius is a point, which has no tangent. So that is given as a box."""
+    if radius == 0:
+        return ConstraintSpec(BOX, {"lower": centre, "upper": centre}, written)
+    return ConstraintSpec(BALL, {"centre": centre, "radius": radius}, written)

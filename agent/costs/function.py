@@ -29,6 +29,9 @@ class Function(Cost):
     def gradient(self, s: Array) -> Array:
         return np.array([self._gradient_at(point) for point in s], dtype=float)
 
+    def gives_gradient(self, point: Array) -> bool:
+        return isinstance(self._function(point.copy()), tuple)
+
     def _gradient_at(self, point: Array) -> Any:
         result = self._function(point.copy())
         if isinstance(result, tuple):

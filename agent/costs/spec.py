@@ -2,12 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 # The two kinds that a user gives as text and as a callable, and not as a table.
 EXPRESSION = "expression"
 FUNCTION = "function"
 NO_COST = ""
+
+
+class Bounds(NamedTuple):
+    """What is known of each coordinate of s. An expression may be convex only within them."""
+
+    lower: tuple[float, ...]
+    upper: tuple[float, ...]
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from agent.arrays import Array
+from agent.constraints.region import bounds_of
 from agent.constraints.regulariser import Regulariser
 from agent.costs import is_plugin, traits_of
 from agent.costs.bank import CostBank
 from agent.costs.differences import gradient_slopes, symmetrised
+from agent.costs.function import Function
 from agent.costs.quadratic import Quadratic
 from agent.costs.spec import EXPRESSION, FUNCTION
 from scenarios.resolved import RunSetup
@@ -78,7 +80,8 @@ class SummedCost(Objective):
         if expressions := [spec for spec in specs if spec.kind == EXPRESSION]:
             from agent.costs.expressions.convexity import proven_form  # loads SymEngine
 
-            forms = [proven_form(spec.text, spec.position) for spec in expressions]
+            bounds = bounds_of(self.regulariser.region.specs, self.dimension)
+            forms = [proven_form(spec.text, spec.position, bounds) for spec in expressions]
         others = [traits_of(spec.kind) for spec in specs if spec.kind != EXPRESSION]
         self.kinked = any(form.kinked for form in forms)
         self.quadratic = set(others) <= {Quadratic} and not self.kinked and all(form.degree <= 2 for form in forms)
@@ -129,6 +132,11 @@ class SummedCost(Objective):
     def gradients(self, points: Array) -> Array:
         """At several points, and without any pull."""
         return self._sum("gradient", points)
+
+    def has_only_differences(self, point: Array) -> bool:
+        """Whether some cost is a function that gives no gradient."""
+        functions = (each for each in self.bank.objects.values() if isinstance(each, Function))
+        return not all(function.gives_gradient(point) for function in functions)
 
     def gradient_size(self, point: Array) -> Array:
         """Σ |∇f_i|: what the gradient's rounding is relative to."""

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from agent.arrays import Array
+from agent.constraints.rows import flattened
 from agent.randomness import normals
 from consensim.solver.descent import ROUNDING
 from consensim.solver.newton_step import curvature_at, factorise
@@ -21,6 +22,11 @@ LEVEL_LENGTH = 1e-3
 KINK_LENGTH = 1e-5
 TOUCHING_LENGTH = 1e-9  # a bound or a kink that is this near holds the point
 
+BALANCE_LENGTH = 1e-6  # within which the gradients must balance at a kink
+DIFFERENCES_LENGTH = 4e-4  # the same, where the gradients are differences that round each kink off
+
+BALANCE_ROUNDS = 200
+BALANCED = 1e-6  # of the largest gradient
 NOISE_MARGIN = 8  # on the largest change that the few probes have shown
 NO_BEND = 1e-12  # of the gradient's size: a smaller change in the slope is rounding
 NO_BEND_WITHOUT_SLOPE = 1e-28  # likewise, where the gradient has no size
@@ -48,8 +54,37 @@ class Neighbourhood:
         """One that is lower by more than rounding, if any direction tried leads to one."""
         steps = np.concatenate([length * self._size * self._ways for length in LENGTHS])
         points = self._cost.project(self._point + steps)
-        values = self._cost.total(points)
+        has_moved = np.linalg.norm(points - self._point, axis=1) > NOISE_LENGTH * self._size  # a set may be one point
+        values = np.where(has_moved, self._cost.total(points), np.inf)
         return points[values.argmin()] if values.min() < self.value - self.noise else None
+
+    def slopes_balance(self) -> bool:
+        """Whether some mean of the gradients around the point is zero, or is held by the constraints that touch it.
+
+        At a kink, that is what makes a minimum. Probes can miss the one narrow way down, and this cannot: each round
+        looks along the steepest way that the gradients so far leave open (Wolfe, Mathematical Programming 11, 1976).
+        """
+        from scipy.optimize import nnls  # slow to import
+
+        cost = self._cost
+        region = cost.regulariser.region
+        radius = self._size * (DIFFERENCES_LENGTH if cost.has_only_differences(self._point) else BALANCE_LENGTH)
+        (normals, _), _ = flattened(region.rows_at(self._point), self._point)
+        normals = normals[region.excess(self._point[None])[0] >= -radius]
+        gradients = np.empty((0, cost.dimension))
+        way = self._random[0]
+        for _ in range(BALANCE_ROUNDS):
+            beside = cost.project(self._point + radius * way)
+            gradients = np.vstack([gradients, cost.gradient(beside) + cost.regulariser.l1 * np.sign(beside)])
+            if not np.isfinite(gradients).all():
+                return False
+            forces = np.vstack([gradients / (np.abs(gradients).max() or 1), normals]).T
+            is_gradient = np.arange(forces.shape[1]) < len(gradients)  # their weights must add up to one
+            weights, _ = nnls(np.vstack([forces, is_gradient]), np.append(np.zeros(cost.dimension), 1), maxiter=10**4)
+            if (length := np.linalg.norm(net_force := forces @ weights)) <= BALANCED:
+                return True
+            way = -net_force / length
+        return False
 
     def is_level(self) -> bool:
         """Whether the cost stays the same along some direction, in its values and in its slopes."""

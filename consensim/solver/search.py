@@ -142,8 +142,8 @@ def _without_derivatives(cost: SummedCost, point: Array) -> Descent:
         simplex = point + 0.01 * size * np.vstack([0 * point, np.eye(len(point))])
         options = {"xatol": 1e-11 * size, "fatol": np.inf, "maxfev": 3000, "initial_simplex": simplex, "adaptive": True}
         point = cost.project(minimize(value, point, method="Nelder-Mead", options=options).x)
-        if np.linalg.norm(point - before) < 1e-7 * size and Neighbourhood(cost, point).is_kink():
-            return Descent(point, cost.total_at(point), "rest")
+        if np.linalg.norm(point - before) < 1e-7 * size and (around := Neighbourhood(cost, point)).is_kink():
+            return Descent(point, cost.total_at(point), "rest" if around.slopes_balance() else "stuck")
     return Descent(point, cost.total_at(point), "stuck")
 
 

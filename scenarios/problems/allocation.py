@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from agent.arrays import Array
+from agent.costs import spec
 from agent.costs.allocation import Allocation
 from agent.costs.expressions.syntax import renamed_from_s, renamed_to_s
 from agent.errors import InputError, located
@@ -46,7 +47,7 @@ def complete_allocation(written: Mapping[str, Any], dimension: int, position: in
     with located("cost"):
         text = _in_terms_of_s(written["cost"], dimension, position)
         arguments: dict[str, Any] = {"cost": text, **vectors, "position": position}
-        form = proven_form(text, position)
+        form = proven_form(text, position, spec.Bounds(tuple(vectors["lower"]), tuple(vectors["upper"])))
         if form.kinked:
             raise InputError(
                 f"{written['cost']!r} has a kink, and an allocation needs a smooth cost. "

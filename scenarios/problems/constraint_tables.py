@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from agent.constraints.spec import BALL, BOX, HALFSPACE, LINEAR, ConstraintSpec
-from agent.costs.spec import EXPRESSION
+from agent.constraints.spec import BALL, BOX, HALFSPACE, LINEAR, ConstraintSpec, ball
+from agent.costs.spec import EXPRESSION, Bounds
 from agent.errors import InputError, counted
 from scenarios.problem_schema import Constraint
 
@@ -18,13 +18,13 @@ _KEYS: dict[str, dict[str, Any]] = {  # with their defaults
 _SPELT = {"a": "A"}  # keys are read in any letter case, and a matrix is known by its capital
 
 
-def read_table(table: Constraint, dimension: int, position: int) -> list[ConstraintSpec]:
-    """`position` is the value of `i`, for a constraint that is text."""
+def read_table(table: Constraint, dimension: int, position: int, bounds: Bounds | None = None) -> list[ConstraintSpec]:
+    """`position` and `bounds` are for a constraint that is text: see `read_text`."""
     keys = _complete(table)
     if table.kind == EXPRESSION:
         from scenarios.problems.constraint_text import read_text  # loads SymEngine
 
-        return read_text(keys["text"], dimension, position)
+        return read_text(keys["text"], dimension, position, bounds)
     if table.kind == LINEAR:
         return [_linear(keys["a"], keys["b"], dimension)]
     keys = {
@@ -34,7 +34,7 @@ def read_table(table: Constraint, dimension: int, position: int) -> list[Constra
         check_bounds("the box is empty", keys["lower"], keys["upper"])
     if table.kind == HALFSPACE and not any(keys["normal"]):
         raise InputError("the normal is zero, so it bounds no half-space. Give one such as [1, 0].")
-    return [ConstraintSpec(table.kind, keys)]
+    return [ball(**keys) if table.kind == BALL else ConstraintSpec(table.kind, keys)]
 
 
 def full_vector(key: str, vector: list[float], dimension: int) -> list[float]:

@@ -4,35 +4,32 @@ Whatever is a box, linear or a ball is recognised as that, since those are exact
 """
 
 import ast
-import re
 
 import numpy as np
 
 from agent.arrays import Array
-from agent.constraints.spec import BALL, BOX, CURVE, HALFSPACE, LINEAR, ConstraintSpec
+from agent.constraints.spec import BOX, CURVE, HALFSPACE, LINEAR, ConstraintSpec, ball
 from agent.costs.bank import CostBank
 from agent.costs.expressions.convexity import proven_form
 from agent.costs.expressions.formula import affine_parts, bases_of_roots
-from agent.costs.expressions.syntax import parse
-from agent.costs.spec import EXPRESSION, CostSpec
+from agent.costs.expressions.syntax import check_length, parse
+from agent.costs.spec import EXPRESSION, Bounds, CostSpec
 from agent.errors import InputError
 from agent.randomness import normals
 from scenarios import limits
+from scenarios.problems.comparisons import COMPARISON, MEANINGS, NotShownConvex
 
-_COMPARISON = re.compile(r"([<>=!≤≥⩽⩾≠]+)")
-_MEANINGS = {
-    **dict.fromkeys(("<=", "=<", "≤", "⩽"), "<="),
-    **dict.fromkeys((">=", "=>", "≥", "⩾"), ">="),
-    **dict.fromkeys(("==", "="), "=="),
-}
 ROUNDING = 1e-12  # of a Hessian, relative to its largest entry
 ANCHOR_SIZES = (1.0, 0.1, 10.0, 1e-3, 1e3, 1e6)  # of the points that are tried, to find one where a curve is defined
+NO_DEPTH = 1e-15  # of a curve's rise over a distance of 1. A lowest value that is nearer to zero is zero.
+NEAR = 1e-4  # over this distance, a curve with a slope rises in proportion, and one without rises far less
 RANDOM_ANCHORS = 64  # of each size
 
 
-def read_text(text: str, dimension: int, position: int) -> list[ConstraintSpec]:
-    """`position` is the value of `i`."""
-    pieces = _COMPARISON.split(text)
+def read_text(text: str, dimension: int, position: int, bounds: Bounds | None = None) -> list[ConstraintSpec]:
+    """`position` is the value of `i`. A curve need only be convex within the `bounds`, which others enforce."""
+    check_length(text)
+    pieces = COMPARISON.split(text)
     sides = [side.strip() for side in pieces[::2]]
     if len(sides) == 1 or not all(sides):
         raise InputError(f"{text!r} does not compare two sides. Write it with <=, >= or ==, as in 's1 + s2 <= 1'.")
@@ -42,11 +39,11 @@ def read_text(text: str, dimension: int, position: int) -> list[ConstraintSpec]:
 
     specs = []
     for left, sign, right in zip(sides, pieces[1::2], sides[1:], strict=False):
-        if sign not in _MEANINGS:
+        if sign not in MEANINGS:
             raise InputError(f"{text!r} compares with {sign}, but a set must include its edge. Use <=, >= or ==.")
-        smaller, larger = (right, left) if _MEANINGS[sign] == ">=" else (left, right)
-        comparison = _Comparison(text, smaller, larger, dimension, position)
-        specs += comparison.equality() if _MEANINGS[sign] == "==" else comparison.inequality()
+        smaller, larger = (right, left) if MEANINGS[sign] == ">=" else (left, right)
+        comparison = _Comparison(text, smaller, larger, dimension, position, bounds)
+        specs += comparison.equality() if MEANINGS[sign] == "==" else comparison.inequality()
     if not specs:
         raise InputError(f"{text!r} holds for every s, so it constrains nothing. Correct it, or leave it out.")
     return specs
@@ -55,7 +52,10 @@ def read_text(text: str, dimension: int, position: int) -> list[ConstraintSpec]:
 class _Comparison:
     """Of two sides. Where they are vectors, each coordinate is a constraint of its own."""
 
-    def __init__(self, written: str, smaller: str, larger: str, dimension: int, position: int) -> None:
+    def __init__(
+        self, written: str, smaller: str, larger: str, dimension: int, position: int, bounds: Bounds | None
+    ) -> None:
+        self._bounds = bounds
         self._written = written
         self._smaller = smaller
         self._larger = larger
@@ -78,8 +78,8 @@ class _Comparison:
         if not curved:
             return self._linear(affine, equal=False)
         limits.at_most(len(curved), limits.CURVES, "curved inequalities", "Use fewer, or linear ones.")
-        if len(self._parts) == 1 and (ball := self._as_ball()):
-            return [ball]
+        if len(self._parts) == 1 and (as_ball := self._as_ball()):
+            return [as_ball]
         for coefficients, constant in bases_of_roots(self._difference, self._dimension, self._position):
             affine.append(([-each for each in coefficients], -constant))  # no tangent shows where a root ends
         return [*self._linear(affine, equal=False), *map(self._curve, curved)]
@@ -122,8 +122,7 @@ class _Comparison:
         depth = -bank.value(centre).item()
         if depth < 0:
             raise self._empty()
-        arguments = {"centre": centre.ravel().tolist(), "radius": float(np.sqrt(2 * depth / curvature))}
-        return ConstraintSpec(BALL, arguments, self._written)
+        return ball(centre.ravel().tolist(), float(np.sqrt(2 * depth / curvature)), self._written)
 
     def _curve(self, index: int) -> ConstraintSpec:
         text = self._difference
@@ -131,16 +130,42 @@ class _Comparison:
             text = f"dot({[int(part == index) for part in range(len(self._parts))]}, {text})"
         bank = self._bank(text)
         if not self._is_convex(bank):
-            raise InputError(
+            raise NotShownConvex(
                 f"{self._written!r} is not convex, or its form does not show that it is. Write it as "
                 "convex <= concave, with parts such as squares, norm, abs, max and exp on the smaller side, and log, "
                 "sqrt and min on the larger. For example, s1*s2 >= 1 becomes log(s1) + log(s2) >= 0."
             )
-        arguments = {"text": text, "position": self._position, "anchor": self._anchor(bank)}
-        return ConstraintSpec(CURVE, arguments, self._written)
+        anchor = self._anchor(bank)
+        if self._bounds is None:
+            self._refuse_without_inside(bank, np.array(anchor))
+        within = self._bounds._asdict() if self._bounds else {}
+        return ConstraintSpec(
+            CURVE, {"text": text, "position": self._position, "anchor": anchor, **within}, self._written
+        )
+
+    def _refuse_without_inside(self, bank: CostBank, anchor: Array) -> None:
+        """A curve such as s1² ≤ 0 has no slope where it holds, so no tangent could ever pin the point down."""
+
+        def value(point: Array) -> float:
+            return float(np.nan_to_num(bank.value(point[None, None]).item(), nan=np.inf))
+
+        if value(anchor) < 0:
+            return
+        from scipy.optimize import minimize  # slow to import
+
+        lowest = minimize(value, anchor, jac=lambda point: bank.gradient(point[None, None])[0, 0], tol=0).x
+        ways = np.vstack([np.eye(self._dimension), -np.eye(self._dimension)])
+        far_rise, near_rise = (
+            np.nanmax(bank.value((lowest + length * ways)[:, None]), initial=0) for length in (1, NEAR)
+        )
+        if abs(value(lowest)) <= NO_DEPTH * far_rise < np.inf and near_rise <= NEAR**1.5 * far_rise:
+            raise InputError(
+                f"{self._written!r} has no inside: its two sides can at best be equal. Write what that means as a "
+                "linear equality or inequality, as in 's1 == 0' for 's1^2 <= 0'."
+            )
 
     def _is_convex(self, bank: CostBank) -> bool:
-        form = proven_form(self._difference, self._position)
+        form = proven_form(self._difference, self._position, self._bounds)
         if form.convex or form.degree != 2:
             return form.convex
         eigenvalues = np.linalg.eigvalsh(bank.hessian(np.zeros((1, 1, self._dimension)))[0, 0])
@@ -151,6 +176,8 @@ class _Comparison:
         random = normals(RANDOM_ANCHORS * self._dimension, "anchors").reshape(RANDOM_ANCHORS, -1)
         directions = np.vstack([np.ones(self._dimension), -np.ones(self._dimension), random, np.abs(random)])
         points = np.concatenate([size * directions for size in ANCHOR_SIZES])[:, None]
+        if self._bounds:
+            points = points.clip(*self._bounds)
         values = bank.value(points)[:, 0]
         defined = np.flatnonzero(np.isfinite(values + bank.gradient(points).sum(axis=(1, 2))))
         if not len(defined):

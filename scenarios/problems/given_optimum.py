@@ -1,20 +1,23 @@
 """problem.optimum and agents.ID.optimum: numbers, or expressions in the time."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from agent.arrays import Array
+from agent.costs.expressions.syntax import uses_name
 from agent.errors import InputError, located, name_agents
 from scenarios.schema import CheckedScenario
 from scenarios.tables.quantities import to_number
 
 
-def optimum_at(given: list[Any], dimension: int, time: float, place: str = "problem.optimum") -> Array:
+def optimum_at(
+    given: list[Any], dimension: int, time: float, place: str = "problem.optimum", position: int = 0
+) -> Array:
+    """`position` is the value of `i`, in an agent's target."""
     with located(f"{place}, at t = {time:g}" if time else place):
-        point = np.hstack([_coordinates(item, time) for item in given] or [[]])
+        point = np.hstack([_coordinates(item, time, position) for item in given] or [[]])
         if len(point) != dimension:
             raise InputError(f"it has {len(point)} coordinates, and the dimension is {dimension}. Make them agree.")
     return point
@@ -34,10 +37,10 @@ def targets_of(checked: CheckedScenario, ids: Sequence[str]) -> list[tuple[str, 
 
 def optimum_moves(given: list[Any] | None) -> bool:
     """Whether one of its expressions uses t."""
-    return any(isinstance(item, str) and re.search(r"(?i)\bt\b", item) for item in given or ())
+    return any(uses_name(item, "t") for item in given or ())
 
 
-def _coordinates(item: Any, time: float) -> Any:
+def _coordinates(item: Any, time: float, position: int) -> Any:
     try:
         return to_number(item)
     except ValueError as error:
@@ -45,4 +48,4 @@ def _coordinates(item: Any, time: float) -> Any:
             raise InputError(str(error)) from None
     from agent.costs.expressions.formula import evaluate_at  # loads SymEngine
 
-    return evaluate_at(item, time)
+    return evaluate_at(item, time, position)

@@ -6,12 +6,14 @@ A vector has a property where all its coordinates do. What the rules do not prov
 import ast
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache, reduce
 
 from agent.costs.expressions.algebra import ALIASES, JUMPING, Algebra
-from agent.costs.expressions.formula import Walker
+from agent.costs.expressions.formula import Walker, affine_parts
 from agent.costs.expressions.syntax import parse
+from agent.costs.spec import Bounds
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,16 +45,35 @@ COORDINATE = Form(degree=1, convex=True, concave=True)
 
 
 @lru_cache(maxsize=8192)
-def proven_form(text: str, position: int) -> Form:
-    """`position` is the value of `i`."""
-    return _form(parse(text), constants=Walker(Algebra(), (), position))
+def proven_form(text: str, position: int, bounds: Bounds | None = None) -> Form:
+    """`position` is the value of `i`. With `bounds`, the form holds only within them."""
+
+    def with_sign(part: ast.expr, form: Form) -> Form:
+        if bounds is None or form.degree != 1 or any(getattr(each, "id", "") == "t" for each in ast.walk(part)):
+            return form
+        least, greatest = _extremes(affine_parts(ast.unparse(part), len(bounds.lower), position), bounds)
+        return replace(form, positive=least >= 0, negative=greatest <= 0)
+
+    return _form(parse(text), Walker(Algebra(), (), position), with_sign)
 
 
-def _form(node: ast.expr, constants: Walker) -> Form:
-    """`constants` evaluates the parts that hold neither s nor t."""
+def _extremes(parts: list[tuple[list[float], float] | None], bounds: Bounds) -> tuple[float, float]:
+    """The least and the greatest value that any of some affine functions takes within the bounds."""
+    values = []
+    for part in parts:
+        if part is None:
+            return -math.inf, math.inf
+        slopes, constant = part
+        ends = [(slope * low, slope * high) for slope, low, high in zip(slopes, *bounds, strict=True) if slope]
+        values += [constant + sum(map(min, ends)), constant + sum(map(max, ends))]
+    return min(values), max(values)
+
+
+def _form(node: ast.expr, constants: Walker, with_sign: Callable[[ast.expr, Form], Form]) -> Form:
+    """`constants` evaluates the parts that hold neither s nor t. `with_sign` adds what bounds show of a base's sign."""
 
     def form_of(part: ast.expr) -> Form:
-        return _form(part, constants)
+        return _form(part, constants, with_sign)
 
     later_terms = []
     while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):  # a loop, since sums can be long
@@ -77,11 +98,11 @@ def _form(node: ast.expr, constants: Walker) -> Form:
                 return _power(form_of(left), _constant(2.0))
             return _product(form_of(left), form_of(right))
         case ast.BinOp(left=top, op=ast.Div(), right=bottom):
-            return _product(form_of(top), _power(form_of(bottom), _constant(-1.0)))
+            return _product(form_of(top), _power(with_sign(bottom, form_of(bottom)), _constant(-1.0)))
         case ast.BinOp(left=ast.Call(func=ast.Name(id="norm" | "abs"), args=[inner]) as size, right=exponent):
             return _power_of_size(form_of(inner), form_of(size), form_of(exponent))
         case ast.BinOp(left=base, right=exponent):
-            return _power(form_of(base), form_of(exponent))
+            return _power(with_sign(base, form_of(base)), form_of(exponent))
         case ast.Call(func=ast.Name(id=name), args=arguments):
             return _call(ALIASES.get(name, name), list(map(form_of, arguments)))
     return COORDINATE
@@ -158,6 +179,9 @@ def _power(base: Form, exponent: Form) -> Form:
         return _call("sqrt", [base])
     is_even = power % 2 == 0
     is_fraction = not power.is_integer()  # then it is defined for a positive base only
+    if base.negative and not (base.positive or is_fraction):  # its mirror image is positive
+        mirrored = _power(_negated(base), exponent)
+        return mirrored if is_even else _negated(mirrored)
     if power > 1 and is_even:
         convex = base.convex_size
     elif power > 1:

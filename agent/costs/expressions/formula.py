@@ -53,9 +53,9 @@ def formula(text: str, dimension: int, position: int, smoothed: bool = False) ->
     return Formula(symbols, value, tuple(gradient), moves, algebra.shifts)
 
 
-def evaluate_at(text: str, time: float) -> Value:
-    """An expression in the time alone, as a number or a list of them."""
-    return Walker(Algebra(), (), 0, time).visit(parse(text), 0)
+def evaluate_at(text: str, time: float, position: int) -> Value:
+    """An expression in the time and the position alone, as a number or a list of them."""
+    return Walker(Algebra(), (), position, time).visit(parse(text), 0)
 
 
 def as_function(text: str, dimension: int) -> tuple[Callable[[Array], Array], int]:

@@ -16,12 +16,16 @@ _AS_TYPED = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "÷": "
 _FOREIGN = re.compile(r"[^\w\s.,+\-*/^()\[\]]", re.ASCII)
 
 
-def parse(text: str) -> ast.expr:
+def check_length(text: str) -> None:
     if len(text) > MAX_LENGTH:
         raise InputError(
             f"the expression has {len(text):,} characters, and the limit is {MAX_LENGTH:,}. "
             "Use vectors, a cost on data, or a plugin."
         )
+
+
+def parse(text: str) -> ast.expr:
+    check_length(text)
     plain = " ".join(unicodedata.normalize("NFC", text).translate(_AS_TYPED).lower().split())
     if foreign := _FOREIGN.search(plain):
         raise InputError(
@@ -47,6 +51,11 @@ def parse(text: str) -> ast.expr:
 def _around(text: str, position: int, before: int = 12, length: int = 30) -> str:
     start = max(position - before, 0)
     return text[start : start + length].strip().replace("**", "^")
+
+
+def uses_name(text: object, name: str) -> bool:
+    """Whether it is an expression in which that name stands, in any letter case."""
+    return isinstance(text, str) and re.search(rf"(?i)\b{name}\b", text) is not None
 
 
 def renamed_to_s(text: str, variable: str) -> str:
