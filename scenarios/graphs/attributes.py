@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from agent.errors import InputError
+from agent.errors import InputError, join_some
 from agent.links.effects import link_settings
 from scenarios.tables.quantities import PLAIN, UNITS
 
@@ -13,6 +13,7 @@ _SYNONYMS = {"latency": "delay", "lag": "delay", "weights": "weight", "delays": 
 _FILLERS = ("link", "edge", "packet", "rate", "in", "probability", "prob")
 _TYPICAL = ("average", "avg", "mean", "median")  # statistics that can stand for the setting itself, the best first
 _STATISTICS = (*_TYPICAL, "minimum", "min", "maximum", "max", "stddev", "std", "mdev")
+MOST_UNITS_SHOWN = 8
 NEAR_MISS = 0.78  # how alike a title must be to a setting's name to count as a slip, as difflib measures it
 
 
@@ -120,7 +121,11 @@ def _check_choice(setting: str, rivals: list[str], parsed: Mapping[str, _Title])
 def _refuse_near_miss(title: str, missing: UnitsByName) -> None:
     name, *rest = [word for word in words_of(title) if word not in _FILLERS] or [""]
     if name in missing and len(missing[name]) > 1:
-        raise InputError(f"column '{title}': the unit '{' '.join(rest)}' is not known. Remove it.")
+        known = join_some([unit for unit in missing[name] if unit], MOST_UNITS_SHOWN)
+        raise InputError(
+            f"column '{title}': the unit '{' '.join(rest)}' is not known. Head it '{name}' and the unit that its "
+            f"numbers are in, from: {known}."
+        )
     near = difflib.get_close_matches(name, list(missing), n=1, cutoff=NEAR_MISS)
     if near and not rest:
         raise InputError(f"column '{title}' is not known. Did you mean '{near[0]}'? If not, rename it.")

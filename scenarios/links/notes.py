@@ -6,6 +6,7 @@ from agent.algorithms.base import Algorithm
 from agent.brief import Brief
 from agent.links.effects.bandwidth import airtime
 from agent.links.effects.varying import Expression
+from agent.links.settings import effects_on
 from agent.links.timing import to_steps
 from scenarios.links.expressions import MOST_STEPS
 
@@ -39,6 +40,12 @@ def notes_on_links(briefs: Sequence[Brief], algorithm: type[Algorithm], duration
         notes.append(f"The distribution {shaped[0]['distribution']} changes nothing, because the jitter is 0.")
     if not algorithm.compares and any(faults["self_delay"] for faults in states):
         notes.append(f"self_delay changes nothing, because {algorithm.name} forms no difference with its own value.")
+    distorting = [effect.name for effect in effects_on(links) if effect.distorts]
+    if distorting and set(algorithm.shared) <= {*algorithm.keyed, *algorithm.exact}:
+        notes.append(
+            f"{' and '.join(distorting).capitalize()} on the links changes nothing, because {algorithm.name} shares "
+            "only keyed or exact parts, which are spared."
+        )
     if briefs[0].steps >= MOST_STEPS and any(isinstance(each, Expression) for one in given for each in one.values()):
         notes.append(
             f"The links' expressions were checked at {MOST_STEPS:,} evenly spaced times. Between those, each is held "

@@ -16,10 +16,13 @@ class Series:
 
     times: Array
     columns: dict[str, Array]  # delay, loss or both
+    last_row_seconds: float | None = None
 
     @property
     def period(self) -> float:
-        """The last row lasts as long as the one before it."""
+        """Unless it is known, the last row lasts as long as the one before it."""
+        if self.last_row_seconds is not None:
+            return float(self.times[-1] + self.last_row_seconds)
         return float(2 * self.times[-1] - self.times[-2]) if len(self.times) > 1 else 1.0
 
     def replays(self, offset: float, duration: float) -> dict[str, Replay | float]:

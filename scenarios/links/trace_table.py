@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
-from datetime import UTC, datetime
 
 import numpy as np
 
@@ -12,15 +11,36 @@ from agent.errors import InputError, counted, join_some
 from scenarios.graphs.attributes import Reading, read_titles, words_of
 from scenarios.graphs.listing import doubts_about_unit
 from scenarios.links.series import Series, TraceFile, filled_in
+from scenarios.links.trace_times import DAY, read_times
 from scenarios.tables.delimited import read_table
 from scenarios.tables.ids import clean_id
 from scenarios.tables.quantities import SECONDS, SHARE, looks_numeric
 from scenarios.tables.table import Table
 
-_UNITS = {"time": SECONDS, "delay": SECONDS, "rtt": SECONDS, "loss": SHARE}
-_SYNONYMS = {"t": "time", "timestamp": "time", "from": "source", "src": "source", "to": "target", "dst": "target"}
-_MISSING = ("", "na", "n/a", "nan", "null", "-")
-DIGITS_OF_A_TIME = 6  # after the point. A count of seconds since 1970 has no more.
+_DAYS = dict.fromkeys(("d", "day", "days"), str(DAY))
+_UNITS = {"time": {**SECONDS, **_DAYS}, "delay": SECONDS, "rtt": SECONDS, "loss": SHARE}
+_SYNONYMS = {
+    **dict.fromkeys(("t", "ts", "timestamp", "datetime", "epoch"), "time"),
+    **dict.fromkeys(("from", "src", "sender"), "source"),
+    **dict.fromkeys(("to", "dst", "dest", "destination", "receiver"), "target"),
+}
+_NO_ANSWER = (
+    "",
+    "na",
+    "n/a",
+    "nan",
+    "null",
+    "none",
+    "-",
+    "*",
+    "inf",
+    "timeout",
+    "timed out",
+    "lost",
+    "-1",
+    "-1.0",
+    "-1,0",
+)
 EXPECTED = "Give it the headings time, and any of delay, rtt and loss, as in: time (s),delay (ms),loss"
 
 
@@ -29,6 +49,10 @@ def read_trace_table(text: str) -> TraceFile:
     if table.header is None:
         raise InputError(f"it is not the output of ping, and has no heading that is known. {EXPECTED}")
     titles = [_plain_title(title) for title in table.header]
+    date_column = titles.index("date") if "date" in titles else None
+    if date_column is not None and not any(words_of(title)[:1] == ["time"] for title in titles):
+        titles[date_column] = "time"
+        date_column = None
     readings = read_titles(titles, strict=True, among=_UNITS)
     found = {reading.setting: (titles.index(title), reading) for title, reading in readings.items()}
     if "time" not in found or len(found) == 1:
@@ -39,12 +63,12 @@ def read_trace_table(text: str) -> TraceFile:
     if len(ends) == 1:
         raise InputError("it has only one of the columns source and target. Give both, or neither.")
     notes = list(table.notes)
-    used = {*ends, *(column for column, _ in found.values())}
+    used = {date_column, *ends, *(column for column, _ in found.values())}
     if unused := [title for column, title in enumerate(table.header) if column not in used]:
         notes.append(f"{counted(len(unused), 'column')} not used: {join_some(unused)}")
 
     time_column, time_reading = found.pop("time")
-    times = _times(table, time_column, time_reading.units)
+    times = read_times(table, time_column, time_reading, date_column, notes)
     columns = _measurements(table, found, notes)
     series = {}
     for link, rows in _rows_by_link(table, ends).items():
@@ -56,31 +80,15 @@ def read_trace_table(text: str) -> TraceFile:
 
 def _plain_title(title: str) -> str:
     first, *rest = words_of(title) or [""]
+    if [first, *rest[:1]] in (["date", "time"], ["time", "stamp"], ["unix", "time"]):
+        return " ".join(["time", *rest[1:]])
     if first in _SYNONYMS:
         return " ".join([_SYNONYMS[first], *rest])
-    return first if first in ("source", "target") and not rest else title
+    return first if first in ("source", "target", "date") and not rest else title
 
 
 def _is_known(title: str) -> bool:
     return any(word in (*_UNITS, *_SYNONYMS) for word in words_of(title))
-
-
-def _times(table: Table, column: int, units: Mapping[str, str]) -> Array:
-    """From the earliest. They are numbers, or dates as in 2025-01-09 14:30:00."""
-    texts = table.texts(column)
-    if looks_numeric(texts[0]) or ":" not in texts[0]:
-        times = table.numbers(column, units)
-    else:
-        times = np.empty(len(texts))
-        for row, text in enumerate(texts):
-            try:
-                moment = datetime.fromisoformat(text if "-" in text[:5] else f"2000-01-01 {text}")
-            except ValueError:
-                place = table.place(table.rows[row][0], column)
-                raise InputError(f"{place}: {text[:40]!r} is not a time. Write 12.5, or 2025-01-09 14:30:00.") from None
-            times[row] = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-    counted_from_zero: Array = (times - times.min()).round(DIGITS_OF_A_TIME)
-    return counted_from_zero
 
 
 def _measurements(table: Table, found: Mapping[str, tuple[int, Reading]], notes: list[str]) -> dict[str, Array]:
@@ -94,8 +102,12 @@ def _measurements(table: Table, found: Mapping[str, tuple[int, Reading]], notes:
         is_all_lost = loss == 1
     for name in found.keys() & {"delay", "rtt"}:
         column, reading = found[name]
-        is_missing = np.array([cell.lower() in _MISSING for cell in table.cells(column)])
-        _refuse(table, column, is_missing & ~is_all_lost, "is missing. Fill it in, or give that row a loss of 1")
+        is_missing = np.array([cell.lower() in _NO_ANSWER for cell in table.cells(column)])
+        if "loss" in found:
+            _refuse(table, column, is_missing & ~is_all_lost, "is missing. Fill it in, or give that row a loss of 1")
+        elif is_missing.any():
+            columns["loss"] = is_missing.astype(float)
+            notes.append(f"{counted(int(is_missing.sum()), 'row')} with no {name} taken as a lost probe")
         present = replace(table, rows=[table.rows[row] for row in np.flatnonzero(~is_missing)])
         delays = np.full(len(table.rows), np.nan)
         if present.rows:

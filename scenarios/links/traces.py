@@ -1,5 +1,6 @@
 """From the key `trace` to the delay and the loss that a link replays."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import lru_cache
@@ -8,7 +9,7 @@ from agent.errors import InputError, counted, join_some, located
 from agent.links.effects.base import Faults
 from agent.randomness import uniforms
 from scenarios.graphs.digraph import Digraph
-from scenarios.links.ping import is_ping, read_ping
+from scenarios.links.ping import OPENING, is_ping, read_ping
 from scenarios.links.series import TraceFile
 from scenarios.links.trace_table import EXPECTED, read_trace_table
 from scenarios.loading import WrittenScenario
@@ -16,6 +17,22 @@ from scenarios.schema import CheckedScenario
 from scenarios.tables.text import decode, guess_note
 
 Pair = tuple[str, str]  # a link's source and target
+
+# Each with a pattern, and the fix.
+_NOT_READ = {
+    "the output of fping": (
+        r"(?m)^(\[[\d.]+\] )?\S+ +: (\[\d+\], |xmt/rcv/%loss|(([\d.]+|-) ){2})",
+        "Save the output of ping, or make a table with the headings time and rtt (ms).",
+    ),
+    "a report of mtr": (
+        r"Loss% +Snt|Mtr_Version",
+        "It has only totals for each hop. Set delay and loss, or save the output of ping.",
+    ),
+    "a Mahimahi trace": (
+        r"\A(\d+\n){3}",
+        "It lists when packets may leave, and not their delay. Set bandwidth to its mean rate.",
+    ),
+}
 
 
 class Traces:
@@ -33,7 +50,7 @@ class Traces:
         self._files = {}
         for name, users in self._users.items():
             with located(f"trace: {name}"):
-                file, code_page = _read(written.read(name))
+                file, code_page = read_trace(written.read(name))
                 if unknown := [link for link in file.series if link and link not in graph.pairs]:
                     raise InputError(
                         f"it has rows for {_named(unknown)}, which the graph does not have. Correct its source and "
@@ -57,10 +74,14 @@ class Traces:
 
 
 @lru_cache(maxsize=8)  # a sweep reads its scenario again for each run
-def _read(content: bytes) -> tuple[TraceFile, str | None]:
+def read_trace(content: bytes) -> tuple[TraceFile, str | None]:
+    """What the file holds, and its code page if that had to be guessed."""
     text, code_page = decode(content)
     if not text.strip():
         raise InputError(f"the file is empty. {EXPECTED}")
+    for tool, (opening, fix) in _NOT_READ.items():
+        if re.search(opening, text[:OPENING]):
+            raise InputError(f"this seems to be {tool}, which is not read. {fix}")
     return read_ping(text) if is_ping(text) else read_trace_table(text), code_page
 
 

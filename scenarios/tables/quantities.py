@@ -10,18 +10,19 @@ from agent.ranges import Range
 
 # Each maps a unit to its factor. The factors are text, so that they can be multiplied in decimal.
 PLAIN: Mapping[str, str] = {"": "1"}
-SHARE: Mapping[str, str] = {"": "1", "%": "0.01", "percent": "0.01"}
+SHARE: Mapping[str, str] = {"": "1"} | dict.fromkeys(("%", "percent", "percentage", "pct", "perc"), "0.01")
 SECONDS: Mapping[str, str] = {
     **dict.fromkeys(("", "s", "sec", "secs", "second", "seconds"), "1"),
     **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), "0.001"),
-    **dict.fromkeys(("us", "µs", "μs"), "0.000001"),
+    **dict.fromkeys(("us", "µs", "μs", "usec", "microseconds"), "0.000001"),
+    **dict.fromkeys(("ns", "nsec", "nanoseconds"), "0.000000001"),
     **dict.fromkeys(("min", "minute", "minutes"), "60"),
     **dict.fromkeys(("h", "hour", "hours"), "3600"),
 }
 BITS: Mapping[str, str] = {
     prefix + rate: factor
     for prefix, factor in {"": "1", "k": "1e3", "m": "1e6", "g": "1e9"}.items()
-    for rate in ("bit/s", "bits/s", "bps", "bit", "bits", "bitss")  # a heading is read without its slash
+    for rate in ("bit/s", "bits/s", "bps", "b/s", "bit", "bits", "bitss")  # a heading is read without its slash
 } | {"": "1"}
 UNITS = {"plain": PLAIN, "seconds": SECONDS, "share": SHARE, "bits": BITS}
 LARGEST_NUMBER = 1e300  # a product of a few such numbers would overflow
@@ -29,6 +30,7 @@ LARGEST_NUMBER = 1e300  # a product of a few such numbers would overflow
 _KNOWN_UNITS = {*SECONDS, *SHARE, *BITS}
 # Fortran writes the exponent of a double as in 1.5D+02.
 _QUANTITY = re.compile(r"([+-]?)\s*([\d.,][\d.,' ]*)(e[+-]?\d{1,4}|d[+-]\d{2,3})?\s*([^\d\s]*)", re.ASCII)
+_BYTES_A_SECOND = re.compile(r"(B|(?i:bytes?))(/s|ps)\s*$")
 _AS_TYPED = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 # For each decimal mark: digits that may be grouped in thousands by another mark, and then any decimals.
 _WRITTEN_WITH = {
@@ -97,7 +99,12 @@ def parse_quantity(text: str, units: Mapping[str, str] = PLAIN, mark: str | None
     """
     parts = _split(text)
     readings = {}
-    if parts is not None and parts.unit in units and not text.rstrip().endswith("Bps"):  # which are bytes
+    if "bps" in units and _BYTES_A_SECOND.search(text):
+        raise ValueError(
+            f"{text[:40]!r} is in bytes a second. Give bits, which are 8 times as many. "
+            f"Write one such as {_example(units)}."
+        )
+    if parts is not None and parts.unit in units:
         readings = {possible: parts.value(possible, units) for possible in parts.possible_marks}
     if not readings or not all(map(math.isfinite, readings.values())):
         raise ValueError(f"{text[:40]!r} is not a number. Write one such as {_example(units)}.")

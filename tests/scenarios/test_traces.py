@@ -7,10 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support.commands import cli_json, consensim_cli
-from support.expected import RING, assert_close, outside
+from support.expected import CASES, RING, assert_close, outside
 
 import consensim
 from scenarios.links.ping import read_ping
+from scenarios.links.traces import read_trace
 
 LOST = None
 LINUX = """PING h (192.0.2.2) 56(84) bytes of data.
@@ -70,18 +71,109 @@ def replayed(content, seconds):
     [
         LINUX.encode(),
         MACOS.encode(),
-        WINDOWS.replace("\n", "\r\n").encode("utf-16"),
-        GERMAN.encode("cp850"),
         TABLE.encode(),
         TABLE.upper().replace(",", ";").replace(".", ",").encode("utf-8-sig"),
         TABLE.replace(",", "\t").replace("loss", "Packet loss [%]").replace("\t1\n", "\t100\n").encode("utf-16"),
         b"t (ms),latency,loss\n5000,NA,1\n6000,0.02,0\n7000,NA,1\n8000,60 ms,0\n9000,NA,1\n",
         TABLE.replace("\n", "\n2025-01-09T14:30:0", 5).replace("time", "timestamp").encode(),
     ],
-    ids=["Linux", "macOS", "Windows", "German", "table", "semicolons", "tabs", "units", "dates"],
+    ids=["Linux", "macOS", "table", "semicolons", "tabs", "units", "dates"],
 )
 def test_the_same_five_pings_in_every_form(content):
     assert replayed(content, 10) == [LOST, 0.02, LOST, 0.06, LOST] * 2
+
+
+RUSSIAN = """Обмен пакетами с 192.0.2.2 по с 32 байтами данных:
+Ответ от 192.0.2.2: число байт=32 время=40мс TTL=57
+Превышен интервал ожидания для запроса.
+Ответ от 192.0.2.2: число байт=32 время=60мс TTL=57
+"""
+JAPANESE = (CASES / "traces/ping-windows-locale.txt").read_text("utf-8")
+CZECH = LINUX.replace("bytes from", "bajtů od").replace(": icmp_seq", ": pořadí").replace("ttl=57 time", "TTL=57 čas")
+CHINESE = (
+    LINUX.replace(" time=", " 时间=")
+    .replace(" ms\n", " 毫秒\n", 2)
+    .replace(
+        "5 packets transmitted, 2 received, 60% packet loss, time 4010ms",
+        "已发送 5 个包， 已接收 2 个包, 60% 包丢失, 耗时 4010 毫秒",
+    )
+)
+
+
+@pytest.mark.parametrize("content", [WINDOWS.replace("\n", "\r\n").encode("utf-16"), GERMAN.encode("cp850")], ids=len)
+def test_a_timeout_on_windows_lasts_four_seconds(content):
+    assert replayed(content, 16) == [*[LOST] * 4, 0.02, LOST, 0.06, LOST] * 2
+
+
+@pytest.mark.parametrize(
+    "content",
+    [JAPANESE.encode(), JAPANESE.encode("cp932"), RUSSIAN.encode("cp866"), RUSSIAN.replace(" TTL=57", "").encode()],
+    ids=["UTF-8", "cp932", "cp866", "IPv6"],
+)
+def test_windows_in_other_languages_and_code_pages(content):
+    assert replayed(content, 6) == [0.02, *[LOST] * 4, 0.03]
+
+
+@pytest.mark.parametrize("text", [CZECH, CHINESE], ids=["Czech", "Chinese"])
+def test_linux_in_other_languages(text):
+    assert replayed(text.encode(), 5) == [LOST, 0.02, LOST, 0.06, LOST]
+
+
+def series_of(content):
+    file, _ = read_trace(content if isinstance(content, bytes) else (CASES / "traces" / content).read_bytes())
+    (series,) = file.series.values()
+    return series, " ".join(file.notes)
+
+
+@pytest.mark.parametrize(
+    ("content", "gap", "warning"),
+    [
+        ("epoch-ms.csv", 1, "milliseconds since 1970"),
+        ("excel-days.csv", 30, "a spreadsheet's days"),
+        ("local-dates.csv", 5, ""),
+        ("ping-short-total.txt", 1, "print wrongly"),
+        (b"time,rtt_ms\n1741944600000000,4\n1741944600500000,4\n", 0.5, "microseconds since 1970"),
+        (b"time,rtt_ms\n1741944600000000000,4\n1741944602000000000,4\n", 2, "nanoseconds since 1970"),
+        (b"timestamp_ns,rtt_ms\n1741944600000000000,4\n1741944602000000000,4\n", 2, ""),
+        (b"time,rtt_ms\n1741944600,4\n1741944603,4\n", 3, ""),
+        (b"datetime,source,destination,rtt_ms\n2025/03/14 9:30:00,a,b,4\n2025/03/14 9:30:07,a,b,4\n", 7, ""),
+        (b"time,rtt_ms\n23:59:58,4\n0:00:01,4\n", 3, ""),
+        (b"time,rtt_ms\n3/4/2025 11:59:59 AM,4\n3/4/2025 12:00:01 PM,4\n", 2, ""),
+        (b"Date;Time;rtt_ms\n01.03.25;23:59:59;4\n02.03.25;00:00:03;4\n", 4, ""),
+    ],
+    ids=lambda value: str(value)[:44],
+)
+def test_how_far_apart_the_rows_are(content, gap, warning):
+    series, notes = series_of(content)
+    assert_close(np.diff(series.times), gap, 1e-9)
+    assert warning in notes if warning else not notes
+
+
+@pytest.mark.parametrize(
+    ("content", "loss", "delays"),
+    [
+        ("loss-pct.csv", [0, 0.01, 0.005], [0.02, 0.022, 0.024]),
+        ("gap-is-loss.csv", [0, 1, 0, 0], [0.0194, 0.021, 0.0202]),
+        (b"time,delay\n0,0.1\n1,Timeout\n2,lost\n3,-1\n", [0, 1, 1, 1], [0.1]),
+        ("ping-spanish-fast.txt", [0] * 9 + [1], [0.00025] * 8 + [0.1]),
+        ("ping-answered-as-lost.txt", [0, 0, 0], [0.03, 0.04, 0.035]),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_what_was_lost_and_how_late_the_rest_was(content, loss, delays):
+    series, _ = series_of(content)
+    assert series.columns["loss"].tolist() == loss
+    assert_close(series.columns["delay"][series.columns["loss"] < 1], delays, 1e-15)
+
+
+def test_a_trace_has_its_own_bursts():
+    Path("ping.txt").write_text(LINUX)
+    with pytest.raises(consensim.InputError, match="leave burst out"):
+        scenario(trace="ping.txt", burst=3)
+
+
+def test_a_small_b_is_a_bit():
+    assert consensim.check(scenario(bandwidth="250kb/s")).link_settings[0]["bandwidth"] == 250_000
 
 
 def test_a_repeated_answer_and_an_error_from_a_router():
@@ -120,11 +212,22 @@ def test_the_interval_of_ping_is_read_where_it_shows():
         ("time,delay\n0,0.1\n2,0.1\n1,0.1\n", r"row 4, column 1 \(time\): the time goes backwards from row 3"),
         ("time,loss\n0,0\n1,5\n", r"row 3, column 2 \(loss\): '5' is not a share"),
         ("time,delay\n0,-0.1\n", "row 2, column 2 .* is negative"),
-        ("time,delay\n0,0.1\n1,\n", "row 3, column 2 .* is missing"),
+        ("time,delay,loss\n0,0.1,0\n1,,0\n", "row 3, column 2 .* is missing"),
         ("time,dealy\n0,0.1\n", "Did you mean 'delay'"),
         ("delay\n0.1\n", "Give it the headings time"),
         ("source,target,time,delay\n2,1,0,0.1\n", r"1 link \(2 -> 1\), which the graph does not have"),
         ("source,time,delay\n2,0,0.1\n", "only one of the columns source and target"),
+        ("time,loss (ppm)\n0,1\n", "the unit 'ppm' is not known. Head it 'loss' and the unit .* %"),
+        ("time,rtt\n01/03/2025 23:59:59,1\n02/03/2025 00:00:00,1\n", "the day or the month could come first"),
+        ("time,rtt\n31/31/2025 10:00:00,1\n", "row 2, column 1 .* is not a time"),
+        (LINUX.replace("2 received", "3 received"), "totals count 3 answers, but 2 were read"),
+        (WINDOWS.replace("Received = 3", "Received = 5"), "totals count 5 answers, but 2 were read"),
+        (LINUX.replace(" time=40.0 ms", ""), "shows no time.* without -s"),
+        (LINUX.replace("4010", "9" * 5000), "more than a day apart"),
+        (LINUX.replace("5 packets", "9" * 5000 + " packets"), "past the limit"),
+        ("h : [0], 64 bytes, 0.04 ms (0.04 avg, 0% loss)\n", "the output of fping"),
+        ("HOST: h   Loss%   Snt   Last   Avg\n  1.|-- g  0.0%  10  0.4  0.5\n", "a report of mtr"),
+        ("0\n3\n3\n7\n", "a Mahimahi trace"),
         (LINUX + LINUX, "several runs of ping"),
         ("PING h (192.0.2.2) 56(84) bytes of data.\n", "holds no ping"),
     ],
@@ -148,6 +251,7 @@ def test_a_bad_trace(content, words):
         ("--bandwidth=0", "links.bandwidth: 0 is out of range"),
         ("--bandwidth=-5kbit/s", "is negative"),
         ("--bandwidth=5MBps", "Write one such as 9600 or 250 kbit/s"),
+        ("--bandwidth=10kB/s", "is in bytes a second. Give bits"),
         ("--distribution=gauss", "links.distribution: 'gauss' will not do"),
         ("--trace=absent.csv", "trace: absent.csv"),
         ("--jitter=1e4 --distribution=pareto --duration=1e6", "past the limit of 8 GiB"),

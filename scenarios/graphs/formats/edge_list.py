@@ -22,6 +22,7 @@ _TARGETS = (
     "target", "to", "dst", "dest", "destination", "receiver", "end", "head", "rx", "tbus", "t", "v", "j", "2", "b",
 )  # fmt: skip
 _THINGS = ("id", "node", "nodes", "agent", "bus", "vertex", "name", "n")  # as in "From Node"
+_COORDINATES = (({"x"}, {"y"}), ({"lat", "latitude"}, {"lon", "lng", "long", "longitude"}), ({"easting"}, {"northing"}))
 _NAME = r"(\([^()]*\)|[^\s,;]+)"
 _BRACED = re.compile(rf"\s*{_NAME}[\s,;]+{_NAME}[\s,;]+(\{{.*\}})\s*")
 ROOM_FOR_TITLES = 100  # rows beyond the limit on links
@@ -80,7 +81,30 @@ def _read_table(text: str) -> Table:
         return is_plain or not any(recurs(cells[end]) for end in ends)
 
     table = read_table(text, heads_the_table)
-    return table if table.header else _with_unknown_header(table)
+    if table.header:
+        return table
+    if _holds_positions(table):
+        raise InputError(
+            "it seems to hold the agents' positions, and not their links. List the links, a row for each, headed "
+            "source,target. If these are links, give them that heading."
+        )
+    return _with_unknown_header(table)
+
+
+def _holds_positions(table: Table) -> bool:
+    """By its headings, or else by a second column of fractions beside ids that are whole and never repeat."""
+    first_words = {word for cell in table.rows[0][1] for word in words_of(cell)}
+    if table.width >= 3 and any(first_words & one and first_words & other for one, other in _COORDINATES):
+        return True
+    if table.width not in (3, 4):
+        return False
+    ids, second = (table.cells(column)[1:] for column in (0, 1))
+    has_fractions = all(map(looks_numeric, second)) and any(map(_is_fraction, second))
+    return has_fractions and len(set(ids)) == len(ids) and not any(map(_is_fraction, ids))
+
+
+def _is_fraction(cell: str) -> bool:
+    return not whole_id(cell).isdecimal()
 
 
 def _with_unknown_header(table: Table) -> Table:

@@ -1,0 +1,104 @@
+"""The times of a trace's rows: plain numbers, counts since 1970, a spreadsheet's days, dates, or times of day."""
+
+import re
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+import numpy as np
+
+from agent.arrays import Array
+from agent.errors import InputError
+from scenarios.graphs.attributes import Reading
+from scenarios.tables.quantities import looks_numeric
+from scenarios.tables.table import Table
+
+DIGITS_OF_A_TIME = 6  # after the point. A count of seconds since 1970 has no more.
+DAY = 86_400  # seconds
+
+# A count since 1970 of at least this size is in this unit. As seconds, even the smallest would be past the year 5000.
+_SINCE_1970 = ((1e17, "nanoseconds", 1e-9), (1e14, "microseconds", 1e-6), (1e11, "milliseconds", 1e-3))
+SPREADSHEET_DAYS = (36_526, 73_051)  # the years 2000 to 2099
+SHORTEST_ROW = 0.01  # seconds. Such numbers are days if, as seconds, the rows would be nearer together than this.
+DIGITS_OF_A_DAY = 2  # of its seconds, after the point. A spreadsheet shows a day to about a millisecond.
+
+_LOCAL_DATE = re.compile(r"(\d{1,4})([./-])(\d{1,2})\2(\d{1,4})\.?[ T,]+(.*)")
+_TIME_OF_DAY = re.compile(r"(?i)(\d{1,2})(:[\d:.,]+)\s*(?:([ap])\.?m\.?)?\s*(?:UTC|GMT)?(Z|[+-][\d:]+)?")
+
+
+def read_times(table: Table, column: int, reading: Reading, date_column: int | None, notes: list[str]) -> Array:
+    """In seconds from the earliest. What had to be guessed goes into `notes`."""
+    texts = table.texts(column)
+    if looks_numeric(texts[0]) or ":" not in texts[0]:
+        times = table.numbers(column, reading.units)
+        if not reading.names_unit and texts[0][-1].isdigit():
+            times = _in_seconds(times, notes)
+    else:
+        if date_column is not None:
+            texts = [f"{date} {time}" for date, time in zip(table.texts(date_column), texts, strict=True)]
+        times = _from_dates(table, column, texts)
+    from_zero: Array = (times - times.min()).round(DIGITS_OF_A_TIME)
+    return from_zero
+
+
+def _in_seconds(numbers: Array, notes: list[str]) -> Array:
+    """Of numbers that come with no unit."""
+    since_first: Array = numbers - numbers.min()
+    for least, unit, seconds in _SINCE_1970:
+        if numbers.min() >= least:
+            notes.append(f"its times have no unit, and were read as {unit} since 1970")
+            return since_first * seconds
+    distinct = np.unique(numbers)
+    if len(distinct) > 1 and SPREADSHEET_DAYS[0] <= distinct[0] <= SPREADSHEET_DAYS[1]:
+        usual_gap = np.median(np.diff(distinct))
+        if usual_gap < SHORTEST_ROW:
+            notes.append(
+                "its times have no unit, and were read as a spreadsheet's days. For seconds, head them 'time (s)'"
+            )
+            return (since_first * DAY).round(DIGITS_OF_A_DAY)
+        if usual_gap < 1:
+            notes.append(
+                "its times have no unit, and were read as seconds. For a spreadsheet's, head them 'time (days)'"
+            )
+    return numbers
+
+
+def _from_dates(table: Table, column: int, texts: Sequence[str]) -> Array:
+    """A date such as 03/04/2025 is read both ways, and is refused only if both make sense and the rows' gaps differ."""
+    readings = [np.array([_moment(text, day_first=day_first) for text in texts]) for day_first in (True, False)]
+    sound = [times for times in readings if np.isfinite(times).all()]
+    if not sound:
+        row = max(int(np.isnan(times).argmax()) for times in readings)
+        place = table.place(table.rows[row][0], column)
+        raise InputError(f"{place}: {texts[row][:40]!r} is not a time. Write 12.5, or 2025-01-09 14:30:00.")
+    if _TIME_OF_DAY.fullmatch(texts[0]):  # times of day start again at midnight
+        return sound[0] + DAY * np.cumsum(np.diff(sound[0], prepend=sound[0][0]) < -DAY / 2)
+    first, *others = [times for times in sound if (np.diff(times) >= 0).all()] or sound
+    if others and (differs := first - first[0] != others[0] - others[0][0]).any():
+        row = int(differs.argmax())
+        raise InputError(
+            f"{table.place(table.rows[row][0], column)}: in {texts[row][:40]!r} the day or the month could come first. "
+            "Write the dates as in 2025-01-09 14:30:00."
+        )
+    return first
+
+
+def _moment(text: str, *, day_first: bool) -> float:
+    """In seconds since 1970, or NaN."""
+    year, month, day = 2000, 1, 1
+    time_of_day = text
+    if date := _LOCAL_DATE.fullmatch(text):
+        one, separator, two, three, time_of_day = date.groups()
+        if len(one) == len("2025"):
+            year, month, day = int(one), int(two), int(three)
+        else:
+            year = int(three) + (2000 if len(three) <= len("25") else 0)
+            day, month = (int(one), int(two)) if day_first or separator == "." else (int(two), int(one))
+    if clock := _TIME_OF_DAY.fullmatch(time_of_day):
+        hours, rest, half, zone = clock.groups("")
+        hour = int(hours) % 12 + (12 if half.lower() == "p" else 0) if half else int(hours)
+        text = f"{year:04}-{month:02}-{day:02} {hour:02}{rest}{zone.upper()}"
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        return np.nan
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
