@@ -17,7 +17,7 @@ def main(program: str, folder: str) -> int:
         status = broker.wait()
     finally:
         shutil.rmtree(folder, ignore_errors=True)
-    if status == -signal.SIGKILL:  # ends the same way, so that the launcher can say so
+    if sys.platform != "win32" and status == -signal.SIGKILL:  # ends the same way, so that the launcher can say so
         os.kill(os.getpid(), signal.SIGKILL)
     return status if status >= 0 else 128 - status  # as a shell reports a signal
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from agent.brief import Brief
 from agent.errors import BrokerError, InputError
 from agent.mqtt.access import Access
+from agent.mqtt.connection import probe
 from agent.process.children import Child, stop_all
 from broker.access_list import Logins
 from broker.choice import BrokerChoice, find_mosquitto
@@ -78,14 +79,28 @@ def _private(choice: str, run: str, briefs: Sequence[Brief], external: Sequence[
         stack.callback(stop_all, [child])
         broker = RunningBroker(choice, address, logins, child)
         _wait_until_listening(broker)
+        if logins:
+            _try_a_login(broker)
         child.forget_log()
         yield broker
 
 
+def _try_a_login(broker: RunningBroker) -> None:
+    """Mosquitto before 2.0 starts and listens, but drops the passwords, whose form it does not know."""
+    try:
+        probe(broker.access(None), START_SECONDS)
+    except BrokerError:
+        raise BrokerError(
+            broker.failure()
+            or "Mosquitto started, but refused the login that was made for it, as releases before 2.0 do. "
+            "Install a later one, or use --broker embedded."
+        ) from None
+
+
 def free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind((LOOPBACK, 0))
-        return int(probe.getsockname()[1])
+    with socket.socket() as trial:
+        trial.bind((LOOPBACK, 0))
+        return int(trial.getsockname()[1])
 
 
 def _wait_until_listening(broker: RunningBroker) -> None:
@@ -93,8 +108,8 @@ def _wait_until_listening(broker: RunningBroker) -> None:
     while time.monotonic() < deadline:
         if failure := broker.failure():
             raise BrokerError(failure)
-        with socket.socket() as probe:
-            if probe.connect_ex((LOOPBACK, broker.address.port)) == 0:
+        with socket.socket() as trial:
+            if trial.connect_ex((LOOPBACK, broker.address.port)) == 0:
                 return
         time.sleep(POLL_SECONDS)
     raise BrokerError(f"The {broker.name} broker did not listen within {START_SECONDS:g} s.")

@@ -180,6 +180,8 @@ def margin(
 ) -> Margin:
     """Finds the largest value of a key at which the run still ends converged, for every seed.
 
+    Where the top of the range converges and the bottom does not, it finds the smallest value.
+
     Args:
         scenario: A `Scenario`, a TOML file, a results folder, or the name of a bundled scenario.
         key: The key to vary, such as "links.delay".

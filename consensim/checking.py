@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from agent.algorithms import BUILT_IN
 from agent.algorithms.baselines.consensus import Consensus
 from agent.algorithms.baselines.trimmed_mean import TrimmedMean
 from agent.arrays import Array
@@ -127,7 +128,13 @@ def check(
         outputs = optimal_outputs(solution.cost, best.point)
         delays, delays_sampled = link_delays(setup)
     scale = measure_scale(setup, solution)
-    warnings = [*setup.warnings, *scale.warnings, *filter(None, [best.warning, conditioning])]
+    # A plugin may have an input of its own, and then starts that agree are no fault.
+    may_be_driven = setup.algorithm not in BUILT_IN or setup.attacks
+    warnings = [
+        *setup.warnings,
+        *(() if may_be_driven else scale.warnings),
+        *filter(None, [best.warning, conditioning]),
+    ]
     if (survivors := Survivors(setup, setup.alive_at(last_step), last_step)).gap:
         warnings.append(f"After the events the network {survivors.loss_of_connection}: {survivors.gap}.")
     links = [

@@ -3,7 +3,6 @@
 import json
 import sys
 import textwrap
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,11 +10,12 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from agent.errors import ConsensimError, InputError, counted, join_some, name_agents, suggest
+from agent.errors import ConsensimError, InputError, join_some, name_agents
 from agent.links.effects import link_settings
 from agent.links.effects.bandwidth import UNLIMITED
 from consensim._signals import INTERRUPTED
-from consensim.analysis.status import RUN_STATUSES, Status
+from consensim.analysis.expectation import Expectation
+from consensim.analysis.status import Status
 
 if TYPE_CHECKING:
     from consensim.checking import Check
@@ -36,7 +36,7 @@ class Reply:
     text: str
     draw: Callable[[], Path] | None = None  # after the text, so that the verdict is out however long this takes
     afterwards: Callable[[], None] | None = None
-    expected: frozenset[Status] | None = None  # the verdicts that --expect allows
+    expected: Expectation | None = None
     signalled: bool = False  # a Ctrl-C came, if perhaps too late to cut the work short
 
     def deliver(self, *, as_json: bool) -> None:
@@ -58,24 +58,9 @@ class Reply:
             return INTERRUPTED
         if self.expected is None:
             return FAILURE if status in (Status.DIVERGED, Status.FAILED) else 0
-        verdicts = Counter(run["status"] for run in self.summary.get("runs", [self.summary]))
-        others = [
-            f"{counted(count, 'run')} ended {each}" for each, count in verdicts.items() if each not in self.expected
-        ]
-        if others:
-            print(f"Expected {' or '.join(sorted(self.expected))}, but {', '.join(others)}.", file=sys.stderr)
-        return NOT_AS_EXPECTED if others else 0
-
-
-def read_expected(text: str | None, option: str = "--expect") -> frozenset[Status] | None:
-    """From STATUS[,STATUS]."""
-    if text is None:
-        return None
-    names = [name.strip().lower() for name in text.split(",")]
-    for name in names:
-        if name not in RUN_STATUSES:
-            raise InputError(f"{option}: unknown status '{name}'. {suggest(name, RUN_STATUSES)}")
-    return frozenset(map(Status, names))
+        if complaint := self.expected.complaint(self.summary):
+            print(complaint, file=sys.stderr)
+        return NOT_AS_EXPECTED if complaint else 0
 
 
 @contextmanager
@@ -114,11 +99,13 @@ def _first_rows(header: list[str], rows: list[list[str]], source: str, align: Al
 
 def run_reply(result: "Result", *, draw: bool, **figure_options: Any) -> Reply:
     from consensim.reports.answer import answer_tables
-    from consensim.reports.wording import binding_in_words, headline_figures
+    from consensim.reports.wording import binding_in_words, caveat_of, headline_figures
 
     rows = [*headline_figures(result.summary), *binding_in_words(result.summary), ("results", str(result.folder))]
     tables = [_first_rows(table.header, table.rows, table.source, str.rjust) for table in answer_tables(result.summary)]
-    text = "\n\n".join([paragraph(f"{result.status}: {result.message}"), *tables, columns(rows)])
+    text = "\n\n".join(
+        [paragraph(f"{result.status}{caveat_of(result.summary)}: {result.message}"), *tables, columns(rows)]
+    )
     return Reply(result.summary, text, partial(result.write_report, **figure_options) if draw else None)
 
 

@@ -26,7 +26,7 @@ from consensim.analysis.verdicts.verdict import judge
 from consensim.arguments import as_number
 from consensim.engines import preflight
 from consensim.engines.batch import Batch
-from consensim.engines.comparison import compare_with_batch, programs_in_words
+from consensim.engines.comparison import compare_with_batch, fallen_silent, programs_in_words
 from consensim.engines.interrupts import stop_on_signals
 from consensim.engines.mqtt.link_requests import LinkRequests
 from consensim.engines.outcome import Outcome, Settled, Watch, split_fields
@@ -113,8 +113,9 @@ def choose_engine(
         return Engine(name, timing, drive_batch)
 
     # The batch engine needs no MQTT client.
+    from agent.mqtt.connection import probe
     from consensim.engines.mqtt.guests import Guests
-    from consensim.engines.mqtt.launcher import probe, run_processes
+    from consensim.engines.mqtt.launcher import run_processes
     from consensim.engines.mqtt.telemetry import Telemetry
 
     guests = Guests.read(setup, external, remote, run_id)
@@ -122,7 +123,7 @@ def choose_engine(
     make_room_for(len(setup.briefs))
     choice = choose_broker(broker, ca_file)
     if not isinstance(choice, str):
-        probe(choice)
+        probe(choice, timing.timeout)
 
     def drive(hooks: Hooks) -> Outcome:
         telemetry = Telemetry(setup, hooks.width, hooks.watch, hooks.settled)
@@ -132,6 +133,9 @@ def choose_engine(
         )
         if outcome.programs and outcome.steps and timing.clock == "lockstep" and outcome.ending != "interrupted":
             outcome.comparison = compare_with_batch(setup, outcome, hooks.fields, limit)
+        if outcome.ending == "finished" and (silent := fallen_silent(outcome)):
+            outcome.ending = "failed"
+            outcome.cause = silent
         outcome.notes += programs_in_words(outcome)
         return outcome
 
@@ -156,7 +160,7 @@ def execute(setup: RunSetup, engine: Engine, output: Output) -> tuple[Result, bo
         folder = None
         if path := output.path_for(setup.name):
             folder = stack.enter_context(claim(path, "run", stand_alone_files([setup]), force=output.force))
-            stack.enter_context(noting_start(path, setup, opening, fields, solutions.of(setup)))
+            stack.enter_context(noting_start(path, setup, opening, fields, solutions))
             if output.on_start:
                 output.on_start(path)
         outcome = _record(setup, engine, fields, solutions, folder, stop, show=output.progress)

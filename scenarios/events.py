@@ -51,6 +51,7 @@ class InLinks:
         for edge in graph.edges:
             link = self._link(edge, standing[edge.source, edge.target], traces)
             with located(f"link {edge.source} -> {edge.target}"), blaming_user_code():
+                _check_bursts(link)
                 link.check()
             self.in_links[edge.target].append(link)
 
@@ -130,6 +131,18 @@ class InLinks:
         if abs(steps * self._step_size - event.every) > ROUNDING * event.every:
             self.notes.append(f"events[{number}] repeats every {steps * self._step_size:g} s, a whole number of steps.")
         return steps
+
+
+def _check_bursts(link: InLink) -> None:
+    """Where a trace gives the loss, only the burst can be changed."""
+    for step in (0, *(int(change.window.first) for change in link.changes)):
+        faults = link.faults_at(step)
+        loss = getattr(faults["loss"], "greatest", faults["loss"])
+        if faults["trace"] and faults["burst"] > 1 and loss > faults["burst"] / (faults["burst"] + 1):
+            raise InputError(
+                f"the trace {faults['trace']} loses {loss:.0%} of the frames at times, which bursts of "
+                f"{faults['burst']:g} cannot give. A trace has its own bursts, so leave burst out."
+            )
 
 
 def _defaults(given: list[Faults]) -> Faults:

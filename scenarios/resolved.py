@@ -21,7 +21,9 @@ from agent.constraints.spec import ConstraintSpec
 from agent.costs import BUILT_IN as BUILT_IN_COSTS
 from agent.costs import is_plugin
 from agent.costs.base import Scaling
+from agent.costs.expressions.syntax import uses_name
 from agent.errors import InputError, located
+from agent.links.effects.varying import Expression
 from agent.links.settings import InLink
 from agent.links.timing import to_seconds, to_steps
 from agent.usercode import blaming_user_code
@@ -62,6 +64,7 @@ class RunSetup:
     scaling: Scaling | None  # where the data were standardised
     parameters: Mapping[str, float]  # of the algorithm, for each agent that does not set its own
     attacks: tuple[Attack, ...]
+    may_end_early: bool  # run.until_settled is set, and nothing can change later that has not shown yet
     targets: tuple[tuple[str, list[Any]], ...]  # each agent's as written, with its key, if they are the goal
 
     @property
@@ -142,7 +145,10 @@ class RunSetup:
         time = self.time_of(step) if self.moves else 0.0
         if time not in self._targets_by_time:
             with located(self.written.label):
-                points = [optimum_at(given, self.dimension, time, place) for place, given in self.targets]
+                points = [
+                    optimum_at(given, self.dimension, time, place, position)
+                    for position, (place, given) in enumerate(self.targets, start=1)
+                ]
             self._targets_by_time[time] = np.array(points)
         return self._targets_by_time[time]
 
@@ -168,7 +174,7 @@ def resolve(written: WrittenScenario) -> RunSetup:
         if algorithm.max_dimension:
             fix = "Its frames grow with their square: use fewer, or robust."
             limits.at_most(problem.dimension, algorithm.max_dimension, f"coordinates for {algorithm.name}", fix)
-        if checked.problem.optimum is not None:
+        if checked.problem.optimum is not None and checked.goal == "optimum":
             optimum_at(checked.problem.optimum, problem.dimension, 0.0)
         targets = targets_of(checked, graph.ids) if checked.goal == "targets" else []
         told = {fact: _fact(fact, graph) for fact in algorithm.told}
@@ -212,6 +218,10 @@ def resolve(written: WrittenScenario) -> RunSetup:
             raise InputError("events: every agent has crashed at the end. Let one survive, or give an until.")
     replaced = [f"A plugin replaces the built-in {name}, and is what runs." for name in replaced_built_ins(briefs)]
     goal_moves = problem.moves if checked.goal == "optimum" else any(optimum_moves(given) for _, given in targets)
+    moves = goal_moves or optimum_moves(checked.problem.optimum)
+    unforeseeable = _depends_on_time(briefs, costs_move=problem.moves, goal_moves=moves) if run.until_settled else None
+    if unforeseeable:
+        link_notes.append(f"The run will not end early, because {unforeseeable} on t, and could change at any time.")
     setup = RunSetup(
         written,
         checked,
@@ -220,7 +230,8 @@ def resolve(written: WrittenScenario) -> RunSetup:
         warnings=(*written.notes, *replaced, *method.notes, *graph_notes, *link_notes, *problem.notes),
         coordinates=problem.coordinates,
         rows=problem.rows,
-        moves=goal_moves or optimum_moves(checked.problem.optimum),
+        moves=moves,
+        may_end_early=run.until_settled and not unforeseeable,
         scaling=problem.scaling,
         parameters=method.parameters,
         attacks=tuple(network.attacks.all),
@@ -240,6 +251,19 @@ def replaced_built_ins(briefs: Sequence[Brief]) -> list[str]:
     kinds = sorted({brief.cost.kind for brief in briefs})
     costs = [f"cost {kind}" for kind in kinds if kind in BUILT_IN_COSTS and is_plugin(kind)]
     return [f"algorithm {algorithm}", *costs] if is_replaced else costs
+
+
+def _depends_on_time(briefs: Sequence[Brief], *, costs_move: bool, goal_moves: bool) -> str | None:
+    """In words, what does so to the end of the run. An event that ends is simply waited for."""
+    if costs_move or goal_moves:
+        return "a cost depends" if costs_move else "the goal depends"
+    for link in (link for brief in briefs for link in brief.links):
+        lasting = [change.settings for change in link.changes if change.window.never_ends]
+        if any(isinstance(value, Expression) for faults in (link.faults, *lasting) for value in faults.values()):
+            return "a link's setting depends"
+        if any(lie.window.never_ends and uses_name(lie.sends, "t") for lie in link.lies):
+            return "an attack depends"
+    return None
 
 
 def _check_keys(written: WrittenScenario) -> CheckedScenario:

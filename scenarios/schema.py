@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field, create_model, model_validator
 
+from agent.costs.expressions.syntax import uses_name
 from agent.errors import suggest
 from agent.links.effects import BUILT_IN_SETTINGS, all_settings
 from agent.links.effects.base import Setting
@@ -220,7 +221,8 @@ class CheckedScenario(Section):
 
     @property
     def goal(self) -> Goal:
-        if any(own.optimum is not None for own in self.agents.values()):
+        differs_by_position = any(uses_name(item, "i") for item in self.problem.optimum or ())
+        if differs_by_position or any(own.optimum is not None for own in self.agents.values()):
             return "targets"
         if self.has_cost:
             return "optimum"

@@ -203,8 +203,7 @@ class Newton(FaultTolerant):
         mean_sent = self._triangle.diagonal(state["sent_model"][..., dimension:]) / sent_mass
         present = np.abs(hessian.diagonal(0, -2, -1)) + np.abs(gradient) / extent
         own_curvature = state["hessian"][..., :: dimension + 1]
-        worn: Array = (has_outgrown(mean_sent, present) & (own_curvature > 0)).any(axis=-1, keepdims=True)
-        return worn
+        return np.any(has_outgrown(mean_sent, present) & (own_curvature > 0), axis=-1, keepdims=True)
 
     def _own_model(self, x: Array, gradient: Array, flat_hessian: Array) -> Array:
         vector = apply_matrix(flat_hessian.reshape(*x.shape, -1), x) - gradient

@@ -88,7 +88,8 @@ class Robust(FaultTolerant):
             raise InputError(
                 f"run.step: {step_size:g} is too large for robust, which needs step × in-weight < 1, and the "
                 f"in-weight of agent {agent} is {largest:g}. The largest step that works is just under "
-                f"{1 / largest:.6g}, such as {_three_digits_below(1 / largest):.3g}."
+                f"{1 / largest:.6g}, such as {_three_digits_below(1 / largest):.3g}. To keep this step, multiply the "
+                f"links' weights by {_three_digits_below(1 / (2 * step_size * largest)):.3g}."
             )
 
     def _fresh_estimate(self) -> State:

@@ -1,5 +1,7 @@
 """One agent whose states come from the user's own program."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from agent.algorithms.base import Algorithm
@@ -9,7 +11,10 @@ from agent.brief import Brief
 from agent.cohort.cohort import Cohort
 from agent.links.hold import ZeroOrderHold
 
-ROUNDING = 1e-10  # of one step, relative to 1 + the largest number in the part
+# What one step in single precision may be off by: this share of the largest number that the part has held or heard,
+# which allows for a few dozen operations, and the last of nine decimals, which is all that some JSON libraries write.
+SINGLE_PRECISION = 2e-6
+LAST_DECIMAL = 1e-9
 
 
 class ExternalCohort(Cohort):
@@ -18,7 +23,7 @@ class ExternalCohort(Cohort):
     Attributes:
         answered: x and the shared parts of the next state. Without them, the present ones stand.
         is_compared: Whether to go on comparing.
-        first_difference: The step, the part and the size of the first that is more than rounding.
+        first_difference: The step, the part and the size of the first that single precision does not explain.
     """
 
     answered: State | None = None
@@ -26,6 +31,7 @@ class ExternalCohort(Cohort):
     first_difference: tuple[int, str, float] | None = None
 
     def __init__(self, brief: Brief) -> None:
+        self._largest = defaultdict[str, float](float)  # by part
         super().__init__([[brief]])
 
     @property
@@ -46,6 +52,8 @@ class ExternalCohort(Cohort):
     def _next_state(self, inbox: Inbox) -> State:
         if self.answered is None or self.any_crashed:
             return self.state
+        for name in self._algorithm.shared:
+            self._largest[name] = max(self._largest[name], np.abs(inbox.each(name)).max(initial=0))
         own = super()._next_state(inbox) if self.is_compared else self.state
         return self._with_answer(own, self.step + 1)
 
@@ -54,7 +62,8 @@ class ExternalCohort(Cohort):
         self.answered = None
         for name, part in answered.items() if self.is_compared else ():
             size = float(np.abs(part - own[name]).max())
-            if not size <= ROUNDING * (1 + np.abs(part).max()):
+            self._largest[name] = max(self._largest[name], np.abs(own[name]).max())
+            if not size <= SINGLE_PRECISION * self._largest[name] + LAST_DECIMAL:
                 self.first_difference = (step, name, size)
                 self.is_compared = False
                 break

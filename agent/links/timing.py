@@ -29,6 +29,11 @@ class Window(NamedTuple):
     until: float
     every: float = 0
 
+    @property
+    def never_ends(self) -> bool:
+        """Whether it lasts for good, or repeats."""
+        return bool(self.every) or self.until >= FOREVER
+
     def covers(self, moment: Any) -> Any:
         """For one moment, or an array of them."""
         since_first = moment - self.first

@@ -9,6 +9,7 @@ import ssl
 import sys
 import time
 from collections.abc import Callable, Coroutine, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import aiomqtt
@@ -40,6 +41,17 @@ def run_loop(main: Coroutine[Any, Any, T]) -> T:
         from uvloop import new_event_loop as factory
     with asyncio.Runner(loop_factory=factory) as runner:
         return runner.run(main)
+
+
+def on_own_loop(main: Coroutine[Any, Any, T]) -> T:
+    """In a thread, because the caller's may be running an event loop already, as a notebook's is."""
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(run_loop, main).result()
+
+
+def probe(access: Access, timeout: float) -> None:
+    """Logs in once. Raises a BrokerError that says why it could not."""
+    on_own_loop(Connection(access, [], lambda *_: None, timeout).probe())
 
 
 class Connection:

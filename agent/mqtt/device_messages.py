@@ -13,6 +13,10 @@ STOP = b'{"stop":true}'
 SPARE_BYTES = 1000  # in an answer, beside its numbers and ids
 BYTES_PER_NUMBER = 100
 
+PACKET_TYPE_BYTES = 1
+TOPIC_LENGTH_BYTES = 2
+BITS_PER_LENGTH_BYTE = 7
+
 
 class BadAnswer(Exception):
     """Its message says what is wrong with the answer."""
@@ -20,6 +24,12 @@ class BadAnswer(Exception):
 
 def to_payload(message: Mapping[str, Any]) -> bytes:
     return json.dumps(message, separators=(",", ":"), ensure_ascii=False).encode()
+
+
+def packet_size(topic: str, payload: bytes) -> int:
+    """Of the MQTT 3.1.1 packet that carries it at QoS 0, in bytes. A small client's buffer must hold all of that."""
+    body = TOPIC_LENGTH_BYTES + len(topic.encode()) + len(payload)
+    return PACKET_TYPE_BYTES + math.ceil(body.bit_length() / BITS_PER_LENGTH_BYTE) + body
 
 
 def as_json(rows: Mapping[str, Array], keyed: Sequence[str], ids: Sequence[str]) -> dict[str, Any]:

@@ -17,6 +17,9 @@ from agent.ranges import Range
 # Under lockstep nobody runs further than this ahead of the slowest agent, which bounds every queue.
 MAX_LEAD = 16_384
 LONGEST_RUN_SECONDS = 1e12
+# On the wall clock, a program that is silent for this long, and for this many steps, may have lost its memory.
+GONE_SECONDS = 1.0
+GONE_STEPS = 10
 FAREWELL = b"gone"  # an agent's last will
 
 LinkChange: TypeAlias = tuple[str, int, dict[str, Any]]  # source, step, settings
@@ -108,8 +111,10 @@ class ProgramStatus:
 
     answers: int = 0
     bad_answers: int = 0
-    late_answers: int = 0
-    largest_ask: int = 0  # in bytes
+    late_answers: int = 0  # on the wall clock: steps whose answer did not come in time, or at all
+    unanswered: int = 0  # those of them that never got one
+    silent_steps: int = 0  # asked for since the last good answer
+    largest_ask: int = 0  # the whole MQTT packet, in bytes
     silent_seconds: float = 0.0  # for how long a good answer has been awaited
     expected: str = ""  # that answer, in outline
     last_bad: str = ""  # with what was wrong with it

@@ -23,9 +23,8 @@ def release() -> str:
 
 def write_invitation(config: AgentConfig) -> str:
     plugins = {_digest(origin.text): Path(origin.path).name for origin in config.code}
-    return json.dumps(
-        {"release": release(), "plugins": plugins, "config": json.loads(replace(config, code=()).to_json())}
-    )
+    fields = json.loads(replace(config, code=()).to_json())
+    return json.dumps({"release": release(), "plugins": plugins, "config": fields, "checksum": _checksum(fields)})
 
 
 def read_invitation(content: bytes, loaded: Iterable[Origin]) -> AgentConfig:
@@ -36,6 +35,8 @@ def read_invitation(content: bytes, loaded: Iterable[Origin]) -> AgentConfig:
             raise InputError("its run has finished. Ask its host for a new invitation.")
         if invitation["release"] != release():
             raise InputError("it comes from another release of consensim. Install the same one on both machines.")
+        if invitation["checksum"] != _checksum(invitation["config"]):
+            raise ValueError("its content has changed")
         config = AgentConfig.from_json(json.dumps(invitation["config"]))
         plugins = dict(invitation["plugins"])
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
@@ -47,6 +48,11 @@ def read_invitation(content: bytes, loaded: Iterable[Origin]) -> AgentConfig:
                 f"its agent needs the plugin {name!r}, exactly as the host has it. Give that with --plugin."
             )
     return replace(config, code=())
+
+
+def _checksum(fields: object) -> str:
+    """Damage that leaves valid JSON would otherwise show only as wrong numbers, or as an error in mid-run."""
+    return _digest(json.dumps(fields, sort_keys=True))
 
 
 def _digest(text: str) -> str:

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,23 +13,27 @@ from agent.arrays import Array
 from agent.cohort.external import ExternalCohort
 from agent.links.hold import ZeroOrderHold
 from agent.links.timing import to_seconds
-from agent.mqtt.device_messages import AnswerForm, BadAnswer, as_json, to_payload
-from agent.mqtt.protocol import Difference, ProgramStatus
+from agent.mqtt.device_messages import AnswerForm, BadAnswer, as_json, packet_size, to_payload
+from agent.mqtt.protocol import GONE_SECONDS, GONE_STEPS, Difference, ProgramStatus
 from agent.process.node import Node
 
-REPEAT_SECONDS = 0.25
-# On the wall clock, a program that is silent for this long, and for this many steps, may have lost its memory.
-GONE_SECONDS = 1.0
-GONE_STEPS = 10
+REPEAT_SECONDS = 0.25  # the shortest wait before an ask is sent again
+LONGEST_FIRST_WAIT = 1.0  # seconds, so that a program that has only just come is soon asked
 SHOWN_BYTES = 200  # of a bad answer
 REPEATS_HEARD_ON_ARRIVAL = 2  # a program that has only just come has missed all the earlier ones
 
 
 class Program:
-    def __init__(self, node: Node, cohort: ExternalCohort, send: Callable[[bytes], object]) -> None:
+    def __init__(
+        self, node: Node, cohort: ExternalCohort, topic: str, send: Callable[[str, bytes], object], timeout: float
+    ) -> None:
+        """It asks on the `topic`. The run fails if an answer takes longer than the `timeout`."""
         self._node = node
         self._cohort = cohort
-        self._send = send
+        self._topic = topic
+        self._send = partial(send, topic)
+        self._longest_wait = timeout / 2
+        self._answer_seconds = 0.0  # how long the latest answer took
         algorithm = cohort.algorithm
         self._form = AnswerForm(cohort.state, algorithm.shared, algorithm.keyed)
         self._status = ProgramStatus()
@@ -70,8 +75,10 @@ class Program:
             return
         has_gone = self.status().silent_seconds > GONE_SECONDS and self._asked - self._answered > GONE_STEPS
         self._put(self._first_ask(ask["k"]) if has_gone or self._needs_a_start else ask)
+        self._status.unanswered += 1  # until its answer comes
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(self._answer_came.wait(), max(0, seconds))
+        self._status.late_answers += not self._answer_came.is_set()
         self._hand_over()
 
     def start_again(self) -> None:
@@ -95,7 +102,8 @@ class Program:
             self._status.last_bad = f"{shown!r}, and {bad}"
             return
         self._status.answers += 1
-        self._status.late_answers += is_late or self._cohort.step >= step > 0
+        self._status.unanswered -= self._takes_late_answers
+        self._status.silent_steps = 0
         self._answered = step
         self._needs_a_start = False
         self._answer = parts
@@ -106,20 +114,28 @@ class Program:
     def _put(self, ask: dict[str, Any]) -> None:
         self._asked = ask["k"]
         self._ask = to_payload(ask)
-        self._status.largest_ask = max(self._status.largest_ask, len(self._ask))
+        self._status.silent_steps += 1
+        self._status.largest_ask = max(self._status.largest_ask, packet_size(self._topic, self._ask))
         self._awaited_since = self._awaited_since or time.monotonic()
         self._answer_came.clear()
         self._send(self._ask)
 
     async def _wait_for_the_answer(self) -> None:
+        """Repeats back off, or a slow program would spend all its time on asks that it has answered already."""
+        has_answered = self._answered >= 0
+        longest_wait = self._longest_wait if has_answered else min(self._longest_wait, LONGEST_FIRST_WAIT)
+        asked_at = time.monotonic()
+        wait = min(longest_wait, max(REPEAT_SECONDS, 2 * self._answer_seconds))
+        repeat_at = asked_at + wait
         while not self._answer_came.is_set() and not self._node.finished:
-            try:
-                async with asyncio.timeout(REPEAT_SECONDS):
-                    await self._answer_came.wait()
-            except TimeoutError:
-                has_answered = self._answered >= 0
+            with contextlib.suppress(TimeoutError):  # in short waits, so as to notice the run's end
+                await asyncio.wait_for(self._answer_came.wait(), min(wait, REPEAT_SECONDS))
+            if not self._answer_came.is_set() and time.monotonic() >= repeat_at:
                 self._repeats = self._repeats + 1 if has_answered else REPEATS_HEARD_ON_ARRIVAL
                 self._send(self._ask)
+                wait = min(longest_wait, 2 * wait)
+                repeat_at = time.monotonic() + wait
+        self._answer_seconds = time.monotonic() - asked_at if has_answered else 0.0
         self._awaited_since = None
         self._hand_over()
 

@@ -71,7 +71,9 @@ class Session:
         self._node = node = Node(brief, cohort, config.run, publish, config.blow_up_limit)
         self._clock = clock(node, config.timing.speed)
         if isinstance(cohort, ExternalCohort):
-            self._clock.program = Program(node, cohort, partial(self._connection.send, topics.ask(brief.id)))
+            self._clock.program = Program(
+                node, cohort, topics.ask(brief.id), self._connection.send, config.timing.timeout
+            )
         self._is_admitted = config.ticket is None
         self._phase: Literal["ready", "primed", "running", "done", "left"] = "ready"
         self._ended = asyncio.Future[None]()

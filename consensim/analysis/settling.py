@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from agent.arrays import Array
+from agent.links.effects.trace import Replay
 from agent.links.timing import to_steps
 from agent.usercode import blaming_user_code
-from consensim.analysis.distances import centre, consensus_error
+from consensim.analysis.distances import centre, consensus_error, farthest
 from consensim.analysis.goals import distance_to_goal, honest
 from consensim.analysis.scale import measure_scale
 from consensim.engines.outcome import Settled
@@ -19,11 +20,12 @@ from scenarios.resolved import RunSetup
 STRETCH = 1.5
 EXTRA_SECONDS = 2.0
 TIME_ROUNDING = 1e-9
-SEARCH_SPACING = 1.05  # each search for the nearest minimiser is a descent, so they grow rarer as the run goes on
+STANDING_STILL = 0.1  # of the tolerance, from one sample to the next
+SEARCH_SPACING = 1.2  # each search for the nearest minimiser is a descent, so they grow rarer as the run goes on
 
 
 def settled_check(setup: RunSetup, solutions: Solutions) -> Settled | None:
-    return Settling(setup, solutions.of(setup)) if setup.checked.run.until_settled else None
+    return Settling(setup, solutions.of(setup)) if setup.may_end_early else None
 
 
 class Settling:
@@ -37,6 +39,7 @@ class Settling:
         self._within_since: float | None = None
         self._nearest: Optimum | None = None  # of several minimisers
         self._next_search_step = 0.0
+        self._last_x: Array | None = None
 
     def __call__(self, step: int, rows: Array) -> bool:
         time = self._setup.time_of(step)
@@ -55,16 +58,19 @@ class Settling:
         return not gap > self._scale.allowed_gap
 
     def _optimum_for(self, step: int, x: Array) -> Optimum:
-        """Where there are several, the one nearest to the agents, once they agree."""
+        """Where there are several, the one nearest to the agents. It is sought once they agree and stand still."""
         optimum = self._solution.at(step)
-        tolerance = self._scale.tolerance
-        has_rivals = optimum.unique is False and optimum.flat is None
-        if not (has_rivals and consensus_error(x) <= tolerance):
+        if optimum.unique is not False or optimum.flat is not None:
             return optimum
-        if self._nearest is None or step >= self._next_search_step or self._setup.moves:
+        tolerance = self._scale.tolerance
+        last_x, self._last_x = self._last_x, x
+        known = self._nearest or optimum
+        if last_x is None or step < self._next_search_step or self._is_within(step, x, known):
+            return known
+        if farthest(x, last_x) <= STANDING_STILL * tolerance and consensus_error(x) <= tolerance:
             self._nearest = self._solution.nearest(step, centre(x)[0], tolerance, agreed=True)
             self._next_search_step = SEARCH_SPACING * step
-        return self._nearest
+        return self._nearest or optimum
 
     def _is_within(self, step: int, x: Array, optimum: Optimum) -> bool:
         tolerance = self._scale.tolerance
@@ -73,19 +79,24 @@ class Settling:
 
 
 def _step_after_events(setup: RunSetup) -> int:
-    """The first step by which every event has happened once.
+    """The first step by which every event has happened once, and every trace has been played.
 
     One that repeats, or lasts for good, is also given time to act: through the longest delay and any patience.
     """
     run = setup.checked.run
     patience = setup.common.parameters.get("patience", 0.0)
     time_to_act = EXTRA_SECONDS + (patience if math.isfinite(patience) else 0.0)
+    steps_to_act = setup.longest_delay + to_steps(time_to_act, run.step)
+    settings = (
+        faults for link, _ in setup.links for faults in (link.faults, *(each.settings for each in link.changes))
+    )
+    periods = [value.period for faults in settings for value in faults.values() if isinstance(value, Replay)]
     earliest = 0
     for event in setup.checked.events:
         if event.at > run.duration:
             continue
         step = to_steps(event.until or event.at, run.step) + 1
         if event.every is not None or event.until is None:
-            step += setup.longest_delay + to_steps(time_to_act, run.step)
+            step += steps_to_act
         earliest = max(earliest, step)
-    return earliest
+    return earliest + (to_steps(max(periods), run.step) + steps_to_act if periods else 0)

@@ -12,8 +12,9 @@ import typer
 import consensim
 from agent.errors import BrokerError, InputError
 from agent.links.effects import NUMBER_SETTINGS
+from consensim.analysis.expectation import Expectation
 from consensim.cli import options as opt
-from consensim.printing import Reply, check_reply, paragraph, read_expected, run_reply, sweep_reply, warn
+from consensim.printing import Reply, check_reply, paragraph, run_reply, sweep_reply, warn
 
 RUNS = Path("runs")
 Finished = TypeVar("Finished")
@@ -89,11 +90,11 @@ def run(
     """Run a scenario, and say how it ended."""
     from consensim.results.summary import failed_before_start, heading
 
-    expected = read_expected(expect)
+    clock = clock or ("realtime" if live and engine.lower() != "batch" else "lockstep")
+    expected = Expectation.read(expect, compares=bool(external) and clock.lower() != "realtime")
     loaded = _load(scenario, settings)
     figure_options = opt.read_figure_options(figure_size, figure_format)
     watching = None
-    clock = clock or ("realtime" if live and engine.lower() != "batch" else "lockstep")
     if live:
         from consensim.cli.watching import Watching, sampled_for_watching
 
@@ -168,7 +169,7 @@ def sweep(
     quiet: opt.Quiet = False,
 ) -> Reply:
     """Run a grid of settings and seeds on the batch engine."""
-    expected = read_expected(expect)
+    expected = Expectation.read(expect)
     values = opt.read_values(vary or [])
     figure_options = opt.read_figure_options(figure_size, figure_format)
     how: dict[str, Any] = {"seeds": seeds, "scheduler": scheduler, "workers": workers, "resume": resume}
@@ -194,7 +195,7 @@ def margin(
     force: opt.Force = False,
     quiet: opt.Quiet = False,
 ) -> Reply:
-    """Find the largest value at which the run still converges."""
+    """Find the largest value, or the smallest, at which the run still converges."""
     key, span = opt.split_setting("--vary", vary)
     if span.count(":") != 1:
         raise InputError(f"--vary {vary}: this is not a range. Write it as in --vary links.delay=0:1.")

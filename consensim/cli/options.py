@@ -26,7 +26,10 @@ Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON, an
 Out = Annotated[Path | None, _text("The results folder. Default: a new one under runs/.", "DIR")]
 Force = Annotated[bool, typer.Option("--force", help="Replace the results in that folder.")]
 Report = Annotated[bool, typer.Option(help="Draw report.html and figures/.")]
-Expect = Annotated[str | None, _text("Exit with 0 if every verdict is among these, or else 3.", "STATUS[,STATUS]")]
+Expect = Annotated[
+    str | None,
+    _text("Exit with 0 if every verdict is among these, or else 3. Add matches, for --external.", "STATUS[,STATUS]"),
+]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
 Seeds = Annotated[int, typer.Option(metavar="N", help="Seeds for each value, counting up from the scenario's.")]
 Scheduler = Annotated[str | None, _text("Run on this Dask cluster.", "ADDRESS")]

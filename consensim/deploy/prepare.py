@@ -13,13 +13,14 @@ from agent.process.config import Timing
 from agent.usercode import load_plugin
 from broker.access_list import Logins, write_private
 from broker.choice import PLAIN_PORT
+from consensim.analysis.expectation import Expectation
 from consensim.analysis.scale import blow_up_limit
 from consensim.deploy.compose_file import AGENT_USER, BROKER_USER, PROGRAM, VARIABLES, agent_services
 from consensim.deploy.project import program_files
 from consensim.engines import preflight
 from consensim.engines.mqtt.launcher import make_configs, new_run_id
 from consensim.engines.shipping import code_for
-from consensim.printing import exit_on_error, read_expected
+from consensim.printing import exit_on_error
 from consensim.results.folder import locked
 from consensim.running import choose_timing
 from consensim.solver.solutions import Solutions
@@ -38,7 +39,7 @@ def read_environment(scenario: str) -> tuple[RunSetup, Timing, str | None]:
     """The scenario with the variables applied, its timing, and the verdicts that are expected."""
     given = {name.lower(): text for name in VARIABLES if (text := os.environ.get(name, "").strip())}
     expect = given.pop("expect", None)
-    read_expected(expect, "EXPECT")  # so that a slip is refused before the run
+    Expectation.read(expect, "EXPECT")  # so that a slip is refused before the run
     speed, timeout = (_number(name, given.pop(name, None)) for name in ("speed", "timeout"))
     timing = choose_timing(given.pop("clock", "lockstep"), speed, Timing.timeout if timeout is None else timeout)
     setup = resolve(

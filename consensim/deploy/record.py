@@ -13,13 +13,14 @@ from typing import Any
 
 from agent.errors import ConsensimError
 from agent.mqtt.access import Access
+from agent.mqtt.connection import on_own_loop
 from agent.process.config import Timing
 from agent.usercode import Origin, adopt
-from consensim.engines.mqtt.launcher import on_own_loop
+from consensim.analysis.expectation import Expectation
 from consensim.engines.mqtt.recorder import Recorder
 from consensim.engines.mqtt.telemetry import Telemetry
 from consensim.engines.outcome import Outcome
-from consensim.printing import exit_on_error, read_expected, run_reply, warn
+from consensim.printing import exit_on_error, run_reply, warn
 from consensim.result import Result
 from consensim.results.folder import fresh_path, locked
 from consensim.results.output import Output
@@ -103,7 +104,7 @@ def main(brief: Path, status: Path, runs: Path, project_file: Path) -> None:
             finally:
                 (status / "finished").unlink(missing_ok=True)  # it may be another user's
                 (status / "finished").write_text(config["run"])  # lets the broker end
-        reply = replace(run_reply(result, draw=True), expected=read_expected(config["expect"]), signalled=signalled)
+        reply = replace(run_reply(result, draw=True), expected=Expectation.read(config["expect"]), signalled=signalled)
         reply.deliver(as_json=False)
 
 

@@ -33,7 +33,10 @@ class WallClock:
 @dataclass(frozen=True)
 class Comparison:
     largest_difference: float
-    first_difference: tuple[str, Difference] | None  # with its agent
+    first_difference: tuple[str, Difference] | None  # with its agent: the first that single precision does not explain
+    matches: bool  # there is none, and the programs answered to the end
+    is_exact: bool  # the differences are those of double precision
+    by_sample: list[float | None]  # the largest difference at each
 
 
 @dataclass

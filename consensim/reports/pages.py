@@ -7,6 +7,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from agent.errors import name_agents
 from agent.links.effects import OPTION_SETTINGS
 from agent.links.effects.bandwidth import UNLIMITED
 from consensim.reports.answer import Table, answer_tables
@@ -16,6 +17,7 @@ from consensim.reports.charts.network import link_rows
 from consensim.reports.rendering import FigureOptions, render_all
 from consensim.reports.style import Chart
 from consensim.reports.wording import (
+    caveat_of,
     headline_figures,
     key_in_words,
     number,
@@ -65,6 +67,7 @@ def render_report(
         scenario = f"{scenario[:MOST_CHARACTERS]}\n… and more, in {SCENARIO_FILE}"
     text = _TEMPLATES.get_template("report.html").render(
         summary=summary,
+        caveat=caveat_of(summary),
         figures=figures,
         scenario=scenario,
         most_rows=MOST_ROWS,
@@ -104,9 +107,10 @@ def run_page(result: RunData) -> Page:
         for link in sorted(links, key=lambda link: natural_key(link["source"]))
     ]
     settled = "never" if result.settling_time is None else f"t = {result.settling_time:g} s"
+    external = f" An external program computed {name_agents(result.external)}." if result.external else ""
     return Page(
         f"{len(result.agents):,} agents run {summary['algorithm']} for {summary['time']:g} s, "
-        f"on the {summary['engine']} engine under the {summary['clock']} clock, with seed {summary['seed']}.",
+        f"on the {summary['engine']} engine under the {summary['clock']} clock, with seed {summary['seed']}.{external}",
         run_charts.charts(result),
         [Table("Links", "summary.json", header, rows)],
         result.context.get("setup", []),

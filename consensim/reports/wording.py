@@ -76,6 +76,12 @@ def goal_of(summary: Mapping[str, Any]) -> Goal:
     return "targets" if summary.get("optimum_kind") == "given" and not summary["optimum"] else "optimum"
 
 
+def caveat_of(summary: Mapping[str, Any]) -> str:
+    """What must follow the status in a heading, since the status alone would mislead."""
+    first = summary.get("comparison", {}).get("first_difference")
+    return f", but agent {first['agent']} does not match the batch engine" if first else ""
+
+
 def headline_figures(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     rate = ("steps", f"{summary['steps']:,} at {summary['steps_per_second']:,.0f} a second")
     sending = []

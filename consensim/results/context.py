@@ -70,6 +70,8 @@ def describe_run(run: Assessment, fields: dict[str, int]) -> RunContext:
         "contours": contours(run.setup, run.solution, np.vstack([anchors, framed_points])),
         "flat": None if run.optimum.flat is None else run.optimum.flat.tolist(),
         "optimum_path": None if run.path is None else [plain(point) for point in run.path],
+        "optimum_changes": run.optimum_changes,
+        "differences": comparison.by_sample if (comparison := run.outcome.comparison) else None,
         "generators": _generators(run),
         "violations": plain(violations(region, run.x)) if region.specs else None,
         "targets": targets,

@@ -178,7 +178,9 @@ class RunContext(ScenarioContext):
 
     contours: Contours | None
     flat: NotRequired[list[list[float]] | None]  # the directions along which every point is a minimiser
-    optimum_path: NotRequired[list[Vector] | None]  # at each sample, where it moves
+    optimum_path: NotRequired[list[Vector] | None]  # at each sample, where it moves or agents leave
+    optimum_changes: NotRequired[list[float]]  # the times at which agents have left or come back
+    differences: NotRequired[list[float | None] | None]  # from the batch engine at each sample, with an external agent
     generators: NotRequired[Generators | None]
     violations: NotRequired[Vector]  # at each sample, where there are constraints
     targets: NotRequired[list[list[list[float]]] | None]  # each agent's: at each sample if they move, and else once

@@ -86,8 +86,13 @@ class RunData:
         return [name for name, agent in self.summary["agents"].items() if agent.get("honest") is False]
 
     @property
+    def external(self) -> list[str]:
+        """The ids of the agents whose states the user's own program computed."""
+        return [name for name, agent in self.summary["agents"].items() if "external" in agent]
+
+    @property
     def optima(self) -> Array:
-        """The optimum at each of `times`: (samples, n)."""
+        """The optimum at each of `times`, which is that of the agents present then: (samples, n)."""
         path = self.context.get("optimum_path") or [self.summary["optimum"]] * len(self.times)
         return np.array([point or [np.nan] * self.x.shape[-1] for point in path], dtype=float)
 

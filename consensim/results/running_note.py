@@ -8,11 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from agent.usercode import blaming_user_code
+from consensim.analysis.membership import memberships
 from consensim.analysis.scale import measure_scale
 from consensim.results.context import contours, describe_scenario
 from consensim.results.documents import Heading, plain
 from consensim.results.folder import replace_file
-from consensim.solver.solutions import Solution
+from consensim.solver.optimum import Optimum
+from consensim.solver.solutions import Solutions
 from scenarios.resolved import RunSetup
 
 RUNNING = ".running.json"
@@ -21,12 +23,14 @@ CONTOUR_REACH = 0.55
 
 @contextmanager
 def noting_start(
-    folder: Path, setup: RunSetup, heading: Heading, fields: dict[str, int], solution: Solution
+    folder: Path, setup: RunSetup, heading: Heading, fields: dict[str, int], solutions: Solutions
 ) -> Iterator[None]:
     """Its keys are those of summary.json and context.json, but that it holds the moving optimum's times too."""
-    steps = setup.common.sampled_steps() if setup.moves else [0]
+    solution = solutions.of(setup)
+    varies = setup.moves or any(brief.crashes for brief in setup.briefs)
+    steps = setup.common.sampled_steps() if varies else [0]
     with np.errstate(all="ignore"), blaming_user_code():
-        optima = [solution.at(step) for step in steps]
+        optima = _planned_optima(setup, solutions, steps)
     attackers = setup.attackers_at(setup.common.steps)
     summary = {
         **heading,
@@ -45,7 +49,7 @@ def noting_start(
         **describe_scenario(setup, fields),
         "contours": contours(setup, solution, anchors, CONTOUR_REACH),
         "flat": None if optima[0].flat is None else optima[0].flat.tolist(),
-        "optimum_path": [plain(each.point) for each in optima] if setup.moves else None,
+        "optimum_path": [plain(each.point) for each in optima] if varies else None,
         "targets": [setup.targets_at(step).tolist() for step in steps] if setup.targets else None,
         "times": [setup.time_of(step) for step in steps],
     }
@@ -54,3 +58,16 @@ def noting_start(
         yield
     finally:
         (folder / RUNNING).unlink(missing_ok=True)
+
+
+def _planned_optima(setup: RunSetup, solutions: Solutions, steps: list[int]) -> list[Optimum]:
+    """At each step, that of the agents that the scenario has present then."""
+    attackers = setup.attackers_at(setup.common.steps)
+    is_away = np.array([[brief.is_crashed(step) or brief.id in attackers for brief in setup.briefs] for step in steps])
+    optima = [Optimum.missing(setup.dimension)] * len(steps)
+    for agents, samples in memberships(setup, steps, is_away):
+        if agents:
+            solution = solutions.of(setup, agents)
+            for sample in samples.tolist():
+                optima[sample] = solution.at(steps[sample])
+    return optima

@@ -27,7 +27,7 @@ from consensim.results.documents import (
 from scenarios.problems.abilities import generators_of
 from scenarios.resolved import RunSetup, replaced_built_ins
 
-PROGRAM_COUNTS = ("answers", "bad_answers", "late_answers", "largest_ask")
+PROGRAM_COUNTS = ("answers", "bad_answers", "late_answers", "unanswered", "largest_ask")
 ALWAYS_VECTORS = ("x", "v")  # any other part that holds one number is stored as that number
 
 
@@ -42,7 +42,7 @@ def summarise_run(
         "links": _links(run.setup, run.outcome),
         "coordinates": list(run.setup.coordinates),
         "binding_constraints": _binding_constraints(run),
-        "warnings": [*run.setup.warnings, *run.scale.warnings],
+        "warnings": [*run.setup.warnings, *run.warnings],
         "folder": folder,
     }
 
@@ -84,7 +84,7 @@ def findings(verdict: Verdict, wall_seconds: float) -> Findings:
         "time": setup.time_of(run.last_step),
         "wall_seconds": wall_seconds,
         "steps_per_second": run.last_step / outcome.seconds if outcome.seconds else 0.0,
-        "warnings": list(run.scale.warnings),
+        "warnings": run.warnings,
     }
     if setup.scaling is not None:
         measured["coefficients"] = _coefficients(setup, run.estimate)
@@ -104,7 +104,11 @@ def findings(verdict: Verdict, wall_seconds: float) -> Findings:
         if comparison.first_difference:
             agent, difference = comparison.first_difference
             first = {"agent": agent, "step": difference.step, "part": difference.part, "size": plain(difference.size)}
-        measured["comparison"] = {"largest_difference": comparison.largest_difference, "first_difference": first}
+        measured["comparison"] = {
+            "largest_difference": comparison.largest_difference,
+            "first_difference": first,
+            "matches": comparison.matches,
+        }
     if clock := outcome.wall_clock:
         measured["speed"] = clock.speed
         measured["link_changes"] = clock.link_changes

@@ -29,7 +29,7 @@ class Margin:
     key: str
     """The key that was varied, by its full name."""
     margin: float | None
-    """The largest value tried at which every seed converged, or None. Of a bandwidth it is the smallest."""
+    """The largest value tried at which every seed converged, or None. Where larger is better, it is the smallest."""
     bracket: tuple[float, float] | None
     """The margin, and the next value tried. None where the whole range works, or none of it."""
     beyond: Row | None
@@ -86,11 +86,17 @@ def find_margin(
         for point, value in enumerate(values):
             runs = result.runs[point * seeds : (point + 1) * seeds]
             worst[value] = next((run for run in runs if run["status"] != "converged"), runs[0])
-        by_harshness = sorted(worst, reverse=split_key(key)[-1] in HARSH_WHEN_SMALL)
+        by_harshness = sorted(worst, reverse=_is_harsh_when_small(key, worst[low], worst[high]))
         best = next((value for value in reversed(by_harshness) if worst[value]["status"] == "converged"), None)
         above = None if best is None or best == by_harshness[-1] else by_harshness[by_harshness.index(best) + 1]
         values = [] if best is None or above is None else _between(min(best, above), max(best, above), unit)
     return _conclude(key, {value: worst[value] for value in by_harshness}, best, above, list(warnings))
+
+
+def _is_harsh_when_small(key: str, at_low: Row, at_high: Row) -> bool:
+    """The ends of the range show that, if just one of them converges."""
+    low_works, high_works = (run["status"] == "converged" for run in (at_low, at_high))
+    return high_works if low_works != high_works else split_key(key)[-1] in HARSH_WHEN_SMALL
 
 
 def _natural_unit(written: WrittenScenario, key: str, span: float) -> float:

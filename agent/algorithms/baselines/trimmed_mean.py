@@ -36,4 +36,7 @@ class TrimmedMean(Algorithm):
 
     @classmethod
     def explain_bias(cls, faults: FaultsMet, *, balanced: bool) -> str | None:
-        return "trimmed-mean ends within the range of the honest agents' own minimisers, but not at their optimum."
+        return (
+            "trimmed-mean does not aim at the optimum. Only in one dimension, or for separable costs, is it sure to "
+            "end among the honest agents' own minimisers."
+        )

@@ -8,9 +8,12 @@ from agent.algorithms import BUILT_IN
 from agent.algorithms.base import defines
 from agent.algorithms.baselines.consensus import Consensus
 from agent.algorithms.baselines.trimmed_mean import TrimmedMean
+from agent.algorithms.newton import Newton
 from agent.arrays import Array
+from agent.brief import DENSE_SAMPLES
 from agent.errors import name_agents
 from consensim.analysis.distances import farthest
+from consensim.analysis.outputs import allowed_supply_error
 from consensim.analysis.status import Status
 from consensim.analysis.verdicts import link_advice
 from consensim.analysis.verdicts.assessment import TRANSIT, Assessment
@@ -19,7 +22,6 @@ from consensim.analysis.verdicts.rivals import can_run, fault_tolerant_rival, se
 from consensim.solver.probing import Neighbourhood
 
 ROUNDING = 1e-11  # of the optimum's size
-SUGGESTED_PATIENCE = 5  # seconds
 # A longer run is advised if it is at most A_LITTLE_LONGER times as long. It is also advised if it is at most
 # MUCH_LONGER times as long, counting a short run as one of USUAL_STEPS, and has at most MOST_STEPS.
 A_LITTLE_LONGER = 3
@@ -33,6 +35,10 @@ DURATION_MARGIN = 1.1  # against rounding the duration to two digits
 SAFE_STRIDE = 0.2  # a discrete method's step, times the steepest curvature
 DECAYS = (0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1)
 WITHIN_THRESHOLDS = 10  # an error of up to this many times a trigger's threshold can be the threshold's doing
+CHATTER_STEPS = 2  # an error of up to this many of the longest early steps can be chatter
+CAME_NEAR = 0.1  # of the greatest error
+STEP_CUTS = (0.01, 0.2)  # the least and the greatest share of the step that is advised against chatter
+NO_PULL = 1e-4  # of the costs' slopes at the agents' mean. Agents that pull on one another stand on steeper ones.
 GENTLE_CHATTER = 0.1  # of the error: the most that one step of a first-order method may move an agent
 
 
@@ -43,8 +49,8 @@ def after_finishing(run: Assessment, status: Status) -> str:
     cost = run.solution.cost
     if run.outcome.wall_clock and run.outcome.wall_clock.frames_late:
         return _transit_bias(run) if status == Status.BIASED else ""  # the engine's own note has the cure
-    if too_late := link_advice.too_late(run):
-        return too_late
+    if unheard := link_advice.too_late(run) or link_advice.all_lost(run):
+        return unheard
     if attack := under_attack(run):
         return attack
     if setup.algorithm in (Consensus, TrimmedMean):  # neither is meant to reach the optimum
@@ -54,7 +60,7 @@ def after_finishing(run: Assessment, status: Status) -> str:
     if math.isinf(setup.common.parameters.get("patience", 0)) and run.survivors.dead_links:
         return (
             "Some links have fallen silent for good, and are still trusted. "
-            f"Try --set algorithm.patience={SUGGESTED_PATIENCE}."
+            f"Try --set algorithm.patience={link_advice.suggested_patience(run):g}."
         )
     if optimum.kind == "given" and run.solution.is_stationary(run.estimate, optimum, run.tolerance):
         return "They are at a stationary point of the summed cost. Check problem.optimum, or leave it out."
@@ -70,6 +76,8 @@ def after_finishing(run: Assessment, status: Status) -> str:
         return on_the_links
 
     duration = duration_needed(run)
+    if particular := _near_tie(run) or _each_on_its_own(run) or chatter(run, duration):
+        return particular
     if swinging := _between_sets(run, duration):
         return swinging
     stuck = status == Status.BIASED or not (duration or setup.algorithm.exact_under_faults)
@@ -77,11 +85,11 @@ def after_finishing(run: Assessment, status: Status) -> str:
     if run.survivors.dead_links and stuck and rival:
         return (
             "Some links have fallen silent for good, and their receivers go on using the last frames. "
-            f"Try --algorithm {rival} --set algorithm.patience={SUGGESTED_PATIENCE}."
+            f"Try --algorithm {rival} --set algorithm.patience={link_advice.suggested_patience(run):g}."
         )
     if status == Status.BIASED:
         return f"{_transit_bias(run)} {_try([rival and f'--algorithm {rival}'])}"
-    if (cost.kinked or cost.opaque) and Neighbourhood(cost, optimum.point).is_kink():
+    if (cost.kinked or cost.opaque) and not _has_falling_step(run) and Neighbourhood(cost, optimum.point).is_kink():
         return _on_a_kink(run, duration)
     if run.at_rest and (constant_step := _constant_step(run)):
         return constant_step
@@ -99,7 +107,7 @@ def after_blowing_up(run: Assessment) -> str:
         or link_advice.distortion(run, explained)
     ):
         return on_the_links
-    if _is_piecewise_linear(run):
+    if _is_piecewise_linear(run) and not _has_falling_step(run):
         return _piecewise_linear(run, None)
     if conditioning := bad_conditioning(setup, run.solution.cost, run.optimum):
         return conditioning
@@ -138,6 +146,57 @@ def coarse_trigger(run: Assessment) -> str | None:
     )
 
 
+def chatter(run: Assessment, duration: float | None) -> str | None:
+    """A plugin whose agents came near, and stay no farther off than its first steps were long."""
+    setup = run.setup
+    if setup.algorithm in BUILT_IN or setup.algorithm.step_parameter or duration or run.last_step < DENSE_SAMPLES:
+        return None
+    first_moves = farthest(np.diff(run.x[:DENSE_SAMPLES], axis=0), np.zeros(1))
+    error = run.errors[-1]
+    if not error <= min(CHATTER_STEPS * np.fmax.reduce(first_moves), CAME_NEAR * np.fmax.reduce(run.errors)):
+        return None
+    step_size = setup.common.step_size
+    smaller = step_size * np.clip(run.tolerance / error / 2, *STEP_CUTS)
+    return (
+        f"That is no more than a step of {step_size:g} s can move an agent, so they may be chattering, as under a "
+        f"sign or a root. Try a smaller step (--step {smaller:.1g})."
+    )
+
+
+def _near_tie(run: Assessment) -> str | None:
+    """Eased outputs move at a steady rate, in proportion to the gap between their generators' costs."""
+    if not run.setup.common.eases_outputs or not run.optimal_outputs:
+        return None
+    agents = list(run.optimal_outputs)
+    best = np.array([run.optimal_outputs[agent].sum() for agent in agents])
+    since = run.sample_at(0.8)
+    earlier, latest = np.abs(run.outcome.samples[[since, -1]][:, agents, run.setup.dimension] - best).sum(axis=1)
+    if latest <= allowed_supply_error(run.solution.cost) or run.supply_is_off or not latest < earlier:
+        return None
+    more_steps = RATE_MARGIN * latest / (earlier - latest) * (run.last_step - run.outcome.steps[since])
+    duration = DURATION_MARGIN * run.setup.time_of(run.last_step + FEWEST_STEPS + round(more_steps))
+    return (
+        "Some generators' costs nearly tie, so output passes only slowly from the dearer to the cheaper. "
+        f"Try --duration {float(f'{duration:.2g}'):g}."
+    )
+
+
+def _each_on_its_own(run: Assessment) -> str | None:
+    if run.disagreements[-1] <= run.tolerance:
+        return None
+    gradient = run.solution.cost.bank.gradient
+    own_slopes = np.abs(gradient(run.x[-1:, run.alive])).max()
+    slopes_together = np.abs(gradient(np.tile(run.estimate, (1, len(run.alive), 1)))).max()
+    if not own_slopes < NO_PULL * slopes_together:
+        return None
+    return "Each agent is at the minimiser of its own cost, as if it heard nobody. Check that they use their links."
+
+
+def _has_falling_step(run: Assessment) -> bool:
+    parameter = run.setup.algorithm.decay_parameter
+    return parameter is not None and run.setup.common.parameters[parameter] > 0
+
+
 def _try(cures: list[str | None]) -> str:
     offered = list(filter(None, cures))
     return f"Try {', or '.join(offered)}." if offered else ""
@@ -154,7 +213,7 @@ def _transit_bias(run: Assessment) -> str:
 
 def _too_slow(run: Assessment, duration: float | None) -> str:
     conditioning = bad_conditioning(run.setup, run.solution.cost, run.optimum)
-    rival = second_order_rival(run.setup)
+    rival = None if _is_piecewise_linear(run) else second_order_rival(run.setup)
     other_method = rival and f"--algorithm {rival}"
     if duration is None:
         return f"The distance is not falling. {conditioning or _try([other_method])}"
@@ -172,7 +231,7 @@ def _between_sets(run: Assessment, duration: float | None) -> str | None:
     if not setup.common.sets_differ or setup.algorithm.second_order or run.at_rest or is_arriving:
         return None
     rival = second_order_rival(setup)
-    patience = f" --set algorithm.patience={SUGGESTED_PATIENCE}" if run.survivors.dead_links else ""
+    patience = f" --set algorithm.patience={link_advice.suggested_patience(run):g}" if run.survivors.dead_links else ""
     return (
         f"The agents' sets differ, and {setup.common.algorithm} only projects each agent onto its own, so they "
         f"oscillate between the sets. {_try([rival and f'--algorithm {rival}{patience}'])}"
@@ -212,7 +271,9 @@ def _on_a_kink(run: Assessment, duration: float | None) -> str:
     nearer = None
     if on_their_way and duration and _is_within_reason(run, duration):
         nearer = f"They are still on their way: try --duration {duration:g}."
-    elif run.setup.algorithm.second_order and not run.faults and _adaptive_chatters_less(run):
+    elif parameter := run.setup.algorithm.decay_parameter:
+        nearer = f"Try --set algorithm.{parameter}={DECAYS[0]:g}, which shrinks the step as the run goes on."
+    elif run.setup.algorithm is Newton and not run.faults and _adaptive_chatters_less(run):
         nearer = "Try --algorithm adaptive, which chatters less."
     if _is_piecewise_linear(run):
         return _piecewise_linear(run, nearer)
@@ -225,8 +286,11 @@ def _on_a_kink(run: Assessment, duration: float | None) -> str:
 
 
 def _piecewise_linear(run: Assessment, nearer: str | None) -> str:
+    algorithm = run.setup.algorithm
+    is_known_to_fail = algorithm in BUILT_IN and not algorithm.decay_parameter
+    claim = f", which {algorithm.name} cannot solve" if is_known_to_fail else ""
     cause = (
-        f"The summed cost is piecewise linear, which {run.setup.common.algorithm} cannot solve: it has no curvature, "
+        f"The summed cost is piecewise linear{claim}: it has no curvature, "
         "and its gradient jumps at the kink where the optimum lies."
     )
     return f"{cause} {nearer or ''}"

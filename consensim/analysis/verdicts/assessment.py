@@ -17,6 +17,7 @@ from agent.links.effects.trace import Trace
 from agent.links.settings import effects_in
 from consensim.analysis.distances import centre, consensus_error, farthest, optimality_error
 from consensim.analysis.goals import honest
+from consensim.analysis.membership import memberships
 from consensim.analysis.outputs import allowed_supply_error, optimal_outputs
 from consensim.analysis.scale import Scale, measure_scale
 from consensim.analysis.verdicts.survivors import Survivors
@@ -47,11 +48,12 @@ class Assessment:
     solution: Solution  # of the agents that are alive and honest at the end
     scale: Scale
     optimum: Optimum  # at the end
-    path: Array | None  # the optimum at each sample, where it moves
+    path: Array | None  # the optimum at each sample, where it moves or agents leave
     x: Array  # (samples, agents, n). An attacker's is NaN.
     errors: Array  # at each sample, the largest distance from the goal
     disagreements: Array  # and from the agents' mean
     targets: Array | None = None  # like x, where they are the goal
+    earlier: Sequence[tuple[Solution, Array]] = ()  # for each other set of agents, with the samples at which it counts
 
     @property
     def alive(self) -> list[int]:
@@ -64,6 +66,19 @@ class Assessment:
     @property
     def who(self) -> str:
         return f"{len(self.alive):,} {'honest agents' if self.attackers else 'agents'}"
+
+    @property
+    def warnings(self) -> list[str]:
+        """Starts that meet the goal are no fault, if something then drove the agents apart."""
+        return [] if (self.errors > self.tolerance).any() else list(self.scale.warnings)
+
+    @property
+    def optimum_changes(self) -> list[float]:
+        """The times of the samples at which other agents count than at the one before."""
+        labels = np.zeros(len(self.x))
+        for number, (_, samples) in enumerate(self.earlier, start=1):
+            labels[samples] = number
+        return [self.setup.time_of(self.outcome.steps[sample + 1]) for sample in np.flatnonzero(np.diff(labels))]
 
     @property
     def optimality_errors(self) -> Array:
@@ -111,10 +126,16 @@ class Assessment:
         return abs(self.supply_error) > allowed_supply_error(self.solution.cost)
 
     def cost_gaps(self, samples: Sequence[int]) -> Array:
-        steps = [self.outcome.steps[sample] for sample in samples]
+        steps = np.array(self.outcome.steps)[samples]
         estimates = centre(self.x[samples])[:, 0]
         optima = np.broadcast_to(self.optimum.point, estimates.shape) if self.path is None else self.path[samples]
-        gaps = self.solution.cost_gaps(steps, estimates, optima)
+        gaps = np.full(len(steps), np.nan)
+        is_latest = np.ones(len(steps), dtype=bool)
+        for solution, own_samples in self.earlier:
+            own = np.isin(samples, own_samples)
+            gaps[own] = solution.cost_gaps(steps[own].tolist(), estimates[own], optima[own])
+            is_latest &= ~own
+        gaps[is_latest] = self.solution.cost_gaps(steps[is_latest].tolist(), estimates[is_latest], optima[is_latest])
         self.solution.cost.set_time(self.setup.time_of(self.last_step))
         return gaps
 
@@ -209,8 +230,25 @@ def assess(setup: RunSetup, outcome: Outcome, solutions: Solutions) -> Assessmen
     if optimum.kind == "global" and _agents_did_better(x, optimum, solution.cost, scale):
         optimum = replace(optimum, kind="unverified", unique=None, flat=None)
 
+    *before, latest = memberships(setup, outcome.steps, np.isnan(x[..., 0]))
+    earlier = []
+    if before and setup.checked.problem.optimum is None:
+        earlier = [(solutions.of(setup, agents), samples) for agents, samples in before if agents]
+        latest_path = optimum.point if path is None else path[latest.samples]
+        path = np.full((len(x), setup.dimension), np.nan)
+        path[latest.samples] = latest_path
+        for each, samples in earlier:
+            path[samples] = _earlier_optima(each, setup, np.array(outcome.steps)[samples], x[samples[-1]], scale)
     errors = optimality_error(x, optimum.point if path is None else path, optimum.flat)
-    return Assessment(setup, outcome, solution, scale, optimum, path, x, errors, disagreements)
+    return Assessment(setup, outcome, solution, scale, optimum, path, x, errors, disagreements, earlier=earlier)
+
+
+def _earlier_optima(solution: Solution, setup: RunSetup, steps: Array, last_x: Array, scale: Scale) -> Array:
+    """At those steps. Of several minimisers, it is the nearest to where those agents came."""
+    if setup.moves:
+        return np.array([solution.at(step).point for step in steps.tolist()])
+    agreed = bool(consensus_error(last_x) <= scale.tolerance)
+    return solution.nearest(int(steps[-1]), centre(last_x)[0], scale.tolerance, agreed=agreed).point
 
 
 def _agents_did_better(x: Array, optimum: Optimum, cost: SummedCost, scale: Scale) -> bool:

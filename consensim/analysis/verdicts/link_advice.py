@@ -3,8 +3,10 @@
 import math
 
 from agent.errors import counted
+from agent.links.delivery import Tally
 from agent.links.effects import BUILT_IN
 from agent.links.effects.bandwidth import airtime
+from agent.links.effects.base import Faults
 from agent.links.effects.delay import Delay
 from agent.links.settings import PERFECT
 from consensim.analysis.verdicts.assessment import Assessment
@@ -14,6 +16,9 @@ from consensim.analysis.verdicts.conditioning import condition_number
 NOTICEABLE_DISTORTION = 1e-3
 RARELY = 1e-3  # how often in a run a sound link may be dropped, under the patience that is advised
 OFTEN = 1.0
+# On clean links the advised patience is this long, but never outside this range of steps.
+USUAL_PATIENCE = 5.0
+PATIENCE_STEPS = (10, 500)
 
 
 def too_late(run: Assessment) -> str | None:
@@ -31,6 +36,14 @@ def too_late(run: Assessment) -> str | None:
         f"No frame arrived on {counted(len(late), 'link')} after the start, because a delay of {min(late):g} s is "
         f"longer than the run. Try a smaller {_where_set(run, 'delay')}: times are in seconds, unless they have a unit."
     )
+
+
+def all_lost(run: Assessment) -> str | None:
+    """By a cause that the settings do not show, such as a plugin's effect."""
+    sent, lost = run.outcome.tallies[[Tally.SENT, Tally.LOST]]
+    if run.survivors.dead_links or not (dead := int(((lost > 0) & (lost >= sent - 1)).sum())):
+        return None
+    return f"Every frame after the first was lost on {dead:,} of the {counted(len(sent), 'link')}."
 
 
 def _too_narrow(run: Assessment, duration: float) -> str | None:
@@ -66,29 +79,52 @@ def distortion(run: Assessment, error: float) -> str | None:
 def impatience(run: Assessment) -> str | None:
     """Loss or jitter leaves silences longer than `patience`, so sound links are dropped again and again."""
     patience = run.setup.common.parameters.get("patience", math.inf)
-    step_size = run.setup.common.step_size
-    chances = len(run.setup.links) * run.last_step
-    too_short = False
-    needed = 0.0
-    for state in run.link_states if math.isfinite(patience) else ():
-        faults = {**PERFECT, **state}  # a change by hand has only some settings
-        loss = faults["loss"]
-        burst = faults["burst"]
-        between_frames = max(step_size, airtime(faults))
-        silence = 2 * faults["jitter"] + airtime(faults)
-        too_short |= silence > patience
-        if 0 < loss < 1:
-            stays_lost = 1 - 1 / burst if burst > 1 else loss
-            drops = run.last_step * loss * (1 - stays_lost) * stays_lost ** (patience / between_frames)
-            too_short |= drops * len(run.setup.links) >= OFTEN
-            silence += between_frames * math.log(RARELY / chances) / math.log(stays_lost)
-        needed = max(needed, silence + faults["delay"] + airtime(faults))
-    if not too_short:
+    if math.isinf(patience) or not any(_drops_often(run, {**PERFECT, **state}, patience) for state in run.link_states):
         return None
     return (
         f"On these links silences often outlast algorithm.patience ({patience:g} s), and each time the agents start "
-        f"over. Try --set algorithm.patience={2 * needed:.1g}."
+        f"over. Try --set algorithm.patience={float(f'{_safe_patience(run):.1g}'):g}."
     )
+
+
+def suggested_patience(run: Assessment) -> float:
+    """For a run that has none, in proportion to its step."""
+    step_size = run.setup.common.step_size
+    fewest, most = PATIENCE_STEPS
+    usual = min(max(USUAL_PATIENCE, fewest * step_size), most * step_size)
+    return float(f"{max(usual, _safe_patience(run)):.1g}")
+
+
+def _safe_patience(run: Assessment) -> float:
+    """Twice the longest silence that a sound link is likely to have in this run."""
+    chances = len(run.setup.links) * max(1, run.last_step)
+    longest = 0.0
+    for state in run.link_states:
+        faults = {**PERFECT, **state}  # a change by hand has only some settings
+        silence = faults["delay"] + 2 * faults["jitter"] + 2 * airtime(faults)
+        if 0 < faults["loss"] < 1:
+            silence += _between_frames(run, faults) * math.log(RARELY / chances) / math.log(_stays_lost(faults))
+        longest = max(longest, silence)
+    trigger = run.setup.common.trigger
+    return 2 * max(longest, run.setup.time_of(trigger.heartbeat or 0) if trigger else 0.0)
+
+
+def _drops_often(run: Assessment, faults: Faults, patience: float) -> bool:
+    if 2 * faults["jitter"] + airtime(faults) > patience:
+        return True
+    if not 0 < faults["loss"] < 1:
+        return False
+    bursts = len(run.setup.links) * run.last_step * faults["loss"] * (1 - _stays_lost(faults))
+    return bool(bursts * _stays_lost(faults) ** (patience / _between_frames(run, faults)) >= OFTEN)
+
+
+def _stays_lost(faults: Faults) -> float:
+    """The chance that a lost frame is followed by another."""
+    return float(1 - 1 / faults["burst"] if faults["burst"] > 1 else faults["loss"])
+
+
+def _between_frames(run: Assessment, faults: Faults) -> float:
+    return max(run.setup.common.step_size, airtime(faults))
 
 
 def _where_set(run: Assessment, setting: str) -> str:

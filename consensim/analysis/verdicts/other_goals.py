@@ -37,14 +37,17 @@ def headline(run: Assessment, status: Status) -> str:
 
 
 def after_finishing(run: Assessment, status: Status) -> str:
-    on_the_links = link_advice.too_late(run) or link_advice.distortion(run, run.errors[-1])
+    on_the_links = link_advice.too_late(run) or link_advice.all_lost(run) or link_advice.distortion(run, run.errors[-1])
     if cause := on_the_links or advice.under_attack(run) or advice.coarse_trigger(run):
         return cause
     if run.survivors.dead_links:
         return "Some links have fallen silent for good, and their receivers go on using the last frames."
+    duration = advice.duration_needed(run)
+    if status != Status.TRACKING and (chatter := advice.chatter(run, duration)):
+        return chatter
     if status != Status.UNSETTLED or run.at_rest:
         return ""
-    if duration := advice.duration_needed(run):
+    if duration:
         return f"The distance is still falling. Try --duration {duration:g}."
     return f"The distance is not falling. {after_blowing_up(run)}"
 

@@ -1,4 +1,7 @@
-"""Which other algorithm a verdict may advise. It must be able to run the scenario as it stands."""
+"""Which other algorithm a verdict may advise. It must be able to run the scenario as it stands.
+
+None is advised in place of a plugin, since that is what its user has come to study.
+"""
 
 import math
 
@@ -25,13 +28,15 @@ def can_run(setup: RunSetup, name: str) -> bool:
 
 def second_order_rival(setup: RunSetup) -> str | None:
     """The algorithm to name where a first-order one is slow."""
-    if setup.algorithm.second_order:
+    if setup.algorithm.second_order or setup.algorithm not in BUILT_IN:
         return None
     return next((name for name, each in ALGORITHMS.items() if each.second_order and can_run(setup, name)), None)
 
 
 def fault_tolerant_rival(setup: RunSetup) -> str | None:
     """The algorithm to name where faults bias this one."""
+    if setup.algorithm not in BUILT_IN:
+        return None
     if setup.common.sets_differ:  # a method that only projects may oscillate
         return second_order_rival(setup)
     for algorithm in BUILT_IN:

@@ -39,7 +39,7 @@ def _status_at_the_end(run: Assessment) -> Status:
     if run.setup.goal != "optimum":
         return other_goals.status_of(run)
     if run.settling_step is not None:
-        optimum_is_passing_by = run.path is not None and run.settling_step > (1 - LAST_STRETCH) * run.last_step
+        optimum_is_passing_by = run.setup.moves and run.settling_step > (1 - LAST_STRETCH) * run.last_step
         if not optimum_is_passing_by:
             return Status.CONVERGED
     if _is_tracking(run):
@@ -56,7 +56,7 @@ def _status_at_the_end(run: Assessment) -> Status:
 
 
 def _is_tracking(run: Assessment) -> bool:
-    if run.path is None or not run.optimum.trusted:
+    if run.path is None or not (run.setup.moves and run.optimum.trusted):
         return False
     second_half = run.path[run.sample_at(0.5) :]
     error_of_standing_still = farthest(second_half, second_half.mean(axis=0))

@@ -3,15 +3,13 @@
 import secrets
 import threading
 from collections import Counter
-from collections.abc import Callable, Coroutine
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from contextlib import ExitStack
-from typing import Any, TypeVar
 
 from agent.cohort import BLOW_UP_LIMIT
 from agent.errors import name_agents
 from agent.mqtt.access import Access
-from agent.mqtt.connection import Connection, run_loop
+from agent.mqtt.connection import on_own_loop
 from agent.process.children import Child, stop_all
 from agent.process.config import AgentConfig, Timing
 from broker.choice import BrokerChoice
@@ -25,18 +23,6 @@ from consensim.engines.shipping import code_for
 from scenarios.resolved import RunSetup
 
 MAX_RESTARTS = 3
-
-T = TypeVar("T")
-
-
-def on_own_loop(main: Coroutine[Any, Any, T]) -> T:
-    """In a thread, because the caller's may be running an event loop already, as a notebook's is."""
-    with ThreadPoolExecutor(1) as pool:
-        return pool.submit(run_loop, main).result()
-
-
-def probe(access: Access) -> None:
-    on_own_loop(Connection(access, [], lambda *_: None, Timing.timeout).probe())
 
 
 def new_run_id() -> str:

@@ -5,6 +5,7 @@ import time
 from agent.errors import join_some, name_agents
 from agent.mqtt.connection import Connection
 from agent.process.config import Timing
+from consensim.engines.comparison import buffer_advice
 from consensim.engines.mqtt.telemetry import AgentRecord, Telemetry
 
 RETURN_SECONDS = 5.0  # how long an agent whose connection broke has to come back
@@ -60,7 +61,7 @@ class Watchdog:
                 last = f"Its last bad answer was {program.last_bad}." if program.last_bad else heard
                 return (
                     f"The program of agent {name} gave no good answer for {self._timing.timeout:g} s (see --timeout). "
-                    f"{last} Expected: {program.expected}"
+                    f"{last} Expected: {program.expected}. {buffer_advice(program)}"
                 )
         return None
 

@@ -2,11 +2,13 @@
 
 import re
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from agent.errors import name_agents
 from consensim.reports.charts.ages import age_charts
 from consensim.reports.charts.coefficients import coefficient_charts
 from consensim.reports.charts.dispatch import dispatch_charts
@@ -35,8 +37,11 @@ def charts(result: RunData) -> list[Chart]:
     lines = AgentLines(result)
     dimension = result.x.shape[-1]
     caption = CAPTIONS_OF_DISTANCES[goal_of(result.summary)]
+    if result.context.get("optimum_changes"):
+        caption += " The optimum is that of the agents that are present, and changes at each ▲."
     drawn = [
         Chart("distances", "Distances", caption, partial(_distances, result)),
+        *_difference_charts(result),
         *network_charts(result),
         *path_charts(result, lines),
         *dispatch_charts(result),
@@ -87,7 +92,31 @@ def _distances(result: RunData, axes: Axes) -> None:
     if (end := shown_until(result)) < result.times[-1]:  # what comes later would only leave the bottom empty
         lowest = np.fmin.reduce(both[:, result.times <= end], axis=None, initial=result.summary["tolerance"])
         axes.set_ylim(bottom=lowest / 3)
+    if changes := result.context.get("optimum_changes"):
+        on_the_axis: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "color": INK, "markersize": 5}
+        entries.append((axes.plot(changes, [0.02] * len(changes), "^", **on_the_axis)[0], "optimum changes"))
     time_axis(axes, result, "distance")
+    legend(axes, entries)
+
+
+def _difference_charts(result: RunData) -> list[Chart]:
+    if not result.context.get("differences"):
+        return []
+    caption = (
+        f"The largest difference of any recorded number from the batch engine's, with {name_agents(result.external)} "
+        "computed by an external program."
+    )
+    return [Chart("difference", "Difference from the batch engine", caption, partial(_difference, result))]
+
+
+def _difference(result: RunData, axes: Axes) -> None:
+    differences = np.maximum(np.array(result.context.get("differences"), dtype=float), FLOOR)
+    entries = [(axes.plot(result.times, differences, color=INK)[0], "difference")]
+    if first := result.summary["comparison"]["first_difference"]:
+        time = min(result.times[-1], first["step"] * result.times[-1] / max(1, result.summary["steps"]))
+        entries.append((axes.axvline(time, **DASHED), "first beyond single precision"))
+    log_scale(axes)
+    axes.set(xlabel="time (s)", ylabel="difference")
     legend(axes, entries)
 
 

@@ -136,9 +136,10 @@ def test_until_settled_gives_a_lasting_change_time_to_act():
     assert batch(scenario).status == "unsettled"
 
 
-def test_a_blow_up_on_a_split_network_says_so():
-    result = batch(case("ring-cut"))
-    assert result.status == "diverged"
+@pytest.mark.parametrize(("algorithm", "status"), [("newton", "unsettled"), ("push-diging", "diverged")])
+def test_a_run_on_a_split_network_says_so(algorithm, status):
+    result = batch(case("ring-cut"), algorithm=algorithm)
+    assert result.status == status
     assert "The surviving network is no longer strongly connected: agents 5, 6" in result.message
 
 

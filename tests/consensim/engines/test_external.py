@@ -13,11 +13,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.brokers import client_for, messages_within
 from support.commands import Background, consensim_cli, time_reached
-from support.expected import ROOT, assert_close, batch
+from support.expected import CASES, ROOT, assert_close, batch
 from support.needs import missing, needs
 
 import consensim
-from agent.mqtt.device_messages import AnswerForm, BadAnswer
+from agent.mqtt.device_messages import AnswerForm, BadAnswer, packet_size
 from broker.launch import running_broker
 
 EXAMPLES = ROOT / "docs/examples"
@@ -27,11 +27,11 @@ FORM = AnswerForm({"x": np.zeros((1, 1, 2))}, shared=("x", "w"), keyed=("w",))
 
 
 @contextmanager
-def program(command, run, name):
+def program(command, run, name, *arguments):
     login = Path(f"out/logins/{name}.json")
     run.wait_until(login.exists)
     assert stat.S_IMODE(login.stat().st_mode) == 0o600
-    with subprocess.Popen([*command, login]) as process:
+    with subprocess.Popen([*command, login, *map(str, arguments)]) as process:
         try:
             yield process
         finally:
@@ -105,6 +105,64 @@ def test_bad_answers_fail_the_run_with_the_last_one_and_keep_the_samples():
     assert "The program of agent 5 gave no good answer" in summary["message"]
     assert 'its k is -3. Expected: {"k": 21, "x": [2 finite numbers]' in summary["message"]
     assert summary["agents"]["5"]["external"]["bad_answers"] > 0
+
+
+def run_small_device(*options, status, pause=0, factor=1, change=("", "")):
+    needs("mosquitto")
+    Path("device.py").write_text((CASES / "devices/small_device.py").read_text().replace(*change))
+    with (
+        Background("run", CASES / "devices/consensus3.toml", "--external", 1, *options) as run,
+        program([sys.executable, "device.py"], run, 1, pause, factor),
+    ):
+        return run.finish(status)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("change", [("", ""), ("round(each, 9)", "float(__import__('numpy').float32(each))")], ids=str)
+def test_nine_decimals_and_single_precision_match(change):
+    summary = run_small_device("--expect", "unsettled,matches", status=0, change=change)
+    assert summary["comparison"]["matches"] is True
+    assert "to within single precision" in summary["message"]
+
+
+@pytest.mark.slow
+def test_a_flipped_sign_is_no_rounding_and_shows_in_the_report():
+    summary = run_small_device("--expect", "matches", status=3, factor=-1)
+    first = summary["comparison"]["first_difference"]
+    assert (summary["comparison"]["matches"], first["step"], first["part"]) == (False, 1, "x")
+    page = consensim.report("out").read_text()
+    assert "<strong>Unsettled, but agent 1 does not match the batch engine</strong>" in page
+    assert "An external program computed agent 1" in page
+    assert Path("out/figures/difference.svg").exists()
+
+
+@pytest.mark.slow
+def test_an_answer_that_blows_the_run_up_does_not_match():
+    summary = run_small_device("--expect", "matches", status=3, change=("round(each, 9)", "9e307 if k == 7 else each"))
+    assert (summary["status"], summary["comparison"]["first_difference"]["step"]) == ("diverged", 7)
+    assert "differs from the batch engine's by up to 9e+307" in summary["message"]
+
+
+@pytest.mark.slow
+def test_a_slow_device_is_not_buried_in_repeated_asks():
+    summary = run_small_device("--timeout", 8, "--duration", 0.24, status=0, pause=0.5)
+    assert (summary["steps"], summary["comparison"]["matches"]) == (24, True)
+
+
+@pytest.mark.slow
+def test_a_device_that_falls_silent_on_the_wall_clock_fails_the_run():
+    silent = ('if ask.get("stop")', 'if ask.get("stop") or ask["k"] > 20')
+    summary = run_small_device("--clock", "realtime", "--duration", 3, status=1, change=silent)
+    counts = summary["agents"]["1"]["external"]
+    assert summary["status"] == "failed"
+    assert counts["late_answers"] >= counts["unanswered"] >= 280
+    for words in ("fell silent", "Nothing was compared", f"packets of {counts['largest_ask']} bytes"):
+        assert words in summary["message"]
+
+
+@pytest.mark.parametrize(("payload", "length_bytes"), [(122, 1), (123, 2), (20_000, 3)])
+def test_the_size_of_an_ask_is_that_of_its_whole_packet(payload, length_bytes):
+    assert packet_size("a/b", b"x" * payload) == 1 + length_bytes + 2 + len("a/b") + payload
 
 
 @pytest.mark.slow
@@ -198,6 +256,8 @@ def test_any_answer_is_refused_or_gives_a_finite_state(k, x, w):
         ("--remote 1 --engine batch", "--remote needs a broker"),
         ("--external 1,9", "--external: there is no agent '9'"),
         ("--remote x", "--remote: there is no agent 'x'"),
+        ("--expect matches", "only a run with an --external agent"),
+        ("--external 1 --clock realtime --expect matches", "under the lockstep clock"),
         ("--run-id a/#", "will not do in a topic"),
     ],
 )

@@ -77,7 +77,8 @@ def test_join_refuses_a_second_copy_and_its_death_fails_a_lockstep_run():
         assert stat.S_IMODE(Path("out/invitations/2.json").stat().st_mode) == 0o600
         invitation = json.loads(Path("out/invitations/2.json").read_text())
         run.reach(0.3)
-        for changes, words in (({}, "has joined already"), ({"release": "other"}, "another release")):
+        damaged = [({"config": invitation["config"] | {key: [7]}}, "it is damaged") for key in ("run", "timing")]
+        for changes, words in (({}, "has joined already"), ({"release": "other"}, "another release"), *damaged):
             Path("copy.json").write_text(json.dumps(invitation | changes))
             refused = consensim_cli("join", "copy.json")
             assert (refused.returncode, words in refused.stderr) == (2, True), refused.stderr

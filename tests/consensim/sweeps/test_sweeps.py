@@ -101,13 +101,20 @@ def test_the_margin_of_the_gain_is_eulers_bound():
 
 @pytest.mark.parametrize(
     ("low", "high", "margin", "message"),
-    [(1, 2, 2, "whole range"), (8, 9, None, "No value"), (0.001, 2, 2, "not monotone")],
+    [(1, 2, 2, "whole range"), (8, 9, None, "No value")],
 )
 def test_a_margin_says_where_there_is_no_edge(low, high, margin, message):
     pair = consensim.Scenario(["1 -> 2", "2 -> 1"], "s^2", x0=[1], step=0.1, duration=30)
     found = consensim.margin(pair, "algorithm.gain", low, high, workers=1)
     assert (found.margin, found.bracket) == (margin, None)
     assert message in found.message
+
+
+def test_a_margin_says_if_a_milder_value_fails_too():
+    pair = consensim.Scenario(["1 -> 2", "2 -> 1"], "s^2", x0=[1], step=0.1, duration=30)
+    found = consensim.margin(pair, "algorithm.gain", 0.001, 9, workers=1)
+    assert (found.margin, found.monotone) == (5, False)
+    assert "not monotone: it also fails at 0.001" in found.message
 
 
 def test_one_runs_exception_fails_that_run_alone():

@@ -1,0 +1,48 @@
+"""What a user expects of a run: some statuses, and that an external agent matches the batch engine."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+from agent.errors import InputError, counted, suggest
+from consensim.analysis.status import RUN_STATUSES, Status
+
+MATCHES = "matches"
+
+
+@dataclass(frozen=True)
+class Expectation:
+    statuses: frozenset[Status]  # if there is none, any will do
+    matches: bool
+
+    @classmethod
+    def read(
+        cls, given: str | Iterable[str] | None, option: str = "--expect", *, compares: bool = False
+    ) -> Self | None:
+        """From STATUS[,STATUS]. `compares` says whether the run will be compared with the batch engine."""
+        if given is None:
+            return None
+        names = [str(name).strip().lower() for name in (given.split(",") if isinstance(given, str) else given)]
+        for name in names or [""]:
+            if name not in (*RUN_STATUSES, MATCHES):
+                raise InputError(f"{option}: unknown status '{name}'. {suggest(name, (*RUN_STATUSES, MATCHES))}")
+        if MATCHES in names and not compares:
+            raise InputError(
+                f"{option} matches: only a run with an --external agent, under the lockstep clock, is compared with "
+                "the batch engine. Make it such a run, or leave matches out."
+            )
+        return cls(frozenset(Status(name) for name in names if name != MATCHES), MATCHES in names)
+
+    def complaint(self, summary: Mapping[str, Any]) -> str | None:
+        """How a run or a sweep fell short of it, or None."""
+        sentences = []
+        verdicts = Counter(run["status"] for run in summary.get("runs", [summary]))
+        others = [
+            f"{counted(count, 'run')} ended {each}" for each, count in verdicts.items() if each not in self.statuses
+        ]
+        if self.statuses and others:
+            sentences.append(f"Expected {' or '.join(sorted(self.statuses))}, but {', '.join(others)}.")
+        if self.matches and not summary.get("comparison", {}).get("matches"):
+            sentences.append("Expected the external program to match the batch engine to the end, but it did not.")
+        return " ".join(sentences) or None
