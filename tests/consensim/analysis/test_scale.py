@@ -136,9 +136,9 @@ def test_until_settled_gives_a_lasting_change_time_to_act():
     assert batch(scenario).status == "unsettled"
 
 
-@pytest.mark.parametrize(("algorithm", "status"), [("newton", "unsettled"), ("push-diging", "diverged")])
+@pytest.mark.parametrize(("algorithm", "status"), [("newton", "unsettled"), ("adaptive", "diverged")])
 def test_a_run_on_a_split_network_says_so(algorithm, status):
-    result = batch(case("ring-cut"), algorithm=algorithm)
+    result = batch(case("ring-cut"), {"events[1].at": 0}, algorithm=algorithm)
     assert result.status == status
     assert "The surviving network is no longer strongly connected: agents 5, 6" in result.message
 

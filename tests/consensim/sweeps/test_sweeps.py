@@ -113,7 +113,8 @@ def test_a_margin_says_where_there_is_no_edge(low, high, margin, message):
 def test_a_margin_says_if_a_milder_value_fails_too():
     pair = consensim.Scenario(["1 -> 2", "2 -> 1"], "s^2", x0=[1], step=0.1, duration=30)
     found = consensim.margin(pair, "algorithm.gain", 0.001, 9, workers=1)
-    assert (found.margin, found.monotone) == (5, False)
+    assert 5 <= found.margin < 5.1  # the mean's step is stable below a gain of 5, and the starts agree
+    assert not found.monotone
     assert "not monotone: it also fails at 0.001" in found.message
 
 
