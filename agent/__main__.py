@@ -24,7 +24,7 @@ POLL_SECONDS = 0.2
 
 async def take_part(text: str | bytes) -> None:
     config = AgentConfig.from_json(text)
-    adopt(config.code, function_names([config.brief.cost]))
+    adopt(config.code, function_names([config.agent.cost]))
     with blaming_user_code():
         session = Session(config)
     gc.freeze()  # the libraries' objects need not be looked through again and again

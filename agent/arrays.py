@@ -26,3 +26,12 @@ def apply_matrix(matrices: Array, vectors: Array) -> Array:
     """Each matrix times its vector. The products are stacked, so that one's rounding does not depend on the others."""
     products: Array = (matrices @ vectors[..., None])[..., 0]
     return products
+
+
+def centre(x: Array) -> Array:
+    """The mean of the agents that are there, from (..., agents, n) to (..., 1, n). One that is away has NaN."""
+    there = ~np.isnan(x)
+    if there.all():
+        return np.einsum("...an->...n", x)[..., None, :] / x.shape[-2]
+    with np.errstate(invalid="ignore"):
+        return np.where(there, x, 0).sum(axis=-2, keepdims=True) / there.sum(axis=-2, keepdims=True)

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,8 +17,13 @@ _BITS_OF_A_FLOAT = 53
 
 def stream_key(*name: int | str) -> int:
     """64 bits that stand for a stream's name, such as its seed, its link and its purpose."""
-    digest = hashlib.blake2b(json.dumps(name).encode(), digest_size=8).digest()
+    digest = hashlib.blake2b(f"[{', '.join(map(_as_json, name))}]".encode(), digest_size=8).digest()
     return int.from_bytes(digest, "little")
+
+
+@lru_cache(maxsize=2**14, typed=True)
+def _as_json(word: int | str) -> str:
+    return json.dumps(word)
 
 
 def uniform(keys: Array, counters: Array) -> Array:

@@ -7,29 +7,29 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from agent.brief import Brief
 from agent.files import FOR_OWNER_ONLY, write_atomically
 from agent.mqtt.access import Access
 from agent.mqtt.frames import MAX_MESSAGE_BYTES
 from agent.mqtt.protocol import Topics, slug
+from agent.spec import AgentSpec
 
 
 class Logins:
     """A fresh password for each agent, for the program of each `external` one, and for the recorder."""
 
-    def __init__(self, run: str, briefs: Sequence[Brief], external: Sequence[str] = ()) -> None:
+    def __init__(self, run: str, agents: Sequence[AgentSpec], external: Sequence[str] = ()) -> None:
         topics = Topics(run)
         self._rights = {
-            "recorder": [f"write {topics.control}/#", *(f"read {topics.status(brief.id)}" for brief in briefs)],
+            "recorder": [f"write {topics.control}/#", *(f"read {topics.status(agent.id)}" for agent in agents)],
             "health": ["write health"],
         }
-        for brief in briefs:
-            self._rights[_user(brief.id)] = [
-                f"write {topics.state(brief.id)}",
-                f"write {topics.status(brief.id)}",
+        for agent in agents:
+            self._rights[_user(agent.id)] = [
+                f"write {topics.state(agent.id)}",
+                f"write {topics.status(agent.id)}",
                 f"read {topics.control}",
-                f"read {topics.command(brief.id)}",
-                *(f"read {topics.state(link.source)}" for link in brief.links),
+                f"read {topics.command(agent.id)}",
+                *(f"read {topics.state(link.source)}" for link in agent.links),
             ]
         for name in external:
             self._rights[_user(name)] += [f"write {topics.ask(name)}", f"read {topics.answer(name)}"]

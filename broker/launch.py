@@ -8,11 +8,11 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from agent.brief import Brief
 from agent.errors import BrokerError, InputError
 from agent.mqtt.access import Access
 from agent.mqtt.connection import probe
 from agent.process.children import Child, stop_all
+from agent.spec import AgentSpec
 from broker.access_list import Logins
 from broker.choice import BrokerChoice, find_mosquitto
 
@@ -45,7 +45,7 @@ class RunningBroker:
 
 @contextmanager
 def running_broker(
-    choice: BrokerChoice, run: str, briefs: Sequence[Brief], external: Sequence[str] = ()
+    choice: BrokerChoice, run: str, agents: Sequence[AgentSpec], external: Sequence[str] = ()
 ) -> Iterator[RunningBroker]:
     if isinstance(choice, Access):
         yield RunningBroker("own", choice)
@@ -53,19 +53,19 @@ def running_broker(
     with ExitStack() as stack:
         try:
             broker = stack.enter_context(
-                _private("embedded" if choice == "embedded" else "mosquitto", run, briefs, external)
+                _private("embedded" if choice == "embedded" else "mosquitto", run, agents, external)
             )
         except (InputError, BrokerError) as error:
             if choice != "auto":
                 raise
             is_installed = isinstance(error, BrokerError)
             remark = str(error) if is_installed else "With Mosquitto installed, runs are about twice as fast."
-            broker = replace(stack.enter_context(_private("embedded", run, briefs, external)), remark=remark)
+            broker = replace(stack.enter_context(_private("embedded", run, agents, external)), remark=remark)
         yield broker
 
 
 @contextmanager
-def _private(choice: str, run: str, briefs: Sequence[Brief], external: Sequence[str]) -> Iterator[RunningBroker]:
+def _private(choice: str, run: str, agents: Sequence[AgentSpec], external: Sequence[str]) -> Iterator[RunningBroker]:
     address = Access(LOOPBACK, free_port())
     with ExitStack() as stack:
         if choice == "embedded":
@@ -73,7 +73,7 @@ def _private(choice: str, run: str, briefs: Sequence[Brief], external: Sequence[
             child = Child("broker.embedded", str(address.port))
         else:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="consensim-")))
-            logins = Logins(run, briefs, external)
+            logins = Logins(run, agents, external)
             logins.write_config(folder, LOOPBACK, address.port)
             child = Child("broker.keeper", find_mosquitto(), str(folder))
         stack.callback(stop_all, [child])

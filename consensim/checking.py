@@ -9,7 +9,6 @@ import numpy as np
 
 from agent.algorithms import BUILT_IN
 from agent.algorithms.baselines.consensus import Consensus
-from agent.algorithms.baselines.trimmed_mean import TrimmedMean
 from agent.arrays import Array
 from agent.usercode import blaming_user_code
 from consensim.analysis.constraints import binding_at
@@ -115,10 +114,10 @@ def check(
     preflight.check_size(setup, "batch")
     preflight.check_starts(setup)
     preflight.try_one_step(setup)
-    last_step = setup.common.steps
+    last_step = setup.spec.steps
     alive = setup.judged_at(last_step)
     is_consensus = setup.algorithm is Consensus
-    robustness_matters = bool(setup.attacks) or setup.algorithm is TrimmedMean
+    robustness_matters = bool(setup.attacks) or setup.algorithm.seeks == "resilience"
     with np.errstate(all="ignore"), blaming_user_code():
         solution = Solution(setup, alive)
         best = solution.at(last_step)
@@ -127,6 +126,7 @@ def check(
         binding = binding_at(setup, alive, best.point)
         outputs = optimal_outputs(solution.cost, best.point)
         delays, delays_sampled = link_delays(setup)
+    targets = setup.targets_at([last_step])
     scale = measure_scale(setup, solution)
     # A plugin may have an input of its own, and then starts that agree are no fault.
     may_be_driven = setup.algorithm not in BUILT_IN or setup.attacks
@@ -158,7 +158,7 @@ def check(
         optimum_moves=setup.moves,
         predicted_for=Consensus.name if is_consensus else "adaptive",
         leaders=setup.graph.leaders,
-        targets=dict(zip(setup.graph.ids, setup.targets_at(last_step).tolist(), strict=False)),
+        targets=dict(zip(setup.graph.ids, targets[0].tolist(), strict=True)) if targets is not None else {},
         robustness=robustness(setup.graph) if robustness_matters else None,
         robustness_matters=robustness_matters,
         link_delays=delays,

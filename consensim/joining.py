@@ -49,7 +49,7 @@ def join(
         config = read_invitation(read_bytes(Path(invitation), LARGEST_INVITATION), loaded_plugins())
         config = replace(config, access=_access(config.access, broker, ca_file))
         run_loop(_take_part(config))
-    return config.brief.id
+    return config.agent.id
 
 
 def _access(invited: Access, broker: str | None, ca_file: str | os.PathLike[str] | None) -> Access:

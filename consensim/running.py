@@ -18,8 +18,7 @@ from agent.process.clocks import CLOCKS
 from agent.process.config import Timing
 from agent.usercode import blaming_user_code
 from broker.choice import choose_broker, read_choice
-from consensim.analysis.distances import consensus_error
-from consensim.analysis.goals import distance_to_goal, honest
+from consensim.analysis.distances import consensus_error, distance_to_goal, honest
 from consensim.analysis.scale import blow_up_limit
 from consensim.analysis.settling import settled_check
 from consensim.analysis.verdicts.verdict import judge
@@ -51,7 +50,6 @@ if TYPE_CHECKING:
 class Hooks:
     """What an engine is given beside the scenario."""
 
-    width: int  # of a sample
     watch: Watch
     settled: Settled | None
     requests: LinkRequests | None
@@ -119,20 +117,20 @@ def choose_engine(
     from consensim.engines.mqtt.telemetry import Telemetry
 
     guests = Guests.read(setup, external, remote, run_id)
-    code_for(setup.briefs)
-    make_room_for(len(setup.briefs))
+    code_for([setup.brief])
+    make_room_for(len(setup.agents))
     choice = choose_broker(broker, ca_file)
     if not isinstance(choice, str):
         probe(choice, timing.timeout)
 
     def drive(hooks: Hooks) -> Outcome:
-        telemetry = Telemetry(setup, hooks.width, hooks.watch, hooks.settled)
+        telemetry = Telemetry(setup, hooks.fields, hooks.watch, hooks.settled)
         limit = hooks.blow_up_limit
         outcome = run_processes(
             setup, choice, timing, telemetry, hooks.requests, hooks.stop, limit, guests, hooks.folder, talks=hooks.talks
         )
         if outcome.programs and outcome.steps and timing.clock == "lockstep" and outcome.ending != "interrupted":
-            outcome.comparison = compare_with_batch(setup, outcome, hooks.fields, limit)
+            outcome.comparison = compare_with_batch(setup, outcome, limit)
         if outcome.ending == "finished" and (silent := fallen_silent(outcome)):
             outcome.ending = "failed"
             outcome.cause = silent
@@ -201,20 +199,19 @@ def _record(
         def watch(step: int, rows: Array) -> None:
             if writer:
                 writer.add(setup.time_of(step), rows)
-            if progress and (progress.is_due() or step == setup.common.steps):
-                x = honest(setup, rows[:, : setup.dimension], setup.common.steps)
-                last_regular_sample = step - step % setup.common.sample_every
+            if progress and (progress.is_due() or step == setup.spec.steps):
+                x = honest(setup, rows[:, : setup.dimension], setup.spec.steps)
+                last_regular_sample = step - step % setup.spec.sample_every
                 best = solutions.of(setup).at(last_regular_sample)
                 progress.show(step, float(consensus_error(x)), distance_to_goal(setup, step, x, best))
 
-        width = sum(fields.values())
         limit = blow_up_limit(setup, solutions.of(setup))
         outcome = engine.drive(
-            Hooks(width, watch, settled_check(setup, solutions), requests, stop, limit, fields, folder, talks=show)
+            Hooks(watch, settled_check(setup, solutions), requests, stop, limit, fields, folder, talks=show)
         )
         if not outcome.steps:  # it ended before step 0, so only the starts are known
             outcome.steps = [0]
-            outcome.samples = np.full((1, len(setup.briefs), width), np.nan)
-            outcome.samples[0, :, : setup.dimension] = [brief.x0 for brief in setup.briefs]
+            outcome.samples = np.full((1, len(setup.agents), sum(fields.values())), np.nan)
+            outcome.samples[0, :, : setup.dimension] = [agent.x0 for agent in setup.agents]
             watch(0, outcome.samples[0])
     return outcome

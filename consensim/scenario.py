@@ -146,7 +146,7 @@ class Scenario:
         return self
 
     def __repr__(self) -> str:
-        return f"<Scenario {self.name!r}: {len(self.agents)} agents, {self._setup.common.algorithm}>"
+        return f"<Scenario {self.name!r}: {len(self.agents)} agents, {self._setup.spec.algorithm}>"
 
 
 def written_of(

@@ -40,7 +40,8 @@ class InLinks:
         with located("links"):
             for_all_links = self._read(checked.links)
         own_settings = [self._read_edge(edge) for edge in graph.edges]
-        defaults = _defaults([for_all_links, *own_settings, *(event.given() for event in checked.events)])
+        in_every_event = [event.given() for event in checked.events]
+        defaults = _defaults([for_all_links, *own_settings, *in_every_event])
         standing = {
             (edge.source, edge.target): {**defaults, **for_all_links, **own}
             for edge, own in zip(graph.edges, own_settings, strict=True)
@@ -48,6 +49,7 @@ class InLinks:
         in_events = ((pair, change.settings) for pair, changes in self._changes.items() for change in changes)
         traces = Traces(checked, graph, written, [*standing.items(), *in_events])
         self.notes += traces.notes
+        self.uses_seed = any(settings.get("trace") for settings in (for_all_links, *own_settings, *in_every_event))
         for edge in graph.edges:
             link = self._link(edge, standing[edge.source, edge.target], traces)
             with located(f"link {edge.source} -> {edge.target}"), blaming_user_code():
@@ -80,8 +82,8 @@ class InLinks:
                 Change(change.window, {**restored, **traces.replayed(pair, change.settings), **change.settings})
             )
         silences = (Change(window, {"silent": True}) for window in self.crashes[edge.source])
-        lies = tuple(self.attacks.lies.get(pair, ()))
-        return InLink(edge.source, edge.weight, {**own, **replayed}, (*changes, *silences), lies)
+        attacks = tuple(self.attacks.by_link.get(pair, ()))
+        return InLink(edge.source, edge.weight, {**own, **replayed}, (*changes, *silences), attacks)
 
     def _add(self, event: Event, number: int, graph: Digraph) -> None:
         if event.until is not None and event.until <= event.at:

@@ -23,12 +23,12 @@ LONGEST_FILE_NAME = 60  # of a copy, which keeps the end of a longer one
 def export(setup: RunSetup) -> dict[str, bytes]:
     """File contents by relative path. Defaults are written too, in case a later release changes one."""
     parameters = {key.lower(): value for key, value in setup.parameters.items() if math.isfinite(value)}
-    mixing = {"mixing": "weights"} if setup.common.mixes_by_weight else {}
+    mixing = {"mixing": "weights"} if setup.spec.mixes_by_weight else {}
     explicit = {
         "name": setup.name,
-        "seed": setup.checked.seed,
+        "seed": setup.spec.seed,
         "run": setup.checked.run.model_dump(exclude_none=True),
-        "algorithm": {"name": setup.common.algorithm, **parameters, **mixing},
+        "algorithm": {"name": setup.spec.algorithm, **parameters, **mixing},
     }
     rest = {key: value for key, value in setup.written.document.items() if key not in explicit}
     return export_document(explicit | rest, setup.written)

@@ -7,12 +7,11 @@ from typing import Any
 from agent.algorithms import ALGORITHMS, BUILT_IN
 from agent.algorithms.base import defines
 from agent.algorithms.baselines.consensus import Consensus
-from agent.algorithms.baselines.trimmed_mean import TrimmedMean
 from agent.algorithms.local import needs_a_cost
-from agent.brief import Trigger
 from agent.errors import InputError, located, suggest
 from agent.links.timing import to_steps
 from agent.ranges import ANY
+from agent.spec import Trigger
 from scenarios.graphs.digraph import Digraph
 from scenarios.schema import CheckedScenario, TriggerKeys
 from scenarios.tables.quantities import is_infinity, number_in
@@ -40,10 +39,10 @@ class Method:
             )
         self.algorithm = ALGORITHMS[self.name]
         self.notes: list[str] = []
-        if not checked.has_cost and self.algorithm in BUILT_IN and self.algorithm not in (Consensus, TrimmedMean):
+        if not checked.has_cost and self.algorithm in BUILT_IN and self.algorithm.seeks == "optimum":
             raise InputError(f"algorithm.name: {needs_a_cost(self.name)}")
-        if checked.has_cost and self.algorithm is Consensus:
-            self.notes.append("consensus ignores the costs, though the run is judged by them.")
+        if checked.has_cost and self.algorithm.seeks == "agreement":
+            self.notes.append(f"{self.name} ignores the costs, though the run is judged by them.")
 
         given = {key: value for key, value in choice if key != "name"}
         is_a_parameter = "mixing" in map(str.lower, self.algorithm.defaults)  # of a plugin

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field, create_model, model_validator
 
-from agent.costs.expressions.syntax import uses_name
 from agent.errors import suggest
 from agent.links.effects import BUILT_IN_SETTINGS, all_settings
 from agent.links.effects.base import Setting
@@ -32,8 +31,6 @@ from scenarios.values import (
 )
 
 FORMAT = 1
-# What a run is judged by: the minimiser of the summed cost, the agents' agreement alone, or a target for each agent.
-Goal = Literal["optimum", "agreement", "targets"]
 
 
 class Run(Section):
@@ -218,12 +215,3 @@ class CheckedScenario(Section):
     @property
     def has_cost(self) -> bool:
         return any(section.cost is not None for section in (self.problem, *self.agents.values()))
-
-    @property
-    def goal(self) -> Goal:
-        differs_by_position = any(uses_name(item, "i") for item in self.problem.optimum or ())
-        if differs_by_position or any(own.optimum is not None for own in self.agents.values()):
-            return "targets"
-        if self.has_cost:
-            return "optimum"
-        return "agreement" if self.problem.optimum is None else "targets"

@@ -17,7 +17,7 @@ from agent.algorithms.baselines.push_diging import PushDiging
 from agent.algorithms.baselines.push_pull import PushPull
 from agent.algorithms.baselines.trimmed_mean import TrimmedMean
 from agent.algorithms.baselines.zhu import Zhu
-from agent.algorithms.newton import Newton
+from agent.algorithms.newton.method import Newton
 from agent.algorithms.robust import Robust
 from agent.errors import InputError, suggest
 from agent.usercode import remember_source

@@ -2,12 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
 
 from agent.algorithms.inbox import Inbox
 from agent.algorithms.local import Local
 from agent.arrays import Array, State
+from agent.errors import UserCodeError, join_some
 from agent.ranges import Range
+from agent.state import Part, Scope
 
 # What an algorithm may ask to be told beyond its in-links.
 TELLABLE = {"xi": "its true weight ξ_i", "out_degree": "its out-degree"}
@@ -93,7 +97,17 @@ class Algorithm(ABC):
     max_dimension: ClassVar[int | None] = None
     """The most coordinates that it accepts."""
     traceable: ClassVar[bool] = False
-    """Its step is plain arithmetic, with the gradient taken at x alone. An agent process may then compile it."""
+    """Its step is plain arithmetic, with the gradient taken at x alone. An agent process may then compile it.
+
+    A subclass does not inherit this. The compiled step is checked against the plain one, and dropped if they differ.
+    """
+    seeks: ClassVar[Literal["optimum", "agreement", "resilience"]] = "optimum"
+    """What it is for.
+
+    One that seeks agreement ignores the costs, and one that seeks resilience withstands attackers.
+    """
+    solves_subproblems: ClassVar[bool] = False
+    """It passes on its active set, and keeps the outputs of linear generators as a state, as `newton` does."""
 
     def __init__(self, me: Local, parameters: Mapping[str, Any]) -> None:
         self.me = me
@@ -205,6 +219,39 @@ class Algorithm(ABC):
 def defines(algorithm: type[Algorithm], hook: str) -> bool:
     """Whether the class has its own version of one of the methods that are optional."""
     return getattr(algorithm, hook) is not getattr(Algorithm, hook)
+
+
+def parts_of(algorithm: Algorithm | type[Algorithm]) -> list[Part]:
+    """Gives the parts that its traits name, with the shared ones first. Any other part is the agent's own."""
+    return [
+        Part(
+            name,
+            Scope.ID if name in algorithm.keyed else Scope.AGENT,
+            is_shared=name in algorithm.shared,
+            is_exact=name in algorithm.exact or name in algorithm.keyed,
+        )
+        for name in dict.fromkeys((*algorithm.shared, *algorithm.keyed))
+    ]
+
+
+def check_state(algorithm: Algorithm, method: str, state: Any) -> None:
+    """Tells a plugin in plain words where its state is wrong. `method` is the name of the one that returned it."""
+    place = f"{type(algorithm).__name__}.{method}"
+    for name in ("x", *algorithm.shared):
+        if not isinstance(state, dict) or name not in state:
+            raise UserCodeError(f"{place} must return a dict that holds '{name}'.")
+    if algorithm.state_parts and (mismatched := sorted(state.keys() ^ algorithm.state_parts.keys())):
+        raise UserCodeError(
+            f"{place} does not return just the parts that state_parts declares: {join_some(mismatched)} "
+            "is in only one of the two. Make them agree."
+        )
+    runs_and_agents = algorithm.me.x0.shape[:2]
+    for name, part in state.items():
+        if np.ndim(part) != 3 or part.shape[:2] != runs_and_agents:
+            raise UserCodeError(
+                f"{place} gave '{name}' the shape {np.shape(part)}. Every part of the state must be "
+                "(runs, agents, k), like self.me.x0: use keepdims=True, or self.me.x0[..., :1] as a model."
+            )
 
 
 class SumPreserving(Algorithm):

@@ -1,5 +1,7 @@
 """What an algorithm can learn from its in-links at one step."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from agent.algorithms.frames_in_place import WIDE, FramesInPlace, as_array
@@ -7,6 +9,17 @@ from agent.algorithms.incidence import Incidence
 from agent.arrays import TINY, Array
 from agent.errors import UserCodeError
 from agent.links.hold import ZeroOrderHold
+
+
+class Received(NamedTuple):
+    """What some agents' in-links bring at one step, before it is an inbox."""
+
+    frames: Array | FramesInPlace  # those that the links hold, as (runs, links, width)
+    hold: ZeroOrderHold  # which frames those are
+    weights: Array  # (runs, links, 1), and zero where a link is not heard
+    own: Array  # the readers' own frames of this step, as (runs, agents, width)
+    sent: Array  # and the last that they sent
+    compared: Array | None = None  # by link: the own frames to compare those with, under self-delay
 
 
 class Inbox:
@@ -38,28 +51,13 @@ class Inbox:
     )  # fmt: skip
 
     def __init__(
-        self,
-        incidence: Incidence,
-        columns: dict[str, slice],
-        step_size: float,
-        step: int,
-        own: Array,
-        frames: Array | FramesInPlace,
-        hold: ZeroOrderHold,
-        weights: Array,
-        compared: Array | None = None,
-        sent: Array | None = None,
-    ) -> None:
+        self, incidence: Incidence, columns: dict[str, slice], step_size: float, step: int, received: Received
+    ):
         self.step = step
         self._incidence = incidence
         self._columns = columns
         self._step_size = step_size
-        self._own = own  # the readers' own frames
-        self._sent = own if sent is None else sent  # and the last that they sent
-        self._frames = frames  # those that the links hold
-        self._compared = compared  # by link: the own frames to compare those with, under self-delay
-        self._hold = hold
-        self._weights = weights  # zero where a link is not heard
+        self._frames, self._hold, self._weights, self._own, self._sent, self._compared = received
         # Each is worked out for whole frames, when a part of it is first asked for.
         self._sums: Array | None = None
         self._gaps: Array | None = None
@@ -208,18 +206,8 @@ class Inbox:
         """A new inbox that hears only the links where `by_link`, which is (runs, links, 1), is true."""
         if by_link.all():
             return self
-        return Inbox(
-            self._incidence,
-            self._columns,
-            self._step_size,
-            self.step,
-            self._own,
-            self._frames,
-            self._hold,
-            self._weights * by_link,
-            self._compared,
-            self._sent,
-        )
+        received = Received(self._frames, self._hold, self._weights * by_link, self._own, self._sent, self._compared)
+        return Inbox(self._incidence, self._columns, self._step_size, self.step, received)
 
     def _in_order(self, by_link: Array) -> tuple[Array, Array]:
         """Each agent's heard values, sorted along a new last axis, and how many those are."""

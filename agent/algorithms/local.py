@@ -6,13 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from agent.arrays import Array
-from agent.brief import Brief
 from agent.constraints.regulariser import AgentRegularisers
 from agent.costs.bank import CostBank
-from agent.costs.easing import EasedGenerators
 from agent.costs.spec import NO_COST
 from agent.errors import InputError
 from agent.randomness import normal, stream_key, uniform
+from agent.spec import AgentSpec, Brief
 
 
 def needs_a_cost(algorithm: str) -> str:
@@ -36,29 +35,34 @@ class Local:
         gradient: Takes points x, and gives the gradient of each agent's own cost at its own point.
     """
 
-    def __init__(self, runs: Sequence[Sequence[Brief]], costs: CostBank, gain: float | Array) -> None:
-        self._runs = runs
-        self._costs = costs
-        briefs = runs[0]
-        # These three are for `newton`, which looks further into the problem than `prox` and `gradient` show.
-        self.regularisers = AgentRegularisers([(brief.constraints, brief.l1) for brief in briefs], costs.dimension)
-        self.generators = EasedGenerators(costs) if briefs[0].eases_outputs else None
+    def __init__(self, briefs: Sequence[Brief], gain: float | Array) -> None:
+        self._briefs = briefs
+        self._spec = spec = briefs[0].spec
+        agents = briefs[0].agents
+        # These are for `newton`, which looks further into the problem than `prox` and `gradient` show.
+        self.costs = costs = CostBank([agent.cost for agent in agents], len(agents[0].x0), stepping=True)
+        sets = [(spec.common_constraints + agent.own_constraints, spec.l1) for agent in agents]
+        self.regularisers = AgentRegularisers(sets, costs.dimension)
+        self.eases_outputs = spec.eases_outputs
         self.gain = gain
 
-        self.h = briefs[0].step_size
+        self.h = spec.step_size
         self.time = 0.0
-        self.x0 = self._by_agent(lambda brief: brief.x0)
-        self.v0 = self._by_agent(lambda brief: brief.v0)
-        self.unit: Array = np.broadcast_to(np.eye(len(briefs)), (len(runs), len(briefs), len(briefs)))
-        self.in_degree = self._by_agent(lambda brief: [float(len(brief.links))])
-        self.told = {name: np.array([[[brief.told[name]] for brief in run] for run in runs]) for name in briefs[0].told}
-        self.sets_differ = briefs[0].sets_differ
+        self.x0 = self._by_agent(lambda agent: agent.x0)
+        self.v0 = self._by_agent(lambda agent: agent.v0)
+        self.unit: Array = np.broadcast_to(np.eye(len(agents)), (len(briefs), len(agents), len(agents)))
+        self.in_degree = self._by_agent(lambda agent: [float(len(agent.links))])
+        self.told = {
+            name: np.array([[[agent.told[name]] for agent in brief.agents] for brief in briefs])
+            for name in agents[0].told
+        }
+        self.sets_differ = spec.sets_differ
         self.constrained = self.regularisers.active or self.sets_differ
         # An attribute, since it is called at every step, and the usual gain of 1 then costs nothing.
         self.gradient: Callable[[Array], Array] = (
             costs.gradient if np.all(gain == 1) else lambda x: gain * costs.gradient(x)
         )
-        self.has_cost = briefs[0].cost.kind != NO_COST
+        self.has_cost = agents[0].cost.kind != NO_COST
         if not self.has_cost:
             self.gradient = self._refuse_gradient
         self._call = (0, "start")  # the step, and the algorithm's method, that is under way
@@ -71,12 +75,12 @@ class Local:
 
     def value(self, x: Array) -> Array:
         """Each agent's own cost at its own point `x`, as (runs, agents, 1)."""
-        value: Array = self.gain * self._costs.value(x)[..., None]
+        value: Array = self.gain * self.costs.value(x)[..., None]
         return value
 
     def hessian(self, x: Array) -> Array:
         """The Hessian of each agent's own cost at its own point `x`, as (runs, agents, n, n)."""
-        hessian: Array = np.asarray(self.gain)[..., None] * self._costs.hessian(x)
+        hessian: Array = np.asarray(self.gain)[..., None] * self.costs.hessian(x)
         return hessian
 
     def prox(self, x: Array, step: Array | float) -> Array:
@@ -101,7 +105,7 @@ class Local:
             The values as (runs, agents, m), and the gradients as (runs, agents, m, n). An agent with fewer than m has
             the value −1 and the gradient 0 for the rest.
         """
-        count = self._runs[0][0].most_inequalities
+        count = self._spec.most_inequalities
         values = np.full((*x.shape[:2], count), -1.0)
         gradients = np.zeros((*values.shape, x.shape[-1]))
         for agent, regulariser in enumerate(self.regularisers.by_agent):
@@ -123,14 +127,14 @@ class Local:
         self.time = step * self.h
         self._call = (step, method)
         self._draws_in_call = 0
-        if self._costs.moves:
-            self._costs.set_time(self.time)
+        if self.costs.moves:
+            self.costs.set_time(self.time)
 
     def _refuse_gradient(self, x: Array) -> Array:
-        raise InputError(needs_a_cost(self._runs[0][0].algorithm))
+        raise InputError(needs_a_cost(self._spec.algorithm))
 
-    def _by_agent(self, read: Callable[[Brief], Sequence[float]]) -> Array:
-        return np.array([[read(brief) for brief in run] for run in self._runs])
+    def _by_agent(self, read: Callable[[AgentSpec], Sequence[float]]) -> Array:
+        return np.array([[read(agent) for agent in brief.agents] for brief in self._briefs])
 
     def _next_stream(self, count: int) -> tuple[Array, Array]:
         """The keys and the counters of the next draws."""
@@ -140,4 +144,7 @@ class Local:
 
     @cached_property
     def _agent_keys(self) -> Array:
-        return np.array([[[stream_key(brief.seed, brief.id, "own")] for brief in run] for run in self._runs], np.uint64)
+        return np.array(
+            [[[stream_key(each.spec.seed, agent.id, "own")] for agent in each.agents] for each in self._briefs],
+            np.uint64,
+        )

@@ -9,7 +9,7 @@ from agent.constraints import rows
 from agent.constraints.curves import Curves
 from agent.constraints.shapes import Ball, Box, HalfSpace
 from agent.constraints.spec import BALL, BOX, CURVE, HALFSPACE, ConstraintSpec
-from agent.costs.spec import Bounds
+from agent.expressions.syntax import Bounds
 
 
 class Region:

@@ -9,6 +9,9 @@ from agent.arrays import TINY, Array
 from agent.costs.base import Cost
 from agent.costs.dispatch import is_between
 from agent.errors import InputError
+from agent.expressions.syntax import Variables
+
+OF_AN_ALLOCATION = Variables("p", ("i",), "Write it in the outputs: p, or p1 to p{n}. It may also use i and pi.")
 
 ITERATIONS = 100
 HALVINGS = 60
@@ -26,7 +29,7 @@ class Allocation(Cost):
     profit at the prices s, less the price of its demand.
 
     Args:
-        cost: An expression, in which the scenario's p has been renamed to s.
+        cost: An expression, in the outputs p.
         position: The value of `i` in it.
     """
 
@@ -35,15 +38,15 @@ class Allocation(Cost):
     def __init__(
         self, cost: str, demand: Sequence[float], lower: Sequence[float], upper: Sequence[float], position: int
     ) -> None:
-        from agent.costs.expressions.compiling import compile_part  # loads SymEngine
+        from agent.expressions.compiling import compile_part  # loads SymEngine
 
         self.demand = np.array(demand, dtype=float)
         self.lower = np.array(lower, dtype=float)
         self.upper = np.array(upper, dtype=float)
         texts = ((cost, len(demand), position),)
-        self._cost = compile_part(texts, "value", smoothed=False, llvm=False)
-        self._marginal_cost = compile_part(texts, "gradient", smoothed=False, llvm=False)
-        self._curvature = compile_part(texts, "hessian", smoothed=False, llvm=False)
+        self._cost = compile_part(texts, "value", smoothed=False, llvm=False, variables=OF_AN_ALLOCATION)
+        self._marginal_cost = compile_part(texts, "gradient", smoothed=False, llvm=False, variables=OF_AN_ALLOCATION)
+        self._curvature = compile_part(texts, "hessian", smoothed=False, llvm=False, variables=OF_AN_ALLOCATION)
         self._last_prices = np.empty(0)
         self._last_power = np.empty(0)
 

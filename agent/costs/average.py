@@ -1,11 +1,12 @@
 """The cost whose optimum is the average of the starts."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from typing import Self
 
 import numpy as np
 
 from agent.arrays import Array
-from agent.costs.base import Cost
+from agent.costs.base import Cost, stacked
 
 
 class Average(Cost):
@@ -24,6 +25,13 @@ class Average(Cost):
     def gradient(self, s: Array) -> Array:
         gradient: Array = s - self._centre
         return gradient
+
+    def _stack_key(self) -> Hashable:
+        return ()
+
+    @classmethod
+    def _stack(cls, costs: Sequence[Self]) -> Self:
+        return stacked(costs, "_centre")
 
     def hessian(self, s: Array) -> Array:
         return np.eye(len(self._centre))[None].repeat(len(s), axis=0)

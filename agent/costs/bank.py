@@ -1,6 +1,7 @@
 """The costs of several agents, evaluated together."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +15,7 @@ from agent.errors import UserCodeError
 from agent.usercode import find_function
 
 if TYPE_CHECKING:
-    from agent.costs.expressions.compiling import Call, Part
+    from agent.expressions.compiling import Call, Part
 
 # SymEngine compiles in a time that grows with the square of the inputs, so formulas are compiled in groups.
 FORMULAS_PER_CALL = 16
@@ -28,7 +29,7 @@ NUDGE = 1e-6  # of the differences that stand in for a Hessian
 def moves(spec: CostSpec, dimension: int) -> bool:
     """Whether the cost depends on the time."""
     if spec.kind == EXPRESSION:
-        from agent.costs.expressions.formula import formula  # only agents with an expression pay for SymEngine
+        from agent.expressions.formula import formula  # only agents with an expression pay for SymEngine
 
         return formula(spec.text, dimension, spec.position, False).moves
     if spec.kind == FUNCTION:
@@ -67,7 +68,7 @@ class CostBank:
 
         self._groups = _in_groups(list(self._expressions), dimension)
         self._calls: dict[Part, list[Call]] = {}  # one for each group, compiled at first use
-        self.gradient = self._quickest_gradient()
+        self.gradient = self._stacked_gradient(specs) if stepping and self.objects else self._quickest_gradient()
 
     def set_time(self, time: float) -> None:
         self._time = time
@@ -98,6 +99,32 @@ class CostBank:
         for agent in self.plugins:
             outside[:, agent] = np.isnan(self._of_object(agent, "value", x[:, agent]))
         return outside
+
+    def _stacked_gradient(self, specs: Sequence[CostSpec]) -> Callable[[Array], Array]:
+        """Alike costs are stacked into one array, since a call for each agent would take most of a step."""
+        alike = defaultdict[Hashable, list[int]](list)
+        for agent, cost in self.objects.items():
+            key = None if is_plugin(specs[agent].kind) else cost._stack_key()
+            alike[None if key is None else (type(cost), key)].append(agent)
+        single = alike.pop(None, [])
+        stacks = [
+            (agents, self.objects[agents[0]]._stack([self.objects[each] for each in agents]))
+            for agents in alike.values()
+        ]
+        if len(stacks) == 1 and len(stacks[0][0]) == self.agents:
+            return stacks[0][1].gradient
+
+        def gradient(x: Array) -> Array:
+            gradients = np.empty(x.shape)
+            for agents, call in zip(self._groups, self._calls_for("gradient"), strict=True):
+                gradients[:, agents] = call(x[:, agents], self._time, self.kink_width)
+            for agents, stack in stacks:
+                gradients[:, agents] = stack.gradient(x[:, agents])
+            for agent in single:
+                gradients[:, agent] = self._of_object(agent, "gradient", x[:, agent])
+            return gradients
+
+        return gradient
 
     def _quickest_gradient(self) -> Callable[[Array], Array]:
         """Usually all costs are expressions that share one call, and then nothing needs putting together."""
@@ -134,7 +161,7 @@ class CostBank:
         return self._calls[part]
 
     def _compile(self, group: list[int], part: "Part") -> "Call":
-        from agent.costs.expressions.compiling import compile_part  # loads SymEngine
+        from agent.expressions.compiling import compile_part  # loads SymEngine
 
         specs = [self._expressions[agent] for agent in group]
         texts = tuple((spec.text, self.dimension, spec.position) for spec in specs)

@@ -1,10 +1,15 @@
 """What a cost is."""
 
+import copy
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
+
+import numpy as np
 
 from agent.arrays import Array
+
+SomeCost = TypeVar("SomeCost", bound="Cost")
 
 
 class Scaling(NamedTuple):
@@ -83,6 +88,15 @@ class Cost(ABC):
             The gradient at each, as (points, n).
         """
 
+    def _stack_key(self) -> Hashable:
+        """Built-in costs of one class with equal keys give their gradients in one call. None stands alone."""
+        return None
+
+    @classmethod
+    def _stack(cls, costs: Sequence[Self]) -> Self:
+        """Gives one object whose `gradient` takes a point for each of those costs, as (runs, costs, n)."""
+        return stacked(costs)
+
     @classmethod
     def check_together(cls, arguments: Mapping[str, Mapping[str, Any]], *, alone: bool) -> None:
         """Refuses costs of this kind that make no problem together. It is called when the scenario is read.
@@ -133,3 +147,18 @@ class Cost(ABC):
             Numbers or arrays by name, which go into the agent's entry in the summary.
         """
         return {}
+
+
+def stacked(costs: Sequence[SomeCost], *attributes: str) -> SomeCost:
+    """A copy of the first cost, in which each of those arrays has a new first axis for the costs.
+
+    Zeros pad its rows.
+    """
+    stack = copy.copy(costs[0])
+    for name in attributes:
+        arrays = [getattr(cost, name) for cost in costs]
+        together = np.zeros((len(arrays), max(map(len, arrays)), *arrays[0].shape[1:]))
+        for slot, array in zip(together, arrays, strict=True):
+            slot[: len(array)] = array
+        setattr(stack, name, together)
+    return stack

@@ -1,11 +1,16 @@
 """Costs that fit a model to an agent's rows of data."""
 
 from abc import abstractmethod
+from collections.abc import Hashable, Sequence
+from typing import Self
 
 import numpy as np
 
 from agent.arrays import Array, apply_matrix
-from agent.costs.base import Cost, Scaling
+from agent.costs.base import Cost, Scaling, stacked
+
+LARGEST_EXPONENT = 700.0  # beyond it, exp overflows
+MOST_STACKED_NUMBERS = 20_000  # in one agent's data. On more, a call for each agent costs nothing to speak of.
 
 
 class Huber(Cost):
@@ -27,6 +32,13 @@ class Huber(Cost):
     def gradient(self, s: Array) -> Array:
         gradient: Array = (s[..., None] - self._columns).clip(-self._threshold, self._threshold).sum(axis=-1)
         return gradient
+
+    def _stack_key(self) -> Hashable:
+        return (self._columns.shape, self._threshold) if self._columns.size <= MOST_STACKED_NUMBERS else None
+
+    @classmethod
+    def _stack(cls, costs: Sequence[Self]) -> Self:
+        return stacked(costs, "_columns")
 
     def hessian(self, s: Array) -> Array:
         near = (np.abs(s[..., None] - self._columns) < self._threshold).sum(axis=-1)
@@ -69,8 +81,17 @@ class LinearModel(Cost):
         return value
 
     def gradient(self, s: Array) -> Array:
-        gradient: Array = self.ridges * s + apply_matrix(self.data.T, self.slopes(apply_matrix(self.data, s)))
-        return gradient
+        slopes = self.slopes(apply_matrix(self.data, s))
+        return self.ridges * s + (slopes[..., None, :] @ self.data)[..., 0, :]
+
+    def _stack_key(self) -> Hashable:
+        """Fits whose numbers of rows are within a factor of two, so that padding them at most doubles the memory."""
+        return (len(self.data) - 1).bit_length() if self.data.size <= MOST_STACKED_NUMBERS else None
+
+    @classmethod
+    def _stack(cls, costs: Sequence[Self]) -> Self:
+        """A row of zeros adds nothing to a gradient."""
+        return stacked(costs, "data", "target", "ridges")
 
     def hessian(self, s: Array) -> Array:
         weighted = self.data * np.sqrt(self.curvatures(apply_matrix(self.data, s)))[..., None]
@@ -107,8 +128,14 @@ class LeastSquares(LinearModel):
         return np.ones_like(predictions)
 
     def gradient(self, s: Array) -> Array:
-        gradient: Array = apply_matrix(self._hessian, s) - self._moment
-        return gradient
+        return apply_matrix(self._hessian, s) - self._moment
+
+    def _stack_key(self) -> Hashable:
+        return () if self._hessian.size <= MOST_STACKED_NUMBERS else None
+
+    @classmethod
+    def _stack(cls, costs: Sequence[Self]) -> Self:
+        return stacked(costs, "_hessian", "_moment")
 
     def hessian(self, s: Array) -> Array:
         hessian: Array = self._hessian[None].repeat(len(s), axis=0)
@@ -125,8 +152,7 @@ class Logistic(LinearModel):
         return losses
 
     def slopes(self, predictions: Array) -> Array:
-        slopes: Array = -self.target * np.exp(-np.logaddexp(0, self.target * predictions))  # without overflow
-        return slopes
+        return -self.target / (1 + np.exp(np.minimum(self.target * predictions, LARGEST_EXPONENT)))
 
     def curvatures(self, predictions: Array) -> Array:
         small = np.exp(-np.abs(predictions))

@@ -2,19 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 # The two kinds that a user gives as text and as a callable, and not as a table.
 EXPRESSION = "expression"
 FUNCTION = "function"
 NO_COST = ""
-
-
-class Bounds(NamedTuple):
-    """What is known of each coordinate of s. An expression may be convex only within them."""
-
-    lower: tuple[float, ...]
-    upper: tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -26,12 +19,12 @@ class CostSpec:
 
     @property
     def text(self) -> str:
-        """Of an expression."""
+        """The text, if the cost is an expression."""
         return str(self.arguments["text"])
 
     @property
     def function_name(self) -> str:
-        """Of a function, for `find_function`."""
+        """The name to give `find_function`, if the cost is a function."""
         return str(self.arguments["name"])
 
     def as_table(self) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The settings that each frame meets on each link: the standing ones, their courses in time, and events."""
+"""The settings that each frame meets on each link: the standing ones, their profiles in time, and events."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from agent.arrays import Array
-from agent.links.effects.base import Course
+from agent.links.effects.base import TimeProfile
 from agent.links.settings import InLink
 
 
@@ -17,12 +17,12 @@ class Schedule:
         self._step_size = step_size
         self._changes = [(column, change) for column, link in enumerate(links) for change in link.changes]
         self._standing = {}
-        self._courses = defaultdict[tuple[str, Course], list[int]](list)  # the columns that follow each
+        self._profiles = defaultdict[tuple[str, TimeProfile], list[int]](list)  # the columns that follow each
         for name, default in defaults.items():
             values = [link.faults.get(name, default) for link in links]
             for column, value in enumerate(values):
-                if isinstance(value, Course):
-                    self._courses[name, value].append(column)
+                if isinstance(value, TimeProfile):
+                    self._profiles[name, value].append(column)
                     values[column] = default
             self._standing[name] = np.array([values], dtype=object if isinstance(default, str) else float)
 
@@ -36,9 +36,11 @@ class Schedule:
                 settings[name] = np.repeat(settings[name], len(numbers), axis=0)
             return settings[name]
 
-        for (name, course), columns in self._courses.items():
+        for (name, profile), columns in self._profiles.items():
             if name in settings:
-                by_row(name)[:, columns] = course.at(self._step_size * (numbers[:, columns] if is_by_link else numbers))
+                by_row(name)[:, columns] = profile.at(
+                    self._step_size * (numbers[:, columns] if is_by_link else numbers)
+                )
 
         earliest = numbers.min()
         latest = numbers.max()
@@ -46,10 +48,16 @@ class Schedule:
             window = change.window
             if window.first > latest or (window.until <= earliest and not window.every):
                 continue
+            if not (window.every or change.varies) and window.first <= earliest and latest < window.until:
+                for name in settings.keys() & change.settings.keys():  # as below, and several times as quick
+                    by_row(name)[:, column] = change.settings[name]
+                continue
             own_numbers = numbers[:, column if is_by_link else 0]
             covered = window.covers(own_numbers)
             for name in settings.keys() & change.settings.keys() if covered.any() else ():
                 value = change.settings[name]
-                is_course = isinstance(value, Course)
-                by_row(name)[covered, column] = value.at(self._step_size * own_numbers[covered]) if is_course else value
+                is_profile = isinstance(value, TimeProfile)
+                by_row(name)[covered, column] = (
+                    value.at(self._step_size * own_numbers[covered]) if is_profile else value
+                )
         return settings

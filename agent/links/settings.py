@@ -1,13 +1,21 @@
 """What a link is set to do, and how that changes over time."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from agent.links.effects import BUILT_IN_SETTINGS, EFFECTS, all_settings
-from agent.links.effects.base import Course, Effect, Faults
-from agent.links.lies import Lie
+from agent.links.effects.base import Effect, Faults, TimeProfile
+from agent.links.effects.trace import Replay
+from agent.links.effects.varying import Expression
 from agent.links.timing import FOREVER, Window, to_steps
+
+# `Faults` with the type of each value spelled out, so that a link can be read back from JSON.
+if TYPE_CHECKING:
+    Settings: TypeAlias = Faults
+else:
+    Settings = Mapping[str, bool | float | str | Expression | Replay]
 
 PERFECT: Faults = {name: setting.default for name, setting in BUILT_IN_SETTINGS.items()}
 
@@ -17,21 +25,35 @@ class Change:
     """Settings that the frames in a window meet. A later change overrides an earlier one."""
 
     window: Window
-    settings: Faults
+    settings: Settings
+
+    @cached_property
+    def varies(self) -> bool:
+        """Whether some setting of it is a profile in time."""
+        return any(isinstance(value, TimeProfile) for value in self.settings.values())
+
+
+@dataclass(frozen=True)
+class Attack:
+    """The frames in the window carry `sends` in place of one part. In that text, x is the part's true value."""
+
+    window: Window
+    part: str
+    sends: str
 
 
 @dataclass(frozen=True)
 class InLink:
     """A link as its receiver knows it. `faults` holds every built-in setting, and those of the plugins in use.
 
-    There and in its changes, a number may be a `Course`.
+    There and in its changes, a number may be a `TimeProfile`.
     """
 
     source: str
     weight: float = 1.0
-    faults: Faults = field(default_factory=lambda: PERFECT)
+    faults: Settings = field(default_factory=lambda: PERFECT)
     changes: tuple[Change, ...] = ()
-    lies: tuple[Lie, ...] = ()  # of its source
+    attacks: tuple[Attack, ...] = ()  # by its source
 
     @property
     def effects(self) -> list[type[Effect]]:
@@ -43,11 +65,11 @@ class InLink:
         """Those that `[links]` can set, as they are outside any event. One that varies is given in words."""
         names = (each.name for effect in self.effects for each in effect.settings if each.given_in == "links")
         values = {name: self.faults[name] for name in names}
-        return {name: str(value) if isinstance(value, Course) else value for name, value in values.items()}
+        return {name: str(value) if isinstance(value, TimeProfile) else value for name, value in values.items()}
 
     @property
     def varies(self) -> bool:
-        return bool(self.changes or self.lies) or len(extremes([self.faults])) > 1
+        return bool(self.changes or self.attacks) or len(extremes([self.faults])) > 1
 
     def faults_at(self, step: int) -> Faults:
         faults = self.faults
@@ -57,7 +79,10 @@ class InLink:
         return faults
 
     def every_setting(self, start: int = 0, stop: int = FOREVER) -> list[Faults]:
-        """Each state that the link is in from step `start` to `stop - 1`. A course gives its least and its greatest."""
+        """Each state that the link is in from step `start` to `stop - 1`.
+
+        A profile gives its least and its greatest.
+        """
         if not self.changes:
             return extremes([self.faults])
         windows = [change.window for change in self.changes]
@@ -99,12 +124,12 @@ class InLink:
 
 
 def extremes(states: Iterable[Faults]) -> list[Faults]:
-    """The same states in plain numbers. One with courses becomes two."""
+    """The same states in plain numbers. One with profiles becomes two."""
     plain: list[Faults] = []
     for faults in states:
-        if courses := {name: value for name, value in faults.items() if isinstance(value, Course)}:
-            plain.append({**faults, **{name: course.least for name, course in courses.items()}})
-            plain.append({**faults, **{name: course.greatest for name, course in courses.items()}})
+        if profiles := {name: value for name, value in faults.items() if isinstance(value, TimeProfile)}:
+            plain.append({**faults, **{name: profile.least for name, profile in profiles.items()}})
+            plain.append({**faults, **{name: profile.greatest for name, profile in profiles.items()}})
         else:
             plain.append(faults)
     return plain
@@ -112,7 +137,13 @@ def extremes(states: Iterable[Faults]) -> list[Faults]:
 
 def effects_on(links: Sequence[InLink]) -> list[type[Effect]]:
     """Those that ever act on one of the links."""
+    links = distinct(links)
     return effects_in(faults for link in links for faults in (link.faults, *(each.settings for each in link.changes)))
+
+
+def distinct(links: Sequence[InLink]) -> list[InLink]:
+    """Each object once. The runs of a batch that differ only in their seeds share their links."""
+    return list({id(link): link for link in links}.values())
 
 
 def effects_in(states: Iterable[Faults]) -> list[type[Effect]]:
@@ -120,20 +151,3 @@ def effects_in(states: Iterable[Faults]) -> list[type[Effect]]:
     defaults = {name: setting.default for name, setting in all_settings().items()}
     used = {name for faults in states for name, value in faults.items() if value != defaults.get(name)}
     return [effect for effect in EFFECTS.values() if any(setting.name in used for setting in effect.settings)]
-
-
-class Receiver(Protocol):
-    """What the link model reads of a brief."""
-
-    @property
-    def id(self) -> str: ...
-    @property
-    def seed(self) -> int: ...
-    @property
-    def step_size(self) -> float: ...
-    @property
-    def steps(self) -> int: ...
-    @property
-    def links(self) -> Sequence[InLink]: ...
-    @property
-    def crashes(self) -> Sequence[Window]: ...

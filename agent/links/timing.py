@@ -1,7 +1,11 @@
 """Time in whole steps, and when an event is in force."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:
+    from agent.arrays import Array
 
 FOREVER = 2**62  # steps
 REPEATS_SEEN = 32  # of a repeating window, when looking for the states that a link passes through
@@ -25,9 +29,9 @@ class Window(NamedTuple):
     The link model counts in steps. Figures and the live page count in seconds.
     """
 
-    first: float
-    until: float
-    every: float = 0
+    first: int | float
+    until: int | float
+    every: int | float = 0
 
     @property
     def never_ends(self) -> bool:
@@ -51,3 +55,31 @@ class Window(NamedTuple):
     def edges(self, start: int, stop: int) -> list[int]:
         """The steps from `start` to `stop - 1` at which it begins or ends. Of a repeating one, only the first ones."""
         return [int(edge) for span in self.spans(start, REPEATS_SEEN) for edge in span if start <= edge < stop]
+
+
+class Absences:
+    """When each of several agents is away. Crashes are data, so the runs of one batch may differ in them."""
+
+    def __init__(self, crashes: Sequence[Sequence[Window]]) -> None:
+        import numpy as np  # `consensim --help` loads this file
+
+        self._count = len(crashes)
+        self._columns = np.array([column for column, own in enumerate(crashes) for _ in own], dtype=int)
+        windows = np.array([window for own in crashes for window in own], dtype=np.int64).reshape(-1, 3)
+        self._first, until, every = windows.T
+        self._length = until - self._first
+        self._period = np.where(every > 0, every, FOREVER)
+
+    def over(self, first: int, count: int) -> "Array | None":
+        """Says who is away at `count` steps from `first`, as (steps, agents). It is None if nobody is."""
+        if not len(self._columns):
+            return None
+        import numpy as np
+
+        since_first = np.arange(first, first + count)[:, None] - self._first
+        rows, windows = np.nonzero((since_first >= 0) & (since_first % self._period < self._length))
+        if not len(rows):
+            return None
+        away = np.zeros((count, self._count), dtype=bool)
+        away[rows, self._columns[windows]] = True
+        return away

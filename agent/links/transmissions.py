@@ -22,7 +22,7 @@ class Transmissions:
         seconds: Each frame's delay so far.
         sent: Whether each frame is sent at all.
         lost: Whether each frame is lost.
-        busy_steps: For how many steps each frame occupies its link, if it is sent.
+        busy_steps: For how many steps each frame occupies its link, if it is sent. None without a bandwidth.
         delay: In whole steps. The link model sets it once all effects have acted.
     """
 
@@ -35,7 +35,7 @@ class Transmissions:
         self.seconds = np.zeros((1, links))
         self.sent = np.ones((len(numbers), links), dtype=bool)
         self.lost = np.zeros((len(numbers), links), dtype=bool)
-        self.busy_steps = np.broadcast_to(1, self.sent.shape)
+        self.busy_steps: Array | None = None
         self.numbers = np.arange(numbers.start, numbers.stop)[:, None]
         self._keys = keys
 

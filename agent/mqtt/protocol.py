@@ -6,8 +6,10 @@ carries an agent's state to another agent.
 
 import json
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
+from typing import Annotated, Literal, TypeAlias, TypeVar, get_args
 from urllib.parse import quote
+
+import msgspec
 
 from agent.links.ages import AgeRecord
 from agent.links.effects import BUILT_IN_SETTINGS
@@ -22,9 +24,12 @@ GONE_SECONDS = 1.0
 GONE_STEPS = 10
 FAREWELL = b"gone"  # an agent's last will
 
-LinkChange: TypeAlias = tuple[str, int, dict[str, Any]]  # source, step, settings
-Intervention: TypeAlias = tuple[int, str]  # its step, and one of the ACTIONS
-ACTIONS = ("start again", "crash", "return")
+Step: TypeAlias = Annotated[int, msgspec.Meta(ge=0, lt=FOREVER)]
+Action: TypeAlias = Literal["start again", "crash", "return"]
+ACTIONS = get_args(Action)
+LinkChange: TypeAlias = tuple[str, Step, dict[str, bool | float]]  # source, step, settings
+Intervention: TypeAlias = tuple[Step, Action]
+Message = TypeVar("Message", "Control", "Command")
 
 
 class BadMessage(Exception):
@@ -68,18 +73,20 @@ class Control:
     """From the recorder to all. In `greet` all have subscribed, and frame 0 may go out."""
 
     phase: Literal["gather", "greet", "run", "stop"] = "gather"
-    elapsed: float = 0.0  # wall seconds since step 0
-    last_step: int = 0
-    horizon: int = 0  # lockstep agents go no further for now
-    keep_from: int = 0  # older frames will not be asked for again
+    elapsed: Annotated[float, msgspec.Meta(gt=-LONGEST_RUN_SECONDS, lt=LONGEST_RUN_SECONDS)] = (
+        0.0  # wall seconds since step 0
+    )
+    last_step: Step = 0
+    horizon: Step = 0  # lockstep agents go no further for now
+    keep_from: Step = 0  # older frames will not be asked for again
 
 
 @dataclass
 class Command:
     """From the recorder to one agent."""
 
-    resend_frames_from: int | None = None
-    resend_samples_from: int | None = None
+    resend_frames_from: Step | None = None
+    resend_samples_from: Step | None = None
     changes: list[LinkChange] | None = None  # all so far
     interventions: list[Intervention] = field(default_factory=list)  # all so far, whenever `changes` is given
     admitted: str | None = None  # the life of an invited agent's process that may take part
@@ -142,7 +149,7 @@ class Status:
     diverged_at: int | None = None
     error: str | None = None
     transits: list[Transit] = field(default_factory=list)  # by link, under realtime
-    ages: AgeRecord | None = None  # likewise, now and then
+    ages: AgeRecord | None = None  # of the held frames, now and then
     program: ProgramStatus | None = None  # of an external agent
     ticket: str | None = None  # of an invited agent
     reconnections: int = 0
@@ -154,56 +161,26 @@ def to_json(message: Control | Command | Status) -> bytes:
 
 
 def read_control(payload: bytes) -> Control:
-    control: Control = _read(Control, payload)
-    steps = (control.last_step, control.horizon, control.keep_from)
-    phase_is_known = control.phase in ("gather", "greet", "run", "stop")
-    time_is_sound = isinstance(control.elapsed, int | float) and abs(control.elapsed) < LONGEST_RUN_SECONDS
-    if not (phase_is_known and time_is_sound and all(map(_is_step, steps))):
-        raise BadMessage
-    return control
+    return _read(Control, payload)
 
 
 def read_command(payload: bytes) -> Command:
-    command: Command = _read(Command, payload)
-    steps = (step for step in (command.resend_frames_from, command.resend_samples_from) if step is not None)
-    changes = [] if command.changes is None else command.changes
-    if not (all(map(_is_step, steps)) and isinstance(changes, list) and all(map(_is_change, changes))):
-        raise BadMessage
-    if not (isinstance(command.interventions, list) and all(map(_is_intervention, command.interventions))):
-        raise BadMessage
-    if command.refused is not None and not (isinstance(command.refused, list) and len(command.refused) == 2):
+    command = _read(Command, payload)
+    if not all(_is_setting(name, value) for *_, settings in command.changes or () for name, value in settings.items()):
         raise BadMessage
     return command
 
 
-def _read(kind: type, payload: bytes) -> Any:
+def _read(kind: type[Message], payload: bytes) -> Message:
     try:
-        return kind(**json.loads(payload))
-    except (ValueError, TypeError, RecursionError):
+        return msgspec.json.decode(payload, type=kind)
+    except (ValueError, RecursionError):
         raise BadMessage from None
 
 
-def _is_step(value: object) -> bool:
-    return type(value) is int and 0 <= value < FOREVER
-
-
-def _is_change(change: object) -> bool:
-    match change:
-        case [str(), step, dict(settings)]:
-            return _is_step(step) and all(_is_setting(name, value) for name, value in settings.items())
-    return False
-
-
-def _is_intervention(intervention: object) -> bool:
-    match intervention:
-        case [step, str(action)]:
-            return _is_step(step) and action in ACTIONS
-    return False
-
-
-def _is_setting(name: str, value: object) -> bool:
-    if name not in BUILT_IN_SETTINGS or not isinstance(value, int | float):
+def _is_setting(name: str, value: float) -> bool:
+    setting = BUILT_IN_SETTINGS.get(name)
+    if setting is None or setting.is_text:
         return False
-    setting = BUILT_IN_SETTINGS[name]
     switch = Range(0, 1)
-    return not setting.is_text and (value == setting.default or value in (setting.range or switch))
+    return value == setting.default or value in (setting.range or switch)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.algorithms.frame_layout import BITS
 from agent.arrays import Array
-from agent.brief import Brief
-from agent.cohort import Cohort
 from agent.mqtt.frames import DROP_REASONS, MAX_IDS, BadFrame, Frames, decode, sender_tag
 from agent.mqtt.protocol import MAX_LEAD
+from agent.spec import Brief
+from agent.state import BITS
+from agent.step import Cohort
 
 MOST_BITS = 2**32  # so that no mark can overflow the tallies
 GAPS_REMEMBERED = 256  # on each link: stretches of frames that were skipped, and may yet be sent again
@@ -39,10 +39,12 @@ class ReceiveBuffer:
     def __init__(self, brief: Brief, run: str, cohort: Cohort) -> None:
         self._cohort = cohort
         self._layout = cohort.layout
-        self._last_step = brief.steps
+        self._last_step = brief.spec.steps
         self._tags = [sender_tag(run, link.source) for link in brief.links]
-        self.capacity = 2 * MAX_LEAD + max((link.longest_delay(brief.step_size) for link in brief.links), default=0)
-        self.ids: tuple[str, ...] = (brief.id,) if self._layout.width_per_id else ()
+        self.capacity = 2 * MAX_LEAD + max(
+            (link.longest_delay(brief.spec.step_size) for link in brief.links), default=0
+        )
+        self.ids: tuple[str, ...] = (brief.agents[0].id,) if self._layout.width_per_id else ()
         self.held = np.zeros((1, len(brief.links), cohort.frame.shape[-1]))
         self.pending: list[dict[int, Array]] = [{} for _ in brief.links]
         self.dropped = dict.fromkeys(DROP_REASONS, 0)
@@ -83,9 +85,9 @@ class ReceiveBuffer:
         return True
 
     def bits_of(self, link: int, frame: int) -> int:
-        """As a frame that has arrived is marked, or 0 if frames have no mark."""
+        """Gives the mark of a frame that has arrived. Where frames have none, it is 1."""
         columns = self._layout.columns.get(BITS)
-        return int(np.clip(self.pending[link][frame][columns.start], 0, MOST_BITS)) if columns else 0
+        return int(np.clip(self.pending[link][frame][columns.start], 0, MOST_BITS)) if columns else 1
 
     def forget_before(self, step: int) -> None:
         for pending in self.pending:

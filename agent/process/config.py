@@ -1,13 +1,14 @@
 """What an agent process is started with: its brief, and how to reach the run."""
 
 import json
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from typing import Any, Literal, Self
+from dataclasses import dataclass
+from typing import Literal, Self
 
-from agent.brief import Brief
-from agent.cohort import BLOW_UP_LIMIT
+import msgspec
+
 from agent.mqtt.access import Access
+from agent.spec import AgentSpec, Brief, RunSpec
+from agent.step import BLOW_UP_LIMIT
 from agent.usercode import Origin
 
 
@@ -26,7 +27,8 @@ class Timing:
 @dataclass(frozen=True)
 class AgentConfig:
     run: str
-    brief: Brief
+    spec: RunSpec
+    agent: AgentSpec
     access: Access
     timing: Timing
     code: tuple[Origin, ...] = ()
@@ -34,19 +36,15 @@ class AgentConfig:
     is_external: bool = False  # the user's program computes its states
     ticket: str | None = None  # of an agent that was invited, and starts elsewhere
 
+    @property
+    def brief(self) -> Brief:
+        return Brief(self.spec, (self.agent,))
+
     def to_json(self) -> str:
-        return json.dumps(asdict(self), default=lambda rows: rows.tolist())
+        """By the standard library, which keeps the infinite bounds and patience that strict JSON has no word for."""
+        return json.dumps(msgspec.to_builtins(self, enc_hook=lambda array: array.tolist()))
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
-        fields: Mapping[str, Any] = json.loads(text)
-        return cls(
-            fields["run"],
-            Brief.from_json(fields["brief"]),
-            Access(**fields["access"]),
-            Timing(**fields["timing"]),
-            tuple(Origin(**origin) for origin in fields["code"]),
-            fields["blow_up_limit"],
-            fields["is_external"],
-            fields["ticket"],
-        )
+        """Raises a ValueError if the text is not such a config."""
+        return msgspec.convert(json.loads(text), cls)

@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 
 from agent.arrays import Array
-from agent.cohort.external import ExternalCohort
 from agent.links.hold import ZeroOrderHold
 from agent.links.timing import to_seconds
 from agent.mqtt.device_messages import AnswerForm, BadAnswer, as_json, packet_size, to_payload
 from agent.mqtt.protocol import GONE_SECONDS, GONE_STEPS, Difference, ProgramStatus
 from agent.process.node import Node
+from agent.stages.external import External
+from agent.stages.self_delay import SelfDelay
+from agent.stages.timing import Timing
 
 REPEAT_SECONDS = 0.25  # the shortest wait before an ask is sent again
 LONGEST_FIRST_WAIT = 1.0  # seconds, so that a program that has only just come is soon asked
@@ -25,17 +27,18 @@ REPEATS_HEARD_ON_ARRIVAL = 2  # a program that has only just come has missed all
 
 class Program:
     def __init__(
-        self, node: Node, cohort: ExternalCohort, topic: str, send: Callable[[str, bytes], object], timeout: float
+        self, node: Node, stage: External, topic: str, send: Callable[[str, bytes], object], timeout: float
     ) -> None:
         """It asks on the `topic`. The run fails if an answer takes longer than the `timeout`."""
         self._node = node
-        self._cohort = cohort
+        self._cohort = cohort = node.cohort
+        self._stage = stage
         self._topic = topic
         self._send = partial(send, topic)
         self._longest_wait = timeout / 2
         self._answer_seconds = 0.0  # how long the latest answer took
         algorithm = cohort.algorithm
-        self._form = AnswerForm(cohort.state, algorithm.shared, algorithm.keyed)
+        self._form = AnswerForm(cohort.now.state, algorithm.shared, algorithm.keyed)
         self._status = ProgramStatus()
         self._asked = -1  # the step of the latest ask
         self._ask = b""
@@ -51,8 +54,8 @@ class Program:
         status = self._status
         status.silent_seconds = time.monotonic() - self._awaited_since if self._awaited_since else 0.0
         status.expected = self._form.outline(max(0, self._asked))
-        if self._cohort.first_difference:
-            status.first_difference = Difference(*self._cohort.first_difference)
+        if self._stage.first_difference:
+            status.first_difference = Difference(*self._stage.first_difference)
         return status
 
     async def start(self) -> None:
@@ -70,7 +73,7 @@ class Program:
     async def take_step_within(self, hold: ZeroOrderHold, seconds: float) -> None:
         """Likewise on the wall clock. If the answer does not come in time, the newest so far stands."""
         self._takes_late_answers = True
-        self._cohort.is_compared = False
+        self._stage.is_compared = False
         if (ask := self._next_ask(hold)) is None:
             return
         has_gone = self.status().silent_seconds > GONE_SECONDS and self._asked - self._answered > GONE_STEPS
@@ -141,40 +144,38 @@ class Program:
 
     def _hand_over(self) -> None:
         if self._answer is not None:
-            self._cohort.answered = self._form.as_state(self._answer, self._node.received.ids)
+            self._stage.answered = self._form.as_state(self._answer, self._node.received.ids)
             self._answer = None
 
     def _first_ask(self, step: int) -> dict[str, Any]:
-        brief = self._node.brief
-        return {"k": step, "t": self._seconds(step), "h": brief.step_size, "x0": brief.x0}
+        return {"k": step, "t": self._seconds(step), "h": self._node.spec.step_size, "x0": self._node.agent.x0}
 
     def _next_ask(self, hold: ZeroOrderHold) -> dict[str, Any] | None:
         """None where the agent computes nothing, because it is away or slow."""
         cohort = self._cohort
-        brief = self._node.brief
-        step = cohort.step + 1
-        if brief.is_crashed(step):
+        step = cohort.now.step + 1
+        if self._node.agent.is_crashed(step):
             return None
-        if cohort.any_crashed:
+        if cohort.now.is_away.any():
             return self._first_ask(step)
-        if cohort.is_resting():
+        if (timing := cohort.stage(Timing)) and timing.resting(cohort.now.step).any():
             return None
         return {"k": step, "t": self._seconds(step), "in": self._heard(hold)}
 
     def _heard(self, hold: ZeroOrderHold) -> list[dict[str, Any]]:
         cohort = self._cohort
-        inbox = cohort.listen(self._node.received.held, hold)
-        ages = hold.age[cohort.step - hold.first].tolist()
+        inbox = cohort.inbox(self._node.received.held, hold)
+        ages = hold.age[cohort.now.step - hold.first].tolist()
         heard = []
         for index in np.flatnonzero(inbox.heard).tolist():
-            link = self._node.brief.links[index]
+            link = self._node.agent.links[index]
             entry = {
                 "id": link.source,
                 "a": link.weight,
                 "age": self._seconds(ages[index]),
                 **self._parts(inbox.each, index),
             }
-            if cohort.sender or hold.compared is not None:
+            if not cohort.sends_every_frame or cohort.stage(SelfDelay):
                 entry["own"] = self._parts(inbox.own, index)
             heard.append(entry)
         return heard
@@ -185,4 +186,4 @@ class Program:
         return as_json(parts, algorithm.keyed, self._node.received.ids)
 
     def _seconds(self, steps: int) -> float:
-        return to_seconds(steps, self._node.brief.step_size)
+        return to_seconds(steps, self._node.spec.step_size)

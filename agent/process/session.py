@@ -7,7 +7,6 @@ import time
 from functools import partial
 from typing import Literal
 
-from agent.cohort.external import ExternalCohort
 from agent.errors import BrokerError, InputError, UserCodeError
 from agent.mqtt.connection import Connection
 from agent.mqtt.device_messages import STOP
@@ -23,10 +22,12 @@ from agent.mqtt.protocol import (
     read_control,
     to_json,
 )
-from agent.process.clocks import clock_for
+from agent.process.clocks import CLOCKS
 from agent.process.config import AgentConfig
 from agent.process.node import Node
 from agent.process.program import Program
+from agent.stages.external import External
+from agent.step import Cohort
 from agent.usercode import blaming_user_code
 
 # Between these two, an agent answers each of the recorder's broadcasts with a status.
@@ -48,37 +49,37 @@ class Session:
     """Three tasks run side by side: one keeps the connection up, one steps, and one reports to the recorder."""
 
     def __init__(self, config: AgentConfig) -> None:
-        brief = config.brief
+        agent = config.agent
         topics = Topics(config.run)
         self._config = config
         self._topics = topics
-        self._links = {topics.state(link.source): index for index, link in enumerate(brief.links)}  # by topic
-        self._status_topic = topics.status(brief.id)
+        self._links = {topics.state(link.source): index for index, link in enumerate(agent.links)}  # by topic
+        self._status_topic = topics.status(agent.id)
         self._life = secrets.token_hex(8)
-        self._answer_topics = [topics.answer(brief.id)] if config.is_external else []
+        self._answer_topics = [topics.answer(agent.id)] if config.is_external else []
         self._connection = Connection(
             config.access,
-            [*self._links, *self._answer_topics, topics.control, topics.command(brief.id)],
+            [*self._links, *self._answer_topics, topics.control, topics.command(agent.id)],
             self._deliver,
             config.timing.timeout,
             will=(self._status_topic, FAREWELL),
         )
         self._connection.on_connect = self._send_status
-        state_topic = topics.state(brief.id)
-        clock = clock_for(config.timing.clock, brief)
-        cohort = ExternalCohort(brief) if config.is_external else clock.cohort_for(brief)
+        state_topic = topics.state(agent.id)
+        clock = CLOCKS[config.timing.clock]
+        cohort = Cohort([config.brief], further=[External] if config.is_external else [], traces=clock.traces)
         publish = partial(self._connection.send, state_topic)
-        self._node = node = Node(brief, cohort, config.run, publish, config.blow_up_limit)
+        self._node = node = Node(config.brief, cohort, config.run, publish, config.blow_up_limit)
         self._clock = clock(node, config.timing.speed)
-        if isinstance(cohort, ExternalCohort):
+        if external := cohort.stage(External):
             self._clock.program = Program(
-                node, cohort, topics.ask(brief.id), self._connection.send, config.timing.timeout
+                node, external, topics.ask(agent.id), self._connection.send, config.timing.timeout
             )
         self._is_admitted = config.ticket is None
         self._phase: Literal["ready", "primed", "running", "done", "left"] = "ready"
         self._ended = asyncio.Future[None]()
         self._began_at = self._heard_at = self._reported_at = time.monotonic()
-        self._last_step = brief.steps
+        self._last_step = config.spec.steps
         self._samples_sent = 0
         self._ages_due = 0.0
         self._changes = 0  # how many changes by hand it has applied
@@ -93,7 +94,7 @@ class Session:
         finally:
             self._phase = "left"
             if self._clock.program:
-                self._connection.send(self._topics.ask(self._config.brief.id), STOP)
+                self._connection.send(self._topics.ask(self._config.agent.id), STOP)
             self._send_status()
             for task in tasks:
                 task.cancel()
@@ -169,7 +170,7 @@ class Session:
         if node.finished or time.monotonic() >= self._ages_due:
             ages = self._clock.ages()
             self._ages_due = time.monotonic() + AGES_PERIOD_SECONDS
-        room = BATCH_BYTES - BYTES_PER_LINK * len(node.brief.links) - (BYTES_OF_AGES if ages else 0)
+        room = BATCH_BYTES - BYTES_PER_LINK * len(node.agent.links) - (BYTES_OF_AGES if ages else 0)
         sample_bytes = BYTES_PER_SAMPLE + BYTES_PER_NUMBER * sum(node.cohort.fields.values())
         samples = node.samples[first : first + max(1, room // sample_bytes)]
         status = Status(
@@ -184,7 +185,7 @@ class Session:
             tallies=self._clock.tallies().T.tolist(),
             frames_sent=node.outgoing.frames_sent,
             dropped=node.received.dropped,
-            waiting=[(node.brief.links[link].source, frame) for link, frame in node.waiting.items()],
+            waiting=[(node.agent.links[link].source, frame) for link, frame in node.waiting.items()],
             changes=self._changes,
             lag=self._clock.lag,
             diverged_at=node.diverged_at,

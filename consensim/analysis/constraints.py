@@ -25,8 +25,8 @@ def binding_at(setup: RunSetup, agents: Sequence[int], optimum: Array) -> list[B
     """Among the common constraints, and those of the agents at these positions."""
     if not np.isfinite(optimum).all():
         return []
-    owned: list[tuple[str | None, ConstraintSpec]] = [(None, spec) for spec in setup.common.common_constraints]
-    owned += [(setup.briefs[agent].id, spec) for agent in agents for spec in setup.briefs[agent].own_constraints]
+    owned: list[tuple[str | None, ConstraintSpec]] = [(None, spec) for spec in setup.spec.common_constraints]
+    owned += [(setup.agents[agent].id, spec) for agent in agents for spec in setup.agents[agent].own_constraints]
     binding = []
     for owner, spec in owned:
         touches = Region([spec], len(optimum)).excess(optimum[None])[0] >= -TOUCHING * (1 + np.linalg.norm(optimum))

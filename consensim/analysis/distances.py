@@ -1,8 +1,12 @@
 """The two distances that every result reports side by side."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from agent.arrays import Array
+from agent.arrays import Array, centre
+from consensim.solver.optimum import Optimum
+from scenarios.resolved import RunSetup
 
 
 def farthest(x: Array, point: Array) -> Array:
@@ -12,19 +16,34 @@ def farthest(x: Array, point: Array) -> Array:
     return largest
 
 
-def centre(x: Array) -> Array:
-    """The mean of the agents that are there, as (..., 1, n)."""
-    there = ~np.isnan(x)
-    with np.errstate(invalid="ignore"):
-        mean: Array = np.where(there, x, 0).sum(axis=-2, keepdims=True) / there.sum(axis=-2, keepdims=True)
-    return mean
-
-
 def consensus_error(x: Array) -> Array:
     return farthest(x, centre(x))
 
 
-def optimality_error(x: Array, optimum: Array, flat: Array | None = None) -> Array:
-    """To one optimum, or one for each sample. Along the `flat` directions every point is a minimiser too."""
-    offsets = x - optimum[..., None, :]
+def goal_error(x: Array, places: Array, flat: Array | None = None) -> Array:
+    """From the places where the agents should be. Along the `flat` directions every point is as good."""
+    offsets = x - places
     return farthest(offsets if flat is None else offsets - offsets @ flat.T @ flat, np.zeros(1))
+
+
+def optimality_error(x: Array, optimum: Array, flat: Array | None = None) -> Array:
+    """From one optimum, or one for each sample."""
+    return goal_error(x, optimum[..., None, :], flat)
+
+
+def without(x: Array, positions: Sequence[int]) -> Array:
+    """x is (..., agents, n). The agents at those positions become NaN, like those that are away."""
+    if not positions:
+        return x
+    rest = x.copy()
+    rest[..., positions, :] = np.nan
+    return rest
+
+
+def honest(setup: RunSetup, x: Array, last_step: int) -> Array:
+    return without(x, [setup.graph.index[name] for name in setup.attackers_at(last_step)])
+
+
+def distance_to_goal(setup: RunSetup, step: int, x: Array, optimum: Optimum) -> float:
+    """Gives that of the farthest agent, where x is (agents, n)."""
+    return float(goal_error(x, setup.goal.places(x[None], [setup.time_of(step)], optimum.point)[0], optimum.flat))

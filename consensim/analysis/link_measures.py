@@ -1,14 +1,12 @@
-"""The delays and the ages on a scenario's links. In virtual time both follow from the link model alone."""
+"""The delays on a scenario's links. In virtual time they follow from the link model alone."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from agent.links.ages import AgeRecord
-from agent.links.model import LinkModel
-from agent.links.planned import CELLS_PER_BLOCK, FEWEST_STEPS_PER_BLOCK, PlannedDelivery
-from agent.links.settings import effects_on
+from agent.link_model import CELLS_PER_BLOCK, FEWEST_STEPS_PER_BLOCK, LinkModel
+from agent.links.effects.bandwidth import taken_when_free
 from scenarios.resolved import RunSetup
 
 MOST_BLOCKS = 64  # that `check` looks at: some four million frames over all links
@@ -20,16 +18,20 @@ def link_delays(setup: RunSetup) -> tuple[list[dict[str, Any]], bool]:
     They are in seconds, before the rounding to steps, and over the frames that are neither skipped nor lost.
     """
     links = setup.links
-    steps = setup.common.steps
+    steps = setup.spec.steps
     size = min(steps, max(FEWEST_STEPS_PER_BLOCK, CELLS_PER_BLOCK // len(links)))
-    model = LinkModel(setup.briefs, size)
+    model = LinkModel([setup.brief], size)
     blocks = math.ceil(steps / size)
     stride = 1 if model.needs_order else math.ceil(blocks / MOST_BLOCKS)
     least = np.full(len(links), np.inf)
     greatest, total, count = np.zeros((3, len(links)))
+    free_at = np.zeros(len(links), dtype=np.int64)
     for index in range(0, blocks, stride)[:MOST_BLOCKS]:
         frames = model.block(index)
-        arrives = frames.sent & ~frames.lost & (frames.numbers > 0) & (frames.numbers < steps)
+        sent = frames.sent
+        if frames.busy_steps is not None:
+            sent = taken_when_free(sent, frames.first, frames.busy_steps, free_at)
+        arrives = sent & ~frames.lost & (frames.numbers > 0) & (frames.numbers < steps)
         least = np.minimum(least, np.where(arrives, frames.seconds, np.inf).min(axis=0))
         seconds = np.where(arrives, frames.seconds, 0)
         greatest = np.maximum(greatest, seconds.max(axis=0))
@@ -42,17 +44,3 @@ def link_delays(setup: RunSetup) -> tuple[list[dict[str, Any]], bool]:
         for (link, target), own in zip(links, measured, strict=True)
     ]
     return delays, blocks > MOST_BLOCKS
-
-
-def held_ages(setup: RunSetup, steps: int) -> AgeRecord:
-    """Over the first `steps` steps. It is empty on clean links."""
-    record = AgeRecord()
-    if not effects_on([link for link, _ in setup.links]):
-        return record
-    delivery = PlannedDelivery(setup.briefs)
-    step = 0
-    while step < steps:
-        hold = delivery.hold_at(step)
-        record.add(step, hold.age[: steps - step], delivery.is_read[: steps - step])
-        step = hold.stop
-    return record

@@ -5,8 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from agent.arrays import Array
-from agent.links.effects.delay import Delay
-from agent.links.effects.self_delay import SelfDelay
+from agent.links.effects.delay import Delay, SelfDelay
 from agent.links.settings import effects_on
 from agent.links.timing import to_steps
 from consensim.analysis.verdicts.rivals import can_run
@@ -22,7 +21,7 @@ def limiting_weights(setup: RunSetup) -> Array | None:
 
     None unless every delay is constant. Delays count in whole steps, as the links apply them.
     """
-    step_size = setup.common.step_size
+    step_size = setup.spec.step_size
     index = setup.graph.index
     xi = setup.graph.left_eigenvector
     in_flight = np.zeros_like(xi)
@@ -37,12 +36,12 @@ def limiting_weights(setup: RunSetup) -> Array | None:
 
 def consensus_limit(setup: RunSetup) -> Array | None:
     """A weighted mean of the starts. `adaptive` finds its weights by consensus, so they are the same ones."""
-    if any(brief.constraints or brief.crashes or brief.pace < 1 for brief in setup.briefs):
+    if any(agent.crashes or agent.pace < 1 for agent in setup.agents) or setup.spec.most_inequalities:
         return None
     weights = setup.graph.left_eigenvector if _keeps_its_mean(setup) else None
-    if weights is None and setup.common.trigger is None:
+    if weights is None and setup.spec.trigger is None:
         weights = limiting_weights(setup)
-    return None if weights is None else weights @ np.array([brief.x0 for brief in setup.briefs])
+    return None if weights is None else weights @ np.array([agent.x0 for agent in setup.agents])
 
 
 def _keeps_its_mean(setup: RunSetup) -> bool:
@@ -53,7 +52,7 @@ def _keeps_its_mean(setup: RunSetup) -> bool:
     for link, target in setup.links:
         if link.varies or link.faults["jitter"] or not set(effects_on([link])) <= {Delay, SelfDelay}:
             return False
-        steps = to_steps(link.faults["delay"], setup.common.step_size)
+        steps = to_steps(link.faults["delay"], setup.spec.step_size)
         if steps and not link.faults["self_delay"]:
             return False
         flows[steps][[index[link.source], index[target]]] += xi[index[target]] * link.weight * np.array([1, -1])
@@ -65,13 +64,13 @@ def predicted_limit(setup: RunSetup, optimum: Array) -> Array | None:
     weights = limiting_weights(setup)
     if (
         weights is None
-        or setup.common.trigger
+        or setup.spec.trigger
         or np.isnan(optimum).any()
         or setup.moves
-        or any(brief.pace < 1 for brief in setup.briefs)
+        or any(agent.pace < 1 for agent in setup.agents)
     ):
         return None
-    if setup.common.sets_differ or not can_run(setup, "adaptive"):  # it may oscillate, or is refused
+    if setup.spec.sets_differ or not can_run(setup, "adaptive"):  # it may oscillate, or is refused
         return None
     ratios = setup.graph.left_eigenvector / weights
     if np.ptp(ratios) <= ROUNDING * ratios.max():  # as on clean links

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from agent.arrays import Array
-from agent.cohort import BLOW_UP_LIMIT
 from agent.randomness import normals
+from agent.step import BLOW_UP_LIMIT
 from agent.usercode import blaming_user_code
-from consensim.analysis.distances import consensus_error, farthest, optimality_error
+from consensim.analysis.distances import distance_to_goal, optimality_error, without
 from consensim.solver.objective import SummedCost
 from consensim.solver.solutions import Solution
 from scenarios.resolved import RunSetup
@@ -39,9 +39,9 @@ class Scale:
 def measure_scale(setup: RunSetup, solution: Solution) -> Scale:
     """From the optimum and the starts of the agents that the solution is for."""
     given = setup.checked.run.tolerance
-    starts = np.array([setup.briefs[position].x0 for position in solution.agents])
-    if setup.goal != "optimum":
-        return _scale_without_an_optimum(setup, solution, starts)
+    if not setup.goal.needs_solving:
+        return _scale_without_an_optimum(setup, solution)
+    starts = np.array([setup.agents[position].x0 for position in solution.agents])
     with np.errstate(all="ignore"), blaming_user_code():
         optimum = solution.at(0)
         cost = solution.cost
@@ -71,15 +71,14 @@ def _default_tolerance(length: float, size: float) -> float:
     return min(tolerance, MOST_SHARE_OF_PROBLEM * size) if size else tolerance
 
 
-def _scale_without_an_optimum(setup: RunSetup, solution: Solution, starts: Array) -> Scale:
+def _scale_without_an_optimum(setup: RunSetup, solution: Solution) -> Scale:
     """Agreement is measured against how far apart the starts are, wherever they lie."""
-    if setup.goal == "agreement":
-        length = 0.0
-        size = start_distance = float(consensus_error(starts))
-    else:
-        length = _optimum_length(setup, solution)
-        start_distance = float(farthest(starts, setup.targets_at(0)[solution.agents]))
-        size = max(length, start_distance)
+    length = _optimum_length(setup, solution) if setup.goal.is_a_place else 0.0
+    all_starts = without(
+        np.array([agent.x0 for agent in setup.agents]), sorted({*range(len(setup.agents))} - {*solution.agents})
+    )
+    start_distance = distance_to_goal(setup, 0, all_starts, solution.at(0))
+    size = max(length, start_distance)
     tolerance = setup.checked.run.tolerance or _default_tolerance(length, size)
     warning = "The starts meet the goal already, so arriving shows nothing. Give the agents other starts (x0)."
     return Scale(tolerance, warnings=(warning,) if start_distance <= tolerance and not setup.moves else ())
@@ -96,9 +95,9 @@ def blow_up_limit(setup: RunSetup, solution: Solution) -> float:
 
 def _optimum_length(setup: RunSetup, solution: Solution) -> float:
     """The greatest over the run, where it moves. NaN where there is none."""
-    steps = setup.common.sampled_steps() if setup.moves else [0]
-    if setup.goal == "targets":
-        return float(np.linalg.norm([setup.targets_at(step) for step in steps], axis=-1).max())
+    steps = setup.spec.sampled_steps() if setup.moves else [0]
+    if (targets := setup.targets_at(steps)) is not None:
+        return float(np.linalg.norm(targets, axis=-1).max())
     return float(np.fmax.reduce(np.linalg.norm([solution.at(step).point for step in steps], axis=1)))
 
 

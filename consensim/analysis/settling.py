@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from agent.arrays import Array
+from agent.arrays import Array, centre
 from agent.links.effects.trace import Replay
 from agent.links.timing import to_steps
 from agent.usercode import blaming_user_code
-from consensim.analysis.distances import centre, consensus_error, farthest
-from consensim.analysis.goals import distance_to_goal, honest
+from consensim.analysis.distances import consensus_error, distance_to_goal, farthest, honest
 from consensim.analysis.scale import measure_scale
 from consensim.engines.outcome import Settled
 from consensim.solver.optimum import Optimum
@@ -43,7 +42,7 @@ class Settling:
 
     def __call__(self, step: int, rows: Array) -> bool:
         time = self._setup.time_of(step)
-        x = honest(self._setup, rows[:, : self._setup.dimension], self._setup.common.steps)
+        x = honest(self._setup, rows[:, : self._setup.dimension], self._setup.spec.steps)
         with np.errstate(all="ignore"), blaming_user_code():
             optimum = self._optimum_for(step, x)
             if not self._is_within(step, x, optimum):
@@ -84,7 +83,7 @@ def _step_after_events(setup: RunSetup) -> int:
     One that repeats, or lasts for good, is also given time to act: through the longest delay and any patience.
     """
     run = setup.checked.run
-    patience = setup.common.parameters.get("patience", 0.0)
+    patience = setup.parameters.get("patience", 0.0)
     time_to_act = EXTRA_SECONDS + (patience if math.isfinite(patience) else 0.0)
     steps_to_act = setup.longest_delay + to_steps(time_to_act, run.step)
     settings = (

@@ -49,9 +49,9 @@ class Watching:
 def sampled_for_watching(scenario: "consensim.Scenario", speed: float | None) -> "consensim.Scenario":
     setup = scenario._setup
     run = setup.checked.run
-    usual = setup.common.steps / setup.common.sample_every
+    usual = setup.spec.steps / setup.spec.sample_every
     wall_seconds = run.duration / max(speed or 1, 1e-9)  # a speed that is not positive is refused later
-    wanted = int(min(wall_seconds / SAMPLE_SECONDS, MOST_SAMPLES, MOST_TIMES_THE_USUAL * usual, setup.common.steps))
+    wanted = int(min(wall_seconds / SAMPLE_SECONDS, MOST_SAMPLES, MOST_TIMES_THE_USUAL * usual, setup.spec.steps))
     if run.samples or setup.moves or wanted <= usual:
         return scenario
     return scenario.replace({"run.samples": wanted})

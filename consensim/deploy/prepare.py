@@ -66,10 +66,10 @@ def refuse_stale_image() -> None:
 
 def prepare(setup: RunSetup, timing: Timing, expect: str | None) -> None:
     run = new_run_id()
-    services = agent_services(len(setup.briefs))
+    services = agent_services(len(setup.agents))
     if not all((OUT / service).is_dir() for service in services):
         raise InputError("the scenario has more agents than the project has services. Run `consensim compose` again.")
-    logins = Logins(run, setup.briefs)
+    logins = Logins(run, setup.agents)
     limit = blow_up_limit(setup, Solutions().of(setup))
     configs = make_configs(setup, run, lambda name: logins.access(BROKER, name), timing, limit)
     for service, config in zip(services, configs, strict=True):
@@ -80,7 +80,7 @@ def prepare(setup: RunSetup, timing: Timing, expect: str | None) -> None:
     charge = {
         "run": run,
         "source": setup.written.to_json(),
-        "code": [asdict(origin) for origin in code_for(setup.briefs)],
+        "code": [asdict(origin) for origin in code_for([setup.brief])],
         "access": asdict(logins.access(BROKER, None)),
         "timing": asdict(timing),
         "expect": expect,
@@ -102,7 +102,7 @@ def main() -> None:
             load_plugin(plugin)
         setup, timing, expect = read_environment(options.scenario)
         prepare(setup, timing, expect)
-        print(f"Wrote briefs and logins for {len(setup.briefs)} agents.")
+        print(f"Wrote briefs and logins for {len(setup.agents)} agents.")
 
 
 if __name__ == "__main__":

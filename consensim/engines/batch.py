@@ -7,13 +7,13 @@ from collections.abc import Callable, Hashable, Sequence
 import numpy as np
 
 from agent.algorithms import BUILT_IN
-from agent.arrays import Array, State
-from agent.cohort import BLOW_UP_LIMIT, Cohort
-from agent.cohort.sender import counts_numbers
-from agent.cohort.tracing import TracingCohort
+from agent.arrays import Array
+from agent.channel import Channel
 from agent.errors import UserCodeError
-from agent.links.planned import PlannedDelivery
-from agent.links.selective import SelectiveDelivery
+from agent.links.hold import ZeroOrderHold
+from agent.stages.base import Moment
+from agent.stages.counting import counts_numbers
+from agent.step import BLOW_UP_LIMIT, Cohort
 from agent.usercode import blaming_user_code
 from consensim.engines.history import History
 from consensim.engines.outcome import Ending, Outcome, Settled, Watch
@@ -23,13 +23,16 @@ FEWEST_STEPS_TO_TRACE = 2000  # tracing takes as long as several hundred steps
 
 
 def batch_key(setup: RunSetup) -> Hashable:
-    """Runs may share a batch where this is equal. Their starts, weights, faults and most parameters may differ."""
-    common = setup.common
-    wiring = tuple((brief.id, brief.crashes, *(link.source for link in brief.links)) for brief in setup.briefs)
-    structure = tuple(common.parameters[name] for name in setup.algorithm.structural)
-    timing = (common.step_size, common.steps, common.sample_every)
+    """Runs may share a batch where this is equal.
+
+    Their starts, weights, faults, crashes and most parameters may differ.
+    """
+    spec = setup.spec
+    wiring = tuple((link.source, target) for link, target in setup.links)
+    structure = tuple(repr(setup.parameters[name]) for name in setup.algorithm.structural)
+    timing = (spec.step_size, spec.steps, spec.sample_every)
     setting_names = tuple(setup.links[0][0].faults)  # a plugin's are among them only where it is used
-    method = (common.algorithm, structure, common.trigger is None, common.mixes_by_weight)
+    method = (spec.algorithm, structure, spec.trigger is None, spec.mixes_by_weight)
     return method, timing, setup.cost_digest, wiring, setting_names
 
 
@@ -39,7 +42,7 @@ def _is_to_be_traced(setups: Sequence[RunSetup]) -> bool:
     A plugin is never traced here, so that comparing the engines shows whether it is as `traceable` as it says.
     """
     first, *others = setups
-    return not others and first.algorithm in BUILT_IN and first.common.steps >= FEWEST_STEPS_TO_TRACE
+    return not others and first.algorithm in BUILT_IN and first.spec.steps >= FEWEST_STEPS_TO_TRACE
 
 
 class Batch:
@@ -59,11 +62,10 @@ class Batch:
         self._watch = watch
         self._stop = stop
         with np.errstate(all="ignore"), blaming_user_code():
-            runs = [setup.briefs for setup in setups]
-            self._cohort = TracingCohort(runs[0]) if _is_to_be_traced(setups) else Cohort(runs)
-            receivers = [brief for setup in setups for brief in setup.briefs]
-            self._delivery = SelectiveDelivery(receivers) if self._cohort.sender else PlannedDelivery(receivers)
-        self._history = History(self._setup, self._cohort.frame, self._delivery.longest_delay)
+            briefs = [setup.brief for setup in setups]
+            self._cohort = Cohort(briefs, traces=_is_to_be_traced(setups))
+            self._channel = Channel(briefs, memory=1, records_ages=len(setups) == 1)
+        self._history = History(self._setup, self._cohort.frame, self._channel.longest_delay)
         self._steps: list[int] = []
         self._samples: list[Array] = []
         self._outcomes: dict[int, Outcome] = {}
@@ -75,7 +77,7 @@ class Batch:
             try:
                 with blaming_user_code():
                     self._take_steps()
-                ending: Ending = "finished" if cohort.step == self._setup.common.steps else "interrupted"
+                ending: Ending = "finished" if cohort.now.step == self._setup.spec.steps else "interrupted"
                 cause = ""
             except UserCodeError as error:
                 ending = "failed"
@@ -85,70 +87,77 @@ class Batch:
                     raise
                 ending = "interrupted"
                 cause = ""
-            self._end(dict.fromkeys(range(self._runs), cause), ending, cohort.state, cohort.step)
+            self._end(dict.fromkeys(range(self._runs), cause), ending, cohort.now)
         return [self._outcomes[run] for run in range(self._runs)]
 
     def _take_steps(self) -> None:
         cohort = self._cohort
         history = self._history
-        brief = self._setup.common
+        spec = self._setup.spec
         self._sample()
-        while cohort.step < brief.steps:
-            if cohort.sender and isinstance(self._delivery, SelectiveDelivery):
-                self._delivery.offer(cohort.step, cohort.sender.bits.take(history.senders))
-            hold = self._delivery.hold_at(cohort.step)
+        while cohort.now.step < spec.steps:
+            hold = self._next_hold()
             history.plan(hold)
-            for step in range(cohort.step, min(hold.stop, brief.steps)):
-                before = cohort.state
+            for step in range(hold.first, min(hold.stop, spec.steps)):
+                before = cohort.now
                 cohort.advance(history.exchange(step, cohort.frame), hold)
                 if (blown := cohort.blown_up(self._blow_up_limit)) is not None:
-                    self._retire(blown, before, step)
+                    self._retire(blown, before)
                     if len(self._outcomes) == self._runs:
                         return
-                if brief.is_sampled(step + 1):
+                if spec.is_sampled(step + 1):
                     self._sample()
                     if len(self._outcomes) == self._runs:
                         return
                 if self._stop.is_set():
                     return
 
+    def _next_hold(self) -> ZeroOrderHold:
+        now = self._cohort.now
+        if self._cohort.sends_every_frame:
+            return self._channel.plan(now.step)
+        self._channel.offer(now.step, now.bits.take(self._history.senders)[None])
+        return self._channel.hold(now.step)
+
     def _sample(self) -> None:
         cohort = self._cohort
-        self._steps.append(cohort.step)
-        self._samples.append(cohort.sample(cohort.state, cohort.step))
-        self._watch(cohort.step, self._samples[-1][0])
+        self._steps.append(cohort.now.step)
+        self._samples.append(cohort.sample(cohort.now))
+        self._watch(cohort.now.step, self._samples[-1][0])
         going = (run for run in self._settled if run not in self._outcomes)
-        if arrived := [run for run in going if self._settled[run](cohort.step, self._samples[-1][run])]:
-            self._end(dict.fromkeys(arrived, ""), "finished", cohort.state, cohort.step)
+        if arrived := [run for run in going if self._settled[run](cohort.now.step, self._samples[-1][run])]:
+            self._end(dict.fromkeys(arrived, ""), "finished", cohort.now)
 
-    def _retire(self, blown: Array, state: State, step: int) -> None:
+    def _retire(self, blown: Array, moment: Moment) -> None:
         """A run that diverged keeps its place in the arrays, and is put back whenever it blows up."""
         runs = np.asarray(blown.any(axis=1))
         culprits = {run: self._setup.graph.ids[blown[run].argmax()] for run in np.flatnonzero(runs).tolist()}
-        self._end(culprits, "diverged", state, step)
+        self._end(culprits, "diverged", moment)
         self._cohort.reset(np.broadcast_to(runs[:, None], blown.shape))
 
-    def _end(self, causes: dict[int, str], ending: Ending, state: State, step: int) -> None:
+    def _end(self, causes: dict[int, str], ending: Ending, moment: Moment) -> None:
         """Gives each run in `causes` its outcome, unless it has one already."""
         fresh = [run for run in causes if run not in self._outcomes]
         if not fresh:
             return
+        step = moment.step
         seconds = time.perf_counter() - self._began
         steps = list(self._steps)
         samples = list(self._samples)
         if steps[-1] != step:
             steps.append(step)
-            samples.append(self._cohort.sample(state, step))
+            samples.append(self._cohort.sample(moment))
             if 0 in fresh:
                 self._watch(step, samples[-1][0])
         chosen = slice(None) if len(fresh) == self._runs else fresh
         stacked = np.stack([sample[chosen] for sample in samples], axis=1)
-        tallies = self._delivery.tally(step).reshape(-1, self._runs, len(self._setup.graph.edges))
-        width = None if counts_numbers(self._setup.common) else self._cohort.layout.numbers(len(self._setup.briefs))
+        tallies = self._channel.tally(step).reshape(-1, self._runs, len(self._setup.graph.edges))
+        width = None if counts_numbers(self._setup.spec) else self._cohort.layout.numbers(len(self._setup.agents))
         for run, own in zip(fresh, stacked, strict=True):
-            self._outcomes[run] = Outcome(ending, steps, own, tallies[:, run], seconds, width, causes[run])
-        if self._runs == 1 and isinstance(self._delivery, SelectiveDelivery):
-            self._outcomes[0].ages = self._delivery.ages()
+            self._outcomes[run] = Outcome(
+                ending, steps, own, self._cohort.fields, tallies[:, run], seconds, width, causes[run]
+            )
+            self._outcomes[run].ages = self._channel.ages(step)
 
 
 def run_apart_on_failure(

@@ -4,9 +4,9 @@ import threading
 
 import numpy as np
 
-from agent.cohort.external import LAST_DECIMAL
 from agent.errors import counted
 from agent.mqtt.protocol import GONE_SECONDS, GONE_STEPS, Difference, ProgramStatus
+from agent.stages.external import LAST_DECIMAL
 from consensim.engines.batch import Batch
 from consensim.engines.outcome import Comparison, Outcome
 from scenarios.resolved import RunSetup
@@ -18,7 +18,7 @@ SINGLE_PRECISION_PER_STEP = 2.4e-7
 SINGLE_PRECISION = (1e-5, 1e-3)
 
 
-def compare_with_batch(setup: RunSetup, outcome: Outcome, fields: dict[str, int], blow_up_limit: float) -> Comparison:
+def compare_with_batch(setup: RunSetup, outcome: Outcome, blow_up_limit: float) -> Comparison:
     """The largest difference is over the samples. The agents' processes have looked at every step for the first."""
     last_step = outcome.steps[-1]
     has_ended = [lambda step, _: step >= last_step]
@@ -34,7 +34,7 @@ def compare_with_batch(setup: RunSetup, outcome: Outcome, fields: dict[str, int]
     allowed = size * np.clip(SINGLE_PRECISION_PER_STEP * steps, *SINGLE_PRECISION) + LAST_DECIMAL * (1 + steps)
     if first is None and (too_far := differences > allowed[:, None, None]).any():  # small errors have added up
         sample, agent, column = np.argwhere(too_far)[0]
-        part = np.repeat(list(fields), list(fields.values()))[column]
+        part = np.repeat(list(outcome.fields), list(outcome.fields.values()))[column]
         difference = Difference(int(steps[sample]), str(part), float(differences[sample, agent, column]))
         first = setup.graph.ids[agent], difference
 

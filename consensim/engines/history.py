@@ -28,22 +28,26 @@ class History:
 
     def plan(self, hold: ZeroOrderHold) -> None:
         """Works out which row each link reads at each step of the hold."""
-        left_the_ring = (hold.age >= self._depth) | (hold.held == NOTHING)
-        ring_rows = hold.held % self._depth * self._per_step + self.senders
-        rows = np.where(left_the_ring, self._own_rows, ring_rows)
-        self._index = rows.reshape(len(rows), *self._kept.shape[:2])
-        # A link's frame must be copied out of the ring at the step before it leaves.
-        about_to_leave = left_the_ring[1:] & ~left_the_ring[:-1]
-        may_leave_next = ~left_the_ring[-1]  # what follows the hold's last step is not known yet
-        self._to_keep = np.vstack([about_to_leave, may_leave_next])
-        self._keeps_any = [bool(links) for links in np.count_nonzero(self._to_keep, axis=1)]
+        steps = np.arange(hold.first, hold.stop)[:, None]
+        in_ring = hold.held > steps - self._depth
+        if not hold.complete:
+            in_ring &= hold.held != NOTHING
+        self._index = np.where(in_ring, hold.held % self._depth * self._per_step + self.senders, self._own_rows)
         self._first = hold.first
+
+        # A link's frame must be copied out of the ring at the step before it leaves. What follows the hold's last
+        # step is not known yet, so there every frame is.
+        self._to_keep = in_ring
+        self._keeps_any = [True]
+        if len(steps) > 1:
+            in_ring[:-1] &= ~in_ring[1:]
+            self._keeps_any = np.logical_or.reduce(in_ring, axis=1).tolist()
 
     def exchange(self, step: int, frame: Array) -> Array | FramesInPlace:
         """Sends every agent's frame, and gives what every link now holds."""
         self._ring[step % self._depth] = frame
         row = step - self._first
-        index = self._index[row]
+        index = self._index[row].reshape(self._kept.shape[:2])
         if self._leaves_in_place:
             links = self._to_keep[row]
             self._rows[self._own_rows[links]] = self._rows[index.ravel()[links]]

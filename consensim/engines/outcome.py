@@ -7,8 +7,8 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from agent.arrays import Array
+from agent.channel import Tally
 from agent.links.ages import AgeRecord
-from agent.links.delivery import Tally
 from agent.links.effects.bandwidth import BITS_PER_NUMBER
 from agent.mqtt.protocol import Difference, ProgramStatus, Transit
 
@@ -44,12 +44,13 @@ class Outcome:
     ending: Ending
     steps: list[int]  # those sampled; the last is where the run ended
     samples: Array  # (steps, agents, k), NaN where an agent was away
+    fields: dict[str, int]  # the width of each named column along that last axis
     tallies: Array  # (Tally, links)
     seconds: float  # from the start signal to the last step
     frame_width: int | None  # the numbers in a frame once all ids are heard of, unless the algorithm counts them
     cause: str = ""  # why it failed, or which agent diverged
     notes: list[str] = field(default_factory=list)  # for the verdict
-    ages: AgeRecord | None = None  # of the held frames, where they do not follow from the scenario
+    ages: AgeRecord | None = None  # of the held frames, except in a sweep
     # Of agent processes:
     interventions: list[dict[str, Any]] = field(default_factory=list)  # by hand: each one's time, action and agent
     broker: str | None = None  # embedded, mosquitto or own
@@ -58,6 +59,10 @@ class Outcome:
     pids: dict[str, int | None] | None = None
     dropped_frames: dict[str, int] | None = None  # by reason
     wall_clock: WallClock | None = None
+
+    def column(self, name: str) -> Array:
+        """Gives a recorded number at each sample, as (steps, agents)."""
+        return split_fields(self.samples, self.fields)[name][..., 0]
 
     @property
     def numbers_sent(self) -> int:

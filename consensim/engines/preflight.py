@@ -2,20 +2,17 @@
 
 import numpy as np
 
+from agent.algorithms import BUILT_IN
 from agent.algorithms.base import Algorithm
-from agent.algorithms.baselines.asy_sonata import AsySonata
-from agent.algorithms.newton import Newton
-from agent.algorithms.parts.binding import rows_width
-from agent.algorithms.robust import Robust
-from agent.brief import DENSE_SAMPLES
-from agent.cohort import Cohort
+from agent.algorithms.newton.active_set import rows_width
 from agent.costs.bank import CostBank
 from agent.errors import InputError, UserCodeError, located
-from agent.links.effects.self_delay import SelfDelay
-from agent.links.hold import ZeroOrderHold
+from agent.links.effects.delay import SelfDelay
 from agent.links.settings import effects_on
+from agent.spec import DENSE_SAMPLES
 from agent.usercode import blaming_user_code
 from scenarios import limits
+from scenarios.links.trial import step_on_its_echo, trial_cohort
 from scenarios.resolved import RunSetup
 
 WORKING_COPIES = 12  # of the agents' frames that a step holds at once, as measured for robust
@@ -25,22 +22,22 @@ BYTES_PER_NUMBER = 8
 
 def planned_frame_width(setup: RunSetup, algorithm: type[Algorithm]) -> int:
     """As the algorithm declares it, with nothing built."""
-    sends_rows = setup.common.sets_differ and issubclass(algorithm, Newton)
-    return algorithm.frame_width(setup.dimension, len(setup.briefs)) + sends_rows * rows_width(setup.dimension)
+    sends_rows = setup.spec.sets_differ and algorithm.solves_subproblems
+    return algorithm.frame_width(setup.dimension, len(setup.agents)) + sends_rows * rows_width(setup.dimension)
 
 
 def memory_needed(setup: RunSetup, algorithm: type[Algorithm] | None = None) -> int:
     """In bytes, for one run on the batch engine. Agent processes hold about as much between them."""
-    common = setup.common
-    agents = len(setup.briefs)
+    spec = setup.spec
+    agents = len(setup.agents)
     links = len(setup.graph.edges)
     width = planned_frame_width(setup, algorithm or setup.algorithm)
-    steps_in_flight = min(common.steps, setup.longest_delay) + 1
+    steps_in_flight = min(spec.steps, setup.longest_delay) + 1
     rings = 2 if SelfDelay in effects_on([link for link, _ in setup.links]) else 1  # the second holds own frames
     frames = (rings * steps_in_flight + WORKING_COPIES) * agents + COPIES_PER_LINK * links
     arrivals = steps_in_flight * links
     sample_size = agents * (2 * setup.dimension + 2)  # x, v and two numbers more, as adaptive records
-    samples = common.steps // common.sample_every + DENSE_SAMPLES
+    samples = spec.steps // spec.sample_every + DENSE_SAMPLES
     # The samples are held twice, while they are stacked at the end.
     return BYTES_PER_NUMBER * (frames * width + arrivals + 2 * samples * sample_size)
 
@@ -48,10 +45,11 @@ def memory_needed(setup: RunSetup, algorithm: type[Algorithm] | None = None) -> 
 def check_size(setup: RunSetup, engine: str) -> None:
     with located(setup.written.label):
         limits.at_most(
-            len(setup.briefs), limits.AGENTS[engine], f"agents on the {engine} engine", "Use --engine batch."
+            len(setup.agents), limits.AGENTS[engine], f"agents on the {engine} engine", "Use --engine batch."
         )
         if (needed := memory_needed(setup)) > limits.MEMORY_BYTES:
-            fitting = [each.name for each in (Robust, AsySonata) if memory_needed(setup, each) <= limits.MEMORY_BYTES]
+            exact_ones = (each for each in BUILT_IN if each.exact_under_faults)
+            fitting = [each.name for each in exact_ones if memory_needed(setup, each) <= limits.MEMORY_BYTES]
             smaller_frames = f" The smaller frames of --algorithm {fitting[0]} would fit too." if fitting else ""
             raise InputError(
                 f"the run would need about {needed / 2**30:,.1f} GiB, past the limit of "
@@ -60,28 +58,29 @@ def check_size(setup: RunSetup, engine: str) -> None:
             )
 
 
-def check_starts(setup: RunSetup) -> None:
-    starts = np.array([[brief.x0 for brief in setup.briefs]])
+def check_starts(setup: RunSetup, bank: CostBank | None = None) -> None:
+    """`bank` has all the agents' costs, if they are built already."""
+    if not setup.checked.has_cost:
+        return
+    starts = np.array([[agent.x0 for agent in setup.agents]])
     with np.errstate(all="ignore"), blaming_user_code():
-        bank = CostBank([brief.cost for brief in setup.briefs], setup.dimension)
+        bank = bank or CostBank([agent.cost for agent in setup.agents], setup.dimension)
         sound = np.isfinite(bank.value(starts)[0]) & np.isfinite(bank.gradient(starts)[0]).all(axis=-1)
     if not sound.all():
-        brief = setup.briefs[sound.argmin()]
+        agent = setup.agents[sound.argmin()]
         raise InputError(
-            f"{setup.written.label}: agents.{brief.id}: its cost or gradient is not a number at its start "
-            f"{list(brief.x0)}. Choose an x0 where the cost is defined."
+            f"{setup.written.label}: agents.{agent.id}: its cost or gradient is not a number at its start "
+            f"{list(agent.x0)}. Choose an x0 where the cost is defined."
         )
 
 
 def try_one_step(setup: RunSetup) -> dict[str, int]:
     """Lets one agent take a step, hearing its own echo. Returns the width of each field that is sampled."""
-    brief = next(brief for brief in setup.briefs if brief.links)
+    cohort = trial_cohort(setup.brief)
+    cohort.hear_of(1)
+    step_on_its_echo(cohort)
     with np.errstate(all="ignore"), blaming_user_code():
-        cohort = Cohort([[brief]])
-        cohort.hear_of(1)
-        zeros = np.zeros((2, len(brief.links)), dtype=np.int64)
-        cohort.advance(cohort.frame.repeat(len(brief.links), axis=1), ZeroOrderHold(0, zeros[:1], zeros))
-        if cohort.sample(cohort.state, 1).shape[-1] != sum(cohort.fields.values()):
+        if cohort.sample(cohort.now).shape[-1] != sum(cohort.fields.values()):
             raise UserCodeError(
                 f"{setup.algorithm.__name__}.observe gives a part that grows with the ids heard of. "
                 "Record something of fixed size, such as self.me.own(part)."

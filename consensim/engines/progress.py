@@ -56,12 +56,12 @@ class Meter:
 class RunProgress(Meter):
     def __init__(self, setup: RunSetup, engine: str, clock: str, folder: Path | None) -> None:
         self._setup = setup
-        common = setup.common
+        spec = setup.spec
         how = "on the batch engine" if engine == "batch" else f"as processes over MQTT, {clock}"
         where = f", into {folder}" if folder else ""
-        super().__init__(common.steps, f"{setup.name}: {len(setup.briefs)} agents run {common.algorithm} {how}{where}")
+        super().__init__(spec.steps, f"{setup.name}: {len(setup.agents)} agents run {spec.algorithm} {how}{where}")
 
     def show(self, step: int, between: float, to_goal: float) -> None:
         now = self._setup.time_of(step)
-        goal = "" if self._setup.goal == "agreement" else f"   to the {self._setup.goal} {to_goal:.1e}"
+        goal = f"   to {self._setup.goal.name} {to_goal:.1e}" if self._setup.goal.is_a_place else ""
         self.update(step, f"t = {now:<6g} between agents {between:.1e}{goal}")

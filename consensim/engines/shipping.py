@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from agent import algorithms, costs
-from agent.brief import Brief
 from agent.errors import InputError
 from agent.links.effects import plugin_effects
+from agent.spec import Brief
 from agent.usercode import Origin, find_function, origin_of
 from scenarios.export import export, export_document
 from scenarios.loading import WrittenScenario
@@ -33,14 +33,15 @@ def code_for(briefs: Iterable[Brief]) -> tuple[Origin, ...]:
 
 
 def _users_own(briefs: list[Brief]) -> list[Any]:
-    kinds = sorted(filter(costs.is_plugin, {brief.cost.kind for brief in briefs}))
-    link_settings = {name for brief in briefs for link in brief.links for name in link.faults}
-    chosen = [algorithms.ALGORITHMS[name] for name in sorted({brief.algorithm for brief in briefs})]
+    agents = [agent for brief in briefs for agent in brief.agents]
+    kinds = sorted(filter(costs.is_plugin, {agent.cost.kind for agent in agents}))
+    link_settings = {name for agent in agents for link in agent.links for name in link.faults}
+    chosen = [algorithms.ALGORITHMS[name] for name in sorted({brief.spec.algorithm for brief in briefs})]
     return [
         *(algorithm for algorithm in chosen if algorithm not in algorithms.BUILT_IN),
         *(costs.COSTS[kind] for kind in kinds),
         *plugin_effects(link_settings),
-        *map(find_function, costs.function_names(brief.cost for brief in briefs)),
+        *map(find_function, costs.function_names(agent.cost for agent in agents)),
     ]
 
 
@@ -50,7 +51,7 @@ def stand_alone_files(setups: list[RunSetup], written: WrittenScenario | None = 
     A sweep gives its `written`: the scenario before any key was varied, which may not run by itself.
     """
     files = export(setups[0]) if written is None else export_document(written.document, written, all_files=True)
-    origins = (origin_of(thing) for setup in setups for thing in _users_own(list(setup.briefs)))
+    origins = (origin_of(thing) for setup in setups for thing in _users_own([setup.brief]))
     for number, origin in enumerate(dict.fromkeys(filter(None, origins)), start=1):
         name = f"plugins/{Path(origin.path).name}"
         files[f"plugins/{number}-{Path(origin.path).name}" if name in files else name] = origin.text.encode()

@@ -11,10 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agent.arrays import Array
+from agent.arrays import Array, centre
 from agent.errors import InputError
-from consensim.analysis.distances import centre, consensus_error, optimality_error
-from consensim.analysis.goals import without
+from consensim.analysis.distances import consensus_error, optimality_error, without
 from consensim.engines.mqtt.link_requests import APPLIED, LATENESS, REQUESTS
 from consensim.reports.geometry import evenly
 from consensim.results.cells import as_text

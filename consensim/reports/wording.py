@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from agent.errors import join_some
 from consensim.results.sweep.data import SweepData, count_statuses, label
 from consensim.solver.optimum import KIND_IN_WORDS
 from scenarios.keys import split_key, units_of
-from scenarios.schema import Goal
 from scenarios.tables.quantities import BITS, SECONDS
 
 MOST_BINDING = 6
@@ -69,7 +68,7 @@ def optimum_in_words(summary: Mapping[str, Any]) -> str:
     return KIND_IN_WORDS[summary["optimum_kind"]] + ("; not unique" if summary["optimum_unique"] is False else "")
 
 
-def goal_of(summary: Mapping[str, Any]) -> Goal:
+def goal_of(summary: Mapping[str, Any]) -> Literal["optimum", "agreement", "targets"]:
     """What the run was judged by. With a target for each agent, the optimum is given, but is no one point."""
     if summary.get("optimum_kind") == "agreement":
         return "agreement"

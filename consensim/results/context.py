@@ -7,15 +7,13 @@ from typing import Any, cast
 import numpy as np
 
 from agent.arrays import Array
-from agent.cohort.sender import is_selective
+from agent.channel import Tally
 from agent.constraints.spec import BALL, BOX, HALFSPACE, ConstraintSpec
 from agent.costs.dispatch import Dispatch
-from agent.links.delivery import Tally
 from agent.links.effects import BUILT_IN_SETTINGS
 from agent.links.effects.bandwidth import UNLIMITED
 from agent.usercode import blaming_user_code
 from consensim.analysis.constraints import violations
-from consensim.analysis.link_measures import held_ages
 from consensim.analysis.verdicts.assessment import Assessment
 from consensim.results.description import describe_problem
 from consensim.results.documents import (
@@ -52,7 +50,7 @@ def describe_scenario(setup: RunSetup, fields: dict[str, int]) -> ScenarioContex
         "left_eigenvector": setup.graph.left_eigenvector.tolist(),
         "links": [cast(LinkSettings, {"weight": link.weight, **link.standing_settings}) for link, _ in setup.links],
         "events": describe_events(setup),
-        "constraint": _single_constraint(setup.common.common_constraints),
+        "constraint": _single_constraint(setup.spec.common_constraints),
     }
 
 
@@ -83,9 +81,6 @@ def _ages(run: Assessment) -> Ages | None:
     if not run.outcome.tallies[Tally.AGE].any():
         return None
     record = run.outcome.ages
-    if not (run.outcome.wall_clock or is_selective(run.setup.common)):
-        with np.errstate(all="ignore"), blaming_user_code():
-            record = held_ages(run.setup, run.last_step)
     if record is None or not record.stretches:
         return None
     seconds = run.setup.time_of
@@ -94,7 +89,7 @@ def _ages(run: Assessment) -> Ages | None:
     return {
         "times": list(map(seconds, middles)),
         "least": [seconds(each.least) for each in stretches],
-        "mean": [run.setup.common.step_size * each.total / each.readings for each in stretches],
+        "mean": [run.setup.spec.step_size * each.total / each.readings for each in stretches],
         "greatest": [seconds(each.greatest) for each in stretches],
         "values": [seconds(age) for age in sorted(record.readings_by_age)],
         "readings": [readings for _, readings in sorted(record.readings_by_age.items())],
@@ -126,13 +121,13 @@ def events_by_hand(changes: Sequence[Mapping[str, Any]], interventions: Sequence
 def contours(setup: RunSetup, solution: Solution, points: Array, reach: float = CONTOUR_REACH) -> Contours | None:
     """The cost on a grid around the points, and the sets there, in two dimensions."""
     cost = solution.cost
-    if cost.dimension != 2 or (setup.goal != "optimum" and not cost.regulariser.region.specs):
+    if cost.dimension != 2 or (not setup.goal.needs_solving and not cost.regulariser.region.specs):
         return None
     low = np.nanmin(points, axis=0)
     high = np.nanmax(points, axis=0)
     middle = (low + high) / 2
     spans = np.maximum(high - low, 1e-3 * (1 + np.abs(high)))
-    if setup.common.sets_differ:
+    if setup.spec.sets_differ:
         spans = ROOM_FOR_SETS * np.maximum(spans, spans.max() / 2)
     if spans.max() < LIKE_UNITS * spans.min():
         spans = np.maximum(spans, [FIGURE_SHAPE * spans[1], spans[0] / FIGURE_SHAPE])

@@ -20,9 +20,9 @@ MARGIN = 0.05  # of the figure, all round, so that its edge is not drawn as the 
 
 def outlines_of(setup: RunSetup, agents: Sequence[int], grid: Contours) -> list[Outline]:
     """The common set's, and then those of the own sets of the agents at these positions, or an even selection."""
-    owners = [setup.briefs[position] for position in agents if setup.briefs[position].own_constraints]
+    owners = [setup.agents[position] for position in agents if setup.agents[position].own_constraints]
     stride = max(1, math.ceil(len(owners) / MOST_SETS))
-    sets = [(None, setup.common.common_constraints), *((brief.id, brief.own_constraints) for brief in owners[::stride])]
+    sets = [(None, setup.spec.common_constraints), *((agent.id, agent.own_constraints) for agent in owners[::stride])]
     return [{"agent": agent, "corners": corners_of(specs, grid).tolist()} for agent, specs in sets if specs]
 
 

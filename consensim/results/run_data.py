@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agent.arrays import Array
-from consensim.analysis.distances import consensus_error, farthest, optimality_error
-from consensim.analysis.goals import without
+from consensim.analysis.distances import consensus_error, farthest, optimality_error, without
 from consensim.results.documents import RunContext, RunSummary
 
 

@@ -27,30 +27,30 @@ def noting_start(
 ) -> Iterator[None]:
     """Its keys are those of summary.json and context.json, but that it holds the moving optimum's times too."""
     solution = solutions.of(setup)
-    varies = setup.moves or any(brief.crashes for brief in setup.briefs)
-    steps = setup.common.sampled_steps() if varies else [0]
+    varies = setup.moves or any(agent.crashes for agent in setup.agents)
+    steps = setup.spec.sampled_steps() if varies else [0]
     with np.errstate(all="ignore"), blaming_user_code():
         optima = _planned_optima(setup, solutions, steps)
-    attackers = setup.attackers_at(setup.common.steps)
+    attackers = setup.attackers_at(setup.spec.steps)
     summary = {
         **heading,
         "agents": {name: {"honest": name not in attackers} for name in setup.graph.ids},
         "links": [{"source": link.source, "target": target} for link, target in setup.links],
         "coordinates": setup.coordinates,
         "tolerance": measure_scale(setup, solution).tolerance,
-        "time": setup.time_of(setup.common.steps),
+        "time": setup.time_of(setup.spec.steps),
         "optimum": plain(optima[-1].point),
         "optimum_kind": optima[-1].kind,
     }
     anchors = np.vstack([solution.cost.starts, *(optimum.point for optimum in optima)])
-    if not (setup.common.sets_differ or setup.moves):  # the agents may overshoot by as far as they had to go
+    if not (setup.spec.sets_differ or setup.moves):  # the agents may overshoot by as far as they had to go
         anchors = np.vstack([anchors, 2 * optima[0].point - solution.cost.starts])
     context = {
         **describe_scenario(setup, fields),
         "contours": contours(setup, solution, anchors, CONTOUR_REACH),
         "flat": None if optima[0].flat is None else optima[0].flat.tolist(),
         "optimum_path": [plain(each.point) for each in optima] if varies else None,
-        "targets": [setup.targets_at(step).tolist() for step in steps] if setup.targets else None,
+        "targets": None if (targets := setup.targets_at(steps)) is None else targets.tolist(),
         "times": [setup.time_of(step) for step in steps],
     }
     replace_file(folder / RUNNING, json.dumps({"summary": summary, "context": context}).encode())
@@ -62,8 +62,8 @@ def noting_start(
 
 def _planned_optima(setup: RunSetup, solutions: Solutions, steps: list[int]) -> list[Optimum]:
     """At each step, that of the agents that the scenario has present then."""
-    attackers = setup.attackers_at(setup.common.steps)
-    is_away = np.array([[brief.is_crashed(step) or brief.id in attackers for brief in setup.briefs] for step in steps])
+    attackers = setup.attackers_at(setup.spec.steps)
+    is_away = np.array([[agent.is_crashed(step) or agent.id in attackers for agent in setup.agents] for step in steps])
     optima = [Optimum.missing(setup.dimension)] * len(steps)
     for agents, samples in memberships(setup, steps, is_away):
         if agents:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from agent.arrays import Array
-from agent.cohort.sender import counts_numbers, sends_on_events
 from agent.costs import traits_of
+from agent.stages.trigger import BROADCASTS, sends_on_events
 from agent.usercode import blaming_user_code
 from consensim.analysis.constraints import binding_at, violations
 from consensim.analysis.status import Status
@@ -52,10 +52,10 @@ def heading(setup: RunSetup, engine: str, clock: str) -> Heading:
         "format": RESULTS_FORMAT,
         "version": VERSION,
         "name": setup.name,
-        "algorithm": setup.common.algorithm,
+        "algorithm": setup.spec.algorithm,
         "engine": engine,
         "clock": clock,
-        "seed": setup.checked.seed,
+        "seed": setup.spec.seed,
     }
 
 
@@ -91,9 +91,9 @@ def findings(verdict: Verdict, wall_seconds: float) -> Findings:
         measured["optimal_coefficients"] = _coefficients(setup, run.optimum.point)
     if (region := run.solution.cost.regulariser.region).specs:
         measured["constraint_violation"] = plain(violations(region, run.x[-1:]).item())
-    if sends_on_events(setup.common):
+    if sends_on_events(setup.spec):
         measured["broadcasts"], measured["share_saved"] = _broadcasts(run)
-    if replaced := replaced_built_ins(setup.briefs):
+    if replaced := replaced_built_ins(setup.brief):
         measured["replaced_built_ins"] = replaced
     if outcome.dropped_frames is not None:
         measured["dropped_frames"] = outcome.dropped_frames
@@ -133,7 +133,7 @@ def failed_before_start(message: str) -> Conclusion:
 
 def _broadcasts(run: Assessment) -> tuple[int, float]:
     """How many frames the agents sent, and the share that they did not, of the steps at which they were there."""
-    counts = run.outcome.samples[..., -2 if counts_numbers(run.setup.common) else -1]
+    counts = run.outcome.column(BROADCASTS)
     sent = int(np.nansum(np.fmax.reduce(counts, axis=0)))
     chances = (~np.isnan(counts[:-1])).T @ np.diff(run.outcome.steps)
     return sent, max(0.0, 1 - sent / chances.sum()) if chances.any() else 0.0
@@ -149,7 +149,7 @@ def _coefficients(setup: RunSetup, point: Array) -> dict[str, float] | None:
     """The point in the data's own units."""
     if setup.scaling is None or not np.isfinite(point).all():
         return None
-    kind = next(brief.cost.kind for brief in setup.briefs if "data" in brief.cost.arguments)
+    kind = next(agent.cost.kind for agent in setup.agents if "data" in agent.cost.arguments)
     return traits_of(kind).in_data_units(point, setup.scaling)
 
 
@@ -157,32 +157,32 @@ def _agents(run: Assessment, fields: dict[str, int]) -> dict[str, dict[str, Any]
     outcome = run.outcome
     attackers = run.attackers
     agents = {}
-    for position, (brief, last_sample) in enumerate(zip(run.setup.briefs, outcome.samples[-1], strict=True)):
+    for position, (spec, last_sample) in enumerate(zip(run.setup.agents, outcome.samples[-1], strict=True)):
         state = split_fields(last_sample, fields)
-        eased_output = state.pop("output").item() if brief.eases_outputs else None
+        eased_output = state.pop("output").item() if run.setup.spec.eases_outputs else None
         agent = {
             name: plain(part if name in ALWAYS_VECTORS or len(part) > 1 else part.item())
             for name, part in state.items()
         }
         with np.errstate(all="ignore"):
-            outputs = traits_of(brief.cost.kind).outputs(brief.cost.as_table(), state["x"])
-            if eased_output is not None and (generators := generators_of(brief.cost)):
+            outputs = traits_of(spec.cost.kind).outputs(spec.cost.as_table(), state["x"])
+            if eased_output is not None and (generators := generators_of(spec.cost)):
                 outputs = {"output": eased_output, "outputs": generators.power_for(eased_output)}
             if position in run.optimal_outputs:
                 outputs["optimal_output"] = run.optimal_outputs[position]
         agent |= {name: plain(value) for name, value in outputs.items()}
         agent["alive"] = not np.isnan(last_sample[0])
-        agent["honest"] = brief.id not in attackers
+        agent["honest"] = spec.id not in attackers
         if run.targets is not None:
             agent["optimum"] = run.targets[-1, position].tolist()
-        if program := outcome.programs.get(brief.id):
+        if program := outcome.programs.get(spec.id):
             agent["external"] = {key: getattr(program, key) for key in PROGRAM_COUNTS}
         if outcome.pids:
-            agent["pid"] = outcome.pids[brief.id]
+            agent["pid"] = outcome.pids[spec.id]
         if clock := outcome.wall_clock:
-            agent["max_lag"] = clock.lags[brief.id]
-            agent["restarts"] = clock.restarts[brief.id]
-        agents[brief.id] = agent
+            agent["max_lag"] = clock.lags[spec.id]
+            agent["restarts"] = clock.restarts[spec.id]
+        agents[spec.id] = agent
     return agents
 
 
@@ -194,7 +194,7 @@ def _links(setup: RunSetup, outcome: Outcome) -> list[LinkCounts]:
             "sent": sent,
             "lost": lost,
             "numbers_sent": numbers,
-            "mean_age": age / readings * setup.common.step_size if readings else None,
+            "mean_age": age / readings * setup.spec.step_size if readings else None,
         }
         for (link, target), (sent, lost, age, readings, *_), numbers in zip(
             setup.links, outcome.tallies.T.tolist(), outcome.numbers_by_link, strict=True

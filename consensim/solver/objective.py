@@ -21,7 +21,7 @@ from agent.costs.spec import EXPRESSION, FUNCTION
 from scenarios.resolved import RunSetup
 
 if TYPE_CHECKING:
-    from agent.costs.expressions.compiling import Part
+    from agent.expressions.compiling import Part
 
 POINTS_PER_CALL = 64  # a cost on data holds all its rows for each point
 NUDGES = (1e-5, 1e-8, 1e-11)  # of the differences that stand in for a Hessian, relative to 1 + |x|
@@ -29,7 +29,7 @@ SIDES_AGREE = 0.1  # where the slopes on the two sides differ by less than this 
 
 
 def starts_of(setup: RunSetup, agents: Sequence[int]) -> Array:
-    return np.array(list(dict.fromkeys(setup.briefs[position].x0 for position in agents)))
+    return np.array(list(dict.fromkeys(setup.agents[position].x0 for position in agents)))
 
 
 class Objective(ABC):
@@ -65,26 +65,25 @@ class SummedCost(Objective):
     """Σ weight_i · f_i over some of the agents."""
 
     def __init__(self, setup: RunSetup, agents: Sequence[int], weights: Array | None = None) -> None:
-        briefs = [setup.briefs[position] for position in agents]
-        self._specs = specs = [brief.cost for brief in briefs]
+        self._specs = specs = [setup.agents[position].cost for position in agents]
         self.dimension = setup.dimension
         self.time = 0.0
         self.bank = CostBank(specs, self.dimension)
-        self.weights = np.ones(len(briefs)) if weights is None else weights
-        l1 = self.weights.sum() * np.array(setup.common.l1)
+        self.weights = np.ones(len(agents)) if weights is None else weights
+        l1 = self.weights.sum() * np.array(setup.spec.l1)
         self.regulariser = Regulariser(setup.constraints_of(agents), l1, self.dimension)
         self.starts = starts_of(setup, agents)
         self.opaque = any(spec.kind == FUNCTION or is_plugin(spec.kind) for spec in specs)
 
         forms = []
         if expressions := [spec for spec in specs if spec.kind == EXPRESSION]:
-            from agent.costs.expressions.convexity import proven_form  # loads SymEngine
+            from agent.expressions.convexity import proven_form  # loads SymEngine
 
             bounds = bounds_of(self.regulariser.region.specs, self.dimension)
             forms = [proven_form(spec.text, spec.position, bounds) for spec in expressions]
         others = [traits_of(spec.kind) for spec in specs if spec.kind != EXPRESSION]
-        self.kinked = any(form.kinked for form in forms)
-        self.quadratic = set(others) <= {Quadratic} and not self.kinked and all(form.degree <= 2 for form in forms)
+        self.nonsmooth = any(form.nonsmooth for form in forms)
+        self.quadratic = set(others) <= {Quadratic} and not self.nonsmooth and all(form.degree <= 2 for form in forms)
         self.linear = self.quadratic and not others and all(form.affine for form in forms)
         self._each_convex = all(form.convex for form in forms) and all(traits.convex for traits in others)
 

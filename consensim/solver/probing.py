@@ -115,7 +115,7 @@ class Neighbourhood:
         gradient = np.nan_to_num(cost.gradient(point))
         axes = np.eye(len(point))
         touching = TOUCHING_LENGTH * self._size
-        smooth = cost.rounded(touching, point, 0.0) if cost.kinked else cost
+        smooth = cost.rounded(touching, point, 0.0) if cost.nonsmooth else cost
         model = curvature_at(smooth, point, gradient)
         weak = [model.axes.T[:WEAK_AXES] / model.scale]
         if cost.regulariser.active:  # among the coordinates that neither a bound nor the penalty holds

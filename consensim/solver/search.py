@@ -62,7 +62,7 @@ def search(cost: SummedCost) -> Optimum:
 def polish(cost: SummedCost, start: Array) -> Optimum:
     """The minimum below a start. It is verified where Newton's step vanishes and no probe finds a lower point."""
     for _ in range(RETRIES):
-        if cost.kinked:  # where there may be several basins, a wide rounding could leave this one
+        if cost.nonsmooth:  # where there may be several basins, a wide rounding could leave this one
             end = descend_past_kinks(cost, start, WIDTHS if cost.convex else WIDTHS[4:])
         else:
             end = descend(cost, start, iterations=100 if cost.opaque else 300)
@@ -125,7 +125,9 @@ def _first_descent(cost: SummedCost, start: Array) -> Descent:
             lambda s: min(cost.total_at(s), HUGE), start, jac=cost.gradient, method="L-BFGS-B", options=SHORT
         ).x
         return Descent(point, cost.total_at(point), "stuck")
-    return descend_past_kinks(cost, start, WIDTHS[3:4]) if cost.kinked else descend(cost, start, 1e-7, iterations=100)
+    return (
+        descend_past_kinks(cost, start, WIDTHS[3:4]) if cost.nonsmooth else descend(cost, start, 1e-7, iterations=100)
+    )
 
 
 def _without_derivatives(cost: SummedCost, point: Array) -> Descent:
@@ -162,7 +164,7 @@ def with_uniqueness(cost: SummedCost, optimum: Optimum) -> Optimum:
 
 def _lies_on_a_level_face(cost: SummedCost, optimum: Optimum) -> bool:
     """Probes seldom hit one edge of a polyhedron. A descent from nearby ends on it, and not where it began."""
-    if isinstance(cost.regulariser.region.shape, Box) or not cost.convex or cost.kinked:
+    if isinstance(cost.regulariser.region.shape, Box) or not cost.convex or cost.nonsmooth:
         return False
     ways = normals(NUDGES * cost.dimension, "faces").reshape(NUDGES, -1)
     bar = optimum.value + Neighbourhood(cost, optimum.point).noise

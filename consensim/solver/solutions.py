@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from agent.arrays import Array
-from agent.brief import DENSE_SAMPLES
 from agent.costs.fitting import LinearModel
 from agent.errors import InputError
+from agent.spec import DENSE_SAMPLES
 from consensim.solver.descent import descend
 from consensim.solver.fits import solve_fit
 from consensim.solver.linear import is_linear_program, solve_linear
@@ -19,7 +19,7 @@ from consensim.solver.optimum import Kind, Optimum
 from consensim.solver.prices import is_dispatch, solve_price
 from consensim.solver.probing import Neighbourhood
 from consensim.solver.search import apart, polish, search, with_uniqueness
-from scenarios.problems.given_optimum import optimum_at
+from scenarios.goals import optimum_at
 from scenarios.resolved import RunSetup
 
 KEPT = 16  # each holds its data
@@ -44,11 +44,11 @@ def solve(cost: SummedCost, names: Sequence[str], start: Array | None = None) ->
 
 def check_work(setup: RunSetup) -> None:
     """Refuses a moving optimum that would take too long to follow."""
-    if not setup.moves or setup.goal != "optimum" or setup.checked.problem.optimum is not None:
+    if not setup.moves or not setup.goal.needs_solving or setup.checked.problem.optimum is not None:
         return
-    cost = SummedCost(setup, range(len(setup.briefs)))
-    samples = len(setup.common.sampled_steps())
-    work = samples * cost.bank.agents * cost.dimension**2 * (SLOW_SOLVE if cost.opaque or cost.kinked else 1)
+    cost = SummedCost(setup, range(len(setup.agents)))
+    samples = len(setup.spec.sampled_steps())
+    work = samples * cost.bank.agents * cost.dimension**2 * (SLOW_SOLVE if cost.opaque or cost.nonsmooth else 1)
     if work > MOVING_WORK:
         fewer = MOVING_WORK * samples // work - DENSE_SAMPLES - 1
         raise InputError(
@@ -68,8 +68,8 @@ class Solution:
         self.cost = SummedCost(setup, alive)
 
     def at(self, step: int) -> Optimum:
-        if self._setup.goal != "optimum":  # no one point is the answer
-            kind: Kind = "agreement" if self._setup.goal == "agreement" else "given"
+        if not self._setup.goal.needs_solving:  # no one point is the answer
+            kind: Kind = "given" if self._setup.goal.is_a_place else "agreement"
             return Optimum(np.full(self._setup.dimension, np.nan), kind)
         if not self._setup.moves:
             return self._fixed
@@ -122,7 +122,7 @@ class Solution:
         point = self.cost.project(point)
         if np.linalg.norm(newton_step(cost, point, cost.gradient(point))) <= tolerance:
             return True
-        if not cost.kinked or self._falls_all_the_way(point, best):
+        if not cost.nonsmooth or self._falls_all_the_way(point, best):
             return False
         return bool(np.linalg.norm(polish(cost, point).point - point) <= tolerance)
 
@@ -148,7 +148,7 @@ class Solution:
     @cached_property
     def _given_path(self) -> dict[int, Optimum]:
         """Worked out whole at first use, so that an expression that fails at some time is refused before the run."""
-        return {step: self._given_at(step) for step in self._setup.common.sampled_steps()}
+        return {step: self._given_at(step) for step in self._setup.spec.sampled_steps()}
 
     def _given_at(self, step: int) -> Optimum:
         return Optimum(optimum_at(self._given or [], self._setup.dimension, self._setup.time_of(step)), "given")
@@ -157,7 +157,7 @@ class Solution:
     def _path(self) -> dict[int, Optimum]:
         """At each sampled step, from the one before. Now and then a search looks for a basin that has sunk lower."""
         cost = self.cost
-        steps = self._setup.common.sampled_steps()
+        steps = self._setup.spec.sampled_steps()
         check_work(self._setup)
         path: list[Optimum] = []
         searched = set(np.linspace(0, len(steps) - 1, 1 if cost.convex else SEARCHES).astype(int).tolist())
@@ -178,7 +178,7 @@ class Solution:
         cost = self.cost
         cost.set_time(self._setup.time_of(step))
         start = before.point if np.isfinite(before.point).all() else cost.starts[0]
-        if before.trusted and not cost.kinked and (end := descend(cost, start, 1e-10)).ending == "rest":
+        if before.trusted and not cost.nonsmooth and (end := descend(cost, start, 1e-10)).ending == "rest":
             return replace(before, point=end.point, value=end.value)
         return polish(cost, start)
 
@@ -191,12 +191,13 @@ class Solutions:
 
     def of(self, setup: RunSetup, alive: Sequence[int] | None = None) -> Solution:
         """By default, for the agents that are alive and honest at the end."""
-        common = setup.common
-        alive = setup.judged_at(common.steps) if alive is None else alive
-        timing = (common.step_size, common.steps, common.sample_every) if setup.moves else None
-        key = (setup.cost_digest, tuple(alive), timing, setup.goal, repr(setup.checked.problem.optimum))
+        spec = setup.spec
+        alive = setup.judged_at(spec.steps) if alive is None else alive
+        timing = (spec.step_size, spec.steps, spec.sample_every) if setup.moves else None
+        key = (setup.cost_digest, tuple(alive), timing, setup.goal.name, repr(setup.checked.problem.optimum))
         known = self._known.get(key)
-        if known is None or not (known.cost.convex or np.array_equal(known.cost.starts, starts_of(setup, alive))):
+        starts_matter = known is not None and setup.goal.needs_solving and not known.cost.convex
+        if known is None or (starts_matter and not np.array_equal(known.cost.starts, starts_of(setup, alive))):
             if len(self._known) >= KEPT:
                 self._known.clear()
             known = self._known[key] = Solution(setup, alive)

@@ -8,10 +8,10 @@ import numpy as np
 
 from agent.algorithms import BUILT_IN
 from agent.arrays import Array
-from agent.cohort import Cohort
 from agent.errors import UserCodeError
 from agent.usercode import blaming_user_code
 from consensim.engines.batch import Batch
+from scenarios.links.trial import trial_cohort
 from scenarios.resolved import RunSetup
 
 TRIAL_STEPS = 5
@@ -31,8 +31,8 @@ class BatchingCheck:
             return
         first = self._first_of_batch.setdefault(key, setup)
         for name in setup.algorithm.defaults:
-            value = setup.common.parameters[name]
-            if value == first.common.parameters[name] or (key, name) in self._tried:
+            value = setup.parameters[name]
+            if value == first.parameters[name] or (key, name) in self._tried:
                 continue
             self._tried.add((key, name))
             if trouble := _trouble_in_company(_trial(first, {}), _trial(first, {name: value})):
@@ -44,9 +44,9 @@ class BatchingCheck:
 
 
 def _trial(setup: RunSetup, parameters: dict[str, float]) -> RunSetup:
-    steps = min(TRIAL_STEPS, setup.common.steps)
-    briefs = (replace(brief, steps=steps, parameters={**brief.parameters, **parameters}) for brief in setup.briefs)
-    return replace(setup, briefs=tuple(briefs))
+    steps = min(TRIAL_STEPS, setup.spec.steps)
+    agents = (replace(agent, parameters={**agent.parameters, **parameters}) for agent in setup.agents)
+    return replace(setup, spec=replace(setup.spec, steps=steps), agents=tuple(agents))
 
 
 def _trouble_in_company(one: RunSetup, other: RunSetup) -> str | None:
@@ -65,7 +65,7 @@ def _trouble_in_company(one: RunSetup, other: RunSetup) -> str | None:
 
 def _state_widths(setup: RunSetup) -> dict[str, int]:
     with np.errstate(all="ignore"), blaming_user_code():
-        return {name: part.shape[-1] for name, part in Cohort([[setup.common]]).state.items()}
+        return {name: part.shape[-1] for name, part in trial_cohort(setup.brief).now.state.items()}
 
 
 def _samples(setups: list[RunSetup]) -> list[Array | None]:

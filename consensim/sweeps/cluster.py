@@ -11,7 +11,7 @@ from typing import Any
 
 from agent.errors import ConsensimError, InputError
 from consensim.results.sweep.data import Row
-from consensim.sweeps.jobs import Advance, Job, JobRunner
+from consensim.sweeps.jobs import Advance, Job, JobRunner, as_json
 
 CONNECT_SECONDS = 10
 WORKERLESS_SECONDS = 60
@@ -77,4 +77,4 @@ class Cluster:
 
 
 def _work(job: str, packed: str) -> str:
-    return json.dumps(JobRunner.unpack(packed).carry_out(json.loads(job), threading.Event(), lambda _: None))
+    return as_json(JobRunner.unpack(packed).carry_out(json.loads(job), threading.Event(), lambda _: None))

@@ -112,5 +112,5 @@ def _without_unit(key: str, value: Any) -> Any:
 
 
 def _room_for(setup: RunSetup) -> int:
-    by_work = max(FEWEST_RUNS_PER_BATCH, BATCH_AGENT_STEPS // (setup.common.steps * len(setup.briefs)))
+    by_work = max(FEWEST_RUNS_PER_BATCH, BATCH_AGENT_STEPS // (setup.spec.steps * len(setup.agents)))
     return max(1, min(by_work, BATCH_BYTES // preflight.memory_needed(setup)))

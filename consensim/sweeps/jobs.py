@@ -9,8 +9,9 @@ from dataclasses import asdict, dataclass
 from typing import Any, Self, TypeAlias
 
 from agent.costs import function_names
+from agent.costs.bank import CostBank
 from agent.errors import ConsensimError, InputError
-from agent.usercode import Origin, adopt
+from agent.usercode import Origin, adopt, blaming_user_code
 from consensim.analysis.scale import blow_up_limit
 from consensim.analysis.settling import settled_check
 from consensim.analysis.verdicts.verdict import judge
@@ -39,12 +40,13 @@ class JobRunner:
 
     def __post_init__(self) -> None:
         self._solutions = Solutions()
+        self._bank: tuple[str, CostBank] | None = None  # the latest, with its setup's digest
 
     def pack(self, examples: list[RunSetup]) -> str:
-        briefs = [brief for setup in examples for brief in setup.briefs]
-        code = [asdict(origin) for origin in code_for(briefs)]
+        agents = [agent for setup in examples for agent in setup.agents]
+        code = [asdict(origin) for origin in code_for(setup.brief for setup in examples)]
         return json.dumps(
-            [VERSION, self.written.to_json(), self.curve_points, code, function_names(brief.cost for brief in briefs)]
+            [VERSION, self.written.to_json(), self.curve_points, code, function_names(agent.cost for agent in agents)]
         )
 
     @classmethod
@@ -59,11 +61,16 @@ class JobRunner:
         """Each row holds its `curve` too. Runs that were interrupted give none."""
         rows: list[Row] = []
         batches = defaultdict[Hashable, list[tuple[Row, RunSetup]]](list)  # a seed can change the graph or the data
+        last_settings = None
         for number, settings, seed in job:
             row = {"format": SWEEP_FORMAT, "run": number, "settings": settings}
             try:
-                setup = resolve(self.written.with_settings({**settings, "seed": seed}))
-                preflight.check_starts(setup)  # a seed can draw others
+                if settings != last_settings:
+                    first = resolve(self.written.with_settings({**settings, "seed": seed}))
+                    last_settings = settings
+                setup = first.with_seed(seed)
+                if setup.agents is not first.agents or setup is first:  # a seed can draw other starts
+                    preflight.check_starts(setup, self._bank_for(setup))
             except InputError as error:
                 rows.append({**failed_before_start(str(error)), "seed": seed, **row})
             else:
@@ -73,10 +80,16 @@ class JobRunner:
                 rows += self._run_together(group, stop, advance)
         return rows
 
+    def _bank_for(self, setup: RunSetup) -> CostBank:
+        if self._bank is None or self._bank[0] != setup.cost_digest:
+            with blaming_user_code():
+                self._bank = setup.cost_digest, CostBank([agent.cost for agent in setup.agents], setup.dimension)
+        return self._bank[1]
+
     def _run_together(self, group: list[tuple[Row, RunSetup]], stop: threading.Event, advance: Advance) -> list[Row]:
         began = time.perf_counter()
         setups = [setup for _, setup in group]
-        steps = setups[0].common.steps
+        steps = setups[0].spec.steps
         told = 0  # the step up to which progress has been reported
 
         def watch(step: int, _: object) -> None:
@@ -96,3 +109,8 @@ class JobRunner:
                 row |= {"curve": thinned_curve(verdict.run, self.curve_points)}
                 rows.append({**heading(setup, "batch", "lockstep"), **findings(verdict, seconds), **row})
         return rows
+
+
+def as_json(message: Any) -> str:
+    """For rows that go from a worker to the launcher."""
+    return json.dumps(message, default=lambda curve: curve.tolist())

@@ -102,7 +102,7 @@ def _is_harsh_when_small(key: str, at_low: Row, at_high: Row) -> bool:
 def _natural_unit(written: WrittenScenario, key: str, span: float) -> float:
     last = split_key(key)[-1]
     if last == "delay":  # links round it to whole steps
-        return resolve(written).common.step_size
+        return resolve(written).spec.step_size
     return 1.0 if last in WHOLE_KEYS else float(10.0 ** math.floor(math.log10(span / FEWEST_UNITS)))
 
 

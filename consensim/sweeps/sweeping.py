@@ -96,9 +96,9 @@ def execute_sweep(
 
 
 def _take_curves(rows: list[Row]) -> Array:
-    """Out of the rows, where as lists they would take several times the memory."""
-    points = [[row["run"], *point] for row in rows for point in row.pop("curve", ())]
-    return np.array(points, dtype=float).reshape(-1, len(CURVE_COLUMNS))
+    """Takes them out of the rows, and gives them as one table."""
+    curves = [np.insert(row.pop("curve"), 0, row["run"], axis=1) for row in rows if "curve" in row]
+    return np.concatenate([np.empty((0, len(CURVE_COLUMNS))), *curves])
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from typing import Any
 
 from agent.errors import ConsensimError
 from agent.process.children import take_standard_input
-from consensim.sweeps.jobs import JobRunner
+from consensim.sweeps.jobs import JobRunner, as_json
 
 OBJECTS_BETWEEN_COLLECTIONS = 100_000  # a job makes many small objects, and hardly any garbage
 
@@ -27,7 +27,7 @@ def main() -> None:
         os._exit(0)  # the parent has gone, or has no more use for us
 
     def answer(**message: Any) -> None:
-        print(json.dumps(message), file=answers)
+        print(as_json(message), file=answers)
 
     threading.Thread(target=read, daemon=True).start()
     try:

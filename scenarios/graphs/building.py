@@ -39,6 +39,10 @@ def build_graph(graph: Graph, written: WrittenScenario, seed: int, *, may_be_led
     return digraph, [f"{place}: {note}." for note in notes]
 
 
+def is_random(graph: Graph) -> bool:
+    return graph.generator in ("random", "geometric")
+
+
 def _check_form(graph: Graph) -> None:
     forms = (graph.edges, graph.matrix, graph.file, graph.generator)
     if sum(form is not None for form in forms) != 1:

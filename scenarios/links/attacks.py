@@ -1,29 +1,29 @@
-"""Events with `attack`, as the lies that links carry."""
+"""Events with `attack`, as the links carry them."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from agent.algorithms import ALGORITHMS
-from agent.brief import Brief
 from agent.errors import InputError, located, suggest
-from agent.links.lies import Lie, compile_lie
+from agent.links.settings import Attack
 from agent.links.timing import Window
+from agent.spec import Brief
+from agent.stages.attack import compile_attack
 from scenarios.graphs.digraph import Digraph
-from scenarios.links.frame_size import trial_cohort
+from scenarios.links.trial import trial_cohort
 from scenarios.schema import Event
 
 
-class Attack(NamedTuple):
+class AttackEvent(NamedTuple):
     agent: str
-    lie: Lie
+    attack: Attack
     number: int  # of its event
 
 
 class Attacks:
     def __init__(self) -> None:
-        self.all: list[Attack] = []
-        self.lies = defaultdict[tuple[str, str], list[Lie]](list)  # by link
+        self.all: list[AttackEvent] = []
+        self.by_link = defaultdict[tuple[str, str], list[Attack]](list)  # by link
 
     def add(self, event: Event, number: int, window: Window, graph: Digraph) -> None:
         attacker = event.attack or ""
@@ -38,26 +38,26 @@ class Attacks:
                 raise InputError(f"to: agent {name} does not hear agent {attacker}. {suggest(name, listeners)}")
         if not deceived:
             raise InputError(f"nobody would hear this attack by agent {attacker}. Give it a listener.")
-        lie = Lie(window, (event.part or "x").strip(), event.sends)
-        self.all.append(Attack(attacker, lie, number))
+        attack = Attack(window, (event.part or "x").strip(), event.sends)
+        self.all.append(AttackEvent(attacker, attack, number))
         for name in deceived:
-            self.lies[attacker, name].append(lie)
+            self.by_link[attacker, name].append(attack)
 
-    def check(self, briefs: Sequence[Brief]) -> None:
-        """Against the algorithm's frames."""
+    def check(self, brief: Brief) -> None:
+        """Checks them against the algorithm's frames."""
         if not self.all:
             return
-        if len({attack.agent for attack in self.all}) == len(briefs):
+        if len({event.agent for event in self.all}) == len(brief.agents):
             raise InputError("events: every agent attacks, which leaves nobody to judge. Let one stay honest.")
-        algorithm = ALGORITHMS[briefs[0].algorithm]
+        algorithm = ALGORITHMS[brief.spec.algorithm]
         parts = [name for name in algorithm.shared if name not in algorithm.keyed]
-        state = trial_cohort(briefs).state
-        for _, lie, number in self.all:
-            if lie.part not in parts:
-                cause = "has an entry for each id" if lie.part in algorithm.shared else "is not sent"
+        state = trial_cohort(brief).now.state
+        for _, attack, number in self.all:
+            if attack.part not in parts:
+                cause = "has an entry for each id" if attack.part in algorithm.shared else "is not sent"
                 raise InputError(
-                    f"events[{number}].part: in {algorithm.name}, '{lie.part}' {cause}, so it cannot be falsified. "
-                    f"{suggest(lie.part, parts)}"
+                    f"events[{number}].part: in {algorithm.name}, '{attack.part}' {cause}, so it cannot be falsified. "
+                    f"{suggest(attack.part, parts)}"
                 )
             with located(f"events[{number}].sends"):
-                compile_lie(lie.sends, state[lie.part].shape[-1])
+                compile_attack(attack.sends, state[attack.part].shape[-1])

@@ -1,19 +1,17 @@
 """Warnings about link settings that can hardly do what was meant."""
 
-from collections.abc import Sequence
-
 from agent.algorithms.base import Algorithm
-from agent.brief import Brief
 from agent.links.effects.bandwidth import airtime
 from agent.links.effects.varying import Expression
 from agent.links.settings import effects_on
 from agent.links.timing import to_steps
+from agent.spec import Brief
 from scenarios.links.expressions import MOST_STEPS
 
 
-def notes_on_links(briefs: Sequence[Brief], algorithm: type[Algorithm], duration: float) -> list[str]:
-    step_size = briefs[0].step_size
-    links = [link for brief in briefs for link in brief.links]
+def notes_on_links(brief: Brief, algorithm: type[Algorithm], duration: float) -> list[str]:
+    step_size = brief.spec.step_size
+    links = brief.links
     states = [faults for link in links for faults in link.every_setting()]
     given = [faults for link in links for faults in (link.faults, *(change.settings for change in link.changes))]
     notes = []
@@ -46,7 +44,7 @@ def notes_on_links(briefs: Sequence[Brief], algorithm: type[Algorithm], duration
             f"{' and '.join(distorting).capitalize()} on the links changes nothing, because {algorithm.name} shares "
             "only keyed or exact parts, which are spared."
         )
-    if briefs[0].steps >= MOST_STEPS and any(isinstance(each, Expression) for one in given for each in one.values()):
+    if brief.spec.steps >= MOST_STEPS and any(isinstance(each, Expression) for one in given for each in one.values()):
         notes.append(
             f"The links' expressions were checked at {MOST_STEPS:,} evenly spaced times. Between those, each is held "
             "within the least and the greatest value that was found."

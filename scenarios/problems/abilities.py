@@ -4,12 +4,11 @@ from collections.abc import Sequence
 
 from agent.algorithms import ALGORITHMS
 from agent.algorithms.base import Algorithm
-from agent.algorithms.newton import Newton
-from agent.brief import Brief
 from agent.costs import traits_of
 from agent.costs.dispatch import Dispatch
 from agent.costs.spec import CostSpec
 from agent.errors import InputError, join_some
+from agent.spec import AgentSpec
 from scenarios.schema import CheckedScenario
 
 
@@ -28,13 +27,13 @@ def check_regularisers(checked: CheckedScenario, algorithm: type[Algorithm]) -> 
         )
 
 
-def check_generators(briefs: Sequence[Brief], algorithm: type[Algorithm]) -> None:
-    if issubclass(algorithm, Newton):
+def check_generators(agents: Sequence[AgentSpec], algorithm: type[Algorithm]) -> None:
+    if algorithm.solves_subproblems:
         return
-    for brief in briefs:
-        if (generators := generators_of(brief.cost)) and generators.has_linear_generator:
+    for agent in agents:
+        if (generators := generators_of(agent.cost)) and generators.has_linear_generator:
             raise InputError(
-                f"algorithm.name: agent {brief.id} has a generator with a = 0, whose output the price alone does not "
+                f"algorithm.name: agent {agent.id} has a generator with a = 0, whose output the price alone does not "
                 f"settle, so {algorithm.name} cannot dispatch it. Use --algorithm newton, or give it an a above 0."
             )
 
@@ -42,7 +41,7 @@ def check_generators(briefs: Sequence[Brief], algorithm: type[Algorithm]) -> Non
 def eases_outputs(costs: Sequence[CostSpec], algorithm: type[Algorithm]) -> bool:
     """Whether the algorithm will keep the generators' outputs as a state."""
     owners = filter(None, map(generators_of, costs))
-    return issubclass(algorithm, Newton) and any(generators.stiffness.any() for generators in owners)
+    return algorithm.solves_subproblems and any(generators.stiffness.any() for generators in owners)
 
 
 def generators_of(cost: CostSpec) -> Dispatch | None:

@@ -1,17 +1,15 @@
 """The table of an `allocation` cost, checked, as a brief holds it."""
 
 import math
-import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from agent.arrays import Array
-from agent.costs import spec
-from agent.costs.allocation import Allocation
-from agent.costs.expressions.syntax import renamed_from_s, renamed_to_s
+from agent.costs.allocation import OF_AN_ALLOCATION, Allocation
 from agent.errors import InputError, located
+from agent.expressions.syntax import Bounds as Limits
 from agent.randomness import uniforms
 from scenarios.problems.constraint_tables import check_bounds, full_vector
 from scenarios.sections import Section, validate
@@ -40,15 +38,17 @@ def resources_shown(arguments: Mapping[str, Any]) -> int:
 
 def complete_allocation(written: Mapping[str, Any], dimension: int, position: int) -> tuple[dict[str, Any], bool]:
     """The arguments of its constructor, and whether the cost's form proves it convex."""
-    from agent.costs.expressions.convexity import proven_form  # loads SymEngine
+    from agent.expressions.convexity import proven_form  # loads SymEngine
+    from agent.expressions.formula import formula
 
     vectors = {key: full_vector(key, written[key], dimension) for key in ("demand", "lower", "upper")}
     check_bounds("the limits leave no output", vectors["lower"], vectors["upper"])
     with located("cost"):
-        text = _in_terms_of_s(written["cost"], dimension, position)
+        text = written["cost"]
         arguments: dict[str, Any] = {"cost": text, **vectors, "position": position}
-        form = proven_form(text, position, spec.Bounds(tuple(vectors["lower"]), tuple(vectors["upper"])))
-        if form.kinked:
+        formula(text, dimension, position, False, OF_AN_ALLOCATION)
+        form = proven_form(text, position, Limits(tuple(vectors["lower"]), tuple(vectors["upper"])), OF_AN_ALLOCATION)
+        if form.nonsmooth:
             raise InputError(
                 f"{written['cost']!r} has a kink, and an allocation needs a smooth cost. "
                 "Round the kink off, as in sqrt(p1^2 + 0.01) for abs(p1)."
@@ -56,19 +56,6 @@ def complete_allocation(written: Mapping[str, Any], dimension: int, position: in
         with np.errstate(all="ignore"):
             _check_curvature(Allocation(**arguments), written["cost"])
     return arguments, form.convex or form.degree == 2
-
-
-def _in_terms_of_s(text: str, dimension: int, position: int) -> str:
-    from agent.costs.expressions.formula import formula
-
-    if other := re.search(r"(?i)\b(s\d*|t)\b", text):
-        raise InputError(f"{text!r} uses {other.group()}. Write it in the outputs: p, or p1 to p{dimension}.")
-    renamed = renamed_to_s(text, "p")
-    try:
-        formula(renamed, dimension, position, False)
-    except InputError as error:
-        raise InputError(renamed_from_s(str(error), "p").replace("i, t or", "i or")) from None
-    return renamed
 
 
 def _check_curvature(allocation: Allocation, text: str) -> None:

@@ -4,8 +4,9 @@ import math
 from typing import Any
 
 from agent.constraints.spec import BALL, BOX, HALFSPACE, LINEAR, ConstraintSpec, ball
-from agent.costs.spec import EXPRESSION, Bounds
+from agent.costs.spec import EXPRESSION
 from agent.errors import InputError, counted
+from agent.expressions.syntax import Bounds
 from scenarios.problem_schema import Constraint
 
 _KEYS: dict[str, dict[str, Any]] = {  # with their defaults

@@ -10,11 +10,11 @@ import numpy as np
 from agent.arrays import Array
 from agent.constraints.spec import BOX, CURVE, HALFSPACE, LINEAR, ConstraintSpec, ball
 from agent.costs.bank import CostBank
-from agent.costs.expressions.convexity import proven_form
-from agent.costs.expressions.formula import affine_parts, bases_of_roots
-from agent.costs.expressions.syntax import check_length, parse
-from agent.costs.spec import EXPRESSION, Bounds, CostSpec
+from agent.costs.spec import EXPRESSION, CostSpec
 from agent.errors import InputError
+from agent.expressions.convexity import proven_form
+from agent.expressions.formula import affine_parts, bases_of_roots
+from agent.expressions.syntax import Bounds, check_length, parse
 from agent.randomness import normals
 from scenarios import limits
 from scenarios.problems.comparisons import COMPARISON, MEANINGS, NotShownConvex

@@ -8,8 +8,8 @@ import numpy as np
 from agent.constraints.region import bounds_of, count_inequalities
 from agent.constraints.regulariser import Regulariser
 from agent.constraints.spec import CURVE, ConstraintSpec
-from agent.costs.expressions.syntax import uses_name
 from agent.errors import InputError, located, name_agents
+from agent.expressions.syntax import uses_name
 from scenarios import limits
 from scenarios.problem_schema import Constraint
 from scenarios.problems.comparisons import COMPARISON, EQUALS, NotShownConvex

@@ -14,7 +14,6 @@ from agent.costs.base import Cost, Scaling
 from agent.costs.quadratic import Quadratic
 from agent.costs.spec import EXPRESSION, NO_COST, CostSpec
 from agent.errors import InputError, counted, join_some, located, name_agents
-from agent.randomness import uniforms
 from scenarios.graphs.digraph import Digraph
 from scenarios.limits import DIMENSION, at_most
 from scenarios.loading import WrittenScenario
@@ -24,6 +23,7 @@ from scenarios.problems.allocation import complete_allocation, resources_shown
 from scenarios.problems.constraints import AgentSets
 from scenarios.problems.cost_keys import read_keys
 from scenarios.problems.labels import signs
+from scenarios.problems.starts import DrawnStarts, draw_starts
 from scenarios.schema import CheckedScenario
 from scenarios.tables.datasets import Columns, Dataset, read_dataset
 
@@ -40,6 +40,7 @@ class LocalProblems:
         self.costs: dict[str, CostSpec] = {}
         self.scaling: Scaling | None = None  # where the data were standardised
         self._shares: data.Shares = {}
+        self._draws_data = False
         self._options: dict[str, DataOptions] = {}
 
         self._assign_own_costs()
@@ -78,8 +79,19 @@ class LocalProblems:
             return tuple(start.vector)
         if start.uniform is None or start.vector is not None or start.uniform[0] > start.uniform[1]:
             raise InputError(f"{self.place_of(name, key)}: give a vector, or {{ uniform = [low, high] }}.")
-        low, high = start.uniform
-        return tuple((low + (high - low) * uniforms(self.dimension, self._checked.seed, key, name)).tolist())
+        return tuple(draw_starts({(key, name): start.uniform}, self.dimension, self._checked.seed)[0].tolist())
+
+    @property
+    def drawn_starts(self) -> DrawnStarts:
+        starts = {(key, name): self._start(name, key) for name in self._ids for key in ("x0", "v0")}
+        return DrawnStarts({which: start.uniform for which, start in starts.items() if start and start.uniform})
+
+    @property
+    def uses_seed(self) -> bool:
+        """Whether the seed decides more than the starts as they are drawn: data, a cost, or a projection."""
+        reads_starts = any(traits_of(cost.kind).reads_start for cost in self.costs.values())
+        projects_starts = self.sets.common or self.sets.differ
+        return self._draws_data or bool(self.drawn_starts.spans and (reads_starts or projects_starts))
 
     def _start(self, name: str, key: str) -> Start | None:
         start: Start | None = getattr(self._checked.agents.get(name), key, None)
@@ -138,6 +150,7 @@ class LocalProblems:
         if table.data is None:
             return
         if table.data.normal is not None and "target" not in arguments:
+            self._draws_data = True
             self._shares |= {name: data.draw_dataset(table.data.normal, self._checked.seed, name) for name in takers}
             return
         if (file := table.data.file) is None:
@@ -235,7 +248,7 @@ class LocalProblems:
             if traits.reads_start:
                 cost = cost.with_arguments(**{traits.reads_start: self.start(name, "x0")})
             if cost.kind == EXPRESSION:
-                from agent.costs.expressions.formula import formula  # loads SymEngine
+                from agent.expressions.formula import formula  # loads SymEngine
 
                 cost = replace(cost, position=position)
                 with located(self.place_of(name, "cost")):

@@ -99,7 +99,7 @@ def test_the_robustness_of_a_large_graph_is_unknown():
         ([{"attack": 1, "sends": 1, "part": "w"}], "has an entry for each id"),
         ([{"attack": 1, "sends": [1, 2, 3]}], r"events\[1\].sends: .* has 3 coordinates, and the part has 2"),
         ([{"attack": 1, "sends": "x3"}], "no 'x3' in dimension 2"),
-        ([{"attack": 1, "sends": "-s"}], "uses s"),
+        ([{"attack": 1, "sends": "-s"}], "unknown name 's'. Write it in the true value x"),
         ([{"attack": 1, "sends": 1, "to": 3}], "agent 3 does not hear agent 1"),
         ([{"crash": 1, "sends": 1}], "belong to attack"),
         ([{"attack": agent, "sends": 1} for agent in (1, 2, 3)], "every agent attacks"),

@@ -16,10 +16,10 @@ from support.expected import NONCONVEX, RING, assert_close
 
 import consensim
 from agent.costs.bank import CostBank
-from agent.costs.expressions.algebra import ELEMENTWISE
-from agent.costs.expressions.compiling import compile_part
 from agent.costs.fitting import Huber, LeastSquares, Logistic
 from agent.costs.spec import CostSpec
+from agent.expressions.algebra import ELEMENTWISE
+from agent.expressions.compiling import compile_part
 
 POINT = np.array([0.3, -0.7])
 
@@ -79,9 +79,9 @@ def test_any_text_is_a_cost_or_an_input_error(text):
 
 
 def test_the_papers_gradients():
-    briefs = consensim.Scenario.load("nonconvex")._setup.briefs
-    bank = CostBank([brief.cost for brief in briefs], 2)
-    assert_close(bank.gradient(np.array([[brief.x0 for brief in briefs]]))[0], NONCONVEX["gradients_at_x0"], 1e-12)
+    agents = consensim.Scenario.load("nonconvex")._setup.agents
+    bank = CostBank([agent.cost for agent in agents], 2)
+    assert_close(bank.gradient(np.array([[agent.x0 for agent in agents]]))[0], NONCONVEX["gradients_at_x0"], 1e-12)
 
 
 @pytest.mark.parametrize("text", ["norm(s)", "norm(s)^(4/3)", "sin(norm(s))", "norm(s)^2", "sum(abs(s))"])

@@ -7,11 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
+from support.builders import brief_of
 
 import consensim
-from agent.cohort import Cohort
 from agent.mqtt.frames import BadFrame, decode, encode, sender_tag
 from agent.mqtt.receive_buffer import ReceiveBuffer
+from agent.step import Cohort
 
 GOOD = encode(7, 3, ("a",), np.ones((2, 5)))
 
@@ -35,8 +36,8 @@ def test_damage_gives_finite_numbers_or_a_bad_frame(at, damage):
 
 
 def test_the_receive_buffer_counts_what_it_drops_and_stays_bounded():
-    brief = consensim.Scenario.load("nonconvex").replace(duration=1e4)._setup.briefs[1]
-    received, tag = ReceiveBuffer(brief, "run", Cohort([[brief]])), sender_tag("run", "1")
+    brief = brief_of(consensim.Scenario.load("nonconvex", duration=1e4), 1)
+    received, tag = ReceiveBuffer(brief, "run", Cohort([brief])), sender_tag("run", "1")
     good = encode(tag, 0, ("1",), np.ones((1, 5)))
     for payload in (
         good, good, good[:-1], good + b"x", good[:2] + b"\x09" + good[3:], b"hello",

@@ -6,15 +6,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.expected import RING, assert_close
+from support.builders import listener
+from support.expected import CASES, RING, assert_close, batch
 
 import consensim
-from agent.brief import Brief
-from agent.links.delivery import Tally
-from agent.links.model import LinkModel
-from agent.links.planned import PlannedDelivery
+from agent.channel import Channel, Tally
+from agent.link_model import LinkModel
 from agent.links.settings import PERFECT, Change, InLink
-from agent.links.stepwise import StepwiseDelivery
 from agent.links.timing import Window
 
 FRAMES = 200_000
@@ -24,12 +22,8 @@ def faults_of(delay=0, jitter=0, loss=0, burst=1):
     return {**PERFECT, "delay": delay, "jitter": jitter, "loss": loss, "burst": burst}
 
 
-def brief(*links, seed=0, steps=FRAMES):
-    return Brief("b", seed, 0.01, steps, 1, "adaptive", {}, {}, (0,), (0,), links)
-
-
 def transmit(*links, seed=0, size=FRAMES):
-    return LinkModel([brief(*links, seed=seed)], size).block(0)
+    return LinkModel([listener(*links, seed=seed)], size).block(0)
 
 
 @pytest.mark.parametrize(("loss", "burst"), [(0.3, 1), (0.05, 4), (0.3, 10), (0.6, 2)])
@@ -55,7 +49,7 @@ def test_halves_round_up(delay, steps):
 def test_a_frames_lot_depends_on_seed_link_and_step_alone():
     faults = faults_of(0.1, 0.05, 0.3, 3)
     alone = transmit(InLink("a", faults=faults), size=64)
-    in_company = LinkModel([brief(InLink("z", faults=faults), InLink("a", faults=faults))], 16).block(3)
+    in_company = LinkModel([listener(InLink("z", faults=faults), InLink("a", faults=faults))], 16).block(3)
     for part in ("delay", "lost"):
         assert (getattr(alone, part)[48:, 0] == getattr(in_company, part)[:, 1]).all()
     assert (in_company.delay[:, 0] != in_company.delay[:, 1]).any()
@@ -68,37 +62,63 @@ def test_a_link_holds_the_newest_usable_frame(delay, jitter, loss, outage, seed)
         "a", faults=faults_of(delay, jitter, loss), changes=(Change(Window(outage, outage + 90), {"down": True}),)
     )
     block = transmit(link, seed=seed, size=2048)
-    delivery = PlannedDelivery([brief(link, seed=seed)])
+    channel = Channel([listener(link, seed=seed)])
     frames = np.flatnonzero(~block.lost[:, 0])
     usable = frames + block.delay[frames, 0]
-    held = np.concatenate([delivery.hold_at(step).held[:, 0] for step in (0, 1024)])
+    held = np.concatenate([channel.plan(step).held[:, 0] for step in (0, 1024)])
     assert held.tolist() == [frames[usable <= step].max() for step in range(2048)]
     assert block.lost[outage : outage + 90].all()
 
 
-@given(st.floats(0, 0.5), st.floats(0, 0.3), st.floats(0, 1), st.integers(1, 80), st.integers(0, 9))
-def test_deciding_step_by_step_agrees_with_planning_ahead(delay, jitter, loss, outage, seed):
-    down = Change(Window(outage, outage + 9, 40), {"down": True})
-    links = (InLink("a", faults=faults_of(delay, jitter, loss), changes=(down,)), InLink("c"))
-    planned = PlannedDelivery([brief(*links, seed=seed)])
-    stepwise = StepwiseDelivery([brief(*links, seed=seed)])
-    plan = planned.hold_at(0)
+@given(st.floats(0, 0.5), st.floats(0, 0.3), st.floats(0, 1), st.integers(0, 80), st.integers(0, 9))
+def test_deciding_step_by_step_agrees_with_planning_ahead(delay, jitter, loss, start, seed):
+    down = Change(Window(start, start + 9, 40), {"down": True})
+    narrow = Change(Window(start, start + 20, 50), {"bandwidth": 100.0, "frame_bits": 7.0})
+    links = (InLink("a", faults=faults_of(delay, jitter, loss), changes=(down, narrow)), InLink("c"))
+    brief = listener(*links, seed=seed, crashes=(Window(2 * start, 2 * start + 7, 60),))
+    planned, stepwise = Channel([brief]), Channel([brief])
+    plan = planned.plan(0)
     for step in range(150):
-        for link in range(len(links)):
-            stepwise.offer(link, step)
-        assert stepwise.hold_at(step).held[0].tolist() == plan.held[step].tolist()
+        stepwise.offer(step, np.ones((1, 2), dtype=int))
+        hold = stepwise.hold(step)
+        assert hold.held[0].tolist() == plan.held[step].tolist()
+        assert hold.silence.tolist() == plan.silence[step : step + 2].tolist()
     assert stepwise.tally(150).tolist() == planned.tally(150).tolist()
 
 
+def held_when(offered_at, steps, *links, **more):
+    """`offered_at` gives the step at which each frame turns up."""
+    channel = Channel([listener(*links, **more)], memory=steps)
+    holds = []
+    for step in range(steps):
+        for frame in (frame for frame, at in offered_at.items() if at == step):
+            channel.offer(frame, np.ones((1, 1), dtype=int))
+        holds.append(channel.hold(step))
+    return holds, channel.tally(steps)
+
+
 def test_a_frame_that_is_not_offered_leaves_the_one_before_in_place():
-    delivery = StepwiseDelivery([brief(InLink("a", faults=faults_of(delay=0.02)))])
-    held = []
-    for step in range(9):
-        if step % 4 == 0:
-            delivery.offer(0, step)
-        held.append(delivery.hold_at(step).held.item())
-    assert held == [0, 0, 0, 0, 0, 0, 4, 4, 4]
-    assert delivery.tally(9)[Tally.SENT].tolist() == [3]
+    holds, tally = held_when({0: 0, 4: 4, 8: 8}, 9, InLink("a", faults=faults_of(delay=0.02)))
+    assert [hold.held.item() for hold in holds] == [0, 0, 0, 0, 0, 0, 4, 4, 4]
+    assert tally[Tally.SENT].tolist() == [3]
+
+
+def test_a_frame_that_comes_late_is_usable_from_then_on():
+    holds, _ = held_when({0: 0, 1: 5, 2: 4}, 7, InLink("a"))
+    assert [hold.held.item() for hold in holds] == [0, 0, 0, 0, 2, 2, 2]
+
+
+def test_a_links_silence_counts_from_its_receivers_return():
+    holds, _ = held_when({0: 0}, 8, InLink("a"), crashes=(Window(2, 5),))
+    assert [hold.silence[1].item() for hold in holds[5:]] == [0, 1, 2]
+
+
+@pytest.mark.parametrize("phase", [0, 0.02, 0.05, 0.07])
+def test_a_link_whose_bandwidth_changes_takes_the_first_frame_that_finds_it_free(phase):
+    """A frame of 320 bits takes 0.46 s or 0.5 s, so 10 s hold 20 to 22 of them."""
+    window = {"events[1].at": phase, "events[1].until": phase + 0.05}
+    result = batch(CASES / "verdicts/bandwidth-changes.toml", window)
+    assert all(20 <= link["sent"] <= 22 for link in result.summary["links"])
 
 
 def test_results_count_each_link():

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from support.expected import assert_close
 
-from agent.algorithms.parts.aiming import factorise, free_aim, without_rounding
-from agent.algorithms.parts.pacing import contribute, follow_mixing, start_pacing, trust_in
-from agent.algorithms.parts.renewal import is_due, start_renewal
-from agent.algorithms.parts.stride import next_stride, within_stride
-from agent.algorithms.parts.triangle import Triangle
+from agent.algorithms.newton.newton_point import factorise, free_newton_point, without_rounding
+from agent.algorithms.newton.pacing import contribute, follow_mixing, start_pacing, trust_in
+from agent.algorithms.newton.renewal import is_due, start_renewal
+from agent.algorithms.newton.triangle import Triangle
+from agent.algorithms.newton.trust_radius import next_trust_radius, within_trust_radius
 from agent.constraints.least_distance import minimum_among, minimum_with_signs
 from agent.constraints.rows import Planes, ball_row, flattened
 
@@ -20,7 +20,9 @@ def one(values):
 
 def aim_of(hessian, gradient, x):
     extent = 1 + np.abs(one(x))
-    return free_aim(factorise(one(hessian), one(gradient), extent), one(x), one(gradient), extent, one([0]))[0, 0]
+    return free_newton_point(factorise(one(hessian), one(gradient), extent), one(x), one(gradient), extent, one([0]))[
+        0, 0
+    ]
 
 
 def pace_after_mixing_at(mixing_rate):
@@ -76,10 +78,10 @@ def test_the_hessian_is_renewed_every_fourth_step_while_x_moves(step, x, due):
 
 
 def test_the_stride_shrinks_at_a_turn_and_grows_back():
-    turned = next_stride(one([1]), way=one([-5]), rate=one([0.1]))
+    turned = next_trust_radius(one([1]), way=one([-5]), rate=one([0.1]))
     assert turned.item() == -0.7
-    assert next_stride(turned, way=one([-5]), rate=one([0.1])).item() < -0.7
-    assert_close(within_stride(one([-5]), turned, extent=one([2])), -1.4, 1e-15)
+    assert next_trust_radius(turned, way=one([-5]), rate=one([0.1])).item() < -0.7
+    assert_close(within_trust_radius(one([-5]), turned, extent=one([2])), -1.4, 1e-15)
 
 
 def test_a_symmetric_matrix_survives_its_triangle():

@@ -2,17 +2,17 @@
 
 import numpy as np
 import pytest
+from support.builders import brief_of
 from support.expected import RING, assert_close
 
 import consensim
-from agent.algorithms.inbox import Inbox
+from agent.algorithms.inbox import Inbox, Received
 from agent.algorithms.incidence import Incidence
 from agent.algorithms.local import Local
 from agent.algorithms.parts.damping import damped_steps
 from agent.algorithms.parts.epochs import review_links, start_over
 from agent.algorithms.parts.running_sums import collect, in_epoch
 from agent.algorithms.parts.steepness import probe_steepness, track_curvature, track_scale
-from agent.costs.bank import CostBank
 from agent.links.hold import ZeroOrderHold
 
 
@@ -25,7 +25,8 @@ def inbox_of(frames, heard_at=(10, 10), step=10):
     weights, heard = np.array([[[1.0], [3.0]]]), np.array([heard_at] * 2)
     columns = {"epoch": slice(0, 1), "sum": slice(1, 2)}
     hold = ZeroOrderHold(step, heard[:1], heard)
-    return Inbox(Incidence([2], weights), columns, 1.0, step, one(0, 0), np.array([frames], dtype=float), hold, weights)
+    received = Received(np.array([frames], dtype=float), hold, weights, own=one(0, 0), sent=one(0, 0))
+    return Inbox(Incidence([2], weights), columns, 1.0, step, received)
 
 
 def test_running_sums_lose_nothing_when_frames_are_skipped():
@@ -56,8 +57,8 @@ def test_only_agents_in_a_new_epoch_start_over():
 
 
 def test_the_steepness_of_a_quadratic_is_its_curvature():
-    briefs = consensim.Scenario(RING, "3.5 * s1^2", x0=[1])._setup.briefs[:1]
-    state = {**probe_steepness(Local([briefs], CostBank([briefs[0].cost], 1), 1)), "x": one(2)}
+    brief = brief_of(consensim.Scenario(RING, "3.5 * s1^2", x0=[1]))
+    state = {**probe_steepness(Local([brief], gain=1)), "x": one(2)}
     assert_close([state["scale"], track_curvature(state, one(14), one(7))["curvature"]], 7, 1e-12)
     assert_close(track_scale(state, one(14), one(9))["scale"], 9, 0)
     assert_close(track_scale(state, one(8.4 + 0.8 * 20), one(0))["scale"], 20, 1e-12)  # the anchor is at 1.2

@@ -14,7 +14,7 @@ from support.expected import RING, assert_close, batch
 from support.needs import needs
 
 import consensim
-from agent.links.model import LinkModel
+from agent.link_model import LinkModel
 
 H = 0.01
 STARTS = {1: [1.0], 2: [-2.0], 3: [4.0]}
@@ -136,8 +136,8 @@ def test_a_short_run_matches_a_loop(settings, delay_of):
     ],
 )
 def test_the_mean_and_the_tail_of_each_distribution(name, mean, beyond_three, least, greatest):
-    briefs = ring(delay=0.5, jitter=0.1, distribution=name, duration=2000)._setup.briefs
-    draws = (LinkModel(briefs, 200_000).block(0).seconds.ravel() - 0.5) / 0.1
+    brief = ring(delay=0.5, jitter=0.1, distribution=name, duration=2000)._setup.brief
+    draws = (LinkModel([brief], 200_000).block(0).seconds.ravel() - 0.5) / 0.1
     standard_errors = 4 / math.sqrt(len(draws))
     assert_close(draws.mean(), mean, standard_errors * draws.std())
     assert_close((draws > 3).mean(), beyond_three, standard_errors * math.sqrt(beyond_three))
@@ -167,8 +167,8 @@ def test_an_event_overrides_a_trace_and_a_trace_the_links_own_setting():
 
 def test_a_brief_holds_only_the_traces_of_its_in_links():
     Path("named.csv").write_text("source,target,time,delay\n1,2,0,0.111\n1,2,1,0.1\n2,3,0,0.222\n2,3,1,0.2\n")
-    briefs = ring(trace="named.csv")._setup.briefs
-    assert [[number for number in ("0.111", "0.222") if number in repr(brief)] for brief in briefs] == [
+    agents = ring(trace="named.csv")._setup.agents
+    assert [[number for number in ("0.111", "0.222") if number in repr(agent)] for agent in agents] == [
         [],
         ["0.111"],
         ["0.222"],

@@ -26,8 +26,8 @@ SETUP = consensim.Scenario.load("nonconvex")._setup
 
 def test_a_config_holds_nothing_of_other_agents():
     config = make_configs(SETUP, "run", lambda _: Access(LOOPBACK, 1), Timing())[1].to_json()
-    assert [brief.cost.text in config for brief in SETUP.briefs] == [False, True, False, False, False]
-    brief = json.loads(config)["brief"]
+    assert [agent.cost.text in config for agent in SETUP.agents] == [False, True, False, False, False]
+    brief = json.loads(config)["agent"]
     assert [link["source"] for link in brief["links"]] == ["1"]
     assert brief["told"] == {}
 
@@ -48,7 +48,7 @@ async def test_an_agent_subscribes_to_its_in_neighbours_alone(own_broker):
 async def test_the_broker_enforces_the_digraph():
     needs("mosquitto")
     topics = Topics("run")
-    with running_broker("mosquitto", "run", SETUP.briefs) as broker:
+    with running_broker("mosquitto", "run", SETUP.agents) as broker:
         one, two, three, four, recorder = (client_for(broker.access(name)) for name in (*"1234", None))
         async with one, two, three, four, recorder:
             for listener in (one, four, recorder):

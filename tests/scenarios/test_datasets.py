@@ -28,7 +28,7 @@ def fit(data, kind="least-squares", **keys):
 
 def rows_of(scenario, key="data"):
     """In the file's order, undoing the deal."""
-    parts = [brief.cost.arguments[key] for brief in scenario._setup.briefs]
+    parts = [agent.cost.arguments[key] for agent in scenario._setup.agents]
     whole = np.empty((sum(map(len, parts)), *parts[0].shape[1:]))
     whole[::2], whole[1::2] = parts
     return whole
@@ -141,7 +141,7 @@ def test_a_plugin_that_takes_one_of_the_data_keys_still_gets_it():
             pass
 
     cost = {"kind": "mine", "data": [[1.0], [2.0]], "features": 0.5}
-    assert consensim.Scenario(PAIR, cost, dimension=1)._setup.common.cost.arguments["features"] == 0.5
+    assert consensim.Scenario(PAIR, cost, dimension=1)._setup.agents[0].cost.arguments["features"] == 0.5
 
 
 @pytest.mark.parametrize(

@@ -72,7 +72,7 @@ def test_scenario_files(encoding):
     text = text.replace("seed = ", "seed\N{NO-BREAK SPACE}= ")
     scenario = consensim.Scenario.load(saved("s.toml", text, encoding))
     assert scenario.name == "Zürich"
-    assert scenario._setup.briefs == consensim.Scenario.load("rough-network")._setup.briefs
+    assert scenario._setup.agents == consensim.Scenario.load("rough-network")._setup.agents
 
 
 @given(
@@ -114,7 +114,7 @@ def test_bad_data_is_placed(text, message):
 def test_a_title_with_commas_a_column_of_remarks_and_ids_written_as_floats():
     text = "Prices, in May, by shop, net\nagent,a,note,y\n1.0,1,ok,2\n2.000e+00,1,,4\n3.0,1,late,9\n"
     scenario = consensim.Scenario(RING, {"kind": "least-squares", "data": saved("rows.csv", text), "target": "y"})
-    assert [brief.cost.arguments["target"].tolist() for brief in scenario._setup.briefs] == [[2], [4], [9]]
+    assert [agent.cost.arguments["target"].tolist() for agent in scenario._setup.agents] == [[2], [4], [9]]
     assert "skipped as a title" in scenario.warnings[0]
     assert "column 3 (note) holds no numbers" in scenario.warnings[1]
 
@@ -124,7 +124,7 @@ def test_rows_go_to_their_agent_or_in_turn(header, dealt):
     rows = ["1,3", "2,2", "3,1", "4,2"] if "," in header else "1234"
     cost = {"kind": "huber", "data": saved("rows.csv", "\n".join([header, *rows])), "threshold": 9}
     scenario = consensim.Scenario(RING, cost)
-    assert [brief.cost.arguments["data"].ravel().tolist() for brief in scenario._setup.briefs] == dealt
+    assert [agent.cost.arguments["data"].ravel().tolist() for agent in scenario._setup.agents] == dealt
     assert_close(consensim.check(scenario).optimum, 2.5, 1e-9)
 
 

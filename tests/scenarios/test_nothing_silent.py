@@ -135,10 +135,10 @@ def test_the_ways_out_of_a_column_c():
 
 
 def test_labels_are_decided_over_all_the_agents_files():
-    briefs = load("answers/one-class-each")._setup.briefs
-    assert [brief.cost.arguments["target"].tolist() for brief in briefs] == [[-1, -1], [1, 1]]
+    agents = load("answers/one-class-each")._setup.agents
+    assert [agent.cost.arguments["target"].tolist() for agent in agents] == [[-1, -1], [1, 1]]
     named = load("answers/labels-differ", {"agents.1.cost.positive": 1, "agents.2.cost.positive": 2})
-    assert [brief.cost.arguments["target"].tolist() for brief in named._setup.briefs] == [[-1, 1, -1]] * 2
+    assert [agent.cost.arguments["target"].tolist() for agent in named._setup.agents] == [[-1, 1, -1]] * 2
     with pytest.raises(consensim.InputError, match="Set positive for every agent"):
         load("answers/one-class-each", {"agents.1.cost.positive": "cat"})
 

@@ -59,7 +59,7 @@ def replayed(content, seconds):
     """The delay that the middle of each second gives, on a link that has the trace to itself."""
     Path("trace.txt").write_bytes(content)
     edges = [{"source": 3, "target": 1, "trace": "trace.txt"}, *RING[:2]]
-    faults = scenario(**{"graph.edges": edges})._setup.briefs[0].links[0].faults
+    faults = scenario(**{"graph.edges": edges})._setup.agents[0].links[0].faults
     times = np.arange(seconds) + 0.5
     return [
         LOST if lost else delay for delay, lost in zip(faults["delay"].at(times), faults["loss"].at(times), strict=True)

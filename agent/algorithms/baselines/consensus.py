@@ -18,6 +18,7 @@ class Consensus(Algorithm):
     state_parts = {"x": "its value"}
     shared = ("x",)
     proximal = True
+    seeks = "agreement"
 
     def start(self, step: int) -> State:
         return {"x": self.me.x0}

@@ -23,6 +23,7 @@ class TrimmedMean(Algorithm):
     step_parameter = "alpha"
     decay_parameter = "decay"
     proximal = True
+    seeks = "resilience"
     compares = False
 
     def start(self, step: int) -> State:

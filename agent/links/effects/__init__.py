@@ -8,15 +8,12 @@ from collections.abc import Container
 from typing import TypeVar
 
 from agent.errors import InputError
-from agent.links.effects.absence import Absence
 from agent.links.effects.bandwidth import Bandwidth
 from agent.links.effects.base import Effect, Setting
-from agent.links.effects.delay import Delay
+from agent.links.effects.delay import Delay, SelfDelay
 from agent.links.effects.loss import PacketLoss
-from agent.links.effects.noise import Noise
-from agent.links.effects.outage import Outage
-from agent.links.effects.quantisation import Quantisation
-from agent.links.effects.self_delay import SelfDelay
+from agent.links.effects.noise import Noise, Quantisation
+from agent.links.effects.outage import Absence, Outage
 from agent.links.effects.trace import Trace
 from agent.usercode import remember_source
 

@@ -7,6 +7,7 @@ from agent.links.timing import FOREVER
 from agent.ranges import NOT_NEGATIVE, Range
 
 if TYPE_CHECKING:
+    from agent.arrays import Array
     from agent.links.transmissions import Transmissions
 
 BITS_PER_NUMBER = 64
@@ -15,7 +16,7 @@ ROUNDING = 1e-9  # of a step: a frame that takes 0.07 s takes seven steps of 0.0
 
 
 class Bandwidth(Effect):
-    """A frame occupies the link for its airtime T. So only every ⌈T / h⌉-th frame is sent, and it is T later."""
+    """A frame occupies the link for its airtime T. It arrives T later, and none is sent meanwhile."""
 
     name = "limited bandwidth"
     settings = (
@@ -37,6 +38,18 @@ class Bandwidth(Effect):
         frames.delay_by(seconds)
 
 
+def taken_when_free(offered: "Array", first: int, busy_steps: "Array", free_at: "Array") -> "Array":
+    """Which of the frames from number `first` on the links take. Each takes the first that finds it free.
+
+    `free_at` holds the first frame that each link could take, and is brought up to date.
+    """
+    taken = offered.copy()
+    for row, (takes, busy) in enumerate(zip(taken, busy_steps, strict=True)):
+        takes &= free_at <= first + row
+        free_at[takes] = first + row + busy[takes]
+    return taken
+
+
 def airtime(faults: Faults) -> float:
-    """In seconds."""
+    """Gives the seconds that one frame takes to send."""
     return 0.0 if faults["bandwidth"] == UNLIMITED else float(faults["frame_bits"] / faults["bandwidth"])

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
 
+import msgspec
+
 from agent.ranges import Range
 
 if TYPE_CHECKING:
@@ -14,8 +16,7 @@ if TYPE_CHECKING:
 Faults: TypeAlias = Mapping[str, Any]  # the values of a link's settings, by name: numbers, switches or text
 
 
-@dataclass(frozen=True, eq=False)
-class Course:  # no ABC, since every setting of every link is tested for being one, and that is slow for an ABC
+class TimeProfile(msgspec.Struct, frozen=True, eq=False, tag=True):
     """A setting's value that varies with the time. The link model looks it up, so an effect sees only numbers."""
 
     least: float  # in the run
@@ -71,7 +72,10 @@ class Effect:
     settings: ClassVar[tuple[Setting, ...]]
     """The keys that it reads. There must be at least one."""
     distorts: ClassVar[bool] = False
-    """It defines `distort`."""
+    """It changes the numbers in frames. This is set for every effect that defines `distort`."""
+
+    def __init_subclass__(cls) -> None:
+        cls.distorts = cls.distort is not Effect.distort
 
     @staticmethod
     def check(faults: Faults) -> None:

@@ -1,4 +1,4 @@
-"""Delay and jitter."""
+"""Delay, jitter and self-delay."""
 
 from typing import TYPE_CHECKING
 
@@ -39,3 +39,13 @@ class Delay(Effect):
         if jitter.any():
             seconds = (seconds + jitter * draw_jitter(frames)).clip(0)
         frames.delay_by(seconds)
+
+
+class SelfDelay(Effect):
+    """The receiver compares a held frame with its own value from the same step, as in x_i(t − τ) − x_j(t − τ).
+
+    It changes no frame. The stage of the same name keeps the receiver's past values.
+    """
+
+    name = "self-delay"
+    settings = (Setting("self_delay", "A receiver compares a held frame with its own value from the same step."),)

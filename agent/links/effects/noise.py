@@ -1,4 +1,4 @@
-"""Noise on the numbers sent."""
+"""Noise on the numbers sent, and their quantisation."""
 
 from typing import TYPE_CHECKING
 
@@ -17,8 +17,22 @@ class Noise(Effect):
     settings = (
         Setting("noise", "The standard deviation of the noise on each number sent.", NOT_NEGATIVE, varies=True),
     )
-    distorts = True
 
     def distort(self, numbers: "Array", frames: "HeldFrames") -> "Array":
         noisy: Array = numbers + frames.settings["noise"] * frames.normal("noise", numbers.shape[-1])
         return noisy
+
+
+class Quantisation(Effect):
+    """Each number of a frame is rounded to the nearest multiple of the quantum."""
+
+    name = "quantisation"
+    settings = (Setting("quantum", "Numbers sent are rounded to multiples of this (0: not at all).", NOT_NEGATIVE),)
+
+    def distort(self, numbers: "Array", frames: "HeldFrames") -> "Array":
+        import numpy as np
+
+        quantum = frames.settings["quantum"]
+        is_quantised = quantum > 0
+        levels = (numbers / np.where(is_quantised, quantum, 1)).round()
+        return np.where(is_quantised, levels * quantum, numbers)

@@ -1,4 +1,4 @@
-"""Links that are down."""
+"""Links that are down or absent."""
 
 from typing import TYPE_CHECKING
 
@@ -20,3 +20,13 @@ class Outage(Effect):
     def transmit(self, frames: "Transmissions") -> None:
         frames.lose(frames.settings["down"] != 0)
         frames.sent &= frames.settings["silent"] == 0
+
+
+class Absence(Effect):
+    """A down link that the receiver knows of, and leaves out, as a switching graph's Laplacian would."""
+
+    name = "absent links"
+    settings = (Setting("absent", "The link is down, and its receiver knows.", given_in="events"),)
+
+    def transmit(self, frames: "Transmissions") -> None:
+        frames.lose(frames.settings["absent"] != 0)

@@ -1,9 +1,10 @@
 """Measured delay and loss, replayed."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from agent.links.effects.base import Course, Effect, Setting
+import msgspec
+
+from agent.links.effects.base import Effect, Setting, TimeProfile
 
 if TYPE_CHECKING:
     from agent.arrays import Array
@@ -18,14 +19,19 @@ class Trace(Effect):
     settings = (Setting("trace", "Replay delay and loss from this table, or this output of ping.", default=""),)
 
 
-@dataclass(frozen=True, eq=False)
-class Replay(Course):
+class Replay(TimeProfile, frozen=True):
     """Each value holds from its time until the next. It has only the rows that the run reaches."""
 
-    times: "Array"
-    values: "Array"
+    times: Any  # an array, as `values` is
+    values: Any
     offset: float  # the time in the trace at which the run begins
     period: float  # after which the trace repeats
+
+    def __post_init__(self) -> None:
+        import numpy as np
+
+        for name in ("times", "values"):  # in an agent's process they have come through JSON, as lists
+            msgspec.structs.force_setattr(self, name, np.asarray(getattr(self, name)))
 
     def at(self, times: "Array") -> "Array":
         rows = self.times.searchsorted(self.offset + (times + ROUNDING) % self.period, side="right") - 1

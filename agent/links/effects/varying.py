@@ -1,21 +1,26 @@
 """Settings that are expressions in the time, such as "0.2 + 0.1 * sin(t)"."""
 
-import ast
-import re
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from agent.arrays import Array
-from agent.costs.expressions.syntax import parse
 from agent.errors import InputError
-from agent.links.effects.base import Course
+from agent.expressions.syntax import Variables
+from agent.links.effects.base import TimeProfile
+
+OF_A_LINK = Variables(
+    vector=None,
+    scalars=("t",),
+    advice=(
+        "A link knows nothing of the agents' estimates. Write it in the time t alone and with no unit, as in '0.2 "
+        "+ 0.1 * sin(t)'."
+    ),
+)
 
 
-@dataclass(frozen=True)
-class Expression(Course):
+class Expression(TimeProfile, frozen=True, eq=True):
     text: str
 
     def at(self, times: Array) -> Array:
@@ -30,18 +35,9 @@ class Expression(Course):
 @lru_cache(maxsize=1024)
 def compiled(text: str) -> Callable[[Array], Array]:
     """A function of an array of times. Raises an InputError unless the text is one number, in t alone."""
-    from agent.costs.expressions.algebra import FUNCTIONS
-    from agent.costs.expressions.formula import as_function
+    from agent.expressions.formula import as_function  # loads SymEngine
 
-    for node in ast.walk(parse(text)):
-        if isinstance(node, ast.Name) and node.id not in ("t", "pi", *FUNCTIONS):
-            is_state = re.fullmatch(r"s\d*", node.id)
-            cause = "a link knows nothing of the agents' estimates" if is_state else "that is not known"
-            raise InputError(
-                f"{text!r} uses {node.id}, but {cause}. Write it in the time t alone and with no unit, "
-                "as in '0.2 + 0.1 * sin(t)'."
-            )
-    function, size = as_function(text, dimension=0)
+    function, size = as_function(text, OF_A_LINK, dimension=0)
     if size > 1:
         raise InputError(f"{text!r} is a vector. Give one number.")
     return lambda times: function(times.reshape(-1, 1)).reshape(times.shape)

@@ -3,17 +3,19 @@
 from abc import ABC, abstractmethod
 
 from agent.arrays import Array
-from agent.brief import Brief
-from agent.cohort import Cohort
+from agent.channel import Channel
 from agent.links.ages import AgeRecord
-from agent.mqtt.protocol import Intervention, LinkChange, Transit
+from agent.mqtt.protocol import MAX_LEAD, Intervention, LinkChange, Transit
 from agent.process.node import Node
 from agent.process.program import Program
+
+TIDYING_STEPS = 256  # between two sweeps of the receive buffer for frames that no link will take up
 
 
 class Clock(ABC):
     """Decides when an agent takes its steps, and on which frames."""
 
+    traces = False  # whether its agent has the time to compile its step
     lag = 0.0  # the most that a step was late, in wall seconds
 
     program: Program | None = None  # of an external agent
@@ -21,27 +23,28 @@ class Clock(ABC):
     def __init__(self, node: Node, speed: float) -> None:
         """`speed` is in simulated seconds per wall second."""
         self._node = node
+        self._channel = Channel([node.brief], memory=2 * MAX_LEAD, records_ages=True)
         node.received.on_arrival = self._on_arrival
-
-    @staticmethod
-    def cohort_for(brief: Brief) -> Cohort:
-        return Cohort([[brief]])
 
     @abstractmethod
     async def run(self, *, rejoining: bool) -> None:
         """Steps to the end. A process that is `rejoining` has missed step 0."""
 
-    @abstractmethod
     def tallies(self) -> Array:
-        """The counts so far, as (Tally, links)."""
+        """Gives the counts so far, as (Tally, links)."""
+        return self._channel.tally(self._steps_that_count())
+
+    def ages(self) -> AgeRecord | None:
+        """Gives the ages of the held frames so far."""
+        return self._channel.ages(self._steps_that_count())
+
+    def _steps_that_count(self) -> int:
+        """An agent may have passed the step at which the run turns out to end."""
+        return min(self._node.step, self._node.control.last_step)
 
     def transits(self) -> list[Transit]:
         """For each link, the real time that its frames took. Virtual time has none."""
         return []
-
-    def ages(self) -> AgeRecord | None:
-        """Of the held frames. None where they follow from the scenario, and need no measuring."""
-        return None
 
     def set_changes(self, changes: list[LinkChange]) -> None:
         """Changes made by hand. Virtual time has no present for them to begin at."""

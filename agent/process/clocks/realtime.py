@@ -3,17 +3,19 @@
 import asyncio
 import math
 import time
+from collections import defaultdict
 from dataclasses import replace
 
+import numpy as np
+
 from agent.arrays import Array
-from agent.links.ages import AgeRecord
 from agent.links.settings import Change
-from agent.links.stepwise import StepwiseDelivery
 from agent.links.timing import FOREVER, Window
 from agent.mqtt.protocol import Intervention, LinkChange, Transit
-from agent.process.clocks.base import Clock
+from agent.process.clocks.base import TIDYING_STEPS, Clock
 from agent.process.clocks.transit import TransitMeter
 from agent.process.node import Node
+from agent.spec import AgentSpec
 
 ORDINARY_UNEVENNESS_SECONDS = 0.05  # of an operating system's timers and scheduling
 TIMER_RESOLUTION_SECONDS = 0.001  # the event loop may wake this much early
@@ -31,41 +33,43 @@ class Realtime(Clock):
 
     def __init__(self, node: Node, speed: float) -> None:
         super().__init__(node, speed)
-        self._period = node.brief.step_size / speed  # wall seconds from one step to the next
-        self._delivery = StepwiseDelivery([node.brief], selective=node.cohort.sender is not None)
+        self._period = node.spec.step_size / speed  # wall seconds from one step to the next
         node.announces_silence = False
-        self._scheduled_crashes = node.brief.crashes
+        self._as_scheduled = node.agent
         self._starts_again_at = self._started_at = 0  # steps
-        self._meters = [TransitMeter() for _ in node.brief.links]
+        self._meters = [TransitMeter() for _ in node.agent.links]
+        # The frames that have arrived and have not been offered to the channel, by number, each with its bits by link.
+        self._arrived = defaultdict[int, Array](lambda: np.zeros((1, len(node.agent.links)), dtype=np.int64))
+        self._arrival_times: list[tuple[int, int, float]] = []  # of frames that are not timed yet: link, frame, time
 
     def tallies(self) -> Array:
-        return self._delivery.tally(self._node.step)
+        self._offer_arrivals()  # the last frames may come after the last step
+        return super().tallies()
 
     def transits(self) -> list[Transit]:
         return [meter.so_far() for meter in self._meters]
 
-    def ages(self) -> AgeRecord | None:
-        return self._delivery.ages
-
     def set_changes(self, changes: list[LinkChange]) -> None:
-        brief = self._node.brief
         links = []
-        for link in brief.links:
+        for link in self._as_scheduled.links:
             added = (Change(Window(step, FOREVER), new) for source, step, new in changes if source == link.source)
             links.append(replace(link, changes=(*link.changes, *added)))
-        self._delivery.use_settings_of([replace(brief, links=tuple(links))])
+        self._become(replace(self._node.agent, links=tuple(links)))
 
     def set_interventions(self, interventions: list[Intervention]) -> None:
-        node = self._node
-
         def steps_of(action: str) -> list[int]:
             return [step for step, each in interventions if each == action]
 
         by_hand = map(Window, steps_of("crash"), [*steps_of("return"), FOREVER])  # the two alternate
-        node.brief = replace(node.brief, crashes=(*self._scheduled_crashes, *by_hand))
-        node.cohort.set_crashes([node.brief])
-        self._delivery.set_crashes([node.brief])
+        self._become(replace(self._node.agent, crashes=(*self._as_scheduled.crashes, *by_hand)))
         self._starts_again_at = max(steps_of("start again"), default=0)
+
+    def _become(self, agent: AgentSpec) -> None:
+        node = self._node
+        if agent != node.agent:
+            node.agent = agent
+            node.cohort.follow([node.brief])
+            self._channel.follow([node.brief])
 
     async def run(self, *, rejoining: bool) -> None:
         node = self._node
@@ -84,19 +88,19 @@ class Realtime(Clock):
     def _rejoin(self) -> None:
         """Starts afresh, at the next step that is due."""
         node = self._node
-        step = min(max(1, math.ceil(self._elapsed() / self._period)), node.brief.steps)
+        step = min(max(1, math.ceil(self._elapsed() / self._period)), node.spec.steps)
         node.cohort.restart(step)
-        self._delivery.begin_at(step)
+        self._channel.begin_at(step, is_known=np.zeros(len(node.agent.links), dtype=bool))
         node.share()
         node.outgoing.flush()
 
     def _start_again(self) -> None:
         """As at step 0, each link holds its source's first frame. It stands for the newest, so no older one counts."""
         node = self._node
-        self._started_at = step = node.cohort.step
-        node.cohort.start_again()
-        for link in range(len(node.brief.links)):
-            self._delivery.replace_held(link, step, is_known=node.received.take_up_first(link))
+        self._started_at = step = node.cohort.now.step
+        node.cohort.reset()
+        is_known = [node.received.take_up_first(link) for link in range(len(node.agent.links))]
+        self._channel.begin_at(step, np.array(is_known, dtype=bool))
         if self.program:
             self.program.start_again()
 
@@ -104,36 +108,48 @@ class Realtime(Clock):
         return time.monotonic() - (self._node.origin or 0.0)
 
     def _lateness(self) -> float:
-        """Of the next step. It is negative until that is due."""
-        return self._elapsed() - self._node.cohort.step * self._period
+        """Gives how late the next step is. That is negative until it is due."""
+        return self._elapsed() - self._node.cohort.now.step * self._period
 
     async def _step(self) -> None:
-        received = self._node.received
-        if self._started_at < self._starts_again_at <= self._node.cohort.step:
+        node = self._node
+        step = node.cohort.now.step
+        self._offer_arrivals()
+        if self._started_at < self._starts_again_at <= step:
             self._start_again()
-        hold = self._delivery.hold_at(self._node.cohort.step)
-        for link, frame in self._delivery.fresh:
-            received.take_up(link, frame)
-        for link, frame in self._delivery.overtaken:
-            received.pending[link].pop(frame, None)
+        hold = self._channel.hold(step)
+        for link, frame in enumerate(hold.held[0].tolist()):
+            if hold.heard_at[1, link] == step and not 0 < frame == self._started_at:
+                node.received.take_up(link, frame)
+        if step % TIDYING_STEPS == 0:
+            node.received.forget_before(step - self._channel.longest_delay)
         if self.program:
-            self._node.outgoing.flush()
+            node.outgoing.flush()
             await self.program.take_step_within(hold, ANSWER_SHARE * self._period - self._lateness())
-        self._node.advance(hold)
+        node.advance(hold)
+
+    def _offer_arrivals(self) -> None:
+        """A frame of a later step, from a sender that is ahead, waits for its turn."""
+        step = self._node.cohort.now.step
+        for frame in sorted(frame for frame in self._arrived if frame <= step):
+            self._channel.offer(frame, self._arrived.pop(frame))
+        waiting, self._arrival_times = self._arrival_times, []
+        for link, frame, arrived_at in waiting:
+            if frame > step:
+                self._arrival_times.append((link, frame, arrived_at))
+            else:
+                self._time_arrival(link, frame, arrived_at)
 
     def _on_arrival(self, link: int, frames: range) -> None:
         node = self._node
         for frame in frames:
-            self._time_arrival(link, frame)
-            if not self._delivery.offer(link, frame, node.received.bits_of(link, frame)):
-                del node.received.pending[link][frame]
+            self._arrived[frame][0, link] = node.received.bits_of(link, frame)
+            if frame > 0 and node.origin is not None:
+                self._arrival_times.append((link, frame, self._elapsed()))
         if node.waiting.pop(link, None) is not None:
             node.wake.set()
 
-    def _time_arrival(self, link: int, frame: int) -> None:
+    def _time_arrival(self, link: int, frame: int, arrived_at: float) -> None:
         """Frame k leaves when step k − 1 is due, since that step computes it. So a sender's own lag counts too."""
-        if frame == 0 or self._node.origin is None:
-            return
-        now = self._elapsed()
-        lateness = now - self._delivery.usable_step(link, frame) * self._period
-        self._meters[link].add(now - (frame - 1) * self._period, late=lateness > notable_lateness(self._period))
+        lateness = arrived_at - self._channel.usable_step(link, frame) * self._period
+        self._meters[link].add(arrived_at - (frame - 1) * self._period, late=lateness > notable_lateness(self._period))

@@ -3,20 +3,19 @@
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from agent.algorithms.base import FaultsMet
-from agent.arrays import Array
-from agent.cohort.sender import sends_on_events
-from agent.links.delivery import Tally
+from agent.arrays import Array, centre
+from agent.channel import Tally
 from agent.links.effects.bandwidth import Bandwidth
 from agent.links.effects.delay import Delay
 from agent.links.effects.trace import Trace
 from agent.links.settings import effects_in
-from consensim.analysis.distances import centre, consensus_error, farthest, optimality_error
-from consensim.analysis.goals import honest
+from agent.stages.trigger import sends_on_events
+from consensim.analysis.distances import consensus_error, farthest, honest, optimality_error
 from consensim.analysis.membership import memberships
 from consensim.analysis.outputs import allowed_supply_error, optimal_outputs
 from consensim.analysis.scale import Scale, measure_scale
@@ -52,12 +51,16 @@ class Assessment:
     x: Array  # (samples, agents, n). An attacker's is NaN.
     errors: Array  # at each sample, the largest distance from the goal
     disagreements: Array  # and from the agents' mean
-    targets: Array | None = None  # like x, where they are the goal
     earlier: Sequence[tuple[Solution, Array]] = ()  # for each other set of agents, with the samples at which it counts
 
     @property
     def alive(self) -> list[int]:
         return self.solution.agents
+
+    @property
+    def targets(self) -> Array | None:
+        """Each agent's own at each sample, like x, where they are the goal."""
+        return self.setup.targets_at(self.outcome.steps)
 
     @property
     def attackers(self) -> list[str]:
@@ -83,11 +86,16 @@ class Assessment:
     @property
     def optimality_errors(self) -> Array:
         """NaN where the agents need only agree."""
-        return self.errors * np.nan if self.setup.goal == "agreement" else self.errors
+        return self.errors if self.setup.goal.is_a_place else self.errors * np.nan
 
     @property
     def last_step(self) -> int:
         return self.outcome.steps[-1]
+
+    @property
+    def starts(self) -> Array:
+        """The surviving agents' starts, as (1, agents, n)."""
+        return np.array([[self.setup.agents[position].x0 for position in self.alive]])
 
     @property
     def estimate(self) -> Array:
@@ -116,9 +124,9 @@ class Assessment:
     @property
     def supply_error(self) -> float:
         """Where outputs are eased, the right price does not show that they are right. This is their sum's error."""
-        if not self.setup.common.eases_outputs:
+        if not self.setup.spec.eases_outputs:
             return 0.0
-        last_outputs = self.outcome.samples[-1, :, self.setup.dimension]  # newton records them after x
+        last_outputs = self.outcome.column("output")[-1]
         return float(sum(last_outputs[agent] - best.sum() for agent, best in self.optimal_outputs.items()))
 
     @property
@@ -126,6 +134,8 @@ class Assessment:
         return abs(self.supply_error) > allowed_supply_error(self.solution.cost)
 
     def cost_gaps(self, samples: Sequence[int]) -> Array:
+        if not self.setup.goal.needs_solving:
+            return np.full(len(samples), np.nan)
         steps = np.array(self.outcome.steps)[samples]
         estimates = centre(self.x[samples])[:, 0]
         optima = np.broadcast_to(self.optimum.point, estimates.shape) if self.path is None else self.path[samples]
@@ -169,13 +179,20 @@ class Assessment:
     @cached_property
     def survivors(self) -> Survivors:
         present = np.flatnonzero(~np.isnan(self.outcome.samples[-1, :, 0])).tolist()  # attackers too
-        return Survivors(self.setup, present or self.alive, self.last_step, self.outcome.link_changes)
+        survivors = partial(Survivors, self.setup, present or self.alive, self.last_step, self.outcome.link_changes)
+        if self.outcome.link_changes:
+            return survivors()
+        return self.setup.for_all_seeds(("survivors", self.last_step, *present), survivors)
 
     @cached_property
     def link_states(self) -> list[Mapping[str, float]]:
         """Every combination of settings that a link was in while the run lasted, and each change made by hand."""
-        scheduled = (faults for link, _ in self.setup.links for faults in link.every_setting(0, self.last_step + 1))
-        return [*scheduled, *self.outcome.link_changes]
+
+        def scheduled() -> list[Mapping[str, float]]:
+            states = (faults for link, _ in self.setup.links for faults in link.every_setting(0, self.last_step + 1))
+            return list({tuple(faults.items()): faults for faults in states}.values())
+
+        return [*self.setup.for_all_seeds(("link states", self.last_step), scheduled), *self.outcome.link_changes]
 
     @cached_property
     def faults(self) -> FaultsMet:
@@ -183,9 +200,9 @@ class Assessment:
         names = [effect.name for effect in effects if effect is not Trace]  # which shows as its delay and its loss
         if self.outcome.wall_clock and not {Delay, Bandwidth} & {*effects} and self.outcome.tallies[Tally.AGE].any():
             names.insert(0, TRANSIT)
-        if sends_on_events(self.setup.common):
+        if sends_on_events(self.setup.spec):
             names.append("sending on events")
-        if any(brief.pace < 1 for brief in self.setup.briefs):
+        if any(agent.pace < 1 for agent in self.setup.agents):
             names.append("slow agents")
         return FaultsMet(names)
 
@@ -203,19 +220,17 @@ def assess(setup: RunSetup, outcome: Outcome, solutions: Solutions) -> Assessmen
     """The outcome must hold at least one sample."""
     last_step = outcome.steps[-1]
     x = honest(setup, np.ascontiguousarray(outcome.samples[..., : setup.dimension]), last_step)
-    alive = np.flatnonzero(~np.isnan(x[-1, :, 0])).tolist() or list(range(len(setup.briefs)))
+    alive = np.flatnonzero(~np.isnan(x[-1, :, 0])).tolist() or list(range(len(setup.agents)))
     solution = solutions.of(setup, alive)
     scale = measure_scale(setup, solution)
     disagreements = consensus_error(x)
 
     optimum = solution.at(last_step)
-    if setup.goal == "agreement":
-        return Assessment(setup, outcome, solution, scale, optimum, None, x, disagreements, disagreements)
-    if setup.goal == "targets":
-        targets = np.array([setup.targets_at(step) for step in outcome.steps])
-        return Assessment(
-            setup, outcome, solution, scale, optimum, None, x, farthest(x, targets), disagreements, targets
-        )
+    if not setup.goal.needs_solving:
+        places = setup.goal.places(x, setup.times_of(outcome.steps), optimum.point)
+        errors = farthest(x, places) if setup.goal.is_a_place else disagreements
+        return Assessment(setup, outcome, solution, scale, optimum, None, x, errors, disagreements)
+
     path = None
     if setup.moves:
         optima = [solution.at(step) for step in outcome.steps]

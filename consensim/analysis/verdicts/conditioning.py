@@ -71,7 +71,7 @@ def bad_conditioning(setup: RunSetup, cost: SummedCost, optimum: Optimum) -> str
 
 
 def _measure(cost: SummedCost, optimum: Optimum) -> Conditioning | None:
-    if cost.dimension == 1 or cost.kinked or cost.linear or not np.isfinite(optimum.point).all():
+    if cost.dimension == 1 or cost.nonsmooth or cost.linear or not np.isfinite(optimum.point).all():
         return None
     model = curvature_at(cost, optimum.point, cost.gradient(optimum.point))
     # Along a line of minimisers there is nothing to be slow about, nor where a constraint or the penalty decides.

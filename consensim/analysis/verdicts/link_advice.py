@@ -2,8 +2,8 @@
 
 import math
 
+from agent.channel import Tally
 from agent.errors import counted
-from agent.links.delivery import Tally
 from agent.links.effects import BUILT_IN
 from agent.links.effects.bandwidth import airtime
 from agent.links.effects.base import Faults
@@ -23,13 +23,17 @@ PATIENCE_STEPS = (10, 500)
 
 def too_late(run: Assessment) -> str | None:
     """Some link's delay is longer than the run was to be."""
-    duration = run.setup.time_of(run.setup.common.steps)
+    if run.outcome.link_changes:
+        return None
+    return run.setup.for_all_seeds(("too late", run.last_step), lambda: _too_late(run))
+
+
+def _too_late(run: Assessment) -> str | None:
+    duration = run.setup.time_of(run.setup.spec.steps)
     shortest_delays = [
         min(map(Delay.shortest_delay, link.every_setting(0, run.last_step))) for link, _ in run.setup.links
     ]
     late = [delay for delay in shortest_delays if delay >= duration]
-    if run.outcome.link_changes:
-        return None
     if not late:
         return _too_narrow(run, duration)
     return (
@@ -78,7 +82,7 @@ def distortion(run: Assessment, error: float) -> str | None:
 
 def impatience(run: Assessment) -> str | None:
     """Loss or jitter leaves silences longer than `patience`, so sound links are dropped again and again."""
-    patience = run.setup.common.parameters.get("patience", math.inf)
+    patience = run.setup.parameters.get("patience", math.inf)
     if math.isinf(patience) or not any(_drops_often(run, {**PERFECT, **state}, patience) for state in run.link_states):
         return None
     return (
@@ -89,7 +93,7 @@ def impatience(run: Assessment) -> str | None:
 
 def suggested_patience(run: Assessment) -> float:
     """For a run that has none, in proportion to its step."""
-    step_size = run.setup.common.step_size
+    step_size = run.setup.spec.step_size
     fewest, most = PATIENCE_STEPS
     usual = min(max(USUAL_PATIENCE, fewest * step_size), most * step_size)
     return float(f"{max(usual, _safe_patience(run)):.1g}")
@@ -105,7 +109,7 @@ def _safe_patience(run: Assessment) -> float:
         if 0 < faults["loss"] < 1:
             silence += _between_frames(run, faults) * math.log(RARELY / chances) / math.log(_stays_lost(faults))
         longest = max(longest, silence)
-    trigger = run.setup.common.trigger
+    trigger = run.setup.spec.trigger
     return 2 * max(longest, run.setup.time_of(trigger.heartbeat or 0) if trigger else 0.0)
 
 
@@ -124,7 +128,7 @@ def _stays_lost(faults: Faults) -> float:
 
 
 def _between_frames(run: Assessment, faults: Faults) -> float:
-    return max(run.setup.common.step_size, airtime(faults))
+    return max(run.setup.spec.step_size, airtime(faults))
 
 
 def _where_set(run: Assessment, setting: str) -> str:

@@ -15,12 +15,12 @@ def can_run(setup: RunSetup, name: str) -> bool:
     algorithm = ALGORITHMS[name]
     weights = {(edge.source, edge.target): edge.weight for edge in setup.graph.edges}
     try:
-        algorithm.check_network(weights, setup.common.step_size)
+        algorithm.check_network(weights, setup.spec.step_size)
         check_regularisers(setup.checked, algorithm)
-        check_generators(setup.briefs, algorithm)
+        check_generators(setup.agents, algorithm)
     except InputError:
         return False
-    trigger = setup.common.trigger
+    trigger = setup.spec.trigger
     if trigger and algorithm.running_sums and trigger.heartbeat is None:
         return False
     return setup.dimension <= (algorithm.max_dimension or math.inf)
@@ -37,7 +37,7 @@ def fault_tolerant_rival(setup: RunSetup) -> str | None:
     """The algorithm to name where faults bias this one."""
     if setup.algorithm not in BUILT_IN:
         return None
-    if setup.common.sets_differ:  # a method that only projects may oscillate
+    if setup.spec.sets_differ:  # a method that only projects may oscillate
         return second_order_rival(setup)
     for algorithm in BUILT_IN:
         is_available = ALGORITHMS[algorithm.name] is algorithm and algorithm is not setup.algorithm

@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.algorithms.baselines.consensus import Consensus
 from agent.errors import name_agents
 from agent.usercode import blaming_user_code
 from consensim.analysis.distances import farthest
 from consensim.analysis.status import Status
-from consensim.analysis.verdicts import advice, other_goals
+from consensim.analysis.verdicts import advice
 from consensim.analysis.verdicts.assessment import BETTER_THAN_STANDING, LAST_STRETCH, Assessment, assess
 from consensim.analysis.verdicts.survivors import Survivors
 from consensim.engines.outcome import Outcome
@@ -36,14 +35,15 @@ def judge(setup: RunSetup, outcome: Outcome, solutions: Solutions) -> Verdict:
 
 
 def _status_at_the_end(run: Assessment) -> Status:
-    if run.setup.goal != "optimum":
-        return other_goals.status_of(run)
     if run.settling_step is not None:
-        optimum_is_passing_by = run.setup.moves and run.settling_step > (1 - LAST_STRETCH) * run.last_step
-        if not optimum_is_passing_by:
+        goal_is_passing_by = run.setup.moves and run.settling_step > (1 - LAST_STRETCH) * run.last_step
+        if not goal_is_passing_by:
             return Status.CONVERGED
     if _is_tracking(run):
         return Status.TRACKING
+    if not run.setup.goal.needs_solving:
+        is_beside_it = run.setup.goal.is_a_place and not run.setup.moves and run.at_rest
+        return Status.BIASED if is_beside_it else Status.UNSETTLED
     if run.settling_step is not None or run.disagreements[-1] > run.tolerance or run.optimum.kind == "unverified":
         return Status.UNSETTLED
     error = run.errors[-1]
@@ -56,10 +56,12 @@ def _status_at_the_end(run: Assessment) -> Status:
 
 
 def _is_tracking(run: Assessment) -> bool:
-    if run.path is None or not (run.setup.moves and run.optimum.trusted):
+    if not (run.setup.moves and run.optimum.trusted):
         return False
-    second_half = run.path[run.sample_at(0.5) :]
-    error_of_standing_still = farthest(second_half, second_half.mean(axis=0))
+    optimum = run.optimum.point if run.path is None else run.path
+    places = run.setup.goal.places(run.x, run.setup.times_of(run.outcome.steps), optimum)
+    second_half = np.broadcast_to(places, run.x.shape)[run.sample_at(0.5) :, run.alive]
+    error_of_standing_still = farthest(second_half, second_half.mean(axis=0)).max()
     return bool((run.tracking_error or 0) < BETTER_THAN_STANDING * error_of_standing_still)
 
 
@@ -69,7 +71,7 @@ def _can_be_biased(run: Assessment) -> bool:
     if (
         run.survivors.dead_links
         or run.setup.attacks
-        or run.setup.algorithm is Consensus
+        or run.setup.algorithm.seeks == "agreement"
         or (run.optimum.kind == "given" and cost.convex)
     ):
         return True
@@ -85,6 +87,7 @@ def _can_be_biased(run: Assessment) -> bool:
 
 def _headline(run: Assessment, status: Status) -> str:
     time = run.setup.time_of(run.last_step)
+    goal = run.setup.goal
     error = run.errors[-1]
     apart = run.disagreements[-1]
     distance = None if math.isnan(error) else f"{error:.3g} from the optimum"
@@ -97,28 +100,27 @@ def _headline(run: Assessment, status: Status) -> str:
             return f"Agent {run.outcome.cause} left the domain of its cost at t = {time:g}, so the run ended there."
         case Status.DIVERGED:
             return f"The state of agent {run.outcome.cause} blew up at t = {run.setup.time_of(run.last_step + 1):g}."
-        case _ if run.setup.goal != "optimum":
-            return other_goals.headline(run, status)
         case Status.CONVERGED:
             return (
-                f"All {run.who} ended within {error:.2g} of the optimum, and have been within "
+                f"All {run.who} {goal.arrived(error)}, and have been within "
                 f"{run.tolerance:.3g} since t = {run.setup.time_of(run.settling_step or 0):g}."
             )
         case Status.TRACKING:
-            return f"The agents follow the moving optimum, to within {run.tracking_error:.3g} over the second half."
+            moving_goal = goal.name.replace(" ", " moving ")
+            return f"The agents follow {moving_goal}, to within {run.tracking_error:.3g} over the second half."
         case Status.LOCAL if distance:
             return f"The agents agree on another stationary point of the summed cost, {distance}."
         case Status.LOCAL:
             return "The agents agree on a stationary point of the summed cost."
-        case Status.BIASED:
+        case Status.BIASED if goal.needs_solving:
             return f"The agents agree to within {apart:.2g} and are at rest, but {distance}."
-    where = f"{apart:.2g} apart, and up to {distance}" if distance else f"{apart:.2g} apart"
+    where = goal.missed(error, apart)
     if run.optimum.kind == "unverified":
         return f"At t = {time:g} the agents are {where}."
-    if run.settling_step is not None:
+    if run.settling_step is not None and goal.needs_solving:
         return f"At t = {time:g} the moving optimum is only passing by the agents, which are {where}."
     # On a kink agents can jump to and fro, and be in the same place at every sample.
-    if run.at_rest and apart > run.tolerance and not run.solution.cost.kinked:
+    if run.at_rest and (not goal.needs_solving or (apart > run.tolerance and not run.solution.cost.nonsmooth)):
         return f"At t = {time:g} the agents are at rest, but {where}."
     return f"At t = {time:g} the agents have not settled: they are {where}."
 
@@ -139,7 +141,7 @@ def _explanation(run: Assessment, status: Status) -> list[str]:
             f"The price is right, but the supply is still {abs(run.supply_error):.3g} off. Try a longer --duration."
         ]
     if run.survivors.away:
-        judged = "The optimum is that of" if run.setup.goal == "optimum" else "That is among"
+        judged = "The optimum is that of" if run.setup.goal.needs_solving else "That is among"
         sentences.append(f"{judged} the survivors, without {name_agents(run.survivors.away)}.")
     if run.attackers:
         sentences.append(f"Only the honest agents count, which leaves out {name_agents(run.attackers)}.")
@@ -147,8 +149,6 @@ def _explanation(run: Assessment, status: Status) -> list[str]:
         sentences.append("Other points are as good, so the distance is to the nearest minimiser.")
     if run.survivors.gap:
         sentences.append(_split_network(run.survivors))
-    elif status != Status.CONVERGED and run.setup.goal != "optimum":
-        sentences.append(other_goals.after_finishing(run, status))
     elif status != Status.CONVERGED and run.optimum.trusted:
         sentences.append(advice.after_finishing(run, status))
     return sentences
@@ -156,14 +156,12 @@ def _explanation(run: Assessment, status: Status) -> list[str]:
 
 def _after_diverging(run: Assessment) -> str:
     setup = run.setup
-    planned_end = setup.common.steps
+    planned_end = setup.spec.steps
     splits_for_good = Survivors(setup, setup.alive_at(planned_end), planned_end, run.outcome.link_changes).gap
     if run.survivors.gap and splits_for_good:
         return _split_network(run.survivors)
     if attack := advice.under_attack(run):
         return attack
-    if setup.goal != "optimum":
-        return other_goals.after_blowing_up(run)
     if _left_its_domain(run):
         return "Try a problem.constraint that lies inside the domain."
     return "" if run.optimum.kind == "none" else advice.after_blowing_up(run)

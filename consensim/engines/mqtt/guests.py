@@ -41,7 +41,7 @@ class Guests:
         if run_id is not None and not re.fullmatch(r"[A-Za-z0-9_-]{1,64}", str(run_id)):
             raise InputError(f"--run-id: {run_id!r} will not do in a topic. Use up to 64 letters, digits, - and _.")
         guests = cls(_ids("--external", external, setup), _ids("--remote", remote, setup), run_id and str(run_id))
-        if function_names(brief.cost for brief in setup.briefs if brief.id in guests.remote):
+        if function_names(agent.cost for agent in setup.agents if agent.id in guests.remote):
             raise InputError("--remote: an invitation cannot hold a Python function. Write that cost as a plugin.")
         return guests
 
@@ -50,7 +50,7 @@ class Guests:
         return bool(self.external or self.remote)
 
     def configured(self, config: AgentConfig, broker: RunningBroker) -> AgentConfig:
-        name = config.brief.id
+        name = config.agent.id
         config = replace(config, is_external=name in self.external)
         if name in self.remote:
             return replace(config, ticket=secrets.token_hex(8), access=_to_hand_out(config.access, broker))
@@ -62,7 +62,7 @@ class Guests:
         files = []
         try:
             for config in configs:
-                name = config.brief.id
+                name = config.agent.id
                 if config.is_external:
                     files.append(file := f"logins/{slug(name)}.json")
                     login = _login(config, broker)
@@ -107,7 +107,7 @@ def _to_hand_out(access: Access, broker: RunningBroker) -> Access:
 
 
 def _login(config: AgentConfig, broker: RunningBroker) -> dict[str, object]:
-    name = config.brief.id
+    name = config.agent.id
     access = _to_hand_out(broker.access(name, "program"), broker)
     topics = Topics(config.run)
     where = {"host": access.host, "port": access.port, "tls": access.tls}

@@ -17,12 +17,12 @@ class Lateness:
 
     def __init__(self, setup: RunSetup, timing: Timing, agents: Mapping[str, AgentRecord]) -> None:
         self._setup = setup
-        self._period = setup.common.step_size / timing.speed
+        self._period = setup.spec.step_size / timing.speed
         self.lags = {name: max((life.lag for life in agent.lives), default=0.0) for name, agent in agents.items()}
         self.transits = [
             _over_all_lives(life.transits[link] for life in agent.lives if life.transits)
             for agent in agents.values()
-            for link in range(len(agent.brief.links))
+            for link in range(len(agent.spec.links))
         ]
 
     @property

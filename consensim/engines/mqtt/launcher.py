@@ -6,12 +6,13 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack
 
-from agent.cohort import BLOW_UP_LIMIT
 from agent.errors import name_agents
 from agent.mqtt.access import Access
 from agent.mqtt.connection import on_own_loop
 from agent.process.children import Child, stop_all
 from agent.process.config import AgentConfig, Timing
+from agent.spec import Brief
+from agent.step import BLOW_UP_LIMIT
 from broker.choice import BrokerChoice
 from broker.launch import running_broker
 from consensim.engines.mqtt.guests import Folder, Guests, say
@@ -33,7 +34,10 @@ def make_configs(
     setup: RunSetup, run: str, access: Callable[[str], Access], timing: Timing, blow_up_limit: float = BLOW_UP_LIMIT
 ) -> list[AgentConfig]:
     return [
-        AgentConfig(run, brief, access(brief.id), timing, code_for([brief]), blow_up_limit) for brief in setup.briefs
+        AgentConfig(
+            run, setup.spec, agent, access(agent.id), timing, code_for([Brief(setup.spec, (agent,))]), blow_up_limit
+        )
+        for agent in setup.agents
     ]
 
 
@@ -51,7 +55,7 @@ def run_processes(
     talks: bool,
 ) -> Outcome:
     run = guests.run_id or new_run_id()
-    with running_broker(choice, run, setup.briefs, guests.external) as broker, ExitStack() as stack:
+    with running_broker(choice, run, setup.agents, guests.external) as broker, ExitStack() as stack:
         configs = [
             guests.configured(each, broker) for each in make_configs(setup, run, broker.access, timing, blow_up_limit)
         ]
@@ -60,7 +64,7 @@ def run_processes(
         if folder:
             stack.enter_context(guests.welcomed(configs, broker, folder))
         for config in configs:
-            telemetry.agents[config.brief.id].ticket = config.ticket
+            telemetry.agents[config.agent.id].ticket = config.ticket
         processes = AgentProcesses([config for config in configs if config.ticket is None])
         roll_call = RollCall(telemetry, guests)
 
@@ -106,7 +110,7 @@ class AgentProcesses:
     """Under realtime a killed agent is started again, as a service manager would."""
 
     def __init__(self, configs: list[AgentConfig]) -> None:
-        self._configs = {config.brief.id: config for config in configs}
+        self._configs = {config.agent.id: config for config in configs}
         self._restarts = Counter[str]()
         self.children: dict[str, Child] = {}
 

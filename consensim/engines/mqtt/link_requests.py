@@ -18,7 +18,7 @@ from agent.links.effects import NUMBER_SETTINGS
 from agent.links.settings import Change
 from agent.links.timing import FOREVER, Window
 from agent.mqtt.protocol import ACTIONS, Intervention
-from scenarios.links.frame_size import bits_in_a_frame
+from scenarios.links.trial import bits_in_a_frame
 from scenarios.resolved import RunSetup
 from scenarios.schema import Event
 from scenarios.sections import validate
@@ -81,14 +81,14 @@ class LinkRequests:
         agent = None if action == "start again" else str(request.get("agent"))
         if action not in ACTIONS:
             raise InputError(f"'{action}' is not known. {suggest(str(action), ACTIONS)}")
-        if step >= self._setup.common.steps:
+        if step >= self._setup.spec.steps:
             raise InputError(AT_ITS_END)
         if agent is not None:
             self._setup.graph.require_agent(agent)
             away = {whom for whom, last in dict(self._orders).items() if last[1] == "crash"}
             if (agent in away) == (action == "crash"):
                 raise InputError(f"agent {agent} {'has crashed already' if agent in away else 'has not crashed'}.")
-            judged = {self._setup.graph.ids[position] for position in self._setup.judged_at(self._setup.common.steps)}
+            judged = {self._setup.graph.ids[position] for position in self._setup.judged_at(self._setup.spec.steps)}
             if action == "crash" and judged <= {*away, agent}:
                 raise InputError("no agent would be left. Bring another back first.")
             step = max([step, *(earlier + 1 for whom, (earlier, _) in self._orders if whom == agent)])
@@ -99,14 +99,14 @@ class LinkRequests:
     def _apply(self, request: dict[str, Any], step: int) -> dict[str, Any]:
         pairs = self._setup.graph.find_links(str(request.pop("link", "")))
         settings = _read_change(request)
-        if step >= self._setup.common.steps:
+        if step >= self._setup.spec.steps:
             raise InputError(AT_ITS_END)
         change = Change(Window(step, FOREVER), settings)
         links = {pair: replace(self._links[pair], changes=(*self._links[pair].changes, change)) for pair in pairs}
         for link in links.values():
             link.check()
         self._links |= links
-        size = {"frame_bits": bits_in_a_frame(self._setup.briefs)} if "bandwidth" in settings else {}
+        size = {"frame_bits": bits_in_a_frame(self._setup.brief)} if "bandwidth" in settings else {}
         for source, target in pairs:
             self._changes.setdefault(target, []).append((source, step, settings | size))
             self.applied.append({"time": self._setup.time_of(step), "source": source, "target": target, **settings})

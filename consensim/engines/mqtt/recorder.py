@@ -59,10 +59,10 @@ class Recorder:
         self._by_topic = {self._topics.status(name): agent for name, agent in telemetry.agents.items()}
         self._connection = Connection(access, list(self._by_topic), self._deliver, timing.timeout)
         self._watchdog = Watchdog(telemetry, self._connection, timing)
-        self._control = Control(last_step=setup.common.steps)
+        self._control = Control(last_step=setup.spec.steps)
         frame_bytes = NUMBER.itemsize * planned_frame_width(setup, setup.algorithm)
         self._lead = min(MAX_LEAD, max(SHORTEST_LEAD, BYTES_IN_FLIGHT // frame_bytes))
-        self._tick = TICK_SECONDS * max(1, len(setup.briefs) / AGENTS_PER_TICK)
+        self._tick = TICK_SECONDS * max(1, len(setup.agents) / AGENTS_PER_TICK)
         self._origin = math.inf  # when step 0 was due
         self._resent_at = 0.0
         self._news = asyncio.Event()
@@ -137,8 +137,8 @@ class Recorder:
         control.horizon = slowest + self._lead
         control.keep_from = max(0, slowest - self._setup.longest_delay - 1)
         if self._requests and control.phase == "run":
-            due = (time.monotonic() - self._origin) * self._timing.speed / self._setup.common.step_size
-            notice = NOTICE_SECONDS * self._timing.speed / self._setup.common.step_size
+            due = (time.monotonic() - self._origin) * self._timing.speed / self._setup.spec.step_size
+            notice = NOTICE_SECONDS * self._timing.speed / self._setup.spec.step_size
             self._requests.serve(max(1, math.ceil(due) + 1), math.ceil(notice))
             self._requests.announce_lateness(Lateness(self._setup, self._timing, self._telemetry.agents).in_words())
         self._give_orders()

@@ -8,11 +8,11 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from agent.arrays import Array
-from agent.brief import Brief
+from agent.channel import Tally
 from agent.links.ages import AgeRecord
-from agent.links.delivery import Tally
 from agent.mqtt.frames import DROP_REASONS
 from agent.mqtt.protocol import FAREWELL, Status
+from agent.spec import AgentSpec
 from consensim.engines.outcome import Settled, Watch
 from scenarios.resolved import RunSetup
 
@@ -22,7 +22,7 @@ _STATUS = TypeAdapter(Status)
 
 @dataclass
 class AgentRecord:
-    brief: Brief
+    spec: AgentSpec
     ticket: str | None = None  # if it is invited
     refusal: tuple[str, str] | None = None  # the life of a process that claimed to be this agent, and why it is not
     status: Status | None = None
@@ -60,13 +60,13 @@ def _reason_to_refuse(agent: AgentRecord, status: Status) -> str | None:
         return "it is from an earlier run of the same name, which has finished. Ask the host for a new invitation."
     is_taken = agent.gone_at is None and time.monotonic() - agent.heard_at < PRESENT_SECONDS
     if agent.status and agent.status.life != status.life and is_taken:
-        return f"agent {agent.brief.id} has joined already. Stop that copy first, or join as another agent."
+        return f"agent {agent.spec.id} has joined already. Stop that copy first, or join as another agent."
     return None
 
 
 class Telemetry:
-    def __init__(self, setup: RunSetup, width: int, watch: Watch, settled: Settled | None = None) -> None:
-        self.agents = {brief.id: AgentRecord(brief) for brief in setup.briefs}
+    def __init__(self, setup: RunSetup, fields: dict[str, int], watch: Watch, settled: Settled | None = None) -> None:
+        self.agents = {agent.id: AgentRecord(agent) for agent in setup.agents}
         self.steps: list[int] = []
         self.samples: list[Array] = []
         self.foreign = 0
@@ -74,7 +74,8 @@ class Telemetry:
         self._settled = settled
         self.progressed_at = time.monotonic()
         self._setup = setup
-        self._width = width
+        self.fields = fields
+        self._width = width = sum(fields.values())
         self._watch = watch
         self._partial = defaultdict[int, Array](lambda: np.full((len(self.agents), width), np.nan))
 
@@ -83,7 +84,7 @@ class Telemetry:
         if payload == FAREWELL:
             agent.gone_at = agent.gone_at or now
             return
-        status = self._read(agent.brief, payload)
+        status = self._read(agent.spec, payload)
         if status is None:
             self.foreign += 1
             return
@@ -111,26 +112,26 @@ class Telemetry:
         for step in sorted(step for step in self._partial if step <= through):
             rows = self._partial[step]
             closing = last and step == through and not np.isnan(rows[self._setup.alive_at(step), 0]).any()
-            if self.settled_at is None and (self._setup.common.is_sampled(step) or closing):
+            if self.settled_at is None and (self._setup.spec.is_sampled(step) or closing):
                 self.steps.append(step)
                 self.samples.append(self._partial.pop(step))
                 self._watch(step, rows)
                 if self._settled and not last and self._settled(step, rows):
                     self.settled_at = step
 
-    def _read(self, brief: Brief, payload: bytes) -> Status | None:
+    def _read(self, agent: AgentSpec, payload: bytes) -> Status | None:
         try:
             status = _STATUS.validate_json(payload)
         except ValidationError:
             return None
         steps = [status.step, (status.diverged_at or 1) - 1, *(step for step, _ in status.samples)]
         sound = (
-            all(0 <= step <= brief.steps for step in steps)
+            all(0 <= step <= self._setup.spec.steps for step in steps)
             and all(len(values) == self._width for _, values in status.samples)
-            and [len(counts) for counts in status.tallies] == [len(Tally)] * len(brief.links)
-            and {source for source, _ in status.waiting} <= {link.source for link in brief.links}
-            and len(status.transits) in (0, len(brief.links))
-            and (status.ages is None or status.ages.is_sound(brief.steps))
+            and [len(counts) for counts in status.tallies] == [len(Tally)] * len(agent.links)
+            and {source for source, _ in status.waiting} <= {link.source for link in agent.links}
+            and len(status.transits) in (0, len(agent.links))
+            and (status.ages is None or status.ages.is_sound(self._setup.spec.steps))
             and set(status.dropped) == set(DROP_REASONS)
         )
         return status if sound else None
@@ -139,7 +140,7 @@ class Telemetry:
         agent.samples_missed = status.first_sample > agent.samples_taken
         if agent.samples_missed:
             return
-        position = self._setup.graph.index[agent.brief.id]
+        position = self._setup.graph.index[agent.spec.id]
         for step, values in status.samples[agent.samples_taken - status.first_sample :]:
             agent.samples_taken += 1
             agent.sampled_through = max(agent.sampled_through, step)

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from agent.arrays import Array
-from agent.cohort.sender import counts_numbers
+from agent.channel import Tally
 from agent.errors import name_agents
 from agent.links.ages import AgeRecord
-from agent.links.delivery import Tally
 from agent.mqtt.frames import DROP_REASONS
 from agent.process.config import Timing
+from agent.stages.counting import counts_numbers
 from consensim.engines.mqtt.lateness import Lateness
 from consensim.engines.mqtt.telemetry import AgentRecord, Telemetry
 from consensim.engines.outcome import Ending, Outcome, WallClock
-from scenarios.links.frame_size import numbers_in_a_frame
+from scenarios.links.trial import numbers_in_a_frame
 from scenarios.resolved import RunSetup
 
 
@@ -37,9 +37,10 @@ def total_up(
         ending,
         telemetry.steps,
         samples=np.array(telemetry.samples),
+        fields=telemetry.fields,
         tallies=np.concatenate([_tallies(agent) for agent in agents.values()]).T,
         seconds=seconds,
-        frame_width=None if counts_numbers(setup.common) else numbers_in_a_frame(setup.briefs),
+        frame_width=None if counts_numbers(setup.spec) else numbers_in_a_frame(setup.brief),
         cause=cause,
         pids={name: agent.status.pid if agent.status else None for name, agent in agents.items()},
         dropped_frames=dict(dropped),
@@ -70,7 +71,7 @@ def total_up(
 
 def _tallies(agent: AgentRecord) -> Array:
     """As (links, Tally), over all its lives."""
-    total = np.zeros((len(agent.brief.links), len(Tally)), int)
+    total = np.zeros((len(agent.spec.links), len(Tally)), int)
     for life in agent.lives:
         total += np.array(life.tallies, int).reshape(total.shape)
     return total

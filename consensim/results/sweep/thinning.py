@@ -5,7 +5,8 @@ from collections import Counter
 import numpy as np
 
 from agent.arrays import Array
-from agent.cohort.sender import is_selective
+from agent.stages.counting import NUMBERS_BROADCAST
+from agent.stages.trigger import BROADCASTS
 from agent.usercode import blaming_user_code
 from consensim.analysis.verdicts.assessment import Assessment
 
@@ -19,16 +20,15 @@ def points_for(runs: int) -> int:
     return int(np.clip(POINTS_IN_ALL // runs, FEWEST_POINTS, MOST_POINTS))
 
 
-def thinned_curve(run: Assessment, points: int) -> list[list[float]]:
+def thinned_curve(run: Assessment, points: int) -> Array:
     """Rows of time, numbers sent, both errors and the cost gap. They are closer together at the start."""
     steps = np.array(run.outcome.steps)
     kept = np.unique(np.searchsorted(steps, np.linspace(0, 1, points) ** 2 * steps[-1]))
-    times = [run.setup.time_of(step) for step in steps[kept].tolist()]
+    times = np.array(run.setup.times_of(run.outcome.steps))[kept]
     with np.errstate(all="ignore"), blaming_user_code():
         gaps = run.cost_gaps(kept.tolist())
     columns = (times, _numbers_sent(run)[kept], run.optimality_errors[kept], run.disagreements[kept], gaps)
-    rows: list[list[float]] = np.column_stack(columns).tolist()
-    return rows
+    return np.column_stack(columns)
 
 
 def _numbers_sent(run: Assessment) -> Array:
@@ -36,8 +36,8 @@ def _numbers_sent(run: Assessment) -> Array:
     listeners = Counter(link.source for link, _ in run.setup.links)
     audiences = np.array([listeners[name] for name in run.setup.graph.ids])
     samples = run.outcome.samples
-    if is_selective(run.setup.common):  # each agent's last field counts what it has sent
-        frames = np.nan_to_num(np.fmax.accumulate(samples[..., -1])) @ audiences
+    if counts := [name for name in (NUMBERS_BROADCAST, BROADCASTS) if name in run.outcome.fields]:
+        frames = np.nan_to_num(np.fmax.accumulate(run.outcome.column(counts[0]))) @ audiences
     else:
         frames_a_step = ~np.isnan(samples[:-1, :, 0]) @ audiences
         frames = np.append(0, np.cumsum(frames_a_step * np.diff(run.outcome.steps)))

@@ -194,8 +194,8 @@ def test_on_the_wall_clock_a_program_may_come_back():
 @pytest.mark.slow
 async def test_a_programs_login_is_for_its_two_topics_alone():
     needs("mosquitto")
-    briefs = consensim.Scenario.load("nonconvex")._setup.briefs
-    with running_broker("mosquitto", "run", briefs, ["5"]) as broker:
+    agents = consensim.Scenario.load("nonconvex")._setup.agents
+    with running_broker("mosquitto", "run", agents, ["5"]) as broker:
         async with client_for(broker.access("5", "program")) as device, client_for(broker.access("5")) as agent:
             for client in (device, agent):
                 await client.subscribe("#")

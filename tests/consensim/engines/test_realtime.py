@@ -2,17 +2,18 @@
 
 import numpy as np
 import pytest
+from support.builders import brief_of
 from support.commands import Background, cli_json, consensim_cli
 from support.expected import OPTIMUM, RING, assert_close, batch, final
 from support.needs import needs
 from support.proxy import Proxy
 
 import consensim
-from agent.cohort import BLOW_UP_LIMIT, Cohort
 from agent.mqtt.frames import encode, sender_tag
 from agent.process.clocks.realtime import Realtime
 from agent.process.clocks.transit import TransitMeter
 from agent.process.node import Node
+from agent.step import BLOW_UP_LIMIT, Cohort
 
 pytestmark = pytest.mark.slow
 
@@ -114,10 +115,14 @@ def test_a_killed_agent_rejoins_and_links_change_while_it_runs():
 
 
 async def test_a_change_by_hand_acts_on_just_the_frames_from_its_step_on():
-    brief = consensim.Scenario(RING, "s^2", dimension=1, duration=1)._setup.common
-    node = Node(brief, Cohort([[brief]]), "run", lambda _: None, BLOW_UP_LIMIT)
+    brief = brief_of(consensim.Scenario(RING, "s^2", dimension=1, duration=1))
+    node = Node(brief, Cohort([brief]), "run", lambda _: None, BLOW_UP_LIMIT)
     clock = Realtime(node, speed=1)
     clock.set_changes([("3", 20, {"down": True}), ("3", 45, {"down": False})])
     node.received.receive(0, encode(sender_tag("run", "3"), 0, ("3",), np.ones((100, 3))))
-    assert sorted(node.received.pending[0]) == [*range(20), *range(45, 100)]
+    held = []
+    for _ in range(100):
+        await clock._step()
+        held.append(int(clock._channel._held[0]))
+    assert held == [*range(20), *[19] * 25, *range(45, 100)]
     assert clock.tallies()[:2, 0].tolist() == [100, 25]

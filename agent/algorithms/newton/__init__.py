@@ -1,0 +1,1 @@
+"""`newton`, and the parts that only it uses. Start with method.py."""

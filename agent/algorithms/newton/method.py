@@ -1,0 +1,252 @@
+"""Newton's method on a quadratic model that the agents pool."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from agent.algorithms.base import FaultTolerant
+from agent.algorithms.inbox import Inbox
+from agent.algorithms.newton.active_set import (
+    ACTIVE_SET_PARTS,
+    Pooled,
+    constrained_newton_point,
+    empty_active_set,
+    start_newton_point,
+)
+from agent.algorithms.newton.newton_point import (
+    FACTOR_PARTS,
+    Factors,
+    factorise,
+    free_newton_point,
+    start_factors,
+    units_of,
+)
+from agent.algorithms.newton.pacing import PACING_PARTS, contribute, follow_mixing, least_share, start_pacing, trust_in
+from agent.algorithms.newton.proximal_term import ProximalGenerators, follow
+from agent.algorithms.newton.renewal import COSTLY_DIMENSION, RENEWAL_PARTS, is_due, renewed, start_renewal
+from agent.algorithms.newton.triangle import Triangle, triangle_size
+from agent.algorithms.newton.trust_radius import (
+    TRUST_RADIUS_PARTS,
+    curvature_of_a_tread,
+    next_trust_radius,
+    start_trust_radius,
+    within_trust_radius,
+)
+from agent.algorithms.parts.epochs import EPOCH_PARTS, review_links, start_epochs, start_over
+from agent.algorithms.parts.running_sums import collect, has_outgrown, in_epoch, send
+from agent.arrays import TINY, Array, State, apply_matrix
+from agent.ranges import POSITIVE_TIME
+
+# On fresh links an agent sends one part in this many of its mass at each step. Each step of age adds one more.
+FRESH_DIVISOR = 2
+WEAR_CHECK_STEPS = 7  # between two looks at the running sums. A prime, so that a slow agent's steps meet it too.
+PULL = 0.25  # x moves toward its neighbours at this share of the rate at which mass does
+
+
+class Newton(FaultTolerant):
+    """The agents pool quadratic models of their costs, so conditioning does not slow them. Backed by runs, not a proof.
+
+    An agent's own model is (Hx − g, H), where g and H are its gradient and Hessian. The agents pass on mass in two
+    parts, `weights` and `model`. Divided by the sum of the first, the second estimates the sum of all their models.
+    It takes one iteration a step, whatever h is.
+
+    This is the project's own. Its idea is that of Bof, Carli, Notarstefano, Schenato and Varagnolo,
+    "Newton-Raphson Consensus under asynchronous and lossy communications for peer-to-peer networks", arXiv:1707.09178.
+    """
+
+    name = "newton"
+    state_parts = {
+        "x": "its estimate of the optimum",
+        "clock": "how far the epoch has mixed: the sum of the shares of its mass that it has sent at each step",
+        "weights": "the mass that it holds of each id's unit",
+        "sent_weights": "the running sum of that mass as it was sent",
+        "counted_weights": "the weighted sum of its in-neighbours' running sums, as far as it has taken them in",
+        "model": "the mass that it holds of the agents' models: a vector, and then a matrix's upper triangle",
+        "sent_model": "the running sum of that mass as it was sent",
+        "counted_model": "the weighted sum of its in-neighbours' running sums, as far as it has taken them in",
+        "contribution": "how much of its own model it has put in",
+        "worn": "whether its running sums have lost so many digits that it will raise the epoch",
+        "power": "each of its generators' output, where outputs are eased, and otherwise empty",
+        "remembered_power": "the outputs that they ease away from",
+        **EPOCH_PARTS,
+        **PACING_PARTS,
+        **TRUST_RADIUS_PARTS,
+        **RENEWAL_PARTS,
+        **FACTOR_PARTS,
+        **ACTIVE_SET_PARTS,
+    }
+    shared = ("x", "epoch", "sent_model", "sent_rows", "sent_weights")
+    exact = ("epoch", "sent_rows")  # a distorted row would be false, and could bind for ever
+    keyed = ("weights", "sent_weights", "counted_weights", "shares")
+    defaults = {"patience": math.inf}
+    ranges = {"patience": POSITIVE_TIME}
+    proximal = True
+    second_order = True
+    solves_subproblems = True
+    max_dimension = 200
+
+    def start(self, step: int) -> State:
+        x = self.me.x0
+        power = self._generators.start(len(x)) if self._generators else x[..., :0]
+        return {
+            "x": x,
+            "power": power,
+            "remembered_power": power,
+            **start_trust_radius(x),
+            **start_epochs(x, step),
+            **start_renewal(x),
+            **start_factors(x),
+            **start_newton_point(self.me),
+            **self._fresh_epoch(),
+        }
+
+    def step(self, state: State, inbox: Inbox) -> State:
+        review = review_links(inbox, state, self.parameters["patience"], starts_over=state["worn"])
+        if (review.epoch > state["epoch"]).any():
+            state = start_over(state, review.epoch, self._fresh_epoch())
+        x = state["x"]
+        per_weight = 1 / np.where(review.degree > 0, review.degree, 1)  # makes the links' weights sum to one
+        rate = 1 / (FRESH_DIVISOR + review.inbox.age / self.me.h)  # κ: older frames slow everything alike
+        clock = state["clock"] + rate
+        extent = self._units + np.abs(x)
+        due = is_due(state, inbox.step, extent) if x.shape[-1] >= COSTLY_DIMENSION else None
+
+        # Collect the mass that has arrived.
+        current = in_epoch(review.inbox, review.epoch)
+        arrived_weights, counted_weights = collect(current, "sent_weights", state["counted_weights"])
+        arrived_model, counted_model = collect(current, "sent_model", state["counted_model"])
+        weights = state["weights"] + per_weight * arrived_weights
+        per_mass = 1 / np.maximum(weights.sum(axis=-1, keepdims=True), TINY)
+        shares = weights * per_mass
+        state = state | follow_mixing(state, shares, rate, clock)
+
+        # Bring its own contribution up to date.
+        state, own_gradient = self._look_at_own_cost(state, due, inbox.step)
+        ids_heard = ((state["sent_weights"] > 0) | (weights > 0)).sum(axis=-1, keepdims=True)
+        own_share = np.maximum(self.me.own(shares), least_share(ids_heard, clock))
+        own = contribute(state, own_share, self._own_model(x, own_gradient, state["hessian"]))
+        model = state["model"] + per_weight * arrived_model + (own["contribution"] - state["contribution"])
+
+        # Find the Newton point, which is the pooled model's minimum.
+        gradient, hessian = self._derivatives(model * per_mass, x)
+        if self._generators:
+            state["imbalance"] = np.maximum(state["imbalance"], np.abs(gradient))
+            hessian = hessian + curvature_of_a_tread(state["imbalance"], extent)
+        if self.me.constrained:
+            pooled = Pooled(gradient, hessian, ids_heard)
+            state = state | constrained_newton_point(self.me, state, current, pooled, extent, clock)
+        else:
+
+            def renew_factors() -> State:
+                factors = factorise(hessian, gradient, extent)
+                return factors.as_state() | {"trust": trust_in(factors, state["hessian"])}
+
+            state = renewed(state, due, renew_factors)
+            state = state | {"newton_point": free_newton_point(Factors.from_state(state), x, gradient, extent, clock)}
+
+        # Move toward the newton_point, and toward the neighbours.
+        way = state["newton_point"] - x
+        if self._generators:
+            state["remembered_power"] = follow(state["remembered_power"], state["power"], rate * state["pace"])
+            state["trust_radius"] = next_trust_radius(state["trust_radius"], way, rate * state["pace"])
+            way = within_trust_radius(way, state["trust_radius"], extent)
+        else:
+            way = state["trust"] * way
+        moved = x + rate * (state["pace"] * way - PULL * per_weight * review.inbox.gap("x"))
+
+        # Send a share of the mass on.
+        is_cut_off = review.degree == 0
+        weights, sent_weights = send(weights, state["sent_weights"], rate, keeps=is_cut_off)
+        model, sent_model = send(model, state["sent_model"], rate, keeps=is_cut_off)
+        return state | {
+            "x": self.me.regularisers.confine(moved) if self.me.constrained else moved,
+            "epoch": review.epoch,
+            "dropped": review.dropped,
+            "clock": clock,
+            "weights": weights,
+            "sent_weights": sent_weights,
+            "counted_weights": counted_weights,
+            "model": model,
+            "sent_model": sent_model,
+            "counted_model": counted_model,
+            "worn": self._is_worn(state, gradient, hessian, extent, inbox.step),
+            **own,
+        }
+
+    def observe(self, state: State) -> State:
+        return {"output": state["power"].sum(axis=-1, keepdims=True)} if self._generators else {}
+
+    @classmethod
+    def frame_width(cls, dimension: int, agents: int) -> int:
+        epoch_width = 1
+        return dimension + epoch_width + _model_width(dimension) + agents
+
+    def _fresh_epoch(self) -> State:
+        runs, agents, dimension = self.me.x0.shape
+        no_model = np.zeros((runs, agents, _model_width(dimension)))
+        return {
+            "clock": np.zeros((runs, agents, 1)),
+            "worn": np.zeros((runs, agents, 1), dtype=bool),
+            "weights": self.me.unit,
+            **dict.fromkeys(("sent_weights", "counted_weights"), 0 * self.me.unit),
+            **dict.fromkeys(("model", "sent_model", "counted_model", "contribution"), no_model),
+            **start_pacing(self.me.unit),
+            **empty_active_set(self.me),
+        }
+
+    def _look_at_own_cost(self, state: State, due: Array | None, step: int) -> tuple[State, Array]:
+        """The state with its `hessian` and `power` brought up to date, and the gradient."""
+        me = self.me
+        x = state["x"]
+        if self._generators:
+            power, gradient, curvature = self._generators.respond(x, state["remembered_power"])
+            return state | {"power": power, "hessian": me.gain * curvature}, me.gain * gradient
+
+        def renew() -> State:
+            hessian = me.hessian(x).reshape(*x.shape[:2], -1)
+            finite = np.where(np.isfinite(hessian), hessian, 0)
+            return {"hessian": finite, "renewed_x": x, "renewed_at": np.full(state["renewed_at"].shape, step)}
+
+        return renewed(state, due, renew), me.gradient(x)
+
+    def _is_worn(self, state: State, gradient: Array, hessian: Array, extent: Array, step: int) -> Array:
+        """Whether the pooled curvature has been so much larger in this epoch that its rounding would show.
+
+        That follows a far start on a steep cost. Where its own cost is flat, the curvature may truly have gone, and
+        starting over would only drive the agents off a level optimum again and again.
+        """
+        if step % WEAR_CHECK_STEPS:
+            return np.zeros_like(state["worn"])
+        dimension = gradient.shape[-1]
+        sent_mass = np.maximum(state["sent_weights"].sum(axis=-1, keepdims=True), TINY)
+        mean_sent = self._triangle.diagonal(state["sent_model"][..., dimension:]) / sent_mass
+        present = np.abs(hessian.diagonal(0, -2, -1)) + np.abs(gradient) / extent
+        own_curvature = state["hessian"][..., :: dimension + 1]
+        return np.any(has_outgrown(mean_sent, present) & (own_curvature > 0), axis=-1, keepdims=True)
+
+    def _own_model(self, x: Array, gradient: Array, flat_hessian: Array) -> Array:
+        vector = apply_matrix(flat_hessian.reshape(*x.shape, -1), x) - gradient
+        return np.concatenate([vector, self._triangle.pack(flat_hessian)], axis=-1)
+
+    def _derivatives(self, model: Array, x: Array) -> tuple[Array, Array]:
+        """A model's gradient at x, and its Hessian."""
+        dimension = x.shape[-1]
+        hessian = self._triangle.unpack(model[..., dimension:])
+        return apply_matrix(hessian, x) - model[..., :dimension], hessian
+
+    @cached_property
+    def _generators(self) -> ProximalGenerators | None:
+        return ProximalGenerators(self.me.costs) if self.me.eases_outputs else None
+
+    @cached_property
+    def _triangle(self) -> Triangle:
+        return Triangle(self.me.x0.shape[-1])
+
+    @cached_property
+    def _units(self) -> Array:
+        return units_of(self.me.x0)
+
+
+def _model_width(dimension: int) -> int:
+    return dimension + triangle_size(dimension)

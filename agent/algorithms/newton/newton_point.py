@@ -1,0 +1,103 @@
+"""Where a quadratic model of the summed cost says to go. Matrices are (runs, agents, n, n).
+
+The model is scaled before it is factorised, so that the units of the coordinates do not matter.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from agent.arrays import Array, State, apply_matrix, norm
+
+FACTOR_PARTS = {
+    "scale": "the diagonal by which the pooled Hessian was last scaled",
+    "eigenvalues": "those of the scaled Hessian",
+    "axes": "its eigenvectors",
+    "likeness": "for each two eigenvalues, from 1 if they are equal to 0 if they are clearly apart",
+}
+
+LEAST_SCALE = 1e-12  # of the largest
+LEAST_CURVATURE = 1e-13  # of the scaled model, whose diagonal is at most 1: any less is rounding
+ALIKE = 1e-3  # eigenvalues this close, relative to their size, have no axes of their own
+ROUNDING = 2 * float(np.finfo(float).eps)
+
+
+class Factors(NamedTuple):
+    """A Hessian as D · axes · diag(eigenvalues) · axesᵀ · D, where D = diag(scale)."""
+
+    scale: Array
+    axes: Array  # as columns
+    eigenvalues: Array
+    likeness: Array
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        matrices = (*state["scale"].shape, -1)
+        return cls(
+            state["scale"], state["axes"].reshape(matrices), state["eigenvalues"], state["likeness"].reshape(matrices)
+        )
+
+    def as_state(self) -> State:
+        rows = (*self.scale.shape[:2], -1)
+        return self._asdict() | {"axes": self.axes.reshape(rows), "likeness": self.likeness.reshape(rows)}
+
+    def slopes(self, gradient: Array) -> Array:
+        """Along the axes."""
+        components: Array = ((gradient / self.scale)[..., None, :] @ self.axes)[..., 0, :]
+        return components
+
+    def step(self, along_axes: Array) -> Array:
+        """In the coordinates of s."""
+        step: Array = apply_matrix(self.axes, along_axes) / self.scale
+        return step
+
+
+def start_factors(x0: Array) -> State:
+    """They only hold the places, until the first step."""
+    no_matrix = np.zeros((*x0.shape, x0.shape[-1]))
+    return Factors(np.ones_like(x0), no_matrix, 0 * x0, no_matrix).as_state()
+
+
+def units_of(x0: Array) -> Array:
+    """Each coordinate's unit is 1, unless a start that is smaller shows that it is smaller too."""
+    return np.where(x0 == 0, 1, np.minimum(1, np.abs(x0)))
+
+
+def factorise(hessian: Array, gradient: Array, extent: Array) -> Factors:
+    """`extent` is each coordinate's unit plus its size. Where the curvature gives no scale, the gradient does."""
+    scale = np.sqrt(np.abs(hessian.diagonal(0, -2, -1)) + np.abs(gradient) / extent)
+    largest = scale.max(axis=-1, keepdims=True)
+    largest = np.where(largest > 0, largest, 1)
+    scale = np.where(scale > 0, np.maximum(scale, LEAST_SCALE * largest), largest)
+    scaled = hessian / (scale[..., None] * scale[..., None, :])
+    eigenvalues, axes = np.linalg.eigh(np.where(np.isfinite(scaled), scaled, 0))  # a blow-up shows in the gradient
+    reach = ALIKE * np.abs(eigenvalues) + LEAST_CURVATURE
+    apart = (eigenvalues[..., None] - eigenvalues[..., None, :]) / (reach[..., None] + reach[..., None, :])
+    return Factors(scale, axes, eigenvalues, np.maximum(0, 1 - apart * apart))
+
+
+def free_newton_point(factors: Factors, x: Array, gradient: Array, extent: Array, clock: Array) -> Array:
+    """The model's minimum, where there is no constraint and no penalty."""
+    slopes = without_rounding(factors.slopes(gradient), rounding_of_slopes(factors, x, clock))
+    curvatures = cautious_curvatures(factors, slopes, radius=norm(factors.scale * extent))
+    return x - factors.step(slopes / curvatures)
+
+
+def rounding_of_slopes(factors: Factors, x: Array, clock: Array) -> Array:
+    """The running sums grow with the clock, and so does the error of a slope that is worked out from them."""
+    rounding: Array = ROUNDING * (1 + clock) * norm(factors.scale * x)
+    return rounding
+
+
+def without_rounding(slopes: Array, rounding: Array) -> Array:
+    """Otherwise the error would creep up in a long run, and x would wander along collinear columns."""
+    shrunk: Array = slopes - np.minimum(np.maximum(slopes, -rounding), rounding)
+    return shrunk
+
+
+def cautious_curvatures(factors: Factors, slopes: Array, radius: Array) -> Array:
+    """With these in place of the eigenvalues, the minimum lies downhill, and within the radius along each axis."""
+    # Among equal eigenvalues the axes are arbitrary, so those share the length of their slopes.
+    steepness = np.sqrt(apply_matrix(factors.likeness, slopes * slopes))
+    curvatures: Array = np.abs(factors.eigenvalues) + LEAST_CURVATURE + steepness / radius
+    return curvatures

@@ -1,0 +1,208 @@
+"""The one statement of what a link holds, for both engines and both clocks.
+
+A link takes a frame that is offered to it, unless it is still busy with an earlier one. The link model says whether
+that frame is lost, and from which step it is usable. The link holds the newest frame that has become usable.
+"""
+
+import copy
+from collections.abc import Sequence
+from enum import IntEnum
+
+import numpy as np
+
+from agent.arrays import Array
+from agent.link_model import LinkModel, block_size
+from agent.links.ages import AgeRecord
+from agent.links.effects.bandwidth import taken_when_free
+from agent.links.hold import NOTHING, ZeroOrderHold
+from agent.links.timing import Absences
+from agent.links.transmissions import Transmissions
+from agent.spec import Brief
+
+
+class Tally(IntEnum):
+    """What is counted on each link. Each is a row of the array of tallies."""
+
+    SENT = 0
+    LOST = 1
+    AGE = 2  # of the held frame, in steps, summed over the readings
+    READINGS = 3  # the steps at which the link held a frame
+    SKIPPED = 4  # frames that were offered, but that the link did not take
+    BITS = 5  # of the frames that were sent, where the algorithm counts them
+
+
+class _Block:
+    """What has happened at some consecutive steps. Each array has a row for each step, and a column for each link."""
+
+    def __init__(self, fates: Transmissions) -> None:
+        self.first = fates.first
+        self.fates = fates
+        self.offered = np.zeros(fates.sent.shape, dtype=np.int64)  # each frame's bits
+        self.sent = np.zeros(fates.sent.shape, dtype=bool)
+        self.arrives = np.zeros(fates.sent.shape, dtype=bool)
+        self.held = np.full(fates.sent.shape, NOTHING)
+
+    def tally(self, stop: int) -> Array:
+        """Gives the counts before the step `stop`, as (Tally, links)."""
+        rows = slice(max(0, stop - self.first))
+        ages, is_read = self._ages(stop)
+        sent = self.sent[rows]
+        offered = self.offered[rows]
+        counts = (sent, sent & ~self.arrives[rows], ages * is_read, is_read, (offered > 0) & ~sent, offered * sent)
+        return np.array([count.sum(axis=0) for count in counts])
+
+    def add_ages_to(self, record: AgeRecord, stop: int) -> None:
+        if stop > self.first:
+            record.add(self.first, *self._ages(stop))
+
+    def _ages(self, stop: int) -> tuple[Array, Array]:
+        held = self.held[: max(0, stop - self.first)]
+        return self.first + np.arange(len(held))[:, None] - held, held != NOTHING
+
+
+class Channel:
+    """The in-links of some agents. `offer` it the frames, and then ask what it holds, step after step.
+
+    Both take several steps at once, within one block. So where it is known that every frame will be sent, `plan`
+    runs a whole block ahead, which is far quicker. The numbers are the same.
+
+    Attributes:
+        longest_delay: The most steps by which the link model can delay a frame.
+    """
+
+    def __init__(self, briefs: Sequence[Brief], *, memory: int = 0, records_ages: bool = False) -> None:
+        """For `memory` steps, a frame may still be offered late, and the run may still turn out to have ended."""
+        self._links = sum(len(brief.links) for brief in briefs)
+        self._size = block_size(self._links)
+        self._memory = memory
+        self._next_step = 0  # the first whose hold has not been asked for
+        self._blocks: dict[int, _Block] = {}  # by their index
+        # A ring, by step: the newest frame that becomes usable then.
+        self._arrivals = np.full((1, self._links), NOTHING)
+        self._columns = np.arange(self._links)
+        self._held = np.full(self._links, NOTHING)
+        self._heard_at, self._free_at, self._oldest_taken = np.zeros((3, self._links), dtype=np.int64)
+        # What the forgotten blocks add up to.
+        self._forgotten_until = 0
+        self._tallies = np.zeros((len(Tally), self._links), dtype=np.int64)
+        self._ages = AgeRecord() if records_ages else None
+        self.follow(briefs)
+
+    def follow(self, briefs: Sequence[Brief]) -> None:
+        """Takes up these settings and crashes, for what is offered from now on. The links must be the same."""
+        self._model = LinkModel(briefs, self._size)
+        self.longest_delay = self._model.longest_delay
+        self._away = Absences([agent.crashes for brief in briefs for agent in brief.agents for _ in agent.links])
+        for index, block in self._blocks.items():
+            block.fates = self._model.block(index)
+        if (depth := self._size + self.longest_delay + 1) > len(self._arrivals):
+            in_flight = self._next_step + np.arange(len(self._arrivals))
+            deeper = np.full((depth, self._links), NOTHING)
+            deeper[in_flight % depth] = self._arrivals[in_flight % len(self._arrivals)]
+            self._arrivals = deeper
+
+    def offer(self, first: int, bits: Array) -> None:
+        """Offers the frames from number `first` on. `bits` is (frames, links), and 0 where a source sends nothing."""
+        if first < self._forgotten_until or not np.count_nonzero(bits):
+            return
+        block = self._block_of(first)
+        rows = slice(first - block.first, first - block.first + len(bits))
+        fates = block.fates
+        sent = fates.sent[rows] & (bits > 0)
+        if fates.busy_steps is not None:
+            sent = taken_when_free(sent, first, fates.busy_steps[rows], self._free_at)
+        arrives = sent > fates.lost[rows]
+        block.offered[rows] += bits
+        block.sent[rows] |= sent
+        block.arrives[rows] |= arrives
+
+        numbers = fates.numbers[rows]
+        usable_from = numbers + fates.delay[rows]
+        if first < self._next_step:  # on the wall clock, a frame can be later than the link model says
+            usable_from = np.maximum(usable_from, self._next_step)
+            arrives &= numbers >= self._oldest_taken
+        cells = usable_from % len(self._arrivals) * self._links + self._columns  # maximum.at is far quicker when flat
+        np.maximum.at(self._arrivals.reshape(-1), cells.reshape(-1), np.where(arrives, numbers, NOTHING).reshape(-1))
+
+    def hold(self, first: int, count: int = 1) -> ZeroOrderHold:
+        """Gives what the links hold at `count` steps from `first`, once all that has come by then has been offered."""
+        block = self._block_of(first)
+        steps = block.fates.numbers[first - block.first :][:count]
+        start = first % len(self._arrivals)
+        wraps = start + count > len(self._arrivals)
+        ring_rows = steps[:, 0] % len(self._arrivals) if wraps else slice(start, start + count)  # a slice is quicker
+        held = np.concatenate([self._held[None], self._arrivals[ring_rows]])
+        self._arrivals[ring_rows] = NOTHING
+
+        if (away := self._away.over(first - 1, count + 1)) is None:
+            np.maximum.accumulate(held, out=held)
+            delivers = held[1:] != held[:-1]
+        else:  # a receiver that is away keeps nothing, and the silence of its links counts from its return
+            held = _newest_since_return(held, away)
+            delivers = (held[1:] != held[:-1]) | away[1:] | away[:-1]
+        heard_at = np.maximum.accumulate(np.concatenate([self._heard_at[None], steps * delivers]))
+
+        self._held = held[-1]
+        self._heard_at = heard_at[-1]
+        self._next_step = first + count
+        block.held[first - block.first :][:count] = held[1:]
+        return ZeroOrderHold(first, held[1:], heard_at)
+
+    def plan(self, first: int) -> ZeroOrderHold:
+        """Offers every frame from `first` to the end of its block, and gives what the links hold at those steps."""
+        count = self._size - first % self._size
+        self.offer(first, np.broadcast_to(1, (count, self._links)))
+        return self.hold(first, count)
+
+    def may_carry(self, step: int) -> Array:
+        """Says for each link whether its source is alive at that step."""
+        block = self._block_of(step)
+        return block.fates.sent[step - block.first]
+
+    def usable_step(self, link: int, frame: int) -> int:
+        """Gives the step from which the link's settings let its receiver use that frame."""
+        if frame < self._forgotten_until:
+            return frame
+        block = self._block_of(frame)
+        return frame + int(block.fates.delay[frame - block.first, link])
+
+    def begin_at(self, step: int, is_known: Array) -> None:
+        """Forgets all frames up to that step. Where one `is_known`, the link holds it as the frame of that step."""
+        self._arrivals[self._arrivals <= step] = NOTHING
+        self._held = np.where(is_known, step, NOTHING)
+        self._heard_at = np.full(self._links, step)
+        self._oldest_taken[:] = self._next_step = step
+
+    def tally(self, steps: int) -> Array:
+        """Gives the counts over the first `steps` steps, as (Tally, links)."""
+        return sum((block.tally(steps) for block in self._blocks.values()), start=self._tallies)
+
+    def ages(self, steps: int) -> AgeRecord | None:
+        """Gives the ages of the held frames over the first `steps` steps, if it records them."""
+        if (record := copy.deepcopy(self._ages)) is not None:
+            for index in sorted(self._blocks):
+                self._blocks[index].add_ages_to(record, steps)
+        return record
+
+    def _block_of(self, step: int) -> _Block:
+        index = step // self._size
+        if index not in self._blocks:
+            self._forget_before(self._next_step - self._memory)
+            self._blocks[index] = _Block(self._model.block(index))
+        return self._blocks[index]
+
+    def _forget_before(self, step: int) -> None:
+        """So that memory does not grow with the length of a run."""
+        for index in sorted(self._blocks):
+            if (stop := (index + 1) * self._size) <= step:
+                block = self._blocks.pop(index)
+                self._tallies = self._tallies + block.tally(stop)
+                if self._ages is not None:
+                    block.add_ages_to(self._ages, stop)
+                self._forgotten_until = stop
+
+
+def _newest_since_return(arrivals: Array, away: Array) -> Array:
+    """Down each column: the newest frame so far, counting from the last row at which the receiver was away."""
+    head_start = np.cumsum(away, axis=0) * (arrivals.max() + 2)  # which puts each life above all the earlier ones
+    return np.maximum.accumulate(np.where(away, NOTHING, arrivals) + head_start) - head_start

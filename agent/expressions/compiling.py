@@ -1,0 +1,75 @@
+"""Several agents' formulas as one call on arrays."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import symengine as se
+
+from agent.arrays import Array
+from agent.expressions.formula import KINK_WIDTH, TIME, Formula, formula
+from agent.expressions.syntax import OF_A_COST, Variables
+
+Text: TypeAlias = tuple[str, int, int]  # the expression, the dimension, and the agent's position
+Part: TypeAlias = Literal["value", "gradient", "hessian"]
+Call: TypeAlias = Callable[[Array, float, float], Array]  # at (runs, agents, n), a time and a kink's width
+
+
+@lru_cache(maxsize=1024)
+def compile_part(
+    texts: tuple[Text, ...], part: Part, *, smoothed: bool, llvm: bool, variables: Variables = OF_A_COST
+) -> Call:
+    formulas = [formula(*text, smoothed, variables) for text in texts]
+    if part == "hessian":
+        return _compile_hessian(formulas, smoothed=smoothed)
+    symbols = [symbol for each in formulas for symbol in each.symbols]
+    outputs = [term for each in formulas for term in (each.gradient if part == "gradient" else [each.value])]
+    return _lambdify(formulas, symbols, outputs, smoothed=smoothed, llvm=llvm)
+
+
+def _compile_hessian(formulas: list[Formula], *, smoothed: bool) -> Call:
+    """Column by column, as the gradient's derivative along a direction: n formulas, where all entries would be n²."""
+    distance = se.Symbol("along")
+    symbols = []
+    outputs = []
+    for each in formulas:
+        direction = [se.Symbol(f"d{symbol}") for symbol in each.symbols]
+        moved = {symbol: symbol + distance * part for symbol, part in zip(each.symbols, direction, strict=True)}
+        gradient_there = se.DenseMatrix(len(direction), 1, list(each.gradient)).xreplace(moved)
+        outputs += list(gradient_there.diff(distance).xreplace({distance: 0}))
+        symbols += [*each.symbols, *direction]
+    column = _lambdify(formulas, symbols, outputs, smoothed=smoothed, llvm=False)
+
+    def hessian(x: Array, time: float, kink_width: float) -> Array:
+        runs, agents, n = x.shape
+        points_and_directions = np.empty((runs, n, agents, 2 * n))
+        points_and_directions[..., :n] = x[:, None]
+        points_and_directions[..., n:] = np.eye(n)[:, None]
+        columns = column(points_and_directions.reshape(-1, agents, 2 * n), time, kink_width)
+        return columns.reshape(runs, n, agents, n).swapaxes(1, 2)
+
+    return hessian
+
+
+def _lambdify(formulas: list[Formula], symbols: list[Any], outputs: list[Any], *, smoothed: bool, llvm: bool) -> Call:
+    if shifts := {shift: value for each in formulas for shift, value in each.shifts.items()}:
+        outputs = list(se.DenseMatrix(len(outputs), 1, outputs).xreplace(shifts))
+    needs_time_or_width = smoothed or any(each.moves for each in formulas)
+    inputs = [*symbols, TIME, KINK_WIDTH] if needs_time_or_width else symbols
+    evaluate_rows = se.Lambdify(inputs, outputs, backend="llvm" if llvm and se.have_llvm else "lambda", cse=True)
+    evaluate_one_row = evaluate_rows.unsafe_real  # it skips the checks, which take longer than the arithmetic
+    output_count = len(outputs)
+
+    def evaluate(x: Array, time: float, kink_width: float) -> Array:
+        runs, agents, _ = x.shape
+        if needs_time_or_width:
+            x = np.column_stack([x.reshape(runs, -1), np.full((runs, 2), (time, kink_width))])
+        if runs > 1:
+            results: Array = evaluate_rows(x.reshape(runs, -1))
+        else:
+            results = np.empty(output_count)
+            evaluate_one_row(x.ravel(), results)
+        return results.reshape(runs, agents, -1)
+
+    return evaluate

@@ -1,0 +1,95 @@
+"""The link model: what the effects, in turn, do to each frame on each link."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from agent.arrays import Array
+from agent.errors import UserCodeError, join_some
+from agent.links.effects import BUILT_IN
+from agent.links.schedule import Schedule
+from agent.links.settings import distinct, effects_on, extremes
+from agent.links.timing import HALF_UP
+from agent.links.transmissions import StreamKeys, Transmissions
+from agent.randomness import stream_key
+from agent.spec import Brief
+
+CELLS_PER_BLOCK = 2**16  # steps × links: small enough to stay in the processor's cache
+FEWEST_STEPS_PER_BLOCK = 16
+MOST_STEPS_PER_BLOCK = 1024
+
+
+def block_size(links: int) -> int:
+    return max(FEWEST_STEPS_PER_BLOCK, min(MOST_STEPS_PER_BLOCK, CELLS_PER_BLOCK // max(1, links)))
+
+
+def link_streams(briefs: Sequence[Brief]) -> StreamKeys:
+    """Gives the keys of the random streams on each link. They follow from the seed and the link's two ends."""
+    names = [
+        (each.spec.seed, link.source, agent.id) for each in briefs for agent in each.agents for link in agent.links
+    ]
+
+    @cache
+    def keys(stream: str) -> Array:
+        return np.array([stream_key(*name, stream) for name in names], dtype=np.uint64)
+
+    return keys
+
+
+class LinkModel:
+    """For the in-links of some agents, in blocks of `size` frames that can be read in any order.
+
+    Every array has a column for each link. A frame's fate depends on the seed, its link and its number alone.
+    """
+
+    def __init__(self, briefs: Sequence[Brief], size: int) -> None:
+        spec = briefs[0].spec
+        self.size = size
+        self._step_size = spec.step_size
+        self._never = spec.steps + 1  # a delay, in steps, that no frame outlives
+        links = [link for brief in briefs for link in brief.links]
+        longest = {id(link): min(link.longest_delay(spec.step_size), self._never) for link in distinct(links)}
+        self._longest_delays = np.array([longest[id(link)] for link in links])
+        self.longest_delay = int(self._longest_delays.max(initial=0))
+        self._keys = link_streams(briefs)
+
+        self._effects = [effect() for effect in effects_on(links)]
+        self._defaults = {setting.name: setting.default for effect in self._effects for setting in effect.settings}
+        self._schedule = Schedule(links, self._defaults, self._step_size)
+
+        changed = [{**self._defaults, **change.settings} for link in distinct(links) for change in link.changes]
+        states = extremes([*(link.faults for link in distinct(links)), *changed])
+        self.needs_order = any(effect.remembers(faults) for effect in self._effects for faults in states)
+        self._next_block = 0
+
+    def block(self, index: int) -> Transmissions:
+        """What happens to the frames from `index × size` on."""
+        if self.needs_order:
+            first_needed = self._next_block if self._next_block <= index else 0
+            for earlier in range(first_needed, index):
+                self.block(earlier)
+        self._next_block = index + 1
+
+        numbers = range(index * self.size, (index + 1) * self.size)
+        settings = self._schedule.met_by(np.arange(numbers.start, numbers.stop)[:, None], self._defaults)
+        frames = Transmissions(numbers, len(self._longest_delays), settings, self._keys, self._step_size)
+        for effect in self._effects:
+            effect.transmit(frames)
+        frames.lost &= frames.sent
+        frames.delay = np.empty(frames.sent.shape, dtype=np.int64)
+        frames.delay[:] = np.minimum(frames.seconds / self._step_size + HALF_UP, self._never)
+        self._check_plugins_delays(frames)
+        if index == 0:  # frame 0 is exchanged before the start
+            frames.delay[0] = 0
+            frames.sent[0] = True
+            frames.lost[0] = False
+        return frames
+
+    def _check_plugins_delays(self, frames: Transmissions) -> None:
+        plugins = [type(effect).__name__ for effect in self._effects if type(effect) not in BUILT_IN]
+        if plugins and not ((frames.seconds >= 0).all() and (frames.delay <= self._longest_delays).all()):
+            raise UserCodeError(
+                f"{join_some(plugins)}: a frame's delay is negative, or longer than longest_delay says that it can be. "
+                "Define longest_delay(faults) to give the most seconds that transmit adds."
+            )

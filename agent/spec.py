@@ -1,0 +1,82 @@
+"""What agents are told. None learns another's cost or constraint, who hears it, or the optimum."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from agent.constraints.spec import ConstraintSpec
+from agent.costs.spec import CostSpec
+from agent.links.settings import InLink
+from agent.links.timing import Window
+
+# Early steps are all sampled, since a run that blows up often does so there.
+DENSE_SAMPLES = 50
+
+
+@dataclass(frozen=True)
+class Trigger:
+    """An agent sends only if it has moved by more than threshold · exp(−decay · t), or its heartbeat is due."""
+
+    threshold: float | None  # None where only the heartbeat, or the algorithm's own rule, decides
+    decay: float = 0.0
+    heartbeat: int | None = None  # in steps
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunSpec:
+    """What all the agents of a run share."""
+
+    seed: int
+    step_size: float  # h, in seconds. Throughout the code, a `step` is a number in the sequence, and never a size.
+    steps: int  # how many the run has
+    sample_every: int  # steps
+    algorithm: str
+    common_constraints: tuple[ConstraintSpec, ...] = ()
+    l1: tuple[float, ...] = ()  # each agent's share of the penalty, for each coordinate
+    trigger: Trigger | None = None
+    mixes_by_weight: bool = False  # the links' weights stand in for Metropolis weights
+
+    # All agents must lay out their frames and their samples alike, so each is told these facts of the whole.
+    most_inequalities: int = 0  # that any agent has
+    sets_differ: bool = False  # some agent has a constraint of its own
+    eases_outputs: bool = False  # some generator's output is a state, since the price alone does not settle it
+
+    def is_sampled(self, step: int) -> bool:
+        return step % self.sample_every == 0 or step < DENSE_SAMPLES or step == self.steps
+
+    def sampled_steps(self) -> list[int]:
+        early = range(min(DENSE_SAMPLES, self.steps))
+        regular = range(0, self.steps, self.sample_every)
+        return sorted({*early, *regular, self.steps})
+
+
+@dataclass(frozen=True, kw_only=True)
+class AgentSpec:
+    """What one agent is told of itself and of its in-links."""
+
+    id: str
+    parameters: Mapping[str, Any]
+    cost: CostSpec
+    x0: tuple[float, ...]
+    v0: tuple[float, ...]
+    links: tuple[InLink, ...]
+    crashes: tuple[Window, ...] = ()
+    told: Mapping[str, float] = field(default_factory=dict)  # what its algorithm asks to know beyond its in-links
+    own_constraints: tuple[ConstraintSpec, ...] = ()
+    pace: float = 1.0  # the share of steps that it takes
+
+    def is_crashed(self, step: int) -> bool:
+        return any(window.covers(step) for window in self.crashes)
+
+
+@dataclass(frozen=True)
+class Brief:
+    """A run, with those of its agents that are stepped together: one in an agent's process, and all in a batch."""
+
+    spec: RunSpec
+    agents: tuple[AgentSpec, ...]
+
+    @property
+    def links(self) -> list[InLink]:
+        """The agents' in-links, in the order that every array by link has."""
+        return [link for agent in self.agents for link in agent.links]

@@ -1,0 +1,87 @@
+"""What a stage is, and what passes through the stages at one step."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from agent.algorithms.base import Algorithm
+from agent.algorithms.inbox import Received
+from agent.arrays import Array, State
+from agent.spec import Brief
+from agent.state import FrameLayout
+
+
+class Moment(NamedTuple):
+    """All that some agents are at one step. Arrays are (runs, agents, k), and are never changed."""
+
+    step: int
+    state: State  # the algorithm's
+    kept: State  # what the stages keep, which outlasts a crash
+    is_away: Array  # (runs, agents, 1)
+    is_fresh: Array  # likewise: it has just started, or started again
+    outgoing: State  # the parts that go into its frame. If it is silent, they are those of its last frame.
+    bits: Array  # what it sends: 0 if it is silent, and otherwise 1 unless the algorithm counts its numbers
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a stage knows of the agents that it serves. It is the same at every step."""
+
+    briefs: Sequence[Brief]  # one for each run
+    algorithm: Algorithm
+    layout: FrameLayout
+
+
+class Stage:
+    """Something that happens at every step, beside the algorithm's own equations. A run has only those that it uses.
+
+    The hooks are called in the order below, each on all the stages in turn. None changes what it is given.
+    """
+
+    is_static: ClassVar[bool] = False
+    """It only records, and changes no step. A step is compiled only if all its stages are static."""
+    marks_frames: ClassVar[bool] = False
+    """It sets a moment's `bits`. Links are planned ahead only if no stage does."""
+
+    def __init__(self, context: Context) -> None:
+        self.follow(context)
+
+    @classmethod
+    def is_used(cls, briefs: Sequence[Brief]) -> bool:
+        """Whether some of these runs needs it."""
+        return False
+
+    def follow(self, context: Context) -> None:
+        """Reads the briefs. It is called again whenever they are changed by hand."""
+        self.context = context
+
+    def start(self, first: Moment) -> Moment:
+        """Adds what it keeps to the agents' first moment."""
+        return first
+
+    def receive(self, received: Received, now: Moment) -> Received:
+        """Changes what the algorithm gets to hear."""
+        return received
+
+    def settle(self, now: Moment, following: Moment) -> Moment:
+        """Changes the moment that the algorithm's step has led to."""
+        return following
+
+    def send(self, before: Moment, now: Moment) -> Moment:
+        """Changes `outgoing` or `bits`. At the start, the moment `before` is the first moment itself."""
+        return now
+
+    def visible(self, state: State) -> State:
+        """Changes the state from which a sample is taken."""
+        return state
+
+    def record(self, now: Moment, recorded: State) -> State:
+        """Changes or adds to the columns of a sample."""
+        return recorded
+
+
+def overwritten(state: State, which: Array, other: Mapping[str, Array]) -> State:
+    """The state, with the other's rows for the agents where `which`, of (runs, agents, 1), is true."""
+    return {name: np.where(which, other.get(name, part), part) for name, part in state.items()}

@@ -1,0 +1,90 @@
+"""Sending on events: an agent sends only when it has moved enough, by its own rule, or on its heartbeat."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from agent.algorithms import ALGORITHMS
+from agent.algorithms.base import Algorithm, defines
+from agent.arrays import Array, State
+from agent.errors import UserCodeError
+from agent.spec import Brief, RunSpec, Trigger
+from agent.stages.base import Context, Moment, Stage
+
+BROADCASTS = "broadcasts"  # the column of a sample that counts the frames which the agent sent before it
+
+
+def sends_on_events(spec: RunSpec) -> bool:
+    return spec.trigger is not None or defines(ALGORITHMS[spec.algorithm], "should_send")
+
+
+class Triggering(Stage):
+    marks_frames = True
+
+    @classmethod
+    def is_used(cls, briefs: Sequence[Brief]) -> bool:
+        return sends_on_events(briefs[0].spec)
+
+    def follow(self, context: Context) -> None:
+        super().follow(context)
+        algorithm = context.algorithm
+        triggers = [brief.spec.trigger or Trigger(None) for brief in context.briefs]
+        self._threshold = _by_run([each.threshold for each in triggers])
+        self._decay_per_step = _by_run([each.decay for each in triggers]) * algorithm.me.h
+        self._heartbeat = _by_run([each.heartbeat for each in triggers])
+        self._remembered = tuple(dict.fromkeys(("x", *algorithm.shared)))
+        self._watched = ("x",) if algorithm.running_sums else algorithm.shared
+
+    def start(self, first: Moment) -> Moment:
+        zeros = np.zeros(first.bits.shape)
+        self._silence = 0 * first.bits
+        return first._replace(kept={**first.kept, "heartbeat_at": zeros, BROADCASTS: zeros})
+
+    def send(self, before: Moment, now: Moment) -> Moment:
+        last_sent = before.outgoing
+        sends = self._is_triggered(now, last_sent) | (now.kept["heartbeat_at"] <= now.step) | now.is_fresh
+        if now.step > 0:  # frame 0 is exchanged before anything happens
+            sends &= ~now.is_away
+        if not np.count_nonzero(sends | now.is_away):  # as at most steps
+            return now._replace(outgoing=last_sent, bits=self._silence)
+        kept = {
+            **now.kept,
+            "heartbeat_at": np.where(sends, now.step + self._heartbeat, now.kept["heartbeat_at"]),
+            BROADCASTS: now.kept[BROADCASTS] + sends,
+        }
+        forgets = sends | now.is_away
+        outgoing = {name: np.where(forgets, now.outgoing[name], last_sent[name]) for name in self._remembered}
+        return now._replace(kept=kept, outgoing=outgoing, bits=now.bits * sends)
+
+    def record(self, now: Moment, recorded: State) -> State:
+        return {**recorded, BROADCASTS: np.where(now.is_away, np.nan, now.kept[BROADCASTS] - (now.bits > 0))}
+
+    def _is_triggered(self, now: Moment, last_sent: State) -> Array:
+        algorithm = self.context.algorithm
+        algorithm.me.begin(now.step, "should_send")
+        if (own_rule := algorithm.should_send(now.state, last_sent)) is not None:
+            return one_for_each_agent(algorithm, "should_send", own_rule).astype(bool)
+        present, last = (
+            np.concatenate([parts[name] for name in self._watched], -1) for parts in (now.outgoing, last_sent)
+        )
+        move = present - last
+        return np.sqrt(np.vecdot(move, move, keepdims=True)) > self._threshold * np.exp(
+            -now.step * self._decay_per_step
+        )
+
+
+def one_for_each_agent(algorithm: Algorithm, hook: str, result: object) -> Array:
+    """Checks what one of the algorithm's hooks gave, and gives it as (runs, agents, 1)."""
+    shape = (*algorithm.me.x0.shape[:2], 1)
+    values = np.asarray(result)
+    if result is None or values.ndim not in (0, len(shape)) or values.shape[-1:] not in ((), (1,)):
+        raise UserCodeError(
+            f"{type(algorithm).__name__}.{hook} must give one value for each agent, as (runs, agents, 1). "
+            "Use keepdims=True."
+        )
+    return np.broadcast_to(values, shape)
+
+
+def _by_run(values: Sequence[float | None]) -> Array:
+    """Gives the values as (runs, 1, 1). None becomes infinity, which is never reached."""
+    return np.array([[[np.inf if value is None else value]] for value in values])

@@ -1,0 +1,89 @@
+"""The parts of an algorithm's state, and where each shared one stands in a frame."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from agent.arrays import Array, State
+
+# Where agents send on events or count their own numbers, a frame says how many bits it carries. Zero marks a frame
+# that is not sent, and only keeps a lockstep neighbour from waiting.
+BITS = "the frame's bits"
+
+
+class Scope(Enum):
+    """What a part has an entry for."""
+
+    AGENT = auto()  # (runs, agents, k)
+    ID = auto()  # (runs, agents, ids): for each id that the agent has heard of
+
+
+@dataclass(frozen=True)
+class Part:
+    """One array of a state."""
+
+    name: str
+    scope: Scope = Scope.AGENT
+    is_shared: bool = False  # it goes into the frames
+    is_exact: bool = False  # noise and quantisation spare it
+
+
+class FrameLayout:
+    """A frame is one row of numbers: the shared parts of fixed size, and then the keyed ones, id by id.
+
+    So hearing of a new id only appends to the row.
+
+    Attributes:
+        columns: Those of each shared part, by its name.
+        fixed_width: How many numbers the parts of fixed size have.
+        width_per_id: How many more there are for each id.
+        distortable_columns: Those that noise and quantisation act on.
+    """
+
+    def __init__(self, parts: Sequence[Part], state: State, *, marked: bool = False) -> None:
+        """If it is `marked`, the last number of fixed size is `BITS`."""
+        fixed = [part for part in parts if part.is_shared and part.scope is Scope.AGENT]
+        self._fixed = [part.name for part in fixed]
+        self._keyed = [part.name for part in parts if part.is_shared and part.scope is Scope.ID]
+        self.width_per_id = len(self._keyed)
+        self.fixed_width = 0
+        self.columns: dict[str, slice] = {}
+        self.distortable_columns: list[int] = []
+        for part in fixed:
+            start = self.fixed_width
+            self.fixed_width += state[part.name].shape[-1]
+            self.columns[part.name] = slice(start, self.fixed_width)
+            if not part.is_exact:
+                self.distortable_columns += range(start, self.fixed_width)
+        self._marked = marked
+        if marked:
+            self.columns[BITS] = slice(self.fixed_width, self.fixed_width + 1)
+            self.fixed_width += 1
+        for offset, name in enumerate(self._keyed):
+            self.columns[name] = slice(self.fixed_width + offset, None, self.width_per_id)
+
+    def width(self, ids: int) -> int:
+        """Gives the width of the frame of an agent that has heard of that many ids."""
+        return self.fixed_width + self.width_per_id * ids
+
+    def numbers(self, ids: int) -> int:
+        """How many of the numbers in such a frame are the algorithm's own, which leaves out any mark."""
+        return self.width(ids) - (1 if self._marked else 0)
+
+    def columns_of_id(self, position: int) -> range:
+        """Gives the columns of the id at that position, counted from 0."""
+        return range(self.width(position), self.width(position + 1))
+
+    def pack(self, state: State, bits: Array) -> Array:
+        """Gives the frames of a state, as (runs, agents, width). `bits` is their mark, if they have one."""
+        parts = [state[name] for name in self._fixed]
+        if self._marked:
+            parts.append(bits)
+        if self.width_per_id == 1:
+            parts.append(state[self._keyed[0]])
+        elif self.width_per_id > 1:
+            id_by_id = np.stack([state[name] for name in self._keyed], axis=-1)
+            parts.append(id_by_id.reshape(*id_by_id.shape[:2], -1))
+        return np.concatenate(parts, axis=-1)

@@ -1,0 +1,199 @@
+"""The one path for a step: from the held frames, through the stages and the algorithm, to the next frame."""
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from agent.algorithms import ALGORITHMS
+from agent.algorithms.base import check_state, parts_of
+from agent.algorithms.frames_in_place import FramesInPlace
+from agent.algorithms.inbox import Inbox, Received
+from agent.algorithms.incidence import Incidence
+from agent.algorithms.local import Local
+from agent.arrays import Array, State
+from agent.links.hold import NOTHING, ZeroOrderHold
+from agent.spec import Brief
+from agent.stages import stages_for
+from agent.stages.base import Context, Moment, Stage, overwritten
+from agent.state import FrameLayout
+from agent.tracing import Tracer
+
+BLOW_UP_LIMIT = 1e12  # on the size of x, unless the problem's own scale calls for more
+
+SomeStage = TypeVar("SomeStage", bound=Stage)
+
+
+class Cohort:
+    """Agents that step together: one in a process, or (runs, agents) of them in the batch engine.
+
+    The runs must share their digraph, costs, algorithm and steps.
+
+    Attributes:
+        now: The agents' present moment.
+        frame: What each agent sends at this step, as (runs, agents, width). If it is silent, that is its last frame.
+        layout: Where each shared part stands in a frame.
+        sends_every_frame: No stage decides what is sent, so the links can be planned ahead.
+        fields: The width of each column of a sample, by its name.
+    """
+
+    now: Moment
+    frame: Array
+
+    def __init__(self, briefs: Sequence[Brief], *, further: Sequence[type[Stage]] = (), traces: bool = False) -> None:
+        """The `further` stages act after those that the briefs need. With `traces`, a static step is compiled."""
+        spec = briefs[0].spec
+        parameters = {name: _parameter(briefs, name) for name in briefs[0].agents[0].parameters}
+        self._me = Local(briefs, parameters["gain"])
+        self.algorithm = ALGORITHMS[spec.algorithm](self._me, parameters)
+
+        weights = np.array([[link.weight for link in brief.links] for brief in briefs], dtype=float)
+        in_degrees = [len(agent.links) for agent in briefs[0].agents]
+        self._incidence = Incidence(in_degrees, weights[..., None], mixes_by_weight=spec.mixes_by_weight)
+        self._nobody = np.zeros((len(briefs), len(in_degrees), 1), dtype=bool)
+        self._one_bit = np.ones(self._nobody.shape, dtype=np.int64)
+
+        self._further = further
+        self.sends_every_frame = not any(stage.marks_frames for stage in (*stages_for(briefs), *further))
+        self._initial = self._start(0)
+        self.layout = FrameLayout(parts_of(self.algorithm), self._initial, marked=not self.sends_every_frame)
+        self._stages: list[Stage] = []
+        self.follow(briefs)
+        self._tracer = Tracer(self.algorithm, self._step_alone) if traces else None
+        self._begin(0, self._initial)
+        self.fields = {name: part.shape[-1] for name, part in self._recorded(self.now).items()}
+
+    def advance(self, held_frames: Array | FramesInPlace, hold: ZeroOrderHold) -> None:
+        """Takes one step, on the frames that the links hold: (runs, links, width)."""
+        now = self.now
+        self._me.begin(now.step, "step")
+        if self._tracer and self._is_static and (compiled := self._tracer.step(now, held_frames, hold)):
+            state, self.frame = compiled
+            self._own_frame = self.frame
+            self.now = Moment(now.step + 1, state, now.kept, self._nobody, self._nobody, state, self._one_bit)
+            return
+
+        state = self.algorithm.step(now.state, self.inbox(held_frames, hold))
+        if now.step == 0:
+            check_state(self.algorithm, "step", state)
+        following = Moment(now.step + 1, state, now.kept, self._nobody, self._nobody, state, self._one_bit)
+        for stage in self._stages:
+            following = stage.settle(now, following)
+        self._send(now, following)
+
+    def inbox(self, held_frames: Array | FramesInPlace, hold: ZeroOrderHold) -> Inbox:
+        """Gives what the algorithm hears at the present step."""
+        now = self.now
+        weights = self._incidence.weights
+        if not hold.complete:
+            weights = weights * (hold.held[now.step - hold.first] != NOTHING).reshape(weights.shape)
+        received = Received(held_frames, hold, weights, self._own_frame, self.frame)
+        for stage in self._stages:
+            received = stage.receive(received, now)
+        return Inbox(self._incidence, self.layout.columns, self._me.h, now.step, received)
+
+    def sample(self, moment: Moment) -> Array:
+        """Gives the `fields` side by side, as (runs, agents, k). A crashed agent's row is NaN."""
+        return np.concatenate(list(self._recorded(moment).values()), axis=-1)
+
+    def blown_up(self, limit: float) -> Array | None:
+        """None while all is well. Otherwise, which of (runs, agents) have an x past the limit or a frame not finite."""
+        x = self.now.state["x"]
+        numbers = self._own_frame.ravel()
+        frames_are_small = numbers.dot(numbers) < limit**2  # one product settles nearly every step
+        if frames_are_small and ("x" in self.layout.columns or np.vdot(x, x) < limit**2):
+            return None
+        is_sound = np.asarray((np.abs(x) < limit).all(axis=-1) & np.isfinite(self._own_frame).all(axis=-1))
+        return None if is_sound.all() else ~is_sound
+
+    def stage(self, kind: type[SomeStage]) -> SomeStage | None:
+        """Gives its stage of that kind, if it has one."""
+        return next((stage for stage in self._stages if isinstance(stage, kind)), None)
+
+    def follow(self, briefs: Sequence[Brief]) -> None:
+        """Takes up briefs whose links' settings or crashes have changed, from the next step on."""
+        context = Context(briefs, self.algorithm, self.layout)
+        for stage in self._stages:
+            stage.follow(context)
+        self._stages = [self.stage(kind) or kind(context) for kind in (*stages_for(briefs), *self._further)]
+        self._is_static = all(stage.is_static for stage in self._stages)
+
+    def restart(self, step: int) -> None:
+        """Starts all agents afresh, at that step."""
+        self._begin(step, self._start(step))
+
+    def reset(self, which: Array | None = None) -> None:
+        """Puts some of (runs, agents), or all, back to their state of step 0. The steps go on counting."""
+        is_reset = ~self._nobody if which is None else which[..., None]
+        now = self.now
+        outgoing = overwritten(now.outgoing, is_reset, self._initial)
+        self._pack(now._replace(state=overwritten(now.state, is_reset, self._initial), outgoing=outgoing))
+
+    def hear_of(self, more_ids: int) -> None:
+        """Makes room for further ids in the keyed parts. Their entries start at zero."""
+        padding = ((0, 0), (0, 0), (0, more_ids))
+
+        def widened(state: State) -> State:
+            keyed = self.algorithm.keyed
+            return {name: np.pad(part, padding) if name in keyed else part for name, part in state.items()}
+
+        self._me.unit = np.pad(self._me.unit, padding)
+        self._initial = widened(self._initial)
+        self._pack(self.now._replace(state=widened(self.now.state), outgoing=widened(self.now.outgoing)))
+        if self._tracer:
+            self._tracer.forget(self.now.step)
+
+    def _start(self, step: int) -> State:
+        self._me.begin(step, "start")
+        state = self.algorithm.start(step)
+        check_state(self.algorithm, "start", state)
+        return state
+
+    def _begin(self, step: int, state: State) -> None:
+        first = Moment(step, state, {}, self._nobody, ~self._nobody, state, self._one_bit)
+        for stage in self._stages:
+            first = stage.start(first)
+        self._send(first._replace(outgoing=first.state), first)
+
+    def _send(self, before: Moment, now: Moment) -> None:
+        if now.outgoing is not now.state:
+            now = now._replace(outgoing=now.state)
+        for stage in self._stages:
+            now = stage.send(before, now)
+        self._pack(now)
+
+    def _pack(self, now: Moment) -> None:
+        self.now = now
+        self.frame = self.layout.pack(now.outgoing, now.bits)
+        self._own_frame = self.frame if now.outgoing is now.state else self.layout.pack(now.state, now.bits)
+
+    def _recorded(self, moment: Moment) -> State:
+        state = moment.state
+        for stage in self._stages:
+            state = stage.visible(state)
+        self._me.begin(moment.step, "observe")
+        recorded = {"x": state["x"], **self.algorithm.observe(state)}
+        for stage in self._stages:
+            recorded = stage.record(moment, recorded)
+        return recorded
+
+    def _step_alone(
+        self, algorithm: Any, now: Moment, held_frames: Array, hold: ZeroOrderHold | None
+    ) -> tuple[State, Array]:
+        """Gives the state and the frame that follow a moment, and changes nothing. It is what the tracer compiles."""
+        own = self.layout.pack(now.state, now.bits)
+        sent = self.layout.pack(now.outgoing, now.bits)
+        received = Received(held_frames, hold, self._incidence.weights, own, sent)  # type: ignore[arg-type]
+        inbox = Inbox(self._incidence, self.layout.columns, self._me.h, now.step, received)
+        if hold is None:
+            del inbox.step  # which a compiled step cannot know
+        state = algorithm.step(now.state, inbox)
+        return state, self.layout.pack(state, now.bits)
+
+
+def _parameter(briefs: Sequence[Brief], name: str) -> float | Array:
+    """A number, or (runs, 1, 1) where the runs differ in it, or (runs, agents, 1) where the agents do."""
+    values = np.array([[[agent.parameters[name]] for agent in brief.agents] for brief in briefs])
+    if (values != values[:, :1]).any():
+        return values
+    return briefs[0].agents[0].parameters[name] if (values == values[0, 0]).all() else values[:, :1]

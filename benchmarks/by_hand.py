@@ -1,0 +1,119 @@
+"""consensim beside the numpy loops that a researcher would write: python benchmarks/by_hand.py
+
+It compares processor time, in this one process, as the least of a few turns.
+"""
+
+import time
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from measuring import row
+
+import consensim
+
+TURNS = 5
+STEP = 0.01
+NOISE = 0.1
+ALPHA = 0.01
+
+
+@consensim.register_algorithm
+class NoisyConsensus(consensim.Algorithm):
+    name = "noisy-consensus"
+    shared = ("x",)
+
+    def start(self, step):
+        return {"x": self.me.x0}
+
+    def step(self, state, inbox):
+        return {"x": state["x"] - self.me.h * inbox.gap("x") + NOISE * self.me.h * self.me.normal()}
+
+
+def noisy_by_hand(seeds: int = 600, agents: int = 20, steps: int = 300) -> np.ndarray:
+    random = np.random.default_rng(0)
+    x = random.uniform(0, 1, (seeds, agents))
+    errors = np.empty((steps, seeds))
+    for step in range(steps):
+        x = x - STEP * (x - np.roll(x, 1, axis=1)) + NOISE * STEP * random.normal(size=x.shape)
+        errors[step] = np.abs(x - x.mean(axis=1, keepdims=True)).max(axis=1)
+    return errors
+
+
+def noisy_sweep() -> None:
+    ring = {"generator": "ring", "size": 20}
+    scenario = consensim.Scenario(ring, x0={"uniform": [0, 1]}, dimension=1, algorithm="noisy-consensus", duration=3)
+    consensim.sweep(scenario, seeds=600, workers=1)
+
+
+def logistic_data() -> tuple[np.ndarray, np.ndarray]:
+    """100 agents of 20 rows by 10, and their labels."""
+    random = np.random.default_rng(0)
+    data = random.normal(size=(100, 20, 10))
+    return data, np.sign(data @ random.normal(size=10) + 3 * random.logistic(size=(100, 20)))
+
+
+def dgd_by_hand(steps: int = 5000) -> np.ndarray:
+    data, labels = logistic_data()
+    mixing = (np.eye(100) + np.roll(np.eye(100), 1, axis=0) + np.roll(np.eye(100), -1, axis=0)) / 3
+    x = np.zeros((100, 10))
+    for _ in range(steps):
+        slopes = -labels / (1 + np.exp(labels * np.einsum("arn,an->ar", data, x)))
+        x = mixing @ x - ALPHA * np.einsum("arn,ar->an", data, slopes)
+    return x
+
+
+def dgd_run() -> None:
+    data, labels = logistic_data()
+    cost = {"kind": "logistic", "data": data.reshape(-1, 10), "target": labels.ravel()}
+    ring = {"generator": "ring", "size": 100, "undirected": True}
+    consensim.run(consensim.Scenario(ring, cost, algorithm="dgd", duration=50), engine="batch")
+
+
+def sweep_of_faults(fault: dict) -> None:
+    events = [[{**fault, "at": 1 + at / 2, "until": 2 + at / 2}] for at in range(20)]
+    consensim.sweep("nonconvex", {"events": events}, algorithm="robust", duration=30, workers=1)
+
+
+def seconds_of_a_step(settings: dict) -> float:
+    """The run is too short to be traced."""
+    return 1 / consensim.run("nonconvex", settings, engine="batch", duration=19).summary["steps_per_second"]
+
+
+def processor_seconds(work: Callable[[], object]) -> float:
+    began = time.process_time()
+    work()
+    return time.process_time() - began
+
+
+def main() -> None:
+    def timed(work: Callable[..., object], *arguments: object) -> Callable[[], float]:
+        return partial(processor_seconds, partial(work, *arguments))
+
+    trigger = {"trigger": {"threshold": 0.5, "decay": 0.2}}
+    comparisons = {
+        "600 seeds of noisy consensus, over a numpy loop": (timed(noisy_sweep), timed(noisy_by_hand), 10),
+        "`dgd` on logistic regression, over a numpy loop": (timed(dgd_run), timed(dgd_by_hand), 4),
+        "20 different crashes, over 20 different outages": (
+            timed(sweep_of_faults, {"crash": 3}),
+            timed(sweep_of_faults, {"link": "3 -> 1", "down": True}),
+            2,
+        ),
+        "a step with a trigger, over one without": (
+            partial(seconds_of_a_step, trigger),
+            partial(seconds_of_a_step, {}),
+            2.5,
+        ),
+    }
+    for work, (ours, theirs, target) in comparisons.items():
+        seconds, beside = map(min, zip(*((ours(), theirs()) for _ in range(TURNS)), strict=True))
+        row(
+            work,
+            f"{seconds:.3g} s against {beside:.3g} s: {seconds / beside:.1f}×",
+            f"{target}×",
+            seconds <= target * beside,
+        )
+
+
+if __name__ == "__main__":
+    main()

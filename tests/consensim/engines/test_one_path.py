@@ -1,0 +1,160 @@
+"""Each fast path gives the numbers of the plain one, over seeded random scenarios."""
+
+import numpy as np
+import pytest
+from support.expected import RING, assert_close, batch
+from support.needs import needs
+from support.varied_scenarios import STEP, at_random, small
+
+import consensim
+from agent import tracing
+from agent.costs.bank import CostBank
+from agent.costs.spec import CostSpec
+from consensim.engines import batch as batch_engine
+
+SEEDS = range(12)
+
+
+def assert_same_run(one, other, tolerance):
+    assert_close(one.x, other.x, tolerance)
+    assert one.summary["links"] == other.summary["links"]
+    assert one.context["ages"] == other.context["ages"]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_heartbeat_at_every_step_equals_no_trigger(seed):
+    """The one is decided step by step, and the other is planned ahead."""
+    scenario = at_random(seed, trigger=False)
+    assert_same_run(batch(scenario, {"trigger.heartbeat": STEP}), batch(scenario), 0)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_run_equals_the_same_run_in_a_sweep(seed):
+    scenario = at_random(seed)
+    crashes = [[*scenario._written.document["events"], {"crash": 3, "at": at, "until": at + 0.2}] for at in (0, 0.4)]
+    for row in consensim.sweep(scenario, {"events": crashes}, seeds=2, workers=1).runs:
+        alone = batch(scenario, row["settings"], seed=row["seed"]).summary
+        assert_close(row["estimate"], alone["estimate"], 1e-12)
+        assert [row[key] for key in ("numbers_sent", "message")] == [alone[key] for key in ("numbers_sent", "message")]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(6))
+def test_the_engines_agree(seed):
+    needs("mosquitto")
+    assert_same_run(consensim.run(at_random(seed)), batch(at_random(seed)), 1e-8)
+
+
+@pytest.mark.slow
+def test_the_engines_count_alike_when_a_run_with_a_trigger_diverges():
+    scenario = small({"trigger.threshold": 0.05, "algorithm.gain": 60}, delay=0.02)
+    processes, arrays = consensim.run(scenario), batch(scenario)
+    assert processes.status == arrays.status == "diverged"
+    assert processes.summary["links"] == arrays.summary["links"]
+
+
+@pytest.fixture
+def compiled_steps(monkeypatch):
+    """Has the batch engine trace every run, and counts the compiled steps."""
+    calls = []
+    call = tracing.TracedStep.__call__
+    monkeypatch.setattr(tracing.TracedStep, "__call__", lambda *given: calls.append(1) or call(*given))
+    monkeypatch.setattr(batch_engine, "_is_to_be_traced", lambda setups: True)
+    return calls
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_compiled_step_equals_the_plain_one(seed, request):
+    random = np.random.default_rng(seed)
+    faults = {"delay": random.uniform(0, 0.05), "loss": random.uniform(0, 0.4), "bandwidth": random.uniform(2e4, 1e5)}
+    scenario = at_random(seed) if seed % 3 == 2 else small(faults, seed=seed)
+    scenario = scenario.replace(algorithm=("adaptive", "kia", "zhu", "li")[seed % 4])
+    plain = batch(scenario)
+    calls = request.getfixturevalue("compiled_steps")
+    assert_same_run(batch(scenario), plain, 1e-12)
+    assert calls or seed % 3 == 2
+
+
+class Traceable(consensim.Algorithm):
+    name = "traceable"
+    shared = ("x",)
+    traceable = True
+
+    def start(self, step):
+        return {"x": self.me.x0}
+
+    def step(self, state, inbox):
+        return {"x": state["x"] - self.me.h * inbox.gap("x") + self.push(state, inbox)}
+
+
+@pytest.mark.parametrize("traits", [{}, {"traceable": True}], ids=["inherited", "claimed"])
+@pytest.mark.parametrize(
+    "push",
+    [
+        lambda self, state, inbox: self.me.normal(2),
+        lambda self, state, inbox: self.me.time,
+        lambda self, state, inbox: inbox.step == 70,
+        lambda self, state, inbox: inbox.age,
+        lambda self, state, inbox: self.me.gradient(state["x"] / 2) / 100,
+    ],
+    ids=["a draw", "the time", "the step", "the age", "a gradient elsewhere"],
+)
+def test_a_step_that_is_not_plain_arithmetic_is_not_compiled(push, traits, request):
+    consensim.register_algorithm(type("Pushed", (Traceable,), {"push": push, **traits}))
+    plain = batch(small(algorithm="traceable", loss=0.3))
+    request.getfixturevalue("compiled_steps")
+    assert_same_run(batch(small(algorithm="traceable", loss=0.3)), plain, 0)
+
+
+def test_a_compiled_step_with_a_draw_of_numpys_own_is_dropped(compiled_steps):
+    push = lambda self, state, inbox: np.random.default_rng().normal()  # noqa: E731
+    consensim.register_algorithm(type("Pushed", (Traceable,), {"push": push, "traceable": True}))
+    batch(small(algorithm="traceable"))
+    assert len(compiled_steps) == 1  # the one that was checked
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_stacked_costs_give_each_agents_own_gradient(seed):
+    random = np.random.default_rng(seed)
+    specs = [CostSpec("expression", {"text": "norm(s - i)^2"}, 1), CostSpec("average", {"centre": [1, 2, 3]})]
+    for rows in random.integers(1, 40, 12):
+        data = {"data": random.normal(size=(rows, 3))}
+        kind = str(random.choice(["logistic", "least-squares", "huber"]))
+        fit = {"target": random.choice([-1.0, 1.0], rows), "ridge": random.random()}
+        specs.append(CostSpec(kind, data if kind == "huber" else data | fit))
+    x = random.normal(size=(2, len(specs), 3))
+    assert_close(CostBank(specs, 3, stepping=True).gradient(x), CostBank(specs, 3).gradient(x), 1e-12)
+
+
+@pytest.mark.parametrize("trigger", [{}, {"trigger.heartbeat": STEP}])
+def test_observe_sees_the_time_and_the_cost_of_its_own_step(trigger):
+    observe = lambda self, state: {"slope": self.me.gradient(0 * state["x"]), "now": self.me.time + 0 * state["x"]}  # noqa: E731
+    consensim.register_algorithm(type("Watching", (Traceable,), {"push": lambda *_: 0, "observe": observe}))
+    result = batch(consensim.Scenario(RING, "s^2 + t * s", dimension=1, duration=0.2), trigger, algorithm="traceable")
+    for name in ("slope", "now"):
+        assert_close(result.states[name][:, 0, 0], result.times, 1e-12)
+
+
+def test_an_effect_that_defines_distort_distorts():
+    @consensim.register_effect
+    class Offset(consensim.Effect):
+        name = "an offset"
+        settings = (consensim.Setting("offset", "It is added to every number.", consensim.Range()),)
+
+        def distort(self, numbers, frames):
+            return numbers + frames.settings["offset"]
+
+    result = batch(consensim.Scenario(RING, x0=[0], duration=1), offset=1)
+    assert_close(result.estimate, 99 * STEP, 1e-12)  # frame 0 is spared
+
+
+@pytest.mark.parametrize("changes", [True, False])
+def test_a_plugin_that_keeps_state_on_itself_is_warned_of_crashes(changes):
+    def push(self, state, inbox):
+        self.momentum = getattr(self, "momentum", 0 * state["x"]) + changes
+        return 0
+
+    consensim.register_algorithm(type("Forgetful", (Traceable,), {"push": push}))
+    assert small(algorithm="traceable").warnings == []
+    warnings = small(algorithm="traceable", events=[{"crash": 1, "at": 0.1, "until": 0.2}]).warnings
+    assert ["changes self.momentum at every step" in each for each in warnings] == [True] * changes
