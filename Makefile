@@ -1,13 +1,17 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 
-.PHONY: demo live lint quick test bench compose stand-in-images
+.PHONY: demo live docs lint quick test bench compose stand-in-images
 
 demo: .venv/.installed
 	$(BIN)/consensim run nonconvex
 
 live: .venv/.installed-live
 	$(BIN)/consensim run nonconvex --live --speed 2 --duration 1200
+
+docs: .venv/.installed-docs
+	NO_MKDOCS_2_WARNING=true $(BIN)/mkdocs build
+	@echo "The manual is in site/. To search it, serve it: $(BIN)/mkdocs serve"
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -19,7 +23,7 @@ quick: lint
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 
 test: lint
-	$(BIN)/pytest -n 2 --dist loadgroup
+	$(BIN)/pytest -n 2 --dist loadgroup --durations=25
 
 compose:
 	@sh compose.sh
@@ -39,6 +43,10 @@ bench: .venv/.installed-dev .venv-peers/.installed
 
 .venv/.installed-live: .venv/.installed
 	$(BIN)/python -m pip install --quiet --editable ".[live]"
+	touch $@
+
+.venv/.installed-docs: .venv/.installed
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
 	touch $@
 
 .venv/.installed-dev: .venv/.installed

@@ -13,8 +13,7 @@ TINY = 1e-300  # stands in for a divisor of zero, where the numerator is zero to
 
 def squared_norm(vectors: Array) -> Array:
     """Along the last axis, which is kept. It is a matrix product, because `np.vecdot` would not take symbols."""
-    squares: Array = (vectors[..., None, :] @ vectors[..., None])[..., 0]
-    return squares
+    return (vectors[..., None, :] @ vectors[..., None])[..., 0]
 
 
 def norm(vectors: Array) -> Array:
@@ -24,8 +23,7 @@ def norm(vectors: Array) -> Array:
 
 def apply_matrix(matrices: Array, vectors: Array) -> Array:
     """Each matrix times its vector. The products are stacked, so that one's rounding does not depend on the others."""
-    products: Array = (matrices @ vectors[..., None])[..., 0]
-    return products
+    return (matrices @ vectors[..., None])[..., 0]
 
 
 def centre(x: Array) -> Array:

@@ -80,6 +80,7 @@ class Channel:
         # A ring, by step: the newest frame that becomes usable then.
         self._arrivals = np.full((1, self._links), NOTHING)
         self._columns = np.arange(self._links)
+        self._last_arrival = NOTHING  # no frame that is in flight becomes usable after this step
         self._held = np.full(self._links, NOTHING)
         self._heard_at, self._free_at, self._oldest_taken = np.zeros((3, self._links), dtype=np.int64)
         # What the forgotten blocks add up to.
@@ -121,12 +122,19 @@ class Channel:
         if first < self._next_step:  # on the wall clock, a frame can be later than the link model says
             usable_from = np.maximum(usable_from, self._next_step)
             arrives &= numbers >= self._oldest_taken
+        self._last_arrival = max(first + len(bits) + self.longest_delay - 1, self._next_step, self._last_arrival)
         cells = usable_from % len(self._arrivals) * self._links + self._columns  # maximum.at is far quicker when flat
         np.maximum.at(self._arrivals.reshape(-1), cells.reshape(-1), np.where(arrives, numbers, NOTHING).reshape(-1))
 
     def hold(self, first: int, count: int = 1) -> ZeroOrderHold:
         """Gives what the links hold at `count` steps from `first`, once all that has come by then has been offered."""
         block = self._block_of(first)
+        away = self._away.over(first - 1, count + 1)
+        if count == 1 and first > self._last_arrival and away is None:  # as at most steps under a trigger
+            self._next_step = first + 1
+            block.held[first - block.first] = self._held
+            return ZeroOrderHold(first, self._held[None], np.array([self._heard_at, self._heard_at]))
+
         steps = block.fates.numbers[first - block.first :][:count]
         start = first % len(self._arrivals)
         wraps = start + count > len(self._arrivals)
@@ -134,7 +142,7 @@ class Channel:
         held = np.concatenate([self._held[None], self._arrivals[ring_rows]])
         self._arrivals[ring_rows] = NOTHING
 
-        if (away := self._away.over(first - 1, count + 1)) is None:
+        if away is None:
             np.maximum.accumulate(held, out=held)
             delivers = held[1:] != held[:-1]
         else:  # a receiver that is away keeps nothing, and the silence of its links counts from its return

@@ -34,8 +34,7 @@ def uniform(keys: Array, counters: Array) -> Array:
         bits *= multiplier
     bits ^= bits >> _LAST_SHIFT
     bits >>= np.uint64(64 - _BITS_OF_A_FLOAT)
-    draws: Array = bits.view(np.int64) * 2.0**-_BITS_OF_A_FLOAT
-    return draws
+    return bits.view(np.int64) * 2.0**-_BITS_OF_A_FLOAT
 
 
 def normal(keys: Array, counters: Array) -> Array:
@@ -57,5 +56,4 @@ def normals(count: int, *name: int | str) -> Array:
 
 def _box_muller(radius: Array, angle: Array) -> Array:
     """Normal draws from uniform ones. It is written here because numpy does not promise to keep its streams."""
-    draws: Array = np.sqrt(-2 * np.log1p(-radius)) * np.cos(2 * np.pi * angle)
-    return draws
+    return np.sqrt(-2 * np.log1p(-radius)) * np.cos(2 * np.pi * angle)

@@ -54,11 +54,12 @@ class Cohort:
         self._one_bit = np.ones(self._nobody.shape, dtype=np.int64)
 
         self._further = further
-        self.sends_every_frame = not any(stage.marks_frames for stage in (*stages_for(briefs), *further))
+        kinds = (*stages_for(briefs), *further)
+        self.sends_every_frame = not any(kind.marks_frames for kind in kinds)
         self._initial = self._start(0)
         self.layout = FrameLayout(parts_of(self.algorithm), self._initial, marked=not self.sends_every_frame)
         self._stages: list[Stage] = []
-        self.follow(briefs)
+        self._take_up(briefs, kinds)
         self._tracer = Tracer(self.algorithm, self._step_alone) if traces else None
         self._begin(0, self._initial)
         self.fields = {name: part.shape[-1] for name, part in self._recorded(self.now).items()}
@@ -112,11 +113,7 @@ class Cohort:
 
     def follow(self, briefs: Sequence[Brief]) -> None:
         """Takes up briefs whose links' settings or crashes have changed, from the next step on."""
-        context = Context(briefs, self.algorithm, self.layout)
-        for stage in self._stages:
-            stage.follow(context)
-        self._stages = [self.stage(kind) or kind(context) for kind in (*stages_for(briefs), *self._further)]
-        self._is_static = all(stage.is_static for stage in self._stages)
+        self._take_up(briefs, (*stages_for(briefs), *self._further))
 
     def restart(self, step: int) -> None:
         """Starts all agents afresh, at that step."""
@@ -142,6 +139,13 @@ class Cohort:
         self._pack(self.now._replace(state=widened(self.now.state), outgoing=widened(self.now.outgoing)))
         if self._tracer:
             self._tracer.forget(self.now.step)
+
+    def _take_up(self, briefs: Sequence[Brief], kinds: Sequence[type[Stage]]) -> None:
+        context = Context(briefs, self.algorithm, self.layout)
+        for stage in self._stages:
+            stage.follow(context)
+        self._stages = [self.stage(kind) or kind(context) for kind in kinds]
+        self._is_static = all(stage.is_static for stage in self._stages)
 
     def _start(self, step: int) -> State:
         self._me.begin(step, "start")

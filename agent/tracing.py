@@ -45,7 +45,7 @@ class Tracer:
         self.forget(0)
 
     def forget(self, step: int) -> None:
-        """For when the state has changed its shape."""
+        """Drops the compiled step, since the state has changed its shape."""
         self._compiled: TracedStep | None = None
         self._check_at = step + QUIET_STEPS
 

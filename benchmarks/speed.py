@@ -13,6 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median
 
+import by_hand
 import numpy as np
 from baseline import beside_the_baseline
 from cases import PAPER_EDGES, SWEEP, large_network
@@ -71,7 +72,6 @@ def beside_the_peers(python: str, repeats: int) -> None:
 def cost_of_a_trigger(repeats: int) -> None:
     trigger = ("--set", "trigger={threshold=0.5, decay=0.2}")
     works = {
-        "batch": ("--engine", "batch"),
         "Mosquitto": MOSQUITTO,
         "Mosquitto, delay 0.2": (*MOSQUITTO, "--delay", 0.2),
     }
@@ -213,6 +213,7 @@ def main() -> None:
     python, data = str(Path(options.peers).absolute()), options.data and options.data.absolute()
     print(f"Medians of {options.repeats}. The algorithms differ, and all processes share {os.cpu_count()} cores.")
     beside_the_peers(python, options.repeats)
+    by_hand.main()
     cost_of_a_trigger(options.repeats)
     with tempfile.TemporaryDirectory() as folder:
         if data:

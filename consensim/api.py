@@ -147,8 +147,8 @@ def sweep(
     Example:
         >>> import consensim
         >>> grid = consensim.sweep("delay-bias", {"algorithm": ["adaptive", "robust"]}, workers=1)
-        >>> [run["status"] for run in grid.runs]
-        ['biased', 'converged']
+        >>> print(*grid.array("status").ravel())
+        biased converged
     """
     written = written_of(scenario, settings, common)
     values = {}

@@ -15,7 +15,7 @@ from scenarios.links.traces import Traces
 from scenarios.loading import WrittenScenario
 from scenarios.schema import CheckedScenario, Edge, Event, LinkSettings
 
-ROUNDING = 1e-9  # relative, of times that were typed as decimals
+TIME_SLACK = 1e-9  # relative, of times that were typed as decimals
 ALWAYS = Window(0, FOREVER)
 
 
@@ -127,10 +127,10 @@ class InLinks:
         if event.until is None:
             raise InputError("an event with every needs an until, at which its first time ends. Add one.")
         length = event.until - event.at
-        if event.every < length * (1 - ROUNDING):
+        if event.every < length * (1 - TIME_SLACK):
             raise InputError(f"every ({event.every:g}) is shorter than the event ({length:g}). Give at least that.")
         steps = max(1, to_steps(event.every, self._step_size))
-        if abs(steps * self._step_size - event.every) > ROUNDING * event.every:
+        if abs(steps * self._step_size - event.every) > TIME_SLACK * event.every:
             self.notes.append(f"events[{number}] repeats every {steps * self._step_size:g} s, a whole number of steps.")
         return steps
 

@@ -17,7 +17,7 @@ from scenarios.schema import CheckedScenario, TriggerKeys
 from scenarios.tables.quantities import is_infinity, number_in
 
 MIXINGS = ("metropolis", "weights")
-ROUNDING = 1e-12
+WEIGHT_SUM_SLACK = 1e-12
 
 
 class Method:
@@ -68,7 +68,7 @@ class Method:
         if not self.mixes_by_weight:
             return
         sums = graph.laplacian.diagonal()
-        if sums.max() > 1 + ROUNDING:
+        if sums.max() > 1 + WEIGHT_SUM_SLACK:
             raise InputError(
                 f"algorithm.mixing: the weights with which agent {graph.ids[sums.argmax()]} hears add up to "
                 f"{sums.max():g}, which would leave it a negative weight of its own. Make their sum at most 1."

@@ -121,7 +121,7 @@ def _plain_id(node: Any) -> Any:
 
 
 def _inline(listed: Listing, notes: list[str]) -> dict[str, Any]:
-    """As a [graph] table that lists its edges."""
+    """Gives it as a [graph] table that lists its edges."""
     edges, nodes, remarks = to_edges(listed)
     notes += [f"graph: {remark}." for remark in remarks if remark != WHICH_WAY]
     table: dict[str, Any] = {"edges": [edge.model_dump(exclude_unset=True, exclude={"both_ways"}) for edge in edges]}

@@ -156,7 +156,7 @@ class Agent(AgentSettings):
 
 
 class Problem(AgentSettings):
-    """For every agent that does not set its own."""
+    """These keys hold for every agent that does not set its own."""
 
     dimension: Annotated[int, whole_number(1, limits.DIMENSION)] | None = None
     l1: NotNegative = 0

@@ -78,7 +78,7 @@ class RunSetup:
 
     @property
     def brief(self) -> Brief:
-        """For stepping all the agents together."""
+        """Gives one brief for stepping all the agents together."""
         return Brief(self.spec, self.agents)
 
     @property
@@ -114,7 +114,7 @@ class RunSetup:
 
     @cached_property
     def longest_delay(self) -> int:
-        """In steps."""
+        """Gives the longest delay in steps."""
         with blaming_user_code():
             return max(link.longest_delay(self.spec.step_size) for link, _ in self.links)
 
@@ -137,7 +137,7 @@ class RunSetup:
         return [*self.spec.common_constraints, *own]
 
     def time_of(self, step: int) -> float:
-        """In seconds."""
+        """Gives the time of that step in seconds."""
         return to_seconds(step, self.spec.step_size)
 
     def alive_at(self, step: int) -> list[int]:

@@ -1,5 +1,7 @@
 """The manual's examples run, and print what it shows."""
 
+import ast
+import inspect
 import json
 import os
 import re
@@ -8,6 +10,7 @@ import subprocess
 import sys
 import tomllib
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 
 import jsonschema
@@ -73,13 +76,17 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
+def test_the_index_lists_every_page():
+    listed = set(re.findall(r"\]\((.+?\.md)\)", (ROOT / "docs/index.md").read_text()))
+    assert listed == {page.name for page in PAGES} - {"README.md", "index.md"}
+
+
 @pytest.mark.parametrize("base", [consensim.Algorithm, consensim.Cost, consensim.Effect])
-def test_the_page_on_plugins_has_an_example_of_every_trait_and_hook(base):
-    examples = "".join(text for *_, text in BLOCK.findall((ROOT / "docs/plugins.md").read_text()))
-    names = {name for name in [*vars(base), *base.__annotations__] if not name.startswith("_")}
-    assert {
-        name for name in names if not re.search(rf"\n    (def {name}\(|{name} = )|self\.{name}\b", examples)
-    } == set()
+def test_every_trait_has_a_docstring_for_the_reference(base):
+    body = ast.parse(inspect.getsource(base)).body[0].body
+    traits = [(line, following) for line, following in pairwise(body) if isinstance(line, ast.AnnAssign)]
+    assert traits
+    assert [line.target.id for line, following in traits if not isinstance(following, ast.Expr)] == []
 
 
 def test_the_page_on_plugins_names_all_of_the_inbox():

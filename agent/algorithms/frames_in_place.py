@@ -21,8 +21,7 @@ class FramesInPlace:
 
     def part(self, columns: slice) -> Array:
         """A copy of these columns, as (runs, links, k)."""
-        part: Array = self.rows[self.index, columns]
-        return part
+        return self.rows[self.index, columns]
 
 
 def as_array(frames: Array | FramesInPlace) -> Array:

@@ -80,8 +80,7 @@ class Inbox:
         Here value_i is the value that the agent last sent, or under self-delay an earlier one. See `own`.
         """
         if self._own.shape[-1] > WIDE and self._compared is None:  # the gaps of whole frames would be wasted work
-            gap: Array = self.degree * self.last_sent(name) - self.sum(name)
-            return gap
+            return self.degree * self.last_sent(name) - self.sum(name)
         if self._gaps is None and self._compared is not None:
             self._gaps = self._incidence.weighted_sum(self._compared - as_array(self._frames), self._weights)
         if self._gaps is None:
@@ -90,13 +89,11 @@ class Inbox:
 
     def total(self, name: str) -> Array:
         """The plain sum of the part `name` over the agent and its in-neighbours: value_i + Σ value_j."""
-        total: Array = self._pick(self._own, name) + self.add_up(self.each(name) * (self._weights > 0))
-        return total
+        return self._pick(self._own, name) + self.add_up(self.each(name) * (self._weights > 0))
 
     def mean(self, name: str) -> Array:
         """The plain average of the part `name` over the agent and its in-neighbours, whatever the weights."""
-        mean: Array = self.total(name) / (1 + self.add_up(np.sign(self._weights)))
-        return mean
+        return self.total(name) / (1 + self.add_up(np.sign(self._weights)))
 
     def max(self, name: str) -> Array:
         """The neighbours' largest value in each coordinate of the part `name`, or −∞ where nobody is heard."""
@@ -127,14 +124,12 @@ class Inbox:
         trim = np.asarray(trim)[..., None]
         is_extreme = ((rank < trim) & (offsets < 0)) | ((rank >= count - trim) & (offsets > 0))
         is_kept = (rank < count) & ~is_extreme
-        mean: Array = own + np.where(is_kept, offsets, 0).sum(axis=-1) / (1 + is_kept.sum(axis=-1))
-        return mean
+        return own + np.where(is_kept, offsets, 0).sum(axis=-1) / (1 + is_kept.sum(axis=-1))
 
     def mix(self, name: str) -> Array:
         """The average of the part `name` with `mixing_weights` w: value_i + Σ w_ij (value_j − value_i)."""
         differences = self.each(name) - self.own(name)
-        mixed: Array = self._pick(self._own, name) + self.add_up(self.mixing_weights * differences)
-        return mixed
+        return self._pick(self._own, name) + self.add_up(self.mixing_weights * differences)
 
     @property
     def mixing_weights(self) -> Array:
@@ -147,8 +142,7 @@ class Inbox:
         if "degree" not in self._columns:
             raise UserCodeError('Metropolis weights need the part "degree". Share it, and set it to self.me.in_degree.')
         larger_degree = np.maximum(self.to_links(self._pick(self._own, "degree")), self.each("degree"))
-        weights: Array = self.heard / (1 + larger_degree)
-        return weights
+        return self.heard / (1 + larger_degree)
 
     def last_sent(self, name: str) -> Array:
         """The agent's own value of the part `name` in the last frame that it sent, which may be that of this step."""
@@ -158,8 +152,7 @@ class Inbox:
     def age(self) -> Array:
         """The a_ij-weighted mean age of the held frames, in seconds."""
         ages = self._in_seconds(self._hold.age[self._row])
-        age: Array = self.add_up(self._weights * ages) / np.maximum(self.degree, TINY)
-        return age
+        return self.add_up(self._weights * ages) / np.maximum(self.degree, TINY)
 
     def each(self, name: str) -> Array:
         """By link: value_j of the part `name`. It means nothing where `heard` is false."""
@@ -222,5 +215,4 @@ class Inbox:
         return self.step - self._hold.first
 
     def _in_seconds(self, steps_by_link: Array) -> Array:
-        seconds: Array = steps_by_link.reshape(self._weights.shape) * self._step_size
-        return seconds
+        return steps_by_link.reshape(self._weights.shape) * self._step_size

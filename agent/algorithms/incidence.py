@@ -60,8 +60,7 @@ class Incidence:
         if isinstance(values, FramesInPlace):
             return _product_in_place(matrix, values)
         runs, _, width = values.shape
-        sums: Array = matrix @ values if self._dense else (matrix @ values.reshape(-1, width)).reshape(runs, -1, width)
-        return sums
+        return matrix @ values if self._dense else (matrix @ values.reshape(-1, width)).reshape(runs, -1, width)
 
     def _matrix_of(self, weights: Array) -> Any:
         """Dense, it is (runs, agents, links). Sparse, it has those matrices along its diagonal."""

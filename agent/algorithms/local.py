@@ -75,13 +75,11 @@ class Local:
 
     def value(self, x: Array) -> Array:
         """Each agent's own cost at its own point `x`, as (runs, agents, 1)."""
-        value: Array = self.gain * self.costs.value(x)[..., None]
-        return value
+        return self.gain * self.costs.value(x)[..., None]
 
     def hessian(self, x: Array) -> Array:
         """The Hessian of each agent's own cost at its own point `x`, as (runs, agents, n, n)."""
-        hessian: Array = np.asarray(self.gain)[..., None] * self.costs.hessian(x)
-        return hessian
+        return np.asarray(self.gain)[..., None] * self.costs.hessian(x)
 
     def prox(self, x: Array, step: Array | float) -> Array:
         """Applies the agent's share of the L1 penalty, and projects onto its set: its own and the common constraints.

@@ -100,8 +100,7 @@ class _Tangents:
 def _whitening(hessian: Array) -> Array:
     scale = np.sqrt(hessian.diagonal())
     eigenvalues, axes = np.linalg.eigh(np.nan_to_num(hessian / scale / scale[:, None]))
-    whitening: Array = axes / np.sqrt(np.maximum(eigenvalues, LEAST_EIGENVALUE)) / scale[:, None]
-    return whitening
+    return axes / np.sqrt(np.maximum(eigenvalues, LEAST_EIGENVALUE)) / scale[:, None]
 
 
 def _refined(minimum: Minimum, planes: Planes, quadratic: Quadratic, is_penalised: Array) -> Array:

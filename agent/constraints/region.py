@@ -66,8 +66,7 @@ class Region:
 
     def violation(self, points: Array) -> Array:
         """Each point's largest excess, or 0 inside."""
-        largest: Array = self.excess(points).max(axis=1, initial=0)
-        return largest
+        return self.excess(points).max(axis=1, initial=0)
 
     def _closed_form(self) -> Box | Ball | HalfSpace | None:
         match [spec.kind for spec in self.specs]:
@@ -91,7 +90,10 @@ def count_inequalities(specs: Sequence[ConstraintSpec]) -> int:
 
 
 def rows_of(spec: ConstraintSpec) -> Array:
-    """Of any kind but a curve. A box gives its finite lower bounds first, and an equality all its "≤" first."""
+    """Gives the rows of any kind of constraint but a curve.
+
+    A box gives its finite lower bounds first, and an equality all its "≤" first.
+    """
     given = {key: np.array(value, dtype=float) for key, value in spec.arguments.items()}
     if spec.kind == BALL:
         return rows.ball_row(given["centre"], float(given["radius"]))[None]

@@ -48,8 +48,7 @@ class Regulariser:
 
 
 def _shrunk(x: Array, amount: Array) -> Array:
-    shrunk: Array = np.sign(x) * np.maximum(np.abs(x) - amount, 0)
-    return shrunk
+    return np.sign(x) * np.maximum(np.abs(x) - amount, 0)
 
 
 class AgentRegularisers:

@@ -24,8 +24,7 @@ def plane_rows(normals: Array, offsets: Array) -> Array:
     """The normals may have any length."""
     lengths = np.linalg.norm(normals, axis=-1, keepdims=True)
     rows = np.concatenate([np.zeros_like(lengths), normals, offsets[..., None]], axis=-1)
-    scaled: Array = rows / np.where(lengths > 0, lengths, 1)
-    return scaled
+    return rows / np.where(lengths > 0, lengths, 1)
 
 
 def ball_row(centre: Array, radius: float) -> Array:
@@ -38,8 +37,7 @@ def excess(rows: Array, points: Array) -> Array:
     reach = points @ vectors.T
     if (is_ball := rows[:, 0] > 0).any():
         reach[:, is_ball] = np.linalg.norm(points[:, None] - vectors[is_ball], axis=-1)
-    beyond: Array = reach - rows[:, -1]
-    return beyond
+    return reach - rows[:, -1]
 
 
 def flattened(rows: Array, point: Array) -> tuple[Planes, Array]:

@@ -41,5 +41,4 @@ class HalfSpace:
 
     def project(self, x: Array) -> Array:
         excess = np.maximum(0, (x * self.normal).sum(axis=-1, keepdims=True) - self.offset)
-        projected: Array = x - excess * self.normal / (self.normal @ self.normal)
-        return projected
+        return x - excess * self.normal / (self.normal @ self.normal)

@@ -16,7 +16,7 @@ OF_AN_ALLOCATION = Variables("p", ("i",), "Write it in the outputs: p, or p1 to 
 ITERATIONS = 100
 HALVINGS = 60
 SUFFICIENT_DECREASE = 1e-4  # the share of the fall that its slope promises, which a step must achieve
-ROUNDING = 1e-14  # of a cost, relative to its terms
+COST_PRECISION = 1e-14  # of a cost, relative to its terms
 AT_REST = 1e-11  # a Newton step this short, relative to the output, is the last one needed
 CLOSING_IN = 1e-3  # of the first step. If the last is longer, the profit may have no maximum.
 LONGEST_STEP = 1e3  # times 1 + |p|: where the cost has almost no curvature, this stands in for it
@@ -55,11 +55,10 @@ class Allocation(Cost):
         """An output well within the limits."""
         low = np.where(np.isfinite(self.lower), self.lower, np.minimum(0, self.upper - 2))
         high = np.where(np.isfinite(self.upper), self.upper, np.maximum(0, low) + 2)
-        middle: Array = (low + high) / 2
-        return middle
+        return (low + high) / 2
 
     def cost_of(self, power: Array) -> Array:
-        """At each row of `power`."""
+        """Gives the cost at each row of `power`."""
         return self._cost(power[:, None], 0, 0)[:, 0, 0]
 
     def curvature_of(self, power: Array) -> Array:
@@ -77,20 +76,19 @@ class Allocation(Cost):
 
     def value(self, s: Array) -> Array:
         power = self.power(s)
-        value: Array = np.vecdot(s, power - self.demand) - self.cost_of(power)
-        return value
+        return np.vecdot(s, power - self.demand) - self.cost_of(power)
 
     def gradient(self, s: Array) -> Array:
-        gradient: Array = self.power(s) - self.demand
-        return gradient
+        return self.power(s) - self.demand
 
     def hessian(self, s: Array) -> Array:
         power = self.power(s)
         is_free = (self.lower < power) & (power < self.upper)
         both_free = is_free[:, None] & is_free[..., None]
-        least = ROUNDING * (1 + np.abs(s)) / (1 + np.abs(power))  # for a cost such as p⁴, which is flat at one point
-        hessian: Array = both_free * np.linalg.inv(_among(is_free, self.curvature_of(power), least))
-        return hessian
+        least = (
+            COST_PRECISION * (1 + np.abs(s)) / (1 + np.abs(power))
+        )  # for a cost such as p⁴, which is flat at one point
+        return both_free * np.linalg.inv(_among(is_free, self.curvature_of(power), least))
 
     def _most_profitable(self, prices: Array, power: Array) -> Array:
         """By Bertsekas's projected Newton method (SIAM Journal on Control and Optimization 20(2), 1982)."""
@@ -115,13 +113,12 @@ class Allocation(Cost):
         least = np.abs(slope) / (LONGEST_STEP * (1 + np.abs(power))) + TINY
         alone = power - slope / (np.abs(np.nan_to_num(curvature.diagonal(0, 1, 2))) + least)
         is_free = (self.lower < alone) & (alone < self.upper)
-        step: Array = -np.linalg.solve(_among(is_free, curvature, least), slope[..., None])[..., 0]
-        return step
+        return -np.linalg.solve(_among(is_free, curvature, least), slope[..., None])[..., 0]
 
     def _far_enough_down(self, prices: Array, power: Array, slope: Array, step: Array) -> Array:
         """The step, halved until the loss falls as its slope promises."""
         cost = self.cost_of(power)
-        allowance = ROUNDING * (np.abs(cost) + np.vecdot(np.abs(prices), np.abs(power)))
+        allowance = COST_PRECISION * (np.abs(cost) + np.vecdot(np.abs(prices), np.abs(power)))
         for _ in range(HALVINGS):
             tried = (power + step).clip(self.lower, self.upper)
             change = self.cost_of(tried) - cost - np.vecdot(prices, tried - power)
@@ -129,8 +126,7 @@ class Allocation(Cost):
             if not too_far.any():
                 break
             step = np.where(too_far[:, None], step / 2, step)
-        reached: Array = tried
-        return reached
+        return tried
 
     @classmethod
     def check_together(cls, arguments: Mapping[str, Mapping[str, Any]], *, alone: bool) -> None:
@@ -152,5 +148,4 @@ def _among(is_free: Array, curvature: Array, least: Array) -> Array:
     """The curvature without any coupling to the outputs that are not free, and with `least` added to its diagonal."""
     identity = np.eye(is_free.shape[-1], dtype=bool)
     kept = (is_free[:, None] & is_free[..., None]) | identity
-    matrices: Array = np.nan_to_num(np.where(kept, curvature, 0)) + identity * np.nan_to_num(least, nan=1)[..., None]
-    return matrices
+    return np.nan_to_num(np.where(kept, curvature, 0)) + identity * np.nan_to_num(least, nan=1)[..., None]

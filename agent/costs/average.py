@@ -19,12 +19,10 @@ class Average(Cost):
         self._centre = np.array(centre)
 
     def value(self, s: Array) -> Array:
-        value: Array = ((s - self._centre) ** 2).sum(axis=-1) / 2
-        return value
+        return ((s - self._centre) ** 2).sum(axis=-1) / 2
 
     def gradient(self, s: Array) -> Array:
-        gradient: Array = s - self._centre
-        return gradient
+        return s - self._centre
 
     def _stack_key(self) -> Hashable:
         return ()

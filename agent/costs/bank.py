@@ -82,7 +82,7 @@ class CostBank:
         return self._evaluate("hessian", x)
 
     def shape_of(self, part: "Part") -> tuple[int, ...]:
-        """At one point."""
+        """Gives the shape at one point."""
         return {"value": (), "gradient": (self.dimension,), "hessian": (self.dimension, self.dimension)}[part]
 
     def in_portions(self, part: "Part", x: Array) -> Iterator[tuple[list[int], Array]]:

@@ -20,10 +20,8 @@ def gradient_slopes(
     offsets = np.concatenate([np.zeros((count, 1, dimension)), widths * np.eye(dimension)[axes]], axis=1)
     around = points[:, None] + offsets
     gradients = gradient(around.reshape(-1, dimension)).reshape(around.shape)
-    slopes: Array = (gradients[:, 1:] - gradients[:, :1]) / widths
-    return slopes
+    return (gradients[:, 1:] - gradients[:, :1]) / widths
 
 
 def symmetrised(matrices: Array) -> Array:
-    symmetric: Array = (matrices + matrices.swapaxes(-1, -2)) / 2
-    return symmetric
+    return (matrices + matrices.swapaxes(-1, -2)) / 2

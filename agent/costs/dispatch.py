@@ -9,7 +9,7 @@ from agent.arrays import Array
 from agent.costs.base import Cost
 from agent.errors import InputError
 
-ROUNDING = 1e-12  # of the summed limits, by which the demand may lie outside them
+DEMAND_SLACK = 1e-12  # of the summed limits, by which the demand may lie outside them
 LEAST_RISE = 0.03  # of a generator's marginal cost from its min to its max, relative to 1 + |b|, that needs no easing
 SAME_PRICE = 1e-12  # relative. A linear generator whose b is this near to the price may make any output.
 
@@ -40,8 +40,7 @@ class Dispatch(Cost):
         """Each generator's ρ: what `newton` adds to the slope of its marginal cost, while its output changes."""
         span = self.high - self.low
         least_slope = LEAST_RISE * (1 + np.abs(self.b)) / np.where(span > 0, span, np.inf)
-        stiffness: Array = np.maximum(0, least_slope - 2 * self.a)
-        return stiffness
+        return np.maximum(0, least_slope - 2 * self.a)
 
     @property
     def has_linear_generator(self) -> bool:
@@ -71,18 +70,15 @@ class Dispatch(Cost):
     def value(self, s: Array) -> Array:
         power = self.power(s)
         profits = (s - self.b - self.a * power) * power
-        value: Array = profits.sum(axis=-1) - self.demand * s[:, 0]
-        return value
+        return profits.sum(axis=-1) - self.demand * s[:, 0]
 
     def gradient(self, s: Array) -> Array:
-        gradient: Array = self.power(s).sum(axis=-1, keepdims=True) - self.demand
-        return gradient
+        return self.power(s).sum(axis=-1, keepdims=True) - self.demand
 
     def hessian(self, s: Array) -> Array:
         power = self.power(s)
         between_limits = (self.low < power) & (power < self.high)
-        hessian: Array = (between_limits / np.where(self.a > 0, 2 * self.a, np.inf)).sum(axis=-1)[:, None, None]
-        return hessian
+        return (between_limits / np.where(self.a > 0, 2 * self.a, np.inf)).sum(axis=-1)[:, None, None]
 
     @classmethod
     def check_unread_columns(cls, names: Sequence[str]) -> None:
@@ -127,5 +123,5 @@ class Dispatch(Cost):
 
 def is_between(least: float, demand: float, most: float) -> bool:
     """Up to the rounding of the sums."""
-    slack = ROUNDING * sum(abs(limit) for limit in (least, most) if np.isfinite(limit))
+    slack = DEMAND_SLACK * sum(abs(limit) for limit in (least, most) if np.isfinite(limit))
     return bool(least - slack <= demand <= most + slack)

@@ -26,12 +26,10 @@ class Huber(Cost):
     def value(self, s: Array) -> Array:
         size = np.abs(s[..., None] - self._columns)
         inner = np.minimum(size, self._threshold)
-        value: Array = (inner * (size - inner / 2)).sum(axis=(-2, -1))
-        return value
+        return (inner * (size - inner / 2)).sum(axis=(-2, -1))
 
     def gradient(self, s: Array) -> Array:
-        gradient: Array = (s[..., None] - self._columns).clip(-self._threshold, self._threshold).sum(axis=-1)
-        return gradient
+        return (s[..., None] - self._columns).clip(-self._threshold, self._threshold).sum(axis=-1)
 
     def _stack_key(self) -> Hashable:
         return (self._columns.shape, self._threshold) if self._columns.size <= MOST_STACKED_NUMBERS else None
@@ -42,8 +40,7 @@ class Huber(Cost):
 
     def hessian(self, s: Array) -> Array:
         near = (np.abs(s[..., None] - self._columns) < self._threshold).sum(axis=-1)
-        hessian: Array = near[..., None] * np.eye(s.shape[-1])
-        return hessian
+        return near[..., None] * np.eye(s.shape[-1])
 
     @classmethod
     def in_data_units(cls, s: Array, scaling: Scaling) -> dict[str, float]:
@@ -77,8 +74,7 @@ class LinearModel(Cost):
         """The losses' second derivatives."""
 
     def value(self, s: Array) -> Array:
-        value: Array = self.losses(apply_matrix(self.data, s)).sum(axis=-1) + np.vecdot(self.ridges * s, s) / 2
-        return value
+        return self.losses(apply_matrix(self.data, s)).sum(axis=-1) + np.vecdot(self.ridges * s, s) / 2
 
     def gradient(self, s: Array) -> Array:
         slopes = self.slopes(apply_matrix(self.data, s))
@@ -96,8 +92,7 @@ class LinearModel(Cost):
     def hessian(self, s: Array) -> Array:
         weighted = self.data * np.sqrt(self.curvatures(apply_matrix(self.data, s)))[..., None]
         # numpy sees that this is a matrix times its own transpose, and does half the work.
-        hessian: Array = weighted.swapaxes(-1, -2) @ weighted + np.diag(self.ridges)
-        return hessian
+        return weighted.swapaxes(-1, -2) @ weighted + np.diag(self.ridges)
 
     @classmethod
     def in_data_units(cls, s: Array, scaling: Scaling) -> dict[str, float]:
@@ -117,12 +112,10 @@ class LeastSquares(LinearModel):
         self._moment = data.T @ target
 
     def losses(self, predictions: Array) -> Array:
-        losses: Array = (predictions - self.target) ** 2 / 2
-        return losses
+        return (predictions - self.target) ** 2 / 2
 
     def slopes(self, predictions: Array) -> Array:
-        slopes: Array = predictions - self.target
-        return slopes
+        return predictions - self.target
 
     def curvatures(self, predictions: Array) -> Array:
         return np.ones_like(predictions)
@@ -138,8 +131,7 @@ class LeastSquares(LinearModel):
         return stacked(costs, "_hessian", "_moment")
 
     def hessian(self, s: Array) -> Array:
-        hessian: Array = self._hessian[None].repeat(len(s), axis=0)
-        return hessian
+        return self._hessian[None].repeat(len(s), axis=0)
 
 
 class Logistic(LinearModel):
@@ -148,13 +140,11 @@ class Logistic(LinearModel):
     reads_labels = True
 
     def losses(self, predictions: Array) -> Array:
-        losses: Array = np.logaddexp(0, -self.target * predictions)
-        return losses
+        return np.logaddexp(0, -self.target * predictions)
 
     def slopes(self, predictions: Array) -> Array:
         return -self.target / (1 + np.exp(np.minimum(self.target * predictions, LARGEST_EXPONENT)))
 
     def curvatures(self, predictions: Array) -> Array:
         small = np.exp(-np.abs(predictions))
-        curvatures: Array = small / (1 + small) ** 2
-        return curvatures
+        return small / (1 + small) ** 2

@@ -42,8 +42,7 @@ class Function(Cost):
         return (8 * near - far) / (12 * widths)
 
     def _central_differences(self, point: Array, widths: Array) -> Array:
-        differences: Array = self.value(point + np.diag(widths)) - self.value(point - np.diag(widths))
-        return differences
+        return self.value(point + np.diag(widths)) - self.value(point - np.diag(widths))
 
 
 def takes_time(function: Callable[..., Any]) -> bool:

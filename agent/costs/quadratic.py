@@ -17,12 +17,10 @@ class Quadratic(Cost):
         self._vector = np.array(vector, dtype=float)
 
     def value(self, s: Array) -> Array:
-        value: Array = np.vecdot(s, s @ self._matrix / 2 + self._vector)
-        return value
+        return np.vecdot(s, s @ self._matrix / 2 + self._vector)
 
     def gradient(self, s: Array) -> Array:
-        gradient: Array = s @ self._matrix + self._vector
-        return gradient
+        return s @ self._matrix + self._vector
 
     def hessian(self, s: Array) -> Array:
         return self._matrix[None].repeat(len(s), axis=0)

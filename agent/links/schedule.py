@@ -11,7 +11,7 @@ from agent.links.settings import InLink
 
 
 class Schedule:
-    """For the settings that have a default in `defaults`. Every array has a column for each link."""
+    """The course of the settings that have a default in `defaults`. Every array has a column for each link."""
 
     def __init__(self, links: Sequence[InLink], defaults: Mapping[str, float | str], step_size: float) -> None:
         self._step_size = step_size

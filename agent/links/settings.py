@@ -100,7 +100,7 @@ class InLink:
                 effect.check(faults)
 
     def longest_delay(self, step_size: float) -> int:
-        """In steps. The effects' delays add up."""
+        """Gives the longest delay in steps. The effects' delays add up."""
         effects = self.effects
         repeats = any(change.window.every for change in self.changes)
         every_setting = [] if repeats else self.every_setting()

@@ -70,7 +70,7 @@ class Topics:
 
 @dataclass
 class Control:
-    """From the recorder to all. In `greet` all have subscribed, and frame 0 may go out."""
+    """The recorder sends this to all. In `greet` all have subscribed, and frame 0 may go out."""
 
     phase: Literal["gather", "greet", "run", "stop"] = "gather"
     elapsed: Annotated[float, msgspec.Meta(gt=-LONGEST_RUN_SECONDS, lt=LONGEST_RUN_SECONDS)] = (
@@ -83,7 +83,7 @@ class Control:
 
 @dataclass
 class Command:
-    """From the recorder to one agent."""
+    """The recorder sends this to one agent."""
 
     resend_frames_from: Step | None = None
     resend_samples_from: Step | None = None
@@ -130,7 +130,7 @@ class ProgramStatus:
 
 @dataclass
 class Status:
-    """From an agent to the recorder."""
+    """An agent sends this to the recorder."""
 
     pid: int
     life: str  # differs each time the process starts

@@ -50,7 +50,10 @@ class Attacks(Stage):
 
 @lru_cache(maxsize=1024)
 def compile_attack(text: str, width: int) -> Callable[[Array], Array]:
-    """From rows of the true value and the time to the false values. Raises an InputError if the text will not do."""
+    """Gives a function from rows of the true value and the time to the false values.
+
+    Raises an InputError if the text will not do.
+    """
     from agent.expressions.formula import as_function  # loads SymEngine
 
     function, size = as_function(text, OF_AN_ATTACK, width)

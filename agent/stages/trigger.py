@@ -68,9 +68,8 @@ class Triggering(Stage):
             np.concatenate([parts[name] for name in self._watched], -1) for parts in (now.outgoing, last_sent)
         )
         move = present - last
-        return np.sqrt(np.vecdot(move, move, keepdims=True)) > self._threshold * np.exp(
-            -now.step * self._decay_per_step
-        )
+        threshold = self._threshold * np.exp(-now.step * self._decay_per_step)
+        return np.sqrt(np.vecdot(move, move))[..., None] > threshold
 
 
 def one_for_each_agent(algorithm: Algorithm, hook: str, result: object) -> Array:

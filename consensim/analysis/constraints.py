@@ -49,8 +49,7 @@ def violations(region: Region, x: Array) -> Array:
             for chunk in np.array_split(present, min(len(present), numbers // NUMBERS_AT_ONCE + 1))
         ]
     )
-    largest: Array = by_point.reshape(x.shape[:2]).max(axis=1)
-    return largest
+    return by_point.reshape(x.shape[:2]).max(axis=1)
 
 
 def _in_words(spec: ConstraintSpec, touches: Array) -> list[str]:

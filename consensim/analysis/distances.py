@@ -12,8 +12,7 @@ from scenarios.resolved import RunSetup
 def farthest(x: Array, point: Array) -> Array:
     """The largest distance of an agent from a point, over (..., agents, n). Agents that are away do not count."""
     offsets = x - point
-    largest: Array = np.sqrt(np.fmax.reduce(np.einsum("...i,...i", offsets, offsets), axis=-1))
-    return largest
+    return np.sqrt(np.fmax.reduce(np.einsum("...i,...i", offsets, offsets), axis=-1))
 
 
 def consensus_error(x: Array) -> Array:
@@ -21,7 +20,7 @@ def consensus_error(x: Array) -> Array:
 
 
 def goal_error(x: Array, places: Array, flat: Array | None = None) -> Array:
-    """From the places where the agents should be. Along the `flat` directions every point is as good."""
+    """Measures from the places where the agents should be. Along the `flat` directions every point is as good."""
     offsets = x - places
     return farthest(offsets if flat is None else offsets - offsets @ flat.T @ flat, np.zeros(1))
 

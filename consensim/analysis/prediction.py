@@ -13,7 +13,7 @@ from consensim.solver.objective import SummedCost
 from consensim.solver.solutions import solve
 from scenarios.resolved import RunSetup
 
-ROUNDING = 1e-12
+BALANCE_SLACK = 1e-12
 
 
 def limiting_weights(setup: RunSetup) -> Array | None:
@@ -30,8 +30,7 @@ def limiting_weights(setup: RunSetup) -> Array | None:
             return None
         steps = to_steps(link.faults["delay"], step_size)
         in_flight[index[link.source]] += xi[index[target]] * link.weight * steps * step_size
-    weights: Array = (xi + in_flight) / (1 + in_flight.sum())
-    return weights
+    return (xi + in_flight) / (1 + in_flight.sum())
 
 
 def consensus_limit(setup: RunSetup) -> Array | None:
@@ -56,7 +55,7 @@ def _keeps_its_mean(setup: RunSetup) -> bool:
         if steps and not link.faults["self_delay"]:
             return False
         flows[steps][[index[link.source], index[target]]] += xi[index[target]] * link.weight * np.array([1, -1])
-    return bool(np.abs(list(flows.values())).max() <= ROUNDING * setup.graph.laplacian.max())
+    return bool(np.abs(list(flows.values())).max() <= BALANCE_SLACK * setup.graph.laplacian.max())
 
 
 def predicted_limit(setup: RunSetup, optimum: Array) -> Array | None:
@@ -73,7 +72,7 @@ def predicted_limit(setup: RunSetup, optimum: Array) -> Array | None:
     if setup.spec.sets_differ or not can_run(setup, "adaptive"):  # it may oscillate, or is refused
         return None
     ratios = setup.graph.left_eigenvector / weights
-    if np.ptp(ratios) <= ROUNDING * ratios.max():  # as on clean links
+    if np.ptp(ratios) <= BALANCE_SLACK * ratios.max():  # as on clean links
         return optimum
     limit = solve(SummedCost(setup, range(len(weights)), ratios), setup.coordinates, optimum)
     if limit.flat is not None:

@@ -22,7 +22,7 @@ BEYOND_OPTIMUM = 1e6  # times the optimum's length, before a state counts as blo
 HIGHEST_BLOW_UP_LIMIT = 1e150  # its square must be a number
 NEGLIGIBLE_LENGTH = 1e-6  # an optimum this near the origin may be the origin, with the solver's rounding
 ROUNDING_PROBES = 8
-ROUNDING = 1e-14  # relative, of a coordinate and of a sum of costs
+RELATIVE_PRECISION = 1e-14  # relative, of a coordinate and of a sum of costs
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Scale:
 
 
 def measure_scale(setup: RunSetup, solution: Solution) -> Scale:
-    """From the optimum and the starts of the agents that the solution is for."""
+    """Measures from the optimum and the starts of the agents that the solution is for."""
     given = setup.checked.run.tolerance
     if not setup.goal.needs_solving:
         return _scale_without_an_optimum(setup, solution)
@@ -104,6 +104,6 @@ def _optimum_length(setup: RunSetup, solution: Solution) -> float:
 def _cost_rounding(cost: SummedCost, point: Array, value: float) -> float:
     """Each coordinate is nudged in its last digits, whatever its unit."""
     nudges = normals(ROUNDING_PROBES * len(point), "rounding").reshape(ROUNDING_PROBES, -1)
-    beside = cost.total(cost.project(point * (1 + ROUNDING * nudges)))
+    beside = cost.total(cost.project(point * (1 + RELATIVE_PRECISION * nudges)))
     spread = np.abs(beside[np.isfinite(beside)] - value).max(initial=0)
-    return float(ROUNDING_PROBES * spread + ROUNDING * abs(value))
+    return float(ROUNDING_PROBES * spread + RELATIVE_PRECISION * abs(value))

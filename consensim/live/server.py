@@ -67,7 +67,7 @@ class Guarded(BokehTornado):  # type: ignore[misc]
 
 
 def serve(folder: Path, port: int, announce: Callable[[str], None]) -> None:
-    """For ever. Port 0 is any free one."""
+    """Serves the page for ever. Port 0 is any free one."""
     os.environ["BOKEH_RESOURCES"] = "server"  # whatever the user has set for other pages
     for name in ("bokeh", "tornado"):
         logging.getLogger(name).setLevel(logging.ERROR)

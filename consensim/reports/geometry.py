@@ -79,7 +79,7 @@ def set_outlines(grid: Contours, constraint: dict[str, Any] | None) -> dict[str 
 
 
 def window_of(event: Event) -> Window:
-    """In seconds."""
+    """Gives the window in seconds."""
     return Window(event["at"], math.inf if event["until"] is None else event["until"], event.get("every") or 0)
 
 

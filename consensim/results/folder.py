@@ -57,7 +57,7 @@ class Folder:
         replace_file(self._enlist(name), content)
 
     def write_private(self, name: str, text: str) -> None:
-        """For its owner's eyes only."""
+        """Writes a file that only its owner can read."""
         path = self._enlist(name)
         with _writing(path):
             write_atomically(path, text.encode(), FOR_OWNER_ONLY)

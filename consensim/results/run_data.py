@@ -76,8 +76,7 @@ class RunData:
     @property
     def offsets(self) -> Array:
         """`x` less `targets`. An attacker's are NaN."""
-        offsets: Array = self._honest_x - self.targets
-        return offsets
+        return self._honest_x - self.targets
 
     @property
     def attackers(self) -> list[str]:

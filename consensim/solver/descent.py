@@ -10,7 +10,7 @@ from consensim.solver.objective import Objective, SummedCost
 
 ITERATIONS = 300
 LOOK_AHEAD_EVERY = 20  # iterations, to see whether the cost falls without end
-ROUNDING = 1e-14  # of a value, relative to it
+VALUE_PRECISION = 1e-14  # of a value, relative to it
 SUFFICIENT_DECREASE = 10  # a step must achieve this fraction, 1/10, of the fall that its slope promises
 AT_REST = 1e-8  # a Newton step this short, relative to the point, verifies it
 # Near the origin a point has no size of its own. These stand in for it, to verify the point and to end the descent.
@@ -117,13 +117,13 @@ def _search_line(
     """The whole step if it goes far enough down, or else the best of its halvings. Gives the point and its value."""
     whole = cost.project(point + step)
     promised = gradient @ step + ((np.abs(whole) - np.abs(point)) * cost.regulariser.l1).sum()
-    if (reached := cost.total_at(whole)) <= value + promised / SUFFICIENT_DECREASE + ROUNDING * abs(value):
+    if (reached := cost.total_at(whole)) <= value + promised / SUFFICIENT_DECREASE + VALUE_PRECISION * abs(value):
         return whole, reached
     step = step * min(1, LONGEST_STEP * (1 + np.linalg.norm(point)) / np.linalg.norm(step))
     for halvings in HALVINGS:
         points = cost.project(point + 0.5 ** halvings[:, None] * step)
         values = cost.total(points)
-        if values.min() < value - ROUNDING * abs(value):
+        if values.min() < value - VALUE_PRECISION * abs(value):
             return points[values.argmin()], float(values.min())
     # The values are lost in rounding, but the gradient may still show the way.
     if np.isfinite(reached) and reached <= value + NO_RISE * (1 + abs(value)):

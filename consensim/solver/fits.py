@@ -37,16 +37,13 @@ class Fit(Objective):
 
     def value(self, points: Array) -> Array:
         ridge = np.vecdot(points @ self._ridge, points) / 2
-        value: Array = self._by_row("losses", points @ self._rows.T).sum(axis=-1) + ridge
-        return value
+        return self._by_row("losses", points @ self._rows.T).sum(axis=-1) + ridge
 
     def gradient(self, point: Array) -> Array:
-        gradient: Array = self._by_row("slopes", self._rows @ point) @ self._rows + self._ridge @ point
-        return gradient
+        return self._by_row("slopes", self._rows @ point) @ self._rows + self._ridge @ point
 
     def hessian(self, point: Array) -> Array:
-        hessian: Array = self._rows.T * self._by_row("curvatures", self._rows @ point) @ self._rows + self._ridge
-        return hessian
+        return self._rows.T * self._by_row("curvatures", self._rows @ point) @ self._rows + self._ridge
 
     def verifies(self, s: Array, z: Array) -> bool:
         """By Newton's step at s, with the gradient taken from the data as they were read, in extended precision."""
@@ -60,8 +57,7 @@ class Fit(Objective):
 
     def _by_row(self, part: str, predictions: Array) -> Array:
         shares = zip(self._models, np.split(predictions, self._ends, axis=-1), strict=True)
-        weighted: Array = np.concatenate([getattr(model, part)(own) for model, own in shares], -1) * self._weights
-        return weighted
+        return np.concatenate([getattr(model, part)(own) for model, own in shares], -1) * self._weights
 
 
 def solve_fit(cost: SummedCost, models: Sequence[LinearModel], names: Sequence[str]) -> Optimum:

@@ -27,12 +27,10 @@ class Curvature(NamedTuple):
 
     @property
     def root(self) -> Array:
-        root: Array = np.sqrt(self.positive)[:, None] * self.axes.T * self.scale
-        return root
+        return np.sqrt(self.positive)[:, None] * self.axes.T * self.scale
 
     def solve(self, vector: Array) -> Array:
-        solution: Array = self.axes @ ((vector / self.scale) @ self.axes / self.positive) / self.scale
-        return solution
+        return self.axes @ ((vector / self.scale) @ self.axes / self.positive) / self.scale
 
 
 def factorise(hessian: Array, stand_in: Array, *, by_differences: bool = False) -> Curvature:

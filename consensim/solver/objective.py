@@ -50,7 +50,7 @@ class Objective(ABC):
     def hessian(self, point: Array) -> Array: ...
 
     def total(self, points: Array) -> Array:
-        """With the penalty. Infinite outside the cost's domain."""
+        """Gives the summed cost with the penalty. Infinite outside the cost's domain."""
         values = self.value(points) + (np.abs(points) * self.regulariser.l1).sum(axis=-1)
         return np.where(np.isnan(values), np.inf, values)
 
@@ -121,8 +121,7 @@ class SummedCost(Objective):
         return values + self._pull / 2 * ((points - self._anchor) ** 2).sum(axis=-1) if self._pull else values
 
     def gradient(self, point: Array) -> Array:
-        gradient: Array = self._sum("gradient", point[None])[0] + self._pull * (point - self._anchor)
-        return gradient
+        return self._sum("gradient", point[None])[0] + self._pull * (point - self._anchor)
 
     def hessian(self, point: Array) -> Array:
         hessian = self._differences(point) if self.opaque else self._sum("hessian", point[None])[0]
@@ -139,8 +138,7 @@ class SummedCost(Objective):
 
     def gradient_size(self, point: Array) -> Array:
         """Σ |∇f_i|: what the gradient's rounding is relative to."""
-        size: Array = self._sum("gradient", point[None], absolute=True)[0]
-        return size
+        return self._sum("gradient", point[None], absolute=True)[0]
 
     @cached_property
     def _smoothed(self) -> CostBank:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from agent.arrays import Array
-from agent.costs.dispatch import ROUNDING, Dispatch
+from agent.costs.dispatch import DEMAND_SLACK, Dispatch
 from consensim.solver.objective import POINTS_PER_CALL, SummedCost
 from consensim.solver.optimum import Optimum
 
@@ -29,7 +29,7 @@ def solve_price(cost: SummedCost) -> Optimum:
         return np.asarray(cost.gradients(prices[:, None])[:, 0] + cost.regulariser.l1 * np.sign(prices))
 
     generators = [each for each in cost.bank.objects.values() if isinstance(each, Dispatch)]
-    rounding = ROUNDING * sum(abs(each.demand) for each in generators)
+    rounding = DEMAND_SLACK * sum(abs(each.demand) for each in generators)
     cheapest, dearest = cost.project(np.array([[-FARTHEST], [FARTHEST]]))[:, 0]
     low = _first_price(lambda prices: slopes(prices) >= -rounding, cheapest, dearest)
     high = _first_price(lambda prices: slopes(prices) > rounding, cheapest, dearest)

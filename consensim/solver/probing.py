@@ -8,7 +8,7 @@ import numpy as np
 from agent.arrays import Array
 from agent.constraints.rows import flattened
 from agent.randomness import normals
-from consensim.solver.descent import ROUNDING
+from consensim.solver.descent import VALUE_PRECISION
 from consensim.solver.newton_step import curvature_at, factorise
 from consensim.solver.objective import SummedCost
 
@@ -48,7 +48,7 @@ class Neighbourhood:
         """How far values may differ by rounding alone."""
         beside = self._cost.total(self._cost.project(self._point + NOISE_LENGTH * self._size * self._random))
         spread = np.abs(beside[np.isfinite(beside)] - self.value).max(initial=0)
-        return float(NOISE_MARGIN * spread + ROUNDING * abs(self.value))
+        return float(NOISE_MARGIN * spread + VALUE_PRECISION * abs(self.value))
 
     def lower_point(self) -> Array | None:
         """One that is lower by more than rounding, if any direction tried leads to one."""
@@ -132,5 +132,4 @@ class Neighbourhood:
 
 def _unit(ways: Array) -> Array:
     lengths = np.linalg.norm(ways, axis=1, keepdims=True)
-    unit: Array = (ways / lengths)[np.isfinite(lengths[:, 0]) & (lengths[:, 0] > 0)]
-    return unit
+    return (ways / lengths)[np.isfinite(lengths[:, 0]) & (lengths[:, 0] > 0)]

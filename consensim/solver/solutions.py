@@ -31,7 +31,7 @@ WAY = np.r_[0, np.geomspace(1e-6, 1, 63)][:, None]  # shares of it, dense where 
 
 
 def solve(cost: SummedCost, names: Sequence[str], start: Array | None = None) -> Optimum:
-    """By the method that suits the cost. With a `start`, the minimum below it."""
+    """Solves by the method that suits the cost. With a `start`, the minimum below it."""
     models = [each for each in cost.bank.objects.values() if isinstance(each, LinearModel)]
     if len(models) == cost.bank.agents and not cost.opaque:
         return solve_fit(cost, models, names)
@@ -59,7 +59,7 @@ def check_work(setup: RunSetup) -> None:
 
 
 class Solution:
-    """Of the sum over some of the agents."""
+    """The solution for the sum over some of the agents."""
 
     def __init__(self, setup: RunSetup, alive: Sequence[int]) -> None:
         self._setup = setup

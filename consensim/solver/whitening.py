@@ -14,8 +14,7 @@ CLEAR_OF_ROUNDING = 1e8
 
 def precisely(left: Array, right: Array) -> Array:
     """A product in extended precision, where the machine has it."""
-    product: Array = (left.astype(np.longdouble) @ right.astype(np.longdouble)).astype(float)
-    return product
+    return (left.astype(np.longdouble) @ right.astype(np.longdouble)).astype(float)
 
 
 class Whitening:

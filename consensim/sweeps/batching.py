@@ -15,7 +15,7 @@ from scenarios.links.trial import trial_cohort
 from scenarios.resolved import RunSetup
 
 TRIAL_STEPS = 5
-ROUNDING = 1e-9  # by which a run may differ, alone and in company
+BATCHING_SLACK = 1e-9  # by which a run may differ, alone and in company
 
 
 class BatchingCheck:
@@ -77,4 +77,6 @@ def _samples(setups: list[RunSetup]) -> list[Array | None]:
 def _are_alike(one: Array | None, other: Array | None) -> bool:
     if one is None or other is None:
         return True
-    return one.shape == other.shape and np.allclose(one, other, rtol=ROUNDING, atol=ROUNDING, equal_nan=True)
+    return one.shape == other.shape and np.allclose(
+        one, other, rtol=BATCHING_SLACK, atol=BATCHING_SLACK, equal_nan=True
+    )

@@ -112,5 +112,5 @@ class JobRunner:
 
 
 def as_json(message: Any) -> str:
-    """For rows that go from a worker to the launcher."""
+    """Encodes rows that go from a worker to the launcher."""
     return json.dumps(message, default=lambda curve: curve.tolist())

@@ -13,7 +13,7 @@ from scenarios import limits
 from scenarios.schema import Edge
 from scenarios.tables.ids import link_readings, natural_key
 
-ROUNDING = 1e-12
+BALANCE_SLACK = 1e-12
 MOST_LINKS_TO_SUGGEST = 1000  # comparing a slip with more would be slow
 _SPELLING_DIFFERENCES: dict[str, Callable[[str], str]] = {
     "letter case": str.casefold,
@@ -89,7 +89,7 @@ class Digraph:
     def balanced(self) -> bool:
         """Whether each agent is heard with as much weight as it hears."""
         imbalances = np.abs(self.laplacian.sum(axis=0))
-        return bool(imbalances.max() <= ROUNDING * self.laplacian.max())
+        return bool(imbalances.max() <= BALANCE_SLACK * self.laplacian.max())
 
     @cached_property
     def left_eigenvector(self) -> Array:

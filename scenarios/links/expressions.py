@@ -12,7 +12,7 @@ from agent.links.timing import Window
 from agent.ranges import Range
 
 MOST_STEPS = 10**6  # at which an expression is checked. A longer run is sampled evenly.
-ROUNDING = 1e-12  # by which 0.1 + 0.1 * sin(t) may fall below zero
+RANGE_SLACK = 1e-12  # by which 0.1 + 0.1 * sin(t) may fall below zero
 
 
 def with_expressions(settings: Faults, window: Window, steps: int, step_size: float) -> Faults:
@@ -35,7 +35,7 @@ def _checked(text: str, allowed: Range, window: Window, steps: int, step_size: f
     if not len(times):
         return allowed.low  # no frame meets it
     values = function(times)
-    is_sound = np.isfinite(values) & (allowed.low - ROUNDING <= values) & (values <= allowed.high + ROUNDING)
+    is_sound = np.isfinite(values) & (allowed.low - RANGE_SLACK <= values) & (values <= allowed.high + RANGE_SLACK)
     if not is_sound.all():
         value = values[is_sound.argmin()]
         cause = f"{value:.3g}, which is {'negative' if value < 0 else 'out of range'},"

@@ -57,5 +57,4 @@ def filled_in(delays: Array) -> Array:
     """A row in which all is lost has no delay. It takes that of the row before, or of the first that has one."""
     is_known = np.isfinite(delays)
     latest_known = np.maximum.accumulate(np.where(is_known, np.arange(len(delays)), is_known.argmax()))
-    filled: Array = np.nan_to_num(delays[latest_known])
-    return filled
+    return np.nan_to_num(delays[latest_known])

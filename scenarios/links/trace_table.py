@@ -139,8 +139,7 @@ def _in_order(table: Table, column: int, times: Array, rows: Array, notes: list[
         raise InputError(f"{table.place(later, column)}: the time goes backwards from row {earlier}. Sort the rows.")
     if (gaps == 0).any():
         notes.append("some rows have the same time as the next, which replaces them")
-    kept: Array = rows[np.append(gaps > 0, True)]
-    return kept
+    return rows[np.append(gaps > 0, True)]
 
 
 def _refuse(table: Table, column: int, is_wrong: Array, cause_and_fix: str) -> None:

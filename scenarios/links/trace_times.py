@@ -26,7 +26,7 @@ _TIME_OF_DAY = re.compile(r"(?i)(\d{1,2})(:[\d:.,]+)\s*(?:([ap])\.?m\.?)?\s*(?:U
 
 
 def read_times(table: Table, column: int, reading: Reading, date_column: int | None, notes: list[str]) -> Array:
-    """In seconds from the earliest. What had to be guessed goes into `notes`."""
+    """Gives the times in seconds from the earliest. What had to be guessed goes into `notes`."""
     texts = table.texts(column)
     if looks_numeric(texts[0]) or ":" not in texts[0]:
         times = table.numbers(column, reading.units)
@@ -36,12 +36,11 @@ def read_times(table: Table, column: int, reading: Reading, date_column: int | N
         if date_column is not None:
             texts = [f"{date} {time}" for date, time in zip(table.texts(date_column), texts, strict=True)]
         times = _from_dates(table, column, texts)
-    from_zero: Array = (times - times.min()).round(DIGITS_OF_A_TIME)
-    return from_zero
+    return (times - times.min()).round(DIGITS_OF_A_TIME)
 
 
 def _in_seconds(numbers: Array, notes: list[str]) -> Array:
-    """Of numbers that come with no unit."""
+    """Converts numbers that come with no unit."""
     since_first: Array = numbers - numbers.min()
     for least, unit, seconds in _SINCE_1970:
         if numbers.min() >= least:

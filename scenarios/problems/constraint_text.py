@@ -19,7 +19,7 @@ from agent.randomness import normals
 from scenarios import limits
 from scenarios.problems.comparisons import COMPARISON, MEANINGS, NotShownConvex
 
-ROUNDING = 1e-12  # of a Hessian, relative to its largest entry
+HESSIAN_PRECISION = 1e-12  # of a Hessian, relative to its largest entry
 ANCHOR_SIZES = (1.0, 0.1, 10.0, 1e-3, 1e3, 1e6)  # of the points that are tried, to find one where a curve is defined
 NO_DEPTH = 1e-15  # of a curve's rise over a distance of 1. A lowest value that is nearer to zero is zero.
 NEAR = 1e-4  # over this distance, a curve with a slope rises in proportion, and one without rises far less
@@ -50,7 +50,7 @@ def read_text(text: str, dimension: int, position: int, bounds: Bounds | None = 
 
 
 class _Comparison:
-    """Of two sides. Where they are vectors, each coordinate is a constraint of its own."""
+    """A comparison of two sides. Where they are vectors, each coordinate is a constraint of its own."""
 
     def __init__(
         self, written: str, smaller: str, larger: str, dimension: int, position: int, bounds: Bounds | None
@@ -116,7 +116,7 @@ class _Comparison:
         origin = np.zeros((1, 1, self._dimension))
         hessian = bank.hessian(origin)[0, 0]
         curvature = hessian[0, 0]
-        if not curvature > 0 or np.abs(hessian / curvature - np.eye(self._dimension)).max() > ROUNDING:
+        if not curvature > 0 or np.abs(hessian / curvature - np.eye(self._dimension)).max() > HESSIAN_PRECISION:
             return None
         centre = origin - bank.gradient(origin) / curvature
         depth = -bank.value(centre).item()
@@ -169,7 +169,7 @@ class _Comparison:
         if form.convex or form.degree != 2:
             return form.convex
         eigenvalues = np.linalg.eigvalsh(bank.hessian(np.zeros((1, 1, self._dimension)))[0, 0])
-        return bool(eigenvalues[0] >= -ROUNDING * np.abs(eigenvalues).max())
+        return bool(eigenvalues[0] >= -HESSIAN_PRECISION * np.abs(eigenvalues).max())
 
     def _anchor(self, bank: CostBank) -> list[float]:
         """The lowest of some points at which the curve is defined."""

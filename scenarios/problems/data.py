@@ -69,7 +69,7 @@ def align(shares: Shares, dimension: int | None, notes: list[str]) -> Shares:
 
 
 def _padded(share: Dataset, all_sparse: list[Dataset], dimension: int | None) -> Dataset:
-    """With zeros for the features that only other agents' files have. Each is named as in "feature 7"."""
+    """Adds zeros for the features that only other agents' files have. Each is named as in "feature 7"."""
     first = min(int(each.names[0].split()[-1]) for each in all_sparse)
     last = max(int(each.names[-1].split()[-1]) for each in all_sparse)
     width = max(last + 1 - first, dimension or 0)

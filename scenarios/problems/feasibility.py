@@ -15,7 +15,10 @@ HIGHS_TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tol
 
 
 def gap_among(specs: Sequence[ConstraintSpec], dimension: int) -> float:
-    """At least how far the sets are from having a common point. It is 0 unless HiGHS shows that they have none."""
+    """Gives a lower bound on how far the sets are from having a common point.
+
+    It is 0 unless HiGHS shows that they have none.
+    """
     region = Region(specs, dimension)
     if region.shape is not None and not np.any(region.box.lower > region.box.upper):
         return 0.0

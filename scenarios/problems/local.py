@@ -240,7 +240,7 @@ class LocalProblems:
         return dimension
 
     def _complete_costs(self) -> None:
-        """With what needs the dimension. Each is checked, alone and with its kind."""
+        """Adds to the costs what needs the dimension. Each is checked, alone and with its kind."""
         by_kind = defaultdict[type[Cost], dict[str, Mapping[str, Any]]](dict)
         for position, name in enumerate(self._ids, start=1):
             cost = self.costs[name]

@@ -28,10 +28,9 @@ class DrawnStarts:
     def redrawn(self, agents: tuple[AgentSpec, ...], seed: int) -> tuple[AgentSpec, ...]:
         if not self.spans:
             return agents
-        drawn = dict(
-            zip(self.spans, map(tuple, draw_starts(self.spans, len(agents[0].x0), seed).tolist()), strict=True)
-        )
-        return tuple(
-            AgentSpec(**vars(agent) | {key: drawn[key, agent.id] for key in ("x0", "v0") if (key, agent.id) in drawn})
-            for agent in agents
-        )
+        fields = {agent.id: dict(vars(agent)) for agent in agents}  # several times as fast as dataclasses.replace
+        for (key, name), start in zip(
+            self.spans, draw_starts(self.spans, len(agents[0].x0), seed).tolist(), strict=True
+        ):
+            fields[name][key] = tuple(start)
+        return tuple(AgentSpec(**each) for each in fields.values())

@@ -51,17 +51,25 @@ async def test_aiomqtt_still_has_the_private_names_that_we_use():
 
 
 STOPPED_WHILE_CONNECTING = """
-import asyncio, socket, sys, time
+import asyncio, socket, sys, threading
 from agent.mqtt.access import Access
 from agent.mqtt.connection import Connection, run_loop
 
 connect = socket.create_connection
-socket.create_connection = lambda *given, **options: time.sleep(0.5) or connect(*given, **options)  # a slow network
+connecting, stopped = threading.Event(), threading.Event()
+
+def connect_slowly(*given, **options):
+    connecting.set()
+    stopped.wait()
+    return connect(*given, **options)
+
+socket.create_connection = connect_slowly
 
 async def main():
     task = asyncio.create_task(Connection(Access("127.0.0.1", int(sys.argv[1])), [], print, 30).maintain())
-    await asyncio.sleep(0.1)
+    await asyncio.to_thread(connecting.wait)
     task.cancel()
+    asyncio.get_running_loop().call_soon(stopped.set)
 
 run_loop(main())
 """

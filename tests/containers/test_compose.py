@@ -102,12 +102,15 @@ def test_an_interrupted_script_shows_the_verdict_and_cleans_up(project):
     assert (script.returncode, project.leftovers()) == (130, [])
 
 
+LENGTH_OF_THE_CUT = 5  # seconds. This is the fault itself, and no assertion depends on it.
+
+
 def test_lockstep_numbers_survive_a_broker_restart_a_network_cut_and_a_second_set_up(project):
     agent, network = "agent2", f"{project.name}_default"
     project.compose("up", "--detach", DURATION=80)
     project.reach(0.3)
     docker("network", "disconnect", network, project.container(agent))
-    time.sleep(5)
+    time.sleep(LENGTH_OF_THE_CUT)
     docker("network", "connect", network, project.container(agent))
     project.reach(10)
     docker("restart", project.container("broker"))

@@ -148,12 +148,12 @@ class Newton(FaultTolerant):
         # Move toward the newton_point, and toward the neighbours.
         way = state["newton_point"] - x
         if self._generators:
-            state["remembered_power"] = follow(state["remembered_power"], state["power"], rate * state["pace"])
-            state["trust_radius"] = next_trust_radius(state["trust_radius"], way, rate * state["pace"])
+            state["remembered_power"] = follow(state["remembered_power"], state["power"], rate * state["damping"])
+            state["trust_radius"] = next_trust_radius(state["trust_radius"], way, rate * state["damping"])
             way = within_trust_radius(way, state["trust_radius"], extent)
         else:
             way = state["trust"] * way
-        moved = x + rate * (state["pace"] * way - PULL * per_weight * review.inbox.gap("x"))
+        moved = x + rate * (state["damping"] * way - PULL * per_weight * review.inbox.gap("x"))
 
         # Send a share of the mass on.
         is_cut_off = review.degree == 0

@@ -19,7 +19,7 @@ FACTOR_PARTS = {
 LEAST_SCALE = 1e-12  # of the largest
 LEAST_CURVATURE = 1e-13  # of the scaled model, whose diagonal is at most 1: any less is rounding
 ALIKE = 1e-3  # eigenvalues this close, relative to their size, have no axes of their own
-ROUNDING = 2 * float(np.finfo(float).eps)
+SUM_PRECISION = 2 * float(np.finfo(float).eps)
 
 
 class Factors(NamedTuple):
@@ -43,13 +43,11 @@ class Factors(NamedTuple):
 
     def slopes(self, gradient: Array) -> Array:
         """Along the axes."""
-        components: Array = ((gradient / self.scale)[..., None, :] @ self.axes)[..., 0, :]
-        return components
+        return ((gradient / self.scale)[..., None, :] @ self.axes)[..., 0, :]
 
     def step(self, along_axes: Array) -> Array:
-        """In the coordinates of s."""
-        step: Array = apply_matrix(self.axes, along_axes) / self.scale
-        return step
+        """Gives the step in the coordinates of s."""
+        return apply_matrix(self.axes, along_axes) / self.scale
 
 
 def start_factors(x0: Array) -> State:
@@ -85,19 +83,16 @@ def free_newton_point(factors: Factors, x: Array, gradient: Array, extent: Array
 
 def rounding_of_slopes(factors: Factors, x: Array, clock: Array) -> Array:
     """The running sums grow with the clock, and so does the error of a slope that is worked out from them."""
-    rounding: Array = ROUNDING * (1 + clock) * norm(factors.scale * x)
-    return rounding
+    return SUM_PRECISION * (1 + clock) * norm(factors.scale * x)
 
 
 def without_rounding(slopes: Array, rounding: Array) -> Array:
     """Otherwise the error would creep up in a long run, and x would wander along collinear columns."""
-    shrunk: Array = slopes - np.minimum(np.maximum(slopes, -rounding), rounding)
-    return shrunk
+    return slopes - np.minimum(np.maximum(slopes, -rounding), rounding)
 
 
 def cautious_curvatures(factors: Factors, slopes: Array, radius: Array) -> Array:
     """With these in place of the eigenvalues, the minimum lies downhill, and within the radius along each axis."""
     # Among equal eigenvalues the axes are arbitrary, so those share the length of their slopes.
     steepness = np.sqrt(apply_matrix(factors.likeness, slopes * slopes))
-    curvatures: Array = np.abs(factors.eigenvalues) + LEAST_CURVATURE + steepness / radius
-    return curvatures
+    return np.abs(factors.eigenvalues) + LEAST_CURVATURE + steepness / radius

@@ -11,12 +11,12 @@ from agent.arrays import TINY, Array, State, apply_matrix
 PACING_PARTS = {
     "shares": "each id's share of the mass that it held at the last step, which tends to ξ",
     "drift": "how much those shares have lately changed, for each unit of the clock",
-    "pace": "the share of the way to its Newton point that x moves, for each unit of the clock",
-    "trust": "the share of that pace that it keeps, which is small while the pooled model is in doubt",
+    "damping": "the share of the way to its Newton point that x moves, for each unit of the clock",
+    "trust": "the share of that damping that it keeps, which is small while the pooled model is in doubt",
     "readiness": "the share of a change in its own weight that it takes up in one step",
     "own_weight": "its own id's share, as far as it has taken that up",
 }
-FULL_PACE = 0.25  # on a network that mixes at once, the pooled model keeps up with this
+LIGHTEST_DAMPING = 0.25  # on a network that mixes at once, the pooled model keeps up with this
 SETTLED = 1e-6  # a smaller drift would soon be rounding, so the measurement ends
 # The drift's fall is counted in factors of e. After the first few of them, the pooled model is roughly right.
 ROUGHLY_MIXED = 3.0
@@ -29,7 +29,14 @@ NO_CURVATURE = 1e-9  # of the scaled model, whose diagonal is at most 1
 
 def start_pacing(unit: Array) -> State:
     ones = np.ones_like(unit[..., :1])
-    return {"shares": unit, "drift": ones, "pace": 0 * ones, "trust": ones, "readiness": 0 * ones, "own_weight": ones}
+    return {
+        "shares": unit,
+        "drift": ones,
+        "damping": 0 * ones,
+        "trust": ones,
+        "readiness": 0 * ones,
+        "own_weight": ones,
+    }
 
 
 def follow_mixing(state: State, shares: Array, rate: Array, clock: Array) -> State:
@@ -39,13 +46,13 @@ def follow_mixing(state: State, shares: Array, rate: Array, clock: Array) -> Sta
         return {}
     change = np.abs(shares - state["shares"]).sum(axis=-1, keepdims=True) / rate
     # It may fall only so fast, since the shares also stand still between two frames.
-    drift = np.minimum(1, np.maximum(change, state["drift"] * (1 - FULL_PACE * rate)))
+    drift = np.minimum(1, np.maximum(change, state["drift"] * (1 - LIGHTEST_DAMPING * rate)))
     fall = -np.log(drift)
     mixing_rate = fall / clock
     confidence = 1 + (fall / ROUGHLY_MIXED) ** 2
     measured = {
         "drift": drift,
-        "pace": np.minimum(FULL_PACE, np.minimum(BOLDEST, confidence) * mixing_rate),
+        "damping": np.minimum(LIGHTEST_DAMPING, np.minimum(BOLDEST, confidence) * mixing_rate),
         "readiness": np.where(drift < SETTLED, 1, np.minimum(1, confidence * mixing_rate * rate)),
     }
     if not measuring.all():
@@ -60,8 +67,7 @@ def least_share(ids_heard: Array, clock: Array) -> Array:
     over that share would be so large that its rounding stayed in the running sums for good. This floor falls with the
     clock, so that any true share is above it in the end, and the limit stays exact.
     """
-    floor: Array = 1 / (ids_heard * (1 + clock / FLOOR_CLOCK) ** 2)
-    return floor
+    return 1 / (ids_heard * (1 + clock / FLOOR_CLOCK) ** 2)
 
 
 def contribute(state: State, own_share: Array, own_model: Array) -> State:

@@ -16,7 +16,7 @@ FOLLOWING = 0.5  # the remembered output moves at this share of the rate at whic
 
 
 class Response(NamedTuple):
-    """Of each agent's generators to its price."""
+    """How each agent's generators respond to its price."""
 
     power: Array  # (runs, agents, generators)
     gradient: Array  # (runs, agents, 1), as the cost's would be
@@ -60,5 +60,4 @@ class ProximalGenerators:
 
 def follow(remembered: Array, power: Array, rate: Array) -> Array:
     """The outputs to remember next. `rate` is the share of the way to its Newton point that the price moves."""
-    moved: Array = remembered + FOLLOWING * rate * (power - remembered)
-    return moved
+    return remembered + FOLLOWING * rate * (power - remembered)

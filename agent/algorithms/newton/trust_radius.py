@@ -27,19 +27,16 @@ def start_trust_radius(x0: Array) -> State:
 
 def curvature_of_a_tread(imbalance: Array, extent: Array) -> Array:
     """Where a whole tread is optimal, the last trace of an imbalance must not drive the price far."""
-    curvature: Array = (SLIGHT * imbalance / extent)[..., None]
-    return curvature
+    return (SLIGHT * imbalance / extent)[..., None]
 
 
 def next_trust_radius(radius: Array, way: Array, rate: Array) -> Array:
     """`way` leads from x to the newton_point, and `rate` is the share of it that x moves in this step."""
     direction = np.where(way >= 0, 1, -1)
     change = np.where(direction * radius < 0, SHRINKAGE, 1 + GROWTH * rate)
-    following: Array = direction * (change * np.abs(radius)).clip(SHORTEST, 1)
-    return following
+    return direction * (change * np.abs(radius)).clip(SHORTEST, 1)
 
 
 def within_trust_radius(way: Array, radius: Array, extent: Array) -> Array:
     longest = np.abs(radius) * extent
-    shortened: Array = way.clip(-longest, longest)
-    return shortened
+    return way.clip(-longest, longest)

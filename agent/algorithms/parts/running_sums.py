@@ -30,5 +30,4 @@ def send(mass: Array, sent: Array, share: Array, *, keeps: Array) -> tuple[Array
 
 def has_outgrown(mean_sent: Array, present: Array) -> Array:
     """Whether what a running sum took in was so much larger than what it takes now, that its rounding would show."""
-    outgrown: Array = np.abs(mean_sent) > OUTGROWN * present
-    return outgrown
+    return np.abs(mean_sent) > OUTGROWN * present

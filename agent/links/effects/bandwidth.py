@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 BITS_PER_NUMBER = 64
 UNLIMITED = 0.0  # JSON has no infinity
-ROUNDING = 1e-9  # of a step: a frame that takes 0.07 s takes seven steps of 0.01 s, and not eight
+STEP_SLACK = 1e-9  # of a step: a frame that takes 0.07 s takes seven steps of 0.01 s, and not eight
 
 
 class Bandwidth(Effect):
@@ -33,7 +33,7 @@ class Bandwidth(Effect):
 
         bandwidth = frames.settings["bandwidth"]
         seconds = frames.settings["frame_bits"] / np.where(bandwidth == UNLIMITED, np.inf, bandwidth)
-        busy_steps = np.ceil(seconds / frames.step_size - ROUNDING).clip(1, FOREVER).astype(np.int64)
+        busy_steps = np.ceil(seconds / frames.step_size - STEP_SLACK).clip(1, FOREVER).astype(np.int64)
         frames.busy_steps = np.broadcast_to(busy_steps, frames.sent.shape)
         frames.delay_by(seconds)
 

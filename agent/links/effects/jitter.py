@@ -15,8 +15,7 @@ class Distribution(NamedTuple):
 
 
 def _uniform(frames: "Transmissions") -> "Array":
-    draws: Array = 2 * frames.uniform("jitter") - 1
-    return draws
+    return 2 * frames.uniform("jitter") - 1
 
 
 def _normal(frames: "Transmissions") -> "Array":
@@ -26,14 +25,12 @@ def _normal(frames: "Transmissions") -> "Array":
 def _exponential(frames: "Transmissions") -> "Array":
     import numpy as np
 
-    draws: Array = -np.log1p(-frames.uniform("jitter"))
-    return draws
+    return -np.log1p(-frames.uniform("jitter"))
 
 
 def _pareto(frames: "Transmissions") -> "Array":
     """Lomax's form, of shape 2 and mean 1. The chance that it exceeds x is 1 / (1 + x)²."""
-    draws: Array = (1 - frames.uniform("jitter")) ** -0.5 - 1
-    return draws
+    return (1 - frames.uniform("jitter")) ** -0.5 - 1
 
 
 DISTRIBUTIONS = {

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from agent.links.transmissions import Transmissions
 
 
-ROUNDING = 1e-12
+SHARE_SLACK = 1e-12
 
 
 class PacketLoss(Effect):
@@ -29,7 +29,7 @@ class PacketLoss(Effect):
         loss = faults["loss"]
         burst = faults["burst"]
         most = burst / (burst + 1)  # each burst is followed by at least one frame that gets through
-        if burst > 1 and loss > most + ROUNDING:
+        if burst > 1 and loss > most + SHARE_SLACK:
             longer = f"raise burst to {loss / (1 - loss):.6g}" if loss < 1 else "set burst = 1"
             raise InputError(
                 f"a burst length of {burst:g} cannot give a loss rate of {loss:g}. "
@@ -62,7 +62,7 @@ def _gilbert(draws: "Array", loss: "Array", burst: "Array", lost_before: "Array 
 
     chained = (burst > 1) & (loss > 0)
     lost_if_lost = draws < np.where(chained, 1 - 1 / burst, loss)
-    lost_if_kept = draws < np.where(chained, loss / (burst * np.maximum(1 - loss, ROUNDING)), loss)
+    lost_if_kept = draws < np.where(chained, loss / (burst * np.maximum(1 - loss, SHARE_SLACK)), loss)
     first_lost = draws[0] < loss[0] if lost_before is None else np.where(lost_before, lost_if_lost[0], lost_if_kept[0])
     lost_if_lost[0] = lost_if_kept[0] = first_lost
 
@@ -70,5 +70,4 @@ def _gilbert(draws: "Array", loss: "Array", burst: "Array", lost_before: "Array 
     last_deciding_row = np.maximum.accumulate(np.where(lost_if_lost == lost_if_kept, rows, 0))
     odd_flips = np.logical_xor.accumulate(lost_if_kept & ~lost_if_lost)  # since the block began
     decided_without_flips = np.take_along_axis(lost_if_lost ^ odd_flips, last_deciding_row, axis=0)
-    lost: Array = decided_without_flips ^ odd_flips
-    return lost
+    return decided_without_flips ^ odd_flips

@@ -19,8 +19,7 @@ class Noise(Effect):
     )
 
     def distort(self, numbers: "Array", frames: "HeldFrames") -> "Array":
-        noisy: Array = numbers + frames.settings["noise"] * frames.normal("noise", numbers.shape[-1])
-        return noisy
+        return numbers + frames.settings["noise"] * frames.normal("noise", numbers.shape[-1])
 
 
 class Quantisation(Effect):

@@ -9,7 +9,7 @@ from agent.links.effects.base import Effect, Setting, TimeProfile
 if TYPE_CHECKING:
     from agent.arrays import Array
 
-ROUNDING = 1e-9  # seconds. The frame at 3 × 0.1 s must meet the row of 0.3 s.
+TIME_SLACK = 1e-9  # seconds. The frame at 3 × 0.1 s must meet the row of 0.3 s.
 
 
 class Trace(Effect):
@@ -34,9 +34,8 @@ class Replay(TimeProfile, frozen=True):
             msgspec.structs.force_setattr(self, name, np.asarray(getattr(self, name)))
 
     def at(self, times: "Array") -> "Array":
-        rows = self.times.searchsorted(self.offset + (times + ROUNDING) % self.period, side="right") - 1
-        values: Array = self.values[rows.clip(0)]
-        return values
+        rows = self.times.searchsorted(self.offset + (times + TIME_SLACK) % self.period, side="right") - 1
+        return self.values[rows.clip(0)]
 
     def __str__(self) -> str:
         return "as traced"

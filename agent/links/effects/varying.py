@@ -25,8 +25,7 @@ class Expression(TimeProfile, frozen=True, eq=True):
 
     def at(self, times: Array) -> Array:
         """The engines plan a little beyond the run and its events, where the text need not make sense."""
-        values: Array = np.nan_to_num(compiled(self.text)(times)).clip(self.least, self.greatest)
-        return values
+        return np.nan_to_num(compiled(self.text)(times)).clip(self.least, self.greatest)
 
     def __str__(self) -> str:
         return self.text

@@ -25,7 +25,7 @@ from consensim.analysis.verdicts.kinks import DECAYS, has_falling_step, is_piece
 from consensim.analysis.verdicts.rivals import fault_tolerant_rival, second_order_rival
 from consensim.solver.probing import Neighbourhood
 
-ROUNDING = 1e-11  # of the optimum's size
+ERROR_AT_PRECISION = 1e-11  # of the optimum's size
 FEWEST_STEPS = 300  # another algorithm takes one iteration a step, and needs about this many
 SAFE_STRIDE = 0.2  # a discrete method's step, times the steepest curvature
 WITHIN_THRESHOLDS = 10  # an error of up to this many times a trigger's threshold can be the threshold's doing
@@ -36,7 +36,7 @@ NO_PULL = 1e-4  # of the costs' slopes at the agents' mean. Agents that pull on 
 
 
 def after_finishing(run: Assessment, status: Status) -> str:
-    """For a run that reached its end without converging. The first cause that fits is given."""
+    """Advises on a run that reached its end without converging. The first cause that fits is given."""
     setup = run.setup
     optimum = run.optimum
     cost = run.solution.cost
@@ -59,7 +59,7 @@ def after_finishing(run: Assessment, status: Status) -> str:
         )
     if optimum.kind == "given" and run.solution.is_stationary(run.estimate, optimum, run.tolerance):
         return "They are at a stationary point of the summed cost. Check problem.optimum, or leave it out."
-    if run.errors[-1] <= ROUNDING * np.linalg.norm(optimum.point) and not run.cost_is_too_high:
+    if run.errors[-1] <= ERROR_AT_PRECISION * np.linalg.norm(optimum.point) and not run.cost_is_too_high:
         return "That is as near as rounding allows, for numbers of this size."
     if status == Status.TRACKING:
         return _while_tracking(run)

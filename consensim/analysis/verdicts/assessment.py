@@ -99,8 +99,7 @@ class Assessment:
 
     @property
     def estimate(self) -> Array:
-        estimate: Array = centre(self.x[-1])[0]
-        return estimate
+        return centre(self.x[-1])[0]
 
     @property
     def tolerance(self) -> float:
@@ -151,7 +150,7 @@ class Assessment:
 
     @property
     def settling_step(self) -> int | None:
-        """From which the agents stay within tolerance. None unless they have arrived."""
+        """Gives the step from which the agents stay within tolerance. None unless they have arrived."""
         within = self.errors <= self.tolerance
         if self.optimum.flat is not None:  # each on a minimiser of its own is no consensus
             within &= self.disagreements <= self.tolerance
@@ -259,7 +258,7 @@ def assess(setup: RunSetup, outcome: Outcome, solutions: Solutions) -> Assessmen
 
 
 def _earlier_optima(solution: Solution, setup: RunSetup, steps: Array, last_x: Array, scale: Scale) -> Array:
-    """At those steps. Of several minimisers, it is the nearest to where those agents came."""
+    """Gives the optima at those steps. Of several minimisers, it is the nearest to where those agents came."""
     if setup.moves:
         return np.array([solution.at(step).point for step in steps.tolist()])
     agreed = bool(consensus_error(last_x) <= scale.tolerance)

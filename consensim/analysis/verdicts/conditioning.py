@@ -21,7 +21,7 @@ EXACTLY_COLLINEAR = 1e-12  # an eigenvalue of the correlations
 
 
 class Conditioning(NamedTuple):
-    """Of the summed cost's Hessian at the optimum."""
+    """The conditioning of the summed cost's Hessian at the optimum."""
 
     number: float
     scaled_number: float  # once each coordinate has a curvature of 1

@@ -13,7 +13,7 @@ OFTEN = 0.1  # of a link's frames
 
 
 class Lateness:
-    """As the agents have reported it so far."""
+    """How late the agents are, as they have reported it so far."""
 
     def __init__(self, setup: RunSetup, timing: Timing, agents: Mapping[str, AgentRecord]) -> None:
         self._setup = setup
@@ -62,7 +62,7 @@ def _is_often_late(transit: Transit) -> bool:
 
 
 def _over_all_lives(transits: Iterable[Transit]) -> Transit:
-    """Of an agent that was started again. The median is that of its longest life."""
+    """Joins the reports of an agent that was started again. The median is that of its longest life."""
     lives = list(transits) or [Transit()]
     return Transit(
         frames=sum(life.frames for life in lives),

@@ -20,7 +20,7 @@ def curve_lines(curves: Array, *, header: bool = False) -> str:
 
 
 def read_curves(folder: Folder, finished: Collection[int]) -> Array:
-    """Of the `finished` runs. A sweep of format 1 has no cost gaps, or no curves at all."""
+    """Reads the curves of the `finished` runs. A sweep of format 1 has no cost gaps, or no curves at all."""
     path = folder.path / CURVES
     if not path.exists():
         return np.empty((0, len(CURVE_COLUMNS)))
@@ -30,5 +30,4 @@ def read_curves(folder: Folder, finished: Collection[int]) -> Array:
         cells = (float(cell.strip() or "nan") for line in lines for cell in line.split(b","))
         curves = np.full((len(lines), len(CURVE_COLUMNS)), np.nan)
         curves[:, :width] = np.fromiter(cells, float).reshape(len(lines), width)
-    kept: Array = curves[np.isin(curves[:, 0], list(finished))]
-    return kept
+    return curves[np.isin(curves[:, 0], list(finished))]

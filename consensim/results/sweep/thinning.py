@@ -42,5 +42,4 @@ def _numbers_sent(run: Assessment) -> Array:
         frames_a_step = ~np.isnan(samples[:-1, :, 0]) @ audiences
         frames = np.append(0, np.cumsum(frames_a_step * np.diff(run.outcome.steps)))
     # A crash may fall between two samples, so the count is scaled to end at the true total.
-    numbers: Array = np.round(frames * (run.outcome.numbers_sent / max(1, frames[-1])))
-    return numbers
+    return np.round(frames * (run.outcome.numbers_sent / max(1, frames[-1])))

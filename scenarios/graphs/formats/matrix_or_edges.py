@@ -83,7 +83,7 @@ _RULES: tuple[Callable[[Table], bool | None], ...] = (
 
 
 def is_matrix(numbers: Array) -> bool:
-    """For a square array. With two or three columns it could be a list of links too."""
+    """Says whether a square array is a matrix of weights. With two or three columns it could be a list of links too."""
     ends = numbers[:, :2]
     weights = numbers[:, 2:]
     if len(numbers) > WIDEST_BARE_EDGE_LIST or (ends != ends.round()).any():

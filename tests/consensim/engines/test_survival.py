@@ -4,7 +4,6 @@ import os
 import resource
 import signal
 import sys
-import time
 from pathlib import Path
 
 import pytest
@@ -96,7 +95,6 @@ def test_a_broker_that_comes_back_changes_no_number(own_broker, faults):
         for moment in (1, 10):
             run.reach(moment)
             own_broker.kill()
-            time.sleep(0.5)
             own_broker.start()
         summary = run.finish(0)
     expected = consensim.run("nonconvex", engine="batch", duration=80, **faults)
