@@ -47,7 +47,7 @@ class LinkModel:
         spec = briefs[0].spec
         self.size = size
         self._step_size = spec.step_size
-        self._never = spec.steps + 1  # a delay, in steps, that no frame outlives
+        self._never = max(brief.spec.steps for brief in briefs) + 1  # a delay, in steps, that no frame outlives
         links = [link for brief in briefs for link in brief.links]
         longest = {id(link): min(link.longest_delay(spec.step_size), self._never) for link in distinct(links)}
         self._longest_delays = np.array([longest[id(link)] for link in links])

@@ -27,7 +27,7 @@ SomeStage = TypeVar("SomeStage", bound=Stage)
 class Cohort:
     """Agents that step together: one in a process, or (runs, agents) of them in the batch engine.
 
-    The runs must share their digraph, costs, algorithm and steps.
+    The runs must share their digraph, costs, algorithm and step size.
 
     Attributes:
         now: The agents' present moment.

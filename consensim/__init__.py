@@ -28,11 +28,14 @@ if TYPE_CHECKING:
     from agent.usercode import load_plugin as load_plugin
     from consensim.analysis.status import Status as Status
     from consensim.api import Interrupted as Interrupted
+    from consensim.api import NotAsExpected as NotAsExpected
     from consensim.api import compose as compose
     from consensim.api import load_results as load_results
     from consensim.api import margin as margin
     from consensim.api import report as report
     from consensim.api import run as run
+    from consensim.api import run_async as run_async
+    from consensim.api import stress as stress
     from consensim.api import sweep as sweep
     from consensim.checking import Check as Check
     from consensim.checking import check as check
@@ -41,6 +44,7 @@ if TYPE_CHECKING:
     from consensim.live.launch import LivePage as LivePage
     from consensim.result import Result as Result
     from consensim.scenario import Scenario as Scenario
+    from consensim.stress_result import StressResult as StressResult
     from consensim.sweep_result import SweepResult as SweepResult
     from consensim.sweeps.margins import Margin as Margin
 
@@ -54,12 +58,24 @@ _HOMES = {
     "agent.errors": ["BrokerError", "ConsensimError", "InputError", "UserCodeError"],
     "agent.algorithms.inbox": ["Inbox"],
     "agent.usercode": ["load_plugin"],
-    "consensim.api": ["Interrupted", "compose", "load_results", "margin", "report", "run", "sweep"],
+    "consensim.api": [
+        "Interrupted",
+        "NotAsExpected",
+        "compose",
+        "load_results",
+        "margin",
+        "report",
+        "run",
+        "run_async",
+        "stress",
+        "sweep",
+    ],
     "consensim.analysis.status": ["Status"],
     "consensim.checking": ["Check", "check"],
     "consensim.joining": ["join"],
     "consensim.live.launch": ["LivePage"],
     "consensim.result": ["Result"],
+    "consensim.stress_result": ["StressResult"],
     "consensim.sweep_result": ["SweepResult"],
     "consensim.scenario": ["Scenario"],
     "consensim.sweeps.margins": ["Margin"],
@@ -72,6 +88,8 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         if name == "__version__":
             return importlib.import_module("importlib.metadata").version("consensim")
+        if name == "testing":
+            return importlib.import_module("consensim.testing")
         for module, names in _HOMES.items():
             if name in names:
                 return getattr(importlib.import_module(module), name)

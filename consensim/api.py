@@ -1,39 +1,60 @@
 """The functions of the Python interface. They print nothing and write nothing unless asked."""
 
 import os
+import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, cast
 
 from agent.errors import InputError
 from agent.process.config import Timing
+from consensim.analysis.expectation import Expectation
 from consensim.arguments import as_count, as_number, as_path, as_table
+from consensim.engines.interrupts import CALLERS_STOP
 from consensim.result import Result, load_run
 from consensim.results.folder import Folder
 from consensim.results.output import Output
 from consensim.running import choose_engine, choose_timing, execute
 from consensim.scenario import Scenario, setup_of, written_of
+from consensim.stress_result import StressResult, load_stress
+from consensim.stressing.stress_test import execute_stress
 from consensim.sweep_result import SweepResult, load_sweep
 from consensim.sweeps.grid import Grid
 from consensim.sweeps.margins import Margin, find_margin
 from consensim.sweeps.sweeping import execute_sweep
 from scenarios.keys import full_key, units_of
+from scenarios.loading import WrittenScenario
 from scenarios.objects import to_document
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Settings: TypeAlias = Mapping[str, Any] | None
-Finished = TypeVar("Finished", Result, SweepResult)
+Finished = TypeVar("Finished", Result, SweepResult, StressResult)
+Expected: TypeAlias = str | Iterable[str] | None
+
+USUAL_STRESS_RUNS = 200
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C ended a run or a sweep.
+    """Ctrl-C ended a run, a sweep or a stress test.
 
     Attributes:
         result: What was done until then. It is on disk too, if a folder was given.
     """
 
-    def __init__(self, result: Result | SweepResult) -> None:
+    def __init__(self, result: Result | SweepResult | StressResult) -> None:
         super().__init__()
+        self.result = result
+
+
+class NotAsExpected(AssertionError):
+    """The verdict is not among those that `expect` names. It is an assertion, so a test reports it as one.
+
+    Attributes:
+        result: The whole result. It is on disk too, if a folder was given.
+    """
+
+    def __init__(self, complaint: str, result: Result | SweepResult | StressResult) -> None:
+        super().__init__(complaint)
         self.result = result
 
 
@@ -56,6 +77,7 @@ def run(
     report: bool = True,
     progress: bool = False,
     on_start: Callable[[Path], None] | None = None,
+    expect: Expected = None,
     **common: Any,
 ) -> Result:
     """Runs a scenario once, and judges how it ended.
@@ -79,6 +101,7 @@ def run(
         report: Whether to draw report.html and figures/ into the results folder.
         progress: Whether to show progress on standard error.
         on_start: A function that gets the results folder just before the agents start, such as to open a `LivePage`.
+        expect: The statuses that the run may end with, such as "converged". It may also hold "matches".
         **common: Overrides by short name, such as delay=0.2. `Scenario.replace` lists them.
 
     Returns:
@@ -88,6 +111,7 @@ def run(
         InputError: The scenario or an argument is wrong. Nothing has been run or written.
         BrokerError: The broker could not be started or reached.
         Interrupted: Ctrl-C was pressed. It holds the result so far.
+        NotAsExpected: The run did not end as `expect` says.
 
     Example:
         >>> import consensim
@@ -98,9 +122,41 @@ def run(
     """
     setup = setup_of(scenario, settings, common)
     timing = choose_timing(clock, speed, timeout)
+    expected = Expectation.read(expect, "expect", compares=external is not None and timing.clock == "lockstep")
     chosen = choose_engine(setup, engine, timing, broker, _path(ca_file), external, remote, run_id)
     result, signalled = execute(setup, chosen, Output(_path(out), _path(under), force, progress, on_start))
-    return _finish(result, signalled, report=report)
+    return _finish(result, signalled, expected, report=report)
+
+
+async def run_async(scenario: Scenario | PathLike, settings: Settings = None, **keywords: Any) -> Result:
+    """Does what `run` does, and lets your own tasks go on meanwhile. Cancelling it ends the run and its processes.
+
+    Args:
+        scenario: A `Scenario`, a TOML file, a results folder, or the name of a bundled scenario.
+        settings: Overrides by dotted key.
+        **keywords: Any keywords of `run`.
+
+    Returns:
+        A `Result`.
+    """
+    import asyncio  # only those who await need it
+
+    stop = threading.Event()
+
+    def run_until_stopped() -> Result:
+        CALLERS_STOP.set(stop)
+        try:
+            return run(scenario, settings, **keywords)
+        except Interrupted as interrupted:  # as a KeyboardInterrupt, it would end the caller's loop
+            return cast(Result, interrupted.result)
+
+    running = asyncio.ensure_future(asyncio.to_thread(run_until_stopped))
+    try:
+        return await asyncio.shield(running)
+    except asyncio.CancelledError:
+        stop.set()
+        await asyncio.gather(running, return_exceptions=True)
+        raise
 
 
 def sweep(
@@ -117,6 +173,7 @@ def sweep(
     resume: bool = False,
     report: bool = True,
     progress: bool = False,
+    expect: Expected = None,
     **common: Any,
 ) -> SweepResult:
     """Runs a scenario on the batch engine, for every combination of some values and for several seeds.
@@ -134,6 +191,7 @@ def sweep(
         resume: Whether to go on with the interrupted sweep that `out` holds.
         report: Whether to draw report.html and figures/ into the results folder.
         progress: Whether to show progress on standard error.
+        expect: The statuses that every run may end with, such as "converged".
         **common: Overrides for all the runs, by short name. `Scenario.replace` lists them.
 
     Returns:
@@ -143,6 +201,7 @@ def sweep(
         InputError: The scenario is wrong for one of the values, or an argument is. Nothing has been run.
         ConsensimError: A worker gave out. The finished rows are kept in the folder.
         Interrupted: Ctrl-C was pressed. It holds the runs that had finished.
+        NotAsExpected: Some run did not end as `expect` says.
 
     Example:
         >>> import consensim
@@ -150,16 +209,66 @@ def sweep(
         >>> print(*grid.array("status").ravel())
         biased converged
     """
-    written = written_of(scenario, settings, common)
-    values = {}
-    for key, given in as_table("vary", vary, '{"links.delay": [0, 0.1]}').items():
-        if isinstance(given, str) or not isinstance(given, Iterable):
-            raise InputError(f"vary: {key} needs a list of values, such as [{given!r}].")
-        values[full_key(key)] = [to_document(key, value, written) for value in given]
+    expected = Expectation.read(expect, "expect")
     output = Output(_path(out), _path(under), force, progress)
-    grid = Grid(written, values, as_count("--seeds", seeds))
+    grid = _grid(written_of(scenario, settings, common), vary, as_count("--seeds", seeds))
     result, signalled = execute_sweep(grid, output, scheduler=scheduler, workers=workers, resume=resume)
-    return _finish(result, signalled, report=report)
+    return _finish(result, signalled, expected, report=report)
+
+
+def stress(
+    scenario: Scenario | PathLike,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    settings: Settings = None,
+    *,
+    runs: int = USUAL_STRESS_RUNS,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    out: PathLike | None = None,
+    under: PathLike | None = None,
+    force: bool = False,
+    resume: bool = False,
+    report: bool = True,
+    progress: bool = False,
+    expect: Expected = None,
+    **common: Any,
+) -> StressResult:
+    """Searches for the faults that break an algorithm, within the budget of the scenario's `[stress]` table.
+
+    It tries one fault at a time, then combinations, and shrinks each kind of failure to a small counterexample.
+
+    Args:
+        scenario: A `Scenario`, a TOML file, a results folder, or the name of a bundled scenario.
+        vary: Values to stress side by side, such as {"algorithm": ["robust", "newton"]}.
+        settings: Overrides by dotted key, such as {"stress.delay": "100 ms"}.
+        runs: How many combinations of faults to try, for each choice of the varied values.
+        scheduler: The address of a Dask scheduler, to run on its cluster.
+        workers: How many processes to use on this machine. By default there is one for each core.
+        out: The folder to write the results and the counterexamples to. Without `out` or `under`, nothing is written.
+        under: A folder in which to make a new results folder.
+        force: Whether to replace the results that `out` holds.
+        resume: Whether to go on with the interrupted test that `out` holds.
+        report: Whether to draw report.html and figures/ into the results folder.
+        progress: Whether to show progress on standard error.
+        expect: Statuses that count as surviving, beside converged and tracking. With it, any failure is an exception.
+        **common: Overrides by short name. `Scenario.replace` lists them.
+
+    Returns:
+        A `StressResult`.
+
+    Raises:
+        InputError: The scenario, its budget or an argument is wrong. Nothing has been run.
+        Interrupted: Ctrl-C was pressed. It holds what had been found.
+        NotAsExpected: `expect` is given, and a run that counts failed.
+    """
+    expected = Expectation.read(expect, "expect")
+    accepted = frozenset(map(str, expected.statuses if expected else ()))
+    output = Output(_path(out), _path(under), force, progress)
+    grid = _grid(written_of(scenario, settings, common), vary, seeds=1)
+    result, signalled = execute_stress(
+        grid, as_count("--runs", runs), accepted, output, scheduler=scheduler, workers=workers, resume=resume
+    )
+    return _finish(result, signalled, expected, report=report)
 
 
 def margin(
@@ -234,14 +343,14 @@ def compose(
     return write_project(setup_of(scenario, settings, common), Path(out), force=force)
 
 
-def load_results(folder: PathLike) -> Result | SweepResult:
+def load_results(folder: PathLike) -> Result | SweepResult | StressResult:
     """Reads a results folder, of this release or any earlier one. It runs no cost and no plugin.
 
     Args:
-        folder: The folder of a run or of a sweep.
+        folder: The folder of a run, a sweep or a stress test.
 
     Returns:
-        A `Result` for a run, and a `SweepResult` for a sweep.
+        A `Result` for a run, a `SweepResult` for a sweep, and a `StressResult` for a stress test.
 
     Raises:
         InputError: It is no results folder, or one of its files is missing or damaged.
@@ -249,6 +358,8 @@ def load_results(folder: PathLike) -> Result | SweepResult:
     opened = Folder.open(Path(folder))
     if opened.kind == "project":
         raise InputError(f"{folder} is a compose project. Give the folder of one of its runs, under runs/.")
+    if opened.kind == "stress":
+        return load_stress(opened)
     return load_run(opened) if opened.kind == "run" else load_sweep(opened)
 
 
@@ -261,7 +372,7 @@ def report(
     """Draws a folder's report and figures again, from its stored files.
 
     Args:
-        folder: The folder of a run or of a sweep.
+        folder: The folder of a run, a sweep or a stress test.
         figure_size: The figures' width and height in inches, as (3.5, 2.4) or "3.5x2.4".
         figure_format: "pdf", to write that beside SVG and PNG.
 
@@ -278,9 +389,21 @@ def _path(path: PathLike | None) -> Path | None:
     return as_path("the folder or file", path)
 
 
-def _finish(result: Finished, signalled: bool, *, report: bool) -> Finished:
+def _grid(written: WrittenScenario, vary: Mapping[str, Iterable[Any]] | None, seeds: int) -> Grid:
+    values = {}
+    for key, given in as_table("vary", vary, '{"links.delay": [0, 0.1]}').items():
+        if isinstance(given, str) or not isinstance(given, Iterable):
+            raise InputError(f"vary: {key} needs a list of values, such as [{given!r}].")
+        values[full_key(key)] = [to_document(key, value, written) for value in given]
+    return Grid(written, values, seeds)
+
+
+def _finish(result: Finished, signalled: bool, expected: Expectation | None, *, report: bool) -> Finished:
+    __tracebackhide__ = True  # pytest then points at the user's own line
     if report and result.folder:
         result.write_report()
     if signalled:  # a loop over runs must end on Ctrl-C
         raise Interrupted(result)
+    if expected and (complaint := expected.complaint(result.summary)):
+        raise NotAsExpected(f"{complaint}\n{expected.evidence(result.summary)}", result)
     return result

@@ -22,6 +22,7 @@ from consensim.engines import preflight
 from consensim.results.documents import plain
 from consensim.scenario import Scenario, setup_of
 from consensim.solver.solutions import Solution
+from scenarios.graphs.critical import critical_parts
 from scenarios.graphs.robustness import robustness
 
 
@@ -77,6 +78,10 @@ class Check:
     """Under an attack or `trimmed-mean`: the largest r for which the graph is r-robust, unless that takes too long."""
     robustness_matters: bool = False
     """There is an attack, or the algorithm is `trimmed-mean`."""
+    critical_links: list[str] = field(default_factory=list)
+    """Those, each as "A -> B", whose loss breaks the connection that the goal needs."""
+    critical_agents: list[str] = field(default_factory=list)
+    """Those whose loss breaks it among the others."""
 
     @property
     def predicted_bias(self) -> float | None:
@@ -141,6 +146,7 @@ def check(
         {"source": link.source, "target": target, "weight": link.weight, **link.standing_settings}
         for link, target in setup.links
     ]
+    critical = critical_parts(setup.graph)
     return Check(
         name=setup.name,
         agents=setup.graph.ids,
@@ -161,6 +167,8 @@ def check(
         targets=dict(zip(setup.graph.ids, targets[0].tolist(), strict=True)) if targets is not None else {},
         robustness=robustness(setup.graph) if robustness_matters else None,
         robustness_matters=robustness_matters,
+        critical_links=critical.named_links,
+        critical_agents=critical.agents,
         link_delays=delays,
         delays_sampled=delays_sampled,
         tolerance=scale.tolerance,

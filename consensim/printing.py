@@ -20,6 +20,7 @@ from consensim.analysis.status import Status
 if TYPE_CHECKING:
     from consensim.checking import Check
     from consensim.result import Result
+    from consensim.stress_result import StressResult
     from consensim.sweep_result import SweepResult
 
 FAILURE = 1
@@ -118,6 +119,21 @@ def sweep_reply(result: "SweepResult", *, draw: bool, **figure_options: Any) -> 
     return Reply(result.summary, "\n".join(lines), partial(result.write_report, **figure_options) if draw else None)
 
 
+def stress_reply(result: "StressResult", *, draw: bool, **figure_options: Any) -> Reply:
+    from consensim.reports.stress_tables import outcome_table
+
+    summary = result.summary
+    table = outcome_table(summary)
+    parts = [columns([table.header, *table.rows])] if table.rows else []
+    parts += [paragraph(text) for text in result.message.split("\n\n")]
+    if commands := [each["command"] for each in summary["counterexamples"] if each["command"]]:
+        parts.append(f"Repeat the smallest with:\n  {commands[0]}")
+    parts.append(
+        f"{summary['total_runs']:,} runs took {summary['wall_seconds']:.1f} s. Results are in {result.folder}."
+    )
+    return Reply(summary, "\n\n".join(parts), partial(result.write_report, **figure_options) if draw else None)
+
+
 def _link_ranges(links: list[dict[str, Any]]) -> str:
     parts = []
     settings = link_settings()
@@ -203,6 +219,8 @@ def check_reply(check: "Check") -> Reply:
         *data,
         ("coordinates", join_some(check.coordinates)),
         ("left eigenvector ξ", join_some(weights)),
+        ("critical links", join_some(check.critical_links) or "none"),
+        ("critical agents", join_some(check.critical_agents) or "none"),
         *([("robustness", _robustness(check.robustness))] if check.robustness_matters else []),
         *_goal_rows(check),
         ("its kind", optimum_in_words(summary)),

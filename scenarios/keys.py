@@ -18,8 +18,8 @@ _SHORT_KEYS = {
     **{key: f"run.{key}" for key in ("step", "duration", "tolerance", "until_settled")},
     **{key: f"problem.{key}" for key in ("pace", "constraint", "l1")},
 }
-_TOP_KEYS = ("format", "name", "seed", "run", "graph", "links", "problem", "trigger", "agents", "events")
-_TIME_KEYS = ("step", "duration", "at", "until", "every", "heartbeat")
+_TOP_KEYS = ("format", "name", "seed", "run", "graph", "links", "problem", "trigger", "stress", "agents", "events")
+_TIME_KEYS = ("step", "duration", "at", "until", "every", "heartbeat", "outage", "within")
 _KEY_PART = re.compile(r'"([^"]*)"|\[(\d+)\]|([^.\["]+)')  # in quotes, in brackets, or bare
 # Each way to give a graph, with the keys that belong to it alone.
 _GRAPH_FORMS = {"edges": ("nodes",), "matrix": (), "file": ("encoding", "format"), "generator": ("size", "degree")}

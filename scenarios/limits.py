@@ -18,6 +18,7 @@ DRAWN_NUMBERS = 10**7
 DATA_NUMBERS = 10**8  # of a sparse file, once its zeros are filled in
 MEMORY_BYTES = 8 * 2**30
 SWEEP_RUNS = 100_000
+FAULTS_IN_A_TRIAL = 20  # outages, and likewise crashes, in one run of a stress test
 
 
 def at_most(count: float, limit: float, what: str, fix: str) -> None:

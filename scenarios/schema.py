@@ -168,6 +168,25 @@ class TriggerKeys(Section):
     """It also sends once this many seconds have passed."""
 
 
+class StressBudget(Section):
+    """The faults that `consensim stress` may add."""
+
+    delay: Seconds | None = None
+    """The most that is added to any one link. By default it is 30 steps."""
+    loss: Annotated[float, number(Range(0, 1, unit="share"))] = 0.3
+    """The most loss on any one link."""
+    outage: Seconds | None = None
+    """The longest outage or crash. By default it is 1,000 steps."""
+    outages: Annotated[int, whole_number(0, limits.FAULTS_IN_A_TRIAL)] = 2
+    """How many outages one run may have."""
+    crashes: Annotated[int, whole_number(0, limits.FAULTS_IN_A_TRIAL)] = 1
+    """How many crashes one run may have."""
+    within: PositiveSeconds | None = None
+    """Outages and crashes begin before this time. By default it is 1,000 steps."""
+    permanent: bool = False
+    """Whether the loss of a link or an agent for good counts against the algorithm."""
+
+
 def _false_value(raw: Any) -> Any:
     """A number or a list of them stands for its own text."""
     if isinstance(raw, list):
@@ -209,6 +228,7 @@ class CheckedScenario(Section):
     links: LinkSettings = LinkSettings()
     problem: Problem = Problem()
     trigger: TriggerKeys | None = None
+    stress: StressBudget = StressBudget()
     agents: dict[Id, Agent] = {}
     events: list[Event] = []
 

@@ -36,7 +36,8 @@ class SelfDelay(LinkStage):
         super().follow(context)
         spec = context.briefs[0].spec
         links = distinct([link for brief in context.briefs for link in brief.links])
-        self._longest_delay = min(spec.steps, max(link.longest_delay(spec.step_size) for link in links))
+        steps = max(brief.spec.steps for brief in context.briefs)
+        self._longest_delay = min(steps, max(link.longest_delay(spec.step_size) for link in links))
 
     def receive(self, received: Received, now: Moment) -> Received:
         step = now.step

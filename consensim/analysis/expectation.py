@@ -35,7 +35,9 @@ class Expectation:
         return cls(frozenset(Status(name) for name in names if name != MATCHES), MATCHES in names)
 
     def complaint(self, summary: Mapping[str, Any]) -> str | None:
-        """How a run or a sweep fell short of it, or None."""
+        """Says how a run, a sweep or a stress test fell short of it, or gives None."""
+        if "survived" in summary:  # a stress test has weighed the statuses already
+            return None if summary["survived"] else "Expected every run that counts to survive, but some did not."
         sentences = []
         verdicts = Counter(run["status"] for run in summary.get("runs", [summary]))
         others = [
@@ -46,3 +48,16 @@ class Expectation:
         if self.matches and not summary.get("comparison", {}).get("matches"):
             sentences.append("Expected the external program to match the batch engine to the end, but it did not.")
         return " ".join(sentences) or None
+
+    def evidence(self, summary: Mapping[str, Any]) -> str:
+        """Gives the verdict behind a complaint, for those who have not seen it printed."""
+        lines = [summary["message"]]
+        for example in summary.get("counterexamples", ())[:1]:
+            lines.append(f"That run's verdict is: {example['message']}")
+            in_python = f"consensim.run(scenario, {example['overrides']})"
+            lines.append(f"Repeat it with: {example['command'] or in_python}")
+        for run in [run for run in summary.get("runs", ()) if run["status"] not in self.statuses][:1]:
+            lines.append(
+                f"With {run['settings']} and the seed {run['seed']}, it ended {run['status']}: {run['message']}"
+            )
+        return "\n".join(lines)

@@ -14,7 +14,7 @@ from agent.errors import BrokerError, InputError
 from agent.links.effects import NUMBER_SETTINGS
 from consensim.analysis.expectation import Expectation
 from consensim.cli import options as opt
-from consensim.printing import Reply, check_reply, paragraph, run_reply, sweep_reply, warn
+from consensim.printing import Reply, check_reply, paragraph, run_reply, stress_reply, sweep_reply, warn
 
 RUNS = Path("runs")
 Finished = TypeVar("Finished")
@@ -53,6 +53,8 @@ def _even_if_interrupted(work: Callable[[], Finished]) -> tuple[Finished, bool]:
         return work(), False
     except consensim.Interrupted as interrupted:
         return cast(Finished, interrupted.result), True
+    except consensim.NotAsExpected as unexpected:  # the reply says so, once it has printed the result
+        return cast(Finished, unexpected.result), False
 
 
 @app.command()
@@ -155,14 +157,14 @@ def check(scenario: str, settings: opt.Settings) -> Reply:
 def sweep(
     scenario: str,
     settings: opt.Settings,
-    vary: Annotated[list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Values to try. Repeatable.")] = None,
+    vary: opt.Vary = None,
     seeds: opt.Seeds = 1,
     scheduler: opt.Scheduler = None,
     workers: opt.Workers = None,
     out: opt.Out = None,
     force: opt.Force = False,
     expect: opt.Expect = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Go on with the interrupted sweep in --out.")] = False,
+    resume: opt.Resume = False,
     report: opt.Report = True,
     figure_size: opt.FigureSize = None,
     figure_format: opt.FigureFormat = None,
@@ -177,6 +179,35 @@ def sweep(
     result, signalled = _even_if_interrupted(lambda: consensim.sweep(scenario, values, settings, **how))
     warn(result.summary["warnings"])
     return replace(sweep_reply(result, draw=report, **figure_options), expected=expected, signalled=signalled)
+
+
+@app.command()
+@opt.takes_scenario
+def stress(
+    scenario: str,
+    settings: opt.Settings,
+    runs: Annotated[int, typer.Option(metavar="N", help="How many combinations of faults to try.")] = 200,
+    vary: opt.Vary = None,
+    scheduler: opt.Scheduler = None,
+    workers: opt.Workers = None,
+    out: opt.Out = None,
+    force: opt.Force = False,
+    expect: opt.Expect = None,
+    resume: opt.Resume = False,
+    report: opt.Report = True,
+    figure_size: opt.FigureSize = None,
+    figure_format: opt.FigureFormat = None,
+    quiet: opt.Quiet = False,
+) -> Reply:
+    """Find the faults that break an algorithm, and the smallest example of each."""
+    expected = Expectation.read(expect)
+    values = opt.read_values(vary or [])
+    figure_options = opt.read_figure_options(figure_size, figure_format)
+    how: dict[str, Any] = {"runs": runs, "expect": expect, "scheduler": scheduler, "workers": workers, "resume": resume}
+    how |= {"out": out, "under": RUNS, "force": force, "report": False, "progress": not quiet}
+    result, signalled = _even_if_interrupted(lambda: consensim.stress(scenario, values, settings, **how))
+    warn(result.summary["warnings"])
+    return replace(stress_reply(result, draw=report, **figure_options), expected=expected, signalled=signalled)
 
 
 @app.command()
@@ -213,7 +244,7 @@ def report(
     figure_format: opt.FigureFormat = None,
     as_json: opt.Json = False,
 ) -> None:
-    """Draw the report of a run or a sweep again."""
+    """Draw the report of a run, a sweep or a stress test again."""
     path = consensim.report(folder, figure_size=figure_size, figure_format=figure_format)
     Reply({"report": str(path)}, f"Drew {path}").deliver(as_json=as_json)
 

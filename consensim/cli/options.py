@@ -30,6 +30,8 @@ Expect = Annotated[
     str | None,
     _text("Exit with 0 if every verdict is among these, or else 3. Add matches, for --external.", "STATUS[,STATUS]"),
 ]
+Vary = Annotated[list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Values to try. Repeatable.")]
+Resume = Annotated[bool, typer.Option("--resume", help="Go on with the interrupted work in --out.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
 Seeds = Annotated[int, typer.Option(metavar="N", help="Seeds for each value, counting up from the scenario's.")]
 Scheduler = Annotated[str | None, _text("Run on this Dask cluster.", "ADDRESS")]

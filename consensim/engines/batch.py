@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
@@ -25,12 +26,12 @@ FEWEST_STEPS_TO_TRACE = 2000  # tracing takes as long as several hundred steps
 def batch_key(setup: RunSetup) -> Hashable:
     """Runs may share a batch where this is equal.
 
-    Their starts, weights, faults, crashes and most parameters may differ.
+    Their starts, weights, faults, crashes, durations and most parameters may differ.
     """
     spec = setup.spec
     wiring = tuple((link.source, target) for link, target in setup.links)
     structure = tuple(repr(setup.parameters[name]) for name in setup.algorithm.structural)
-    timing = (spec.step_size, spec.steps, spec.sample_every)
+    timing = (spec.step_size, spec.sample_every)
     setting_names = tuple(setup.links[0][0].faults)  # a plugin's are among them only where it is used
     method = (spec.algorithm, structure, spec.trigger is None, spec.mixes_by_weight)
     return method, timing, setup.cost_digest, wiring, setting_names
@@ -57,7 +58,10 @@ class Batch:
         """`watch` sees the first run. `settled` is for each."""
         self._settled = {run: check for run, check in enumerate(settled) if check}
         self._blow_up_limit = blow_up_limit
-        self._setup = setups[0]
+        self._setup = max(setups, key=lambda setup: setup.spec.steps)
+        self._ending_at = defaultdict[int, list[int]](list)  # the runs, by their last step
+        for run, setup in enumerate(setups):
+            self._ending_at[setup.spec.steps].append(run)
         self._runs = len(setups)
         self._watch = watch
         self._stop = stop
@@ -77,7 +81,7 @@ class Batch:
             try:
                 with blaming_user_code():
                     self._take_steps()
-                ending: Ending = "finished" if cohort.now.step == self._setup.spec.steps else "interrupted"
+                ending: Ending = "interrupted"  # of the runs that have not ended by now
                 cause = ""
             except UserCodeError as error:
                 ending = "failed"
@@ -107,9 +111,9 @@ class Batch:
                         return
                 if spec.is_sampled(step + 1):
                     self._sample()
-                    if len(self._outcomes) == self._runs:
-                        return
-                if self._stop.is_set():
+                if step + 1 in self._ending_at:
+                    self._end(dict.fromkeys(self._ending_at[step + 1], ""), "finished", cohort.now)
+                if self._stop.is_set() or len(self._outcomes) == self._runs:
                     return
 
     def _next_hold(self) -> ZeroOrderHold:

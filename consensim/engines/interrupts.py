@@ -5,11 +5,14 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 from consensim._signals import ending_signals
 
 # A further signal within this time of the first is the same request: a nervous finger, or a wrapper passing it on.
 SAME_REQUEST_SECONDS = 3.0
+# Set by a caller that wants to stop the work itself, as `run_async` does when it is cancelled.
+CALLERS_STOP = ContextVar[threading.Event | None]("stop", default=None)
 
 
 @contextmanager
@@ -18,7 +21,7 @@ def stop_on_signals() -> Iterator[threading.Event]:
 
     A Ctrl-C or SIGTERM that comes well after the first raises KeyboardInterrupt, in case the user's code is stuck.
     """
-    stop = threading.Event()
+    stop = CALLERS_STOP.get() or threading.Event()
     first_at = 0.0
 
     def ask_to_stop(number: int, _: object) -> None:

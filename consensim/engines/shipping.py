@@ -1,5 +1,6 @@
 """Which of the user's own code a process needs, to carry out some briefs."""
 
+import hashlib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -56,3 +57,8 @@ def stand_alone_files(setups: list[RunSetup], written: WrittenScenario | None = 
         name = f"plugins/{Path(origin.path).name}"
         files[f"plugins/{number}-{Path(origin.path).name}" if name in files else name] = origin.text.encode()
     return files
+
+
+def digest_of(files: dict[str, bytes]) -> str:
+    """Stands for a scenario with its data and its code, so that only the same work is resumed."""
+    return hashlib.sha256(repr(sorted(files.items())).encode()).hexdigest()

@@ -39,8 +39,11 @@ class Moment(NamedTuple):
 def find_run(folder: Path) -> Path | None:
     """The folder's own run, or else the newest below it. None while a folder named runs has none yet."""
     if (folder / MANIFEST).exists():
-        if (kind := Folder.open(folder).kind) == "sweep":
-            raise InputError(f"{folder} holds a sweep, which has no live page. Open its report.html.")
+        if (kind := Folder.open(folder).kind) in ("sweep", "stress"):
+            raise InputError(
+                f"{folder} holds a {kind.replace('stress', 'stress test')}, which has no live page. Open its "
+                "report.html."
+            )
         return find_run(folder / "runs") if kind == "project" else folder
     marks = {}
     for mark in itertools.chain(folder.glob(f"*/{RUNNING}"), folder.glob(f"*/{TRAJECTORY}")):

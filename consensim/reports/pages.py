@@ -7,14 +7,17 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from agent.errors import name_agents
+from agent.errors import counted, name_agents
 from agent.links.effects import OPTION_SETTINGS
 from agent.links.effects.bandwidth import UNLIMITED
+from consensim.analysis.status import Status
 from consensim.reports.answer import Table, answer_tables
 from consensim.reports.charts import run as run_charts
+from consensim.reports.charts import stress as stress_charts
 from consensim.reports.charts import sweep as sweep_charts
 from consensim.reports.charts.network import link_rows
 from consensim.reports.rendering import FigureOptions, render_all
+from consensim.reports.stress_tables import check_table, counterexample_table, outcome_table
 from consensim.reports.style import Chart
 from consensim.reports.wording import (
     caveat_of,
@@ -24,7 +27,7 @@ from consensim.reports.wording import (
     owner_in_words,
     sweep_table,
 )
-from consensim.results.documents import Event
+from consensim.results.documents import Event, StressSummary
 from consensim.results.run_data import RunData
 from consensim.results.sweep.data import SweepData, label
 from scenarios.export import SCENARIO_FILE
@@ -51,6 +54,9 @@ class Page:
     numbers: list[tuple[str, str]] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     answers: list[Table] = field(default_factory=list)  # these come before the figures
+    heading: tuple[str, str] | None = (
+        None  # of the verdict, and the status whose colour it has. By default it is the status.
+    )
 
 
 def render_report(
@@ -147,3 +153,21 @@ def sweep_page(result: SweepData) -> Page:
     outcomes = Table("Outcomes", "sweep.csv", header, rows)
     setup = result.summary.get("setup", [])
     return Page(about, sweep_charts.charts(result), [outcomes], setup, events=result.summary.get("events", []))
+
+
+def stress_page(summary: StressSummary) -> Page:
+    budget = summary["subjects"][0]["budget"]
+    about = (
+        f"A stress test of {summary['total_runs']:,} runs. One run may have delays of up to {budget['delay']:g} s, "
+        f"losses of up to {100 * budget['loss']:g}%, {counted(budget['outages'], 'outage')} and "
+        f"{budget['crashes']} crash{'' if budget['crashes'] == 1 else 'es'}. Those last up to {budget['outage']:g} s, "
+        f"and begin before t = {budget['within']:g}."
+    )
+    answers = [table for table in (outcome_table(summary), counterexample_table(summary)) if table.rows]
+    checks = [check_table(summary)] if summary["checks"] else []
+    repeat = [["repeat the smallest", each["command"]] for each in summary["counterexamples"][:1] if each["command"]]
+    heading = None
+    if summary["status"] == Status.FINISHED:
+        heading = ("Survived", "converged") if summary["survived"] else ("Not survived", "failed")
+    setup = [*summary["setup"], *repeat]
+    return Page(about, stress_charts.charts(summary), checks, setup, answers=answers, heading=heading)

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from agent.errors import join_some
-from consensim.results.sweep.data import SweepData, count_statuses, label
+from consensim.results.sweep.data import ALGORITHM, SweepData, count_statuses, label
 from consensim.solver.optimum import KIND_IN_WORDS
 from scenarios.keys import split_key, units_of
 from scenarios.tables.quantities import BITS, SECONDS
@@ -58,6 +58,13 @@ def setting_in_words(key: str, value: Any) -> str:
     if unit := re.search(r" \((s|bit/s)\)$", name):
         return f"{name[: unit.start()]} {label(value)}{'' if isinstance(value, str) else ' ' + unit[1]}"
     return f"{name} {label(value)}"
+
+
+def settings_in_words(settings: Mapping[str, Any]) -> str:
+    """An algorithm goes by its name alone."""
+    return ", ".join(
+        label(value) if key == ALGORITHM else setting_in_words(key, value) for key, value in settings.items()
+    )
 
 
 def number(value: float | None, style: str = ".3g") -> str:

@@ -14,13 +14,13 @@ from typing import IO, Any, Literal, get_args
 
 from agent.errors import ConsensimError, InputError
 from agent.files import FOR_OWNER_ONLY, write_atomically
-from consensim.results.documents import RESULTS_FORMAT, SWEEP_FORMAT, VERSION, Document, check_stored
+from consensim.results.documents import RESULTS_FORMAT, STRESS_FORMAT, SWEEP_FORMAT, VERSION, Document, check_stored
 
 MANIFEST = "manifest.json"
 # Written late, so they are checked early: a run must not find at its end that it has nowhere to go.
 RESERVED = ("summary.json", "context.json", "trajectory.csv", "sweep.csv", "curves.csv", "runs.jsonl", "report.html")
 
-Kind = Literal["run", "sweep", "project"]
+Kind = Literal["run", "sweep", "stress", "project"]
 
 
 class Folder:
@@ -191,7 +191,7 @@ def reading(path: Path) -> Iterator[None]:
 
 
 def _format_of(kind: str) -> int:
-    return SWEEP_FORMAT if kind == "sweep" else RESULTS_FORMAT
+    return {"sweep": SWEEP_FORMAT, "stress": STRESS_FORMAT}.get(kind, RESULTS_FORMAT)
 
 
 def _is_inside(folder: Path, name: str) -> bool:

@@ -11,6 +11,7 @@ from agent.usercode import blaming_user_code
 from consensim.analysis.constraints import binding_at, violations
 from consensim.analysis.status import Status
 from consensim.analysis.verdicts.assessment import Assessment
+from consensim.analysis.verdicts.durations import duration_needed
 from consensim.analysis.verdicts.verdict import Verdict
 from consensim.engines.outcome import Outcome, split_fields
 from consensim.results.documents import (
@@ -86,6 +87,9 @@ def findings(verdict: Verdict, wall_seconds: float) -> Findings:
         "steps_per_second": run.last_step / outcome.seconds if outcome.seconds else 0.0,
         "warnings": run.warnings,
     }
+    if verdict.status == Status.UNSETTLED:
+        with np.errstate(all="ignore"):
+            measured["duration_needed"] = plain(duration_needed(run))
     if setup.scaling is not None:
         measured["coefficients"] = _coefficients(setup, run.estimate)
         measured["optimal_coefficients"] = _coefficients(setup, run.optimum.point)

@@ -48,6 +48,9 @@ class Cluster:
         self._packed = packed
         self.workers = 2 * max(1, len(client.nthreads()))  # smaller jobs even out, and lose less with a worker
 
+    def hire(self, jobs: int) -> None:
+        """A cluster has its workers already."""
+
     def carry_out(self, jobs: list[Job], stop: threading.Event, advance: Advance) -> Iterator[list[Row]]:
         client = self._client
         runner = client.submit(str, self._packed)  # a task, unlike scattered data, survives its worker

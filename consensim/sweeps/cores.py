@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from enum import Enum, auto
+from functools import partial
 
 from agent.errors import ConsensimError
 from agent.process.children import Child, stop_all
@@ -31,6 +32,16 @@ class Cores:
         self._runner = runner
         self._packed = packed
         self.workers = workers if packed else 1
+        self._delegates: list[_Delegate] = []
+
+    def hire(self, jobs: int) -> None:
+        """Starts the children that so many jobs can keep busy. They stay for later jobs, until `dismiss`."""
+        while len(self._delegates) < min(self.workers, jobs) - 1:
+            self._delegates.append(_Delegate(Child("consensim.sweeps.worker", answers=True), self._packed or ""))
+
+    def dismiss(self) -> None:
+        stop_all([delegate.child for delegate in self._delegates])
+        self._delegates = []
 
     def carry_out(self, jobs: list[Job], stop: threading.Event, advance: Advance) -> Iterator[list[Row]]:
         """Yields rows as they finish, and an empty list now and then while none do."""
@@ -39,7 +50,9 @@ class Cores:
             waiting.put(job)
         reports = queue.SimpleQueue[list[Row] | Exception | Notice]()
         halt = threading.Event()
-        children = [Child("consensim.sweeps.worker", answers=True) for _ in range(min(self.workers, len(jobs)) - 1)]
+        self.hire(len(jobs))
+        delegates = self._delegates[: max(0, len(jobs) - 1)]
+        busy_workers = len(delegates) + 1
 
         def serve(work: Callable[[Job], list[Row]]) -> None:
             """One thread does this for each worker."""
@@ -51,12 +64,11 @@ class Cores:
             except Exception as error:
                 reports.put(error)
 
-        with ThreadPoolExecutor(len(children) + 1) as threads:
+        with ThreadPoolExecutor(busy_workers) as threads:
             try:
-                for child in children:
-                    threads.submit(serve, _Delegate(child, self._packed or "", advance).carry_out)
+                for delegate in delegates:
+                    threads.submit(serve, partial(delegate.carry_out, advance=advance))
                 threads.submit(serve, lambda job: self._runner.carry_out(job, halt, advance))
-                busy_workers = len(children) + 1
                 while busy_workers and not (stop.is_set() and reports.empty()):
                     try:
                         report = reports.get(timeout=POLL_SECONDS)
@@ -70,19 +82,19 @@ class Cores:
                         yield report
             finally:
                 halt.set()
-                stop_all(children)
+                if busy_workers:
+                    self.dismiss()
 
 
 class _Delegate:
     """A child process that carries out jobs. It is sent the packed runner along with its first."""
 
-    def __init__(self, child: Child, packed: str, advance: Advance) -> None:
-        self._child = child
+    def __init__(self, child: Child, packed: str) -> None:
+        self.child = child
         self._unsent: str | None = packed
-        self._advance = advance
 
-    def carry_out(self, job: Job) -> list[Row]:
-        child = self._child
+    def carry_out(self, job: Job, advance: Advance) -> list[Row]:
+        child = self.child
         if self._unsent is not None:
             child.tell(self._unsent)
             self._unsent = None
@@ -93,6 +105,6 @@ class _Delegate:
                 raise ConsensimError(message["error"])
             if "rows" in message:
                 return list(message["rows"])
-            self._advance(message["advance"])
+            advance(message["advance"])
         child.process.wait()
         raise ConsensimError(f"A worker process {child.ended()}. The finished rows are kept: go on with --resume.")

@@ -73,7 +73,7 @@ class CheckedGrid:
             batching.check(key, setup)
             group = self._groups[key]
             group.points.append(number)
-            group.runs_per_batch = min(group.runs_per_batch, _room_for(setup))
+            group.runs_per_batch = min(group.runs_per_batch, room_for(setup))
             self._first_seeds.append(setup.checked.seed)
             warnings |= dict.fromkeys(setup.warnings)
         self.warnings = list(warnings)
@@ -111,6 +111,7 @@ def _without_unit(key: str, value: Any) -> Any:
     return value
 
 
-def _room_for(setup: RunSetup) -> int:
+def room_for(setup: RunSetup) -> int:
+    """Gives how many such runs one batch should hold at most."""
     by_work = max(FEWEST_RUNS_PER_BATCH, BATCH_AGENT_STEPS // (setup.spec.steps * len(setup.agents)))
     return max(1, min(by_work, BATCH_BYTES // preflight.memory_needed(setup)))

@@ -89,7 +89,7 @@ class JobRunner:
     def _run_together(self, group: list[tuple[Row, RunSetup]], stop: threading.Event, advance: Advance) -> list[Row]:
         began = time.perf_counter()
         setups = [setup for _, setup in group]
-        steps = setups[0].spec.steps
+        steps = max(setup.spec.steps for setup in setups)
         told = 0  # the step up to which progress has been reported
 
         def watch(step: int, _: object) -> None:

@@ -1,19 +1,16 @@
 """A sweep from start to end."""
 
-import hashlib
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 
 import numpy as np
 
 from agent.arrays import Array
 from agent.errors import InputError
 from consensim.analysis.scale import USUAL_TOLERANCE
-from consensim.arguments import as_count
 from consensim.engines.interrupts import stop_on_signals
 from consensim.engines.progress import Meter
-from consensim.engines.shipping import UnreachableCode, stand_alone_files
+from consensim.engines.shipping import digest_of, stand_alone_files
 from consensim.results.context import describe_events
 from consensim.results.description import describe_problem
 from consensim.results.documents import SWEEP_FORMAT, VERSION, SweepPlan
@@ -25,10 +22,9 @@ from consensim.results.sweep.summary import summarise_sweep
 from consensim.results.sweep.table import SweepTable, read_rows
 from consensim.results.sweep.thinning import points_for
 from consensim.sweep_result import SweepResult
-from consensim.sweeps.cluster import Cluster, connect
-from consensim.sweeps.cores import Cores, core_count
 from consensim.sweeps.grid import CheckedGrid, Grid
 from consensim.sweeps.jobs import JobRunner
+from consensim.sweeps.pool import open_pool
 
 
 def execute_sweep(
@@ -51,10 +47,11 @@ def execute_sweep(
         "tolerance": checked.examples[0].checked.run.tolerance or USUAL_TOLERANCE,
         "events": [] if events_differ else describe_events(checked.examples[0]),
         "setup": describe_problem(grid.written),
-        "digest": hashlib.sha256(repr(sorted(files.items())).encode()).hexdigest(),
+        "digest": digest_of(files),
     }
     with ExitStack() as stack:
-        pool = stack.enter_context(_pool(JobRunner(grid.written, points_for(grid.size)), checked, scheduler, workers))
+        runner = JobRunner(grid.written, points_for(grid.size))
+        pool = stack.enter_context(open_pool(runner, checked.examples, scheduler, workers))
         stop = stack.enter_context(stop_on_signals())
         rows: list[Row] = []
         curves = [_take_curves([])]
@@ -99,22 +96,6 @@ def _take_curves(rows: list[Row]) -> Array:
     """Takes them out of the rows, and gives them as one table."""
     curves = [np.insert(row.pop("curve"), 0, row["run"], axis=1) for row in rows if "curve" in row]
     return np.concatenate([np.empty((0, len(CURVE_COLUMNS))), *curves])
-
-
-@contextmanager
-def _pool(
-    runner: JobRunner, checked: CheckedGrid, scheduler: str | None, workers: int | None
-) -> Iterator[Cores | Cluster]:
-    workers = core_count() if workers is None else as_count("--workers", workers)
-    if scheduler is not None:
-        with connect(str(scheduler), runner.pack(checked.examples)) as cluster:
-            yield cluster
-        return
-    try:
-        packed = runner.pack(checked.examples)
-    except UnreachableCode:
-        packed = None
-    yield Cores(runner, packed, workers)
 
 
 def _rows_so_far(folder: Folder, plan: SweepPlan) -> list[Row]:

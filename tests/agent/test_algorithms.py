@@ -28,7 +28,7 @@ def test_robust_stays_exact_under_five_seconds_of_delay():
 
 
 def test_a_kink_does_not_freeze_robust():
-    assert_close(batch(CASES / "answers/nonsmooth.toml", duration=40).x[-1], [[2, 0]] * 4, 0.002)
+    assert_close(batch(CASES / "answers/kinked.toml", duration=40).x[-1], [[2, 0]] * 4, 0.002)
 
 
 @pytest.mark.parametrize("seed", range(6))

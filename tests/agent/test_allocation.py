@@ -68,7 +68,7 @@ def test_coupled_costs_with_limits_against_an_independent_solver(seed):
         (allocation("p^3", demand=1), "is not strictly convex at p = \\[-"),
         (allocation("abs(p) + p^2", demand=1), "has a kink"),
         (allocation("p * log(p)", demand=1), "Set lower and upper to where it is defined"),
-        (allocation("s^2", demand=1), "uses s. Write it in the outputs"),
+        (allocation("s^2", demand=1), "unknown name 's'. Write it in the outputs"),
         (allocation("norm(p)^2", demand=[1, 1, 1], upper=[4, 4]), "upper has 2 coordinates"),
         (allocation("p^2", lower=2, upper=1), "the limits leave no output"),
     ],

@@ -169,9 +169,9 @@ def test_a_sweep_over_constraints():
 
 def test_a_brief_holds_its_own_set_and_the_common_one():
     sets = {1: "s1 <= 1.111", 2: "s1^4 + s2^2 <= 22.22", 3: {"kind": "linear", "A": [[1, 1]], "b": [33.33]}}
-    agents = towards([3, 3], sets, constraint="s >= -44.44", algorithm="newton")._setup.agents
+    setup = towards([3, 3], sets, constraint="s >= -44.44", algorithm="newton")._setup
     numbers = ("1.111", "22.22", "33.33", "44.44")
-    holdings = [[number for number in numbers if number in repr(agent)] for agent in agents]
+    holdings = [[number for number in numbers if number in repr((setup.spec, agent))] for agent in setup.agents]
     assert holdings == [["1.111", "44.44"], ["22.22", "44.44"], ["33.33", "44.44"]]
 
 

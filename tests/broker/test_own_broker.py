@@ -98,4 +98,4 @@ def test_client_ids_are_portable_and_the_keepalive_outlasts_the_timeout(own_brok
     consensim.run("delay-bias", broker=own_broker.url, duration=0.1, timeout=200)
     clients = re.findall(r" as (\S+) \(p\d, c\d, k(\d+)", (own_broker.folder / "log").read_text())
     assert all(re.fullmatch("[0-9a-zA-Z]{1,23}", name) for name, _ in clients)
-    assert sum(int(keepalive) > 200 for _, keepalive in clients) == 4
+    assert sum(int(keepalive) > 200 for _, keepalive in clients) == 5  # three agents, the recorder and the probe

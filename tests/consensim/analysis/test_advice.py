@@ -74,13 +74,13 @@ def follow(scenario, settings, pattern, change):
             {"constraint": {"kind": "box", "lower": -0.706, "upper": 0.706}},
         ),
         (
-            case("nonsmooth"),
+            case("kinked"),
             {"algorithm": "newton", "duration": 3},
             "problem.l1",
             {"problem.cost": "norm(s - [i, 0.1 * i])^2", "l1": 4},
         ),
         (
-            case("nonsmooth"),
+            case("kinked"),
             {"algorithm": "newton", "duration": 5},
             r"sqrt\(u",
             {"problem.cost": "norm(s - [i, 0.1 * i])^2 + sum(sqrt(s^2 + 0.01))"},
@@ -139,7 +139,7 @@ def test_advice_that_leads_to_the_optimum(scenario, settings, pattern, change):
             lambda time: {"duration": time},
         ),
         (case("median"), {"algorithm": "newton", "step": 0.05}, "--algorithm adaptive", {"algorithm": "adaptive"}),
-        (case("nonsmooth"), {"duration": 8}, r"try --duration (\d+)", lambda time: {"duration": time}),
+        (case("kinked"), {"duration": 8}, r"try --duration (\d+)", lambda time: {"duration": time}),
         (
             case("dgd-at-rest"),
             {},

@@ -28,7 +28,7 @@ def check(cost, settings=None, **keys):
         ("big", [2.5e6, 2.5e6], "global"),
         ("rast5s", [2.2] * 5, "best-found"),
         ("median", [9], "global"),
-        ("nonsmooth", [2, 0], "global"),
+        ("kinked", [2, 0], "global"),
         ("cubic", [np.nan], "none"),
         ("quasi", [np.nan] * 3, "none"),
     ],

@@ -84,7 +84,7 @@ def test_no_limit_is_predicted_where_the_closed_form_does_not_apply(faults):
         ("quasi", {}, "unsettled", "the column f2 separates the classes"),
         ("valley", {"algorithm": "newton"}, "converged", "nearest minimiser"),
         ("median", {}, "unsettled", "kink"),
-        ("nonsmooth", {}, "unsettled", "kink"),
+        ("kinked", {}, "unsettled", "kink"),
         ("barrier", {}, "diverged", "Agent 4 left the domain of its cost at t = 0.32"),
     ],
 )

@@ -47,7 +47,7 @@ def test_the_engines_agree(seed):
 
 @pytest.mark.slow
 def test_the_engines_count_alike_when_a_run_with_a_trigger_diverges():
-    scenario = small({"trigger.threshold": 0.05, "algorithm.gain": 60}, delay=0.02)
+    scenario = small({"trigger.threshold": 0.05, "algorithm.gain": 600}, delay=0.02)
     processes, arrays = consensim.run(scenario), batch(scenario)
     assert processes.status == arrays.status == "diverged"
     assert processes.summary["links"] == arrays.summary["links"]

@@ -1,0 +1,1 @@
+"""Stress tests: a search for the faults that break an algorithm."""
