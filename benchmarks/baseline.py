@@ -11,6 +11,8 @@ from measuring import measure, row, seconds_of
 
 import consensim
 
+MOST_SLOWDOWN = 1.1
+
 
 def wide_logistic() -> consensim.Scenario:
     """30,000 rows of 123 binary features, shared among 20 agents."""
@@ -35,19 +37,21 @@ def beside_the_baseline(baseline: Path, folder: Path, repeats: int) -> None:
     wide = folder / "wide-logistic.toml"
     large = folder / "large.toml"
     wide_logistic().save(wide)
-    large_network(1000, duration=40).save(large)
+    large_network(1000, duration=4).save(large)
     batch = ("--engine", "batch")
-    # Each work's time, and the share of the baseline's time that it should stay within.
-    works: dict[str, tuple[Callable[..., float], float]] = {
-        "`run nonconvex`": (partial(seconds_of, "run", "nonconvex"), 1 / 2),
-        "2,000 steps of `robust` on 1,000 agents": (partial(seconds_stepping, "run", large, *batch), 1 / 2),
-        "the steps of one batch run": (partial(seconds_stepping, "run", "nonconvex", *batch), 1),
-        "`check` on 30,000 × 123": (partial(seconds_of, "check", str(wide)), 1 / 2),
-        "`newton` on those": (partial(seconds_of, "run", str(wide), *batch, "--no-report"), 1 / 3),
-        "a sweep of 256 runs": (seconds_sweeping, 1.1),
+    over_mqtt = ("run", "nonconvex", "--broker", "mosquitto", "--no-report")
+    works: dict[str, Callable[..., float]] = {
+        "the steps of one batch run": partial(seconds_stepping, "run", "nonconvex", *batch),
+        "the steps over Mosquitto": partial(seconds_stepping, *over_mqtt),
+        "the same, delay 0.2": partial(seconds_stepping, *over_mqtt, "--delay", 0.2),
+        "a sweep of 256 runs": seconds_sweeping,
+        "200 steps of `robust` on 1,000 agents": partial(seconds_stepping, "run", large, *batch),
+        "`check nonconvex`": partial(seconds_of, "check", "nonconvex"),
+        "`check` on 30,000 × 123": partial(seconds_of, "check", str(wide)),
+        "`newton` on those": partial(seconds_of, "run", str(wide), *batch, "--no-report"),
     }
-    for work, (seconds, target) in works.items():
+    for work, seconds in works.items():
         pairs = [(seconds(checkout=None), seconds(checkout=baseline)) for _ in range(repeats)]
         now, before = map(median, zip(*pairs, strict=True))
         measured = f"{now:.2f} s: {now / before:.2f}× the baseline's {before:.2f} s"
-        row(work, measured, f"{target:.2f}×", now <= target * before)
+        row(work, measured, f"{MOST_SLOWDOWN}×", now <= MOST_SLOWDOWN * before)

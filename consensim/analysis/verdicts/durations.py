@@ -1,6 +1,7 @@
 """How much longer a run would need, and whether that is worth advising."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -17,6 +18,7 @@ RATE_MARGIN = 1.5  # on the time that the measured rate says is needed
 DURATION_MARGIN = 1.1  # against rounding the duration to two digits
 
 
+@lru_cache(maxsize=1)  # the advice and the summary both ask
 def duration_needed(run: Assessment) -> float | None:
     """From the rate at which the error's peaks fall, with some to spare. None where they do not."""
     errors = np.fmax(run.errors, run.disagreements) if run.setup.goal.needs_solving else run.errors
