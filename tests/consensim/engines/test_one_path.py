@@ -158,3 +158,13 @@ def test_a_plugin_that_keeps_state_on_itself_is_warned_of_crashes(changes):
     assert small(algorithm="traceable").warnings == []
     warnings = small(algorithm="traceable", events=[{"crash": 1, "at": 0.1, "until": 0.2}]).warnings
     assert ["changes self.momentum at every step" in each for each in warnings] == [True] * changes
+
+
+def test_runs_of_different_lengths_share_a_batch_and_end_as_they_do_alone():
+    scenario = small({"run.samples": 1000}, delay=0.03, loss=0.2, self_delay=True)
+    durations = [0.02, 1.5, 0.7]
+    swept = consensim.sweep(scenario, {"duration": durations}, workers=1)
+    for row, duration in zip(swept.runs, durations, strict=True):
+        alone = batch(scenario, duration=duration).summary
+        assert (row["time"], row["numbers_sent"]) == (duration, alone["numbers_sent"])
+        assert row["estimate"] == pytest.approx(alone["estimate"], abs=1e-12)

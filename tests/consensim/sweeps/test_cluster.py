@@ -70,3 +70,13 @@ def test_without_dask_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(consensim.InputError, match=r"\[cluster\]"):
         consensim.sweep("nonconvex", scheduler=f"tcp://{LOOPBACK}:{free_port()}")
+
+
+def test_a_stress_test_finds_the_same_on_a_cluster(cluster):
+    budget = {"stress": {"loss": 0, "outage": 0, "delay": 0.02}}
+    here, there = (
+        consensim.stress("delay-bias", None, budget, delay=0, duration=30, runs=4, **where)
+        for where in ({"workers": 1}, {"scheduler": cluster[0].scheduler.address})
+    )
+    assert there.counterexamples
+    assert (there.checks, there.counterexamples) == (here.checks, here.counterexamples)
