@@ -31,8 +31,9 @@ def link_streams(briefs: Sequence[Brief]) -> StreamKeys:
     ]
 
     @cache
-    def keys(stream: str) -> Array:
-        return np.array([stream_key(*name, stream) for name in names], dtype=np.uint64)
+    def keys(stream: str, *, both_ways: bool = False) -> Array:
+        ordered = [(seed, min(one, other), max(one, other)) for seed, one, other in names] if both_ways else names
+        return np.array([stream_key(*name, stream) for name in ordered], dtype=np.uint64)
 
     return keys
 

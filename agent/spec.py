@@ -36,10 +36,16 @@ class RunSpec:
     trigger: Trigger | None = None
     mixes_by_weight: bool = False  # the links' weights stand in for Metropolis weights
 
+    minibatch: int | None = None  # the rows that each gradient is drawn from
+    gradient_noise: float = 0.0  # the standard deviation on each coordinate
     # All agents must lay out their frames and their samples alike, so each is told these facts of the whole.
     most_inequalities: int = 0  # that any agent has
     sets_differ: bool = False  # some agent has a constraint of its own
     eases_outputs: bool = False  # some generator's output is a state, since the price alone does not settle it
+
+    @property
+    def samples_gradients(self) -> bool:
+        return self.minibatch is not None or self.gradient_noise > 0
 
     def is_sampled(self, step: int) -> bool:
         return step % self.sample_every == 0 or step < DENSE_SAMPLES or step == self.steps
@@ -64,6 +70,7 @@ class AgentSpec:
     told: Mapping[str, float] = field(default_factory=dict)  # what its algorithm asks to know beyond its in-links
     own_constraints: tuple[ConstraintSpec, ...] = ()
     pace: float = 1.0  # the share of steps that it takes
+    has_random_timing: bool = False  # it takes each step with that probability
 
     def is_crashed(self, step: int) -> bool:
         return any(window.covers(step) for window in self.crashes)

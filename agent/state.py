@@ -1,12 +1,13 @@
 """The parts of an algorithm's state, and where each shared one stands in a frame."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
 import numpy as np
 
 from agent.arrays import Array, State
+from agent.incidence import Incidence
 
 # Where agents send on events or count their own numbers, a frame says how many bits it carries. Zero marks a frame
 # that is not sent, and only keeps a lockstep neighbour from waiting.
@@ -18,6 +19,7 @@ class Scope(Enum):
 
     AGENT = auto()  # (runs, agents, k)
     ID = auto()  # (runs, agents, ids): for each id that the agent has heard of
+    LINK = auto()  # (runs, links, k): for each in-link
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,49 @@ class Part:
     scope: Scope = Scope.AGENT
     is_shared: bool = False  # it goes into the frames
     is_exact: bool = False  # noise and quantisation spare it
+
+
+class Rows:
+    """Relates the arrays that have a row for each agent to those that have one for each in-link.
+
+    Frames usually have a row for each agent, which all its listeners get. If they are `addressed`, they have one for
+    each in-link, which goes back to that link's source alone.
+    """
+
+    def __init__(self, incidence: Incidence, parts: Sequence[Part], *, addressed: bool) -> None:
+        self._incidence = incidence
+        self._by_link = {part.name for part in parts if part.scope is Scope.LINK}
+        self._sent = tuple(dict.fromkeys(("x", *(part.name for part in parts if part.is_shared))))
+        self.addressed = addressed
+
+    def overwritten(self, state: State, which: Array, other: Mapping[str, Array]) -> State:
+        """Gives the state, with the other's rows for the agents where `which`, of (runs, agents, 1), is true."""
+        on_links = self._incidence.to_links(which) if self._by_link else which
+        return {
+            name: np.where(on_links if name in self._by_link else which, other.get(name, part), part)
+            for name, part in state.items()
+        }
+
+    def by_frame(self, by_agent: Array) -> Array:
+        return self._incidence.to_links(by_agent) if self.addressed else by_agent
+
+    def by_agent(self, by_frame: Array) -> Array:
+        """Gives the mean over each agent's frames."""
+        if not self.addressed:
+            return by_frame
+        return self._incidence.add_up(by_frame) / self._incidence.add_up(np.ones(by_frame.shape))
+
+    def outgoing(self, state: State) -> State:
+        """Gives x and the shared parts, with a row for each frame. Usually that is the state itself."""
+        if not self.addressed:
+            return state
+        return {name: state[name] if name in self._by_link else self.by_frame(state[name]) for name in self._sent}
+
+    def own(self, state: State) -> State:
+        """Gives the same parts, with a row for each agent."""
+        if not self.addressed:
+            return state
+        return {name: self.by_agent(state[name]) if name in self._by_link else state[name] for name in self._sent}
 
 
 class FrameLayout:
@@ -44,7 +89,7 @@ class FrameLayout:
 
     def __init__(self, parts: Sequence[Part], state: State, *, marked: bool = False) -> None:
         """If it is `marked`, the last number of fixed size is `BITS`."""
-        fixed = [part for part in parts if part.is_shared and part.scope is Scope.AGENT]
+        fixed = [part for part in parts if part.is_shared and part.scope is not Scope.ID]
         self._fixed = [part.name for part in fixed]
         self._keyed = [part.name for part in parts if part.is_shared and part.scope is Scope.ID]
         self.width_per_id = len(self._keyed)

@@ -6,17 +6,17 @@ from typing import Any, TypeVar
 import numpy as np
 
 from agent.algorithms import ALGORITHMS
-from agent.algorithms.base import check_state, parts_of
-from agent.algorithms.frames_in_place import FramesInPlace
+from agent.algorithms.base import check_observed, check_state, parts_of, sends_by_link
 from agent.algorithms.inbox import Inbox, Received
-from agent.algorithms.incidence import Incidence
 from agent.algorithms.local import Local
 from agent.arrays import Array, State
+from agent.frames_in_place import FramesInPlace
+from agent.incidence import Incidence
 from agent.links.hold import NOTHING, ZeroOrderHold
 from agent.spec import Brief
 from agent.stages import stages_for
-from agent.stages.base import Context, Moment, Stage, overwritten
-from agent.state import FrameLayout
+from agent.stages.base import Context, Moment, Stage
+from agent.state import FrameLayout, Rows
 from agent.tracing import Tracer
 
 BLOW_UP_LIMIT = 1e12  # on the size of x, unless the problem's own scale calls for more
@@ -32,6 +32,7 @@ class Cohort:
     Attributes:
         now: The agents' present moment.
         frame: What each agent sends at this step, as (runs, agents, width). If it is silent, that is its last frame.
+            Where the `rows` are addressed, it is what goes back along each in-link, as (runs, links, width).
         layout: Where each shared part stands in a frame.
         sends_every_frame: No stage decides what is sent, so the links can be planned ahead.
         fields: The width of each column of a sample, by its name.
@@ -43,24 +44,29 @@ class Cohort:
     def __init__(self, briefs: Sequence[Brief], *, further: Sequence[type[Stage]] = (), traces: bool = False) -> None:
         """The `further` stages act after those that the briefs need. With `traces`, a static step is compiled."""
         spec = briefs[0].spec
-        parameters = {name: _parameter(briefs, name) for name in briefs[0].agents[0].parameters}
-        self._me = Local(briefs, parameters["gain"])
-        self.algorithm = ALGORITHMS[spec.algorithm](self._me, parameters)
-
         weights = np.array([[link.weight for link in brief.links] for brief in briefs], dtype=float)
         in_degrees = [len(agent.links) for agent in briefs[0].agents]
-        self._incidence = Incidence(in_degrees, weights[..., None], mixes_by_weight=spec.mixes_by_weight)
+        metropolis = np.array([[[link.metropolis or 0.0] for link in briefs[0].links]])
+        self._incidence = Incidence(
+            in_degrees, weights[..., None], mixes_by_weight=spec.mixes_by_weight, metropolis=metropolis
+        )
+        parameters = {name: _parameter(briefs, name) for name in briefs[0].agents[0].parameters}
+        self._me = Local(briefs, parameters["gain"], self._incidence)
+        self.algorithm = ALGORITHMS[spec.algorithm](self._me, parameters)
+        parts = parts_of(self.algorithm)
+        self.rows = Rows(self._incidence, parts, addressed=sends_by_link(type(self.algorithm)))
         self._nobody = np.zeros((len(briefs), len(in_degrees), 1), dtype=bool)
-        self._one_bit = np.ones(self._nobody.shape, dtype=np.int64)
+        self._one_bit = self.rows.by_frame(np.ones(self._nobody.shape, dtype=np.int64))
 
         self._further = further
         kinds = (*stages_for(briefs), *further)
         self.sends_every_frame = not any(kind.marks_frames for kind in kinds)
         self._initial = self._start(0)
-        self.layout = FrameLayout(parts_of(self.algorithm), self._initial, marked=not self.sends_every_frame)
+        self.layout = FrameLayout(parts, self._initial, marked=not self.sends_every_frame)
         self._stages: list[Stage] = []
         self._take_up(briefs, kinds)
-        self._tracer = Tracer(self.algorithm, self._step_alone) if traces else None
+        can_be_compiled = not (self.rows.addressed or self._me.samples_gradients)
+        self._tracer = Tracer(self.algorithm, self._step_alone) if traces and can_be_compiled else None
         self._begin(0, self._initial)
         self.fields = {name: part.shape[-1] for name, part in self._recorded(self.now).items()}
 
@@ -88,7 +94,10 @@ class Cohort:
         weights = self._incidence.weights
         if not hold.complete:
             weights = weights * (hold.held[now.step - hold.first] != NOTHING).reshape(weights.shape)
-        received = Received(held_frames, hold, weights, self._own_frame, self.frame)
+        if self.rows.addressed:
+            received = Received(held_frames, hold, weights, self._own_frame, self._own_frame, compared=self.frame)
+        else:
+            received = Received(held_frames, hold, weights, self._own_frame, self.frame)
         for stage in self._stages:
             received = stage.receive(received, now)
         return Inbox(self._incidence, self.layout.columns, self._me.h, now.step, received)
@@ -123,8 +132,10 @@ class Cohort:
         """Puts some of (runs, agents), or all, back to their state of step 0. The steps go on counting."""
         is_reset = ~self._nobody if which is None else which[..., None]
         now = self.now
-        outgoing = overwritten(now.outgoing, is_reset, self._initial)
-        self._pack(now._replace(state=overwritten(now.state, is_reset, self._initial), outgoing=outgoing))
+        first_frames = self.rows.outgoing(self._initial)
+        forgets = self.rows.by_frame(is_reset)
+        outgoing = {name: np.where(forgets, first_frames[name], part) for name, part in now.outgoing.items()}
+        self._pack(now._replace(state=self.rows.overwritten(now.state, is_reset, self._initial), outgoing=outgoing))
 
     def hear_of(self, more_ids: int) -> None:
         """Makes room for further ids in the keyed parts. Their entries start at zero."""
@@ -141,7 +152,7 @@ class Cohort:
             self._tracer.forget(self.now.step)
 
     def _take_up(self, briefs: Sequence[Brief], kinds: Sequence[type[Stage]]) -> None:
-        context = Context(briefs, self.algorithm, self.layout)
+        context = Context(briefs, self.algorithm, self.layout, self.rows)
         for stage in self._stages:
             stage.follow(context)
         self._stages = [self.stage(kind) or kind(context) for kind in kinds]
@@ -157,11 +168,11 @@ class Cohort:
         first = Moment(step, state, {}, self._nobody, ~self._nobody, state, self._one_bit)
         for stage in self._stages:
             first = stage.start(first)
-        self._send(first._replace(outgoing=first.state), first)
+        self._send(first._replace(outgoing=self.rows.outgoing(first.state)), first)
 
     def _send(self, before: Moment, now: Moment) -> None:
-        if now.outgoing is not now.state:
-            now = now._replace(outgoing=now.state)
+        if (outgoing := self.rows.outgoing(now.state)) is not now.outgoing:
+            now = now._replace(outgoing=outgoing)
         for stage in self._stages:
             now = stage.send(before, now)
         self._pack(now)
@@ -169,7 +180,9 @@ class Cohort:
     def _pack(self, now: Moment) -> None:
         self.now = now
         self.frame = self.layout.pack(now.outgoing, now.bits)
-        self._own_frame = self.frame if now.outgoing is now.state else self.layout.pack(now.state, now.bits)
+        self._own_frame = self.frame
+        if now.outgoing is not now.state:
+            self._own_frame = self.layout.pack(self.rows.own(now.state), self._nobody)
 
     def _recorded(self, moment: Moment) -> State:
         state = moment.state
@@ -177,6 +190,8 @@ class Cohort:
             state = stage.visible(state)
         self._me.begin(moment.step, "observe")
         recorded = {"x": state["x"], **self.algorithm.observe(state)}
+        if moment.step == 0:
+            check_observed(self.algorithm, recorded)
         for stage in self._stages:
             recorded = stage.record(moment, recorded)
         return recorded
@@ -197,7 +212,10 @@ class Cohort:
 
 def _parameter(briefs: Sequence[Brief], name: str) -> float | Array:
     """A number, or (runs, 1, 1) where the runs differ in it, or (runs, agents, 1) where the agents do."""
-    values = np.array([[[agent.parameters[name]] for agent in brief.agents] for brief in briefs])
+    values = np.array([[agent.parameters[name] for agent in brief.agents] for brief in briefs])
+    if values.ndim > 2:  # a vector or a matrix
+        return values
+    values = values[..., None]
     if (values != values[:, :1]).any():
         return values
     return briefs[0].agents[0].parameters[name] if (values == values[0, 0]).all() else values[:, :1]

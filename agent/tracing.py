@@ -13,8 +13,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from agent.algorithms.base import Algorithm
-from agent.algorithms.frames_in_place import FramesInPlace
 from agent.arrays import Array, State
+from agent.frames_in_place import FramesInPlace
 from agent.links.hold import ZeroOrderHold
 from agent.stages.base import Moment
 

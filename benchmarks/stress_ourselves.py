@@ -19,8 +19,9 @@ from agent.algorithms import BUILT_IN
 from consensim.reports.stress_tables import outcome_table
 from scenarios.loading import bundled_names
 
-RUNS = 60
+RUNS = 80
 PATIENT = {"algorithm.patience": 5, "stress.permanent": True}
+TWO_WAY = ("dgd", "extra", "gradient-tracking", "diffusion", "admm")
 STEP_SIZES = [0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3]
 
 
@@ -51,18 +52,22 @@ def stress_our_own(names: list[str]) -> None:
     print(f"{total:,} runs in all")
 
 
-def stress_all() -> None:
-    """The links run both ways, since several of the algorithms need that."""
-    scenario = consensim.Scenario.load("nonconvex", {"graph.undirected": True})
-    for algorithm in BUILT_IN:
-        settings = {"algorithm.name": algorithm.name}
+def stress_all(names: list[str]) -> None:
+    """An algorithm that needs links both ways gets those."""
+    for algorithm in (each for each in BUILT_IN if not names or each.name in names):
+        settings = {"algorithm.name": algorithm.name, "graph.undirected": algorithm.name in TWO_WAY}
+        try:
+            consensim.check("nonconvex", settings)
+        except consensim.InputError as error:
+            print(f"| `{algorithm.name}` | | {error} |", flush=True)
+            continue
         if "alpha" in algorithm.defaults:
-            swept = consensim.sweep(scenario, {"algorithm.alpha": STEP_SIZES}, settings)
+            swept = consensim.sweep("nonconvex", {"algorithm.alpha": STEP_SIZES}, settings)
             times, errors = (
                 np.nan_to_num(swept.array(key).ravel(), nan=np.inf) for key in ("settling_time", "optimality_error")
             )
             settings["algorithm.alpha"] = min(zip(times, errors, STEP_SIZES, strict=True))[2]
-        result = consensim.stress(scenario, None, settings)
+        result = consensim.stress("nonconvex", None, settings)
         baseline = result.summary["subjects"][0]["baseline"]
         cells = (outcome_table(result.summary).rows or [["", f"ends {baseline['status']} with no fault"]])[0][1:]
         print(f"| `{algorithm.name}` | {settings.get('algorithm.alpha', '')} | {' | '.join(cells)} |", flush=True)
@@ -83,6 +88,8 @@ def beside_a_sweep() -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work", choices=["own", "all", "speed"])
-    parser.add_argument("names", nargs="*", help="for own: just these problems")
+    parser.add_argument("names", nargs="*", help="just these problems, or for all these algorithms")
     options = parser.parse_args()
-    {"own": lambda: stress_our_own(options.names), "all": stress_all, "speed": beside_a_sweep}[options.work]()
+    {"own": lambda: stress_our_own(options.names), "all": lambda: stress_all(options.names), "speed": beside_a_sweep}[
+        options.work
+    ]()

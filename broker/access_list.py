@@ -25,11 +25,11 @@ class Logins:
         }
         for agent in agents:
             self._rights[_user(agent.id)] = [
-                f"write {topics.state(agent.id)}",
+                *(f"write {topic}" for topic in topics.written_by(agent)),
                 f"write {topics.status(agent.id)}",
                 f"read {topics.control}",
                 f"read {topics.command(agent.id)}",
-                *(f"read {topics.state(link.source)}" for link in agent.links),
+                *(f"read {topic}" for topic in topics.read_by(agent)),
             ]
         for name in external:
             self._rights[_user(name)] += [f"write {topics.ask(name)}", f"read {topics.answer(name)}"]

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from agent.links.effects.base import Setting as Setting
     from agent.ranges import Range as Range
     from agent.usercode import load_plugin as load_plugin
+    from consensim.analysis.metrics import View as View
     from consensim.analysis.status import Status as Status
     from consensim.api import Interrupted as Interrupted
     from consensim.api import NotAsExpected as NotAsExpected
@@ -47,6 +48,7 @@ if TYPE_CHECKING:
     from consensim.stress_result import StressResult as StressResult
     from consensim.sweep_result import SweepResult as SweepResult
     from consensim.sweeps.margins import Margin as Margin
+    from scenarios.metrics import register_metric as register_metric
 
     __version__: str
 
@@ -70,6 +72,8 @@ _HOMES = {
         "stress",
         "sweep",
     ],
+    "scenarios.metrics": ["register_metric"],
+    "consensim.analysis.metrics": ["View"],
     "consensim.analysis.status": ["Status"],
     "consensim.checking": ["Check", "check"],
     "consensim.joining": ["join"],

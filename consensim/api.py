@@ -368,6 +368,8 @@ def report(
     *,
     figure_size: str | Sequence[float] | None = None,
     figure_format: str | Sequence[str] | None = None,
+    band: str | None = None,
+    x_axis: str | None = None,
 ) -> Path:
     """Draws a folder's report and figures again, from its stored files.
 
@@ -375,6 +377,8 @@ def report(
         folder: The folder of a run, a sweep or a stress test.
         figure_size: The figures' width and height in inches, as (3.5, 2.4) or "3.5x2.4".
         figure_format: "pdf", to write that beside SVG and PNG.
+        band: What a band over the seeds shows: "range", "std" or "quartiles".
+        x_axis: What curves are drawn against: "time", "steps" or "bytes".
 
     Returns:
         The path of report.html.
@@ -382,7 +386,9 @@ def report(
     Raises:
         InputError: The folder cannot be read, or the size or the format will not do.
     """
-    return load_results(folder).write_report(figure_size=figure_size, figure_format=figure_format)
+    return load_results(folder).write_report(
+        figure_size=figure_size, figure_format=figure_format, band=band, x_axis=x_axis
+    )
 
 
 def _path(path: PathLike | None) -> Path | None:

@@ -12,6 +12,7 @@ from agent.algorithms.baselines.consensus import Consensus
 from agent.arrays import Array
 from agent.usercode import blaming_user_code
 from consensim.analysis.constraints import binding_at
+from consensim.analysis.gauge import refuse_unfit_metrics
 from consensim.analysis.link_measures import link_delays
 from consensim.analysis.outputs import optimal_outputs
 from consensim.analysis.prediction import consensus_limit, predicted_limit
@@ -118,7 +119,7 @@ def check(
     setup = setup_of(scenario, settings, common)
     preflight.check_size(setup, "batch")
     preflight.check_starts(setup)
-    preflight.try_one_step(setup)
+    refuse_unfit_metrics(setup, preflight.try_one_step(setup))
     last_step = setup.spec.steps
     alive = setup.judged_at(last_step)
     is_consensus = setup.algorithm is Consensus

@@ -5,9 +5,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from consensim.engines.outcome import split_fields
+from consensim.reports.rendering import Layout
 from consensim.reports.reportable import Reportable
 from consensim.results.documents import RunContext, RunSummary
 from consensim.results.folder import Folder, reading
+from consensim.results.metrics_table import METRICS_TABLE, read_metrics
 from consensim.results.run_data import RunData
 from consensim.results.trajectory import TRAJECTORY, read_trajectory
 
@@ -25,10 +27,10 @@ class Result(RunData, Reportable):
     folder: Path | None = None
     """The results folder, if there is one."""
 
-    def _page(self) -> "Page":
+    def _page(self, layout: Layout) -> "Page":
         from consensim.reports.pages import run_page  # loads Matplotlib
 
-        return run_page(self)
+        return run_page(self, layout)
 
     def __repr__(self) -> str:
         return f"<Result {self.status}: {self.message}>"
@@ -54,7 +56,14 @@ def load_run(folder: Folder) -> Result:
         path = context.get("optimum_path")
         if path and len(path) != len(times):
             raise ValueError("its moving optimum has other times than trajectory.csv")
-    return Result(summary, times, split_fields(samples, context["fields"]), context, folder.path)
+    metrics = {}
+    if names := list(summary.get("metrics", ())):
+        _, *columns = read_metrics(folder.path / METRICS_TABLE, len(names)).T
+        with reading(folder.path / METRICS_TABLE):
+            if len(columns[0]) != len(times):
+                raise ValueError("it has other times than trajectory.csv")
+        metrics = dict(zip(names, columns, strict=True))
+    return Result(summary, times, split_fields(samples, context["fields"]), context, folder.path, metrics=metrics)
 
 
 def _check_context(context: RunContext, summary: RunSummary) -> None:

@@ -19,6 +19,7 @@ from agent.process.config import Timing
 from agent.usercode import blaming_user_code
 from broker.choice import choose_broker, read_choice
 from consensim.analysis.distances import consensus_error, distance_to_goal, honest
+from consensim.analysis.gauge import Gauge, refuse_unfit_metrics
 from consensim.analysis.scale import blow_up_limit
 from consensim.analysis.settling import settled_check
 from consensim.analysis.verdicts.verdict import judge
@@ -34,6 +35,7 @@ from consensim.engines.shipping import code_for, stand_alone_files
 from consensim.result import Result
 from consensim.results.context import describe_run
 from consensim.results.folder import Folder, claim
+from consensim.results.metrics_table import METRICS_TABLE, metrics_header, metrics_lines
 from consensim.results.output import Output
 from consensim.results.running_note import noting_start
 from consensim.results.summary import heading, summarise_run
@@ -152,6 +154,8 @@ def execute(setup: RunSetup, engine: Engine, output: Output) -> tuple[Result, bo
         solutions.of(setup).at(0)  # now, so that a problem too hard to follow is refused before anything is written
         blow_up_limit(setup, solutions.of(setup))  # and likewise a target that fails at some time
 
+    gauge = Gauge(setup, fields, solutions)
+    refuse_unfit_metrics(setup, fields, solutions)
     opening = heading(setup, engine.name, engine.timing.clock)
     with ExitStack() as stack:
         stop = stack.enter_context(stop_on_signals())
@@ -161,14 +165,18 @@ def execute(setup: RunSetup, engine: Engine, output: Output) -> tuple[Result, bo
             stack.enter_context(noting_start(path, setup, opening, fields, solutions))
             if output.on_start:
                 output.on_start(path)
-        outcome = _record(setup, engine, fields, solutions, folder, stop, show=output.progress)
+        outcome = _record(setup, engine, fields, solutions, gauge, folder, stop, show=output.progress)
         verdict = judge(setup, outcome, solutions)
         summary = summarise_run(opening, verdict, fields, time.perf_counter() - began, str(path) if path else None)
         if folder:
             folder.write_json("summary.json", summary)
         context = describe_run(verdict.run, fields)
         times = np.array([setup.time_of(step) for step in outcome.steps])
-        result = Result(summary, times, split_fields(outcome.samples, fields), context, path)
+        metrics = verdict.run.metrics.values
+        result = Result(summary, times, split_fields(outcome.samples, fields), context, path, metrics=metrics)
+        if folder and metrics:
+            rows = metrics_lines(np.column_stack([times, *metrics.values()]).tolist())
+            folder.write(METRICS_TABLE, (metrics_header(setup.metrics) + rows).encode())
         if folder:
             folder.write_json("context.json", context)
     return result, stop.is_set()
@@ -179,13 +187,17 @@ def _record(
     engine: Engine,
     fields: dict[str, int],
     solutions: Solutions,
+    gauge: Gauge,
     folder: Folder | None,
     stop: threading.Event,
     *,
     show: bool,
 ) -> Outcome:
     with ExitStack() as stack:
-        writer = requests = progress = None
+        writer = requests = progress = readings = None
+        if folder and setup.metrics:
+            readings = stack.enter_context(folder.append_to(METRICS_TABLE))
+            readings.write(metrics_header(setup.metrics))
         if folder:
             writer = TrajectoryWriter(stack.enter_context(folder.append_to(TRAJECTORY)), setup.graph.ids, fields)
             if engine.timing.clock == "realtime":
@@ -199,6 +211,10 @@ def _record(
         def watch(step: int, rows: Array) -> None:
             if writer:
                 writer.add(setup.time_of(step), rows)
+            if setup.metrics:
+                values = gauge.read(step, rows)
+                if readings:
+                    print(metrics_lines([[setup.time_of(step), *values]]), end="", file=readings, flush=True)
             if progress and (progress.is_due() or step == setup.spec.steps):
                 x = honest(setup, rows[:, : setup.dimension], setup.spec.steps)
                 last_regular_sample = step - step % setup.spec.sample_every
@@ -206,9 +222,16 @@ def _record(
                 progress.show(step, float(consensus_error(x)), distance_to_goal(setup, step, x, best))
 
         limit = blow_up_limit(setup, solutions.of(setup))
-        outcome = engine.drive(
-            Hooks(watch, settled_check(setup, solutions), requests, stop, limit, fields, folder, talks=show)
-        )
+        settled = settled_check(setup, solutions)
+
+        def is_over(step: int, rows: Array) -> bool:
+            return gauge.failure is not None or bool(settled and settled(step, rows))
+
+        ends_early = is_over if setup.metrics else settled
+        outcome = engine.drive(Hooks(watch, ends_early, requests, stop, limit, fields, folder, talks=show))
+        if gauge.failure and outcome.ending == "finished":
+            outcome.ending = "failed"
+            outcome.cause = str(gauge.failure)
         if not outcome.steps:  # it ended before step 0, so only the starts are known
             outcome.steps = [0]
             outcome.samples = np.full((1, len(setup.agents), sum(fields.values())), np.nan)

@@ -6,8 +6,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from agent.arrays import Array
 from agent.errors import InputError
+from agent.usercode import blaming_user_code
+from consensim.analysis.metrics import at_points
 from consensim.arguments import as_table
+from consensim.solver.objective import SummedCost
 from scenarios.export import export, write_new_scenario
 from scenarios.loading import WrittenScenario, load_written
 from scenarios.objects import apply
@@ -98,8 +105,9 @@ class Scenario:
 
         Args:
             settings: New values by dotted key, such as {"links.delay": 0.2, "agents.3.x0": [1, 0]}.
-            **common: New values by short name: algorithm, seed, step, duration, tolerance, until_settled, pace,
-                constraint, l1, graph, or a link setting such as delay or loss.
+            **common: New values by short name: algorithm, seed, step, steps, duration, tolerance, until_settled,
+                metrics, judge, minibatch, gradient_noise, pace, timing, constraint, l1, graph, or a link setting such
+                as delay or loss.
 
         Returns:
             The new scenario, checked.
@@ -139,6 +147,39 @@ class Scenario:
     def warnings(self) -> list[str]:
         """Whatever was skipped, guessed or looks wrong in its input, in sentences."""
         return list(self._setup.warnings)
+
+    def cost(self, s: ArrayLike, t: float = 0.0) -> Any:
+        """Evaluates the sum of all the agents' costs, with the L1 penalty. It does not look at the constraints.
+
+        Args:
+            s: One point, or an array with a point in each row.
+            t: The time, for costs that depend on it.
+
+        Returns:
+            A number for each point. It is infinite outside the cost's domain.
+        """
+        return self._evaluate("total", s, t)
+
+    def gradient(self, s: ArrayLike, t: float = 0.0) -> Array:
+        """Evaluates the gradient of the sum of all the agents' costs, without the L1 penalty.
+
+        Args:
+            s: One point, or an array with a point in each row.
+            t: The time, for costs that depend on it.
+
+        Returns:
+            An array of the same shape.
+        """
+        return self._evaluate("gradients", s, t)
+
+    def _evaluate(self, method: str, s: ArrayLike, time: float) -> Any:
+        setup = self._setup
+        if not setup.checked.has_cost:
+            raise InputError(f"{self.name} has no cost to evaluate. Set problem.cost.")
+        with np.errstate(all="ignore"), blaming_user_code():
+            cost = setup.for_all_seeds("summed cost", lambda: SummedCost(setup, range(len(setup.agents))))
+            cost.set_time(time)
+            return at_points(getattr(cost, method), s, self.dimension)
 
     def _adopt(self, written: WrittenScenario) -> Self:
         self._written = written

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from consensim.reports.rendering import Layout
 from consensim.reports.reportable import Reportable
 from consensim.results.documents import Counterexample, SearchCounts, StressCheck, StressSummary
 from consensim.results.folder import Folder
@@ -58,7 +59,7 @@ class StressResult(_StressData, Reportable):
         """The agents whose loss breaks it among the others."""
         return self.summary["critical_agents"]
 
-    def _page(self) -> "Page":
+    def _page(self, layout: Layout) -> "Page":
         from consensim.reports.pages import stress_page  # loads Matplotlib
 
         return stress_page(self.summary)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from consensim.reports.rendering import Layout
 from consensim.reports.reportable import Reportable
 from consensim.results.documents import SweepPlan, SweepSummary
 from consensim.results.folder import Folder, reading
@@ -23,10 +24,10 @@ class SweepResult(SweepData, Reportable):
     folder: Path | None = None
     """The results folder, if there is one."""
 
-    def _page(self) -> "Page":
+    def _page(self, layout: Layout) -> "Page":
         from consensim.reports.pages import sweep_page  # loads Matplotlib
 
-        return sweep_page(self)
+        return sweep_page(self, layout)
 
     def __repr__(self) -> str:
         return f"<SweepResult: {self.message}>"
@@ -44,4 +45,6 @@ def load_sweep(folder: Folder) -> SweepResult:
         summary = stored | summarise_sweep(plan, rows, stored["wall_seconds"])
     else:
         summary = summarise_sweep(plan, rows, wall_seconds=None)
-    return SweepResult(summary, folder.path, _curves=read_curves(folder, [row["run"] for row in rows]))
+    return SweepResult(
+        summary, folder.path, _curves=read_curves(folder, [row["run"] for row in rows], plan.get("metrics", []))
+    )

@@ -22,13 +22,22 @@ LONGEST_FILE_NAME = 60  # of a copy, which keeps the end of a longer one
 
 def export(setup: RunSetup) -> dict[str, bytes]:
     """File contents by relative path. Defaults are written too, in case a later release changes one."""
-    parameters = {key.lower(): value for key, value in setup.parameters.items() if math.isfinite(value)}
-    mixing = {"mixing": "weights"} if setup.spec.mixes_by_weight else {}
+    parameters = {key.lower(): value for key, value in setup.parameters.items() if value != math.inf}
+    spec = setup.spec
+    chosen = {
+        "mixing": spec.mixes_by_weight and "weights",
+        "minibatch": spec.minibatch,
+        "gradient_noise": spec.gradient_noise,
+    }
     explicit = {
         "name": setup.name,
         "seed": setup.spec.seed,
-        "run": setup.checked.run.model_dump(exclude_none=True),
-        "algorithm": {"name": setup.spec.algorithm, **parameters, **mixing},
+        "run": setup.checked.run.model_dump(exclude_none=True, exclude={"steps"}),
+        "algorithm": {
+            "name": setup.spec.algorithm,
+            **parameters,
+            **{key: value for key, value in chosen.items() if value},
+        },
     }
     rest = {key: value for key, value in setup.written.document.items() if key not in explicit}
     return export_document(explicit | rest, setup.written)

@@ -15,14 +15,35 @@ from scenarios.tables.quantities import SECONDS, UNITS
 
 _SHORT_KEYS = {
     "algorithm": "algorithm.name",
-    **{key: f"run.{key}" for key in ("step", "duration", "tolerance", "until_settled")},
-    **{key: f"problem.{key}" for key in ("pace", "constraint", "l1")},
+    **{key: f"run.{key}" for key in ("step", "steps", "duration", "tolerance", "until_settled", "judge")},
+    **{key: f"problem.{key}" for key in ("pace", "timing", "constraint", "l1")},
+    **{key: f"algorithm.{key}" for key in ("minibatch", "gradient_noise")},
 }
-_TOP_KEYS = ("format", "name", "seed", "run", "graph", "links", "problem", "trigger", "stress", "agents", "events")
+# A link setting of a plugin wins over any later short key, since it may have had the name first.
+_FIRST_SHORT_KEYS = ("algorithm", "step", "duration", "tolerance", "until_settled", "pace", "constraint", "l1")
+_TOP_KEYS = (
+    "format",
+    "name",
+    "seed",
+    "metrics",
+    "run",
+    "graph",
+    "links",
+    "problem",
+    "trigger",
+    "stress",
+    "agents",
+    "events",
+)
 _TIME_KEYS = ("step", "duration", "at", "until", "every", "heartbeat", "outage", "within")
 _KEY_PART = re.compile(r'"([^"]*)"|\[(\d+)\]|([^.\["]+)')  # in quotes, in brackets, or bare
 # Each way to give a graph, with the keys that belong to it alone.
-_GRAPH_FORMS = {"edges": ("nodes",), "matrix": (), "file": ("encoding", "format"), "generator": ("size", "degree")}
+_GRAPH_FORMS = {
+    "edges": ("nodes",),
+    "matrix": (),
+    "file": ("encoding", "format"),
+    "generator": ("size", "degree", "seed"),
+}
 _KEYS_OF_ANY_GRAPH = ("undirected", "transpose", "component")
 
 
@@ -30,10 +51,10 @@ def full_key(key: str) -> str:
     """Such as links.delay for delay. It is in lower case, unless it holds an agent's id."""
     key = key.strip()
     name = key.lower()
+    if name in link_settings() and name not in (*_TOP_KEYS, *_FIRST_SHORT_KEYS):
+        return f"links.{name}"
     if name in _SHORT_KEYS:
         return _SHORT_KEYS[name]
-    if name in link_settings() and name not in _TOP_KEYS:
-        return f"links.{name}"
     return key if name.startswith("agents") or key.endswith(".Q") else name
 
 
@@ -63,6 +84,8 @@ def assign(document: dict[str, Any], key: str, value: Any) -> None:
         parts = ["algorithm"]
     if len(parts) == 2 and parts[0] == "graph" and parts[1] in _GRAPH_FORMS:
         _drop_other_graph_forms(document, form=parts[1])
+    if parts in (["run", "steps"], ["run", "duration"]) and isinstance(document.get("run"), dict):
+        document["run"].pop("duration" if parts[1] == "steps" else "steps", None)  # the later one says how long
     holder: Any = document
     for depth, part in enumerate(parts):
         index = _index_into(holder, part, holders_key=".".join(parts[:depth]))

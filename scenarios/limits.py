@@ -17,6 +17,7 @@ START_SIZE = 1e9
 DRAWN_NUMBERS = 10**7
 DATA_NUMBERS = 10**8  # of a sparse file, once its zeros are filled in
 MEMORY_BYTES = 8 * 2**30
+MINIBATCH = 10**5
 SWEEP_RUNS = 100_000
 FAULTS_IN_A_TRIAL = 20  # outages, and likewise crashes, in one run of a stress test
 

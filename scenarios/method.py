@@ -2,21 +2,29 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from agent.algorithms import ALGORITHMS, BUILT_IN
-from agent.algorithms.base import defines
+from agent.algorithms.base import sends_by_link
 from agent.algorithms.baselines.consensus import Consensus
 from agent.algorithms.local import needs_a_cost
 from agent.errors import InputError, located, suggest
+from agent.links.settings import InLink
 from agent.links.timing import to_steps
-from agent.ranges import ANY
+from agent.ranges import ANY, NOT_NEGATIVE, Range
 from agent.spec import Trigger
+from agent.stages.trigger import has_its_own_rule
+from scenarios import limits
 from scenarios.graphs.digraph import Digraph
 from scenarios.schema import CheckedScenario, TriggerKeys
 from scenarios.tables.quantities import is_infinity, number_in
 
 MIXINGS = ("metropolis", "weights")
+FOR_ANY_ALGORITHM = ("mixing", "minibatch", "gradient_noise")
+MINIBATCH = Range(1, limits.MINIBATCH, whole=True)
 WEIGHT_SUM_SLACK = 1e-12
 
 
@@ -45,14 +53,57 @@ class Method:
             self.notes.append(f"{self.name} ignores the costs, though the run is judged by them.")
 
         given = {key: value for key, value in choice if key != "name"}
-        is_a_parameter = "mixing" in map(str.lower, self.algorithm.defaults)  # of a plugin
-        self.mixes_by_weight = not is_a_parameter and _read_mixing(given.pop("mixing", None)) == "weights"
-        self.parameters = self._read("algorithm", given, {"gain": 1.0, **self.algorithm.defaults})
+        its_own = set(map(str.lower, self.algorithm.defaults))  # a plugin may have had these names first
+        for_any = {key: given.pop(key, None) for key in FOR_ANY_ALGORITHM if key not in its_own}
+        self.mixes_by_weight = _read_mixing(for_any.get("mixing")) == "weights"
+        minibatch = _read_number("algorithm.minibatch", MINIBATCH, for_any.get("minibatch"))
+        self.minibatch = None if minibatch is None else int(minibatch)
+        self.gradient_noise = (
+            _read_number("algorithm.gradient_noise", NOT_NEGATIVE, for_any.get("gradient_noise")) or 0.0
+        )
+        defaults = {key: np.asarray(value).tolist() for key, value in self.algorithm.defaults.items()}
+        self.parameters = self._read("algorithm", given, {"gain": 1.0, **defaults})
         self.own_parameters = {
             name: self._read_own(name, own.parameters) for name, own in checked.agents.items() if own.parameters
         }
         with located("trigger"):
             self.trigger = self._read_trigger(checked.trigger, checked.run.step)
+
+    def fit_shapes(self, dimension: int) -> None:
+        """Gives each parameter its shape, or raises an InputError. A single number fills a vector."""
+        places = {f"agents.{name}.parameters": own for name, own in self.own_parameters.items()}
+        for key, default in {"gain": 1.0, **self.algorithm.defaults}.items():
+            declared = self.algorithm.shapes.get(key, np.shape(default))
+            shape = tuple(dimension if size == "n" else int(size) for size in declared)
+            for place, parameters in {"algorithm": self.parameters, **places}.items():
+                value = parameters[key]
+                if shape and not isinstance(value, list) and (len(shape) == 1 or np.array_equal(value, default)):
+                    parameters[key] = np.full(shape, float(value)).tolist()
+                elif (given := np.shape(value)) != shape:
+                    raise InputError(
+                        f"{place}.{key.lower()}: it is {_shape_in_words(given)}, and {self.name} needs "
+                        f"{_shape_in_words(shape)}. Give that, or change the plugin's defaults or shapes."
+                    )
+
+    def told_of(self, link: InLink, target: str, degrees: Mapping[str, int]) -> InLink:
+        """Adds to a link what this algorithm needs to know of it."""
+        metropolis = None if self.algorithm in BUILT_IN else 1 / (1 + max(degrees[link.source], degrees[target]))
+        return replace(link, is_addressed=sends_by_link(self.algorithm), metropolis=metropolis)
+
+    @property
+    def needs_more_of_links(self) -> bool:
+        """A plugin may mix without sending its degree."""
+        return sends_by_link(self.algorithm) or (
+            self.algorithm not in BUILT_IN and "degree" not in self.algorithm.shared
+        )
+
+    def check_reverse_links(self, graph: Digraph) -> None:
+        for edge in graph.edges if sends_by_link(self.algorithm) else ():
+            if (edge.target, edge.source) not in graph.pairs:
+                raise InputError(
+                    f"algorithm.name: {self.name} sends each neighbour its own message, and {edge.source} -> "
+                    f"{edge.target} has no reverse to carry it. Add that link, or set graph.undirected = true."
+                )
 
     def check_mixing(self, graph: Digraph) -> None:
         has_weights = any(edge.weight != 1 for edge in graph.edges)
@@ -76,8 +127,10 @@ class Method:
         if not graph.balanced:
             self.notes.append("The mixing weights are not doubly stochastic, so the costs will count unevenly.")
 
-    def _read_own(self, agent: str, given: Mapping[str, Any]) -> dict[str, float]:
+    def _read_own(self, agent: str, given: Mapping[str, Any]) -> dict[str, Any]:
         place = f"agents.{agent}.parameters"
+        for key in given.keys() & set(FOR_ANY_ALGORITHM) - set(map(str.lower, self.algorithm.defaults)):
+            raise InputError(f"{place}.{key}: all agents must share it. Set algorithm.{key}.")
         if "gain" in given:
             raise InputError(f"{place}.gain: a gain for one agent would move the optimum. Scale its cost instead.")
         parameters = self._read(place, given, self.parameters)
@@ -86,11 +139,16 @@ class Method:
                 raise InputError(f"{place}.{key}: it is structural, so all agents must share it. Set algorithm.{key}.")
         return parameters
 
-    def _read(self, place: str, given: Mapping[str, Any], defaults: Mapping[str, float]) -> dict[str, float]:
+    def _read(self, place: str, given: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
         """Another algorithm's parameter is let pass, so that one scenario can compare several."""
         parameters = dict(defaults)
         own = {key.lower(): key for key in parameters}
-        known = {"name", "mixing", *own, *(key.lower() for other in ALGORITHMS.values() for key in other.defaults)}
+        known = {
+            "name",
+            *FOR_ANY_ALGORITHM,
+            *own,
+            *(key.lower() for other in ALGORITHMS.values() for key in other.defaults),
+        }
         for key, value in given.items():
             if key not in known:
                 raise InputError(f"{place}: unknown key '{key}'. {suggest(key, sorted(known))}")
@@ -98,19 +156,18 @@ class Method:
                 continue
             if key not in own:
                 self.notes.append(f"{place}.{key} is not a parameter of {self.name}, and was not used.")
-            elif is_infinity(value) and self.algorithm.defaults.get(own[key]) == math.inf:  # such as patience = inf
+            elif is_infinity(value) and np.array_equal(
+                self.algorithm.defaults.get(own[key], 0), math.inf
+            ):  # such as patience = inf
                 parameters[own[key]] = math.inf
             else:
-                try:
-                    parameters[own[key]] = number_in(self.algorithm.ranges.get(own[key], ANY), value)
-                except ValueError as error:
-                    raise InputError(f"{place}.{key}: {error}") from None
+                parameters[own[key]] = _read_numbers(f"{place}.{key}", self.algorithm.ranges.get(own[key], ANY), value)
         return parameters
 
     def _read_trigger(self, keys: TriggerKeys | None, step_size: float) -> Trigger | None:
         if keys is None:
             return None
-        if defines(self.algorithm, "should_send"):
+        if has_its_own_rule(self.algorithm):
             if keys.threshold is not None:
                 self.notes.append(f"trigger.threshold was not used, because {self.name} has its own rule.")
         elif keys.threshold is None and keys.heartbeat is None:
@@ -136,3 +193,26 @@ def _read_mixing(written: Any) -> str:
     if mixing not in MIXINGS:
         raise InputError(f"algorithm.mixing: '{written}' will not do. {suggest(mixing, MIXINGS)}")
     return mixing
+
+
+def _read_number(place: str, allowed: Range, written: Any) -> float | None:
+    try:
+        return None if written is None else number_in(allowed, written)
+    except ValueError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _read_numbers(place: str, allowed: Range, written: Any) -> Any:
+    """Reads a number, a vector or a matrix."""
+    if not isinstance(written, list):
+        return _read_number(place, allowed, written)
+    entries = [_read_numbers(f"{place}[{number}]", allowed, each) for number, each in enumerate(written, start=1)]
+    if len(set(map(np.shape, entries))) > 1 or None in entries:
+        raise InputError(f"{place}: its rows differ in length. Give each as many numbers.")
+    return entries
+
+
+def _shape_in_words(shape: tuple[int, ...]) -> str:
+    if len(shape) < 2:
+        return f"a vector of length {shape[0]}" if shape else "a number"
+    return f"a matrix of {' × '.join(map(str, shape))}"

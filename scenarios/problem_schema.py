@@ -141,6 +141,8 @@ class AgentSettings(Section):
     v0: Annotated[Start, BeforeValidator(_start), AlsoWrittenAs(list[float] | float)] | None = None
     pace: Annotated[float, number(Range(0, 1, above=True, unit="share"))] | None = None
     """The share of steps that an agent takes."""
+    timing: Annotated[Literal["regular", "random"], BeforeValidator(lower_case)] | None = None
+    """Whether a slow agent spaces its steps evenly, or takes each with the probability `pace`."""
     constraint: Constraints = []
     """What s must meet. An agent's own constraints hold in addition to the problem's."""
 

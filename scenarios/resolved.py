@@ -37,7 +37,14 @@ from scenarios.links.notes import notes_on_links
 from scenarios.links.trial import notes_on_memory, with_frame_size
 from scenarios.loading import WrittenScenario
 from scenarios.method import Method
-from scenarios.problems.abilities import check_generators, check_regularisers, eases_outputs
+from scenarios.metrics import read_metrics
+from scenarios.problems.abilities import (
+    check_convexity,
+    check_generators,
+    check_regularisers,
+    check_sampling,
+    eases_outputs,
+)
 from scenarios.problems.local import LocalProblems
 from scenarios.problems.starts import DrawnStarts
 from scenarios.schema import FORMAT, CheckedScenario, Run
@@ -69,6 +76,8 @@ class RunSetup:
     parameters: Mapping[str, Any]  # of the algorithm, for each agent that does not set its own
     attacks: tuple[AttackEvent, ...]
     may_end_early: bool  # run.until_settled is set, and nothing can change later that has not shown yet
+    metrics: tuple[str, ...]
+    judge: str | None  # the metric that decides whether it has converged
     drawn_starts: DrawnStarts | None  # None unless the starts are all that the seed decides before the run
     _worked_out: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
@@ -185,13 +194,16 @@ def resolve(written: WrittenScenario) -> RunSetup:
         network = InLinks(checked, graph, written)
         algorithm = method.algorithm
         method.check_mixing(graph)
+        method.check_reverse_links(graph)
         algorithm.check_network({(edge.source, edge.target): edge.weight for edge in graph.edges}, run.step)
         check_regularisers(checked, algorithm)
         problem = LocalProblems(checked, graph, written)
         if algorithm.max_dimension:
             fix = "Its frames grow with their square: use fewer, or robust."
             limits.at_most(problem.dimension, algorithm.max_dimension, f"coordinates for {algorithm.name}", fix)
+        method.fit_shapes(problem.dimension)
         goal = goal_of(checked, graph.ids, problem.dimension, written.label)
+        metrics, judge = read_metrics(checked, has_a_place=goal.is_a_place, has_a_minimiser=goal.needs_solving)
 
         affordable_samples = SAMPLED_COORDINATES // (len(graph.ids) * problem.dimension)
         samples = run.samples or int(np.clip(affordable_samples, FEWEST_SAMPLES, MOST_SAMPLES))
@@ -205,12 +217,17 @@ def resolve(written: WrittenScenario) -> RunSetup:
             l1=problem.l1,
             trigger=method.trigger,
             mixes_by_weight=method.mixes_by_weight,
+            minibatch=method.minibatch,
+            gradient_noise=method.gradient_noise,
             most_inequalities=problem.sets.most_inequalities,
             sets_differ=problem.sets.differ,
             eases_outputs=eases_outputs(list(problem.costs.values()), algorithm),
         )
         brief = Brief(spec, _agent_specs(graph, method, problem, network))
         check_generators(brief.agents, algorithm)
+        method.notes += [*check_sampling(brief, algorithm), *check_convexity(brief, algorithm)]
+        if any(agent.has_random_timing for agent in brief.agents) and all(agent.pace == 1 for agent in brief.agents):
+            method.notes.append("Random timing changes nothing, because every pace is 1. Set problem.pace below that.")
         brief = with_frame_size(brief)
         network.attacks.check(brief)
         if algorithm.seeks == "resilience" and "trim" in method.parameters:
@@ -223,6 +240,8 @@ def resolve(written: WrittenScenario) -> RunSetup:
     unforeseeable = _depends_on_time(brief, goal, costs_move=problem.moves) if run.until_settled else None
     if unforeseeable:
         link_notes.append(f"The run will not end early, because {unforeseeable} on t, and could change at any time.")
+    if run.until_settled and judge:
+        link_notes.append("The run will not end early, because run.judge goes by its last fifth.")
     seed_shapes_the_problem = is_random(checked.graph) or network.uses_seed or problem.uses_seed
     setup = RunSetup(
         written,
@@ -238,7 +257,9 @@ def resolve(written: WrittenScenario) -> RunSetup:
         scaling=problem.scaling,
         parameters=method.parameters,
         attacks=tuple(network.attacks.all),
-        may_end_early=run.until_settled and not unforeseeable,
+        may_end_early=run.until_settled and not (unforeseeable or judge),
+        metrics=metrics,
+        judge=judge,
         drawn_starts=None if seed_shapes_the_problem else problem.drawn_starts,
     )
     if not setup.judged_at(steps):
@@ -248,6 +269,10 @@ def resolve(written: WrittenScenario) -> RunSetup:
 
 def _agent_specs(graph: Digraph, method: Method, problem: LocalProblems, network: InLinks) -> tuple[AgentSpec, ...]:
     told = {fact: _fact(fact, graph) for fact in method.algorithm.told}
+    in_links: Mapping[str, list[InLink]] = network.in_links
+    if method.needs_more_of_links:
+        degrees = {name: len(in_links[name]) for name in graph.ids}
+        in_links = {name: [method.told_of(link, name, degrees) for link in in_links[name]] for name in graph.ids}
     return tuple(
         AgentSpec(
             id=name,
@@ -255,11 +280,12 @@ def _agent_specs(graph: Digraph, method: Method, problem: LocalProblems, network
             cost=problem.costs[name],
             x0=problem.feasible_start(name),
             v0=problem.start(name, "v0"),
-            links=tuple(network.in_links[name]),
+            links=tuple(in_links[name]),
             crashes=tuple(network.crashes[name]),
             told={fact: values[position] for fact, values in told.items()},
             own_constraints=problem.sets.own[name],
             pace=problem.pace(name),
+            has_random_timing=problem.has_random_timing(name),
         )
         for position, name in enumerate(graph.ids)
     )
@@ -291,7 +317,13 @@ def _check_keys(written: WrittenScenario) -> CheckedScenario:
     version = written.document.get("format", FORMAT)
     if isinstance(version, int) and version > FORMAT:
         raise InputError(f"format: {version} is newer than this release reads ({FORMAT}). Upgrade consensim.")
-    return validate(CheckedScenario, written.document)
+    checked = validate(CheckedScenario, written.document)
+    run = checked.run
+    if run.steps is None:
+        return checked
+    if "duration" in run.model_fields_set:
+        raise InputError("run: steps and duration both say how long the run is. Keep one.")
+    return checked.model_copy(update={"run": run.model_copy(update={"duration": to_seconds(run.steps, run.step)})})
 
 
 def _count_steps(run: Run) -> int:

@@ -23,6 +23,7 @@ from scenarios.values import (
     Positive,
     PositiveSeconds,
     Seconds,
+    as_list,
     lower_case,
     number,
     read_by,
@@ -38,6 +39,10 @@ class Run(Section):
     """The Euler step h, in seconds."""
     duration: PositiveSeconds = 60
     """Simulated seconds."""
+    steps: Annotated[int, whole_number(1, limits.STEPS)] | None = None
+    """How many steps to take, in place of a duration."""
+    judge: str | None = None
+    """The run has converged if this metric's mean over the last fifth is within the tolerance."""
     tolerance: Positive | None = None
     """The distance from the optimum that counts as arrived. By default 1e-4, adjusted to the problem's scale."""
     until_settled: bool = False
@@ -57,8 +62,10 @@ class AlgorithmChoice(Section):
 
 
 def _kind_of(setting: Setting) -> Any:
-    if setting.range:
-        return Annotated[float | str, read_by(partial(setting_value, setting), float | str)]
+    if setting.range:  # a plugin may have taken its place
+        return Annotated[
+            float | str, read_by(lambda raw: setting_value(all_settings().get(setting.name, setting), raw), float | str)
+        ]
     return Annotated[str, read_by(partial(setting_value, setting), str)] if setting.is_text else bool
 
 
@@ -155,6 +162,8 @@ class Graph(Section):
     size: Annotated[int, whole_number(2, limits.AGENTS["batch"])] | None = None
     degree: Annotated[float, number(Range(1))] | None = None
     """Links per agent, for the random generator."""
+    seed: Annotated[int, whole_number(0, 2**63 - 1)] | None = None
+    """The seed of a generated graph. By default it is the scenario's."""
 
 
 class TriggerKeys(Section):
@@ -222,6 +231,8 @@ class CheckedScenario(Section):
     format: Annotated[int, whole_number(1, FORMAT)] = FORMAT
     name: Annotated[str, read_by(str, str)] | None = None
     seed: Annotated[int, whole_number(0, 2**63 - 1)] = 0
+    metrics: Annotated[list[str], read_by(as_list, list[str] | str)] = []
+    """What to measure at each sample, beside the two distances and the cost gap."""
     run: Run = Run()
     algorithm: AlgorithmChoice = AlgorithmChoice()
     graph: Graph

@@ -3,7 +3,8 @@
 from typing import TypeVar
 
 from agent.algorithms.adaptive import Adaptive
-from agent.algorithms.base import TELLABLE, Algorithm
+from agent.algorithms.base import TELLABLE, Algorithm, defines, sends_by_link
+from agent.algorithms.baselines.admm import Admm
 from agent.algorithms.baselines.asy_sonata import AsySonata
 from agent.algorithms.baselines.consensus import Consensus
 from agent.algorithms.baselines.dgd import Dgd
@@ -24,7 +25,7 @@ from agent.usercode import remember_source
 
 BUILT_IN = (
     *(Adaptive, Robust, Newton, Kia, Zhu, Li, Frost, PushPull, PushDiging, Dgd, Extra, AsySonata),
-    *(GradientTracking, Diffusion, Consensus, TrimmedMean),
+    *(GradientTracking, Diffusion, Admm, Consensus, TrimmedMean),
 )
 # The names of the first release. A plugin may take any later one, since it may have had it first.
 RESERVED = ("adaptive", "robust", "kia", "zhu", "li", "frost", "push-pull", "push-diging")
@@ -60,6 +61,10 @@ def register_algorithm(algorithm: AlgorithmClass) -> AlgorithmClass:
             raise InputError(f"{place} cannot be told '{fact}'. {suggest(fact, TELLABLE)}")
     if isinstance(algorithm.structural, str) or not set(algorithm.structural) <= set(algorithm.defaults):
         raise InputError(f'{place}: structural must list parameters from its defaults, as in structural = ("memory",).')
+    if isinstance(algorithm.by_link, str) or not {"x", *algorithm.keyed}.isdisjoint(algorithm.by_link):
+        raise InputError(f'{place}: by_link must list parts other than x and the keyed ones, as in by_link = ("z",).')
+    if sends_by_link(algorithm) and defines(algorithm, "should_send"):
+        raise InputError(f"{place} sends each neighbour its own frame. Define should_send_to in place of should_send.")
     if algorithm.name.lower() in RESERVED:
         raise InputError(f"{place}: '{algorithm.name}' is a built-in algorithm. Choose another name.")
     remember_source(algorithm)

@@ -41,7 +41,8 @@ class Algorithm(ABC):
     Attributes:
         me: What the agent knows of itself: its cost, its start and the step size.
         parameters: The values of `defaults`, and "gain". Each is a number, or an array that broadcasts to
-            (runs, agents, 1) where a sweep varies it or the agents differ in it.
+            (runs, agents, 1) where a sweep varies it or the agents differ in it. A vector or a matrix is always
+            (runs, agents, ...).
 
     Example:
         >>> import consensim
@@ -68,12 +69,19 @@ class Algorithm(ABC):
     """What each part of the state means. If it is given, a state must have just these parts."""
     keyed: ClassVar[tuple[str, ...]] = ()
     """The parts that have an entry for each id that the agent has heard of. Start them from `me.unit`."""
+    by_link: ClassVar[tuple[str, ...]] = ()
+    """The parts that have a row for each in-link, as (runs, links, k). Start them with `me.to_links`.
+
+    If one is shared, each row goes to that link's source alone. Every link must then run both ways.
+    """
     exact: ClassVar[tuple[str, ...]] = ()
     """The shared parts that noise and quantisation spare, such as counters. Keyed parts are always spared."""
     told: ClassVar[tuple[str, ...]] = ()
     """What it must be told beyond its in-links: "xi" or "out_degree". They arrive in `me.told`."""
-    defaults: ClassVar[Mapping[str, float]] = {}
-    """Its parameters, with their default values."""
+    defaults: ClassVar[Mapping[str, Any]] = {}
+    """Its parameters, with their default values. A list is a vector, and a list of lists is a matrix."""
+    shapes: ClassVar[Mapping[str, tuple[int | Literal["n"], ...]]] = {}
+    """The shapes of parameters that depend on the dimension "n". A default that is a number fills every entry."""
     ranges: ClassVar[Mapping[str, Range]] = {}
     """The values that each parameter may take. Without an entry, that is any finite number."""
     structural: ClassVar[tuple[str, ...]] = ()
@@ -84,6 +92,10 @@ class Algorithm(ABC):
     """The parameter d, if it divides its stride by (k + 1)^d. Verdicts advise it where agents rest apart."""
     proximal: ClassVar[bool] = False
     """It applies `me.prox`, and so honours a constraint and an L1 penalty. Otherwise those are refused."""
+    needs_convex_costs: ClassVar[bool] = False
+    """It calls `me.proximal_point`, so a cost that is not convex is refused."""
+    under_sampling: ClassVar[str | None] = None
+    """A warning for runs with mini-batches or gradient noise, if those do not suit it."""
     exact_under_faults: ClassVar[bool] = False
     """Late and lost frames only slow it down, so verdicts do not advise a fault-tolerant algorithm in its place."""
     sees_absence: ClassVar[bool] = True
@@ -163,6 +175,18 @@ class Algorithm(ABC):
         """
         return None
 
+    def should_send_to(self, state: State, last_sent: State) -> Array | None:
+        """Decides for each neighbour whether to send it this step's frame. Every link must then run both ways.
+
+        Args:
+            state: The agent's state at this step.
+            last_sent: By link: its x and its shared parts, as they were when it last sent to that neighbour.
+
+        Returns:
+            True where it sends to the link's source, as (runs, links, 1).
+        """
+        return None
+
     def numbers_in_frame(self, state: State) -> Array | float | None:
         """Counts the numbers that this step's frame really carries. Define it if the frames are compressed.
 
@@ -172,7 +196,8 @@ class Algorithm(ABC):
             state: The agent's state at this step.
 
         Returns:
-            One count for all, or (runs, agents, 1). A number has 64 bits, so a single bit counts as 1 / 64.
+            One count for all, or (runs, agents, 1), or (runs, links, 1) if it sends by link. A number has 64 bits, so a
+            single bit counts as 1 / 64.
         """
         return None
 
@@ -221,23 +246,28 @@ def defines(algorithm: type[Algorithm], hook: str) -> bool:
     return getattr(algorithm, hook) is not getattr(Algorithm, hook)
 
 
+def sends_by_link(algorithm: type[Algorithm]) -> bool:
+    """Whether each neighbour gets a frame of its own."""
+    return defines(algorithm, "should_send_to") or not set(algorithm.by_link).isdisjoint(algorithm.shared)
+
+
 def parts_of(algorithm: Algorithm | type[Algorithm]) -> list[Part]:
     """Gives the parts that its traits name, with the shared ones first. Any other part is the agent's own."""
     return [
         Part(
             name,
-            Scope.ID if name in algorithm.keyed else Scope.AGENT,
+            Scope.ID if name in algorithm.keyed else Scope.LINK if name in algorithm.by_link else Scope.AGENT,
             is_shared=name in algorithm.shared,
             is_exact=name in algorithm.exact or name in algorithm.keyed,
         )
-        for name in dict.fromkeys((*algorithm.shared, *algorithm.keyed))
+        for name in dict.fromkeys((*algorithm.shared, *algorithm.keyed, *algorithm.by_link))
     ]
 
 
 def check_state(algorithm: Algorithm, method: str, state: Any) -> None:
     """Tells a plugin in plain words where its state is wrong. `method` is the name of the one that returned it."""
     place = f"{type(algorithm).__name__}.{method}"
-    for name in ("x", *algorithm.shared):
+    for name in ("x", *algorithm.shared, *algorithm.by_link):
         if not isinstance(state, dict) or name not in state:
             raise UserCodeError(f"{place} must return a dict that holds '{name}'.")
     if algorithm.state_parts and (mismatched := sorted(state.keys() ^ algorithm.state_parts.keys())):
@@ -247,10 +277,25 @@ def check_state(algorithm: Algorithm, method: str, state: Any) -> None:
         )
     runs_and_agents = algorithm.me.x0.shape[:2]
     for name, part in state.items():
-        if np.ndim(part) != 3 or part.shape[:2] != runs_and_agents:
+        if name in algorithm.by_link:
+            if np.ndim(part) != 3 or part.shape[:2] != algorithm.me.link_weights.shape[:2]:
+                raise UserCodeError(
+                    f"{place} gave '{name}' the shape {np.shape(part)}. A part in by_link must be (runs, links, k): "
+                    "use self.me.to_links(...)."
+                )
+        elif np.ndim(part) != 3 or part.shape[:2] != runs_and_agents:
             raise UserCodeError(
                 f"{place} gave '{name}' the shape {np.shape(part)}. Every part of the state must be "
                 "(runs, agents, k), like self.me.x0: use keepdims=True, or self.me.x0[..., :1] as a model."
+            )
+
+
+def check_observed(algorithm: Algorithm, recorded: State) -> None:
+    for name, part in recorded.items():
+        if np.ndim(part) != 3 or part.shape[:2] != algorithm.me.x0.shape[:2]:
+            raise UserCodeError(
+                f"{type(algorithm).__name__}.observe gave '{name}' the shape {np.shape(part)}. It must be "
+                "(runs, agents, k): use keepdims=True, or self.me.add_up for a part by link."
             )
 
 

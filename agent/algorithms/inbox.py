@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.algorithms.frames_in_place import WIDE, FramesInPlace, as_array
-from agent.algorithms.incidence import Incidence
 from agent.arrays import TINY, Array
-from agent.errors import UserCodeError
+from agent.frames_in_place import WIDE, FramesInPlace, as_array
+from agent.incidence import Incidence
 from agent.links.hold import ZeroOrderHold
 
 
@@ -19,7 +18,7 @@ class Received(NamedTuple):
     weights: Array  # (runs, links, 1), and zero where a link is not heard
     own: Array  # the readers' own frames of this step, as (runs, agents, width)
     sent: Array  # and the last that they sent
-    compared: Array | None = None  # by link: the own frames to compare those with, under self-delay
+    compared: Array | None = None  # by link: the own frames to compare those with, under self-delay or if addressed
 
 
 class Inbox:
@@ -135,12 +134,13 @@ class Inbox:
     def mixing_weights(self) -> Array:
         """By link: the Metropolis weight 1 / (1 + max(d_i, d_j)), or a_ij under `algorithm.mixing = "weights"`.
 
-        The algorithm must share the part "degree", which is `me.in_degree`. A link that is not heard has 0.
+        A link that is not heard has 0. If the algorithm shares a part "degree", that is taken for d.
         """
         if self._incidence.mixes_by_weight:
             return self._weights
         if "degree" not in self._columns:
-            raise UserCodeError('Metropolis weights need the part "degree". Share it, and set it to self.me.in_degree.')
+            assert self._incidence.metropolis is not None
+            return self.heard * self._incidence.metropolis
         larger_degree = np.maximum(self.to_links(self._pick(self._own, "degree")), self.each("degree"))
         return self.heard / (1 + larger_degree)
 
@@ -163,7 +163,8 @@ class Inbox:
     def own(self, name: str) -> Array:
         """By link: the reader's own value of the part `name`, to compare `each` with.
 
-        That is the value that it last sent. Under self-delay it is the one that stood at the held frame's step.
+        That is the value that it last sent to that neighbour. Under self-delay it is the one that stood at the held
+        frame's step.
         """
         return self.to_links(self.last_sent(name)) if self._compared is None else self._pick(self._compared, name)
 
@@ -171,6 +172,11 @@ class Inbox:
     def heard(self) -> Array:
         """By link: whether it holds a frame, and is not absent."""
         return self._weights > 0
+
+    @property
+    def is_new(self) -> Array:
+        """By link: whether it is heard, and has delivered a newer frame at this very step, as all have at step 0."""
+        return self.heard & (self.silence == 0)
 
     @property
     def link_weights(self) -> Array:
@@ -189,7 +195,7 @@ class Inbox:
 
     def to_links(self, values: Array) -> Array:
         """By link: the row of `values`, which is (runs, agents, k), that belongs to the link's reader."""
-        return values.take(self._incidence.targets, axis=1)
+        return self._incidence.to_links(values)
 
     def add_up(self, by_link: Array) -> Array:
         """For each agent, the plain sum of `by_link` over its in-links. Links that are not heard count too."""

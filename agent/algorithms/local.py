@@ -5,11 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from agent.algorithms.proximal_point import ProximalSolver
+from agent.algorithms.sampling import SampledGradient
 from agent.arrays import Array
 from agent.constraints.regulariser import AgentRegularisers
 from agent.costs.bank import CostBank
 from agent.costs.spec import NO_COST
 from agent.errors import InputError
+from agent.incidence import Incidence
 from agent.randomness import normal, stream_key, uniform
 from agent.spec import AgentSpec, Brief
 
@@ -28,14 +31,18 @@ class Local:
         v0: The start of its dual variable, for algorithms that have one.
         unit: A keyed vector: 1 for the agent itself, and 0 for every other id.
         in_degree: How many in-links it has, whatever their weights.
+        link_weights: Each in-link's weight a_ij, as (runs, links, 1).
         told: What the algorithm's `told` asks for, by name.
         constrained: Whether some agent has a constraint or an L1 penalty, so that `prox` may do something.
         sets_differ: Whether some agent has a constraint of its own.
         has_cost: Whether the scenario has costs. Without them, asking for a gradient is an error.
-        gradient: Takes points x, and gives the gradient of each agent's own cost at its own point.
+        gradient: Takes points x, and gives the gradient of each agent's own cost at its own point. Under
+            `algorithm.minibatch` or `algorithm.gradient_noise`, each call gives a fresh estimate.
     """
 
-    def __init__(self, briefs: Sequence[Brief], gain: float | Array) -> None:
+    def __init__(self, briefs: Sequence[Brief], gain: float | Array, incidence: Incidence) -> None:
+        self._incidence = incidence
+        self.link_weights = incidence.weights
         self._briefs = briefs
         self._spec = spec = briefs[0].spec
         agents = briefs[0].agents
@@ -58,15 +65,18 @@ class Local:
         }
         self.sets_differ = spec.sets_differ
         self.constrained = self.regularisers.active or self.sets_differ
+        self.samples_gradients = any(brief.spec.samples_gradients for brief in briefs)
+        gradient = costs.gradient
+        if self.samples_gradients:
+            gradient = SampledGradient(briefs, costs, self._next_gradient_keys)
         # An attribute, since it is called at every step, and the usual gain of 1 then costs nothing.
-        self.gradient: Callable[[Array], Array] = (
-            costs.gradient if np.all(gain == 1) else lambda x: gain * costs.gradient(x)
-        )
+        self.gradient: Callable[[Array], Array] = gradient if np.all(gain == 1) else lambda x: gain * gradient(x)
         self.has_cost = agents[0].cost.kind != NO_COST
         if not self.has_cost:
             self.gradient = self._refuse_gradient
         self._call = (0, "start")  # the step, and the algorithm's method, that is under way
-        self._draws_in_call = 0
+        self._draws_in_call = self._gradients_in_call = 0
+        self.has_drawn = False  # whether the algorithm has asked for a random number
 
     @staticmethod
     def own(keyed: Array) -> Array:
@@ -92,6 +102,30 @@ class Local:
             The point of that set that minimises step × penalty + ½‖s − x‖².
         """
         return self.regularisers.prox(x, step * self.gain) if self.constrained else x
+
+    def proximal_point(self, centre: Array, stiffness: Array | float, start: Array | None = None) -> Array:
+        """Takes the proximal step of the agent's own cost, which must be convex.
+
+        Args:
+            centre: The point that the answer is pulled toward.
+            stiffness: How hard it is pulled. It must be above 0.
+            start: A guess at the answer, such as the last one. By default it is the centre.
+
+        Returns:
+            The point of the agent's set that minimises cost + penalty + stiffness/2·‖s − centre‖².
+        """
+        if not self.has_cost:
+            raise InputError(needs_a_cost(self._spec.algorithm))
+        start = centre if start is None else start
+        return self._proximal_solver.solve(centre, np.asarray(stiffness / self.gain), start, self.time)
+
+    def to_links(self, values: Array) -> Array:
+        """Copies each agent's row of `values` to each of its in-links, which gives (runs, links, k)."""
+        return self._incidence.to_links(values)
+
+    def add_up(self, by_link: Array) -> Array:
+        """Sums the rows of `by_link` over each agent's in-links, which gives (runs, agents, k)."""
+        return self._incidence.add_up(by_link)
 
     def constraints(self, x: Array) -> tuple[Array, Array]:
         """Gives the agent's own and the common constraints at its point `x`, each as an inequality g(s) ≤ 0.
@@ -124,7 +158,7 @@ class Local:
         """The engine's notice that the algorithm's `method`, such as "step", is about to be called for `step`."""
         self.time = step * self.h
         self._call = (step, method)
-        self._draws_in_call = 0
+        self._draws_in_call = self._gradients_in_call = 0
         if self.costs.moves:
             self.costs.set_time(self.time)
 
@@ -137,8 +171,19 @@ class Local:
     def _next_stream(self, count: int) -> tuple[Array, Array]:
         """The keys and the counters of the next draws."""
         self._draws_in_call += 1
+        self.has_drawn = True
         keys = self._agent_keys ^ np.uint64(stream_key(*self._call, self._draws_in_call))
         return keys, np.arange(count, dtype=np.uint64)
+
+    def _next_gradient_keys(self) -> Array:
+        """They are counted apart, so that sampling changes none of the algorithm's own draws."""
+        self._gradients_in_call += 1
+        return self._agent_keys ^ np.uint64(stream_key(*self._call, "gradient", self._gradients_in_call))
+
+    @cached_property
+    def _proximal_solver(self) -> ProximalSolver:
+        costs = [agent.cost for agent in self._briefs[0].agents]
+        return ProximalSolver(costs, self.regularisers, self.costs.dimension)
 
     @cached_property
     def _agent_keys(self) -> Array:

@@ -51,6 +51,10 @@ class Robust(FaultTolerant):
     defaults = {"sigma0": 1.0, "patience": math.inf}
     ranges = {"sigma0": POSITIVE, "patience": POSITIVE_TIME}
     proximal = True
+    under_sampling = (
+        "robust takes the noise in sampled gradients for steepness, and scales its steps down for good. So it can all "
+        "but stop. Try dgd or diffusion."
+    )
 
     def start(self, step: int) -> State:
         epochs = start_epochs(self.me.x0, step)

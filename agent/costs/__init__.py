@@ -84,3 +84,12 @@ def build_cost(spec: CostSpec) -> Cost:
     # In an agent process these have come through JSON, as lists.
     rows = {key: np.array(spec.arguments[key], dtype=float) for key in ("data", "target") if key in spec.arguments}
     return COSTS[spec.kind](**{**spec.arguments, **rows})
+
+
+def count_rows(spec: CostSpec) -> int:
+    """Gives how many rows a mini-batch can be drawn from. It is 0 for a cost that offers none."""
+    kind = COSTS.get(spec.kind)
+    if getattr(kind, "sampled_gradient", Cost.sampled_gradient) is Cost.sampled_gradient:
+        return 0
+    counts_itself = getattr(kind, "count_rows", Cost.count_rows) is not Cost.count_rows
+    return int(build_cost(spec).count_rows() or 0) if counts_itself else len(spec.arguments.get("data", ()))

@@ -37,6 +37,15 @@ def moves(spec: CostSpec, dimension: int) -> bool:
     return traits_of(spec.kind).moves is True
 
 
+def has_kinks(spec: CostSpec) -> bool:
+    """Whether its gradient is known to jump somewhere."""
+    if spec.kind == EXPRESSION:
+        from agent.expressions.convexity import proven_form  # loads SymEngine
+
+        return proven_form(spec.text, spec.position).nonsmooth
+    return False
+
+
 class CostBank:
     """Maps points of (runs, agents, n) to each agent's value, gradient or Hessian at its own point.
 

@@ -88,6 +88,23 @@ class Cost(ABC):
             The gradient at each, as (points, n).
         """
 
+    def sampled_gradient(self, s: Array, rows: Array) -> Array | None:
+        """Estimates the gradient from some of the cost's rows. Define it to allow `algorithm.minibatch`.
+
+        Args:
+            s: The points, as (points, n).
+            rows: For each point, the positions of m rows that were drawn with replacement, as (points, m).
+
+        Returns:
+            The gradients of those rows, summed and scaled by all its rows over m, plus that of any term that has no
+            rows. It is (points, n).
+        """
+        return None
+
+    def count_rows(self) -> int | None:
+        """Says how many rows there are to draw from. By default they are those of its `data`."""
+        return None
+
     def _stack_key(self) -> Hashable:
         """Built-in costs of one class with equal keys give their gradients in one call. None stands alone."""
         return None

@@ -1,5 +1,6 @@
 """Costs that fit a model to an agent's rows of data."""
 
+import copy
 from abc import abstractmethod
 from collections.abc import Hashable, Sequence
 from typing import Self
@@ -30,6 +31,10 @@ class Huber(Cost):
 
     def gradient(self, s: Array) -> Array:
         return (s[..., None] - self._columns).clip(-self._threshold, self._threshold).sum(axis=-1)
+
+    def sampled_gradient(self, s: Array, rows: Array) -> Array:
+        slopes = (s[:, None] - self._columns.T[rows]).clip(-self._threshold, self._threshold)
+        return self._columns.shape[1] * slopes.mean(axis=1)
 
     def _stack_key(self) -> Hashable:
         return (self._columns.shape, self._threshold) if self._columns.size <= MOST_STACKED_NUMBERS else None
@@ -79,6 +84,12 @@ class LinearModel(Cost):
     def gradient(self, s: Array) -> Array:
         slopes = self.slopes(apply_matrix(self.data, s))
         return self.ridges * s + (slopes[..., None, :] @ self.data)[..., 0, :]
+
+    def sampled_gradient(self, s: Array, rows: Array) -> Array:
+        batch = copy.copy(self)
+        batch.data, batch.target = self.data[rows], self.target[rows]
+        slopes = batch.slopes(apply_matrix(batch.data, s))
+        return self.ridges * s + len(self.data) / rows.shape[1] * (slopes[:, None] @ batch.data)[:, 0]
 
     def _stack_key(self) -> Hashable:
         """Fits whose numbers of rows are within a factor of two, so that padding them at most doubles the memory."""

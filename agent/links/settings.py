@@ -54,11 +54,13 @@ class InLink:
     faults: Settings = field(default_factory=lambda: PERFECT)
     changes: tuple[Change, ...] = ()
     attacks: tuple[Attack, ...] = ()  # by its source
+    is_addressed: bool = False  # its frames are made for its receiver alone, and have a topic of their own
+    metropolis: float | None = None  # its weight for `Inbox.mix`, where the frames do not carry the degrees
 
     @property
     def effects(self) -> list[type[Effect]]:
         """Those that it has settings for, whether or not they ever act."""
-        return [effect for effect in EFFECTS.values() if effect.settings[0].name in self.faults]
+        return [effect for effect in EFFECTS.values() if all(each.name in self.faults for each in effect.settings)]
 
     @property
     def standing_settings(self) -> dict[str, Any]:

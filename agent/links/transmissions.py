@@ -1,14 +1,17 @@
 """Frames on some links, for the effects to act on."""
 
-from collections.abc import Callable, Mapping
-from typing import TypeAlias
+from collections.abc import Mapping
+from typing import Protocol
 
 import numpy as np
 
 from agent.arrays import Array
 from agent.randomness import normal, uniform
 
-StreamKeys: TypeAlias = Callable[[str], Array]  # from a stream's name to its key on each link
+
+class StreamKeys(Protocol):
+    def __call__(self, stream: str, *, both_ways: bool = False) -> Array:
+        """Gives the stream's key on each link. With `both_ways`, a link shares it with its reverse."""
 
 
 class Transmissions:
@@ -44,9 +47,12 @@ class Transmissions:
         """When each frame is sent, in simulated seconds, as (frames, 1)."""
         return self.numbers * self.step_size
 
-    def uniform(self, stream: str) -> Array:
-        """Draws in [0, 1) that depend on the seed, the name of the `stream`, the link and the frame alone."""
-        return uniform(self._keys(stream), self.numbers.astype(np.uint64))
+    def uniform(self, stream: str, *, both_ways: bool = False) -> Array:
+        """Draws in [0, 1) that depend on the seed, the name of the `stream`, the link and the frame alone.
+
+        With `both_ways`, a link and its reverse get the same.
+        """
+        return uniform(self._keys(stream, both_ways=both_ways), self.numbers.astype(np.uint64))
 
     def normal(self, stream: str) -> Array:
         """As `uniform`, but from N(0, 1)."""

@@ -15,6 +15,7 @@ from agent.links.ages import AgeRecord
 from agent.links.effects import BUILT_IN_SETTINGS
 from agent.links.timing import FOREVER
 from agent.ranges import Range
+from agent.spec import AgentSpec
 
 # Under lockstep nobody runs further than this ahead of the slowest agent, which bounds every queue.
 MAX_LEAD = 16_384
@@ -50,6 +51,22 @@ class Topics:
 
     def state(self, agent: str) -> str:
         return f"consensim/{self.run}/state/{slug(agent)}"
+
+    def addressed(self, agent: str, listener: str) -> str:
+        return f"{self.state(agent)}/to/{slug(listener)}"
+
+    def written_by(self, agent: AgentSpec) -> list[str]:
+        """Gives the topics of its frames: one for all its listeners, or one for each."""
+        return [self.addressed(agent.id, link.source) for link in agent.links if link.is_addressed] or [
+            self.state(agent.id)
+        ]
+
+    def read_by(self, agent: AgentSpec) -> list[str]:
+        """Gives the topic of each in-link."""
+        return [
+            self.addressed(link.source, agent.id) if link.is_addressed else self.state(link.source)
+            for link in agent.links
+        ]
 
     def status(self, agent: str) -> str:
         return f"consensim/{self.run}/report/{slug(agent)}"
@@ -141,7 +158,7 @@ class Status:
     more_samples: bool  # further ones wait to be sent
     samples: list[tuple[int, list[float]]]  # each with its step
     tallies: list[list[int]]  # as (links, Tally)
-    frames_sent: int
+    frames_sent: list[int]  # on each of its topics
     dropped: dict[str, int]  # messages that it refused, by reason
     waiting: list[tuple[str, int]] = field(default_factory=list)  # source, frame
     changes: int = 0  # how many changes by hand it has applied

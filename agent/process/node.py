@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from agent.links.hold import ZeroOrderHold
 from agent.mqtt.frames import sender_tag
@@ -20,14 +20,22 @@ class Node:
     """What a clock drives, and what the session reports on."""
 
     def __init__(
-        self, brief: Brief, cohort: Cohort, run: str, publish: Callable[[bytes], object], blow_up_limit: float
+        self,
+        brief: Brief,
+        cohort: Cohort,
+        run: str,
+        publishers: Sequence[Callable[[bytes], object]],
+        blow_up_limit: float,
     ) -> None:
+        """There is a publisher for each row of the cohort's frame."""
         self._blow_up_limit = blow_up_limit
         self.spec = brief.spec
         (self.agent,) = brief.agents
         self.cohort = cohort
         self.received = ReceiveBuffer(brief, run, self.cohort)
-        self.outgoing = SendBuffer(sender_tag(run, self.agent.id), lambda: self.received.ids, publish)
+        self.outgoing = [
+            SendBuffer(sender_tag(run, self.agent.id), lambda: self.received.ids, each) for each in publishers
+        ]
         self.control = Control(last_step=self.spec.steps)  # the recorder's latest word
         self.origin: float | None = None  # the monotonic time of step 0, once the run has begun
         self.wake = asyncio.Event()
@@ -63,13 +71,19 @@ class Node:
         """Queues the current frame and samples the state, unless the agent has crashed."""
         now = self.cohort.now
         is_away = now.is_away.item()
-        is_announced = self.announces_silence or now.bits.item()
-        if now.step < self.spec.steps and (now.step == 0 or not is_away) and is_announced:
-            self.outgoing.add(now.step, self.cohort.frame)
+        if now.step < self.spec.steps and (now.step == 0 or not is_away):
+            for row, buffer in enumerate(self.outgoing):
+                if self.announces_silence or now.bits.item(row):
+                    buffer.add(now.step, self.cohort.frame[:, row])
         if not is_away:
             self._recent.append(now)
             if self.spec.is_sampled(now.step):
                 self._sample(now)
+
+    def flush(self) -> None:
+        """Publishes the frames that are queued."""
+        for buffer in self.outgoing:
+            buffer.flush()
 
     def sample_last_step(self) -> None:
         """For a run that ends early, at a step that would not otherwise be sampled."""

@@ -53,7 +53,7 @@ class Session:
         topics = Topics(config.run)
         self._config = config
         self._topics = topics
-        self._links = {topics.state(link.source): index for index, link in enumerate(agent.links)}  # by topic
+        self._links = {topic: index for index, topic in enumerate(topics.read_by(agent))}
         self._status_topic = topics.status(agent.id)
         self._life = secrets.token_hex(8)
         self._answer_topics = [topics.answer(agent.id)] if config.is_external else []
@@ -65,11 +65,10 @@ class Session:
             will=(self._status_topic, FAREWELL),
         )
         self._connection.on_connect = self._send_status
-        state_topic = topics.state(agent.id)
         clock = CLOCKS[config.timing.clock]
         cohort = Cohort([config.brief], further=[External] if config.is_external else [], traces=clock.traces)
-        publish = partial(self._connection.send, state_topic)
-        self._node = node = Node(config.brief, cohort, config.run, publish, config.blow_up_limit)
+        publishers = [partial(self._connection.send, topic) for topic in topics.written_by(agent)]
+        self._node = node = Node(config.brief, cohort, config.run, publishers, config.blow_up_limit)
         self._clock = clock(node, config.timing.speed)
         if external := cohort.stage(External):
             self._clock.program = Program(
@@ -128,7 +127,7 @@ class Session:
             if self._clock.program:
                 await self._clock.program.start()
             node.share()
-            node.outgoing.flush()
+            node.flush()
             node.waiting.update({link: 0 for link, rows in enumerate(node.received.pending) if 0 not in rows})
             while node.waiting:
                 await node.pause()
@@ -183,7 +182,7 @@ class Session:
             more_samples=first + len(samples) < len(node.samples),
             samples=samples,
             tallies=self._clock.tallies().T.tolist(),
-            frames_sent=node.outgoing.frames_sent,
+            frames_sent=[buffer.frames_sent for buffer in node.outgoing],
             dropped=node.received.dropped,
             waiting=[(node.agent.links[link].source, frame) for link, frame in node.waiting.items()],
             changes=self._changes,
@@ -246,7 +245,8 @@ class Session:
             most = CLOCK_DRIFT * (now - self._heard_at)
             node.origin += min(max(now - control.elapsed - node.origin, -most), most)
         self._heard_at = now
-        node.outgoing.forget_before(control.keep_from)
+        for buffer in node.outgoing:
+            buffer.forget_before(control.keep_from)
         node.wake.set()
         if control.phase == "stop" and self._is_admitted:
             self._end()
@@ -258,7 +258,8 @@ class Session:
             self._is_admitted = True
             self._node.wake.set()
         if command.resend_frames_from is not None:
-            self._node.outgoing.resend_from(command.resend_frames_from)
+            for buffer in self._node.outgoing:
+                buffer.resend_from(command.resend_frames_from)
         if command.resend_samples_from is not None:
             self._samples_sent = max(0, min(self._samples_sent, command.resend_samples_from))
         if command.changes is not None:

@@ -4,17 +4,23 @@ import numpy as np
 
 from agent.algorithms.inbox import Received
 from agent.arrays import Array
+from agent.link_model import link_streams
 from agent.links.effects import outage
 from agent.links.effects.base import Effect
 from agent.links.hold import ZeroOrderHold
-from agent.stages.base import Moment
+from agent.randomness import uniform
+from agent.stages.base import Context, Moment
 from agent.stages.on_links import LinkStage
 
 
 class Absence(LinkStage):
     @staticmethod
     def serves(effect: type[Effect]) -> bool:
-        return effect is outage.Absence
+        return effect in (outage.Absence, outage.Dropout)
+
+    def follow(self, context: Context) -> None:
+        super().follow(context)
+        self._streams = link_streams(context.briefs)
 
     def frames_that_count(self, hold: ZeroOrderHold) -> Array:
         """A link is absent now, whatever frame it held before."""
@@ -23,5 +29,9 @@ class Absence(LinkStage):
     def receive(self, received: Received, now: Moment) -> Received:
         if not self.context.algorithm.sees_absence:
             return received
-        is_present = self.settings_at(now.step, received.hold)["absent"] == 0
+        settings = self.settings_at(now.step, received.hold)
+        is_present = np.ones(received.weights.size, dtype=bool) & (settings.get("absent", 0) == 0)
+        if "dropout" in settings:  # the same draw as that which keeps this step's frame from being sent
+            keys = self._streams(outage.Dropout.name, both_ways=True)
+            is_present &= uniform(keys, np.array([now.step], dtype=np.uint64)) >= settings["dropout"]
         return received._replace(weights=received.weights * is_present.reshape(received.weights.shape))

@@ -6,11 +6,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from agent.algorithms.frames_in_place import as_array
 from agent.algorithms.inbox import Received
 from agent.arrays import Array
 from agent.errors import InputError
 from agent.expressions.syntax import Variables
+from agent.frames_in_place import as_array
 from agent.links.settings import Attack
 from agent.spec import Brief
 from agent.stages.base import Context, Moment, Stage

@@ -1,16 +1,14 @@
 """What a stage is, and what passes through the stages at one step."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
-
-import numpy as np
 
 from agent.algorithms.base import Algorithm
 from agent.algorithms.inbox import Received
 from agent.arrays import Array, State
 from agent.spec import Brief
-from agent.state import FrameLayout
+from agent.state import FrameLayout, Rows
 
 
 class Moment(NamedTuple):
@@ -21,8 +19,8 @@ class Moment(NamedTuple):
     kept: State  # what the stages keep, which outlasts a crash
     is_away: Array  # (runs, agents, 1)
     is_fresh: Array  # likewise: it has just started, or started again
-    outgoing: State  # the parts that go into its frame. If it is silent, they are those of its last frame.
-    bits: Array  # what it sends: 0 if it is silent, and otherwise 1 unless the algorithm counts its numbers
+    outgoing: State  # the parts that go into each frame. If it is silent, they are those of the last one.
+    bits: Array  # by frame: 0 if it is silent, and otherwise 1 unless the algorithm counts its numbers
 
 
 @dataclass(frozen=True)
@@ -32,6 +30,7 @@ class Context:
     briefs: Sequence[Brief]  # one for each run
     algorithm: Algorithm
     layout: FrameLayout
+    rows: Rows
 
 
 class Stage:
@@ -80,8 +79,3 @@ class Stage:
     def record(self, now: Moment, recorded: State) -> State:
         """Changes or adds to the columns of a sample."""
         return recorded
-
-
-def overwritten(state: State, which: Array, other: Mapping[str, Array]) -> State:
-    """The state, with the other's rows for the agents where `which`, of (runs, agents, 1), is true."""
-    return {name: np.where(which, other.get(name, part), part) for name, part in state.items()}

@@ -11,7 +11,7 @@ from agent.errors import UserCodeError
 from agent.links.effects.bandwidth import BITS_PER_NUMBER
 from agent.spec import Brief, RunSpec
 from agent.stages.base import Moment, Stage
-from agent.stages.trigger import BROADCASTS, one_for_each_agent
+from agent.stages.trigger import BROADCASTS, one_for_each_frame
 
 NUMBERS_BROADCAST = "numbers_broadcast"  # the column of a sample that counts those which the agent sent before it
 
@@ -34,10 +34,11 @@ class Counting(Stage):
     def send(self, before: Moment, now: Moment) -> Moment:
         algorithm = self.context.algorithm
         algorithm.me.begin(now.step, "numbers_in_frame")
-        numbers = one_for_each_agent(algorithm, "numbers_in_frame", algorithm.numbers_in_frame(now.state)).astype(float)
+        counted = algorithm.numbers_in_frame(now.state)
+        numbers = one_for_each_frame(self.context, "numbers_in_frame", counted, now.bits.shape).astype(float)
         if (numbers < 0).any():
             raise UserCodeError(f"{type(algorithm).__name__}.numbers_in_frame is negative. Count what is sent.")
-        sends = (now.bits > 0) & ~(now.is_away & (now.step > 0))
+        sends = (now.bits > 0) & ~self.context.rows.by_frame(now.is_away & (now.step > 0))
         bits = sends * np.maximum(1, np.round(BITS_PER_NUMBER * np.nan_to_num(numbers, posinf=0))).astype(np.int64)
         totals = {"frames_counted": now.kept["frames_counted"] + sends, "bits_counted": now.kept["bits_counted"] + bits}
         return now._replace(kept=now.kept | totals, bits=bits)
@@ -47,4 +48,5 @@ class Counting(Stage):
             BROADCASTS: now.kept["frames_counted"] - (now.bits > 0),
             NUMBERS_BROADCAST: (now.kept["bits_counted"] - now.bits) / BITS_PER_NUMBER,
         }
-        return recorded | {name: np.where(now.is_away, np.nan, count) for name, count in counts.items()}
+        by_agent = self.context.rows.by_agent
+        return recorded | {name: np.where(now.is_away, np.nan, by_agent(count)) for name, count in counts.items()}

@@ -7,7 +7,7 @@ import numpy as np
 from agent.arrays import Array, State
 from agent.links.timing import Absences
 from agent.spec import Brief
-from agent.stages.base import Context, Moment, Stage, overwritten
+from agent.stages.base import Context, Moment, Stage
 
 STEPS_AT_ONCE = 64  # for which the absences are looked up
 
@@ -31,11 +31,11 @@ class Crashes(Stage):
         if not (is_away.any() or now.is_away.any()):
             return following
         returns = now.is_away & ~is_away
-        state = overwritten(following.state, is_away, now.state)
+        state = self.context.rows.overwritten(following.state, is_away, now.state)
         if (changes := is_away != now.is_away).any():
             algorithm = self.context.algorithm
             algorithm.me.begin(following.step, "start")
-            state = overwritten(state, changes, algorithm.start(following.step))
+            state = self.context.rows.overwritten(state, changes, algorithm.start(following.step))
         return following._replace(state=state, is_away=is_away, is_fresh=following.is_fresh | returns)
 
     def record(self, now: Moment, recorded: State) -> State:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from agent.algorithms.frames_in_place import as_array
 from agent.algorithms.inbox import Received
+from agent.frames_in_place import as_array
 from agent.link_model import link_streams
 from agent.links.effects.base import Effect
 from agent.links.transmissions import HeldFrames

@@ -22,7 +22,9 @@ class SelfDelay(LinkStage):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         in_degrees = [len(agent.links) for agent in context.briefs[0].agents]
-        self._targets = np.repeat(np.arange(len(in_degrees)), in_degrees)  # of each link
+        if context.rows.addressed:  # each link has an own frame to itself
+            in_degrees = [1] * sum(in_degrees)
+        self._targets = np.repeat(np.arange(len(in_degrees)), in_degrees)  # for each link, the row of that frame
         runs = len(context.briefs)
         self._ring = np.zeros((1, runs, len(in_degrees), 0))
         self._kept = np.zeros((runs, len(self._targets), 0))
@@ -41,13 +43,15 @@ class SelfDelay(LinkStage):
 
     def receive(self, received: Received, now: Moment) -> Received:
         step = now.step
-        own = received.sent
+        own = received.sent if received.compared is None else received.compared
         applies = self.settings_at(step, received.hold)["self_delay"] != 0
         wanted = np.where(applies, received.hold.held[step - received.hold.first], NOTHING)
         wanted = wanted.reshape(self._kept_steps.shape)
 
         # Only on the wall clock can a frame be later than its delay, and there a process has a single agent.
-        self._make_room(step, self._longest_delay + 1 + REAL_LATENESS * (own.shape[:2] == (1, 1)), own.shape[-1])
+        self._make_room(
+            step, self._longest_delay + 1 + REAL_LATENESS * (received.own.shape[:2] == (1, 1)), own.shape[-1]
+        )
         depth = len(self._ring)
         self._ring[step % depth] = own
         runs, links = np.nonzero(wanted != self._kept_steps)

@@ -12,10 +12,15 @@ from agent.spec import Brief, RunSpec, Trigger
 from agent.stages.base import Context, Moment, Stage
 
 BROADCASTS = "broadcasts"  # the column of a sample that counts the frames which the agent sent before it
+# Where each neighbour gets its own frames, that is the mean over them.
 
 
 def sends_on_events(spec: RunSpec) -> bool:
-    return spec.trigger is not None or defines(ALGORITHMS[spec.algorithm], "should_send")
+    return spec.trigger is not None or has_its_own_rule(ALGORITHMS[spec.algorithm])
+
+
+def has_its_own_rule(algorithm: type[Algorithm]) -> bool:
+    return defines(algorithm, "should_send") or defines(algorithm, "should_send_to")
 
 
 class Triggering(Stage):
@@ -42,28 +47,31 @@ class Triggering(Stage):
 
     def send(self, before: Moment, now: Moment) -> Moment:
         last_sent = before.outgoing
-        sends = self._is_triggered(now, last_sent) | (now.kept["heartbeat_at"] <= now.step) | now.is_fresh
+        is_away, is_fresh = map(self.context.rows.by_frame, (now.is_away, now.is_fresh))
+        sends = self._is_triggered(now, last_sent) | (now.kept["heartbeat_at"] <= now.step) | is_fresh
         if now.step > 0:  # frame 0 is exchanged before anything happens
-            sends &= ~now.is_away
-        if not np.count_nonzero(sends | now.is_away):  # as at most steps
+            sends &= ~is_away
+        if not np.count_nonzero(sends | is_away):  # as at most steps
             return now._replace(outgoing=last_sent, bits=self._silence)
         kept = {
             **now.kept,
             "heartbeat_at": np.where(sends, now.step + self._heartbeat, now.kept["heartbeat_at"]),
             BROADCASTS: now.kept[BROADCASTS] + sends,
         }
-        forgets = sends | now.is_away
+        forgets = sends | is_away
         outgoing = {name: np.where(forgets, now.outgoing[name], last_sent[name]) for name in self._remembered}
         return now._replace(kept=kept, outgoing=outgoing, bits=now.bits * sends)
 
     def record(self, now: Moment, recorded: State) -> State:
-        return {**recorded, BROADCASTS: np.where(now.is_away, np.nan, now.kept[BROADCASTS] - (now.bits > 0))}
+        before_now = self.context.rows.by_agent(now.kept[BROADCASTS] - (now.bits > 0))
+        return {**recorded, BROADCASTS: np.where(now.is_away, np.nan, before_now)}
 
     def _is_triggered(self, now: Moment, last_sent: State) -> Array:
         algorithm = self.context.algorithm
-        algorithm.me.begin(now.step, "should_send")
-        if (own_rule := algorithm.should_send(now.state, last_sent)) is not None:
-            return one_for_each_agent(algorithm, "should_send", own_rule).astype(bool)
+        hook = "should_send_to" if self.context.rows.addressed else "should_send"
+        algorithm.me.begin(now.step, hook)
+        if (own_rule := getattr(algorithm, hook)(now.state, last_sent)) is not None:
+            return one_for_each_frame(self.context, hook, own_rule, now.bits.shape).astype(bool)
         present, last = (
             np.concatenate([parts[name] for name in self._watched], -1) for parts in (now.outgoing, last_sent)
         )
@@ -72,13 +80,16 @@ class Triggering(Stage):
         return np.sqrt(np.vecdot(move, move))[..., None] > threshold
 
 
-def one_for_each_agent(algorithm: Algorithm, hook: str, result: object) -> Array:
-    """Checks what one of the algorithm's hooks gave, and gives it as (runs, agents, 1)."""
-    shape = (*algorithm.me.x0.shape[:2], 1)
+def one_for_each_frame(context: Context, hook: str, result: object, shape: tuple[int, ...]) -> Array:
+    """Checks what one of the algorithm's hooks gave, and gives it in that shape."""
     values = np.asarray(result)
-    if result is None or values.ndim not in (0, len(shape)) or values.shape[-1:] not in ((), (1,)):
+    fits = values.ndim in (0, len(shape)) and all(
+        size in (1, own) for size, own in zip(values.shape, shape, strict=False)
+    )
+    if result is None or not fits:
+        row = "link" if context.rows.addressed else "agent"
         raise UserCodeError(
-            f"{type(algorithm).__name__}.{hook} must give one value for each agent, as (runs, agents, 1). "
+            f"{type(context.algorithm).__name__}.{hook} must give one value for each {row}, as (runs, {row}s, 1). "
             "Use keepdims=True."
         )
     return np.broadcast_to(values, shape)

@@ -3,12 +3,16 @@
 import inspect
 from typing import Any
 
+import numpy as np
+
 from agent.algorithms import ALGORITHMS
 from agent.algorithms.base import TELLABLE
 from agent.costs import COSTS
 from consensim.printing import Reply, columns
 from consensim.results.documents import plain
+from consensim.results.sweep.data import label
 from scenarios.loading import BUNDLED, bundled_names
+from scenarios.metrics import METRICS
 
 
 def catalogue() -> Reply:
@@ -20,18 +24,22 @@ def catalogue() -> Reply:
         name: {
             "about": _about(algorithm),
             "told": list(algorithm.told),
-            "parameters": {key: plain(value) for key, value in {"gain": 1.0, **algorithm.defaults}.items()},
+            "parameters": {
+                key: plain(np.asarray(value).tolist()) for key, value in {"gain": 1.0, **algorithm.defaults}.items()
+            },
         }
         for name, algorithm in ALGORITHMS.items()
     }
     rows = []
     for name, facts in algorithms.items():
         told = " and ".join(TELLABLE[fact] for fact in facts["told"]) or "nothing"
-        values = (f"{key} = {'none' if value is None else f'{value:g}'}" for key, value in facts["parameters"].items())
+        values = (f"{key} = {'none' if value is None else label(value)}" for key, value in facts["parameters"].items())
         rows += [(name, facts["about"]), ("", f"Is told {told} beyond its in-links. {', '.join(values)}")]
     sections = {"Scenarios": list(scenarios.items()), "Algorithms": rows, "Costs": list(costs.items())}
+    metrics = {name: metric.about for name, metric in METRICS.items()}
+    sections["Metrics"] = list(metrics.items())
     text = "\n\n".join(f"{title}\n{columns(lines)}" for title, lines in sections.items())
-    return Reply({"scenarios": scenarios, "algorithms": algorithms, "costs": costs}, text)
+    return Reply({"scenarios": scenarios, "algorithms": algorithms, "costs": costs, "metrics": metrics}, text)
 
 
 def _about(kind: type) -> str:

@@ -83,6 +83,8 @@ def run(
     report: opt.Report = True,
     figure_size: opt.FigureSize = None,
     figure_format: opt.FigureFormat = None,
+    band: opt.Band = None,
+    x_axis: opt.XAxis = None,
     quiet: opt.Quiet = False,
     live: Annotated[bool, typer.Option("--live", help="Serve the live page, and run on the wall clock.")] = False,
     port: opt.Port = None,
@@ -95,7 +97,7 @@ def run(
     clock = clock or ("realtime" if live and engine.lower() != "batch" else "lockstep")
     expected = Expectation.read(expect, compares=bool(external) and clock.lower() != "realtime")
     loaded = _load(scenario, settings)
-    figure_options = opt.read_figure_options(figure_size, figure_format)
+    figure_options = opt.read_figure_options(figure_size, figure_format, band, x_axis)
     watching = None
     if live:
         from consensim.cli.watching import Watching, sampled_for_watching
@@ -168,12 +170,14 @@ def sweep(
     report: opt.Report = True,
     figure_size: opt.FigureSize = None,
     figure_format: opt.FigureFormat = None,
+    band: opt.Band = None,
+    x_axis: opt.XAxis = None,
     quiet: opt.Quiet = False,
 ) -> Reply:
     """Run a grid of settings and seeds on the batch engine."""
     expected = Expectation.read(expect)
     values = opt.read_values(vary or [])
-    figure_options = opt.read_figure_options(figure_size, figure_format)
+    figure_options = opt.read_figure_options(figure_size, figure_format, band, x_axis)
     how: dict[str, Any] = {"seeds": seeds, "scheduler": scheduler, "workers": workers, "resume": resume}
     how |= {"out": out, "under": RUNS, "force": force, "report": False, "progress": not quiet}
     result, signalled = _even_if_interrupted(lambda: consensim.sweep(scenario, values, settings, **how))
@@ -242,10 +246,12 @@ def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
     figure_size: opt.FigureSize = None,
     figure_format: opt.FigureFormat = None,
+    band: opt.Band = None,
+    x_axis: opt.XAxis = None,
     as_json: opt.Json = False,
 ) -> None:
     """Draw the report of a run, a sweep or a stress test again."""
-    path = consensim.report(folder, figure_size=figure_size, figure_format=figure_format)
+    path = consensim.report(folder, figure_size=figure_size, figure_format=figure_format, band=band, x_axis=x_axis)
     Reply({"report": str(path)}, f"Drew {path}").deliver(as_json=as_json)
 
 

@@ -39,6 +39,8 @@ Workers = Annotated[int | None, _text("Processes on this machine. Default: one f
 Plugins = Annotated[list[Path] | None, _text("Load your own costs and algorithms. Repeatable.", "FILE.py")]
 FigureSize = Annotated[str | None, _text("The figures' width and height in inches, such as 3.5x2.4.", "WxH")]
 FigureFormat = Annotated[str | None, _text("pdf, to write that beside svg and png.", "FORMAT")]
+Band = Annotated[str | None, _text("What a band over the seeds shows. Default: range.", "range|std|quartiles")]
+XAxis = Annotated[str | None, _text("What curves are drawn against. Default: time.", "time|steps|bytes")]
 CaFile = Annotated[Path | None, _text("The CA that signed an mqtts broker.", "FILE")]
 External = Annotated[str | None, _text("Your own program computes these agents' states.", "ID[,ID]")]
 Remote = Annotated[str | None, _text("Invite these agents, to start elsewhere with `consensim join`.", "ID[,ID]")]
@@ -48,11 +50,14 @@ Browser = Annotated[bool, typer.Option(help="Open the live page in a browser.")]
 Settings: TypeAlias = dict[str, Any]
 
 
-def read_figure_options(size: str | None, formats: str | None) -> dict[str, Any]:
-    from consensim.reports.rendering import FigureOptions
+def read_figure_options(
+    size: str | None, formats: str | None, band: str | None = None, x_axis: str | None = None
+) -> dict[str, Any]:
+    from consensim.reports.rendering import FigureOptions, Layout
 
     FigureOptions.read(size, formats)  # before the run, not after it
-    return {"figure_size": size, "figure_format": formats}
+    Layout.read(band, x_axis)
+    return {"figure_size": size, "figure_format": formats, "band": band, "x_axis": x_axis}
 
 
 def load_plugins(plugins: list[Path] | None) -> None:
@@ -102,19 +107,37 @@ def _read_scenario(
     ] = None,
     step: Annotated[str | None, _text("The Euler step.", "S")] = None,
     duration: Annotated[str | None, _text("Simulated time.", "S")] = None,
+    steps: Annotated[str | None, _text("How many steps to take, in place of a duration.", "N")] = None,
+    metric: Annotated[list[str] | None, _text("Also measure this at each sample. Repeatable.", "NAME")] = None,
     seed: Annotated[str | None, _text("The seed of all randomness.", "N")] = None,
     pace: Annotated[str | None, _text("The share of steps that each agent takes.", "P")] = None,
     until_settled: Annotated[bool, typer.Option("--until-settled", help="End once the agents have arrived.")] = False,
     **links: str | bool | None,
 ) -> tuple[str, Settings]:
     from scenarios.keys import full_key, parse_value
+    from scenarios.loading import load_written
+    from scenarios.values import as_list
 
     load_plugins(plugin)
-    common = {"algorithm": algorithm, "step": step, "duration": duration, "seed": seed, "pace": pace, **links}
+    common = {
+        "algorithm": algorithm,
+        "step": step,
+        "duration": duration,
+        "steps": steps,
+        "seed": seed,
+        "pace": pace,
+        **links,
+    }
     common["until_settled"] = until_settled
     pairs = [split_setting("--set", text) for text in settings or []]
     pairs += [(key, "true" if text is True else str(text)) for key, text in common.items() if text not in (None, False)]
-    return scenario, {full_key(key): parse_value(text) for key, text in pairs}
+    if steps is not None and duration is not None:
+        raise InputError("--steps and --duration both say how long the run is. Keep one.")
+    overrides = {full_key(key): parse_value(text) for key, text in pairs}
+    if metric:
+        own = overrides.get("metrics", load_written(scenario).document.get("metrics", []))
+        overrides["metrics"] = [*as_list(own), *metric]
+    return scenario, overrides
 
 
 def takes_scenario(command: Callable[..., Any]) -> Callable[..., None]:

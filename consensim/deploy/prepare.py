@@ -80,7 +80,7 @@ def prepare(setup: RunSetup, timing: Timing, expect: str | None) -> None:
     charge = {
         "run": run,
         "source": setup.written.to_json(),
-        "code": [asdict(origin) for origin in code_for([setup.brief])],
+        "code": [asdict(origin) for origin in code_for([setup.brief], setup.metrics)],
         "access": asdict(logins.access(BROKER, None)),
         "timing": asdict(timing),
         "expect": expect,

@@ -33,7 +33,7 @@ def batch_key(setup: RunSetup) -> Hashable:
     structure = tuple(repr(setup.parameters[name]) for name in setup.algorithm.structural)
     timing = (spec.step_size, spec.sample_every)
     setting_names = tuple(setup.links[0][0].faults)  # a plugin's are among them only where it is used
-    method = (spec.algorithm, structure, spec.trigger is None, spec.mixes_by_weight)
+    method = (spec.algorithm, structure, spec.trigger is None, spec.mixes_by_weight, spec.minibatch)
     return method, timing, setup.cost_digest, wiring, setting_names
 
 

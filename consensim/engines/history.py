@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from agent.algorithms.frames_in_place import WIDE, FramesInPlace
-from agent.algorithms.incidence import is_dense
 from agent.arrays import Array
+from agent.frames_in_place import WIDE, FramesInPlace
+from agent.incidence import is_dense
 from agent.links.hold import NOTHING, ZeroOrderHold
 from scenarios.resolved import RunSetup
 
@@ -13,18 +13,18 @@ class History:
     """The frames still in flight, in a ring, and after them the frame that each link last held."""
 
     def __init__(self, setup: RunSetup, frame: Array, longest_delay: int) -> None:
-        runs, agents, width = frame.shape
-        sources = [setup.graph.index[link.source] for link, _ in setup.links]
-        self.senders = (agents * np.arange(runs)[:, None] + sources).reshape(-1)
+        runs, rows, width = frame.shape
+        sources = _rows_of_sources(setup)
+        self.senders = (rows * np.arange(runs)[:, None] + sources).reshape(-1)
         self._depth = longest_delay + 1
-        self._per_step = runs * agents
+        self._per_step = runs * rows
         # The ring and the kept frames are views of one array, so that a single `take` reads from both.
         in_flight = self._depth * self._per_step
         self._rows = np.zeros((in_flight + len(self.senders), width))
-        self._ring = self._rows[:in_flight].reshape(self._depth, runs, agents, width)
+        self._ring = self._rows[:in_flight].reshape(self._depth, runs, rows, width)
         self._kept = self._rows[in_flight:].reshape(runs, len(sources), width)
         self._own_rows = in_flight + np.arange(len(self.senders))
-        self._leaves_in_place = width > WIDE and not is_dense(agents, len(sources))
+        self._leaves_in_place = width > WIDE and not is_dense(len(setup.agents), len(sources))
 
     def plan(self, hold: ZeroOrderHold) -> None:
         """Works out which row each link reads at each step of the hold."""
@@ -56,3 +56,11 @@ class History:
         if self._keeps_any[row]:
             self._kept[:] = held
         return held
+
+
+def _rows_of_sources(setup: RunSetup) -> list[int]:
+    """For each link, gives the row of the frames that it carries: that of its source, or of the link the other way."""
+    if not setup.links[0][0].is_addressed:
+        return [setup.graph.index[link.source] for link, _ in setup.links]
+    rows = {(target, link.source): row for row, (link, target) in enumerate(setup.links)}
+    return [rows[link.source, target] for link, target in setup.links]

@@ -12,6 +12,7 @@ from agent.spec import Brief
 from agent.usercode import Origin, find_function, origin_of
 from scenarios.export import export, export_document
 from scenarios.loading import WrittenScenario
+from scenarios.metrics import METRICS
 from scenarios.resolved import RunSetup
 
 
@@ -19,9 +20,10 @@ class UnreachableCode(InputError):
     """The code exists in this process alone."""
 
 
-def code_for(briefs: Iterable[Brief]) -> tuple[Origin, ...]:
+def code_for(briefs: Iterable[Brief], metrics: Iterable[str] = ()) -> tuple[Origin, ...]:
+    """Agents need no `metrics`. Whoever judges their run does."""
     origins: dict[Origin, None] = {}
-    for thing in _users_own(list(briefs)):
+    for thing in _users_own(list(briefs), metrics):
         origin = origin_of(thing)
         if origin is None:
             raise UnreachableCode(
@@ -33,7 +35,7 @@ def code_for(briefs: Iterable[Brief]) -> tuple[Origin, ...]:
     return tuple(origins)
 
 
-def _users_own(briefs: list[Brief]) -> list[Any]:
+def _users_own(briefs: list[Brief], metrics: Iterable[str]) -> list[Any]:
     agents = [agent for brief in briefs for agent in brief.agents]
     kinds = sorted(filter(costs.is_plugin, {agent.cost.kind for agent in agents}))
     link_settings = {name for agent in agents for link in agent.links for name in link.faults}
@@ -42,6 +44,7 @@ def _users_own(briefs: list[Brief]) -> list[Any]:
         *(algorithm for algorithm in chosen if algorithm not in algorithms.BUILT_IN),
         *(costs.COSTS[kind] for kind in kinds),
         *plugin_effects(link_settings),
+        *filter(None, (METRICS[name].function for name in metrics)),
         *map(find_function, costs.function_names(agent.cost for agent in agents)),
     ]
 
@@ -52,7 +55,7 @@ def stand_alone_files(setups: list[RunSetup], written: WrittenScenario | None = 
     A sweep gives its `written`: the scenario before any key was varied, which may not run by itself.
     """
     files = export(setups[0]) if written is None else export_document(written.document, written, all_files=True)
-    origins = (origin_of(thing) for setup in setups for thing in _users_own([setup.brief]))
+    origins = (origin_of(thing) for setup in setups for thing in _users_own([setup.brief], setup.metrics))
     for number, origin in enumerate(dict.fromkeys(filter(None, origins)), start=1):
         name = f"plugins/{Path(origin.path).name}"
         files[f"plugins/{number}-{Path(origin.path).name}" if name in files else name] = origin.text.encode()

@@ -12,6 +12,7 @@ from bokeh.models import Div, Slider, Toggle
 from agent.errors import InputError
 from consensim.live.controls import Controls
 from consensim.live.link_states import links_at, name_of
+from consensim.live.metric_view import MetricView
 from consensim.live.network_view import NetworkView
 from consensim.live.panels import wrapping
 from consensim.live.recording import Moment, Recording, find_run
@@ -89,6 +90,7 @@ class RunView:
         self._network = NetworkView(recording)
         self._distances = DistancesView(recording)
         self._estimates = [EstimatesView(recording, close=close) for close in (False, True)]
+        self._metrics = [MetricView(name) for name in recording.summary.get("metrics", ())]
         names = list(map(name_of, recording.summary["links"])) if self._network.drawn else []
         self._controls = Controls(document, recording.folder, names, recording.agents, self._draw)
         self._network.links.selected.on_change(
@@ -102,7 +104,11 @@ class RunView:
         self._replay = wrapping(self._play, self._slider, align="end")
         self._controls.panel.visible = self._replay.visible = False
         panels = (self._network, self._estimates[0], self._distances, self._estimates[1])
-        self.parts = [self._controls.panel, self._replay, wrapping(*(view.panel for view in panels))]
+        self.parts = [
+            self._controls.panel,
+            self._replay,
+            wrapping(*(view.panel for view in panels), *(view.panel for view in self._metrics)),
+        ]
 
     def tick(self) -> None:
         recording = self.recording
@@ -130,6 +136,10 @@ class RunView:
             self._network.show(links, moments[-1], chosen)
             self._controls.show(links)
             self._distances.show(moments[-1])
+            if self._metrics:
+                times, *columns = recording.metrics_until(moments[-1].time).T
+                for metric, values in zip(self._metrics, columns, strict=True):
+                    metric.show(times, values)
             self._situation = "" if recording.finished else situation(recording, links)
             began = recording.started_at(moments[-1].time)
             for view in self._estimates:

@@ -20,6 +20,7 @@ from consensim.results.cells import as_text
 from consensim.results.context import INTERVENTIONS_IN_WORDS, events_by_hand
 from consensim.results.documents import Event, RunContext, RunSummary
 from consensim.results.folder import MANIFEST, Folder, reading
+from consensim.results.metrics_table import METRICS_TABLE, read_metrics
 from consensim.results.running_note import RUNNING
 from consensim.results.trajectory import TRAJECTORY
 
@@ -90,6 +91,11 @@ class Recording:
     @property
     def steerable(self) -> bool:
         return not self.finished and (self.folder / REQUESTS).is_dir()
+
+    def metrics_until(self, now: float) -> Array:
+        """Gives rows of the time and each metric."""
+        rows = read_metrics(self.folder / METRICS_TABLE, len(self.summary["metrics"]))
+        return rows[rows[:, 0] <= now]
 
     def catch_up(self) -> None:
         if not self.finished and not (self.folder / RUNNING).exists():

@@ -16,7 +16,7 @@ from consensim.reports.charts import run as run_charts
 from consensim.reports.charts import stress as stress_charts
 from consensim.reports.charts import sweep as sweep_charts
 from consensim.reports.charts.network import link_rows
-from consensim.reports.rendering import FigureOptions, render_all
+from consensim.reports.rendering import USUAL_LAYOUT, FigureOptions, Layout, render_all
 from consensim.reports.stress_tables import check_table, counterexample_table, outcome_table
 from consensim.reports.style import Chart
 from consensim.reports.wording import (
@@ -92,7 +92,7 @@ def _address(svg: bytes) -> str:
     return f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
 
 
-def run_page(result: RunData) -> Page:
+def run_page(result: RunData, layout: Layout = USUAL_LAYOUT) -> Page:
     summary = result.summary
     links = link_rows(result)
     used = [
@@ -117,7 +117,7 @@ def run_page(result: RunData) -> Page:
     return Page(
         f"{len(result.agents):,} agents run {summary['algorithm']} for {summary['time']:g} s, "
         f"on the {summary['engine']} engine under the {summary['clock']} clock, with seed {summary['seed']}.{external}",
-        run_charts.charts(result),
+        run_charts.charts(result, layout.x_axis),
         [Table("Links", "summary.json", header, rows)],
         result.context.get("setup", []),
         [*headline_figures(summary), (f"within {summary['tolerance']:g} from", settled)],
@@ -146,13 +146,13 @@ def _binding_tables(result: RunData) -> list[Table]:
     return tables
 
 
-def sweep_page(result: SweepData) -> Page:
+def sweep_page(result: SweepData, layout: Layout) -> Page:
     header, *rows = sweep_table(result)
     seeds = "one seed" if result.summary["seeds"] == 1 else f"{result.summary['seeds']:,} seeds"
     about = f"A sweep over {' and '.join(result.vary) or 'seeds alone'}, with {seeds}."
     outcomes = Table("Outcomes", "sweep.csv", header, rows)
     setup = result.summary.get("setup", [])
-    return Page(about, sweep_charts.charts(result), [outcomes], setup, events=result.summary.get("events", []))
+    return Page(about, sweep_charts.charts(result, layout), [outcomes], setup, events=result.summary.get("events", []))
 
 
 def stress_page(summary: StressSummary) -> Page:

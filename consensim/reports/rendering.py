@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 FORMATS = ("svg", "png", "pdf")
 ALWAYS_WRITTEN = ("svg", "png")
+BANDS = ("range", "std", "quartiles")
+X_AXES = ("time", "steps", "bytes")
 FEWEST_INCHES = 1.5
 MOST_INCHES = 30
 MOST_PROCESSES = 4
@@ -36,6 +38,23 @@ class FigureOptions:
         for kind in set(asked) - set(FORMATS):
             raise InputError(f"--figure-format: unknown format '{kind}'. {suggest(kind, FORMATS)}")
         return cls(read_size(size), tuple(dict.fromkeys([*ALWAYS_WRITTEN, *asked])))
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the curves are drawn against, and what a band over the seeds shows."""
+
+    band: str = BANDS[0]
+    x_axis: str = X_AXES[0]
+
+    @classmethod
+    def read(cls, band: str | None, x_axis: str | None) -> Self:
+        chosen = []
+        for option, given, choices in (("--band", band, BANDS), ("--x-axis", x_axis, X_AXES)):
+            chosen.append(choices[0] if given is None else str(given).strip().lower())
+            if chosen[-1] not in choices:
+                raise InputError(f"{option}: '{given}' will not do. {suggest(chosen[-1], choices)}")
+        return cls(*chosen)
 
 
 def read_size(size: str | Sequence[float] | None) -> tuple[float, float] | None:
@@ -99,3 +118,6 @@ def _help(charts: Sequence["Chart"], figure_options: FigureOptions, unused: "Con
             pipe.send_bytes(content)
     finally:
         os._exit(0)
+
+
+USUAL_LAYOUT = Layout()

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from agent.errors import InputError, suggest
 from consensim.analysis.status import Status
-from consensim.reports.rendering import FigureOptions, read_size
+from consensim.reports.rendering import FigureOptions, Layout, read_size
 from consensim.results.folder import Folder, reading
 from scenarios.export import SCENARIO_FILE
 
@@ -41,23 +41,32 @@ class Reportable(ABC):
         return str(self.summary["message"])
 
     @abstractmethod
-    def _page(self) -> "Page":
+    def _page(self, layout: Layout) -> "Page":
         """What its report shows."""
 
     @property
     def figures(self) -> list[str]:
         """The names that `plot` takes."""
-        return [chart.name for chart in self._page().charts]
+        return [chart.name for chart in self._page(Layout()).charts]
 
     def plot(
-        self, name: str | None = None, *, ax: "Axes | None" = None, size: str | Sequence[float] | None = None
+        self,
+        name: str | None = None,
+        *,
+        ax: "Axes | None" = None,
+        size: str | Sequence[float] | None = None,
+        band: str | None = None,
+        x_axis: str | None = None,
     ) -> "Figure":
         """Draws one figure with Matplotlib, under your own rcParams.
 
         Args:
-            name: One of `figures`. By default it is the errors: over time for a run, and by setting for a sweep.
+            name: One of `figures`, or a metric. By default it is the errors: over time for a run, and by setting for a
+                sweep.
             ax: Your own axes to draw on. Without them, a new figure is made.
             size: The new figure's width and height in inches, as (3.5, 2.4) or "3.5x2.4".
+            band: What a band over the seeds shows. "range" and "quartiles" surround the median, and "std" the mean.
+            x_axis: What curves are drawn against: "time", "steps" or "bytes".
 
         Returns:
             The figure that was drawn on.
@@ -65,8 +74,12 @@ class Reportable(ABC):
         Raises:
             InputError: There is no figure of that name, or the size will not do.
         """
-        charts = {chart.name: chart for chart in self._page().charts}
-        name = name or next((each for each in charts if not each.startswith(("error-time", "error-sent"))), "")
+        charts = {chart.name: chart for chart in self._page(Layout.read(band, x_axis)).charts}
+        if name not in charts:  # a metric's first figure also goes by the metric's own name
+            name = next((each for each, chart in charts.items() if name and chart.metric == name), name)
+        name = name or next(
+            (each for each in charts if not each.startswith(("error-time", "error-sent", "metric-"))), ""
+        )
         if name not in charts:
             raise InputError(f"there is no figure '{name}'. {suggest(name, charts)}")
         if ax is None:
@@ -75,13 +88,20 @@ class Reportable(ABC):
         return ax.figure.figure
 
     def write_report(
-        self, *, figure_size: str | Sequence[float] | None = None, figure_format: str | Sequence[str] | None = None
+        self,
+        *,
+        figure_size: str | Sequence[float] | None = None,
+        figure_format: str | Sequence[str] | None = None,
+        band: str | None = None,
+        x_axis: str | None = None,
     ) -> Path:
         """Draws report.html and figures/ into the results folder.
 
         Args:
             figure_size: The figures' width and height in inches, as (3.5, 2.4) or "3.5x2.4".
             figure_format: "pdf", to write that beside SVG and PNG.
+            band: What a band over the seeds shows. "range" and "quartiles" surround the median, and "std" the mean.
+            x_axis: What curves are drawn against: "time", "steps" or "bytes".
 
         Returns:
             The report's path.
@@ -97,7 +117,7 @@ class Reportable(ABC):
         folder = Folder.open(self.folder)
         with reading(self.folder / SCENARIO_FILE):
             scenario = (self.folder / SCENARIO_FILE).read_text("utf-8", errors="replace")
-        page, figures = render_report(self._page(), self.summary, scenario, figure_options)
+        page, figures = render_report(self._page(Layout.read(band, x_axis)), self.summary, scenario, figure_options)
         for name, content in figures.items():
             if not folder.is_foreign(name):
                 folder.write(name, content)
@@ -107,4 +127,4 @@ class Reportable(ABC):
     def _repr_html_(self) -> str:
         from consensim.reports.pages import notebook_card
 
-        return notebook_card(self.message, self._page().charts[:FIGURES_IN_A_NOTEBOOK])
+        return notebook_card(self.message, self._page(Layout()).charts[:FIGURES_IN_A_NOTEBOOK])

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -17,10 +18,14 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from consensim.reports.geometry import INK, PALETTE
+from agent.arrays import Array
+from consensim.reports.geometry import FAINT, INK, PALETTE
 
 Entries: TypeAlias = list[tuple[Any, str]]  # of a legend
 DASHED: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 0.9}
+FAINT_DASHES = DASHED | {"color": FAINT}
+TOLERANCE_REACH = 10  # times the curves' least or greatest value
+WORTH_A_LOG_SCALE = 100
 COLUMN_INCHES = 4.0  # narrower figures get smaller type
 
 _PREFERRED: Any = {
@@ -88,6 +93,7 @@ class Chart:
     caption: str
     draw: Callable[[Axes], None]
     in_report: bool = True  # otherwise it is drawn only when it is asked for by name
+    metric: str | None = None  # that it shows
 
     def figure(self, size: tuple[float, float] | None = None, *, final: bool = False) -> Picture:
         """A `final` figure is laid out once, which is quicker than at each saving."""
@@ -157,6 +163,25 @@ def log_scale(axes: Axes, which: str = "y") -> None:
     axis.set_major_formatter(
         FuncFormatter(lambda value, _: power_of_ten(math.log10(value)) if raised and not narrow else f"{value:g}")
     )
+
+
+def tolerance_line(axes: Axes, tolerance: float, look: dict[str, Any] = DASHED) -> Entries:
+    """Draws it if it lies within the curves' own range, or just beyond. Farther off, it would squeeze them."""
+    low, high = axes.get_ylim()
+    room = min(TOLERANCE_REACH, (high / low) ** 0.25) if low > 0 else 1
+    return [(axes.axhline(tolerance, **look), "tolerance")] if low / room <= tolerance <= high * room else []
+
+
+def scale_to_fit(axes: Axes, values: Array) -> None:
+    """Takes a logarithmic scale for positive values that span several powers of ten."""
+    known = values[np.isfinite(values) & (values != 0)]
+    if len(known) and 0 < WORTH_A_LOG_SCALE * known.min() < known.max():
+        log_scale(axes)
+
+
+def name_for_metric(metric: str, position: int) -> str:
+    """Gives a figure's name that is safe as that of a file."""
+    return f"metric-{metric if re.fullmatch(r'[a-z][a-z0-9_]{0,39}', metric) else position}"
 
 
 def power_of_ten(exponent: float) -> str:

@@ -8,19 +8,23 @@ from typing import Any, Literal
 import numpy as np
 
 from agent.errors import join_some
+from consensim.results.documents import OverSeeds
 from consensim.results.sweep.data import ALGORITHM, SweepData, count_statuses, label
 from consensim.solver.optimum import KIND_IN_WORDS
 from scenarios.keys import split_key, units_of
+from scenarios.metrics import TAIL_MEAN
 from scenarios.tables.quantities import BITS, SECONDS
 
 MOST_BINDING = 6
 OUTPUT_DECIMALS = 9  # which hides the rounding in an output of zero
 MOST_IN_A_LINE = 3  # coordinates
 GOALS_IN_WORDS = {"optimum": "the optimum", "targets": "their targets", "agreement": "their mean"}
+OVER_SEEDS = ("mean error", "spread", "worst", "the estimate is")
 KEY_NAMES = {
     "algorithm.name": "algorithm",
     "algorithm.alpha": "α",
     "algorithm.beta": "β",
+    "algorithm.rho": "ρ",
     "algorithm.sigma0": "initial σ",
     "graph.size": "agents",
     "graph.degree": "links per agent",
@@ -90,15 +94,21 @@ def caveat_of(summary: Mapping[str, Any]) -> str:
 
 def headline_figures(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     rate = ("steps", f"{summary['steps']:,} at {summary['steps_per_second']:,.0f} a second")
-    sending = []
+    further = []
     if "broadcasts" in summary:
-        sending.append(("broadcasts", f"{summary['broadcasts']:,}, which saves {summary['share_saved']:.1%}"))
+        further.append(("broadcasts", f"{summary['broadcasts']:,}, which saves {summary['share_saved']:.1%}"))
+    if "noise_floor" in summary:
+        further.append(("noise floor", number(summary["noise_floor"])))
+    for name, figures in summary.get("metrics", {}).items():
+        further.append(
+            (name, f"{number(figures['final'])} at the end, {number(figures['tail_mean'])} over the last fifth")
+        )
     between = ("distance between agents", number(summary["consensus_error"]))
     match goal_of(summary):
         case "agreement":
-            return [between, *sending, rate]
+            return [between, *further, rate]
         case "targets":
-            return [("distance to the targets", number(summary["optimality_error"])), *sending, rate]
+            return [("distance to the targets", number(summary["optimality_error"])), *further, rate]
     return [
         *([("the optimum's kind", optimum_in_words(summary))] if "optimum_kind" in summary else []),
         ("distance to the optimum", number(summary["optimality_error"])),
@@ -109,7 +119,7 @@ def headline_figures(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
             if "constraint_violation" in summary
             else []
         ),
-        *sending,
+        *further,
         rate,
     ]
 
@@ -143,12 +153,36 @@ def sweep_table(result: SweepData) -> list[list[str]]:
     )
     errors = np.where(np.isin(statuses, ("diverged", "failed")), np.nan, errors)
     median = "median " if seeds > 1 else ""
-    rows = [[*result.vary, "outcome", f"{median}error", f"{median}settling time"]]
+    tails = {name: result.array(name + TAIL_MEAN).reshape(-1, seeds) for name in result.metrics}
+    together = {repr(each["settings"]): each for each in result.summary.get("over_seeds", ())}
+    header = [*result.vary, "outcome", f"{median}error", f"{median}settling time"]
+    rows = [[*header, *(OVER_SEEDS if together else ()), *(f"{name} (last fifth)" for name in tails)]]
     for point, values in enumerate(itertools.product(*result.vary.values())):
         outcome = count_statuses(statuses[point].tolist()) if seeds > 1 else statuses[point, 0]
         measures = [number(_median(errors[point])), number(_median(times[point]), ".4g")]
+        if together:
+            measures += _over_seeds_in_words(together.get(repr(dict(zip(result.vary, values, strict=True)))))
+        measures += [_mean_and_spread(tail[point][~np.isnan(errors[point])]) for tail in tails.values()]
         rows.append([*map(label, values), outcome or "not run", *measures])
     return rows
+
+
+def _over_seeds_in_words(found: OverSeeds | None) -> list[str]:
+    if found is None:
+        return ["–"] * len(OVER_SEEDS)
+    sizes = {
+        "biased": f"biased by {number(found['bias'], '.2g')}",
+        "scattered": f"scattered by {number(found['scatter'], '.2g')}",
+    }
+    estimate = ", ".join(sizes.get(word, word) for word in (found["estimate"] or "–").split(" and "))
+    return [number(found["mean"]), number(found["spread"], ".2g"), number(found["worst"]), estimate]
+
+
+def _mean_and_spread(values: Any) -> str:
+    known = values[~np.isnan(values)]
+    if len(known) < 2:
+        return number(known[0] if len(known) else None)
+    return f"{known.mean():.3g} ± {known.std(ddof=1):.2g}"
 
 
 def _median(values: Any) -> float | None:

@@ -27,6 +27,7 @@ from consensim.results.documents import (
     plain,
 )
 from consensim.results.outlines import outlines_of
+from consensim.results.sweep.thinning import numbers_sent_by_sample
 from consensim.solver.solutions import Solution
 from scenarios import schema
 from scenarios.resolved import RunSetup
@@ -73,6 +74,7 @@ def describe_run(run: Assessment, fields: dict[str, int]) -> RunContext:
         "generators": _generators(run),
         "violations": plain(violations(region, run.x)) if region.specs else None,
         "targets": targets,
+        "numbers_sent": numbers_sent_by_sample(run).tolist(),
         "ages": _ages(run),
     }
 

@@ -52,6 +52,11 @@ class Conclusion(TypedDict):
     steps: int
 
 
+class MetricFigures(TypedDict):
+    final: float | None
+    tail_mean: float | None  # over the last fifth of the run
+
+
 class Findings(Conclusion):
     """What was measured of a run as a whole."""
 
@@ -66,6 +71,9 @@ class Findings(Conclusion):
     cost_gap: NotRequired[float | None]
     numbers_sent: NotRequired[int]
     duration_needed: NotRequired[float | None]  # of a run that is unsettled. None if its error is not falling.
+    noise_floor: NotRequired[float]
+    metrics: NotRequired[dict[str, MetricFigures]]
+    judge: NotRequired[str]
     coefficients: NotRequired[dict[str, float] | None]  # where the data were standardised
     optimal_coefficients: NotRequired[dict[str, float] | None]
     constraint_violation: NotRequired[float | None]  # where there are constraints
@@ -186,6 +194,7 @@ class RunContext(ScenarioContext):
     generators: NotRequired[Generators | None]
     violations: NotRequired[Vector]  # at each sample, where there are constraints
     targets: NotRequired[list[list[list[float]]] | None]  # each agent's: at each sample if they move, and else once
+    numbers_sent: NotRequired[list[float]]  # up to each sample
     ages: NotRequired[Ages | None]  # None where every frame was fresh
 
 
@@ -196,6 +205,7 @@ class SweepOutline(TypedDict):
     vary: dict[str, list[Any]]
     seeds: int
     tolerance: float
+    metrics: NotRequired[list[str]]  # the further columns of curves.csv
     events: NotRequired[list[Event]]  # those that all runs share
     setup: NotRequired[list[NameAndText]]
 
@@ -214,6 +224,18 @@ class SweepRow(Conclusion):
     settings: dict[str, Any]
 
 
+class OverSeeds(TypedDict):
+    """The runs of one point of a sweep that came to their end."""
+
+    settings: dict[str, Any]
+    mean: float | None  # of the final error
+    spread: float | None  # its standard deviation
+    worst: float | None
+    bias: float | None  # the distance from the optimum to the mean of the estimates
+    scatter: float | None  # their root mean square distance from that mean
+    estimate: str | None  # exact, biased, scattered, or biased and scattered
+
+
 class SweepSummary(SweepOutline):
     """summary.json of a sweep."""
 
@@ -221,6 +243,7 @@ class SweepSummary(SweepOutline):
     message: str
     wall_seconds: float | None
     runs: list[dict[str, Any]]
+    over_seeds: NotRequired[list[OverSeeds]]  # for each point of the grid, where there are several seeds
     warnings: NotRequired[list[str]]
     folder: NotRequired[str | None]
 

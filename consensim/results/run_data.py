@@ -1,6 +1,6 @@
 """A run's numbers, as plain data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -19,6 +19,8 @@ class RunData:
     """x, and whatever else the algorithm records: each (samples, agents, k)."""
     context: RunContext
     """What context.json holds: the links' settings, the events, and what else the figures need."""
+    metrics: dict[str, Array] = field(default_factory=dict, kw_only=True)
+    """Each of the scenario's metrics at each of `times`, by name."""
 
     @property
     def agents(self) -> list[str]:

@@ -37,6 +37,7 @@ def noting_start(
         "agents": {name: {"honest": name not in attackers} for name in setup.graph.ids},
         "links": [{"source": link.source, "target": target} for link, target in setup.links],
         "coordinates": setup.coordinates,
+        "metrics": dict.fromkeys(setup.metrics),
         "tolerance": measure_scale(setup, solution).tolerance,
         "time": setup.time_of(setup.spec.steps),
         "optimum": plain(optima[-1].point),

@@ -12,6 +12,7 @@ from consensim.analysis.constraints import binding_at, violations
 from consensim.analysis.status import Status
 from consensim.analysis.verdicts.assessment import Assessment
 from consensim.analysis.verdicts.durations import duration_needed
+from consensim.analysis.verdicts.noise_floor import noise_floor
 from consensim.analysis.verdicts.verdict import Verdict
 from consensim.engines.outcome import Outcome, split_fields
 from consensim.results.documents import (
@@ -87,9 +88,18 @@ def findings(verdict: Verdict, wall_seconds: float) -> Findings:
         "steps_per_second": run.last_step / outcome.seconds if outcome.seconds else 0.0,
         "warnings": run.warnings,
     }
-    if verdict.status == Status.UNSETTLED:
-        with np.errstate(all="ignore"):
-            measured["duration_needed"] = plain(duration_needed(run))
+    with np.errstate(all="ignore"):
+        if (floor := noise_floor(run)) is not None:
+            measured["noise_floor"] = floor
+        if verdict.status == Status.UNSETTLED:
+            measured["duration_needed"] = None if floor else plain(duration_needed(run))
+        if setup.metrics:
+            measured["metrics"] = {
+                name: {"final": plain(float(values[-1])), "tail_mean": plain(run.tail_mean(name))}
+                for name, values in run.metrics.values.items()
+            }
+    if setup.judge:
+        measured["judge"] = setup.judge
     if setup.scaling is not None:
         measured["coefficients"] = _coefficients(setup, run.estimate)
         measured["optimal_coefficients"] = _coefficients(setup, run.optimum.point)
@@ -138,8 +148,9 @@ def failed_before_start(message: str) -> Conclusion:
 def _broadcasts(run: Assessment) -> tuple[int, float]:
     """How many frames the agents sent, and the share that they did not, of the steps at which they were there."""
     counts = run.outcome.column(BROADCASTS)
-    sent = int(np.nansum(np.fmax.reduce(counts, axis=0)))
-    chances = (~np.isnan(counts[:-1])).T @ np.diff(run.outcome.steps)
+    frames = np.array([sum(link.is_addressed for link in agent.links) or 1 for agent in run.setup.agents])  # at a step
+    sent = round(float(np.nansum(frames * np.fmax.reduce(counts, axis=0))))
+    chances = frames * ((~np.isnan(counts[:-1])).T @ np.diff(run.outcome.steps))
     return sent, max(0.0, 1 - sent / chances.sum()) if chances.any() else 0.0
 
 

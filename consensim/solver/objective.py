@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from agent.expressions.compiling import Part
 
 POINTS_PER_CALL = 64  # a cost on data holds all its rows for each point
+NUMBERS_PER_CALL = 2**16  # expressions hold only the points themselves, once for each agent
 NUDGES = (1e-5, 1e-8, 1e-11)  # of the differences that stand in for a Hessian, relative to 1 + |x|
 SIDES_AGREE = 0.1  # where the slopes on the two sides differ by less than this share of their sum
 
@@ -145,8 +146,11 @@ class SummedCost(Objective):
         return CostBank(self._specs, self.dimension, smoothed=True)
 
     def _sum(self, part: "Part", points: Array, *, absolute: bool = False) -> Array:
-        if len(points) > POINTS_PER_CALL:
-            chunks = np.array_split(points, math.ceil(len(points) / POINTS_PER_CALL))
+        most = POINTS_PER_CALL
+        if not self.bank.objects and part != "hessian":
+            most = max(most, NUMBERS_PER_CALL // (self.bank.agents * self.dimension))
+        if len(points) > most:
+            chunks = np.array_split(points, math.ceil(len(points) / most))
             return np.concatenate([self._sum(part, chunk) for chunk in chunks])
         total = np.zeros((len(points), *self.bank.shape_of(part)))
         for_every_agent = points[:, None].repeat(self.bank.agents, axis=1)

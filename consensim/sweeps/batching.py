@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Hashable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -43,7 +44,7 @@ class BatchingCheck:
                 )
 
 
-def _trial(setup: RunSetup, parameters: dict[str, float]) -> RunSetup:
+def _trial(setup: RunSetup, parameters: dict[str, Any]) -> RunSetup:
     steps = min(TRIAL_STEPS, setup.spec.steps)
     agents = (replace(agent, parameters={**agent.parameters, **parameters}) for agent in setup.agents)
     return replace(setup, spec=replace(setup.spec, steps=steps), agents=tuple(agents))

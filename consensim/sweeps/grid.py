@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from agent.errors import InputError
+from consensim.analysis.gauge import refuse_unfit_metrics
 from consensim.engines import preflight
 from consensim.engines.batch import batch_key
 from consensim.solver.solutions import check_work
@@ -58,6 +59,8 @@ class CheckedGrid:
         self._groups: dict[Hashable, _Group] = {}  # by `batch_key`
         self._first_seeds: list[int] = []  # of each point
         self.examples: list[RunSetup] = []  # one of each group
+        self.metrics: dict[str, None] = {}  # of any point
+        fields = {}
         batching = BatchingCheck()
         warnings: dict[str, None] = {}
         for number, point in enumerate(grid.points):
@@ -66,10 +69,14 @@ class CheckedGrid:
             preflight.check_starts(setup)
             key = batch_key(setup)
             if key not in self._groups:
-                preflight.try_one_step(setup)
+                fields[key] = preflight.try_one_step(setup)
                 check_work(setup)
                 self._groups[key] = _Group()
                 self.examples.append(setup)
+            if not self.metrics.keys() >= set(setup.metrics):
+                refuse_unfit_metrics(setup, fields[key])
+                self.metrics |= dict.fromkeys(setup.metrics)
+                self.examples += [] if setup is self.examples[-1] else [setup]
             batching.check(key, setup)
             group = self._groups[key]
             group.points.append(number)

@@ -4,7 +4,7 @@ import json
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, Self, TypeAlias
 
@@ -37,6 +37,7 @@ class JobRunner:
 
     written: WrittenScenario
     curve_points: int
+    metrics: Sequence[str] = ()  # the further columns of each curve
 
     def __post_init__(self) -> None:
         self._solutions = Solutions()
@@ -44,18 +45,26 @@ class JobRunner:
 
     def pack(self, examples: list[RunSetup]) -> str:
         agents = [agent for setup in examples for agent in setup.agents]
-        code = [asdict(origin) for origin in code_for(setup.brief for setup in examples)]
+        metrics = dict.fromkeys(name for setup in examples for name in setup.metrics)
+        code = [asdict(origin) for origin in code_for((setup.brief for setup in examples), metrics)]
         return json.dumps(
-            [VERSION, self.written.to_json(), self.curve_points, code, function_names(agent.cost for agent in agents)]
+            [
+                VERSION,
+                self.written.to_json(),
+                self.curve_points,
+                self.metrics,
+                code,
+                function_names(agent.cost for agent in agents),
+            ]
         )
 
     @classmethod
     def unpack(cls, text: str) -> Self:
-        version, written, points, code, functions = json.loads(text)
+        version, written, points, metrics, code, functions = json.loads(text)
         if version != VERSION:
             raise ConsensimError(f"a worker has consensim {VERSION}, and this is {version}. Install the same on all.")
         adopt([Origin(**origin) for origin in code], functions)
-        return cls(WrittenScenario.from_json(written), points)
+        return cls(WrittenScenario.from_json(written), points, metrics)
 
     def carry_out(self, job: Job, stop: threading.Event, advance: Advance) -> list[Row]:
         """Each row holds its `curve` too. Runs that were interrupted give none."""
@@ -106,7 +115,7 @@ class JobRunner:
         for (row, setup), outcome in zip(group, outcomes, strict=True):
             if outcome.ending != "interrupted":
                 verdict = judge(setup, outcome, self._solutions)
-                row |= {"curve": thinned_curve(verdict.run, self.curve_points)}
+                row |= {"curve": thinned_curve(verdict.run, self.curve_points, self.metrics)}
                 rows.append({**heading(setup, "batch", "lockstep"), **findings(verdict, seconds), **row})
         return rows
 

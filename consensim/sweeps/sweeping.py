@@ -37,6 +37,7 @@ def execute_sweep(
     checked = CheckedGrid(grid)
     name = checked.examples[0].name
     files = stand_alone_files(checked.examples, grid.written)
+    metrics = list(checked.metrics)
     events_differ = any(key.startswith("events") for key in grid.vary)
     plan: SweepPlan = {
         "format": SWEEP_FORMAT,
@@ -45,16 +46,17 @@ def execute_sweep(
         "vary": {key: list(values) for key, values in grid.vary.items()},
         "seeds": grid.seeds,
         "tolerance": checked.examples[0].checked.run.tolerance or USUAL_TOLERANCE,
+        "metrics": metrics,
         "events": [] if events_differ else describe_events(checked.examples[0]),
         "setup": describe_problem(grid.written),
         "digest": digest_of(files),
     }
     with ExitStack() as stack:
-        runner = JobRunner(grid.written, points_for(grid.size))
+        runner = JobRunner(grid.written, points_for(grid.size), metrics)
         pool = stack.enter_context(open_pool(runner, checked.examples, scheduler, workers))
         stop = stack.enter_context(stop_on_signals())
         rows: list[Row] = []
-        curves = [_take_curves([])]
+        curves = [_take_curves([], metrics)]
         folder = None
         table = None
         if path := output.path_for(f"{name}-sweep"):
@@ -62,8 +64,8 @@ def execute_sweep(
             rows = _rows_so_far(folder, plan) if resume else []
             folder.write_manifest()  # a resumed sweep may be of an earlier format
             folder.write_json("context.json", plan)
-            table = SweepTable(folder, grid.vary)
-            curves = [read_curves(folder, [row["run"] for row in rows])]
+            table = SweepTable(folder, grid.vary, metrics)
+            curves = [read_curves(folder, [row["run"] for row in rows], metrics)]
             table.rewrite(rows, curves[0])
 
         jobs = checked.jobs({row["run"] for row in rows}, pool.workers)
@@ -72,7 +74,7 @@ def execute_sweep(
             for fresh in pool.carry_out(jobs, stop, work.append):
                 rows += fresh
                 if fresh:
-                    curves.append(_take_curves(fresh))
+                    curves.append(_take_curves(fresh, metrics))
                 if table and fresh:
                     table.add(fresh, curves[-1])
                 if meter.is_due():
@@ -92,10 +94,10 @@ def execute_sweep(
     return result, stop.is_set()
 
 
-def _take_curves(rows: list[Row]) -> Array:
+def _take_curves(rows: list[Row], metrics: list[str]) -> Array:
     """Takes them out of the rows, and gives them as one table."""
     curves = [np.insert(row.pop("curve"), 0, row["run"], axis=1) for row in rows if "curve" in row]
-    return np.concatenate([np.empty((0, len(CURVE_COLUMNS))), *curves])
+    return np.concatenate([np.empty((0, len(CURVE_COLUMNS) + len(metrics))), *curves])
 
 
 def _rows_so_far(folder: Folder, plan: SweepPlan) -> list[Row]:

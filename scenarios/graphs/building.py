@@ -40,15 +40,15 @@ def build_graph(graph: Graph, written: WrittenScenario, seed: int, *, may_be_led
 
 
 def is_random(graph: Graph) -> bool:
-    return graph.generator in ("random", "geometric")
+    return graph.generator in ("random", "geometric") and graph.seed is None
 
 
 def _check_form(graph: Graph) -> None:
     forms = (graph.edges, graph.matrix, graph.file, graph.generator)
     if sum(form is not None for form in forms) != 1:
         raise InputError("graph: give exactly one of edges, matrix, file and generator.")
-    if graph.generator is None and (graph.size or graph.degree):
-        raise InputError("graph: size and degree belong to a generator. Remove them, or set graph.generator.")
+    if graph.generator is None and (graph.size or graph.degree or graph.seed is not None):
+        raise InputError("graph: size, degree and seed belong to a generator. Remove them, or set graph.generator.")
     if graph.format and graph.file is None:
         raise InputError("graph: format belongs to a file. Remove it, or set graph.file.")
     if graph.nodes and (graph.file is not None or graph.matrix is not None):
@@ -58,7 +58,7 @@ def _check_form(graph: Graph) -> None:
 def _generated(graph: Graph, seed: int) -> list[Edge]:
     if graph.size is None:
         raise InputError("a generator needs a size. Add one, such as size = 10.")
-    pairs = generate(graph.generator or "", graph.size, graph.degree, seed)
+    pairs = generate(graph.generator or "", graph.size, graph.degree, seed if graph.seed is None else graph.seed)
     return [Edge.model_construct(source=start, target=end) for start, end in pairs]
 
 

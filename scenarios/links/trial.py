@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from agent.algorithms import ALGORITHMS, BUILT_IN
+from agent.arrays import Array
 from agent.errors import join_some
 from agent.links.effects.bandwidth import BITS_PER_NUMBER, Bandwidth
 from agent.links.hold import ZeroOrderHold
@@ -31,7 +32,15 @@ def step_on_its_echo(cohort: Cohort) -> None:
     links = int(cohort.algorithm.me.in_degree.item())
     present = np.full((2, links), cohort.now.step)
     with np.errstate(all="ignore"), blaming_user_code():
-        cohort.advance(cohort.frame.repeat(links, axis=1), ZeroOrderHold(cohort.now.step, present[:1], present))
+        echo = cohort.frame if cohort.rows.addressed else cohort.frame.repeat(links, axis=1)
+        cohort.advance(echo, ZeroOrderHold(cohort.now.step, present[:1], present))
+
+
+def first_sample(brief: Brief) -> Array:
+    """Gives what the results will record at step 0, as (agents, k)."""
+    with np.errstate(all="ignore"), blaming_user_code():
+        cohort = Cohort([brief])
+        return cohort.sample(cohort.now)[0]
 
 
 def numbers_in_a_frame(brief: Brief) -> int:
@@ -42,7 +51,7 @@ def numbers_in_a_frame(brief: Brief) -> int:
 def bits_in_a_frame(brief: Brief) -> float:
     """An algorithm that counts its own numbers is taken at its first frame."""
     if counts_numbers(brief.spec):
-        return float(trial_cohort(brief).now.bits.item())
+        return float(trial_cohort(brief).now.bits.max())
     return float(BITS_PER_NUMBER * numbers_in_a_frame(brief))
 
 
@@ -56,6 +65,16 @@ def with_frame_size(brief: Brief) -> Brief:
         return replace(link, faults={**link.faults, "frame_bits": bits}) if Bandwidth in effects_on([link]) else link
 
     return Brief(brief.spec, tuple(replace(agent, links=tuple(map(told, agent.links))) for agent in brief.agents))
+
+
+def draws_at_random(brief: Brief) -> bool:
+    """Whether a plugin asks for random numbers in its step."""
+    if ALGORITHMS[brief.spec.algorithm] in BUILT_IN:
+        return False
+    cohort = trial_cohort(brief)
+    cohort.algorithm.me.has_drawn = False
+    step_on_its_echo(cohort)
+    return cohort.algorithm.me.has_drawn
 
 
 def notes_on_memory(brief: Brief) -> list[str]:

@@ -68,6 +68,9 @@ class LocalProblems:
     def pace(self, name: str) -> float:
         return getattr(self._checked.agents.get(name), "pace", None) or self._checked.problem.pace or 1.0
 
+    def has_random_timing(self, name: str) -> bool:
+        return (getattr(self._checked.agents.get(name), "timing", None) or self._checked.problem.timing) == "random"
+
     def feasible_start(self, name: str) -> tuple[float, ...]:
         return self.sets.nearest(name, self.start(name, "x0"))
 

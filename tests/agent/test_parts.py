@@ -7,12 +7,12 @@ from support.expected import RING, assert_close
 
 import consensim
 from agent.algorithms.inbox import Inbox, Received
-from agent.algorithms.incidence import Incidence
 from agent.algorithms.local import Local
 from agent.algorithms.parts.damping import damped_steps
 from agent.algorithms.parts.epochs import review_links, start_over
 from agent.algorithms.parts.running_sums import collect, in_epoch
 from agent.algorithms.parts.steepness import probe_steepness, track_curvature, track_scale
+from agent.incidence import Incidence
 from agent.links.hold import ZeroOrderHold
 
 

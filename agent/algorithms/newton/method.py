@@ -82,6 +82,10 @@ class Newton(FaultTolerant):
     defaults = {"patience": math.inf}
     ranges = {"patience": POSITIVE_TIME}
     proximal = True
+    under_sampling = (
+        "newton has no step size with which to average sampled gradients, so it stays at a noise floor. Its Hessians "
+        "still use all the rows."
+    )
     second_order = True
     solves_subproblems = True
     max_dimension = 200

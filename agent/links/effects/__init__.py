@@ -13,7 +13,7 @@ from agent.links.effects.base import Effect, Setting
 from agent.links.effects.delay import Delay, SelfDelay
 from agent.links.effects.loss import PacketLoss
 from agent.links.effects.noise import Noise, Quantisation
-from agent.links.effects.outage import Absence, Outage
+from agent.links.effects.outage import Absence, Dropout, Outage
 from agent.links.effects.trace import Trace
 from agent.usercode import remember_source
 
@@ -23,12 +23,14 @@ BUILT_IN: tuple[type[Effect], ...] = (
     PacketLoss,
     Outage,
     Absence,
+    Dropout,
     Noise,
     Quantisation,
     Trace,
     Bandwidth,
     SelfDelay,
 )
+TAKEN_LATER = (Dropout,)  # after plugins could add effects. One of the same name takes the place of these.
 BUILT_IN_SETTINGS = {setting.name: setting for effect in BUILT_IN for setting in effect.settings}
 # Each of these has an option of its own, such as --delay.
 OPTION_SETTINGS = {name: setting for name, setting in BUILT_IN_SETTINGS.items() if setting.given_in == "links"}
@@ -81,6 +83,9 @@ def register_effect(effect: EffectClass) -> EffectClass:
     settings = getattr(effect, "settings", ())
     if not (isinstance(settings, tuple | list) and settings and all(isinstance(each, Setting) for each in settings)):
         raise InputError(f"{place} has no settings. Add a line such as: settings = (consensim.Setting(...),)")
+    for later in TAKEN_LATER:  # a plugin may have had its name first
+        if later.name in (effect.name, *(setting.name for setting in settings)) and EFFECTS.get(later.name) is later:
+            del EFFECTS[later.name]
     if EFFECTS.get(effect.name) in BUILT_IN:
         raise InputError(f"{place}: '{effect.name}' is a built-in effect. Choose another name.")
     others = [other for name, other in EFFECTS.items() if name != effect.name]

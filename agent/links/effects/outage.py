@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from agent.links.effects.base import Effect, Setting
+from agent.ranges import Range
 
 if TYPE_CHECKING:
     from agent.links.transmissions import Transmissions
@@ -30,3 +31,15 @@ class Absence(Effect):
 
     def transmit(self, frames: "Transmissions") -> None:
         frames.lose(frames.settings["absent"] != 0)
+
+
+class Dropout(Effect):
+    """At each step a link is absent at random, together with its reverse. Nothing is sent on it then."""
+
+    name = "dropout"
+    settings = (
+        Setting("dropout", "The chance that a link is absent at a step.", Range(0, 1, unit="share"), varies=True),
+    )
+
+    def transmit(self, frames: "Transmissions") -> None:
+        frames.sent &= frames.uniform(self.name, both_ways=True) >= frames.settings["dropout"]

@@ -32,7 +32,7 @@ class Lockstep(Clock):
         node = self._node
         while not node.finished:
             must_wait = await self._step_while_possible()
-            node.outgoing.flush()
+            node.flush()
             if not node.finished:
                 await (node.pause() if must_wait else asyncio.sleep(0))
 
@@ -70,7 +70,7 @@ class Lockstep(Clock):
             if (hold := self._ready(cohort.now.step)) is None:
                 return True
             if self.program:
-                node.outgoing.flush()
+                node.flush()
                 await self.program.take_step(hold)
                 if node.finished:
                     return False

@@ -83,7 +83,7 @@ class Realtime(Clock):
                     break
                 self.lag = max(self.lag, lateness)
                 await self._step()
-            node.outgoing.flush()
+            node.flush()
 
     def _rejoin(self) -> None:
         """Starts afresh, at the next step that is due."""
@@ -92,7 +92,7 @@ class Realtime(Clock):
         node.cohort.restart(step)
         self._channel.begin_at(step, is_known=np.zeros(len(node.agent.links), dtype=bool))
         node.share()
-        node.outgoing.flush()
+        node.flush()
 
     def _start_again(self) -> None:
         """As at step 0, each link holds its source's first frame. It stands for the newest, so no older one counts."""
@@ -124,7 +124,7 @@ class Realtime(Clock):
         if step % TIDYING_STEPS == 0:
             node.received.forget_before(step - self._channel.longest_delay)
         if self.program:
-            node.outgoing.flush()
+            node.flush()
             await self.program.take_step_within(hold, ANSWER_SHARE * self._period - self._lateness())
         node.advance(hold)
 

@@ -17,10 +17,11 @@ from agent.links.settings import effects_in
 from agent.stages.trigger import sends_on_events
 from consensim.analysis.distances import consensus_error, farthest, honest, optimality_error
 from consensim.analysis.membership import memberships
+from consensim.analysis.metrics import Measurements, Samples, integrated, measure, tail_of
 from consensim.analysis.outputs import allowed_supply_error, optimal_outputs
 from consensim.analysis.scale import Scale, measure_scale
 from consensim.analysis.verdicts.survivors import Survivors
-from consensim.engines.outcome import Outcome
+from consensim.engines.outcome import Outcome, split_fields
 from consensim.solver.objective import SummedCost
 from consensim.solver.optimum import Optimum
 from consensim.solver.solutions import Solution, Solutions
@@ -151,6 +152,8 @@ class Assessment:
     @property
     def settling_step(self) -> int | None:
         """Gives the step from which the agents stay within tolerance. None unless they have arrived."""
+        if self.setup.judge:
+            return self._judged_settling_step()
         within = self.errors <= self.tolerance
         if self.optimum.flat is not None:  # each on a minimiser of its own is no consensus
             within &= self.disagreements <= self.tolerance
@@ -158,6 +161,58 @@ class Assessment:
             return None
         last_outside = int(np.flatnonzero(~within).max(initial=-1))
         return self.outcome.steps[last_outside + 1]
+
+    def _judged_settling_step(self) -> int | None:
+        """A metric that is noisy may leave the tolerance now and then.
+
+        It has settled by the last fifth at the latest.
+        """
+        if not abs(self.tail_mean(self.setup.judge or "")) <= self.tolerance:
+            return None
+        last_outside = int(np.flatnonzero(~(self.judged_errors <= self.tolerance)).max(initial=-1))
+        return self.outcome.steps[min(last_outside + 1, tail_of(self.outcome.steps).start)]
+
+    @cached_property
+    def metrics(self) -> Measurements:
+        """Each sample is measured against the agents that count then."""
+        if not self.setup.metrics:
+            return Measurements({})
+        steps = np.array(self.outcome.steps)
+        times = self.setup.times_of(self.outcome.steps)
+        states = split_fields(self.outcome.samples, self.outcome.fields)
+        places = self.setup.goal.places(self.x, times, self.optimum.point if self.path is None else self.path)
+        places = np.broadcast_to(places, (len(steps), *places.shape[1:]))
+        latest = np.setdiff1d(np.arange(len(steps)), [sample for _, own in self.earlier for sample in own], True)
+        values = {name: np.full(len(steps), np.nan) for name in self.setup.metrics}
+        failure = None
+        for solution, own in (*self.earlier, (self.solution, latest)):
+            own_states = {name: part[own] for name, part in states.items()}
+            measured = measure(
+                Samples(
+                    self.setup,
+                    steps[own].tolist(),
+                    self.x[own],
+                    own_states,
+                    places[own],
+                    self.optimum.flat,
+                    solution.cost,
+                )
+            )
+            failure = failure or measured.failure
+            for name, part in measured.values.items():
+                values[name][own] = part
+        self.solution.cost.set_time(times[-1])
+        return Measurements(integrated(values, times), failure)
+
+    def tail_mean(self, metric: str) -> float:
+        return float(self.metrics.values[metric][tail_of(self.outcome.steps)].mean())
+
+    @property
+    def judged_errors(self) -> Array:
+        """Gives, at each sample, what must come within the tolerance."""
+        if self.setup.judge:
+            return np.abs(self.metrics.values[self.setup.judge])
+        return np.fmax(self.errors, self.disagreements) if self.setup.goal.needs_solving else self.errors
 
     @property
     def tracking_error(self) -> float | None:

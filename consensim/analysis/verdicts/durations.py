@@ -21,7 +21,7 @@ DURATION_MARGIN = 1.1  # against rounding the duration to two digits
 @lru_cache(maxsize=1)  # the advice and the summary both ask
 def duration_needed(run: Assessment) -> float | None:
     """From the rate at which the error's peaks fall, with some to spare. None where they do not."""
-    errors = np.fmax(run.errors, run.disagreements) if run.setup.goal.needs_solving else run.errors
+    errors = run.judged_errors
     fourth_fifth = run.sample_at(0.6)
     last_fifth = run.sample_at(0.8)
     earlier_peak = np.fmax.reduce(errors[fourth_fifth : last_fifth + 1])
@@ -30,7 +30,7 @@ def duration_needed(run: Assessment) -> float | None:
     if not (later_peak < CLEAR_FALL * earlier_peak or falls_steadily):
         return None
     goal = run.tolerance
-    if run.cost_is_too_high:  # the gap falls with the square of the distance
+    if run.cost_is_too_high and not run.setup.judge:  # the gap falls with the square of the distance
         goal = min(goal, errors[-1] * math.sqrt(run.scale.allowed_gap / run.cost_gap))
     steps = run.outcome.steps
     rate = np.log(earlier_peak / later_peak) / max(1, steps[last_fifth] - steps[fourth_fifth])

@@ -42,4 +42,4 @@ class Survivors:
 
 
 def _carries_nothing(faults: Faults) -> bool:
-    return bool(faults["down"] or faults["absent"] or faults["loss"] == 1)
+    return bool(faults["down"] or faults["absent"] or 1 in (faults["loss"], faults["dropout"]))

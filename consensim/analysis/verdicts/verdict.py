@@ -11,6 +11,9 @@ from consensim.analysis.distances import farthest
 from consensim.analysis.status import Status
 from consensim.analysis.verdicts import advice
 from consensim.analysis.verdicts.assessment import BETTER_THAN_STANDING, LAST_STRETCH, Assessment, assess
+from consensim.analysis.verdicts.durations import duration_needed
+from consensim.analysis.verdicts.link_advice import distortion
+from consensim.analysis.verdicts.noise_floor import advice_on_the_floor, noise_floor, sources_of_noise
 from consensim.analysis.verdicts.survivors import Survivors
 from consensim.engines.outcome import Outcome
 from consensim.solver.solutions import Solutions
@@ -29,12 +32,16 @@ class Verdict(NamedTuple):
 def judge(setup: RunSetup, outcome: Outcome, solutions: Solutions) -> Verdict:
     with np.errstate(all="ignore"), blaming_user_code():
         run = assess(setup, outcome, solutions)
+        if (failure := run.metrics.failure) and outcome.ending in ("finished", "diverged"):
+            return Verdict(run, Status.FAILED, f"{failure}")
         status = _status_at_the_end(run) if outcome.ending == "finished" else Status(outcome.ending)
         sentences = [_headline(run, status), *_explanation(run, status), run.optimum.warning, *outcome.notes]
     return Verdict(run, status, " ".join(filter(None, map(str.strip, sentences))))
 
 
 def _status_at_the_end(run: Assessment) -> Status:
+    if run.setup.judge:
+        return Status.UNSETTLED if run.settling_step is None else Status.CONVERGED
     if run.settling_step is not None:
         goal_is_passing_by = run.setup.moves and run.settling_step > (1 - LAST_STRETCH) * run.last_step
         if not goal_is_passing_by:
@@ -91,6 +98,12 @@ def _headline(run: Assessment, status: Status) -> str:
     error = run.errors[-1]
     apart = run.disagreements[-1]
     distance = None if math.isnan(error) else f"{error:.3g} from the optimum"
+    if run.setup.judge and run.outcome.ending == "finished":
+        return (
+            f"Over the last fifth of the run, {run.setup.judge} has the mean {run.tail_mean(run.setup.judge):.3g}, "
+            f"which is {'' if status == Status.CONVERGED else 'not '}within {run.tolerance:.3g}. "
+            f"At t = {time:g} the agents are {goal.missed(error, apart)}."
+        )
     match status:
         case Status.FAILED:
             return f"The run failed at t = {time:g}. {run.outcome.cause}"
@@ -115,6 +128,9 @@ def _headline(run: Assessment, status: Status) -> str:
         case Status.BIASED if goal.needs_solving:
             return f"The agents agree to within {apart:.2g} and are at rest, but {distance}."
     where = goal.missed(error, apart)
+    if (floor := noise_floor(run)) is not None:
+        causes = " and ".join(sources_of_noise(run))
+        return f"Under {causes}, the agents have reached a noise floor, {floor:.3g} from {goal.name}."
     if run.optimum.kind == "unverified":
         return f"At t = {time:g} the agents are {where}."
     if run.settling_step is not None and goal.needs_solving:
@@ -149,6 +165,11 @@ def _explanation(run: Assessment, status: Status) -> list[str]:
         sentences.append("Other points are as good, so the distance is to the nearest minimiser.")
     if run.survivors.gap:
         sentences.append(_split_network(run.survivors))
+    elif status == Status.UNSETTLED and noise_floor(run) is not None:
+        sentences.append(distortion(run, run.errors[-1]) or advice_on_the_floor(run))
+    elif status == Status.UNSETTLED and run.setup.judge:
+        duration = duration_needed(run)
+        sentences.append(f"It is still falling. Try --duration {duration:g}." if duration else "It is not falling.")
     elif status != Status.CONVERGED and run.optimum.trusted:
         sentences.append(advice.after_finishing(run, status))
     return sentences

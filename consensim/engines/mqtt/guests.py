@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Protocol, Self
 
+from agent.algorithms.base import sends_by_link
 from agent.costs import function_names
 from agent.errors import InputError, located
 from agent.mqtt.access import Access
@@ -41,6 +42,11 @@ class Guests:
         if run_id is not None and not re.fullmatch(r"[A-Za-z0-9_-]{1,64}", str(run_id)):
             raise InputError(f"--run-id: {run_id!r} will not do in a topic. Use up to 64 letters, digits, - and _.")
         guests = cls(_ids("--external", external, setup), _ids("--remote", remote, setup), run_id and str(run_id))
+        if guests.external and sends_by_link(setup.algorithm):
+            raise InputError(
+                f"--external: {setup.spec.algorithm} sends each neighbour its own frame, and a program's answer holds "
+                "only one. Use --remote, or another algorithm."
+            )
         if function_names(agent.cost for agent in setup.agents if agent.id in guests.remote):
             raise InputError("--remote: an invitation cannot hold a Python function. Write that cost as a plugin.")
         return guests

@@ -79,7 +79,11 @@ def _tallies(agent: AgentRecord) -> Array:
 
 def _count_real_losses(outcome: Outcome, setup: RunSetup, agents: dict[str, AgentRecord]) -> None:
     """A receiver counts only the frames that reached it. The others were lost on the real network."""
-    really_sent = [sum(life.frames_sent for life in agents[link.source].lives) for link, _ in setup.links]
-    missing = np.maximum(0, really_sent - outcome.tallies[Tally.SENT] - outcome.tallies[Tally.SKIPPED])
+    really_sent = []
+    for link, target in setup.links:
+        sender = agents[link.source]
+        topic = [each.source for each in sender.spec.links].index(target) if link.is_addressed else 0
+        really_sent.append(sum(sum(life.frames_sent[topic : topic + 1]) for life in sender.lives))
+    missing = np.maximum(0, np.array(really_sent) - outcome.tallies[Tally.SENT] - outcome.tallies[Tally.SKIPPED])
     outcome.tallies[Tally.SENT] += missing
     outcome.tallies[Tally.LOST] += missing

@@ -10,9 +10,22 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 
 from agent.arrays import Array
-from consensim.reports.charts.time_axis import mark_events
-from consensim.reports.geometry import FAINT, FLOOR, PALETTE, evenly
-from consensim.reports.style import Chart, algorithm_colour, colours, legend, log_scale, short
+from consensim.reports.charts.bands import BANDS_IN_WORDS, band_of
+from consensim.reports.charts.time_axis import AXIS_NAMES, BYTES_PER_NUMBER, mark_events
+from consensim.reports.geometry import FLOOR, PALETTE, evenly
+from consensim.reports.rendering import Layout
+from consensim.reports.style import (
+    FAINT_DASHES,
+    Chart,
+    algorithm_colour,
+    colours,
+    legend,
+    log_scale,
+    name_for_metric,
+    scale_to_fit,
+    short,
+    tolerance_line,
+)
 from consensim.reports.wording import setting_in_words
 from consensim.results.sweep.data import ALGORITHM, SweepData, label
 
@@ -20,7 +33,6 @@ MOST_LINES = 14
 DASHES = ("-", "-.", ":", "--")
 MOST_PANELS = 4
 MOST_SEEDS = 200
-AXES = {"time": ("time", "time (s)"), "numbers_sent": ("sent", "numbers sent")}
 
 
 @dataclass(frozen=True)
@@ -30,19 +42,30 @@ class Line:
     algorithm: int | None  # its position among those that are varied
 
 
-def curve_charts(result: SweepData) -> list[Chart]:
-    if not np.isfinite(result.curves[result.error_name]).any():
-        return []
-    band = " Lines are medians over the seeds, and bands reach from the least to the greatest."
+def curve_charts(result: SweepData, layout: Layout) -> list[Chart]:
+    band = f" {BANDS_IN_WORDS[layout.band]}" if result.summary["seeds"] > 1 else ""
+    curves = result.curves
+    against = AXIS_NAMES[layout.x_axis].removesuffix(" (s)")
     charts = []
-    for number, (where, lines, remark) in enumerate(_panels(result), start=1):
-        caption = (
-            f"The farthest agent from {result.goal_in_words}.{remark}{band if result.summary['seeds'] > 1 else ''}"
-        )
-        for column, (name, quantity) in AXES.items():
-            title = f"Error against {quantity.removesuffix(' (s)')}{where}"
-            draw = partial(_draw, result, lines, column)
-            charts.append(Chart(f"error-{name}{f'-{number}' if number > 1 else ''}", title, caption, draw))
+    for number, (where, lines, remark) in enumerate(_panels(result) if len(curves["run"]) else (), start=1):
+        suffix = f"-{number}" if number > 1 else ""
+        if np.isfinite(curves[result.error_name]).any():
+            caption = f"The farthest agent from {result.goal_in_words}.{remark}{band}"
+            draw = partial(_draw, result, lines, result.error_name, layout.band)
+            charts.append(
+                Chart(f"error-time{suffix}", f"Error against {against}{where}", caption, partial(draw, layout.x_axis))
+            )
+            charts.append(
+                Chart(
+                    f"error-sent{suffix}", f"Error against numbers sent{where}", caption, partial(draw, "numbers_sent")
+                )
+            )
+        for position, metric in enumerate(result.metrics, start=1):
+            name = f"{name_for_metric(metric, position)}-time{suffix}"
+            draw = partial(_draw, result, lines, metric, layout.band, layout.x_axis)
+            charts.append(
+                Chart(name, f"{metric} against {against}{where}", f"{remark}{band}".strip(), draw, metric=metric)
+            )
     return charts
 
 
@@ -92,20 +115,27 @@ def _panels(result: SweepData) -> list[tuple[str, list[Line], str]]:
     return panels
 
 
-def _draw(result: SweepData, lines: list[Line], column: str, axes: Axes) -> None:
+def _draw(result: SweepData, lines: list[Line], measure: str, band: str, against: str, axes: Axes) -> None:
     curves = result.curves
+    is_error = measure == result.error_name
+    positions = _positions(result, against)
     entries = []
     starts = []
     ends = []
     lines_in_colour = Counter[str]()
     for index, line in enumerate(lines):
         spans = (slice(*np.searchsorted(curves["run"], [run, run + 1])) for run in line.runs)
-        seeds = [(curves[column][span], curves[result.error_name][span]) for span in spans if span.stop > span.start]
-        if not any(np.isfinite(errors).any() for _, errors in seeds):
+        seeds = [(positions[span], curves[measure][span]) for span in spans if span.stop > span.start]
+        if not any(np.isfinite(values).any() for _, values in seeds):
             continue
         grid = max((x for x, _ in seeds), key=lambda x: x[-1])
-        logs = [np.interp(grid, x, np.log(np.maximum(errors, FLOOR)), right=np.nan) for x, errors in seeds]
-        low, middle, high = np.exp(np.nanquantile(logs, [0, 0.5, 1], axis=0))
+        if is_error:
+            on_grid = np.exp(
+                [np.interp(grid, x, np.log(np.maximum(errors, FLOOR)), right=np.nan) for x, errors in seeds]
+            )
+        else:
+            on_grid = np.array([np.interp(grid, x, values, right=np.nan) for x, values in seeds])
+        low, middle, high = band_of(on_grid, band, axis=0)
         colour = to_hex(colours(len(lines))[index] if line.algorithm is None else algorithm_colour(line.algorithm))
         dashes = DASHES[lines_in_colour[colour] % len(DASHES)]
         lines_in_colour[colour] += 1
@@ -114,14 +144,29 @@ def _draw(result: SweepData, lines: list[Line], column: str, axes: Axes) -> None
         starts.append(high[0])
         ends.append(grid[-1])
     entries = [entry for entry in entries if entry[1]]
-    entries.append((axes.axhline(result.summary["tolerance"], color=FAINT, linestyle="--", linewidth=0.9), "tolerance"))
-    log_scale(axes)
-    if starts and axes.get_ylim()[1] > (ceiling := 100 * max(*starts, 1)):  # a run that diverges leaves by the top
-        axes.set_ylim(top=ceiling)
-    if ends and max(ends) > 8 * min(ends) and column != "time":
+    if is_error:
+        log_scale(axes)
+        if starts and axes.get_ylim()[1] > (ceiling := 100 * max(*starts, 1)):  # a run that diverges leaves by the top
+            axes.set_ylim(top=ceiling)
+    elif (curves[measure][curves["time"] == 0] != 0).any():  # what adds up from zero reads best on a plain scale
+        scale_to_fit(axes, curves[measure])
+    if measure == result.judged_by:
+        entries += tolerance_line(axes, result.summary["tolerance"], FAINT_DASHES)
+    if ends and max(ends) > 8 * min(ends) and against in ("bytes", "numbers_sent"):
         log_scale(axes, "x")
         axes.set_xlim(left=max(min(ends) / 30, max(ends) / 1e4))
-    axes.set(xlabel=AXES[column][1], ylabel=f"distance to {result.goal_in_words}")
-    if column == "time" and ends:
+    axes.set(
+        xlabel=AXIS_NAMES[against], ylabel=f"distance to {result.goal_in_words}" if is_error else short(measure, 30)
+    )
+    if against == "time" and ends:
         mark_events(axes, result.summary.get("events", []), max(ends))
     legend(axes, entries)
+
+
+def _positions(result: SweepData, against: str) -> Array:
+    """Gives the place of each row of the curves along the horizontal axis."""
+    curves = result.curves
+    if against == "steps":
+        steps_a_second = np.nan_to_num(result.array("steps") / result.array("time")).ravel()
+        return curves["time"] * steps_a_second[curves["run"] - 1]
+    return curves["numbers_sent"] * BYTES_PER_NUMBER if against == "bytes" else curves[against]

@@ -37,8 +37,8 @@ class AgentLines:
     def width(self) -> float:
         return float(matplotlib.rcParams["lines.linewidth"]) / (1 if self.few else 2)
 
-    def against_time(self, axes: Axes, values: Array) -> Entries:
-        """`values` is (samples, agents)."""
+    def against_time(self, axes: Axes, values: Array, dashes: str | None = None) -> Entries:
+        """`values` is (samples, agents). The `dashes` take the place of the agents' own."""
         times = self._result.times[self.kept]
         values = np.where(np.isfinite(values), values, np.nan)[self.kept]
         entries = self.entries()
@@ -46,7 +46,7 @@ class AgentLines:
             low = np.fmin.reduce(values, axis=1)
             high = np.fmax.reduce(values, axis=1)
             entries.append((axes.fill_between(times, low, high, color="#DDDDDD", linewidth=0), "range of all"))
-        axes.set_prop_cycle(color=self.colours, linestyle=self.styles)
+        axes.set_prop_cycle(color=self.colours, linestyle=[dashes or style for style in self.styles])
         axes.plot(times, values[:, self.shown], linewidth=self.width, marker="." if len(times) == 1 else "")
         if self._result.summary["status"] == "diverged":  # the last few samples would flatten all that came before
             low, high = np.nanquantile(values[: max(1, len(values) - 3)], [0, 1])

@@ -16,15 +16,25 @@ from consensim.reports.charts.lines import AgentLines
 from consensim.reports.charts.network import network_charts
 from consensim.reports.charts.paths import path_charts
 from consensim.reports.charts.sending import COUNTS, sending_charts
-from consensim.reports.charts.time_axis import shown_until, time_axis
+from consensim.reports.charts.time_axis import along, shown_until, time_axis
 from consensim.reports.geometry import FAINT, FLOOR, INK
-from consensim.reports.style import DASHED, Chart, legend, log_scale, short
+from consensim.reports.style import (
+    DASHED,
+    Chart,
+    legend,
+    log_scale,
+    name_for_metric,
+    scale_to_fit,
+    short,
+    tolerance_line,
+)
 from consensim.reports.wording import goal_of
 from consensim.results.run_data import RunData
 
 MOST_PANELS = 3  # coordinates that each get one in the report
 MOST_COORDINATES = 12  # and that can be asked for by name
-MOST_PARTS = 4  # of a recorded vector
+COORDINATE_DASHES: Any = ("-", "--", "-.", ":")
+MOST_PARTS = len(COORDINATE_DASHES)  # of a recorded vector
 SMALLEST_VIOLATION = 1e-13  # of 1 + the optimum's length: less is rounding
 CAPTIONS_OF_DISTANCES = {
     "optimum": "The farthest agent from the optimum, and from the agents' mean.",
@@ -33,7 +43,8 @@ CAPTIONS_OF_DISTANCES = {
 }
 
 
-def charts(result: RunData) -> list[Chart]:
+def charts(in_time: RunData, x_axis: str) -> list[Chart]:
+    result = along(in_time, x_axis)
     lines = AgentLines(result)
     dimension = result.x.shape[-1]
     caption = CAPTIONS_OF_DISTANCES[goal_of(result.summary)]
@@ -41,11 +52,21 @@ def charts(result: RunData) -> list[Chart]:
         caption += " The optimum is that of the agents that are present, and changes at each ▲."
     drawn = [
         Chart("distances", "Distances", caption, partial(_distances, result)),
-        *_difference_charts(result),
+        *(
+            Chart(
+                name_for_metric(name, position),
+                name,
+                "The metric at each sample.",
+                partial(_metric, result, name),
+                metric=name,
+            )
+            for position, name in enumerate(result.metrics, start=1)
+        ),
+        *_difference_charts(in_time),
         *network_charts(result),
-        *path_charts(result, lines),
+        *path_charts(in_time, AgentLines(in_time)),
         *dispatch_charts(result),
-        *sending_charts(result),
+        *sending_charts(in_time),
     ]
     if result.context.get("violations"):
         caption = "The farthest that any agent is outside any agent's constraint. At the bottom, all are inside."
@@ -70,7 +91,7 @@ def charts(result: RunData) -> list[Chart]:
             safe = re.fullmatch(r"[a-z0-9_]{1,40}", field) and all(chart.name != field for chart in drawn)
             name = field if safe and field != "weights" else f"recorded-{number}"
             drawn.append(Chart(name, field, f"This is {meaning}.{which}{lines.remark}", draw))
-    return [*drawn, *age_charts(result)]
+    return [*drawn, *age_charts(in_time)]
 
 
 def _distances(result: RunData, axes: Axes) -> None:
@@ -87,15 +108,26 @@ def _distances(result: RunData, axes: Axes) -> None:
         if len(values) > 1 and values[0] < 1e-6 * values[1]:
             values[0] = np.nan  # agents that start together would flatten the rest of the plot
         entries.append((axes.plot(result.times, values, color=colour, zorder=2 + (colour == INK))[0], name))
-    entries.append((axes.axhline(result.summary["tolerance"], **DASHED), "tolerance"))
     log_scale(axes)
+    if "judge" not in result.summary:
+        entries += tolerance_line(axes, result.summary["tolerance"])
     if (end := shown_until(result)) < result.times[-1]:  # what comes later would only leave the bottom empty
-        lowest = np.fmin.reduce(both[:, result.times <= end], axis=None, initial=result.summary["tolerance"])
+        lowest = np.fmin.reduce(both[:, result.times <= end], axis=None)
         axes.set_ylim(bottom=lowest / 3)
     if changes := result.context.get("optimum_changes"):
         on_the_axis: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "color": INK, "markersize": 5}
         entries.append((axes.plot(changes, [0.02] * len(changes), "^", **on_the_axis)[0], "optimum changes"))
     time_axis(axes, result, "distance")
+    legend(axes, entries)
+
+
+def _metric(result: RunData, name: str, axes: Axes) -> None:
+    values = result.metrics[name]
+    axes.plot(result.times, values, color=INK)
+    if values[0] != 0:  # what adds up from zero reads best on a plain scale
+        scale_to_fit(axes, values)
+    entries = tolerance_line(axes, result.summary["tolerance"]) if result.summary.get("judge") == name else []
+    time_axis(axes, result, short(name, 30))
     legend(axes, entries)
 
 
@@ -124,12 +156,12 @@ def _violation(result: RunData, axes: Axes) -> None:
     rounding = SMALLEST_VIOLATION * (1 + np.linalg.norm(np.nan_to_num(result.optimum)))
     outside = np.maximum(np.array(result.context.get("violations"), dtype=float), rounding)
     line = axes.plot(result.times, outside, color=INK)[0]
-    tolerance = axes.axhline(result.summary["tolerance"], **DASHED)
     if not (outside > rounding).any():
         axes.text(0.5, 0.5, "No agent was ever outside.", transform=axes.transAxes, ha="center")
     log_scale(axes)
+    entries = [(line, "violation"), *tolerance_line(axes, result.summary["tolerance"])]
     time_axis(axes, result, "distance outside")
-    legend(axes, [(line, "violation"), (tolerance, "tolerance")])
+    legend(axes, entries)
 
 
 def _coordinate(result: RunData, lines: AgentLines, axis: int, axes: Axes) -> None:
@@ -144,9 +176,13 @@ def _coordinate(result: RunData, lines: AgentLines, axis: int, axes: Axes) -> No
 
 def _recorded(result: RunData, lines: AgentLines, field: str, axes: Axes) -> None:
     values = result.states[field][..., :MOST_PARTS]
-    entries = [lines.against_time(axes, part) for part in np.moveaxis(values, -1, 0)]
+    count = values.shape[-1]
+    for axis, dashes in enumerate(COORDINATE_DASHES[:count]):
+        entries = lines.against_time(axes, values[..., axis], dashes if count > 1 else None)
+    for axis, dashes in enumerate(COORDINATE_DASHES[: count if count > 1 else 0], start=1):
+        entries.append((Line2D([], [], color=INK, linestyle=dashes), f"{short(field, 10)}{axis}"))
     time_axis(axes, result, "σ" if field == "sigma" else short(field, 24))
-    legend(axes, entries[0])
+    legend(axes, entries)
 
 
 def _weights(result: RunData, lines: AgentLines, axes: Axes) -> None:

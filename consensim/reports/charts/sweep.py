@@ -12,9 +12,13 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from agent.arrays import Array
+from consensim.reports.charts.bands import BANDS_IN_WORDS, band_of
 from consensim.reports.charts.curves import curve_charts
-from consensim.reports.geometry import FAINT, FLOOR, INK
+from consensim.reports.charts.distributions import distribution_charts
+from consensim.reports.geometry import FLOOR, INK
+from consensim.reports.rendering import Layout
 from consensim.reports.style import (
+    FAINT_DASHES,
     Chart,
     Entries,
     algorithm_colour,
@@ -22,12 +26,16 @@ from consensim.reports.style import (
     font_points,
     legend,
     log_scale,
+    name_for_metric,
     power_of_ten,
+    scale_to_fit,
     short,
     size_in_points,
+    tolerance_line,
 )
 from consensim.reports.wording import key_in_words, setting_in_words
 from consensim.results.sweep.data import ALGORITHM, SweepData, label
+from scenarios.metrics import TAIL_MEAN
 
 MOST_PANELS = 16
 MARKERS = "os^Dv<>p"
@@ -45,10 +53,12 @@ class Slice:
     diverged: Array
 
 
-def charts(result: SweepData) -> list[Chart]:
+def charts(result: SweepData, layout: Layout) -> list[Chart]:
     if not result.runs:
         return []
     vary = {key: values for key, values in result.vary.items() if len(values) > 1}
+    if vary.keys() <= {"seed"} and len(result.runs) > 1:
+        return [*curve_charts(result, layout), *distribution_charts(result)]
     shape = (*map(len, vary.values()), -1)
     diverged = (result.array("status") == "diverged").reshape(shape)
     ended = ~np.isin(result.array("status"), ("diverged", "failed")).reshape(shape)
@@ -62,8 +72,10 @@ def charts(result: SweepData) -> list[Chart]:
     errors, times, diverged = (part.transpose(order).reshape(full) for part in (errors, times, diverged))
 
     mapped = len([key for key in keys if key != ALGORITHM]) >= 2
-    spread = " over the seeds; bands reach from the least to the greatest" if result.summary["seeds"] > 1 else ""
-    drawn = curve_charts(result)
+    spread = f" {BANDS_IN_WORDS[layout.band]}" if result.summary["seeds"] > 1 else ""
+    tolerances = {result.judged_by: result.summary["tolerance"]}
+    curves = partial(_curves, layout.band)
+    drawn = curve_charts(result, layout)
     panels = itertools.product(*(range(len(values)) for _, values in axes[2:]))
     for number, panel in enumerate(itertools.islice(panels, MOST_PANELS), start=1):
         where = "".join(
@@ -78,18 +90,26 @@ def charts(result: SweepData) -> list[Chart]:
             caption = "The median distance at the end. × marks where a run diverged."
             drawn.append(Chart(f"map{suffix}", f"Error map{where}", caption, partial(_heat_map, error, scale)))
         if len(axes[1][1]) <= len(MARKERS):
-            caption = f"The {'median ' if spread else ''}distance at the end{spread}."
-            draw = partial(_curves, error, ERROR, result.summary["tolerance"])
+            caption = f"The distance at the end.{spread}"
+            draw = partial(curves, error, ERROR, tolerances.get(result.error_name))
             drawn.append(Chart(f"error{suffix}", f"Error{where}", caption, draw))
             if not panel and np.isfinite(settling.values).any():
                 caption = "From when the agents stay within tolerance. Runs that never do are left out."
-                drawn.append(Chart("settling", "Settling time", caption, partial(_curves, settling, SETTLING, None)))
+                drawn.append(Chart("settling", "Settling time", caption, partial(curves, settling, SETTLING, None)))
+            for position, metric in enumerate(result.metrics, start=1):
+                means = np.where(ended, result.array(metric + TAIL_MEAN).reshape(shape), np.nan)
+                part = Slice(axes[0], axes[1], means.transpose(order).reshape(full)[index], diverged[index])
+                draw = partial(curves, part, short(metric, 30), tolerances.get(metric))
+                caption = f"Its mean over the last fifth of a run.{spread}"
+                drawn.append(
+                    Chart(name_for_metric(metric, position) + suffix, f"{metric}{where}", caption, draw, metric=metric)
+                )
         elif not mapped:
             drawn.append(Chart("error", "Error", "× marks where a run diverged.", partial(_heat_map, error, None)))
     return drawn
 
 
-def _curves(part: Slice, quantity: str, tolerance: float | None, axes: Axes) -> None:
+def _curves(band: str, part: Slice, quantity: str, tolerance: float | None, axes: Axes) -> None:
     (key, values) = part.across
     (series_key, series) = part.series
     numeric = all(type(value) in (int, float) for value in values)
@@ -102,7 +122,7 @@ def _curves(part: Slice, quantity: str, tolerance: float | None, axes: Axes) -> 
             colour = algorithm_colour(index)
         runs = part.values[order, index]
         here = x[order] + (0 if numeric else 0.6 * ((index + 0.5) / len(series) - 0.5))
-        low, middle, high = np.nanquantile(runs, [0, 0.5, 1], axis=-1)
+        low, middle, high = band_of(runs, band, axis=-1)
         line = axes.plot(
             here, middle, color=colour, marker=MARKERS[index], markersize=4, linestyle="-" if numeric else ""
         )
@@ -124,9 +144,12 @@ def _curves(part: Slice, quantity: str, tolerance: float | None, axes: Axes) -> 
                     short(text, 24),
                 )
             )
-    if tolerance:
-        entries.append((axes.axhline(tolerance, color=FAINT, linestyle="--", linewidth=0.9), "tolerance"))
+    if quantity == ERROR:
         log_scale(axes)
+    elif quantity != SETTLING:
+        scale_to_fit(axes, part.values)
+    if tolerance:
+        entries += tolerance_line(axes, tolerance, FAINT_DASHES)
     axes.update_datalim(np.column_stack([x, x]), updatey=False)
     axes.autoscale_view()
     if not numeric:

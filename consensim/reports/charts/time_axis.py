@@ -1,5 +1,6 @@
 """A run's time axis: cut to where something happens, with its events named along the top."""
 
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -7,17 +8,49 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from agent.arrays import Array
+from agent.links.effects.bandwidth import BITS_PER_NUMBER
 from consensim.reports.geometry import EVENT, event_spans
 from consensim.reports.style import font_points, short, size_in_points
-from consensim.results.documents import Event
+from consensim.results.documents import Event, RunContext
 from consensim.results.run_data import RunData
 
+AXIS_NAMES = {"time": "time (s)", "steps": "steps", "bytes": "bytes sent", "numbers_sent": "numbers sent"}
+BYTES_PER_NUMBER = BITS_PER_NUMBER // 8
 VISIBLE = 0.01  # of the plot's range
 WELL_WITHIN = 0.1  # of the tolerance
 MOST_LANES = 4  # along the top, each for one event
 MOST_REPEATS = 80  # of an event, that are drawn one by one
 WORTH_CUTTING = 0.6  # the axis ends early only if that leaves less than this share of the run
 LETTER_WIDTH = 0.58  # on average, as a share of the font's size
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Redrawn(RunData):
+    """A run whose `times`, and those of its events, are counted in something else."""
+
+    x_axis: str
+
+
+def along(result: RunData, x_axis: str) -> RunData:
+    if x_axis == "time":
+        return result
+    summary = result.summary
+    shares = result.times / (summary["time"] or 1)
+    places = shares * summary["steps"]
+    if x_axis == "bytes":  # a folder of an earlier release has only the total
+        total = sum(link.get("numbers_sent", 0) for link in summary["links"])
+        places = BYTES_PER_NUMBER * np.array(result.context.get("numbers_sent", shares * total))
+
+    def place(time: float) -> float:
+        return float(np.interp(time, result.times, places, right=np.inf))
+
+    events: list[Event] = [
+        {**event, "at": place(event["at"]), "until": event["until"] and place(event["until"]), "every": None}
+        for event in result.context["events"]
+    ]
+    changes = list(map(place, result.context.get("optimum_changes", ())))
+    context: RunContext = {**result.context, "events": events, "optimum_changes": changes}
+    return Redrawn(summary, places, result.states, context, x_axis, metrics=result.metrics)
 
 
 def last_change(times: Array, values: Array, visible: float = VISIBLE) -> float:
@@ -33,7 +66,7 @@ def last_change(times: Array, values: Array, visible: float = VISIBLE) -> float:
 @lru_cache(maxsize=1)
 def shown_until(result: RunData) -> float:
     """All the panels of a run end at one time: once x is at rest, and its distances are well within the tolerance."""
-    if result.summary.get("tracking_error") is not None:
+    if result.summary.get("tracking_error") is not None or result.metrics:
         return float(result.times[-1])
     distances = np.column_stack([result.optimality_errors, result.consensus_errors])
     logs = np.log(np.maximum(distances, WELL_WITHIN * result.summary["tolerance"]))
@@ -43,7 +76,8 @@ def shown_until(result: RunData) -> float:
 def time_axis(axes: Axes, result: RunData, quantity: str) -> None:
     whole = float(result.times[-1])
     end = shown_until(result)
-    axes.set(xlabel="time (s)" if end == whole else f"time (s), of {whole:g} in all", ylabel=quantity)
+    name = AXIS_NAMES[result.x_axis if isinstance(result, Redrawn) else "time"]
+    axes.set(xlabel=name if end == whole else f"{name}, of {whole:g} in all", ylabel=quantity)
     if end < whole:
         axes.set_xlim(-0.02 * end, end)
     mark_events(axes, result.context["events"], end)

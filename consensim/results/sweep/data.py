@@ -3,6 +3,7 @@
 import json
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -11,12 +12,13 @@ import numpy as np
 from agent.arrays import Array
 from agent.errors import InputError, suggest
 from consensim.results.documents import SweepSummary
+from scenarios.metrics import TAIL_MEAN
 
 Row: TypeAlias = dict[str, Any]  # a `SweepRow`, whose keys are read by the name of a measure or a column
 ALGORITHM = "algorithm.name"
 MEASURES = (
     "optimality_error", "consensus_error", "tracking_error", "settling_time", "numbers_sent", "time", "steps", "seed",
-    "status", "cost_gap",
+    "status", "cost_gap", "noise_floor",
 )  # fmt: skip
 CURVE_COLUMNS = ("run", "time", "numbers_sent", "optimality_error", "consensus_error", "cost_gap")
 
@@ -30,7 +32,14 @@ class SweepData:
     @property
     def curves(self) -> dict[str, Array]:
         """The columns of curves.csv, by name. `run` is that of the run's row in `runs`."""
-        return dict(zip(CURVE_COLUMNS, [self._curves[:, 0].astype(int), *self._curves.T[1:]], strict=True))
+        return dict(
+            zip((*CURVE_COLUMNS, *self.metrics), [self._curves[:, 0].astype(int), *self._curves.T[1:]], strict=True)
+        )
+
+    @property
+    def metrics(self) -> list[str]:
+        """The names of the metrics that its runs measured."""
+        return self.summary.get("metrics", [])
 
     @property
     def runs(self) -> list[dict[str, Any]]:
@@ -49,6 +58,11 @@ class SweepData:
         return "consensus_error" if kinds == {"agreement"} else "optimality_error"
 
     @property
+    def judged_by(self) -> str:
+        """The measure that the tolerance applies to."""
+        return next((row["judge"] for row in self.runs if "judge" in row), self.error_name)
+
+    @property
     def goal_in_words(self) -> str:
         """What that measure is the distance to."""
         if self.error_name == "consensus_error":
@@ -61,7 +75,8 @@ class SweepData:
 
         Args:
             measure: optimality_error, consensus_error, tracking_error, cost_gap, settling_time, numbers_sent, time,
-                steps, seed or status.
+                steps, seed, noise_floor or status. A metric's name gives its final value, and NAME_tail_mean its mean
+                over the last fifth.
 
         Returns:
             An array with one axis for each varied key, and a last one for the seeds. Where a run has no value, it
@@ -70,13 +85,24 @@ class SweepData:
         Raises:
             InputError: There is no such measure.
         """
-        if measure not in MEASURES:
-            raise InputError(f"there is no measure '{measure}'. {suggest(measure, MEASURES)}")
+        if measure not in (known := (*MEASURES, *metric_measures(self.metrics))):
+            raise InputError(f"there is no measure '{measure}'. {suggest(measure, known)}")
         shape = (*map(len, self.vary.values()), self.summary["seeds"])
         values: list[Any] = ["" if measure == "status" else None] * math.prod(shape)
         for row in self.runs:
-            values[row["run"] - 1] = row.get(measure)
+            values[row["run"] - 1] = measure_of(row, measure)
         return np.array(values, dtype=str if measure == "status" else float).reshape(shape)
+
+
+def metric_measures(metrics: Sequence[str]) -> list[str]:
+    return [measure for name in metrics for measure in (name, name + TAIL_MEAN)]
+
+
+def measure_of(row: Row, measure: str) -> Any:
+    metrics = row.get("metrics", {})
+    if (name := measure.removesuffix(TAIL_MEAN)) in metrics:
+        return metrics[name]["final" if name == measure else "tail_mean"]
+    return row.get(measure)
 
 
 def count_statuses(statuses: list[str]) -> str:

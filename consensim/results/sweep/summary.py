@@ -5,6 +5,7 @@ import math
 from consensim.analysis.status import Status
 from consensim.results.documents import SWEEP_FORMAT, SweepPlan, SweepSummary
 from consensim.results.sweep.data import Row, count_statuses
+from consensim.results.sweep.over_seeds import over_seeds
 
 
 def planned_runs(plan: SweepPlan) -> int:
@@ -28,10 +29,12 @@ def summarise_sweep(plan: SweepPlan, rows: list[Row], wall_seconds: float | None
         "seeds": plan["seeds"],
         # The default tolerance follows each run's problem. The figures draw the widest.
         "tolerance": max((row["tolerance"] for row in rows if "tolerance" in row), default=plan["tolerance"]),
+        "metrics": plan.get("metrics", []),
         "events": plan.get("events", []),
         "setup": plan.get("setup", []),
         "status": status.value,
         "message": message,
         "wall_seconds": wall_seconds,
         "runs": rows,
+        "over_seeds": over_seeds(plan, rows) if plan["seeds"] > 1 else [],
     }

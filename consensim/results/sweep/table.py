@@ -10,8 +10,8 @@ from agent.arrays import Array
 from consensim.results.cells import as_text, byte_order_mark
 from consensim.results.documents import SWEEP_FORMAT, SweepRow, check_stored
 from consensim.results.folder import Folder, reading
-from consensim.results.sweep.curves import CURVES, curve_lines
-from consensim.results.sweep.data import Row, label
+from consensim.results.sweep.curves import CURVES, curve_header, curve_lines
+from consensim.results.sweep.data import Row, label, measure_of, metric_measures
 
 JOURNAL = "runs.jsonl"
 TABLE = "sweep.csv"
@@ -27,14 +27,17 @@ COLUMNS = (
     "numbers_sent",
     "tracking_error",
     "cost_gap",
+    "noise_floor",
 )
 
 
 class SweepTable:
-    def __init__(self, folder: Folder, vary: Mapping[str, Sequence[Any]]) -> None:
+    def __init__(self, folder: Folder, vary: Mapping[str, Sequence[Any]], metrics: Sequence[str]) -> None:
         self._folder = folder
         self._keys = [key for key in vary if key not in COLUMNS]
-        self._mark = byte_order_mark([json.dumps([*vary.items()], ensure_ascii=False)])
+        self._metrics = metrics
+        self._measures = [*COLUMNS, *metric_measures(metrics)]
+        self._mark = byte_order_mark([json.dumps([*vary.items()], ensure_ascii=False), *metrics])
 
     def add(self, rows: list[Row], curves: Array) -> None:
         """The curves come first, since a run counts as done once it is in the journal."""
@@ -47,13 +50,17 @@ class SweepTable:
                 file.write(text)
 
     def rewrite(self, rows: list[Row], curves: Array) -> None:
-        self._folder.write(CURVES, curve_lines(curves, header=True).encode())
-        table = _table([["run", *map(as_text, self._keys), *COLUMNS], *map(self._cells, rows)])
+        self._folder.write(CURVES, (curve_header(self._metrics) + curve_lines(curves)).encode())
+        table = _table([["run", *map(as_text, (*self._keys, *self._measures))], *map(self._cells, rows)])
         self._folder.write(JOURNAL, _journal(rows).encode())
         self._folder.write(TABLE, (self._mark + table).encode())
 
     def _cells(self, row: Row) -> list[Any]:
-        values = [row["run"], *(row["settings"][key] for key in self._keys), *map(row.get, COLUMNS)]
+        values = [
+            row["run"],
+            *(row["settings"][key] for key in self._keys),
+            *(measure_of(row, name) for name in self._measures),
+        ]
         return [value if isinstance(value, int | float | None) else as_text(label(value)) for value in values]
 
 

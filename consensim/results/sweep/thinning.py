@@ -1,6 +1,7 @@
 """A run's errors over time, thinned for a sweep to keep."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -20,19 +21,20 @@ def points_for(runs: int) -> int:
     return int(np.clip(POINTS_IN_ALL // runs, FEWEST_POINTS, MOST_POINTS))
 
 
-def thinned_curve(run: Assessment, points: int) -> Array:
-    """Rows of time, numbers sent, both errors and the cost gap. They are closer together at the start."""
+def thinned_curve(run: Assessment, points: int, metrics: Sequence[str] = ()) -> Array:
+    """Rows of time, numbers sent, both errors, the cost gap and the metrics. They are closer together at the start."""
     steps = np.array(run.outcome.steps)
     kept = np.unique(np.searchsorted(steps, np.linspace(0, 1, points) ** 2 * steps[-1]))
     times = np.array(run.setup.times_of(run.outcome.steps))[kept]
     with np.errstate(all="ignore"), blaming_user_code():
         gaps = run.cost_gaps(kept.tolist())
-    columns = (times, _numbers_sent(run)[kept], run.optimality_errors[kept], run.disagreements[kept], gaps)
-    return np.column_stack(columns)
+    columns = (times, numbers_sent_by_sample(run)[kept], run.optimality_errors[kept], run.disagreements[kept], gaps)
+    unmeasured = np.full(len(steps), np.nan)
+    return np.column_stack([*columns, *(run.metrics.values.get(name, unmeasured)[kept] for name in metrics)])
 
 
-def _numbers_sent(run: Assessment) -> Array:
-    """Up to each sample."""
+def numbers_sent_by_sample(run: Assessment) -> Array:
+    """Counts them up to each sample."""
     listeners = Counter(link.source for link, _ in run.setup.links)
     audiences = np.array([listeners[name] for name in run.setup.graph.ids])
     samples = run.outcome.samples

@@ -68,7 +68,7 @@ def test_a_counterexample_stands_alone_and_repeats_over_mqtt():
         ({"stress": {"delay": 0, "loss": 0, "outage": 0}}, "the budget is empty"),
         ({"stress": {"delay": 0.001, "loss": 0, "outages": 0, "crashes": 0}}, "the budget is empty"),
         ({"stress.delay": 1e9}, "kept in memory"),
-        ({"stress.delay": 1e5, "run.duration": 1e6, "algorithm.name": "newton"}, r"GiB.*\[stress\]"),
+        ({"stress.delay": 9e5, "run.duration": 1e6, "algorithm.name": "newton"}, r"GiB.*\[stress\]"),
         ({"stress.outage": 1e9}, r"steps are past the limit.*\[stress\]"),
     ],
 )

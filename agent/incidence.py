@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from agent.algorithms.frames_in_place import FramesInPlace
 from agent.arrays import Array
+from agent.frames_in_place import FramesInPlace
 
 # Up to this many agents × links, a dense matrix is the quicker. The choice must not depend on the number of runs,
 # or a run's rounding would depend on its company.
@@ -19,7 +19,11 @@ def is_dense(agents: int, links: int) -> bool:
 class Incidence:
     """Turns arrays of (runs, links, k) into (runs, agents, k). Links are ordered by their target."""
 
-    def __init__(self, in_degrees: list[int], weights: Array, *, mixes_by_weight: bool = False) -> None:
+    def __init__(
+        self, in_degrees: list[int], weights: Array, *, mixes_by_weight: bool = False, metropolis: Array | None = None
+    ) -> None:
+        """The links' `metropolis` weights are given where the frames do not carry the degrees."""
+        self.metropolis = metropolis
         agents = np.arange(len(in_degrees))
         self.weights = weights
         self.mixes_by_weight = mixes_by_weight
@@ -31,6 +35,9 @@ class Incidence:
             self._ends_at = self.targets == agents[:, None]  # (agents, links)
         self._usual_matrix = self._matrix_of(weights)
         self.degree = self.add_up(weights)
+
+    def to_links(self, values: Array) -> Array:
+        return values.take(self.targets, axis=1)
 
     def add_up(self, values: Array) -> Array:
         return self._reduce(np.add, values, 0)

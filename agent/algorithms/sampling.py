@@ -1,0 +1,43 @@
+"""Gradients that are only estimates: from a mini-batch of the agent's rows, or with noise."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from agent.arrays import Array
+from agent.costs import count_rows
+from agent.costs.bank import CostBank
+from agent.errors import UserCodeError
+from agent.randomness import normal, uniform
+from agent.spec import Brief
+
+
+class SampledGradient:
+    """Each call draws afresh. `next_keys` gives the keys of the next streams, as (runs, agents, 1)."""
+
+    def __init__(self, briefs: Sequence[Brief], costs: CostBank, next_keys: Callable[[], Array]) -> None:
+        self._costs = costs
+        self._next_keys = next_keys
+        self._minibatch = briefs[0].spec.minibatch
+        self._noise = np.array([[[brief.spec.gradient_noise]] for brief in briefs])
+        self._rows = np.array([[count_rows(agent.cost)] for agent in briefs[0].agents]) if self._minibatch else None
+
+    def __call__(self, x: Array) -> Array:
+        batch_keys, noise_keys = self._next_keys(), self._next_keys()
+        gradient = self._costs.gradient(x) if self._minibatch is None else self._of_a_batch(x, batch_keys)
+        if not self._noise.any():
+            return gradient
+        return gradient + self._noise * normal(noise_keys, np.arange(x.shape[-1], dtype=np.uint64))
+
+    def _of_a_batch(self, x: Array, keys: Array) -> Array:
+        chosen = (self._rows * uniform(keys, np.arange(self._minibatch or 0, dtype=np.uint64))).astype(np.int64)
+        gradient = np.empty(x.shape)
+        for agent, cost in self._costs.objects.items():
+            estimate = np.asarray(cost.sampled_gradient(x[:, agent], chosen[:, agent]))
+            if estimate.shape != x[:, agent].shape:
+                raise UserCodeError(
+                    f"{type(cost).__name__}.sampled_gradient gave the shape {estimate.shape}. "
+                    f"It must give that of the points, {x[:, agent].shape}."
+                )
+            gradient[:, agent] = estimate
+        return gradient

@@ -1,0 +1,67 @@
+"""Where randomness goes on, an error stops falling without coming to rest. Its size then is the noise floor."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from consensim.analysis.metrics import tail_of
+from consensim.analysis.verdicts.assessment import Assessment
+from scenarios.links.trial import draws_at_random
+
+STRETCHES = 5  # of the run's second half, whose sizes are compared
+FEWEST_SAMPLES = 4  # in each
+LEVEL = 2.0  # the sizes of a floor's first and last stretches are within this factor
+TREND = 1.15  # and within this one, if the stretches fall or rise in order
+FEWEST_TURNS = 0.1  # of the samples, at which the error turns round. A smooth curve is no noise.
+
+
+@lru_cache(maxsize=1)  # the verdict and the summary both ask
+def noise_floor(run: Assessment) -> float | None:
+    """Gives the error's root mean square over the last fifth, if that is a floor."""
+    if run.outcome.ending != "finished" or run.setup.moves or not sources_of_noise(run):
+        return None
+    errors = run.errors[run.sample_at(0.5) :]
+    length = len(errors) // STRETCHES
+    if length < FEWEST_SAMPLES or (run.settling_step is not None and not run.setup.judge):
+        return None
+    squares = errors[-length * STRETCHES :].reshape(STRETCHES, length) ** 2
+    sizes = np.sqrt(squares.mean(axis=1))
+    is_in_order = abs(np.sign(np.diff(sizes)).sum()) == STRETCHES - 1
+    is_level = abs(np.log(sizes[0] / sizes[-1])) <= math.log(TREND if is_in_order else LEVEL)
+    moves = np.diff(errors)
+    if not is_level or (moves[1:] * moves[:-1] < 0).mean() < FEWEST_TURNS or run.at_rest:
+        return None
+    return float(np.sqrt(np.mean(run.errors[tail_of(run.outcome.steps)] ** 2)))
+
+
+def sources_of_noise(run: Assessment) -> list[str]:
+    """Names the randomness that is still at work at the end of the run."""
+    setup = run.setup
+
+    def work_out() -> list[str]:
+        last_settings = [link.faults_at(run.last_step - 1) for link, _ in setup.links]
+        sources = {
+            "mini-batches": setup.spec.minibatch,
+            "gradient noise": setup.spec.gradient_noise,
+            "noise on the links": any(faults["noise"] for faults in last_settings),
+            "dropout": any(faults["dropout"] for faults in last_settings),
+            "random timing": any(agent.has_random_timing and agent.pace < 1 for agent in setup.agents),
+            "the algorithm's own draws": draws_at_random(setup.brief),
+        }
+        return [name for name, is_at_work in sources.items() if is_at_work]
+
+    return setup.for_all_seeds(("noise", run.last_step), work_out)
+
+
+def advice_on_the_floor(run: Assessment) -> str:
+    spec = run.setup.spec
+    algorithm = run.setup.algorithm
+    is_sampled = spec.samples_gradients and not algorithm.under_sampling
+    cures = [
+        is_sampled and algorithm.step_parameter and f"a smaller algorithm.{algorithm.step_parameter} over a longer run",
+        spec.minibatch and "a larger algorithm.minibatch",
+        spec.gradient_noise and "less algorithm.gradient_noise",
+    ]
+    offered = ", or ".join(cure for cure in cures if isinstance(cure, str))
+    return f"A longer run will not lower it.{f' Try {offered}.' if offered else ''}"
