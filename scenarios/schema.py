@@ -231,8 +231,9 @@ class CheckedScenario(Section):
     format: Annotated[int, whole_number(1, FORMAT)] = FORMAT
     name: Annotated[str, read_by(str, str)] | None = None
     seed: Annotated[int, whole_number(0, 2**63 - 1)] = 0
-    metrics: Annotated[list[str], read_by(as_list, list[str] | str)] = []
-    """What to measure at each sample, beside the two distances and the cost gap."""
+    metrics: Annotated[list[str], read_by(as_list, list[str] | str)] = Field(
+        [], description="What else to measure at each sample."
+    )
     run: Run = Run()
     algorithm: AlgorithmChoice = AlgorithmChoice()
     graph: Graph

@@ -61,6 +61,12 @@ class Trial:
         return self.counts and self.outcome == Outcome.FAILED
 
     @property
+    def deserves_more_time(self) -> bool:
+        """An error that falls in slow waves may not seem to fall at all, so no unsettled run fails at its first try."""
+        is_in_doubt = self.outcome == Outcome.SLOW or (self.is_a_failure and self.status == Status.UNSETTLED)
+        return is_in_doubt and not self.ran_longer
+
+    @property
     def recovery(self) -> float | None:
         """Gives the seconds from its last change until the agents had settled."""
         settled = self.row.get("settling_time")
@@ -84,8 +90,8 @@ def try_out(subject: Subject, schedules: Sequence[Schedule], accepted: frozenset
 
 
 def more_time(trials: list[Trial], accepted: frozenset[str]) -> Rounds[None]:
-    """Runs the slow ones again, for longer, and puts the new trials in their places."""
-    slow = [place for place, trial in enumerate(trials) if trial.outcome == Outcome.SLOW and not trial.ran_longer]
+    """Runs those that have not settled again, for longer, and puts the new trials in their places."""
+    slow = [place for place, trial in enumerate(trials) if trial.deserves_more_time]
     for first in range(0, len(slow), LARGEST_ROUND):
         places = slow[first : first + LARGEST_ROUND]
         rows = yield [Request(trials[place].subject, trials[place].schedule, longer=True) for place in places]

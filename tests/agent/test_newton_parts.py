@@ -25,17 +25,17 @@ def aim_of(hessian, gradient, x):
     ]
 
 
-def pace_after_mixing_at(mixing_rate):
+def damping_after_mixing_at(mixing_rate):
     state = start_pacing(one([1, 0]))
     for clock in np.arange(0.5, 25 / mixing_rate, 0.5):
         gap = np.exp(-mixing_rate * clock) / 2
         state |= follow_mixing(state, one([0.5 + gap, 0.5 - gap]), one([0.5]), one([clock]))
-    return state["pace"].item()
+    return state["damping"].item()
 
 
-def test_the_pace_follows_the_mixing_up_to_its_full_value():
-    assert pace_after_mixing_at(1) == 0.25
-    assert 0.02 < pace_after_mixing_at(0.01) < 0.04
+def test_the_damping_follows_the_mixing_up_to_its_full_value():
+    assert damping_after_mixing_at(1) == 0.25
+    assert 0.02 < damping_after_mixing_at(0.01) < 0.04
 
 
 def test_a_contribution_tends_to_the_own_model_over_the_own_weight_without_overshoot():

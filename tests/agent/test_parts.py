@@ -7,13 +7,13 @@ from support.expected import RING, assert_close
 
 import consensim
 from agent.algorithms.inbox import Inbox, Received
-from agent.algorithms.local import Local
 from agent.algorithms.parts.damping import damped_steps
 from agent.algorithms.parts.epochs import review_links, start_over
 from agent.algorithms.parts.running_sums import collect, in_epoch
 from agent.algorithms.parts.steepness import probe_steepness, track_curvature, track_scale
 from agent.incidence import Incidence
 from agent.links.hold import ZeroOrderHold
+from agent.step import Cohort
 
 
 def one(*values):
@@ -58,7 +58,7 @@ def test_only_agents_in_a_new_epoch_start_over():
 
 def test_the_steepness_of_a_quadratic_is_its_curvature():
     brief = brief_of(consensim.Scenario(RING, "3.5 * s1^2", x0=[1]))
-    state = {**probe_steepness(Local([brief], gain=1)), "x": one(2)}
+    state = {**probe_steepness(Cohort([brief]).algorithm.me), "x": one(2)}
     assert_close([state["scale"], track_curvature(state, one(14), one(7))["curvature"]], 7, 1e-12)
     assert_close(track_scale(state, one(14), one(9))["scale"], 9, 0)
     assert_close(track_scale(state, one(8.4 + 0.8 * 20), one(0))["scale"], 20, 1e-12)  # the anchor is at 1.2

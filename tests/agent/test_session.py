@@ -34,7 +34,7 @@ def test_any_json_is_a_sound_message_or_a_bad_one(fields):
 async def test_a_bug_in_a_handler_ends_the_agent_and_is_not_counted_as_foreign(monkeypatch):
     setup = consensim.Scenario.load("nonconvex")._setup
     session = Session(AgentConfig("run", setup.spec, setup.agents[0], Access(LOOPBACK, free_port()), Timing()))
-    monkeypatch.setattr(session._node.outgoing, "forget_before", lambda _: {}["our bug"])
+    monkeypatch.setattr(session._node.outgoing[0], "forget_before", lambda _: {}["our bug"])
     session._deliver(Topics("run").control, b"[")
     session._deliver(Topics("run").control, to_json(Control()))
     with pytest.raises(KeyError, match="our bug"):

@@ -31,6 +31,7 @@ from scenarios.resolved import RunSetup
 # a small share of the error. The second keeps a slow approach from passing for a bias.
 LAST_STRETCH = 0.1
 BETTER_THAN_STANDING = 0.9  # of the error that standing still would leave, for a run to count as tracking
+LONGEST_RANDOM_PAUSE = 30  # steps, for which agents may stand still by chance alone
 RESTING_SHARE = 0.01
 STEADY_SHARE = 0.9  # a crawl keeps at least this much of its speed, and goes one way
 NO_MOVE = 1e-13  # relative to the estimate: less is rounding
@@ -222,6 +223,11 @@ class Assessment:
 
     @cached_property
     def at_rest(self) -> bool:
+        pauses_at_random = any(state.get("dropout") for state in self.link_states) or any(
+            agent.has_random_timing for agent in self.setup.agents
+        )
+        if pauses_at_random and LAST_STRETCH * self.last_step < LONGEST_RANDOM_PAUSE:
+            return False
         x = self.x
         stretch_start = self.sample_at(1 - LAST_STRETCH)
         moved = np.fmax.reduce(farthest(x[stretch_start:], x[-1]))

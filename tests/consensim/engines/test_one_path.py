@@ -161,7 +161,7 @@ def test_a_plugin_that_keeps_state_on_itself_is_warned_of_crashes(changes):
 
 
 def test_runs_of_different_lengths_share_a_batch_and_end_as_they_do_alone():
-    scenario = small({"run.samples": 1000}, delay=0.03, loss=0.2, self_delay=True)
+    scenario = small({"run.samples": 1000}, delay=0.03, loss=0.2, self_delay=True, algorithm="robust")
     durations = [0.02, 1.5, 0.7]
     swept = consensim.sweep(scenario, {"duration": durations}, workers=1)
     for row, duration in zip(swept.runs, durations, strict=True):

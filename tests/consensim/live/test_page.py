@@ -208,3 +208,11 @@ def test_what_cannot_be_watched(monkeypatch):
     monkeypatch.setitem(sys.modules, "bokeh", None)
     with pytest.raises(consensim.InputError, match=r"pip install .*\[live\]"):
         consensim.LivePage("nowhere")
+
+
+@pytest.mark.slow
+def test_the_page_draws_a_metric():
+    result = consensim.run("delay-bias", engine="batch", duration=2, metrics="regret", out="out", report=False)
+    with consensim.LivePage("out") as live, browsing(live.address) as page:
+        last = "Bokeh.documents[0]?.get_model_by_name('metric')?.data.value.at(-1)"
+        assert wait_for(lambda: page.evaluate(f"window.Bokeh && {last}")) == result.metrics["regret"][-1]

@@ -13,7 +13,8 @@ from support.expected import CASES
 import consensim
 from consensim.testing import assert_converges, assert_survives
 
-SMALL = ("delay-bias", "--delay", 0, "--duration", 30, "--runs", 20, "--set", "stress={outage=1, within=1, crashes=0}")
+RING = consensim.Scenario(["1 -> 2", "2 -> 3", "3 -> 1", "1 -> 3"], "(s - i)^2", x0=[0], duration=30)
+SMALL = ("ring.toml", "--runs", 20, "--set", "stress={outage=1, within=1, crashes=0}")
 
 
 def findings(summary):
@@ -23,6 +24,7 @@ def findings(summary):
 
 @pytest.mark.slow
 def test_the_findings_depend_neither_on_the_workers_nor_on_an_interruption():
+    RING.save("ring.toml")
     alone = cli_json("stress", *SMALL, "--workers", 1, "--no-report")
     with Background("stress", *SMALL, "--workers", 3) as test:
         wait_for(lambda: Path("out/runs.jsonl").exists() and Path("out/runs.jsonl").read_text().count("\n") > 1)
@@ -79,30 +81,28 @@ def test_a_bad_budget_is_refused_before_anything_is_written(settings, words):
 
 
 def test_assertions_show_the_verdict_and_a_counterexample():
-    assert assert_converges("delay-bias", delay=0, engine="batch").settling_time
+    assert assert_converges(RING, engine="batch").settling_time
     with pytest.raises(AssertionError, match=r"ended biased\.\nThe agents agree"):
         assert_converges("delay-bias", engine="batch")
     budget = {"stress": {"loss": 0, "outage": 0, "delay": 0.02}}
     with pytest.raises(
         consensim.NotAsExpected, match=r"smallest counterexample is a delay of 0.01 s(.|\n)*Repeat it"
     ) as caught:
-        assert_survives("delay-bias", settings=budget, delay=0, duration=30, runs=2, workers=1)
+        assert_survives(RING, settings=budget, runs=2, workers=1)
     assert caught.value.result.counterexamples[0]["status"] == "biased"
-    assert assert_survives(
-        "delay-bias", None, budget, delay=0, duration=30, runs=2, workers=1, expect="biased"
-    ).survived
+    assert assert_survives(RING, None, budget, runs=2, workers=1, expect="biased").survived
 
 
 def test_a_sweep_names_the_run_that_was_not_as_expected():
     with pytest.raises(consensim.NotAsExpected, match=r"With \{'links.delay': 0.2\} and the seed 0, it ended biased"):
-        consensim.sweep("delay-bias", {"delay": [0, 0.2]}, workers=1, expect="converged")
+        consensim.sweep(RING, {"delay": [0, 0.2]}, workers=1, expect="converged")
     with pytest.raises(consensim.InputError, match="expect: unknown status 'convergd'"):
         consensim.run("delay-bias", expect="convergd")
 
 
 @pytest.mark.slow
 async def test_runs_can_be_awaited_side_by_side_and_cancelled():
-    both = await asyncio.gather(*(consensim.run_async("delay-bias", delay=delay, engine="batch") for delay in (0, 0.2)))
+    both = await asyncio.gather(*(consensim.run_async(RING, delay=delay, engine="batch") for delay in (0, 0.2)))
     assert [result.status for result in both] == ["converged", "biased"]
     before = set(psutil.Process().children(recursive=True))
     endless = asyncio.create_task(consensim.run_async("delay-bias", duration=1e5, out="out"))

@@ -61,9 +61,8 @@ def test_plain_consensus_survives():
     assert (result.search["survived"], result.search["random_runs"]) == (60, 30)
     assert result.search["failure_rate_bound"] == pytest.approx(1 - 0.05 ** (1 / 30))
     assert "no proof" in result.message
-    # Agent 2 then leads, which is enough to agree. But a link that is down keeps its last frame.
-    lost = next(check for check in result.checks if check["kind"] == "link lost" and check["link"] == "1 -> 2")
-    assert (lost["outcome"], lost["counts"]) == ("failed", False)
+    # A link that is down keeps its last frame, which holds its receiver apart from the others.
+    assert {check["counts"] for check in result.checks if check["outcome"] == "failed"} == {False}
 
 
 @pytest.mark.slow
@@ -89,6 +88,7 @@ def test_a_failing_baseline_ends_the_test():
     assert "Even with no added fault the run ends biased" in result.message
 
 
+@pytest.mark.slow
 def test_losses_for_good_count_only_when_asked_and_never_where_impossible():
     cost = {"problem.cost": "(s - i)^2", "stress": {"delay": 0, "loss": 0, "outage": 0.5, "within": 1}}
     scenario = agreement(cost, algorithm="newton", duration=5)
@@ -176,6 +176,7 @@ def test_critical_parts_match_brute_force(may_be_led, most_to_try, monkeypatch):
         assert set(found.agents) == {name for name in graph if not holds(networkx.restricted_view(graph, [name], []))}
 
 
+@pytest.mark.slow
 def test_a_large_network_is_sampled_and_says_so():
     graph = {"generator": "random", "size": 40, "degree": 3}
     scenario = consensim.Scenario(graph, x0={"uniform": [0, 1]}, dimension=1, duration=30, settings=BRIEF)

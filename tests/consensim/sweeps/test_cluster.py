@@ -75,7 +75,7 @@ def test_without_dask_the_extra_is_named(monkeypatch):
 def test_a_stress_test_finds_the_same_on_a_cluster(cluster):
     budget = {"stress": {"loss": 0, "outage": 0, "delay": 0.02}}
     here, there = (
-        consensim.stress("delay-bias", None, budget, delay=0, duration=30, runs=4, **where)
+        consensim.stress("nonconvex", None, budget, runs=4, **where)
         for where in ({"workers": 1}, {"scheduler": cluster[0].scheduler.address})
     )
     assert there.counterexamples
