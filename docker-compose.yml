@@ -4,7 +4,7 @@
 #   DELAY=0.2 ALGORITHM=robust docker compose up
 #   ./compose.sh      for scripts: it cleans up, and exits with the run's status
 #
-# Variables: DELAY, JITTER, DISTRIBUTION, LOSS, BURST, DROPOUT, NOISE, QUANTUM, BANDWIDTH, SELF_DELAY, ALGORITHM, CLOCK, SPEED, STEP, DURATION, SEED, TIMEOUT, EXPECT.
+# Variables: DELAY, JITTER, DISTRIBUTION, LOSS, BURST, DROPOUT, NOISE, QUANTUM, BANDWIDTH, BITS, SELF_DELAY, ALGORITHM, CLOCK, SPEED, STEP, DURATION, SEED, TIMEOUT, EXPECT.
 # PYTHON_IMAGE and BROKER_IMAGE choose the base images.
 services:
   setup:
@@ -20,8 +20,8 @@ services:
       './agent:/project/agent:ro', './broker:/project/broker:ro', './scenarios:/project/scenarios:ro', './consensim:/project/consensim:ro']
     cap_add: [CHOWN, DAC_OVERRIDE]
     environment: {DELAY: '${DELAY:-}', JITTER: '${JITTER:-}', DISTRIBUTION: '${DISTRIBUTION:-}', LOSS: '${LOSS:-}', BURST: '${BURST:-}', DROPOUT: '${DROPOUT:-}', NOISE: '${NOISE:-}', QUANTUM: '${QUANTUM:-}',
-      BANDWIDTH: '${BANDWIDTH:-}', SELF_DELAY: '${SELF_DELAY:-}', ALGORITHM: '${ALGORITHM:-}', CLOCK: '${CLOCK:-}', SPEED: '${SPEED:-}', STEP: '${STEP:-}', DURATION: '${DURATION:-}', SEED: '${SEED:-}',
-      TIMEOUT: '${TIMEOUT:-}', EXPECT: '${EXPECT:-}'}
+      BANDWIDTH: '${BANDWIDTH:-}', BITS: '${BITS:-}', SELF_DELAY: '${SELF_DELAY:-}', ALGORITHM: '${ALGORITHM:-}', CLOCK: '${CLOCK:-}', SPEED: '${SPEED:-}', STEP: '${STEP:-}', DURATION: '${DURATION:-}',
+      SEED: '${SEED:-}', TIMEOUT: '${TIMEOUT:-}', EXPECT: '${EXPECT:-}'}
     network_mode: none
   broker:
     image: ${BROKER_IMAGE:-docker.io/library/eclipse-mosquitto:2.0.22}

@@ -11,13 +11,15 @@ from enum import IntEnum
 import numpy as np
 
 from agent.arrays import Array
-from agent.link_model import LinkModel, block_size
+from agent.link_model import LinkModel, block_size, depends_on_moving
 from agent.links.ages import AgeRecord
 from agent.links.effects.bandwidth import taken_when_free
 from agent.links.hold import NOTHING, ZeroOrderHold
 from agent.links.timing import Absences
 from agent.links.transmissions import Transmissions
 from agent.spec import Brief
+
+NEVER = -(10**12)  # the step at which a link last delivered, if it has been out of range from the start
 
 
 class Tally(IntEnum):
@@ -41,6 +43,7 @@ class _Block:
         self.sent = np.zeros(fates.sent.shape, dtype=bool)
         self.arrives = np.zeros(fates.sent.shape, dtype=bool)
         self.held = np.full(fates.sent.shape, NOTHING)
+        self.distances = np.zeros(fates.sent.shape[1])  # where the fates depend on those, a block is one step
 
     def tally(self, stop: int) -> Array:
         """Gives the counts before the step `stop`, as (Tally, links)."""
@@ -73,7 +76,12 @@ class Channel:
     def __init__(self, briefs: Sequence[Brief], *, memory: int = 0, records_ages: bool = False) -> None:
         """For `memory` steps, a frame may still be offered late, and the run may still turn out to have ended."""
         self._links = sum(len(brief.links) for brief in briefs)
-        self._size = block_size(self._links)
+        self._size = 1 if depends_on_moving(briefs) else block_size(self._links)
+        self._reach = (
+            np.array([link.reach for brief in briefs for link in brief.links]) if briefs[0].spec.links_move else None
+        )
+        self._in_range = np.ones(self._links, dtype=bool)  # at the newest frame that was offered
+        self._held_distances = np.zeros(self._links)
         self._memory = memory
         self._next_step = 0  # the first whose hold has not been asked for
         self._blocks: dict[int, _Block] = {}  # by their index
@@ -95,16 +103,24 @@ class Channel:
         self.longest_delay = self._model.longest_delay
         self._away = Absences([agent.crashes for brief in briefs for agent in brief.agents for _ in agent.links])
         for index, block in self._blocks.items():
-            block.fates = self._model.block(index)
+            block.fates = self._model.block(index, block.distances if self._size == 1 else None)
         if (depth := self._size + self.longest_delay + 1) > len(self._arrivals):
             in_flight = self._next_step + np.arange(len(self._arrivals))
             deeper = np.full((depth, self._links), NOTHING)
             deeper[in_flight % depth] = self._arrivals[in_flight % len(self._arrivals)]
             self._arrivals = deeper
 
-    def offer(self, first: int, bits: Array) -> None:
-        """Offers the frames from number `first` on. `bits` is (frames, links), and 0 where a source sends nothing."""
-        if first < self._forgotten_until or not np.count_nonzero(bits):
+    def offer(self, first: int, bits: Array, distances: Array | None = None) -> None:
+        """Offers the frames from number `first` on. `bits` is (frames, links), and 0 where a source sends nothing.
+
+        Where links move, it is one frame, with the `distances` over which it is sent. Those are NaN where none is
+        known.
+        """
+        if first < self._forgotten_until:
+            return
+        if distances is not None:
+            bits = self._within_range(first, bits, distances)
+        if not np.count_nonzero(bits):
             return
         block = self._block_of(first)
         rows = slice(first - block.first, first - block.first + len(bits))
@@ -126,8 +142,34 @@ class Channel:
         cells = usable_from % len(self._arrivals) * self._links + self._columns  # maximum.at is far quicker when flat
         np.maximum.at(self._arrivals.reshape(-1), cells.reshape(-1), np.where(arrives, numbers, NOTHING).reshape(-1))
 
+    def _within_range(self, frame: int, bits: Array, distances: Array) -> Array:
+        """Notes which links are there, and gives the bits that they carry."""
+        block = self._block_of(frame)
+        is_known = ~np.isnan(distances) & block.fates.sent[frame - block.first]
+        self._in_range = np.where(is_known, distances <= self._reach, self._in_range)
+        if frame == 0:
+            self._heard_at = np.where(self._in_range, self._heard_at, NEVER)
+        if self._size == 1:
+            block.distances = np.where(is_known, distances, block.distances)
+            block.fates = self._model.block(frame, block.distances)
+        return bits * self._in_range
+
     def hold(self, first: int, count: int = 1) -> ZeroOrderHold:
         """Gives what the links hold at `count` steps from `first`, once all that has come by then has been offered."""
+        held_before = self._held
+        hold = self._hold(first, count)
+        if self._reach is not None:
+            hold.in_range = self._in_range
+        if self._size == 1:
+            for frame in np.unique(self._held[self._held != held_before]).tolist():
+                if frame in self._blocks:
+                    self._held_distances = np.where(
+                        self._held == frame, self._blocks[frame].distances, self._held_distances
+                    )
+            hold.distances = self._held_distances
+        return hold
+
+    def _hold(self, first: int, count: int) -> ZeroOrderHold:
         block = self._block_of(first)
         away = self._away.over(first - 1, count + 1)
         if count == 1 and first > self._last_arrival and away is None:  # as at most steps under a trigger
@@ -148,7 +190,7 @@ class Channel:
         else:  # a receiver that is away keeps nothing, and the silence of its links counts from its return
             held = _newest_since_return(held, away)
             delivers = (held[1:] != held[:-1]) | away[1:] | away[:-1]
-        heard_at = np.maximum.accumulate(np.concatenate([self._heard_at[None], steps * delivers]))
+        heard_at = np.maximum.accumulate(np.concatenate([self._heard_at[None], np.where(delivers, steps, NEVER)]))
 
         self._held = held[-1]
         self._heard_at = heard_at[-1]
@@ -195,19 +237,19 @@ class Channel:
     def _block_of(self, step: int) -> _Block:
         index = step // self._size
         if index not in self._blocks:
-            self._forget_before(self._next_step - self._memory)
+            self._forget_before(self._next_step - self._memory - (self._size == 1) * self.longest_delay)
             self._blocks[index] = _Block(self._model.block(index))
         return self._blocks[index]
 
     def _forget_before(self, step: int) -> None:
         """So that memory does not grow with the length of a run."""
-        for index in sorted(self._blocks):
-            if (stop := (index + 1) * self._size) <= step:
-                block = self._blocks.pop(index)
+        for index in range(self._forgotten_until // self._size, step // self._size):
+            stop = (index + 1) * self._size
+            if block := self._blocks.pop(index, None):
                 self._tallies = self._tallies + block.tally(stop)
                 if self._ages is not None:
                     block.add_ages_to(self._ages, stop)
-                self._forgotten_until = stop
+            self._forgotten_until = stop
 
 
 def _newest_since_return(arrivals: Array, away: Array) -> Array:

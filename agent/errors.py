@@ -31,7 +31,7 @@ def located(place: str) -> Iterator[None]:
     except UserCodeError:
         raise
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise type(error)(f"{place}: {error}") from None
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -1,5 +1,6 @@
 """The link model: what the effects, in turn, do to each frame on each link."""
 
+import copy
 from collections.abc import Sequence
 from functools import cache
 
@@ -22,6 +23,13 @@ MOST_STEPS_PER_BLOCK = 1024
 
 def block_size(links: int) -> int:
     return max(FEWEST_STEPS_PER_BLOCK, min(MOST_STEPS_PER_BLOCK, CELLS_PER_BLOCK // max(1, links)))
+
+
+def depends_on_moving(briefs: Sequence[Brief]) -> bool:
+    """Whether a frame's fate depends on a distance that changes, and so cannot be worked out before it is sent."""
+    links = distinct([link for brief in briefs for link in brief.links]) if briefs[0].spec.links_move else ()
+    settings = (faults for link in links for faults in (link.faults, *(each.settings for each in link.changes)))
+    return any(getattr(value, "distance", None) is not None for faults in settings for value in faults.values())
 
 
 def link_streams(briefs: Sequence[Brief]) -> StreamKeys:
@@ -63,17 +71,21 @@ class LinkModel:
         states = extremes([*(link.faults for link in distinct(links)), *changed])
         self.needs_order = any(effect.remembers(faults) for effect in self._effects for faults in states)
         self._next_block = 0
+        self._effects_before = self._effects  # as they were before the latest block
 
-    def block(self, index: int) -> Transmissions:
-        """What happens to the frames from `index × size` on."""
-        if self.needs_order:
+    def block(self, index: int, distances: Array | None = None) -> Transmissions:
+        """What happens to the frames from `index × size` on. Without `distances`, they are those at the start."""
+        if self.needs_order and distances is not None:  # the block was worked out before, without them
+            self._effects = copy.deepcopy(self._effects_before)
+        elif self.needs_order:
             first_needed = self._next_block if self._next_block <= index else 0
             for earlier in range(first_needed, index):
                 self.block(earlier)
-        self._next_block = index + 1
+            self._effects_before = copy.deepcopy(self._effects) if self.size == 1 else self._effects
+        self._next_block = max(index + 1, self._next_block if distances is not None else 0)
 
         numbers = range(index * self.size, (index + 1) * self.size)
-        settings = self._schedule.met_by(np.arange(numbers.start, numbers.stop)[:, None], self._defaults)
+        settings = self._schedule.met_by(np.arange(numbers.start, numbers.stop)[:, None], self._defaults, distances)
         frames = Transmissions(numbers, len(self._longest_delays), settings, self._keys, self._step_size)
         for effect in self._effects:
             effect.transmit(frames)

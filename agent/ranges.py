@@ -16,14 +16,14 @@ class Range:
         high: The greatest value.
         above: Leaves `low` itself out, so that `Range(0, above=True)` is the positive numbers.
         unit: With "seconds", text such as "50 ms" is read too. With "share", text such as "5%" is, and with
-            "bits", text such as "250 kbit/s".
+            "bits", text such as "250 kbit/s". With "metres", such as "1.2 km" is.
         whole: Allows whole numbers only.
     """
 
     low: float = -math.inf
     high: float = math.inf
     above: bool = False
-    unit: Literal["plain", "seconds", "share", "bits"] = "plain"
+    unit: Literal["plain", "seconds", "share", "bits", "metres"] = "plain"
     whole: bool = False
 
     def __contains__(self, value: float) -> bool:

@@ -8,6 +8,8 @@ from agent.constraints.spec import ConstraintSpec
 from agent.costs.spec import CostSpec
 from agent.links.settings import InLink
 from agent.links.timing import Window
+from agent.plants import PlantSpec
+from agent.plants.fleet import NO_BODIES, Widths
 
 # Early steps are all sampled, since a run that blows up often does so there.
 DENSE_SAMPLES = 50
@@ -42,10 +44,17 @@ class RunSpec:
     most_inequalities: int = 0  # that any agent has
     sets_differ: bool = False  # some agent has a constraint of its own
     eases_outputs: bool = False  # some generator's output is a state, since the price alone does not settle it
+    body_widths: Widths = NO_BODIES  # the greatest of any agent's body
+    position_width: int = 0  # the coordinates of a place, where places change and matter
+    links_move: bool = False  # the changing distances decide whether links are there, or how good they are
 
     @property
     def samples_gradients(self) -> bool:
         return self.minibatch is not None or self.gradient_noise > 0
+
+    @property
+    def has_bodies(self) -> bool:
+        return self.body_widths.state > 0
 
     def is_sampled(self, step: int) -> bool:
         return step % self.sample_every == 0 or step < DENSE_SAMPLES or step == self.steps
@@ -71,6 +80,11 @@ class AgentSpec:
     own_constraints: tuple[ConstraintSpec, ...] = ()
     pace: float = 1.0  # the share of steps that it takes
     has_random_timing: bool = False  # it takes each step with that probability
+    plant: PlantSpec | None = None
+    formation: tuple[float, ...] = ()  # its body's offset from the common point
+    # Where places change, an agent has a fixed position, or a path in t, or else is where its body is.
+    position: tuple[float, ...] = ()
+    path: str | None = None
 
     def is_crashed(self, step: int) -> bool:
         return any(window.covers(step) for window in self.crashes)

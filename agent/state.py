@@ -12,6 +12,7 @@ from agent.incidence import Incidence
 # Where agents send on events or count their own numbers, a frame says how many bits it carries. Zero marks a frame
 # that is not sent, and only keeps a lockstep neighbour from waiting.
 BITS = "the frame's bits"
+PLACE = "its sender's place"  # follows those, where the links move
 
 
 class Scope(Enum):
@@ -87,8 +88,8 @@ class FrameLayout:
         distortable_columns: Those that noise and quantisation act on.
     """
 
-    def __init__(self, parts: Sequence[Part], state: State, *, marked: bool = False) -> None:
-        """If it is `marked`, the last number of fixed size is `BITS`."""
+    def __init__(self, parts: Sequence[Part], state: State, *, marks: int = 0) -> None:
+        """The last numbers of fixed size are the `marks`: `BITS`, and then `PLACE`."""
         fixed = [part for part in parts if part.is_shared and part.scope is not Scope.ID]
         self._fixed = [part.name for part in fixed]
         self._keyed = [part.name for part in parts if part.is_shared and part.scope is Scope.ID]
@@ -102,10 +103,11 @@ class FrameLayout:
             self.columns[part.name] = slice(start, self.fixed_width)
             if not part.is_exact:
                 self.distortable_columns += range(start, self.fixed_width)
-        self._marked = marked
-        if marked:
+        self._marks = marks
+        if marks:
             self.columns[BITS] = slice(self.fixed_width, self.fixed_width + 1)
-            self.fixed_width += 1
+            self.columns[PLACE] = slice(self.fixed_width + 1, self.fixed_width + marks)
+            self.fixed_width += marks
         for offset, name in enumerate(self._keyed):
             self.columns[name] = slice(self.fixed_width + offset, None, self.width_per_id)
 
@@ -115,17 +117,17 @@ class FrameLayout:
 
     def numbers(self, ids: int) -> int:
         """How many of the numbers in such a frame are the algorithm's own, which leaves out any mark."""
-        return self.width(ids) - (1 if self._marked else 0)
+        return self.width(ids) - self._marks
 
     def columns_of_id(self, position: int) -> range:
         """Gives the columns of the id at that position, counted from 0."""
         return range(self.width(position), self.width(position + 1))
 
-    def pack(self, state: State, bits: Array) -> Array:
-        """Gives the frames of a state, as (runs, agents, width). `bits` is their mark, if they have one."""
+    def pack(self, state: State, marks: Sequence[Array] = ()) -> Array:
+        """Gives the frames of a state, as (runs, agents, width)."""
         parts = [state[name] for name in self._fixed]
-        if self._marked:
-            parts.append(bits)
+        if self._marks:
+            parts += marks
         if self.width_per_id == 1:
             parts.append(state[self._keyed[0]])
         elif self.width_per_id > 1:

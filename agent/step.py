@@ -16,6 +16,7 @@ from agent.links.hold import NOTHING, ZeroOrderHold
 from agent.spec import Brief
 from agent.stages import stages_for
 from agent.stages.base import Context, Moment, Stage
+from agent.stages.motion import POSITION
 from agent.state import FrameLayout, Rows
 from agent.tracing import Tracer
 
@@ -62,7 +63,9 @@ class Cohort:
         kinds = (*stages_for(briefs), *further)
         self.sends_every_frame = not any(kind.marks_frames for kind in kinds)
         self._initial = self._start(0)
-        self.layout = FrameLayout(parts, self._initial, marked=not self.sends_every_frame)
+        self._links_move = spec.links_move
+        marks = 0 if self.sends_every_frame else 1 + spec.links_move * spec.position_width
+        self.layout = FrameLayout(parts, self._initial, marks=marks)
         self._stages: list[Stage] = []
         self._take_up(briefs, kinds)
         can_be_compiled = not (self.rows.addressed or self._me.samples_gradients)
@@ -101,6 +104,13 @@ class Cohort:
         for stage in self._stages:
             received = stage.receive(received, now)
         return Inbox(self._incidence, self.layout.columns, self._me.h, now.step, received)
+
+    def distances(self, senders_places: Array) -> Array | None:
+        """Gives the length of each in-link now, from its sender's place as (all links, k). None unless links move."""
+        if not self._links_move:
+            return None
+        offsets = self._incidence.to_links(self.now.kept[POSITION]).reshape(senders_places.shape) - senders_places
+        return np.sqrt(np.vecdot(offsets, offsets))
 
     def sample(self, moment: Moment) -> Array:
         """Gives the `fields` side by side, as (runs, agents, k). A crashed agent's row is NaN."""
@@ -179,10 +189,11 @@ class Cohort:
 
     def _pack(self, now: Moment) -> None:
         self.now = now
-        self.frame = self.layout.pack(now.outgoing, now.bits)
+        place = [now.kept[POSITION]] if self._links_move else []
+        self.frame = self.layout.pack(now.outgoing, [now.bits, *map(self.rows.by_frame, place)])
         self._own_frame = self.frame
         if now.outgoing is not now.state:
-            self._own_frame = self.layout.pack(self.rows.own(now.state), self._nobody)
+            self._own_frame = self.layout.pack(self.rows.own(now.state), [self._nobody, *place])
 
     def _recorded(self, moment: Moment) -> State:
         state = moment.state
@@ -200,14 +211,14 @@ class Cohort:
         self, algorithm: Any, now: Moment, held_frames: Array, hold: ZeroOrderHold | None
     ) -> tuple[State, Array]:
         """Gives the state and the frame that follow a moment, and changes nothing. It is what the tracer compiles."""
-        own = self.layout.pack(now.state, now.bits)
-        sent = self.layout.pack(now.outgoing, now.bits)
+        own = self.layout.pack(now.state)
+        sent = self.layout.pack(now.outgoing)
         received = Received(held_frames, hold, self._incidence.weights, own, sent)  # type: ignore[arg-type]
         inbox = Inbox(self._incidence, self.layout.columns, self._me.h, now.step, received)
         if hold is None:
             del inbox.step  # which a compiled step cannot know
         state = algorithm.step(now.state, inbox)
-        return state, self.layout.pack(state, now.bits)
+        return state, self.layout.pack(state)
 
 
 def _parameter(briefs: Sequence[Brief], name: str) -> float | Array:

@@ -12,7 +12,7 @@ from measuring import row
 
 import consensim
 
-TURNS = 5
+TURNS = 3
 STEP = 0.01
 NOISE = 0.1
 ALPHA = 0.01
@@ -80,6 +80,22 @@ def seconds_of_a_step(settings: dict) -> float:
     return 1 / consensim.run("nonconvex", settings, engine="batch", duration=19).summary["steps_per_second"]
 
 
+def seconds_of_robots(graph: dict) -> float:
+    robots = consensim.Scenario(graph, "norm(s - i / 10)^2", x0={"uniform": [0, 9]}, dimension=2, plant="integrator")
+    return 1 / consensim.run(robots, engine="batch", algorithm="robust", duration=5).summary["steps_per_second"]
+
+
+def sweep_with(metrics: list[str]) -> None:
+    consensim.sweep("nonconvex", algorithm="robust", delay=0.1, loss=0.1, seeds=64, metrics=metrics, workers=1)
+
+
+def lay_out_a_field(agents: int) -> None:
+    """Each agent hears about eight others."""
+    side = round(agents**0.5)
+    positions = {str(agent): divmod(agent, side) for agent in range(agents)}
+    consensim.Scenario({"positions": positions, "range": 1.5}, x0=[0])
+
+
 def processor_seconds(work: Callable[[], object]) -> float:
     began = time.process_time()
     work()
@@ -104,6 +120,24 @@ def main() -> None:
             partial(seconds_of_a_step, {}),
             2.5,
         ),
+        **{
+            f"a sweep with `{name}`, over one without": (timed(sweep_with, [name]), timed(sweep_with, []), 1.2)
+            for name in ("mean_squared_error", "gradient_norm", "regret")
+        },
+        **{
+            f"a step with {kind} bodies, over one without": (
+                partial(seconds_of_a_step, {"problem.plant": kind}),
+                partial(seconds_of_a_step, {}),
+                1.5,
+            )
+            for kind in ("integrator", "double-integrator", "unicycle")
+        },
+        "50 robots on 2,450 links that move, over fixed ones": (
+            partial(seconds_of_robots, {"size": 50, "range": 20}),
+            partial(seconds_of_robots, {"size": 50, "generator": "complete"}),
+            3,
+        ),
+        "laying out 5,000 agents, over 500": (timed(lay_out_a_field, 5000), timed(lay_out_a_field, 500), 12),
     }
     for work, (ours, theirs, target) in comparisons.items():
         seconds, beside = map(min, zip(*((ours(), theirs()) for _ in range(TURNS)), strict=True))

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from agent.links.effects import register_effect as register_effect
     from agent.links.effects.base import Effect as Effect
     from agent.links.effects.base import Setting as Setting
+    from agent.plants import register_plant as register_plant
+    from agent.plants.base import Plant as Plant
     from agent.ranges import Range as Range
     from agent.usercode import load_plugin as load_plugin
     from consensim.analysis.metrics import View as View
@@ -56,6 +58,7 @@ _HOMES = {
     "agent.algorithms": ["Algorithm", "register_algorithm"],
     "agent.costs": ["Cost", "register_cost"],
     "agent.links.effects": ["Effect", "Setting", "register_effect"],
+    "agent.plants": ["Plant", "register_plant"],
     "agent.ranges": ["Range"],
     "agent.errors": ["BrokerError", "ConsensimError", "InputError", "UserCodeError"],
     "agent.algorithms.inbox": ["Inbox"],

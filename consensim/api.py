@@ -11,6 +11,7 @@ from agent.process.config import Timing
 from consensim.analysis.expectation import Expectation
 from consensim.arguments import as_count, as_number, as_path, as_table
 from consensim.engines.interrupts import CALLERS_STOP
+from consensim.reports.reportable import NOTHING_MOVES
 from consensim.result import Result, load_run
 from consensim.results.folder import Folder
 from consensim.results.output import Output
@@ -76,6 +77,7 @@ def run(
     force: bool = False,
     report: bool = True,
     progress: bool = False,
+    animate: bool = False,
     on_start: Callable[[Path], None] | None = None,
     expect: Expected = None,
     **common: Any,
@@ -100,6 +102,7 @@ def run(
         force: Whether to replace the results that `out` holds.
         report: Whether to draw report.html and figures/ into the results folder.
         progress: Whether to show progress on standard error.
+        animate: Whether the report should include motion.gif, a film of the agents on their map.
         on_start: A function that gets the results folder just before the agents start, such as to open a `LivePage`.
         expect: The statuses that the run may end with, such as "converged". It may also hold "matches".
         **common: Overrides by short name, such as delay=0.2. `Scenario.replace` lists them.
@@ -121,11 +124,13 @@ def run(
         ('converged', array([2.]))
     """
     setup = setup_of(scenario, settings, common)
+    if animate and not (setup.motion.recorded_as and report and (out or under)):
+        raise InputError(f"{NOTHING_MOVES} It also needs a folder and a report.")
     timing = choose_timing(clock, speed, timeout)
     expected = Expectation.read(expect, "expect", compares=external is not None and timing.clock == "lockstep")
     chosen = choose_engine(setup, engine, timing, broker, _path(ca_file), external, remote, run_id)
     result, signalled = execute(setup, chosen, Output(_path(out), _path(under), force, progress, on_start))
-    return _finish(result, signalled, expected, report=report)
+    return _finish(result, signalled, expected, report=report, animate=animate)
 
 
 async def run_async(scenario: Scenario | PathLike, settings: Settings = None, **keywords: Any) -> Result:
@@ -370,6 +375,7 @@ def report(
     figure_format: str | Sequence[str] | None = None,
     band: str | None = None,
     x_axis: str | None = None,
+    animate: bool = False,
 ) -> Path:
     """Draws a folder's report and figures again, from its stored files.
 
@@ -379,6 +385,7 @@ def report(
         figure_format: "pdf", to write that beside SVG and PNG.
         band: What a band over the seeds shows: "range", "std" or "quartiles".
         x_axis: What curves are drawn against: "time", "steps" or "bytes".
+        animate: Whether to write motion.gif too, a film of the agents on their map.
 
     Returns:
         The path of report.html.
@@ -387,7 +394,7 @@ def report(
         InputError: The folder cannot be read, or the size or the format will not do.
     """
     return load_results(folder).write_report(
-        figure_size=figure_size, figure_format=figure_format, band=band, x_axis=x_axis
+        figure_size=figure_size, figure_format=figure_format, band=band, x_axis=x_axis, animate=animate
     )
 
 
@@ -404,10 +411,12 @@ def _grid(written: WrittenScenario, vary: Mapping[str, Iterable[Any]] | None, se
     return Grid(written, values, seeds)
 
 
-def _finish(result: Finished, signalled: bool, expected: Expectation | None, *, report: bool) -> Finished:
+def _finish(
+    result: Finished, signalled: bool, expected: Expectation | None, *, report: bool, animate: bool = False
+) -> Finished:
     __tracebackhide__ = True  # pytest then points at the user's own line
     if report and result.folder:
-        result.write_report()
+        result.write_report(animate=animate)
     if signalled:  # a loop over runs must end on Ctrl-C
         raise Interrupted(result)
     if expected and (complaint := expected.complaint(result.summary)):

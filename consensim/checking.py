@@ -17,6 +17,7 @@ from consensim.analysis.link_measures import link_delays
 from consensim.analysis.outputs import optimal_outputs
 from consensim.analysis.prediction import consensus_limit, predicted_limit
 from consensim.analysis.scale import USUAL_TOLERANCE, measure_scale
+from consensim.analysis.traffic import frame_bytes
 from consensim.analysis.verdicts.conditioning import bad_conditioning
 from consensim.analysis.verdicts.survivors import Survivors
 from consensim.engines import preflight
@@ -83,6 +84,8 @@ class Check:
     """Those, each as "A -> B", whose loss breaks the connection that the goal needs."""
     critical_agents: list[str] = field(default_factory=list)
     """Those whose loss breaks it among the others."""
+    frame_bytes: float = 0.0
+    """The size of one frame, once its sender has heard of all ids."""
 
     @property
     def predicted_bias(self) -> float | None:
@@ -168,6 +171,7 @@ def check(
         targets=dict(zip(setup.graph.ids, targets[0].tolist(), strict=True)) if targets is not None else {},
         robustness=robustness(setup.graph) if robustness_matters else None,
         robustness_matters=robustness_matters,
+        frame_bytes=frame_bytes(setup),
         critical_links=critical.named_links,
         critical_agents=critical.agents,
         link_delays=delays,

@@ -99,11 +99,13 @@ def _first_rows(header: list[str], rows: list[list[str]], source: str, align: Al
 
 
 def run_reply(result: "Result", *, draw: bool, **figure_options: Any) -> Reply:
-    from consensim.reports.answer import answer_tables
+    from consensim.reports.answer import answer_tables, traffic_table
     from consensim.reports.wording import binding_in_words, caveat_of, headline_figures
 
     rows = [*headline_figures(result.summary), *binding_in_words(result.summary), ("results", str(result.folder))]
     tables = [_first_rows(table.header, table.rows, table.source, str.rjust) for table in answer_tables(result.summary)]
+    if (traffic := traffic_table(result.summary)) and (result.context.get("positions") or "airtime" in traffic.header):
+        tables.append(_first_rows(traffic.header, traffic.rows, traffic.source, str.rjust))
     text = "\n\n".join(
         [paragraph(f"{result.status}{caveat_of(result.summary)}: {result.message}"), *tables, columns(rows)]
     )
@@ -219,6 +221,7 @@ def check_reply(check: "Check") -> Reply:
         *data,
         ("coordinates", join_some(check.coordinates)),
         ("left eigenvector ξ", join_some(weights)),
+        ("a frame", f"{check.frame_bytes:,g} bytes"),
         ("critical links", join_some(check.critical_links) or "none"),
         ("critical agents", join_some(check.critical_agents) or "none"),
         *([("robustness", _robustness(check.robustness))] if check.robustness_matters else []),

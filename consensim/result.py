@@ -32,6 +32,11 @@ class Result(RunData, Reportable):
 
         return run_page(self, layout)
 
+    def _film(self) -> bytes:
+        from consensim.reports.film import film_of  # loads Matplotlib
+
+        return film_of(self) if self.context.get("positions_in") else super()._film()
+
     def __repr__(self) -> str:
         return f"<Result {self.status}: {self.message}>"
 

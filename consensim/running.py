@@ -41,6 +41,7 @@ from consensim.results.running_note import noting_start
 from consensim.results.summary import heading, summarise_run
 from consensim.results.trajectory import TRAJECTORY, TrajectoryWriter
 from consensim.solver.solutions import Solutions
+from scenarios.links.trial import first_sample
 from scenarios.resolved import RunSetup
 from scenarios.tables.quantities import SECONDS
 
@@ -216,7 +217,7 @@ def _record(
                 if readings:
                     print(metrics_lines([[setup.time_of(step), *values]]), end="", file=readings, flush=True)
             if progress and (progress.is_due() or step == setup.spec.steps):
-                x = honest(setup, rows[:, : setup.dimension], setup.spec.steps)
+                x = honest(setup, setup.judged_in(rows), setup.spec.steps)
                 last_regular_sample = step - step % setup.spec.sample_every
                 best = solutions.of(setup).at(last_regular_sample)
                 progress.show(step, float(consensus_error(x)), distance_to_goal(setup, step, x, best))
@@ -234,7 +235,6 @@ def _record(
             outcome.cause = str(gauge.failure)
         if not outcome.steps:  # it ended before step 0, so only the starts are known
             outcome.steps = [0]
-            outcome.samples = np.full((1, len(setup.agents), sum(fields.values())), np.nan)
-            outcome.samples[0, :, : setup.dimension] = [agent.x0 for agent in setup.agents]
+            outcome.samples = first_sample(setup.brief)[None]
             watch(0, outcome.samples[0])
     return outcome

@@ -1,6 +1,9 @@
 """From [links], the edges and [[events]] to each agent's in-links and crashes."""
 
 from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 from agent.errors import InputError, located
 from agent.links.effects import plugin_effects
@@ -10,7 +13,7 @@ from agent.links.timing import FOREVER, Window, to_steps
 from agent.usercode import blaming_user_code
 from scenarios.graphs.digraph import Digraph
 from scenarios.links.attacks import Attacks
-from scenarios.links.expressions import with_expressions
+from scenarios.links.expressions import Span, uses_distance, with_expressions
 from scenarios.links.traces import Traces
 from scenarios.loading import WrittenScenario
 from scenarios.schema import CheckedScenario, Edge, Event, LinkSettings
@@ -22,7 +25,11 @@ ALWAYS = Window(0, FOREVER)
 class InLinks:
     """Gives `in_links` and `crashes`, both by agent, the `attacks`, and `notes` on settings that change nothing."""
 
-    def __init__(self, checked: CheckedScenario, graph: Digraph, written: WrittenScenario) -> None:
+    def __init__(
+        self, checked: CheckedScenario, graph: Digraph, written: WrittenScenario, span_of: Callable[[str, str], Span]
+    ) -> None:
+        """`span_of` is asked for the distances of each link whose settings depend on them."""
+        self._span_of = span_of
         self._step_size = checked.run.step
         self._duration = checked.run.duration
         self._steps = to_steps(self._duration, self._step_size)
@@ -51,7 +58,7 @@ class InLinks:
         self.notes += traces.notes
         self.uses_seed = any(settings.get("trace") for settings in (for_all_links, *own_settings, *in_every_event))
         for edge in graph.edges:
-            link = self._link(edge, standing[edge.source, edge.target], traces)
+            link = self._at_its_distance(self._link(edge, standing[edge.source, edge.target], traces), edge.target)
             with located(f"link {edge.source} -> {edge.target}"), blaming_user_code():
                 _check_bursts(link)
                 link.check()
@@ -84,6 +91,15 @@ class InLinks:
         silences = (Change(window, {"silent": True}) for window in self.crashes[edge.source])
         attacks = tuple(self.attacks.by_link.get(pair, ()))
         return InLink(edge.source, edge.weight, {**own, **replayed}, (*changes, *silences), attacks)
+
+    def _at_its_distance(self, link: InLink, target: str) -> InLink:
+        if not any(map(uses_distance, (link.faults, *(change.settings for change in link.changes)))):
+            return link
+        span = self._span_of(link.source, target)
+        with located(f"link {link.source} -> {target}"):
+            read = partial(with_expressions, steps=self._steps, step_size=self._step_size, span=span)
+            changes = tuple(Change(change.window, read(change.settings, change.window)) for change in link.changes)
+            return replace(link, faults=read(link.faults, ALWAYS), changes=changes)
 
     def _add(self, event: Event, number: int, graph: Digraph) -> None:
         if event.until is not None and event.until <= event.at:

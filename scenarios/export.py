@@ -88,6 +88,7 @@ def _file_keys(document: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]
     edges = graph.get("edges") or () if isinstance(graph, dict) else ()
     holders = [
         (graph, "file"),
+        (graph, "positions"),
         *((each, "trace") for each in (document.get("links"), *edges, *document.get("events", ()))),
     ]
     for section in (document.get("problem", {}), *document.get("agents", {}).values()):

@@ -11,12 +11,13 @@ from agent.costs import is_plugin
 from agent.errors import InputError
 from agent.links.effects import link_settings
 from agent.ranges import ANY
-from scenarios.tables.quantities import SECONDS, UNITS
+from scenarios.tables.quantities import METRES, SECONDS, UNITS
 
 _SHORT_KEYS = {
     "algorithm": "algorithm.name",
     **{key: f"run.{key}" for key in ("step", "steps", "duration", "tolerance", "until_settled", "judge")},
-    **{key: f"problem.{key}" for key in ("pace", "timing", "constraint", "l1")},
+    **{key: f"problem.{key}" for key in ("pace", "timing", "plant", "constraint", "l1")},
+    "range": "graph.range",
     **{key: f"algorithm.{key}" for key in ("minibatch", "gradient_noise")},
 }
 # A link setting of a plugin wins over any later short key, since it may have had the name first.
@@ -44,7 +45,7 @@ _GRAPH_FORMS = {
     "file": ("encoding", "format"),
     "generator": ("size", "degree", "seed"),
 }
-_KEYS_OF_ANY_GRAPH = ("undirected", "transpose", "component")
+_KEYS_OF_ANY_GRAPH = ("undirected", "transpose", "component", "positions", "range")
 
 
 def full_key(key: str) -> str:
@@ -63,6 +64,8 @@ def units_of(key: str) -> Mapping[str, str]:
     name = split_key(key)[-1]
     ranges = {key: each for algorithm in ALGORITHMS.values() for key, each in algorithm.ranges.items()}
     ranges |= {key: setting.range or ANY for key, setting in link_settings().items()}
+    if name == "range" and name not in ranges:
+        return METRES
     return SECONDS if name in _TIME_KEYS else UNITS[ranges.get(name, ANY).unit]
 
 

@@ -121,7 +121,7 @@ def fold_case(value: Any, path: tuple[str, ...] = ()) -> Any:
         return value
     folded = {}
     for key, item in value.items():
-        keeps_case = path == ("agents",) or (key == "Q" and is_quadratic(value))
+        keeps_case = path in (("agents",), ("graph", "positions")) or (key == "Q" and is_quadratic(value))
         name = str(key) if keeps_case else str(key).strip().lower()
         if name in folded:
             raise InputError(f"{'.'.join((*path, name))} is given twice, in different letter case. Keep one.")

@@ -13,18 +13,20 @@ from agent.algorithms.baselines.consensus import Consensus
 from agent.algorithms.local import needs_a_cost
 from agent.errors import InputError, located, suggest
 from agent.links.settings import InLink
-from agent.links.timing import to_steps
+from agent.links.timing import to_seconds, to_steps
 from agent.ranges import ANY, NOT_NEGATIVE, Range
 from agent.spec import Trigger
 from agent.stages.trigger import has_its_own_rule
 from scenarios import limits
 from scenarios.graphs.digraph import Digraph
 from scenarios.schema import CheckedScenario, TriggerKeys
-from scenarios.tables.quantities import is_infinity, number_in
+from scenarios.tables.quantities import is_infinity
+from scenarios.values import read_number, read_numbers
 
 MIXINGS = ("metropolis", "weights")
 FOR_ANY_ALGORITHM = ("mixing", "minibatch", "gradient_noise")
 MINIBATCH = Range(1, limits.MINIBATCH, whole=True)
+PATIENCE_IF_MOVING = 100  # steps
 WEIGHT_SUM_SLACK = 1e-12
 
 
@@ -37,7 +39,7 @@ class Method:
         notes: On settings that change nothing.
     """
 
-    def __init__(self, checked: CheckedScenario) -> None:
+    def __init__(self, checked: CheckedScenario, *, links_come_and_go: bool = False) -> None:
         choice = checked.algorithm
         self.name = choice.name if checked.has_cost or "name" in choice.model_fields_set else Consensus.name
         if self.name not in ALGORITHMS:
@@ -56,12 +58,14 @@ class Method:
         its_own = set(map(str.lower, self.algorithm.defaults))  # a plugin may have had these names first
         for_any = {key: given.pop(key, None) for key in FOR_ANY_ALGORITHM if key not in its_own}
         self.mixes_by_weight = _read_mixing(for_any.get("mixing")) == "weights"
-        minibatch = _read_number("algorithm.minibatch", MINIBATCH, for_any.get("minibatch"))
+        minibatch = read_number("algorithm.minibatch", MINIBATCH, for_any.get("minibatch"))
         self.minibatch = None if minibatch is None else int(minibatch)
         self.gradient_noise = (
-            _read_number("algorithm.gradient_noise", NOT_NEGATIVE, for_any.get("gradient_noise")) or 0.0
+            read_number("algorithm.gradient_noise", NOT_NEGATIVE, for_any.get("gradient_noise")) or 0.0
         )
         defaults = {key: np.asarray(value).tolist() for key, value in self.algorithm.defaults.items()}
+        if links_come_and_go and self.algorithm in BUILT_IN and "patience" in defaults:
+            defaults["patience"] = to_seconds(PATIENCE_IF_MOVING, checked.run.step)
         self.parameters = self._read("algorithm", given, {"gain": 1.0, **defaults})
         self.own_parameters = {
             name: self._read_own(name, own.parameters) for name, own in checked.agents.items() if own.parameters
@@ -161,7 +165,7 @@ class Method:
             ):  # such as patience = inf
                 parameters[own[key]] = math.inf
             else:
-                parameters[own[key]] = _read_numbers(f"{place}.{key}", self.algorithm.ranges.get(own[key], ANY), value)
+                parameters[own[key]] = read_numbers(f"{place}.{key}", self.algorithm.ranges.get(own[key], ANY), value)
         return parameters
 
     def _read_trigger(self, keys: TriggerKeys | None, step_size: float) -> Trigger | None:
@@ -193,23 +197,6 @@ def _read_mixing(written: Any) -> str:
     if mixing not in MIXINGS:
         raise InputError(f"algorithm.mixing: '{written}' will not do. {suggest(mixing, MIXINGS)}")
     return mixing
-
-
-def _read_number(place: str, allowed: Range, written: Any) -> float | None:
-    try:
-        return None if written is None else number_in(allowed, written)
-    except ValueError as error:
-        raise InputError(f"{place}: {error}") from None
-
-
-def _read_numbers(place: str, allowed: Range, written: Any) -> Any:
-    """Reads a number, a vector or a matrix."""
-    if not isinstance(written, list):
-        return _read_number(place, allowed, written)
-    entries = [_read_numbers(f"{place}[{number}]", allowed, each) for number, each in enumerate(written, start=1)]
-    if len(set(map(np.shape, entries))) > 1 or None in entries:
-        raise InputError(f"{place}: its rows differ in length. Give each as many numbers.")
-    return entries
 
 
 def _shape_in_words(shape: tuple[int, ...]) -> str:

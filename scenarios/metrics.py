@@ -12,7 +12,7 @@ if TYPE_CHECKING:  # an agent's process loads this file with a plugin, and has n
 LONGEST_NAME = 100
 # The columns that the results have already.
 TAKEN = (
-    *("run", "time", "steps", "seed", "status", "message", "numbers_sent", "settling_time"),
+    *("run", "time", "steps", "seed", "status", "message", "numbers_sent", "bytes_sent", "settling_time"),
     *("optimality_error", "consensus_error", "tracking_error", "cost_gap", "noise_floor"),
 )
 TAIL_MEAN = "_tail_mean"  # after a metric's name, for its mean over the last fifth

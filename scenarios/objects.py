@@ -125,6 +125,8 @@ def _inline(listed: Listing, notes: list[str]) -> dict[str, Any]:
     edges, nodes, remarks = to_edges(listed)
     notes += [f"graph: {remark}." for remark in remarks if remark != WHICH_WAY]
     table: dict[str, Any] = {"edges": [edge.model_dump(exclude_unset=True, exclude={"both_ways"}) for edge in edges]}
+    if listed.places:
+        table["positions"] = {name: list(point) for name, point in listed.places.flat().items()}
     linked = {end for edge in edges for end in (edge.source, edge.target)}
     if alone := [node for node in dict.fromkeys(nodes) if node not in linked]:  # they would vanish unnoticed
         table["nodes"] = alone
@@ -136,6 +138,10 @@ def _plain(value: Any, files: dict[str, bytes]) -> Any:
         if "kind" in value and not isinstance(value.get("data", ""), str | os.PathLike | Mapping):
             value = {**value, **_as_file(value["data"], value.get("target"), files)}
         return {str(key): _plain(item, files) for key, item in value.items()}
+    if hasattr(value, "to_csv") and hasattr(value, "columns"):  # a DataFrame of positions
+        content = value.to_csv(index=value.index.name is not None).encode()
+        files[name := f"table-{hashlib.sha256(content).hexdigest()[:8]}.csv"] = content
+        return name
     if hasattr(value, "toarray"):
         from_matrix(value)  # so that its limits hold before it is filled in
         return value.toarray().tolist()

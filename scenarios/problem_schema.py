@@ -12,6 +12,7 @@ from scenarios.values import (
     Bounds,
     Coordinate,
     Id,
+    Length,
     Name,
     Names,
     NotNegative,
@@ -135,6 +136,18 @@ Constraints = Annotated[
 ]
 
 
+class PlantTable(Section):
+    """Any further key goes to that kind of body."""
+
+    model_config = ConfigDict(extra="allow")
+
+    kind: Name
+
+
+def _plant(raw: Any) -> Any:
+    return {"kind": raw} if isinstance(raw, str) else raw
+
+
 class AgentSettings(Section):
     cost: Annotated[CostTable, BeforeValidator(_cost), AlsoWrittenAs(str)] | None = None
     x0: Annotated[Start, BeforeValidator(_start), AlsoWrittenAs(list[float] | float)] | None = None
@@ -143,6 +156,8 @@ class AgentSettings(Section):
     """The share of steps that an agent takes."""
     timing: Annotated[Literal["regular", "random"], BeforeValidator(lower_case)] | None = None
     """Whether a slow agent spaces its steps evenly, or takes each with the probability `pace`."""
+    plant: Annotated[PlantTable, BeforeValidator(_plant), AlsoWrittenAs(str)] | None = None
+    """The body that follows the agent's estimate."""
     constraint: Constraints = []
     """What s must meet. An agent's own constraints hold in addition to the problem's."""
 
@@ -153,6 +168,12 @@ Optimum = Annotated[list[Any], read_by(as_list, list[float | str] | float | str)
 class Agent(AgentSettings):
     optimum: Optimum | None = None
     """Where this agent should end. Its coordinates may be expressions in t."""
+    position: Optimum | None = None
+    """Where it is. Its coordinates may be expressions in t."""
+    range: Length | None = None
+    """How far its frames reach."""
+    formation: Annotated[list[Coordinate], read_by(as_list, list[float] | float)] | None = None
+    """Its body's offset from the common point."""
     parameters: dict[str, Any] = {}
     """Its own values of the algorithm's parameters."""
 

@@ -29,7 +29,6 @@ from agent.usercode import blaming_user_code
 from scenarios import limits
 from scenarios.events import InLinks
 from scenarios.goals import Goal, goal_of, kind_of_goal
-from scenarios.graphs.building import build_graph, is_random
 from scenarios.graphs.digraph import Digraph
 from scenarios.graphs.robustness import doubts_about_trim
 from scenarios.links.attacks import AttackEvent
@@ -38,6 +37,8 @@ from scenarios.links.trial import notes_on_memory, with_frame_size
 from scenarios.loading import WrittenScenario
 from scenarios.method import Method
 from scenarios.metrics import read_metrics
+from scenarios.motion import Motion
+from scenarios.places.network import build_graph, is_random
 from scenarios.problems.abilities import (
     check_convexity,
     check_generators,
@@ -45,6 +46,7 @@ from scenarios.problems.abilities import (
     check_sampling,
     eases_outputs,
 )
+from scenarios.problems.bodies import AgentBodies
 from scenarios.problems.local import LocalProblems
 from scenarios.problems.starts import DrawnStarts
 from scenarios.schema import FORMAT, CheckedScenario, Run
@@ -76,6 +78,7 @@ class RunSetup:
     parameters: Mapping[str, Any]  # of the algorithm, for each agent that does not set its own
     attacks: tuple[AttackEvent, ...]
     may_end_early: bool  # run.until_settled is set, and nothing can change later that has not shown yet
+    motion: Motion
     metrics: tuple[str, ...]
     judge: str | None  # the metric that decides whether it has converged
     drawn_starts: DrawnStarts | None  # None unless the starts are all that the seed decides before the run
@@ -168,6 +171,17 @@ class RunSetup:
         attackers = self.attackers_at(step)
         return [position for position in self.alive_at(step) if self.graph.ids[position] not in attackers]
 
+    def judged_in(self, samples: Array) -> Array:
+        """Gives what the goal applies to, from (..., agents, k): x, or each body's output less its offset."""
+        size = self.dimension
+        if not self.spec.has_bodies:
+            return samples[..., :size]
+        return samples[..., size : 2 * size] - self.formation
+
+    @cached_property
+    def formation(self) -> Array:
+        return np.array([agent.formation or (0.0,) * self.dimension for agent in self.agents])
+
     def targets_at(self, steps: Sequence[int]) -> Array | None:
         """Gives each agent's own target at those steps, as (steps, agents, n), if they have such."""
         return self.goal.targets(self.times_of(steps))
@@ -188,10 +202,9 @@ def resolve(written: WrittenScenario) -> RunSetup:
         run = checked.run
         steps = _count_steps(run)
         method = Method(checked)
-        graph, graph_notes = build_graph(
-            checked.graph, written, checked.seed, may_be_led=not kind_of_goal(checked).needs_solving
-        )
-        network = InLinks(checked, graph, written)
+        graph, places, graph_notes = build_graph(checked, written, may_be_led=not kind_of_goal(checked).needs_solving)
+        if places.has_a_range and any(map(places.moves, graph.ids)):
+            method = Method(checked, links_come_and_go=True)
         algorithm = method.algorithm
         method.check_mixing(graph)
         method.check_reverse_links(graph)
@@ -202,6 +215,11 @@ def resolve(written: WrittenScenario) -> RunSetup:
             fix = "Its frames grow with their square: use fewer, or robust."
             limits.at_most(problem.dimension, algorithm.max_dimension, f"coordinates for {algorithm.name}", fix)
         method.fit_shapes(problem.dimension)
+        bodies = AgentBodies(checked, graph.ids, problem.dimension)
+        motion = Motion(
+            places, graph.ids, lambda name: tuple(bodies.first_output(name, problem.feasible_start(name)).tolist())
+        )
+        network = InLinks(checked, graph, written, motion.span_of)
         goal = goal_of(checked, graph.ids, problem.dimension, written.label)
         metrics, judge = read_metrics(checked, has_a_place=goal.is_a_place, has_a_minimiser=goal.needs_solving)
 
@@ -219,11 +237,13 @@ def resolve(written: WrittenScenario) -> RunSetup:
             mixes_by_weight=method.mixes_by_weight,
             minibatch=method.minibatch,
             gradient_noise=method.gradient_noise,
+            body_widths=bodies.widest,
             most_inequalities=problem.sets.most_inequalities,
             sets_differ=problem.sets.differ,
             eases_outputs=eases_outputs(list(problem.costs.values()), algorithm),
         )
-        brief = Brief(spec, _agent_specs(graph, method, problem, network))
+        spec, agents = motion.told(spec, _agent_specs(graph, method, problem, network, bodies))
+        brief = Brief(spec, agents)
         check_generators(brief.agents, algorithm)
         method.notes += [*check_sampling(brief, algorithm), *check_convexity(brief, algorithm)]
         if any(agent.has_random_timing for agent in brief.agents) and all(agent.pace == 1 for agent in brief.agents):
@@ -242,7 +262,7 @@ def resolve(written: WrittenScenario) -> RunSetup:
         link_notes.append(f"The run will not end early, because {unforeseeable} on t, and could change at any time.")
     if run.until_settled and judge:
         link_notes.append("The run will not end early, because run.judge goes by its last fifth.")
-    seed_shapes_the_problem = is_random(checked.graph) or network.uses_seed or problem.uses_seed
+    seed_shapes_the_problem = is_random(checked.graph) or network.uses_seed or problem.uses_seed or spec.links_move
     setup = RunSetup(
         written,
         checked,
@@ -259,6 +279,7 @@ def resolve(written: WrittenScenario) -> RunSetup:
         attacks=tuple(network.attacks.all),
         may_end_early=run.until_settled and not (unforeseeable or judge),
         metrics=metrics,
+        motion=motion,
         judge=judge,
         drawn_starts=None if seed_shapes_the_problem else problem.drawn_starts,
     )
@@ -267,7 +288,9 @@ def resolve(written: WrittenScenario) -> RunSetup:
     return setup
 
 
-def _agent_specs(graph: Digraph, method: Method, problem: LocalProblems, network: InLinks) -> tuple[AgentSpec, ...]:
+def _agent_specs(
+    graph: Digraph, method: Method, problem: LocalProblems, network: InLinks, bodies: AgentBodies
+) -> tuple[AgentSpec, ...]:
     told = {fact: _fact(fact, graph) for fact in method.algorithm.told}
     in_links: Mapping[str, list[InLink]] = network.in_links
     if method.needs_more_of_links:
@@ -284,6 +307,8 @@ def _agent_specs(graph: Digraph, method: Method, problem: LocalProblems, network
             crashes=tuple(network.crashes[name]),
             told={fact: values[position] for fact, values in told.items()},
             own_constraints=problem.sets.own[name],
+            plant=bodies.plants.get(name),
+            formation=bodies.formations.get(name, ()),
             pace=problem.pace(name),
             has_random_timing=problem.has_random_timing(name),
         )
@@ -304,9 +329,15 @@ def _depends_on_time(brief: Brief, goal: Goal, *, costs_move: bool) -> str | Non
     """In words, what does so to the end of the run. An event that ends is simply waited for."""
     if costs_move or goal.moves:
         return "a cost depends" if costs_move else "the goal depends"
+    if brief.spec.links_move and any(agent.path for agent in brief.agents):
+        return "a position depends"
     for link in brief.links:
         lasting = [change.settings for change in link.changes if change.window.never_ends]
-        if any(isinstance(value, Expression) for faults in (link.faults, *lasting) for value in faults.values()):
+        if any(
+            isinstance(value, Expression) and uses_name(value.text, "t")
+            for faults in (link.faults, *lasting)
+            for value in faults.values()
+        ):
             return "a link's setting depends"
         if any(attack.window.never_ends and uses_name(attack.sends, "t") for attack in link.attacks):
             return "an attack depends"

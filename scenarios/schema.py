@@ -16,7 +16,9 @@ from scenarios.tables.ids import link_readings
 from scenarios.tables.quantities import is_infinity
 from scenarios.values import (
     AlsoWrittenAs,
+    Coordinate,
     Id,
+    Length,
     Name,
     Names,
     NotNegative,
@@ -160,6 +162,10 @@ class Graph(Section):
     encoding: str | None = None
     generator: Annotated[GeneratorName, BeforeValidator(lower_case)] | None = None
     size: Annotated[int, whole_number(2, limits.AGENTS["batch"])] | None = None
+    positions: str | dict[Id, list[Coordinate]] | None = None
+    """A table of id, x, y and perhaps z, or of id, latitude and longitude. Or else the coordinates by id."""
+    range: Length | None = None
+    """How far an agent's frames reach. With no other form of graph, every pair within range is a link."""
     degree: Annotated[float, number(Range(1))] | None = None
     """Links per agent, for the random generator."""
     seed: Annotated[int, whole_number(0, 2**63 - 1)] | None = None
@@ -247,3 +253,7 @@ class CheckedScenario(Section):
     @property
     def has_cost(self) -> bool:
         return any(section.cost is not None for section in (self.problem, *self.agents.values()))
+
+    @property
+    def has_a_range(self) -> bool:
+        return self.graph.range is not None or any(own.range is not None for own in self.agents.values())

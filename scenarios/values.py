@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import BeforeValidator, GetJsonSchemaHandler, TypeAdapter
 
 from agent.errors import InputError, suggest
@@ -16,7 +17,7 @@ from scenarios.tables.ids import clean_id
 from scenarios.tables.quantities import is_infinity, looks_numeric, number_in, to_number
 
 # An operator or a name, which a mistyped number does not have.
-_EXPRESSION = re.compile(r"[*/^(×·÷π]|[\w)]\s*[-+]\s*[^\d\s]|\s[-+]\s|\b(t|pi|s\d+)\b|^\s*s\s*$", re.IGNORECASE)
+_EXPRESSION = re.compile(r"[*/^(×·÷π]|[\w)]\s*[-+]\s*[^\d\s]|\s[-+]\s|\b(t|d|pi|s\d+)\b|^\s*s\s*$", re.IGNORECASE)
 
 
 def read_by(convert: Callable[[Any], Any], accepts: Any) -> BeforeValidator:
@@ -108,9 +109,27 @@ Names = Annotated[list[Id], read_by(as_list, list[str | int] | str | int)]
 Name = Annotated[str, read_by(lower_case, str)]
 Seconds = Annotated[float, number(TIME)]
 PositiveSeconds = Annotated[float, number(POSITIVE_TIME)]
+Length = Annotated[float, number(Range(0, above=True, unit="metres"))]
 Number = Annotated[float, number(ANY)]
 Positive = Annotated[float, number(POSITIVE)]
 NotNegative = Annotated[float, number(NOT_NEGATIVE)]
 Coordinate = Annotated[float, number(Range(-limits.START_SIZE, limits.START_SIZE))]
 Vector = Annotated[list[Number], read_by(as_list, list[float] | float)]
 Bounds = Annotated[list[Annotated[float, BeforeValidator(_bound)]], read_by(as_list, list[float | str] | float | str)]
+
+
+def read_number(place: str, allowed: Range, written: Any) -> float | None:
+    try:
+        return None if written is None else number_in(allowed, written)
+    except ValueError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def read_numbers(place: str, allowed: Range, written: Any) -> Any:
+    """Reads a number, a vector or a matrix."""
+    if not isinstance(written, list):
+        return read_number(place, allowed, written)
+    entries = [read_numbers(f"{place}[{number}]", allowed, each) for number, each in enumerate(written, start=1)]
+    if len(set(map(np.shape, entries))) > 1 or None in entries:
+        raise InputError(f"{place}: its rows differ in length. Give each as many numbers.")
+    return entries

@@ -8,6 +8,7 @@ from support.needs import needs
 from agent.algorithms import ALGORITHMS
 from agent.costs import COSTS
 from agent.links.effects import EFFECTS
+from agent.plants import PLANTS
 from scenarios.metrics import METRICS
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -22,7 +23,7 @@ def in_empty_folder(tmp_path, monkeypatch):
 
 @pytest.fixture(autouse=True)
 def forget_plugins():
-    before = [(registry, dict(registry)) for registry in (ALGORITHMS, COSTS, EFFECTS, METRICS)]
+    before = [(registry, dict(registry)) for registry in (ALGORITHMS, COSTS, EFFECTS, METRICS, PLANTS)]
     yield
     for registry, content in before:
         registry.clear()

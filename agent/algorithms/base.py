@@ -161,6 +161,18 @@ class Algorithm(ABC):
         """
         return {}
 
+    def steer(self, state: State, body: Array) -> Array | None:
+        """Gives the input u of the agent's body, in place of that body's controller. The body's limits still apply.
+
+        Args:
+            state: The agent's state at this step.
+            body: The body's state q at this step.
+
+        Returns:
+            The input, as (runs, agents, m).
+        """
+        return None
+
     def should_send(self, state: State, last_sent: State) -> Array | None:
         """Decides whether to send this step's frame. Define it to send on events, by a rule of your own.
 

@@ -1,6 +1,7 @@
 """What an algorithm knows of its own agent."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,7 @@ from agent.costs.bank import CostBank
 from agent.costs.spec import NO_COST
 from agent.errors import InputError
 from agent.incidence import Incidence
+from agent.plants.fleet import Fleet
 from agent.randomness import normal, stream_key, uniform
 from agent.spec import AgentSpec, Brief
 
@@ -32,6 +34,9 @@ class Local:
         unit: A keyed vector: 1 for the agent itself, and 0 for every other id.
         in_degree: How many in-links it has, whatever their weights.
         link_weights: Each in-link's weight a_ij, as (runs, links, 1).
+        body: The present state q of its body. It has no columns where there are no bodies.
+        y: The output of that body.
+        formation: The offset of that output from the common point.
         told: What the algorithm's `told` asks for, by name.
         constrained: Whether some agent has a constraint or an L1 penalty, so that `prox` may do something.
         sets_differ: Whether some agent has a constraint of its own.
@@ -63,6 +68,12 @@ class Local:
             name: np.array([[[agent.told[name]] for agent in brief.agents] for brief in briefs])
             for name in agents[0].told
         }
+        self.formation = (
+            self._by_agent(lambda agent: agent.formation or (0.0,) * len(agent.x0)) if spec.has_bodies else 0 * self.x0
+        )
+        self.fleet = Fleet([agent.plant for agent in agents], self.x0, spec.body_widths) if spec.has_bodies else None
+        self.body = self.fleet.first_state if self.fleet else self.x0[..., :0]
+        self.y = self.fleet.outputs(self.body, self.x0 + self.formation) if self.fleet else self.x0[..., :0]
         self.sets_differ = spec.sets_differ
         self.constrained = self.regularisers.active or self.sets_differ
         self.samples_gradients = any(brief.spec.samples_gradients for brief in briefs)
@@ -161,6 +172,18 @@ class Local:
         self._draws_in_call = self._gradients_in_call = 0
         if self.costs.moves:
             self.costs.set_time(self.time)
+
+    @contextmanager
+    def starting_at_its_body(self) -> Iterator[None]:
+        """For the engine: meanwhile x0 is where the agent's body is, so that one which returns does not leave that."""
+        x0 = self.x0
+        if self.fleet:
+            has_body = np.array([[agent.plant is not None] for agent in self._briefs[0].agents])
+            self.x0 = np.where(has_body, self.prox(self.y - self.formation, 0.0), x0)
+        try:
+            yield
+        finally:
+            self.x0 = x0
 
     def _refuse_gradient(self, x: Array) -> Array:
         raise InputError(needs_a_cost(self._spec.algorithm))

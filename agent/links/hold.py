@@ -18,7 +18,13 @@ class ZeroOrderHold:
         held: The number of the frame that is held, or NOTHING.
         heard_at: The step at which the link last delivered a newer frame. It has an extra first row, for `first - 1`.
         complete: Whether every link holds a frame at every step.
+        in_range: Where links move, the hold is of one step. This is whether each link's sender is within its range
+            then.
+        distances: Likewise, the distance over which each held frame was sent.
     """
+
+    in_range: Array | None = None
+    distances: Array | None = None
 
     def __init__(self, first: int, held: Array, heard_at: Array) -> None:
         self.first = first

@@ -26,8 +26,11 @@ class Schedule:
                     values[column] = default
             self._standing[name] = np.array([values], dtype=object if isinstance(default, str) else float)
 
-    def met_by(self, numbers: Array, names: Iterable[str]) -> dict[str, Array]:
-        """For frame numbers as (rows, links) or (rows, 1). A setting is (1, links) where it stands throughout."""
+    def met_by(self, numbers: Array, names: Iterable[str], distances: Array | None = None) -> dict[str, Array]:
+        """For frame numbers as (rows, links) or (rows, 1). A setting is (1, links) where it stands throughout.
+
+        Where links move, `distances` has that of each link.
+        """
         settings = {name: self._standing[name] for name in names}
         is_by_link = numbers.shape[1] > 1
 
@@ -39,7 +42,8 @@ class Schedule:
         for (name, profile), columns in self._profiles.items():
             if name in settings:
                 by_row(name)[:, columns] = profile.at(
-                    self._step_size * (numbers[:, columns] if is_by_link else numbers)
+                    self._step_size * (numbers[:, columns] if is_by_link else numbers),
+                    None if distances is None else distances[columns],
                 )
 
         earliest = numbers.min()
@@ -57,7 +61,8 @@ class Schedule:
             for name in settings.keys() & change.settings.keys() if covered.any() else ():
                 value = change.settings[name]
                 is_profile = isinstance(value, TimeProfile)
+                distance = None if distances is None else distances[column]
                 by_row(name)[covered, column] = (
-                    value.at(self._step_size * own_numbers[covered]) if is_profile else value
+                    value.at(self._step_size * own_numbers[covered], distance) if is_profile else value
                 )
         return settings

@@ -1,11 +1,13 @@
 """What a link is set to do, and how that changes over time."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from agent.links.effects import BUILT_IN_SETTINGS, EFFECTS, all_settings
+from agent.links.effects.bandwidth import NumberSize
 from agent.links.effects.base import Effect, Faults, TimeProfile
 from agent.links.effects.trace import Replay
 from agent.links.effects.varying import Expression
@@ -55,6 +57,7 @@ class InLink:
     changes: tuple[Change, ...] = ()
     attacks: tuple[Attack, ...] = ()  # by its source
     is_addressed: bool = False  # its frames are made for its receiver alone, and have a topic of their own
+    reach: float = math.inf  # of its source's frames, where the two ends move
     metropolis: float | None = None  # its weight for `Inbox.mix`, where the frames do not carry the degrees
 
     @property
@@ -152,4 +155,5 @@ def effects_in(states: Iterable[Faults]) -> list[type[Effect]]:
     """Those with a setting that leaves its default in one of the states."""
     defaults = {name: setting.default for name, setting in all_settings().items()}
     used = {name for faults in states for name, value in faults.items() if value != defaults.get(name)}
-    return [effect for effect in EFFECTS.values() if any(setting.name in used for setting in effect.settings)]
+    faults = (effect for effect in EFFECTS.values() if effect is not NumberSize)
+    return [effect for effect in faults if any(setting.name in used for setting in effect.settings)]

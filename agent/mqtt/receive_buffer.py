@@ -10,7 +10,7 @@ from agent.arrays import Array
 from agent.mqtt.frames import DROP_REASONS, MAX_IDS, BadFrame, Frames, decode, sender_tag
 from agent.mqtt.protocol import MAX_LEAD
 from agent.spec import Brief
-from agent.state import BITS
+from agent.state import BITS, PLACE
 from agent.step import Cohort
 
 MOST_BITS = 2**32  # so that no mark can overflow the tallies
@@ -88,6 +88,13 @@ class ReceiveBuffer:
         """Gives the mark of a frame that has arrived. Where frames have none, it is 1."""
         columns = self._layout.columns.get(BITS)
         return int(np.clip(self.pending[link][frame][columns.start], 0, MOST_BITS)) if columns else 1
+
+    def places_of(self, frame: int) -> Array:
+        """Gives the sender's place in that frame on each link, as (links, k). It is NaN where none is waiting."""
+        columns = self._layout.columns.get(PLACE, slice(0, 0))
+        unknown = np.full(columns.stop - columns.start, np.nan)
+        places = [rows[frame][columns] if frame in rows else unknown for rows in self.pending]
+        return np.array(places).reshape(len(places), len(unknown))
 
     def forget_before(self, step: int) -> None:
         for pending in self.pending:

@@ -4,6 +4,7 @@ import asyncio
 from collections import deque
 from collections.abc import Callable, Sequence
 
+from agent.arrays import Array
 from agent.links.hold import ZeroOrderHold
 from agent.mqtt.frames import sender_tag
 from agent.mqtt.protocol import Control
@@ -79,6 +80,10 @@ class Node:
             self._recent.append(now)
             if self.spec.is_sampled(now.step):
                 self._sample(now)
+
+    def distances_of(self, frame: int) -> Array | None:
+        """Gives those over which that frame has come, to where the agent is now. None unless links move."""
+        return self.cohort.distances(self.received.places_of(frame)) if self.spec.links_move else None
 
     def flush(self) -> None:
         """Publishes the frames that are queued."""

@@ -35,7 +35,8 @@ class Crashes(Stage):
         if (changes := is_away != now.is_away).any():
             algorithm = self.context.algorithm
             algorithm.me.begin(following.step, "start")
-            state = self.context.rows.overwritten(state, changes, algorithm.start(following.step))
+            with algorithm.me.starting_at_its_body():
+                state = self.context.rows.overwritten(state, changes, algorithm.start(following.step))
         return following._replace(state=state, is_away=is_away, is_fresh=following.is_fresh | returns)
 
     def record(self, now: Moment, recorded: State) -> State:

@@ -43,6 +43,6 @@ class LinkStage(Stage):
         """Gives each setting on each link, as (links,)."""
         if hold is not self._hold:
             self._hold = hold
-            self._settings = self._schedule.met_by(self.frames_that_count(hold), self.defaults)
+            self._settings = self._schedule.met_by(self.frames_that_count(hold), self.defaults, hold.distances)
         # A setting that never changes has a single row.
         return {name: rows[min(step - hold.first, len(rows) - 1)] for name, rows in self._settings.items()}

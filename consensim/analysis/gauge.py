@@ -44,7 +44,7 @@ class Gauge:
     def measure(self, step: int, rows: Array) -> Measurements:
         setup = self._setup
         states = split_fields(rows[None], self._fields)
-        x = honest(setup, states["x"], setup.spec.steps)
+        x = honest(setup, setup.judged_in(rows[None]), setup.spec.steps)
         with np.errstate(all="ignore"), blaming_user_code():
             optimum = self._solution.at(step)
             places = setup.goal.places(x, [setup.time_of(step)], optimum.point)

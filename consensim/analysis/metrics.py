@@ -28,7 +28,7 @@ class Samples:
 
     setup: RunSetup
     steps: Sequence[int]
-    x: Array  # (samples, agents, n). It is NaN for an agent that is away or attacks.
+    x: Array  # (samples, agents, n): what is judged. It is NaN for an agent that is away or attacks.
     states: dict[str, Array]  # all that was recorded, in the same form
     places: Array  # where the agents should be, as (samples, agents or 1, n)
     flat: Array | None  # the directions along which every point is as good
@@ -51,7 +51,7 @@ class View:
         self._counts = counts = ~np.isnan(samples.x[row, :, 0])
         self.t = samples.setup.time_of(samples.steps[row])
         self.agents = [name for name, does in zip(samples.setup.graph.ids, counts, strict=True) if does]
-        self.x: Array = samples.x[row, counts]
+        self.x: Array = samples.states["x"][row, counts]
         self.states = {name: part[row, counts] for name, part in samples.states.items()}
 
     @property

@@ -21,6 +21,8 @@ def limiting_weights(setup: RunSetup) -> Array | None:
 
     None unless every delay is constant. Delays count in whole steps, as the links apply them.
     """
+    if setup.spec.links_move:
+        return None
     step_size = setup.spec.step_size
     index = setup.graph.index
     xi = setup.graph.left_eigenvector
@@ -35,7 +37,11 @@ def limiting_weights(setup: RunSetup) -> Array | None:
 
 def consensus_limit(setup: RunSetup) -> Array | None:
     """A weighted mean of the starts. `adaptive` finds its weights by consensus, so they are the same ones."""
-    if any(agent.crashes or agent.pace < 1 for agent in setup.agents) or setup.spec.most_inequalities:
+    if (
+        any(agent.crashes or agent.pace < 1 for agent in setup.agents)
+        or setup.spec.most_inequalities
+        or setup.spec.links_move
+    ):
         return None
     weights = setup.graph.left_eigenvector if _keeps_its_mean(setup) else None
     if weights is None and setup.spec.trigger is None:

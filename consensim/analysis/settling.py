@@ -42,7 +42,7 @@ class Settling:
 
     def __call__(self, step: int, rows: Array) -> bool:
         time = self._setup.time_of(step)
-        x = honest(self._setup, rows[:, : self._setup.dimension], self._setup.spec.steps)
+        x = honest(self._setup, self._setup.judged_in(rows), self._setup.spec.steps)
         with np.errstate(all="ignore"), blaming_user_code():
             optimum = self._optimum_for(step, x)
             if not self._is_within(step, x, optimum):

@@ -85,6 +85,7 @@ def run(
     figure_format: opt.FigureFormat = None,
     band: opt.Band = None,
     x_axis: opt.XAxis = None,
+    animate: opt.Animate = False,
     quiet: opt.Quiet = False,
     live: Annotated[bool, typer.Option("--live", help="Serve the live page, and run on the wall clock.")] = False,
     port: opt.Port = None,
@@ -92,12 +93,15 @@ def run(
     as_json: bool = False,
 ) -> Reply:
     """Run a scenario, and say how it ended."""
+    from consensim.reports.reportable import NOTHING_MOVES
     from consensim.results.summary import failed_before_start, heading
 
     clock = clock or ("realtime" if live and engine.lower() != "batch" else "lockstep")
     expected = Expectation.read(expect, compares=bool(external) and clock.lower() != "realtime")
     loaded = _load(scenario, settings)
     figure_options = opt.read_figure_options(figure_size, figure_format, band, x_axis)
+    if animate and not (loaded._setup.motion.recorded_as and report):
+        raise InputError(NOTHING_MOVES if report else "--animate is part of the report. Leave out --no-report.")
     watching = None
     if live:
         from consensim.cli.watching import Watching, sampled_for_watching
@@ -117,7 +121,7 @@ def run(
         summary = {**heading(loaded._setup, "mqtt", clock.lower()), **failed_before_start(str(error))}
         return Reply(summary, f"failed: {error}", expected=expected)
     warn(warning for warning in result.summary["warnings"] if warning not in loaded.warnings)
-    reply = run_reply(result, draw=report, **figure_options)
+    reply = run_reply(result, draw=report, animate=animate, **figure_options)
     return replace(reply, afterwards=watching.after_run if watching else None, expected=expected, signalled=signalled)
 
 
@@ -248,10 +252,13 @@ def report(
     figure_format: opt.FigureFormat = None,
     band: opt.Band = None,
     x_axis: opt.XAxis = None,
+    animate: opt.Animate = False,
     as_json: opt.Json = False,
 ) -> None:
     """Draw the report of a run, a sweep or a stress test again."""
-    path = consensim.report(folder, figure_size=figure_size, figure_format=figure_format, band=band, x_axis=x_axis)
+    path = consensim.report(
+        folder, figure_size=figure_size, figure_format=figure_format, band=band, x_axis=x_axis, animate=animate
+    )
     Reply({"report": str(path)}, f"Drew {path}").deliver(as_json=as_json)
 
 

@@ -14,6 +14,7 @@ from agent.errors import UserCodeError
 from agent.links.hold import ZeroOrderHold
 from agent.stages.base import Moment
 from agent.stages.counting import counts_numbers
+from agent.state import PLACE
 from agent.step import BLOW_UP_LIMIT, Cohort
 from agent.usercode import blaming_user_code
 from consensim.engines.history import History
@@ -34,7 +35,13 @@ def batch_key(setup: RunSetup) -> Hashable:
     timing = (spec.step_size, spec.sample_every)
     setting_names = tuple(setup.links[0][0].faults)  # a plugin's are among them only where it is used
     method = (spec.algorithm, structure, spec.trigger is None, spec.mixes_by_weight, spec.minibatch)
-    return method, timing, setup.cost_digest, wiring, setting_names
+    return method, timing, setup.cost_digest, wiring, setting_names, _bodies_and_paths(setup)
+
+
+def _bodies_and_paths(setup: RunSetup) -> Hashable:
+    if not (setup.spec.has_bodies or setup.spec.position_width):
+        return None
+    return setup.spec.links_move, repr([(agent.plant, agent.position, agent.path) for agent in setup.agents])
 
 
 def _is_to_be_traced(setups: Sequence[RunSetup]) -> bool:
@@ -120,7 +127,12 @@ class Batch:
         now = self._cohort.now
         if self._cohort.sends_every_frame:
             return self._channel.plan(now.step)
-        self._channel.offer(now.step, now.bits.take(self._history.senders)[None])
+        senders = self._history.senders
+        distances = None
+        if self._setup.spec.links_move:
+            frames = self._cohort.frame.reshape(-1, self._cohort.frame.shape[-1])
+            distances = self._cohort.distances(frames[senders, self._cohort.layout.columns[PLACE]])
+        self._channel.offer(now.step, now.bits.take(senders)[None], distances)
         return self._channel.hold(now.step)
 
     def _sample(self) -> None:

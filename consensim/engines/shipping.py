@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from agent import algorithms, costs
+from agent import algorithms, costs, plants
 from agent.errors import InputError
 from agent.links.effects import plugin_effects
 from agent.spec import Brief
@@ -43,6 +43,10 @@ def _users_own(briefs: list[Brief], metrics: Iterable[str]) -> list[Any]:
     return [
         *(algorithm for algorithm in chosen if algorithm not in algorithms.BUILT_IN),
         *(costs.COSTS[kind] for kind in kinds),
+        *(
+            plants.PLANTS[kind]
+            for kind in sorted({agent.plant.kind for agent in agents if agent.plant} - {*plants.BUILT_IN})
+        ),
         *plugin_effects(link_settings),
         *filter(None, (METRICS[name].function for name in metrics)),
         *map(find_function, costs.function_names(agent.cost for agent in agents)),

@@ -1,5 +1,7 @@
 """What each link is set to at some time, and how that is shown."""
 
+import math
+from bisect import bisect_right
 from typing import Any
 
 from agent.links.settings import PERFECT
@@ -9,7 +11,15 @@ from consensim.results.documents import Event
 
 # From the worst down: a link has the first state that holds.
 # None is an agent's colour.
-COLOURS = {"cut": "#B00020", "noisy": "#6A3D9A", "lossy": "#8C5A2B", "delayed": "#1A1A1A", "clean": "#C0C0C0"}
+OUT_OF_RANGE = "out of range"
+COLOURS = {
+    OUT_OF_RANGE: "#FFFFFF00",
+    "cut": "#B00020",
+    "noisy": "#6A3D9A",
+    "lossy": "#8C5A2B",
+    "delayed": "#1A1A1A",
+    "clean": "#C0C0C0",
+}
 
 
 def links_at(recording: Recording, time: float) -> list[dict[str, Any]]:
@@ -25,6 +35,15 @@ def links_at(recording: Recording, time: float) -> list[dict[str, Any]]:
         if has_begun if _is_by_hand(event) else window_of(event).covers(time):
             for source, target in event.get("links", ()):
                 links[source, target] |= event["settings"]
+    moment = (
+        recording.moments[max(0, bisect_right(recording.moments, time, key=lambda each: each.time) - 1)]
+        if recording.moments
+        else None
+    )
+    if moment and moment.places is not None and (ranges := recording.context.get("ranges")):
+        places = dict(zip(recording.agents, moment.places.tolist(), strict=True))
+        for ((source, target), link), reach in zip(links.items(), ranges, strict=True):
+            link[OUT_OF_RANGE] = math.dist(places[source], places[target]) > (reach or math.inf)
     return list(links.values())
 
 
@@ -34,6 +53,7 @@ def _is_by_hand(event: Event) -> bool:
 
 def state_of(link: dict[str, Any]) -> str:
     holds = {
+        OUT_OF_RANGE: link.get(OUT_OF_RANGE),
         "cut": link["down"] or link["absent"] or link["loss"] == 1,
         "noisy": link["noise"] or link["quantum"],
         "lossy": link["loss"],

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from bokeh.models import ColumnDataSource, Div, HoverTool, TapTool
 
+from agent.arrays import Array
 from consensim.live.link_states import COLOURS, name_of, settings_in_words, state_of
 from consensim.live.panels import agent_colours, new_plot, panel
 from consensim.live.recording import MOST_AGENTS, Moment, Recording
-from consensim.reports.geometry import layout
+from consensim.reports.geometry import layout, on_a_map
 
 MOST_LINKS = 600
 FEW_AGENTS = 20
@@ -29,7 +30,7 @@ class NetworkView:
         links = recording.summary["links"]
         self.drawn = len(ids) <= MOST_AGENTS and len(links) <= MOST_LINKS
         self.links = ColumnDataSource()
-        self._nodes = ColumnDataSource()
+        self._nodes = ColumnDataSource(name="nodes")
         self._key = Div(name="link-counts")
         self._colours = agent_colours(len(ids))
         self._shown: object = None
@@ -38,29 +39,23 @@ class NetworkView:
             self.panel = panel("Network", summary, self._key)
             return
         few = len(ids) <= FEW_AGENTS
-        pairs = [(link["source"], link["target"]) for link in links]
-        places = layout(ids, pairs)
-        starts, ends = (np.array([places[pair[end]] for pair in pairs]) for end in (0, 1))
-        way = (ends - starts) / np.maximum(np.linalg.norm(ends - starts, axis=1, keepdims=True), 1e-9)
-        # Two opposite links each step a little to their right, so that both can be seen.
-        rightward = way[:, ::-1] * [1, -1]
-        has_opposite = np.array([[(target, source) in pairs] for source, target in pairs])
-        aside = (0.03 if few else 0.01) * rightward * has_opposite
-        starts = starts + aside
-        ends = ends + aside
-        x0, y0 = starts.T
-        x1, y1 = ends.T
-        x, y = (0.35 * starts + 0.65 * ends).T  # of the arrowheads
-        self._geometry = {"x0": x0, "y0": y0, "x1": x1, "y1": y1, "x": x, "y": y}
-        self._geometry["angle"] = np.arctan2(way[:, 1], way[:, 0]) - np.pi / 2
         self._scale = 1.0 if few else 0.5
-        x, y = np.array([places[name] for name in ids]).T
+        pairs = [(link["source"], link["target"]) for link in links]
+        self._ends = np.array([[ids.index(name) for name in pair] for pair in pairs]).T
+        self._has_opposite = np.array([[(target, source) in pairs] for source, target in pairs])
+        positions = recording.context.get("positions")
+        places = (
+            on_a_map(np.array(list(positions.values()))) if positions else np.array(list(layout(ids, pairs).values()))
+        )
+        self._radius = np.ptp(places, axis=0).max() / 2 or 1.0
         names = [name + " (attacker)" * (position in recording.attackers) for position, name in enumerate(ids)]
-        self._nodes.data = {"x": x, "y": y, "name": names, "colour": self._colours}
-        self._nodes.data["beside"] = y + np.where(y < -0.5, -0.2, 0.2) * self._scale  # outward, clear of the links
+        self._node_data: dict[str, Any] = {"name": names, "colour": self._colours}
+        self._places = places
+        self._move_to(places)
 
         plot = new_plot(match_aspect=True)
-        plot.axis.visible = plot.grid.visible = False
+        plot.axis.visible = plot.grid.visible = bool(positions)
+        plot.scatter(*places.T.copy(), alpha=0)  # keeps the starts in view
         plot.x_range.range_padding = plot.y_range.range_padding = 0.2
         steady: dict[str, Any] = {"source": self.links, "color": "colour", "nonselection_alpha": 1}
         plot.segment("x0", "y0", "x1", "y1", line_width="width", line_dash="dash", **steady)
@@ -79,6 +74,22 @@ class NetworkView:
         )
         self.panel = panel("Network: an arrow points to the agent that hears", plot, self._key)
 
+    def _move_to(self, places: Array) -> None:
+        """An agent that is away stays where it was last seen."""
+        self._places = places = np.where(np.isnan(places), self._places, places)
+        starts, ends = places[self._ends]
+        way = (ends - starts) / np.maximum(np.linalg.norm(ends - starts, axis=1, keepdims=True), 1e-9)
+        # Two opposite links each step a little to their right, so that both can be seen.
+        aside = 0.03 * self._scale * self._radius * way[:, ::-1] * [1, -1] * self._has_opposite
+        x0, y0 = (starts + aside).T
+        x1, y1 = (ends + aside).T
+        x, y = (0.35 * starts + 0.65 * ends + aside).T  # of the arrowheads
+        self._geometry = {"x0": x0, "y0": y0, "x1": x1, "y1": y1, "x": x, "y": y}
+        self._geometry["angle"] = np.arctan2(way[:, 1], way[:, 0]) - np.pi / 2
+        x, y = places.T
+        outward = np.where(y < y.mean() - self._radius / 2, -0.2, 0.2)  # clear of the links
+        self._nodes.data = self._node_data | {"x": x, "y": y, "beside": y + outward * self._scale * self._radius}
+
     def show(self, links: list[dict[str, Any]], moment: Moment, chosen: str) -> None:
         states = list(map(state_of, links))
         away = np.isnan(moment.x[:, 0]).tolist()
@@ -86,8 +97,10 @@ class NetworkView:
         present = [state for state in reversed(COLOURS) if counts[state]]
         key = (f'<b style="color:{COLOURS[state]}">━</b> {counts[state]:,} {state}' for state in present)
         self._key.text = " &ensp; ".join(part.replace("> ", ">&nbsp;") for part in key)
-        if not self.drawn or self._shown == (links, away, chosen):
+        if not self.drawn or (self._shown == (links, away, chosen) and moment.places is None):
             return
+        if moment.places is not None:
+            self._move_to(on_a_map(moment.places))
         self._shown = (links, away, chosen)
         names = list(map(name_of, links))
         self._nodes.data["colour"] = ["white" if gone else own for gone, own in zip(away, self._colours, strict=True)]

@@ -15,6 +15,7 @@ from agent.arrays import Array, centre
 from agent.errors import InputError
 from consensim.analysis.distances import consensus_error, optimality_error, without
 from consensim.engines.mqtt.link_requests import APPLIED, LATENESS, REQUESTS
+from consensim.engines.outcome import split_fields
 from consensim.reports.geometry import evenly
 from consensim.results.cells import as_text
 from consensim.results.context import INTERVENTIONS_IN_WORDS, events_by_hand
@@ -35,6 +36,7 @@ class Moment(NamedTuple):
     targets: Array  # likewise: where they should be. That is the optimum, their own targets, or their mean.
     optimality_error: float
     consensus_error: float
+    places: Array | None = None  # of all the agents, where they move
 
 
 def find_run(folder: Path) -> Path | None:
@@ -141,9 +143,14 @@ class Recording:
 
     def _add_moment(self) -> None:
         now = float(self._rows[0][0])
-        x = np.full((len(self.agents), self.dimension), np.nan)
+        fields = self.context["fields"]
+        moving = self.context.get("positions_in")
+        width = sum(fields.values()) if moving or self.context.get("bodies") else self.dimension  # x comes first
+        numbers = np.full((len(self.agents), sum(fields.values())), np.nan)
         for row in self._rows:
-            x[self._positions[row[1]]] = row[2 : 2 + self.dimension]
+            numbers[self._positions[row[1]], :width] = row[2 : 2 + width]
+        states = split_fields(numbers, fields)
+        x = states["y"] - np.array(formation) if (formation := self.context.get("formation")) else states["x"]
         honest = without(x, self.attackers)
         targets = np.broadcast_to(self._targets_at(now, honest), x.shape)
         flat = self.context.get("flat")
@@ -152,7 +159,9 @@ class Recording:
         if self.moments and (self.count - 1) % self._stride:  # the latest is kept only until the next comes
             self.moments.pop()
         apart = float(consensus_error(honest))
-        self.moments.append(Moment(now, x[self.shown, :2], targets[self.shown, :2], float(error), apart))
+        self.moments.append(
+            Moment(now, x[self.shown, :2], targets[self.shown, :2], float(error), apart, states.get(moving or ""))
+        )
         if len(self.moments) > MOST_MOMENTS:
             self.moments = self.moments[::2]
             self._stride *= 2

@@ -46,3 +46,18 @@ def _coordinates(summary: Mapping[str, Any]) -> Table:
             values = [None if value is None else round(value, DECIMALS) for value in values]
         rows.append([name, *("–" if value is None else coordinate(value) for value in values)])
     return Table("The answer", "summary.json", ["coordinate", *columns], rows)
+
+
+def traffic_table(summary: Mapping[str, Any]) -> Table | None:
+    """None for the results of a release that did not count it."""
+    agents = summary["agents"]
+    if not all("frames_sent" in agent for agent in agents.values()):
+        return None
+    has_airtime = any("airtime" in agent for agent in agents.values())
+    rows = []
+    for name, agent in agents.items():
+        counts = (agent[key] for key in ("frames_sent", "bytes_sent", "bytes_to_settle"))
+        airtime = [f"{agent['airtime']:.1%}" if "airtime" in agent else "–"] * has_airtime
+        rows.append([name, *("–" if count is None else f"{count:,}" for count in counts), *airtime])
+    header = ["agent", "frames sent", "bytes sent", "bytes until settled", *["airtime"] * has_airtime]
+    return Table("Traffic", "summary.json", header, rows)

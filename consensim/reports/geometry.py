@@ -1,6 +1,7 @@
 """What the figures and the live page draw alike. It needs no plotting library."""
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,8 +26,30 @@ def evenly(count: int, most: int) -> Array:
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
 
 
-def layout(ids: list[str], pairs: list[tuple[str, str]]) -> dict[str, Array]:
-    """A place for each agent, within ±1. Distances follow those in the graph, and the longer side lies level."""
+def on_a_map(positions: Array) -> Array:
+    """Gives two coordinates for each of (..., k): a line lies level, and a space is seen from above."""
+    return np.concatenate([positions, 0 * positions], axis=-1)[..., :2]
+
+
+def layout(
+    ids: list[str],
+    pairs: list[tuple[str, str]],
+    positions: Mapping[str, Sequence[float]] | None = None,
+    stretch: float = 1.0,
+) -> dict[str, Array]:
+    """Gives a place for each agent, within ±`stretch` across and ±1 up.
+
+    True `positions` keep their proportions. Otherwise distances follow those in the graph, and the longer side lies
+    level.
+    """
+    if not positions:
+        return {name: place * [stretch, 1] for name, place in _from_the_links(ids, pairs).items()}
+    points = on_a_map(np.array([positions[name] for name in ids]))
+    points -= (points.min(axis=0) + points.max(axis=0)) / 2
+    return dict(zip(ids, points / max((np.abs(points) / [stretch, 1]).max(), FLOOR), strict=True))
+
+
+def _from_the_links(ids: list[str], pairs: list[tuple[str, str]]) -> dict[str, Array]:
     angles = np.pi / 2 - 2 * np.pi * np.arange(len(ids)) / len(ids)
     circle = dict(zip(ids, np.column_stack([np.cos(angles), np.sin(angles)]), strict=True))
     neighbours = {frozenset(pair) for pair in pairs}

@@ -11,7 +11,7 @@ from agent.errors import counted, name_agents
 from agent.links.effects import OPTION_SETTINGS
 from agent.links.effects.bandwidth import UNLIMITED
 from consensim.analysis.status import Status
-from consensim.reports.answer import Table, answer_tables
+from consensim.reports.answer import Table, answer_tables, traffic_table
 from consensim.reports.charts import run as run_charts
 from consensim.reports.charts import stress as stress_charts
 from consensim.reports.charts import sweep as sweep_charts
@@ -118,7 +118,7 @@ def run_page(result: RunData, layout: Layout = USUAL_LAYOUT) -> Page:
         f"{len(result.agents):,} agents run {summary['algorithm']} for {summary['time']:g} s, "
         f"on the {summary['engine']} engine under the {summary['clock']} clock, with seed {summary['seed']}.{external}",
         run_charts.charts(result, layout.x_axis),
-        [Table("Links", "summary.json", header, rows)],
+        [*filter(None, [traffic_table(summary)]), Table("Links", "summary.json", header, rows)],
         result.context.get("setup", []),
         [*headline_figures(summary), (f"within {summary['tolerance']:g} from", settled)],
         result.context["events"],

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 
 FIGURES_IN_A_NOTEBOOK = 3
+NOTHING_MOVES = "--animate: only a run in which agents move has a film. Give all a body or a position, or leave it out."
 
 
 class Reportable(ABC):
@@ -43,6 +44,9 @@ class Reportable(ABC):
     @abstractmethod
     def _page(self, layout: Layout) -> "Page":
         """What its report shows."""
+
+    def _film(self) -> bytes:
+        raise InputError(NOTHING_MOVES)
 
     @property
     def figures(self) -> list[str]:
@@ -94,6 +98,7 @@ class Reportable(ABC):
         figure_format: str | Sequence[str] | None = None,
         band: str | None = None,
         x_axis: str | None = None,
+        animate: bool = False,
     ) -> Path:
         """Draws report.html and figures/ into the results folder.
 
@@ -102,6 +107,7 @@ class Reportable(ABC):
             figure_format: "pdf", to write that beside SVG and PNG.
             band: What a band over the seeds shows. "range" and "quartiles" surround the median, and "std" the mean.
             x_axis: What curves are drawn against: "time", "steps" or "bytes".
+            animate: Whether to write motion.gif too, a film of the agents on their map.
 
         Returns:
             The report's path.
@@ -115,6 +121,8 @@ class Reportable(ABC):
         if self.folder is None:
             raise InputError("these results have no folder to draw into. Run it with out=.")
         folder = Folder.open(self.folder)
+        if animate:
+            folder.write("motion.gif", self._film())
         with reading(self.folder / SCENARIO_FILE):
             scenario = (self.folder / SCENARIO_FILE).read_text("utf-8", errors="replace")
         page, figures = render_report(self._page(Layout.read(band, x_axis)), self.summary, scenario, figure_options)

@@ -56,7 +56,7 @@ def _is_default(key: Any) -> bool:
 
 
 @contextmanager
-def _styled(*, narrow: bool = False) -> Iterator[None]:
+def styled(*, narrow: bool = False) -> Iterator[None]:
     preferred = _PREFERRED | ({"font.size": 8} if narrow else {})
     settings = {key: value for key, value in preferred.items() if _is_default(key)} | _PLAIN_TEXT
     with matplotlib.rc_context(settings), warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
@@ -69,7 +69,7 @@ class Picture(Figure):
     narrow = False
 
     def savefig(self, *args: Any, **kwargs: Any) -> None:
-        with _styled(narrow=self.narrow):
+        with styled(narrow=self.narrow):
             super().savefig(*args, **kwargs)
 
     def render(self, kind: str) -> bytes:
@@ -98,7 +98,7 @@ class Chart:
     def figure(self, size: tuple[float, float] | None = None, *, final: bool = False) -> Picture:
         """A `final` figure is laid out once, which is quicker than at each saving."""
         narrow = size is not None and size[0] < COLUMN_INCHES
-        with _styled(narrow=narrow):
+        with styled(narrow=narrow):
             figure = Picture(figsize=size)
             figure.narrow = narrow
             self.draw(axes := figure.add_subplot())

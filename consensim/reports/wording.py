@@ -26,6 +26,7 @@ KEY_NAMES = {
     "algorithm.beta": "β",
     "algorithm.rho": "ρ",
     "algorithm.sigma0": "initial σ",
+    "graph.range": "range",
     "graph.size": "agents",
     "graph.degree": "links per agent",
     "links.loss": "packet loss",
@@ -97,6 +98,9 @@ def headline_figures(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     further = []
     if "broadcasts" in summary:
         further.append(("broadcasts", f"{summary['broadcasts']:,}, which saves {summary['share_saved']:.1%}"))
+    if "bytes_sent" in summary:
+        busiest = max(agent["bytes_sent"] for agent in summary["agents"].values())
+        further.append(("bytes sent", f"{summary['bytes_sent']:,}, and at most {busiest:,} by one agent"))
     if "noise_floor" in summary:
         further.append(("noise floor", number(summary["noise_floor"])))
     for name, figures in summary.get("metrics", {}).items():

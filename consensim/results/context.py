@@ -33,6 +33,7 @@ from scenarios import schema
 from scenarios.resolved import RunSetup
 
 INTERVENTIONS_IN_WORDS = {"start again": "started again", "crash": "agent {} crashed", "return": "agent {} came back"}
+OF_BODIES = {"y": "the output of each body", "u": "the input of each body"}
 CONTOUR_POINTS = 49  # along each axis
 CONTOUR_REACH = 0.58  # from the middle of the points, as a share of their span: a little past the outermost
 ROOM_FOR_SETS = 1.5  # the paths keep within the sets, so a figure of those alone would show few of their edges
@@ -46,11 +47,19 @@ FRAMED_IF_DIVERGED = 3
 def describe_scenario(setup: RunSetup, fields: dict[str, int]) -> ScenarioContext:
     return {
         "fields": fields,
-        "meanings": {name: text for name, text in setup.algorithm.state_parts.items() if name in fields},
+        "meanings": {name: text for name, text in setup.algorithm.state_parts.items() if name in fields}
+        | (OF_BODIES if setup.spec.has_bodies else {}),
         "setup": describe_problem(setup.written),
         "left_eigenvector": setup.graph.left_eigenvector.tolist(),
         "links": [cast(LinkSettings, {"weight": link.weight, **link.standing_settings}) for link, _ in setup.links],
         "events": describe_events(setup),
+        "positions": {name: list(point) for name, point in setup.motion.starts.items()},
+        "positions_in": setup.motion.recorded_as,
+        "ranges": [plain(link.reach) for link, _ in setup.links] if setup.spec.links_move else None,
+        "bodies": [agent.plant.kind if agent.plant else None for agent in setup.agents]
+        if setup.spec.has_bodies
+        else None,
+        "formation": setup.formation.tolist() if setup.spec.has_bodies else None,
         "constraint": _single_constraint(setup.spec.common_constraints),
     }
 

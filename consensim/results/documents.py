@@ -70,6 +70,7 @@ class Findings(Conclusion):
     tracking_error: NotRequired[float | None]
     cost_gap: NotRequired[float | None]
     numbers_sent: NotRequired[int]
+    bytes_sent: NotRequired[int]  # by all the agents. A frame counts once, however many hear it.
     duration_needed: NotRequired[float | None]  # of a run that is unsettled. None if its error is not falling.
     noise_floor: NotRequired[float]
     metrics: NotRequired[dict[str, MetricFigures]]
@@ -180,6 +181,11 @@ class ScenarioContext(TypedDict):
     left_eigenvector: list[float]
     links: list[LinkSettings]  # in the order of the summary's
     events: list[Event]
+    positions: NotRequired[dict[str, list[float]]]  # at the start, if all agents have one
+    positions_in: NotRequired[str | None]  # the recorded field that holds them, where they change
+    ranges: NotRequired[list[float | None] | None]  # of each link's source, where links move. None is unlimited.
+    bodies: NotRequired[list[str | None] | None]  # each agent's kind, where some have one
+    formation: NotRequired[list[list[float]] | None]  # likewise, each one's offset
     constraint: NotRequired[dict[str, Any] | None]  # the common one, if that is a single box, ball or half-space
 
 
@@ -309,6 +315,7 @@ class StressSubject(TypedDict):
     search: SearchCounts
     agents: list[str]
     links: list[NameAndText]  # each as its source and its target
+    positions: dict[str, list[float]]  # empty unless all agents have one
     critical_links: list[str]
     critical_agents: list[str]
 

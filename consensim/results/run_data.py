@@ -1,6 +1,7 @@
 """A run's numbers, as plain data."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -36,6 +37,36 @@ class RunData:
     def x(self) -> Array:
         """Each agent's estimate at each of `times`: (samples, agents, n)."""
         return self.states["x"]
+
+    @property
+    def y(self) -> Array:
+        """The output of each agent's body, like `x`. Where no agent has a body, it is `x`."""
+        return self.states["y"] if self.context.get("bodies") else self.x
+
+    @property
+    def positions(self) -> Array | None:
+        """Where each agent is at each of `times`: (samples, agents, k). None unless all have a place."""
+        if not (starts := self.context.get("positions")):
+            return None
+        if (source := self.context.get("positions_in")) is not None:
+            return self.states[source]
+        return np.broadcast_to(list(starts.values()), (*self.x.shape[:2], len(starts[self.agents[0]])))
+
+    def links_present(self, sample: int) -> Array:
+        """Says for each link whether its ends are alive and within range, at that `sample` of `times`."""
+        sources, targets = self.link_ends
+        positions = self.positions
+        if positions is None or not (ranges := self.context.get("ranges")):
+            is_alive = ~np.isnan(self.x[sample, :, 0])
+            return is_alive[sources] & is_alive[targets]
+        reach = np.nan_to_num(np.array(ranges, dtype=float), nan=np.inf)
+        return np.linalg.norm(positions[sample, sources] - positions[sample, targets], axis=-1) <= reach
+
+    @cached_property
+    def link_ends(self) -> Array:
+        """The positions in `agents` of each link's source and target: (2, links)."""
+        index = {name: position for position, name in enumerate(self.agents)}
+        return np.array([[index[link[end]] for link in self.summary["links"]] for end in ("source", "target")])
 
     @property
     def optimum(self) -> Array:
@@ -103,7 +134,8 @@ class RunData:
 
     @property
     def _honest_x(self) -> Array:
-        return without(self.x, [self.agents.index(name) for name in self.attackers])
+        judged = self.y - np.array(formation) if (formation := self.context.get("formation")) else self.x
+        return without(judged, [self.agents.index(name) for name in self.attackers])
 
     def _vector(self, stored: list[float] | None) -> Array:
         return np.full(self.x.shape[-1], np.array(stored, dtype=float))

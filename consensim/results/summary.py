@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from agent.arrays import Array
+from agent.arrays import Array, centre
 from agent.costs import traits_of
 from agent.stages.trigger import BROADCASTS, sends_on_events
 from agent.usercode import blaming_user_code
 from consensim.analysis.constraints import binding_at, violations
 from consensim.analysis.status import Status
+from consensim.analysis.traffic import share_until_settled, traffic_of
 from consensim.analysis.verdicts.assessment import Assessment
 from consensim.analysis.verdicts.durations import duration_needed
 from consensim.analysis.verdicts.noise_floor import noise_floor
@@ -30,6 +31,7 @@ from scenarios.problems.abilities import generators_of
 from scenarios.resolved import RunSetup, replaced_built_ins
 
 PROGRAM_COUNTS = ("answers", "bad_answers", "late_answers", "unanswered", "largest_ask")
+BODY_VECTORS = ("y", "u", "body")
 ALWAYS_VECTORS = ("x", "v")  # any other part that holds one number is stored as that number
 
 
@@ -74,7 +76,7 @@ def findings(verdict: Verdict, wall_seconds: float) -> Findings:
         "optimum": plain(run.optimum.point),
         "optimum_kind": run.optimum.kind,
         "optimum_unique": run.optimum.unique,
-        "estimate": plain(run.estimate),
+        "estimate": plain(centre(run.last_estimates)[0] if setup.spec.has_bodies else run.estimate),
         "optimality_error": plain(float(run.optimality_errors[-1])),
         "consensus_error": plain(float(run.disagreements[-1])),
         "tracking_error": plain(run.tracking_error),
@@ -82,6 +84,7 @@ def findings(verdict: Verdict, wall_seconds: float) -> Findings:
         "tolerance": run.tolerance,
         "settling_time": None if settling_step is None else setup.time_of(settling_step),
         "numbers_sent": outcome.numbers_sent,
+        "bytes_sent": round(traffic_of(run).bytes.sum()),
         "steps": run.last_step,
         "time": setup.time_of(run.last_step),
         "wall_seconds": wall_seconds,
@@ -171,14 +174,14 @@ def _coefficients(setup: RunSetup, point: Array) -> dict[str, float] | None:
 def _agents(run: Assessment, fields: dict[str, int]) -> dict[str, dict[str, Any]]:
     outcome = run.outcome
     attackers = run.attackers
+    vectors = (*ALWAYS_VECTORS, *(BODY_VECTORS if run.setup.spec.has_bodies else ()))
     agents = {}
+    traffic = traffic_of(run)
+    until_settled = share_until_settled(run)
     for position, (spec, last_sample) in enumerate(zip(run.setup.agents, outcome.samples[-1], strict=True)):
         state = split_fields(last_sample, fields)
         eased_output = state.pop("output").item() if run.setup.spec.eases_outputs else None
-        agent = {
-            name: plain(part if name in ALWAYS_VECTORS or len(part) > 1 else part.item())
-            for name, part in state.items()
-        }
+        agent = {name: plain(part if name in vectors or len(part) > 1 else part.item()) for name, part in state.items()}
         with np.errstate(all="ignore"):
             outputs = traits_of(spec.cost.kind).outputs(spec.cost.as_table(), state["x"])
             if eased_output is not None and (generators := generators_of(spec.cost)):
@@ -186,6 +189,13 @@ def _agents(run: Assessment, fields: dict[str, int]) -> dict[str, dict[str, Any]
             if position in run.optimal_outputs:
                 outputs["optimal_output"] = run.optimal_outputs[position]
         agent |= {name: plain(value) for name, value in outputs.items()}
+        agent["frames_sent"] = int(traffic.frames[position])
+        agent["bytes_sent"] = round(traffic.bytes[position])
+        agent["bytes_to_settle"] = (
+            None if until_settled is None else round(until_settled[position] * traffic.bytes[position])
+        )
+        if not np.isnan(traffic.airtime[position]):
+            agent["airtime"] = float(traffic.airtime[position])
         agent["alive"] = not np.isnan(last_sample[0])
         agent["honest"] = spec.id not in attackers
         if run.targets is not None:

@@ -17,8 +17,9 @@ TRAJECTORY = "trajectory.csv"
 
 
 def column_names(fields: dict[str, int]) -> list[str]:
+    vectors = ("x", "v", "y") if "body" in fields else ("x", "v")
     return [
-        f"{name}{axis + 1}" if width > 1 or name in ("x", "v") else name
+        f"{name}{axis + 1}" if width > 1 or name in vectors else name
         for name, width in fields.items()
         for axis in range(width)
     ]

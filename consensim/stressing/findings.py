@@ -43,6 +43,7 @@ def describe_subject(campaign: Campaign) -> StressSubject:
         "search": count_search([campaign]),
         "agents": setup.graph.ids,
         "links": [list(pair) for pair in subject.pairs],
+        "positions": {name: list(point) for name, point in setup.motion.starts.items()},
         "critical_links": subject.critical.named_links,
         "critical_agents": subject.critical.agents,
     }

@@ -8,18 +8,20 @@ import numpy as np
 
 from agent.errors import InputError, join_some
 from consensim.results.output import Output
+from consensim.results.summary import failed_before_start
 from consensim.results.sweep.data import Row
 from consensim.sweeps.grid import Grid
 from consensim.sweeps.sweeping import execute_sweep
 from scenarios.keys import split_key, units_of
 from scenarios.loading import WrittenScenario
+from scenarios.places.radio import OutOfRange
 from scenarios.resolved import resolve
 from scenarios.tables.quantities import to_number
 
 INTERVALS = 16  # a batch tries this many values in little more time than one
 FEWEST_UNITS = 200  # into which the default resolution divides the range
 WHOLE_KEYS = ("seed", "size", "dimension", "rows")
-HARSH_WHEN_SMALL = ("bandwidth",)
+HARSH_WHEN_SMALL = ("bandwidth", "range")
 
 
 @dataclass(frozen=True)
@@ -75,22 +77,35 @@ def find_margin(
     warnings: dict[str, None] = {}
     values = sorted({low, high, *_between(low, high, unit)})
     while values:
-        grid = Grid(written, {key: values}, seeds)
-        result, signalled = execute_sweep(grid, output, scheduler=scheduler, workers=workers)
-        if result.folder:
-            result.write_report()
-        output = Output(progress=output.progress)
-        if signalled:
-            raise KeyboardInterrupt
-        warnings |= dict.fromkeys(result.summary["warnings"])
-        for point, value in enumerate(values):
-            runs = result.runs[point * seeds : (point + 1) * seeds]
-            worst[value] = next((run for run in runs if run["status"] != "converged"), runs[0])
+        worst |= _out_of_range(written, key, values)
+        if values := [value for value in values if value not in worst]:
+            grid = Grid(written, {key: values}, seeds)
+            result, signalled = execute_sweep(grid, output, scheduler=scheduler, workers=workers)
+            if result.folder:
+                result.write_report()
+            output = Output(progress=output.progress)
+            if signalled:
+                raise KeyboardInterrupt
+            warnings |= dict.fromkeys(result.summary["warnings"])
+            for point, value in enumerate(values):
+                runs = result.runs[point * seeds : (point + 1) * seeds]
+                worst[value] = next((run for run in runs if run["status"] != "converged"), runs[0])
         by_harshness = sorted(worst, reverse=_is_harsh_when_small(key, worst[low], worst[high]))
         best = next((value for value in reversed(by_harshness) if worst[value]["status"] == "converged"), None)
         above = None if best is None or best == by_harshness[-1] else by_harshness[by_harshness.index(best) + 1]
         values = [] if best is None or above is None else _between(min(best, above), max(best, above), unit)
     return _conclude(key, {value: worst[value] for value in by_harshness}, best, above, list(warnings))
+
+
+def _out_of_range(written: WrittenScenario, key: str, values: list[float]) -> dict[float, Row]:
+    """A range that leaves the agents unconnected is no mistake here. It is a value that fails."""
+    rows: dict[float, Row] = {}
+    for value in values if split_key(key)[-1] == "range" else ():
+        try:
+            resolve(written.with_settings({key: value}))
+        except OutOfRange as error:
+            rows[value] = {**failed_before_start(str(error)), "settings": {key: value}}
+    return rows
 
 
 def _is_harsh_when_small(key: str, at_low: Row, at_high: Row) -> bool:

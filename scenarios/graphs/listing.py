@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from agent.errors import InputError, counted, join_some, located
 from scenarios import limits
 from scenarios.graphs.attributes import Reading, read_titles
+from scenarios.graphs.coordinates import NOWHERE, Coordinates, of_nodes
 from scenarios.schema import Edge
 from scenarios.sections import validate
 from scenarios.tables.ids import clean_id
@@ -37,6 +38,13 @@ class Listing:
     nodes: list[Any] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     unused: Counter[tuple[str, str]] = field(default_factory=Counter)  # attributes, by (what has it, its name)
+    node_attributes: dict[str, Mapping[str, Any]] = field(default_factory=dict)
+    places: Coordinates = NOWHERE  # `to_edges` finds them among those
+
+    def describe(self, node: Any, attributes: Mapping[str, Any]) -> None:
+        """Notes a node's attributes, of which only coordinates are used."""
+        self.node_attributes[clean_id(str(node))] = attributes
+        self.ignore("node", attributes)
 
     def ignore(self, owner: str, names: Iterable[Any]) -> None:
         """Counts attributes of a "link", a "node" or the "graph" as not used."""
@@ -81,7 +89,8 @@ def from_networkx(graph: Any) -> Listing:
     both_ways = not graph.is_directed()
     links = [Link(source, target, {**defaults, **own}, both_ways) for source, target, own in graph.edges(data=True)]
     listed = Listing(links, list(graph.nodes))
-    listed.ignore("node", (name for _, own in graph.nodes(data=True) for name in own))
+    for node, own in graph.nodes(data=True):
+        listed.describe(node, own)
     return listed
 
 
@@ -92,7 +101,10 @@ def to_edges(listed: Listing, *, undirected: bool = False) -> tuple[list[Edge], 
     if len(set(nodes)) < len(nodes):
         raise InputError(f"two nodes are named '{Counter(nodes).most_common(1)[0][0]}'. Give each its own name.")
     readings = read_titles(dict.fromkeys(str(title) for link in listed.links for title in link.attributes))
-    unused = Counter(listed.unused)
+    listed.places, used = of_nodes({name: listed.node_attributes.get(name, {}) for name in nodes})
+    unused = Counter(
+        {(owner, name): count for (owner, name), count in listed.unused.items() if owner != "node" or name not in used}
+    )
     edges = []
     skipped: dict[str, list[str]] = {"self-loop": [], "zero-weight link": []}
     for link in listed.links:

@@ -9,7 +9,9 @@ import numpy as np
 from agent.algorithms import ALGORITHMS, BUILT_IN
 from agent.arrays import Array
 from agent.errors import join_some
+from agent.links.effects import bits_per_number
 from agent.links.effects.bandwidth import BITS_PER_NUMBER, Bandwidth
+from agent.links.effects.base import Faults
 from agent.links.hold import ZeroOrderHold
 from agent.links.settings import InLink, effects_on
 from agent.spec import Brief
@@ -48,21 +50,29 @@ def numbers_in_a_frame(brief: Brief) -> int:
     return trial_cohort(brief).layout.numbers(len(brief.agents))
 
 
-def bits_in_a_frame(brief: Brief) -> float:
-    """An algorithm that counts its own numbers is taken at its first frame."""
+def counted_numbers(brief: Brief) -> float:
+    """As `numbers_in_a_frame`. An algorithm that counts its own numbers is taken at its first frame."""
     if counts_numbers(brief.spec):
-        return float(trial_cohort(brief).now.bits.max())
-    return float(BITS_PER_NUMBER * numbers_in_a_frame(brief))
+        return float(trial_cohort(brief).now.bits.max()) / BITS_PER_NUMBER
+    return float(numbers_in_a_frame(brief))
 
 
 def with_frame_size(brief: Brief) -> Brief:
     """A link with a bandwidth must be told the size of a frame."""
     if Bandwidth not in effects_on(brief.links):
         return brief
-    bits = bits_in_a_frame(brief)
+    numbers = counted_numbers(brief)
+
+    def sized(faults: Faults) -> Faults:
+        return {**faults, "frame_bits": numbers * bits_per_number(faults)}
 
     def told(link: InLink) -> InLink:
-        return replace(link, faults={**link.faults, "frame_bits": bits}) if Bandwidth in effects_on([link]) else link
+        if Bandwidth not in effects_on([link]):
+            return link
+        changes = (
+            replace(each, settings=sized(each.settings)) if "bits" in each.settings else each for each in link.changes
+        )
+        return replace(link, faults=sized(link.faults), changes=tuple(changes))
 
     return Brief(brief.spec, tuple(replace(agent, links=tuple(map(told, agent.links))) for agent in brief.agents))
 

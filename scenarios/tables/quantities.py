@@ -24,7 +24,12 @@ BITS: Mapping[str, str] = {
     for prefix, factor in {"": "1", "k": "1e3", "m": "1e6", "g": "1e9"}.items()
     for rate in ("bit/s", "bits/s", "bps", "b/s", "bit", "bits", "bitss")  # a heading is read without its slash
 } | {"": "1"}
-UNITS = {"plain": PLAIN, "seconds": SECONDS, "share": SHARE, "bits": BITS}
+METRES: Mapping[str, str] = {
+    **dict.fromkeys(("", "m", "metre", "metres", "meter", "meters"), "1"),
+    **{"km": "1000", "cm": "0.01", "mm": "0.001", "ft": "0.3048", "feet": "0.3048", "mi": "1609.344"},
+}
+DEGREES: Mapping[str, str] = dict.fromkeys(("", "°", "deg", "degree", "degrees"), "1")
+UNITS = {"plain": PLAIN, "seconds": SECONDS, "share": SHARE, "bits": BITS, "metres": METRES}
 LARGEST_NUMBER = 1e300  # a product of a few such numbers would overflow
 
 _KNOWN_UNITS = {*SECONDS, *SHARE, *BITS}

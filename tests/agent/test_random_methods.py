@@ -62,7 +62,7 @@ def test_sampling_is_refused_or_warned_of_where_it_makes_no_sense():
     with pytest.raises(consensim.InputError, match=r"algorithm\.minibatch"):
         consensim.Scenario.load("regression", minibatch=0.5)
     for name, words in (("robust", "all but stop"), ("newton", "noise floor"), ("admm", "change nothing")):
-        assert words in " ".join(noisy(algorithm=name).warnings)
+        assert words in " ".join(noisy().replace(algorithm=name).warnings)
 
 
 def test_random_timing_takes_steps_at_the_pace_but_unevenly():

@@ -52,3 +52,25 @@ def test_newton_from_far_up_a_steep_cost(cost, start):
 def test_asy_sonata_does_not_drift_after_a_far_start():
     scenario = consensim.Scenario(RING, "i * (s - i)^2", x0=[1e9], settings={"algorithm.alpha": 0.02})
     assert_close(batch(scenario, algorithm="asy-sonata", duration=60).x[-1], 7 / 3, 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "patience", "events"),
+    [
+        ("regression", "inf", [("2", 0, 2), ("4 -> 2", 1, 3), ("5 -> 2", 1, 3)]),
+        ("regression", 5, [("1", 0, 0.01), ("2 -> 1", 0, 1), ("5 -> 1", 0, 1)]),
+        pytest.param("rough-network", "inf", [("3", 0, 6)], marks=pytest.mark.slow),
+        pytest.param("rough-network", 5, [("3", 0.2, 5.2)], marks=pytest.mark.slow),
+    ],
+)
+def test_newton_survives_a_return_to_links_that_are_silent(name, patience, events):
+    """A stress test found these. The agent's mass drains away, and no held frame keeps its x in place."""
+    added = [
+        ({"link": what, "down": True} if "->" in what else {"crash": what}) | {"at": at, "until": until}
+        for what, at, until in events
+    ]
+    own = consensim.Scenario.load(name)._written.document.get("events", [])
+    result = batch(
+        name, {"events": own + added, "algorithm.patience": patience}, algorithm="newton", until_settled=True
+    )
+    assert result.status == "converged"

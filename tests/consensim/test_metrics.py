@@ -115,11 +115,11 @@ def test_unfit_metrics_are_refused_before_any_run(work, name, words):
 @pytest.mark.slow
 def test_margins_and_stress_tests_follow_the_judge():
     judged = ring(
-        judge="mean_squared_error", tolerance=0.05**2, duration=40, graph=["1 -> 2", "2 -> 3", "3 -> 1", "1 -> 3"]
+        judge="mean_squared_error", tolerance=0.047**2, duration=40, graph=["1 -> 2", "2 -> 3", "3 -> 1", "1 -> 3"]
     )
     margin = consensim.margin(judged, "delay", 0, 0.3, workers=1)
     low, high = (consensim.check(judged, delay=delay).predicted_bias for delay in margin.bracket)
-    assert low <= 0.05 < high
+    assert low <= 0.047 < high
     stressed = consensim.stress(judged, None, {"stress": {"loss": 0, "outage": 0}}, delay=0, runs=2, workers=1)
     assert stressed.summary["subjects"][0]["largest_delay"] == margin.margin
 

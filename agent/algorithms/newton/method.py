@@ -40,6 +40,8 @@ from agent.ranges import POSITIVE_TIME
 
 # On fresh links an agent sends one part in this many of its mass at each step. Each step of age adds one more.
 FRESH_DIVISOR = 2
+# While nothing arrives, an agent's mass drains away. Below this, the model that it holds is only rounding.
+FAINT_MASS = 1e-9
 WEAR_CHECK_STEPS = 7  # between two looks at the running sums. A prime, so that a slow agent's steps meet it too.
 PULL = 0.25  # x moves toward its neighbours at this share of the rate at which mass does
 
@@ -157,6 +159,7 @@ class Newton(FaultTolerant):
             way = within_trust_radius(way, state["trust_radius"], extent)
         else:
             way = state["trust"] * way
+        way = np.where(per_mass < 1 / FAINT_MASS, way, 0)
         moved = x + rate * (state["damping"] * way - PULL * per_weight * review.inbox.gap("x"))
 
         # Send a share of the mass on.

@@ -4,11 +4,11 @@
 """
 
 import re
-from collections.abc import Container
-from typing import TypeVar
+from collections.abc import Container, Mapping
+from typing import Any, TypeVar
 
 from agent.errors import InputError
-from agent.links.effects.bandwidth import Bandwidth
+from agent.links.effects.bandwidth import BITS_PER_NUMBER, Bandwidth, NumberSize
 from agent.links.effects.base import Effect, Setting
 from agent.links.effects.delay import Delay, SelfDelay
 from agent.links.effects.loss import PacketLoss
@@ -28,13 +28,15 @@ BUILT_IN: tuple[type[Effect], ...] = (
     Quantisation,
     Trace,
     Bandwidth,
+    NumberSize,
     SelfDelay,
 )
-TAKEN_LATER = (Dropout,)  # after plugins could add effects. One of the same name takes the place of these.
+TAKEN_LATER = (Dropout, NumberSize)  # after plugins could add effects. One of the same name takes the place of these.
 BUILT_IN_SETTINGS = {setting.name: setting for effect in BUILT_IN for setting in effect.settings}
 # Each of these has an option of its own, such as --delay.
 OPTION_SETTINGS = {name: setting for name, setting in BUILT_IN_SETTINGS.items() if setting.given_in == "links"}
-NUMBER_SETTINGS = {name: setting for name, setting in OPTION_SETTINGS.items() if setting.range}  # can change by hand
+# These can be changed by hand.
+NUMBER_SETTINGS = {name: setting for name, setting in OPTION_SETTINGS.items() if setting.range and name != "bits"}
 _KEYS_BESIDE_SETTINGS = (
     *("source", "target", "weight", "both_ways"),  # of a link
     *("at", "until", "every", "crash", "link", "attack", "sends", "part", "to"),  # of an event
@@ -49,6 +51,10 @@ EffectClass = TypeVar("EffectClass", bound=type[Effect])
 def all_settings() -> dict[str, Setting]:
     """Those of the built-in effects and of the plugins', by name."""
     return {setting.name: setting for effect in EFFECTS.values() for setting in effect.settings}
+
+
+def bits_per_number(faults: Mapping[str, Any]) -> float:
+    return float(faults.get("bits", BITS_PER_NUMBER) if NumberSize in EFFECTS.values() else BITS_PER_NUMBER)
 
 
 def link_settings() -> dict[str, Setting]:

@@ -38,6 +38,13 @@ class Bandwidth(Effect):
         frames.delay_by(seconds)
 
 
+class NumberSize(Effect):
+    """It is no fault, and rounds nothing. It only says how large a frame is."""
+
+    name = "bits"
+    settings = (Setting("bits", "The size of one number.", Range(0, above=True), default=float(BITS_PER_NUMBER)),)
+
+
 def taken_when_free(offered: "Array", first: int, busy_steps: "Array", free_at: "Array") -> "Array":
     """Which of the frames from number `first` on the links take. Each takes the first that finds it free.
 

@@ -23,8 +23,8 @@ class TimeProfile(msgspec.Struct, frozen=True, eq=False, tag=True):
     greatest: float
 
     @abstractmethod
-    def at(self, times: "Array") -> "Array":
-        """The value that the frames meet which are sent at these times."""
+    def at(self, times: "Array", distances: "Array | None" = None) -> "Array":
+        """The value that the frames meet which are sent at these times, and over these distances if links move."""
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ class Replay(TimeProfile, frozen=True):
         for name in ("times", "values"):  # in an agent's process they have come through JSON, as lists
             msgspec.structs.force_setattr(self, name, np.asarray(getattr(self, name)))
 
-    def at(self, times: "Array") -> "Array":
+    def at(self, times: "Array", distances: "Array | None" = None) -> "Array":
         rows = self.times.searchsorted(self.offset + (times + TIME_SLACK) % self.period, side="right") - 1
         return self.values[rows.clip(0)]
 

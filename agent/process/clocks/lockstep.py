@@ -57,7 +57,7 @@ class Lockstep(Clock):
             return None
         bits = np.zeros((1, len(node.agent.links)), dtype=np.int64)
         bits[0, speaking] = [node.received.bits_of(link, step) for link in speaking]
-        self._channel.offer(step, bits)
+        self._channel.offer(step, bits, node.distances_of(step))
         return self._channel.hold(step)
 
     async def _step_while_possible(self) -> bool:

@@ -132,7 +132,7 @@ class Realtime(Clock):
         """A frame of a later step, from a sender that is ahead, waits for its turn."""
         step = self._node.cohort.now.step
         for frame in sorted(frame for frame in self._arrived if frame <= step):
-            self._channel.offer(frame, self._arrived.pop(frame))
+            self._channel.offer(frame, self._arrived.pop(frame), self._node.distances_of(frame))
         waiting, self._arrival_times = self._arrival_times, []
         for link, frame, arrived_at in waiting:
             if frame > step:

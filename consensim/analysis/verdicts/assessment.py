@@ -50,7 +50,7 @@ class Assessment:
     scale: Scale
     optimum: Optimum  # at the end
     path: Array | None  # the optimum at each sample, where it moves or agents leave
-    x: Array  # (samples, agents, n). An attacker's is NaN.
+    x: Array  # (samples, agents, n): the estimates, or the bodies less their offsets. An attacker's is NaN.
     errors: Array  # at each sample, the largest distance from the goal
     disagreements: Array  # and from the agents' mean
     earlier: Sequence[tuple[Solution, Array]] = ()  # for each other set of agents, with the samples at which it counts
@@ -70,7 +70,8 @@ class Assessment:
 
     @property
     def who(self) -> str:
-        return f"{len(self.alive):,} {'honest agents' if self.attackers else 'agents'}"
+        agents = "bodies" if self.setup.spec.has_bodies else "agents"
+        return f"{len(self.alive):,} {'honest ' * bool(self.attackers)}{agents}"
 
     @property
     def warnings(self) -> list[str]:
@@ -102,6 +103,11 @@ class Assessment:
     @property
     def estimate(self) -> Array:
         return centre(self.x[-1])[0]
+
+    @property
+    def last_estimates(self) -> Array:
+        """Gives the agents' own x at the end, as (agents, n), whether or not they have bodies."""
+        return honest(self.setup, self.outcome.samples[-1, :, : self.setup.dimension], self.last_step)
 
     @property
     def tolerance(self) -> float:
@@ -262,6 +268,8 @@ class Assessment:
             names.insert(0, TRANSIT)
         if sends_on_events(self.setup.spec):
             names.append("sending on events")
+        if self.setup.spec.links_move:
+            names.append("links that come and go")
         if any(agent.pace < 1 for agent in self.setup.agents):
             names.append("slow agents")
         return FaultsMet(names)
@@ -279,7 +287,7 @@ class Assessment:
 def assess(setup: RunSetup, outcome: Outcome, solutions: Solutions) -> Assessment:
     """The outcome must hold at least one sample."""
     last_step = outcome.steps[-1]
-    x = honest(setup, np.ascontiguousarray(outcome.samples[..., : setup.dimension]), last_step)
+    x = honest(setup, np.ascontiguousarray(setup.judged_in(outcome.samples)), last_step)
     alive = np.flatnonzero(~np.isnan(x[-1, :, 0])).tolist() or list(range(len(setup.agents)))
     solution = solutions.of(setup, alive)
     scale = measure_scale(setup, solution)

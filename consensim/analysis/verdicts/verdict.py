@@ -13,6 +13,7 @@ from consensim.analysis.verdicts import advice
 from consensim.analysis.verdicts.assessment import BETTER_THAN_STANDING, LAST_STRETCH, Assessment, assess
 from consensim.analysis.verdicts.durations import duration_needed
 from consensim.analysis.verdicts.link_advice import distortion
+from consensim.analysis.verdicts.moving import bodies_lag, connection
 from consensim.analysis.verdicts.noise_floor import advice_on_the_floor, noise_floor, sources_of_noise
 from consensim.analysis.verdicts.survivors import Survivors
 from consensim.engines.outcome import Outcome
@@ -128,6 +129,8 @@ def _headline(run: Assessment, status: Status) -> str:
         case Status.BIASED if goal.needs_solving:
             return f"The agents agree to within {apart:.2g} and are at rest, but {distance}."
     where = goal.missed(error, apart)
+    if run.setup.spec.has_bodies and not run.at_rest and noise_floor(run) is None:
+        return f"At t = {time:g} the bodies have not settled: they are {where}."
     if (floor := noise_floor(run)) is not None:
         causes = " and ".join(sources_of_noise(run))
         return f"Under {causes}, the agents have reached a noise floor, {floor:.3g} from {goal.name}."
@@ -143,7 +146,7 @@ def _headline(run: Assessment, status: Status) -> str:
 
 def _explanation(run: Assessment, status: Status) -> list[str]:
     if status == Status.DIVERGED:
-        return [_after_diverging(run)]
+        return [connection(run)[0], _after_diverging(run)]
     if run.outcome.ending != "finished":
         return []
     sentences = []
@@ -163,8 +166,14 @@ def _explanation(run: Assessment, status: Status) -> list[str]:
         sentences.append(f"Only the honest agents count, which leaves out {name_agents(run.attackers)}.")
     if run.optimum.unique is False:
         sentences.append("Other points are as good, so the distance is to the nearest minimiser.")
+    parting, ends_apart = connection(run)
+    sentences.append(parting)
     if run.survivors.gap:
         sentences.append(_split_network(run.survivors))
+    elif lag := status != Status.CONVERGED and bodies_lag(run):
+        sentences.append(lag)
+    elif ends_apart:
+        return sentences
     elif status == Status.UNSETTLED and noise_floor(run) is not None:
         sentences.append(distortion(run, run.errors[-1]) or advice_on_the_floor(run))
     elif status == Status.UNSETTLED and run.setup.judge:

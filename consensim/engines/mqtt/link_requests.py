@@ -14,11 +14,11 @@ from typing import Any
 
 from agent.errors import InputError, suggest
 from agent.files import write_atomically
-from agent.links.effects import NUMBER_SETTINGS
+from agent.links.effects import NUMBER_SETTINGS, bits_per_number
 from agent.links.settings import Change
 from agent.links.timing import FOREVER, Window
 from agent.mqtt.protocol import ACTIONS, Intervention
-from scenarios.links.trial import bits_in_a_frame
+from scenarios.links.trial import counted_numbers
 from scenarios.resolved import RunSetup
 from scenarios.schema import Event
 from scenarios.sections import validate
@@ -106,7 +106,11 @@ class LinkRequests:
         for link in links.values():
             link.check()
         self._links |= links
-        size = {"frame_bits": bits_in_a_frame(self._setup.brief)} if "bandwidth" in settings else {}
+        size = (
+            {"frame_bits": counted_numbers(self._setup.brief) * bits_per_number(self._setup.links[0][0].faults)}
+            if "bandwidth" in settings
+            else {}
+        )
         for source, target in pairs:
             self._changes.setdefault(target, []).append((source, step, settings | size))
             self.applied.append({"time": self._setup.time_of(step), "source": source, "target": target, **settings})

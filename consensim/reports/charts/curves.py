@@ -169,4 +169,9 @@ def _positions(result: SweepData, against: str) -> Array:
     if against == "steps":
         steps_a_second = np.nan_to_num(result.array("steps") / result.array("time")).ravel()
         return curves["time"] * steps_a_second[curves["run"] - 1]
-    return curves["numbers_sent"] * BYTES_PER_NUMBER if against == "bytes" else curves[against]
+    if against == "bytes":  # a sweep of an earlier release has counted only the numbers
+        bytes_per_number = np.nan_to_num(
+            result.array("bytes_sent") / result.array("numbers_sent"), nan=BYTES_PER_NUMBER
+        )
+        return curves["numbers_sent"] * bytes_per_number.ravel()[curves["run"] - 1]
+    return curves[against]

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 
 from agent.errors import name_agents
+from consensim.reports.charts.maps import draw_network
 from consensim.reports.geometry import INK, evenly, layout
 from consensim.reports.style import Chart, colours, short, size_in_points
 from consensim.results.run_data import RunData
@@ -28,7 +29,18 @@ def link_rows(result: RunData) -> list[dict[str, Any]]:
 
 
 def network_charts(result: RunData) -> list[Chart]:
+    if result.context.get("ranges"):  # the links come and go, which the maps show
+        return []
     links = link_rows(result)
+    if result.context.get("positions") and (len(result.agents) > MOST_NODES or len(links) > MOST_ARROWS):
+        return [
+            Chart(
+                "graph",
+                "The network",
+                "Each line is a link, in one direction or both.",
+                partial(draw_network, result, 0),
+            )
+        ]
     varying = [key for key in SETTINGS if len({link[key] for link in links}) > 1]
     same = ", ".join(_word(key, links[0][key]) for key in SETTINGS if key not in varying)
     same = same and f" Every link has {same}."
@@ -36,7 +48,7 @@ def network_charts(result: RunData) -> list[Chart]:
     keys = [key for key in varying if _are_numbers(links, key)]
     if len(result.agents) <= MOST_NODES and len(links) <= MOST_ARROWS:
         is_labelled = len(links) <= MOST_LABELLED
-        draw = partial(_arrows, result.agents, links, varying if is_labelled else [], result.attackers)
+        draw = partial(_arrows, result, links, varying if is_labelled else [])
         matrices = [
             Chart(
                 f"graph-{key}",
@@ -73,9 +85,10 @@ def _word(key: str, value: float | str) -> str:
     }[key]
 
 
-def _arrows(ids: list[str], links: list[dict[str, Any]], varying: list[str], attackers: list[str], axes: Axes) -> None:
+def _arrows(result: RunData, links: list[dict[str, Any]], varying: list[str], axes: Axes) -> None:
+    ids, attackers, positions = result.agents, result.attackers, result.context.get("positions")
     pairs = [(link["source"], link["target"]) for link in links]
-    places = {name: place * [1.6 if len(ids) > FEW_NODES else 1.35, 1] for name, place in layout(ids, pairs).items()}
+    places = layout(ids, pairs, positions, stretch=1.6 if len(ids) > FEW_NODES else 1.35)
     size = 1.0 if len(ids) <= FEW_NODES else 0.45
     arrow = {**ARROW, "mutation_scale": 13 * size, "shrinkA": 11 * size, "shrinkB": 11 * size, "linewidth": size}
     middles = np.array([(places[source] + places[target]) / 2 for source, target in pairs])
@@ -103,6 +116,7 @@ def _arrows(ids: list[str], links: list[dict[str, Any]], varying: list[str], att
         if name in attackers:
             axes.scatter(x, y, s=130 * size**2, marker="x", color=INK, zorder=4)
     axes.set(xlim=(-1.9, 1.9), ylim=(-1.35, 1.35))
+    axes.set_aspect("equal" if positions else "auto")
     axes.set_axis_off()
 
 

@@ -13,6 +13,7 @@ from consensim.reports.charts.ages import age_charts
 from consensim.reports.charts.coefficients import coefficient_charts
 from consensim.reports.charts.dispatch import dispatch_charts
 from consensim.reports.charts.lines import AgentLines
+from consensim.reports.charts.maps import map_charts
 from consensim.reports.charts.network import network_charts
 from consensim.reports.charts.paths import path_charts
 from consensim.reports.charts.sending import COUNTS, sending_charts
@@ -48,6 +49,8 @@ def charts(in_time: RunData, x_axis: str) -> list[Chart]:
     lines = AgentLines(result)
     dimension = result.x.shape[-1]
     caption = CAPTIONS_OF_DISTANCES[goal_of(result.summary)]
+    if result.context.get("bodies"):
+        caption += " It is measured at the bodies."
     if result.context.get("optimum_changes"):
         caption += " The optimum is that of the agents that are present, and changes at each ▲."
     drawn = [
@@ -63,6 +66,7 @@ def charts(in_time: RunData, x_axis: str) -> list[Chart]:
             for position, name in enumerate(result.metrics, start=1)
         ),
         *_difference_charts(in_time),
+        *map_charts(in_time),
         *network_charts(result),
         *path_charts(in_time, AgentLines(in_time)),
         *dispatch_charts(result),
@@ -71,6 +75,9 @@ def charts(in_time: RunData, x_axis: str) -> list[Chart]:
     if result.context.get("violations"):
         caption = "The farthest that any agent is outside any agent's constraint. At the bottom, all are inside."
         drawn.append(Chart("violation", "Largest violation", caption, partial(_violation, result)))
+    shown_on_the_map = ["body"] * bool(result.context.get("bodies")) + ["position"] * (
+        result.context.get("positions_in") == "position"
+    )
     has_panels = dimension <= MOST_PANELS
     drawn += [] if has_panels else coefficient_charts(result)
     for axis, name in enumerate(result.coordinates[:MOST_COORDINATES]):
@@ -84,7 +91,7 @@ def charts(in_time: RunData, x_axis: str) -> list[Chart]:
         elif field == "own_weight":
             caption = f"Each agent's estimate of its own weight. The true values are dashed.{lines.remark}"
             drawn.append(Chart("weights", "Estimates of ξ", caption, partial(_weights, result, lines)))
-        elif field != "x" and field not in COUNTS:
+        elif field != "x" and field not in (*COUNTS, *shown_on_the_map):
             parts = min(values.shape[-1], MOST_PARTS)
             which = f" Each agent has a line for each of its first {parts} coordinates." if parts > 1 else ""
             meaning = result.context.get("meanings", {}).get(field, "what each agent recorded under this name")

@@ -50,7 +50,7 @@ def _worst(checks: list[StressCheck], key: str) -> dict[Any, str]:
 def _weak_points(subject: StressSubject, checks: list[StressCheck], axes: Axes) -> None:
     ids = subject["agents"]
     pairs = [(source, target) for source, target in subject["links"]]
-    places = {name: place * [1.5, 1] for name, place in layout(ids, pairs).items()}
+    places = layout(ids, pairs, subject["positions"], stretch=1.5)
     size = 1.0 if len(ids) <= FEW_NODES else 0.45
     of_links, of_agents = _worst(checks, "link"), _worst(checks, "agent")
     weakest_link, weakest_agent = (
@@ -84,6 +84,7 @@ def _weak_points(subject: StressSubject, checks: list[StressCheck], axes: Axes) 
         *(of_agents.get(name, "not tried") for name in ids),
     }
     axes.set(xlim=(-1.75, 1.75), ylim=(-1.25, 1.3))
+    axes.set_aspect("equal" if subject["positions"] else "auto")
     axes.set_axis_off()
     legend(axes, [(Line2D([], [], color=colour, lw=3), word) for word, colour in COLOURS.items() if word in shown])
 

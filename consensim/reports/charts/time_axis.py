@@ -39,7 +39,8 @@ def along(result: RunData, x_axis: str) -> RunData:
     places = shares * summary["steps"]
     if x_axis == "bytes":  # a folder of an earlier release has only the total
         total = sum(link.get("numbers_sent", 0) for link in summary["links"])
-        places = BYTES_PER_NUMBER * np.array(result.context.get("numbers_sent", shares * total))
+        numbers = np.array(result.context.get("numbers_sent", shares * total))
+        places = numbers * summary.get("bytes_sent", BYTES_PER_NUMBER * total) / max(1, total)
 
     def place(time: float) -> float:
         return float(np.interp(time, result.times, places, right=np.inf))

@@ -28,6 +28,7 @@ COLUMNS = (
     "tracking_error",
     "cost_gap",
     "noise_floor",
+    "bytes_sent",
 )
 
 

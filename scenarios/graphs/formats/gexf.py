@@ -1,6 +1,7 @@
 """Gephi's GEXF, of any version. networkx refuses mixed directions, so the XML is walked here."""
 
 import re
+from typing import Any
 from xml.etree.ElementTree import Element
 
 from agent.errors import InputError
@@ -29,7 +30,7 @@ def read(text: str) -> Listing:
     for node in graph.iter("node"):
         name = required(node, "id")
         listed.nodes.append(name)
-        listed.ignore("node", (title for title, value in _attributes(node, titles).items() if value != name))
+        listed.describe(name, {title: value for title, value in _attributes(node, titles).items() if value != name})
     for edge in graph.iter("edge"):
         # networkx writes an attribute of the user's that is called `type` where the direction belongs.
         direction = edge.attrib.pop("type").lower() if edge.get("type", "").lower() in _RUNS_BOTH_WAYS else default_type
@@ -40,16 +41,18 @@ def read(text: str) -> Listing:
     return listed
 
 
-def _attributes(element: Element, titles: dict[tuple[str, str], str]) -> dict[str, str]:
+def _attributes(element: Element, titles: dict[tuple[str, str], str]) -> dict[str, Any]:
     """Those in its tag, those declared for it, and the names of its other children, such as a colour."""
-    attributes = dict(element.attrib)
+    attributes: dict[str, Any] = dict(element.attrib)
     values = element.findall("attvalues/attvalue")
     keys = [value.get("for", value.get("id", "")) for value in values]
     if len(set(keys)) < len(keys) and element.tag == "edge":
         raise InputError("an attribute of a link changes over time, which is not read. Use [[events]] for that.")
     for key, value in zip(keys, values, strict=True):
         attributes[titles.get((element.tag, key), key)] = required(value, "value")
-    attributes |= {child.tag: "yes" for child in element if child.tag != "attvalues"}
+    attributes |= {
+        child.tag: child.attrib if child.tag == "position" else "yes" for child in element if child.tag != "attvalues"
+    }
     return {title: value for title, value in attributes.items() if title not in _STRUCTURE}
 
 

@@ -29,7 +29,8 @@ def read(text: str) -> Listing:
     naming_key = "label" if any("label" in own for _, own in graph.nodes(data=True)) else "name"
     names = named_by_label({node: own.pop(naming_key, node) for node, own in graph.nodes(data=True)}, listed.notes)
     listed.nodes = list(names.values())
-    listed.ignore("node", (key for _, own in graph.nodes(data=True) for key in own))
+    for node, own in graph.nodes(data=True):
+        listed.describe(names[node], own)
     for source, target, own in graph.edges(data=True):
         directed = _is_true(own.pop("is_directed", directed_by_default))
         attributes = {key: value for key, value in own.items() if key not in ("id", "link_key")}

@@ -53,7 +53,7 @@ def read(text: str) -> Listing:
             groups.append(name)
         else:
             listed.nodes.append(name)
-        listed.ignore("node", data_of(node))
+        listed.describe(name, data_of(node))
     if groups:
         listed.notes.append(f"{counted(len(groups), 'node')} skipped that only group others: {join_some(groups, 5)}")
     if further_graphs := len(root.findall("graph")) - 1:

@@ -34,7 +34,7 @@ def read(text: str) -> Listing:
     for position, node in enumerate(nodes):
         naming_key = next((key for key in _NODE_NAMES if key in node), "")
         listed.nodes.append(_name(node.get(naming_key, position)))
-        listed.ignore("node", _attributes(node, (naming_key,)))
+        listed.describe(listed.nodes[-1], _attributes(node, (naming_key,)))
 
     ends = _ends(links, listed)
     directions = [_is_directed(link, document) for link in links]

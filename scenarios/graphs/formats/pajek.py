@@ -1,5 +1,6 @@
 """Pajek's .net. networkx reads only the first section of links, and no list or matrix, so it is read here."""
 
+import itertools
 import re
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ class _Section(NamedTuple):
 def read(text: str) -> Listing:
     listed = Listing([])
     labels: dict[str, str] = {}  # by vertex number
+    looks: dict[str, dict[str, object]] = {}  # likewise
     skipped_rows = 0
     sections = _first_network(_sections(text), listed.notes)
     for section in sections:
@@ -34,7 +36,9 @@ def read(text: str) -> Listing:
             labels = _numbered(section.heading.words, section.heading.place)
             for place, (number, *rest) in section.lines:
                 labels[_vertex(number, labels, place)] = rest[0] if rest else number
-                listed.ignore("node", ["position and shape"] if rest[1:] else [])
+                numbers = list(itertools.takewhile(looks_numeric, rest[1:]))
+                looks[number] = {"position": numbers} if numbers else {}
+                looks[number] |= {"shape": "yes"} if rest[1 + len(numbers) :] else {}
         elif section.kind in _LINKS:
             for row, (place, words) in enumerate(section.lines, start=1):
                 listed.links += _links(section.kind, row, words, labels, place)
@@ -48,6 +52,8 @@ def read(text: str) -> Listing:
         listed.notes.append(f"its {len(relations)} relations were read as one network")
     names = named_by_label(labels, listed.notes)
     listed.nodes = list(names.values())
+    for number, attributes in looks.items():
+        listed.describe(names[number], attributes)
     listed.links = [link._replace(source=names[link.source], target=names[link.target]) for link in listed.links]
     return listed
 

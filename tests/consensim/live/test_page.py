@@ -216,3 +216,12 @@ def test_the_page_draws_a_metric():
     with consensim.LivePage("out") as live, browsing(live.address) as page:
         last = "Bokeh.documents[0]?.get_model_by_name('metric')?.data.value.at(-1)"
         assert wait_for(lambda: page.evaluate(f"window.Bokeh && {last}")) == result.metrics["regret"][-1]
+
+
+@pytest.mark.slow
+def test_the_page_shows_the_moving_map():
+    result = consensim.run("rendezvous", engine="batch", duration=3, out="out", report=False)
+    with consensim.LivePage("out") as live, browsing(live.address) as page:
+        page.get_by_text("out of range").wait_for()
+        places = page.evaluate("Array.from(Bokeh.documents[0].get_model_by_name('nodes').data.x)")
+    assert places == result.y[-1, :, 0].tolist()

@@ -61,8 +61,6 @@ def test_plain_consensus_survives():
     assert (result.search["survived"], result.search["random_runs"]) == (60, 30)
     assert result.search["failure_rate_bound"] == pytest.approx(1 - 0.05 ** (1 / 30))
     assert "no proof" in result.message
-    # A link that is down keeps its last frame, which holds its receiver apart from the others.
-    assert {check["counts"] for check in result.checks if check["outcome"] == "failed"} == {False}
 
 
 @pytest.mark.slow

@@ -21,7 +21,7 @@ class Planted(consensim.Algorithm):
 
 @consensim.register_algorithm
 class NeedsItsLinksEarly(Planted):
-    """It takes a link that is silent for the first second as broken, but only on the way from agent 1."""
+    """It takes a link that is silent for the first 0.9 s as broken, but only on the way from agent 1."""
 
     name = "late-link"
     shared = ("x", "id")
@@ -34,7 +34,7 @@ class NeedsItsLinksEarly(Planted):
         return {**super().step(state, inbox), "id": state["id"]}
 
     def breaks(self, inbox):
-        return inbox.add_up(1.0 * (inbox.step == 100) * (inbox.silence >= 0.99) * (inbox.each("id") == 1))
+        return inbox.add_up(1.0 * (inbox.step == 90) * (inbox.silence >= 0.89) * (inbox.each("id") == 1))
 
 
 @consensim.register_algorithm

@@ -1,0 +1,1 @@
+"""Where the agents are, how far they reach, and the digraph that results."""
