@@ -19,7 +19,6 @@ from agent.algorithms import BUILT_IN
 from consensim.reports.stress_tables import outcome_table
 from scenarios.loading import bundled_names
 
-RUNS = 80
 PATIENT = {"algorithm.patience": 5, "stress.permanent": True}
 TWO_WAY = ("dgd", "extra", "gradient-tracking", "diffusion", "admm")
 STEP_SIZES = [0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3]
@@ -33,14 +32,14 @@ def problems() -> Iterator[consensim.Scenario]:
     yield from map(consensim.Scenario.load, bundled_names())
 
 
-def stress_our_own(names: list[str]) -> None:
+def stress_our_own(names: list[str], algorithms: list[str], runs: int) -> None:
     total = 0
     for scenario in problems():
-        for algorithm in ("robust", "newton") if not names or scenario.name in names else ():
+        for algorithm in algorithms if not names or scenario.name in names else ():
             for patience in ({"algorithm.patience": "inf"}, PATIENT):
                 which = f"{scenario.name}, {algorithm}, patience {patience['algorithm.patience']}"
                 try:
-                    result = consensim.stress(scenario, None, patience, algorithm=algorithm, runs=RUNS)
+                    result = consensim.stress(scenario, None, patience, algorithm=algorithm, runs=runs)
                 except consensim.InputError as error:
                     print(f"{which}: refused: {error}", flush=True)
                     continue
@@ -89,7 +88,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work", choices=["own", "all", "speed"])
     parser.add_argument("names", nargs="*", help="just these problems, or for all these algorithms")
+    parser.add_argument("--algorithms", nargs="+", default=["robust", "newton"], help="for own")
+    parser.add_argument("--runs", type=int, default=80, help="for own")
     options = parser.parse_args()
-    {"own": lambda: stress_our_own(options.names), "all": lambda: stress_all(options.names), "speed": beside_a_sweep}[
-        options.work
-    ]()
+    {
+        "own": lambda: stress_our_own(options.names, options.algorithms, options.runs),
+        "all": lambda: stress_all(options.names),
+        "speed": beside_a_sweep,
+    }[options.work]()

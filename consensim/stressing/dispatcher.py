@@ -22,7 +22,16 @@ from consensim.sweeps.pool import Pool
 # A run's rounding can depend on the batch that it is in. So how a round is split must not depend on the workers.
 MOST_RUNS_PER_JOB = 96
 FEWEST_RUNS_TO_SPLIT = 16
-KEPT = ("status", "time", "settling_time", "optimality_error", "consensus_error", "tracking_error", "duration_needed")
+KEPT = (
+    "status",
+    "time",
+    "settling_time",
+    "optimality_error",
+    "consensus_error",
+    "tracking_error",
+    "duration_needed",
+    "optimum_kind",
+)
 
 
 class Dispatcher:

@@ -44,7 +44,7 @@ class Trial:
     subject: Subject
     schedule: Schedule
     outcome: Outcome
-    row: Row  # empty if it is impossible
+    row: Row  # empty if it was known to be impossible
     ran_longer: bool = False
 
     @property
@@ -104,6 +104,8 @@ def _outcome(row: Row | None, accepted: frozenset[str]) -> Outcome:
         return Outcome.IMPOSSIBLE
     if row["status"] in accepted:
         return Outcome.SURVIVED
+    if row["optimum_kind"] == "none":  # such as where the generators that are left cannot meet the demand
+        return Outcome.IMPOSSIBLE
     needed = row.get("duration_needed")
     return Outcome.SLOW if needed is not None and needed <= STILL_APPROACHING * row["time"] else Outcome.FAILED
 

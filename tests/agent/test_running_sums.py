@@ -59,12 +59,14 @@ def test_asy_sonata_does_not_drift_after_a_far_start():
     [
         ("regression", "inf", [("2", 0, 2), ("4 -> 2", 1, 3), ("5 -> 2", 1, 3)]),
         ("regression", 5, [("1", 0, 0.01), ("2 -> 1", 0, 1), ("5 -> 1", 0, 1)]),
+        ("dispatch", 5, [("town -> hydro", 0, 10)]),
+        ("dispatch", 5, [("town", 0, 10)]),
         pytest.param("rough-network", "inf", [("3", 0, 6)], marks=pytest.mark.slow),
         pytest.param("rough-network", 5, [("3", 0.2, 5.2)], marks=pytest.mark.slow),
     ],
 )
-def test_newton_survives_a_return_to_links_that_are_silent(name, patience, events):
-    """A stress test found these. The agent's mass drains away, and no held frame keeps its x in place."""
+def test_newton_survives_hearing_nobody(name, patience, events):
+    """A stress test found these. No held frame keeps the agent's x in place, and its model says nothing."""
     added = [
         ({"link": what, "down": True} if "->" in what else {"crash": what}) | {"at": at, "until": until}
         for what, at, until in events

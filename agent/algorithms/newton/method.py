@@ -159,11 +159,14 @@ class Newton(FaultTolerant):
             way = within_trust_radius(way, state["trust_radius"], extent)
         else:
             way = state["trust"] * way
-        way = np.where(per_mass < 1 / FAINT_MASS, way, 0)
+        is_cut_off = review.degree == 0
+        is_adrift = per_mass > 1 / FAINT_MASS
+        if is_cut_off.any():  # alone on a cost with no curvature, it would run downhill ever faster
+            is_adrift |= is_cut_off & ~state["hessian"].any(axis=-1, keepdims=True)
+        way = np.where(is_adrift, 0, way)
         moved = x + rate * (state["damping"] * way - PULL * per_weight * review.inbox.gap("x"))
 
         # Send a share of the mass on.
-        is_cut_off = review.degree == 0
         weights, sent_weights = send(weights, state["sent_weights"], rate, keeps=is_cut_off)
         model, sent_model = send(model, state["sent_model"], rate, keeps=is_cut_off)
         return state | {
