@@ -36,7 +36,7 @@ def test_example_1_on_bodies_is_the_reference(name, bodies, y, settled):
 def test_the_rendezvous(algorithm, faults):
     result = batch("rendezvous", algorithm=algorithm, duration=24, **faults)
     assert result.settling_time <= 21
-    assert_close(result.y[-1], MEETING, 1e-5)
+    assert_close(result.y[-1], [MEETING] * 6, 1e-5)
     assert [result.links_present(sample).sum() for sample in (0, -1)] == [10, 30]
 
 
