@@ -44,6 +44,7 @@ class RunSpec:
     most_inequalities: int = 0  # that any agent has
     sets_differ: bool = False  # some agent has a constraint of its own
     eases_outputs: bool = False  # some generator's output is a state, since the price alone does not settle it
+    follows_barrier: bool = False  # some cost has kinks, which the agents round off over a width that they share
     body_widths: Widths = NO_BODIES  # the greatest of any agent's body
     position_width: int = 0  # the coordinates of a place, where places change and matter
     links_move: bool = False  # the changing distances decide whether links are there, or how good they are

@@ -88,6 +88,12 @@ def local_sets_by_disropt(python: str, problem: Path, seconds: float) -> dict[st
     return _last_line([*MPIRUN, *SHARED_MEMORY, python, str(PEERS / "local_sets.py"), str(problem), str(seconds)])
 
 
+def median_by_disropt(python: str, abalone: str, optimum: list[float], seconds: float) -> dict[str, Any]:
+    """Its best attempt within that time, which need not have arrived."""
+    script = [python, str(PEERS / "median.py"), abalone, json.dumps(optimum), str(seconds)]
+    return _last_line([*MPIRUN, *SHARED_MEMORY, *script])
+
+
 def _rounds_per_second(command: list[str]) -> float:
     return _run_peer(command)["rounds_per_second"]
 

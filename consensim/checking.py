@@ -14,7 +14,7 @@ from agent.usercode import blaming_user_code
 from consensim.analysis.constraints import binding_at
 from consensim.analysis.gauge import refuse_unfit_metrics
 from consensim.analysis.link_measures import link_delays
-from consensim.analysis.outputs import optimal_outputs
+from consensim.analysis.outputs import optimal_outputs, total_cost
 from consensim.analysis.prediction import consensus_limit, predicted_limit
 from consensim.analysis.scale import USUAL_TOLERANCE, measure_scale
 from consensim.analysis.traffic import frame_bytes
@@ -86,6 +86,8 @@ class Check:
     """Those whose loss breaks it among the others."""
     frame_bytes: float = 0.0
     """The size of one frame, once its sender has heard of all ids."""
+    optimal_total_cost: float | None = None
+    """Of a dispatch or an allocation: what the optimal outputs cost together."""
 
     @property
     def predicted_bias(self) -> float | None:
@@ -134,6 +136,7 @@ def check(
         conditioning = bad_conditioning(setup, solution.cost, best)
         binding = binding_at(setup, alive, best.point)
         outputs = optimal_outputs(solution.cost, best.point)
+        least_total = plain(total_cost(solution.cost, outputs)) if outputs else None
         delays, delays_sampled = link_delays(setup)
     targets = setup.targets_at([last_step])
     scale = measure_scale(setup, solution)
@@ -172,6 +175,7 @@ def check(
         robustness=robustness(setup.graph) if robustness_matters else None,
         robustness_matters=robustness_matters,
         frame_bytes=frame_bytes(setup),
+        optimal_total_cost=least_total,
         critical_links=critical.named_links,
         critical_agents=critical.agents,
         link_delays=delays,

@@ -229,6 +229,7 @@ def check_reply(check: "Check") -> Reply:
         ("its kind", optimum_in_words(summary)),
         *binding_in_words(summary),
         *([("optimal outputs", join_some(outputs))] if outputs else []),
+        *([] if check.optimal_total_cost is None else [("their total cost", f"{check.optimal_total_cost:,.8g}")]),
         ("tolerance", f"{check.tolerance:.3g}"),
         *_prediction_rows(check),
     ]

@@ -68,6 +68,8 @@ class DataOptions(Section):
     """What to do with rows that have an empty or NA cell in a column that is used."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark, for a file in which 1.200 or 1,200 could be read either way."""
+    demand: Number | None = None
+    """Of a dispatch whose file has no column of demands: the total, of which each agent gets an equal part."""
 
 
 def _data(raw: Any) -> Any:

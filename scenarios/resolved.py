@@ -45,6 +45,7 @@ from scenarios.problems.abilities import (
     check_regularisers,
     check_sampling,
     eases_outputs,
+    suits_a_barrier,
 )
 from scenarios.problems.bodies import AgentBodies
 from scenarios.problems.local import LocalProblems
@@ -243,6 +244,8 @@ def resolve(written: WrittenScenario) -> RunSetup:
             eases_outputs=eases_outputs(list(problem.costs.values()), algorithm),
         )
         spec, agents = motion.told(spec, _agent_specs(graph, method, problem, network, bodies))
+        if algorithm.solves_subproblems and suits_a_barrier(Brief(spec, agents)):
+            spec = replace(spec, follows_barrier=True)
         brief = Brief(spec, agents)
         check_generators(brief.agents, algorithm)
         method.notes += [*check_sampling(brief, algorithm), *check_convexity(brief, algorithm)]

@@ -146,7 +146,7 @@ GeneratorName = Literal["ring", "complete", "random", "geometric", "line", "star
 class Graph(Section):
     edges: list[Annotated[Edge, BeforeValidator(_edge), AlsoWrittenAs(str)]] | None = None
     file: str | None = None
-    """An edge list, a matrix, GraphML, GML, GEXF, node-link JSON, Matrix Market or Pajek."""
+    """An edge list, a matrix, GraphML, GML, GEXF, node-link JSON, Matrix Market, Pajek or a MATPOWER case."""
     format: Name | None = None
     """Of the file, where its content does not show it."""
     matrix: list[list[Any]] | None = None

@@ -56,6 +56,7 @@ class Local:
         sets = [(spec.common_constraints + agent.own_constraints, spec.l1) for agent in agents]
         self.regularisers = AgentRegularisers(sets, costs.dimension)
         self.eases_outputs = spec.eases_outputs
+        self.follows_barrier = spec.follows_barrier
         self.gain = gain
 
         self.h = spec.step_size

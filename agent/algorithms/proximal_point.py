@@ -49,7 +49,7 @@ class ProximalSolver:
             x = self._descend(self._exact, pull, x, ~self._has_kinks, 0.0)
         before = x
         for number, width in enumerate(KINK_WIDTHS if self._has_kinks.any() else ()):
-            self._rounded.kink_width = width
+            self._rounded.set_kink_width(width)
             # The answer is nearly linear in the width, so the last two foretell the next.
             foretold = x + (x - before) * (KINK_WIDTHS[1] if number > 1 else 0.0)
             if self._regularisers.active:

@@ -9,7 +9,7 @@ from agent.costs.allocation import Allocation
 from agent.costs.average import Average
 from agent.costs.base import Cost
 from agent.costs.dispatch import Dispatch
-from agent.costs.fitting import Huber, LeastSquares, Logistic
+from agent.costs.fitting import Hinge, Huber, LeastSquares, Logistic, Quantile
 from agent.costs.function import Function
 from agent.costs.no_cost import NoCost
 from agent.costs.quadratic import Quadratic
@@ -21,6 +21,8 @@ BUILT_IN: dict[str, type[Cost]] = {
     "huber": Huber,
     "least-squares": LeastSquares,
     "logistic": Logistic,
+    "quantile": Quantile,
+    "hinge": Hinge,
     "dispatch": Dispatch,
     "allocation": Allocation,
     "average": Average,
@@ -37,7 +39,8 @@ def register_cost(kind: str) -> Callable[[CostClass], CostClass]:
     """Gives a class decorator that makes a `Cost` available in scenarios, as `{ kind = "...", ... }`.
 
     The other keys of that table go to the class's constructor. `data` and `target` arrive as arrays of the agent's
-    own rows. A plugin may take the name of any built-in but the fits. Runs then warn of it, and record it.
+    own rows. A plugin may take the name of any built-in but huber,
+    least-squares and logistic. Runs then warn of it, and record it.
 
     Args:
         kind: The name, in any letter case.

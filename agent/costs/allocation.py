@@ -1,15 +1,17 @@
 """The allocation of several resources, as a cost on their prices."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from agent.arrays import TINY, Array
-from agent.costs.base import Cost
-from agent.costs.dispatch import is_between
-from agent.errors import InputError
+from agent.costs.base import FORMULAS_PER_CALL, Cost, stacked
 from agent.expressions.syntax import Variables
+
+if TYPE_CHECKING:
+    from agent.expressions.compiling import Call, Part
 
 OF_AN_ALLOCATION = Variables("p", ("i",), "Write it in the outputs: p, or p1 to p{n}. It may also use i and pi.")
 
@@ -38,17 +40,37 @@ class Allocation(Cost):
     def __init__(
         self, cost: str, demand: Sequence[float], lower: Sequence[float], upper: Sequence[float], position: int
     ) -> None:
-        from agent.expressions.compiling import compile_part  # loads SymEngine
-
         self.demand = np.array(demand, dtype=float)
         self.lower = np.array(lower, dtype=float)
         self.upper = np.array(upper, dtype=float)
-        texts = ((cost, len(demand), position),)
-        self._cost = compile_part(texts, "value", smoothed=False, llvm=False, variables=OF_AN_ALLOCATION)
-        self._marginal_cost = compile_part(texts, "gradient", smoothed=False, llvm=False, variables=OF_AN_ALLOCATION)
-        self._curvature = compile_part(texts, "hessian", smoothed=False, llvm=False, variables=OF_AN_ALLOCATION)
+        self._texts = [(cost, len(demand), position)]  # of each agent in a stack
         self._last_prices = np.empty(0)
         self._last_power = np.empty(0)
+
+    def _stack_key(self) -> Hashable:
+        return ()
+
+    @classmethod
+    def _stack(cls, costs: Sequence[Self]) -> Self:
+        stack = stacked(costs, "demand", "lower", "upper")
+        stack._texts = [text for cost in costs for text in cost._texts]
+        stack.__dict__.pop("_calls", None)
+        return stack
+
+    @cached_property
+    def _calls(self) -> dict["Part", list[tuple[slice, "Call"]]]:
+        from agent.expressions.compiling import compile_part  # loads SymEngine
+
+        groups = [slice(first, first + FORMULAS_PER_CALL) for first in range(0, len(self._texts), FORMULAS_PER_CALL)]
+        compile_group = partial(compile_part, smoothed=False, llvm=False, variables=OF_AN_ALLOCATION)
+        parts: tuple[Part, ...] = ("value", "gradient", "hessian")
+        return {part: [(each, compile_group(tuple(self._texts[each]), part)) for each in groups] for part in parts}
+
+    def _evaluate(self, part: "Part", power: Array) -> Array:
+        """Gives a row for each output, flattened."""
+        by_agent = power.reshape(len(power), len(self._texts), -1)
+        results = [call(by_agent[:, group], 0, 0) for group, call in self._calls[part]]
+        return np.concatenate(results, axis=1).reshape(*power.shape[:-1], -1)
 
     @property
     def middle(self) -> Array:
@@ -59,15 +81,18 @@ class Allocation(Cost):
 
     def cost_of(self, power: Array) -> Array:
         """Gives the cost at each row of `power`."""
-        return self._cost(power[:, None], 0, 0)[:, 0, 0]
+        return self._evaluate("value", power)[..., 0]
+
+    def cost_of_making(self, power: Array) -> float:
+        return float(self.cost_of(power[None])[0])
 
     def curvature_of(self, power: Array) -> Array:
-        return self._curvature(power[:, None], 0, 0)[:, 0]
+        return self._evaluate("hessian", power).reshape(*power.shape, -1)
 
     def power(self, s: Array) -> Array:
         """The most profitable outputs at each row of prices. NaN where the profit has no maximum."""
         if not np.array_equal(s, self._last_prices):
-            start = np.tile(self.middle, (len(s), 1))
+            start = self.middle + np.zeros(s.shape)
             if self._last_power.shape == s.shape:  # from one step to the next, the prices change little
                 start = np.where(np.isfinite(self._last_power), self._last_power, start)
             self._last_power = self._most_profitable(s, start)
@@ -84,7 +109,7 @@ class Allocation(Cost):
     def hessian(self, s: Array) -> Array:
         power = self.power(s)
         is_free = (self.lower < power) & (power < self.upper)
-        both_free = is_free[:, None] & is_free[..., None]
+        both_free = is_free[..., None, :] & is_free[..., None]
         least = (
             COST_PRECISION * (1 + np.abs(s)) / (1 + np.abs(power))
         )  # for a cost such as p⁴, which is flat at one point
@@ -94,15 +119,15 @@ class Allocation(Cost):
         """By Bertsekas's projected Newton method (SIAM Journal on Control and Optimization 20(2), 1982)."""
         moves = []
         for _ in range(ITERATIONS):
-            slope = self._marginal_cost(power[:, None], 0, 0)[:, 0] - prices
+            slope = self._evaluate("gradient", power) - prices
             step = self._newton_step(power, slope)
             whole = (power + step).clip(self.lower, self.upper)
             move = np.abs(whole - power)
-            moves.append(move.max(axis=1, keepdims=True))
-            moving = (move > AT_REST * (np.abs(power) + AT_REST)).any(axis=1, keepdims=True)
+            moves.append(move.max(axis=-1, keepdims=True))
+            moving = (move > AT_REST * (np.abs(power) + AT_REST)).any(axis=-1, keepdims=True)
             if not moving.any():
                 break
-            power = np.where(moving, self._far_enough_down(prices, power, slope, step), power)
+            power = np.where(moving, self._far_enough_down(prices, power, slope, moving * step), power)
         # Where the cost is flat at the answer, as p⁴ is at 0, each step is only a fixed share of the one before.
         is_closing_in = moves[-1] <= CLOSING_IN * moves[0]
         return np.where(moving & ~is_closing_in, np.nan, whole)
@@ -111,7 +136,7 @@ class Allocation(Cost):
         """An output that would reach a limit by itself steps by itself, so that clipping it does not spoil the rest."""
         curvature = self.curvature_of(power)
         least = np.abs(slope) / (LONGEST_STEP * (1 + np.abs(power))) + TINY
-        alone = power - slope / (np.abs(np.nan_to_num(curvature.diagonal(0, 1, 2))) + least)
+        alone = power - slope / (np.abs(np.nan_to_num(curvature.diagonal(0, -2, -1))) + least)
         is_free = (self.lower < alone) & (alone < self.upper)
         return -np.linalg.solve(_among(is_free, curvature, least), slope[..., None])[..., 0]
 
@@ -125,18 +150,8 @@ class Allocation(Cost):
             too_far = ~(change <= SUFFICIENT_DECREASE * np.vecdot(slope, tried - power) + allowance)
             if not too_far.any():
                 break
-            step = np.where(too_far[:, None], step / 2, step)
+            step = np.where(too_far[..., None], step / 2, step)
         return tried
-
-    @classmethod
-    def check_together(cls, arguments: Mapping[str, Mapping[str, Any]], *, alone: bool) -> None:
-        totals = (np.sum([own[key] for own in arguments.values()], axis=0) for key in ("lower", "demand", "upper"))
-        for resource, (least, demand, most) in enumerate(zip(*totals, strict=True), start=1):
-            if alone and not is_between(least, demand, most):
-                raise InputError(
-                    f"the agents cannot meet the demand of {demand:g} for resource {resource}: together they make "
-                    f"from {least:g} to {most:g}. Change the demand, or their lower and upper."
-                )
 
     @classmethod
     def outputs(cls, arguments: Mapping[str, Any], s: Array) -> dict[str, Any]:
@@ -147,5 +162,5 @@ class Allocation(Cost):
 def _among(is_free: Array, curvature: Array, least: Array) -> Array:
     """The curvature without any coupling to the outputs that are not free, and with `least` added to its diagonal."""
     identity = np.eye(is_free.shape[-1], dtype=bool)
-    kept = (is_free[:, None] & is_free[..., None]) | identity
+    kept = (is_free[..., None, :] & is_free[..., None]) | identity
     return np.nan_to_num(np.where(kept, curvature, 0)) + identity * np.nan_to_num(least, nan=1)[..., None]

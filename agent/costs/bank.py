@@ -8,7 +8,10 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.costs import build_cost, is_plugin, traits_of
+from agent.costs.allocation import Allocation
+from agent.costs.base import FORMULAS_PER_CALL, Cost
 from agent.costs.differences import gradient_slopes, symmetrised
+from agent.costs.fitting import KinkedFit
 from agent.costs.function import takes_time
 from agent.costs.spec import EXPRESSION, FUNCTION, CostSpec
 from agent.errors import UserCodeError
@@ -17,8 +20,6 @@ from agent.usercode import find_function
 if TYPE_CHECKING:
     from agent.expressions.compiling import Call, Part
 
-# SymEngine compiles in a time that grows with the square of the inputs, so formulas are compiled in groups.
-FORMULAS_PER_CALL = 16
 INPUTS_PER_CALL = 1000
 # LLVM code is ten times faster, but costs milliseconds to compile and megabytes to load.
 LLVM_AGENTS = range(2, 65)
@@ -43,7 +44,7 @@ def has_kinks(spec: CostSpec) -> bool:
         from agent.expressions.convexity import proven_form  # loads SymEngine
 
         return proven_form(spec.text, spec.position).nonsmooth
-    return False
+    return issubclass(traits_of(spec.kind), KinkedFit)
 
 
 class CostBank:
@@ -55,12 +56,13 @@ class CostBank:
         specs: Each agent's cost.
         dimension: The number of coordinates.
         stepping: The gradients will be called at every step of a run, and are worth compiling well.
-        smoothed: The kinks of expressions are rounded off over `kink_width`.
+        smoothed: Kinks are rounded off, over the width that `set_kink_width` gives.
     """
 
     def __init__(
         self, specs: Sequence[CostSpec], dimension: int, *, stepping: bool = False, smoothed: bool = False
     ) -> None:
+        self.specs = specs
         self.agents = len(specs)
         self.dimension = dimension
         self.kink_width = 0.0
@@ -77,6 +79,7 @@ class CostBank:
 
         self._groups = _in_groups(list(self._expressions), dimension)
         self._calls: dict[Part, list[Call]] = {}  # one for each group, compiled at first use
+        self.one_stack: Cost | None = None  # all the costs, where they are alike
         self.gradient = self._stacked_gradient(specs) if stepping and self.objects else self._quickest_gradient()
 
     def set_time(self, time: float) -> None:
@@ -84,10 +87,18 @@ class CostBank:
         for cost in self._moving_objects:
             cost.time = time
 
+    def set_kink_width(self, width: float) -> None:
+        self.kink_width = width
+        for cost in self.objects.values():
+            if isinstance(cost, KinkedFit):
+                cost.kink_width = width
+
     def value(self, x: Array) -> Array:
         return self._evaluate("value", x)
 
     def hessian(self, x: Array) -> Array:
+        if isinstance(self.one_stack, Allocation):
+            return self.one_stack.hessian(x)
         return self._evaluate("hessian", x)
 
     def shape_of(self, part: "Part") -> tuple[int, ...]:
@@ -121,7 +132,8 @@ class CostBank:
             for agents in alike.values()
         ]
         if len(stacks) == 1 and len(stacks[0][0]) == self.agents:
-            return stacks[0][1].gradient
+            self.one_stack = stacks[0][1]
+            return self.one_stack.gradient
 
         def gradient(x: Array) -> Array:
             gradients = np.empty(x.shape)

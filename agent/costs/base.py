@@ -11,6 +11,9 @@ from agent.arrays import Array
 
 SomeCost = TypeVar("SomeCost", bound="Cost")
 
+# SymEngine compiles in a time that grows with the square of the inputs, so formulas are compiled in groups.
+FORMULAS_PER_CALL = 16
+
 
 class Scaling(NamedTuple):
     """How data were standardised: each column had its mean taken off, and was divided by its deviation."""

@@ -11,6 +11,7 @@ from agent.errors import InputError
 
 DEMAND_SLACK = 1e-12  # of the summed limits, by which the demand may lie outside them
 LEAST_RISE = 0.03  # of a generator's marginal cost from its min to its max, relative to 1 + |b|, that needs no easing
+CONSTANT = "constant"  # an optional last column, which counts toward the total cost alone
 SAME_PRICE = 1e-12  # relative. A linear generator whose b is this near to the price may make any output.
 
 
@@ -27,7 +28,8 @@ class Dispatch(Cost):
     coordinate_names = ("price",)
 
     def __init__(self, data: Array) -> None:
-        demand, a, b, low, high = data.T
+        demand, a, b, low, high, *constants = data.T
+        self.constant = float(np.sum(constants))
         is_generator = (low != 0) | (high != 0)
         self.demand = float(demand.sum())
         self.a = a[is_generator]
@@ -67,6 +69,11 @@ class Dispatch(Cost):
         outputs = self.power(np.sort(np.concatenate([corners, just_above]))[:, None])
         return np.array([np.interp(total, outputs.sum(axis=1), own) for own in outputs.T])
 
+    def cost_of_making(self, total: Array) -> float:
+        """Gives the least cost at which its generators make that much together."""
+        power = self.power_for(total.item())
+        return float((self.a * power + self.b) @ power + self.constant)
+
     def value(self, s: Array) -> Array:
         power = self.power(s)
         profits = (s - self.b - self.a * power) * power
@@ -85,8 +92,8 @@ class Dispatch(Cost):
         if "c" in map(str.casefold, names):
             raise InputError(
                 "the column c leaves open what a and b mean: some tables give the cost a·p² + b·p + c, and others "
-                'a + b·p + c·p². If c is the constant, set drop = ["c"] in the cost\'s table. If c multiplies p², '
-                "delete the column a, whose constant changes no price, and rename c to a."
+                'a + b·p + c·p². If c is the constant, rename it to constant, or set drop = ["c"] in the cost\'s '
+                "table. If c multiplies p², rename a to constant, and c to a."
             )
 
     @classmethod

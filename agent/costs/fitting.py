@@ -2,13 +2,16 @@
 
 import copy
 from abc import abstractmethod
-from collections.abc import Hashable, Sequence
-from typing import Self
+from collections.abc import Hashable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
 from agent.arrays import Array, apply_matrix
 from agent.costs.base import Cost, Scaling, stacked
+from agent.costs.kinks import Rounded, barrier_derivatives
+from agent.errors import InputError
 
 LARGEST_EXPONENT = 700.0  # beyond it, exp overflows
 MOST_STACKED_NUMBERS = 20_000  # in one agent's data. On more, a call for each agent costs nothing to speak of.
@@ -101,9 +104,12 @@ class LinearModel(Cost):
         return stacked(costs, "data", "target", "ridges")
 
     def hessian(self, s: Array) -> Array:
-        weighted = self.data * np.sqrt(self.curvatures(apply_matrix(self.data, s)))[..., None]
+        return self._hessian_from(self.curvatures(apply_matrix(self.data, s)))
+
+    def _hessian_from(self, curvatures: Array) -> Array:
+        weighted = self.data * np.sqrt(curvatures)[..., None]
         # numpy sees that this is a matrix times its own transpose, and does half the work.
-        return weighted.swapaxes(-1, -2) @ weighted + np.diag(self.ridges)
+        return weighted.swapaxes(-1, -2) @ weighted + self.ridges[..., None] * np.eye(self.data.shape[-1])
 
     @classmethod
     def in_data_units(cls, s: Array, scaling: Scaling) -> dict[str, float]:
@@ -159,3 +165,93 @@ class Logistic(LinearModel):
     def curvatures(self, predictions: Array) -> Array:
         small = np.exp(-np.abs(predictions))
         return small / (1 + small) ** 2
+
+
+class KinkedFit(LinearModel):
+    """A fit whose loss is |r|/2 + tilt·r, where r is the target less the prediction."""
+
+    kink_width = 0.0  # over which |r| is rounded off, for a solver that wants curvature
+
+    @property
+    @abstractmethod
+    def tilt(self) -> Array | float:
+        """For each row, between −½ and ½."""
+
+    def losses(self, predictions: Array) -> Array:
+        residuals = self.target - predictions
+        return np.hypot(residuals, self.kink_width) / 2 + self.tilt * residuals
+
+    def slopes(self, predictions: Array) -> Array:
+        residuals = self.target - predictions
+        signs = residuals / np.hypot(residuals, self.kink_width) if self.kink_width else np.sign(residuals)
+        return -signs / 2 - self.tilt
+
+    def curvatures(self, predictions: Array) -> Array:
+        if not self.kink_width:
+            return np.zeros_like(predictions)
+        return self.kink_width**2 / np.hypot(self.target - predictions, self.kink_width) ** 3 / 2
+
+    @cached_property
+    def _row_count(self) -> Array:
+        return np.array([len(self.data)])
+
+    @cached_property
+    def _mean_sizes(self) -> Array:
+        """Of each column, and last of the target."""
+        return np.abs(np.column_stack([self.data, self.target])).mean(axis=0)
+
+    @classmethod
+    def _stack(cls, costs: Sequence[Self]) -> Self:
+        return stacked(costs, "data", "target", "ridges", "_row_count", "_mean_sizes")
+
+    def rounded(self, s: Array, barrier: Array) -> Rounded:
+        """With the kinks in their barrier form. `barrier` is μ, as (points, 1)."""
+        residuals = self.target - apply_matrix(self.data, s)
+        slopes, curvatures = barrier_derivatives(residuals, barrier)
+        terms = np.vecdot(np.abs(s), self._mean_sizes[..., :-1]) + self._mean_sizes[..., -1]
+        return Rounded(
+            gradient=self.ridges * s - ((slopes / 2 + self.tilt)[..., None, :] @ self.data)[..., 0, :],
+            hessian=self._hessian_from(curvatures / 2),
+            residual=np.abs(residuals).sum(axis=-1, keepdims=True) / self._row_count,
+            terms=terms[..., None],
+            jump=np.ones_like(barrier),
+        )
+
+
+class Quantile(KinkedFit):
+    """Σ of the pinball loss of b − aᵀs, + ridge/2·‖s‖². At the quantile 0.5 that is half the absolute deviations."""
+
+    def __init__(
+        self, data: Array, target: Array, quantile: float = 0.5, ridge: float = 0.0, intercept: bool = False
+    ) -> None:
+        super().__init__(data, target, ridge, intercept)
+        self._quantile = quantile
+
+    @property
+    def tilt(self) -> float:
+        return self._quantile - 0.5
+
+    def _stack_key(self) -> Hashable:
+        rows = super()._stack_key()
+        return None if rows is None else (rows, self._quantile)
+
+    @classmethod
+    def check_together(cls, arguments: Mapping[str, Mapping[str, Any]], *, alone: bool) -> None:
+        for own in arguments.values():
+            quantile = own.get("quantile", 0.5)
+            if not (isinstance(quantile, float) and 0 < quantile < 1):
+                raise InputError(
+                    f"quantile: {quantile!r} is not a number between 0 and 1, both left out. "
+                    "Give 0.5 for the median, or 0.9 for the ninetieth percentile."
+                )
+
+
+class Hinge(KinkedFit):
+    """Σ max(0, 1 − y aᵀs) + ridge/2·‖s‖², where y is ±1: the support vector machine."""
+
+    reads_labels = True
+
+    @property
+    def tilt(self) -> Array:
+        """Since y² = 1, the margin 1 − y aᵀs is y·r."""
+        return self.target / 2

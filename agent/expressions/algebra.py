@@ -221,7 +221,7 @@ class SmoothedAlgebra(Algebra):
         middle = len(items) // 2
         one = self._extreme(name, items[:middle])
         other = self._extreme(name, items[middle:])
-        size_of_difference = se.sqrt((one - other) ** 2 + self._width**2)
+        size_of_difference = self._abs(self.settle(one - other))
         return (one + other + (size_of_difference if name == "max" else -size_of_difference)) / 2
 
 

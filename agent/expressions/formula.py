@@ -34,8 +34,11 @@ def formula(
     text: str, dimension: int, position: int, smoothed: bool = False, variables: Variables = OF_A_COST
 ) -> Formula:
     """`position` is the value of `i`. It also keeps different agents' symbols apart."""
+    return formula_in(SmoothedAlgebra(KINK_WIDTH) if smoothed else Algebra(), text, dimension, position, variables)
+
+
+def formula_in(algebra: Algebra, text: str, dimension: int, position: int, variables: Variables = OF_A_COST) -> Formula:
     symbols = tuple(se.Symbol(f"s{position}_{axis}") for axis in range(dimension))
-    algebra = SmoothedAlgebra(KINK_WIDTH) if smoothed else Algebra()
     value = Walker(algebra, variables, symbols, position).visit(parse(text), 0)
     if isinstance(value, list):
         if len(value) > 1:
@@ -45,7 +48,7 @@ def formula(
             )
         value = value[0]
     value = se.sympify(value)
-    slopes = _slopes(value)
+    slopes = partial_slopes(value)
     gradient = [se.Add(*slopes[symbol]) for symbol in symbols]
     if algebra.domain:
         # The root of a negative number is NaN, and one such coordinate is enough to end a run.
@@ -98,7 +101,7 @@ def _as_affine(value: Scalar, dimension: int) -> tuple[list[float], float] | Non
     if value.atoms(se.Piecewise, se.Dummy):
         return None
     coefficients = [0.0] * dimension
-    for symbol, terms in _slopes(value).items():
+    for symbol, terms in partial_slopes(value).items():
         slope = se.Add(*terms)
         if slope.free_symbols:
             return None
@@ -106,16 +109,16 @@ def _as_affine(value: Scalar, dimension: int) -> tuple[list[float], float] | Non
     return coefficients, float(value.xreplace(dict.fromkeys(value.free_symbols, 0)))
 
 
-def _slopes(value: Scalar) -> defaultdict[Any, list[Scalar]]:
+def partial_slopes(value: Scalar) -> defaultdict[Any, list[Scalar]]:
     """The terms of each partial derivative. A long sum is taken apart, since most of its terms lack most symbols."""
     slopes = defaultdict[Any, list[Scalar]](list)
     if value.is_Add:
         for term in value.args:
-            for symbol, parts in _slopes(term).items():
+            for symbol, parts in partial_slopes(term).items():
                 slopes[symbol] += parts
     elif value.is_Mul and len(value.args) == 2 and value.args[0].is_Number:
         factor, rest = value.args
-        slopes |= {symbol: [factor * se.Add(*parts)] for symbol, parts in _slopes(rest).items()}
+        slopes |= {symbol: [factor * se.Add(*parts)] for symbol, parts in partial_slopes(rest).items()}
     else:
         slopes |= {symbol: [value.diff(symbol)] for symbol in value.free_symbols}
     return slopes

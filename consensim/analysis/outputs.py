@@ -1,6 +1,6 @@
 """What the agents of a dispatch or an allocation should make, at the optimum's prices."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -19,6 +19,12 @@ def optimal_outputs(cost: SummedCost, prices: Array) -> dict[int, Array]:
     if owners := {agent: own for agent, own in objects.items() if type(own) is Dispatch}:
         outputs |= dict(zip(owners, _dispatched(list(owners.values()), prices, cost.gradient(prices)), strict=True))
     return outputs
+
+
+def total_cost(cost: SummedCost, outputs: Mapping[int, Array]) -> float:
+    """What it costs the agents to make those outputs, which go by their positions in the cost."""
+    makers = {agent: own for agent, own in cost.bank.objects.items() if isinstance(own, Allocation | Dispatch)}
+    return sum(makers[agent].cost_of_making(output) for agent, output in outputs.items())
 
 
 def allowed_supply_error(cost: SummedCost) -> float:

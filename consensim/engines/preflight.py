@@ -23,7 +23,8 @@ BYTES_PER_NUMBER = 8
 def planned_frame_width(setup: RunSetup, algorithm: type[Algorithm]) -> int:
     """As the algorithm declares it, with nothing built."""
     sends_rows = setup.spec.sets_differ and algorithm.solves_subproblems
-    return algorithm.frame_width(setup.dimension, len(setup.agents)) + sends_rows * rows_width(setup.dimension)
+    extra = sends_rows * rows_width(setup.dimension) + setup.spec.follows_barrier
+    return algorithm.frame_width(setup.dimension, len(setup.agents)) + extra
 
 
 def memory_needed(setup: RunSetup, algorithm: type[Algorithm] | None = None) -> int:

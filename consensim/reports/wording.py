@@ -117,6 +117,11 @@ def headline_figures(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         *([("the optimum's kind", optimum_in_words(summary))] if "optimum_kind" in summary else []),
         ("distance to the optimum", number(summary["optimality_error"])),
         between,
+        *[
+            (title, number(summary[key], ",.8g"))
+            for title, key in (("total cost", "total_cost"), ("least total cost", "optimal_total_cost"))
+            if key in summary
+        ],
         *([("cost above its minimum", number(summary["cost_gap"]))] if "cost_gap" in summary else []),
         *(
             [("outside a constraint by", number(summary["constraint_violation"]))]

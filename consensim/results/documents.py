@@ -77,6 +77,8 @@ class Findings(Conclusion):
     judge: NotRequired[str]
     coefficients: NotRequired[dict[str, float] | None]  # where the data were standardised
     optimal_coefficients: NotRequired[dict[str, float] | None]
+    total_cost: NotRequired[float | None]  # of the outputs of a dispatch or an allocation
+    optimal_total_cost: NotRequired[float | None]
     constraint_violation: NotRequired[float | None]  # where there are constraints
     broadcasts: NotRequired[int]  # where agents send on events
     share_saved: NotRequired[float]

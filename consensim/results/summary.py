@@ -6,9 +6,12 @@ import numpy as np
 
 from agent.arrays import Array, centre
 from agent.costs import traits_of
+from agent.costs.allocation import Allocation
+from agent.costs.dispatch import Dispatch
 from agent.stages.trigger import BROADCASTS, sends_on_events
 from agent.usercode import blaming_user_code
 from consensim.analysis.constraints import binding_at, violations
+from consensim.analysis.outputs import total_cost
 from consensim.analysis.status import Status
 from consensim.analysis.traffic import share_until_settled, traffic_of
 from consensim.analysis.verdicts.assessment import Assessment
@@ -106,6 +109,9 @@ def findings(verdict: Verdict, wall_seconds: float) -> Findings:
     if setup.scaling is not None:
         measured["coefficients"] = _coefficients(setup, run.estimate)
         measured["optimal_coefficients"] = _coefficients(setup, run.optimum.point)
+    if any(traits_of(agent.cost.kind) in (Allocation, Dispatch) for agent in setup.agents):
+        with np.errstate(all="ignore"):
+            measured["total_cost"], measured["optimal_total_cost"] = map(plain, _total_costs(run))
     if (region := run.solution.cost.regulariser.region).specs:
         measured["constraint_violation"] = plain(violations(region, run.x[-1:]).item())
     if sends_on_events(setup.spec):
@@ -155,6 +161,21 @@ def _broadcasts(run: Assessment) -> tuple[int, float]:
     sent = round(float(np.nansum(frames * np.fmax.reduce(counts, axis=0))))
     chances = frames * ((~np.isnan(counts[:-1])).T @ np.diff(run.outcome.steps))
     return sent, max(0.0, 1 - sent / chances.sum()) if chances.any() else 0.0
+
+
+def _total_costs(run: Assessment) -> tuple[float, float]:
+    """Of the outputs at the end, and of the optimal ones."""
+    cost = run.solution.cost
+    best = {run.alive.index(position): output for position, output in run.optimal_outputs.items()}
+    made = {}
+    for agent in best:
+        position = run.alive[agent]
+        spec = run.setup.agents[position].cost
+        if run.setup.spec.eases_outputs and generators_of(spec):
+            made[agent] = run.outcome.column("output")[-1, position]
+        else:
+            made[agent] = np.asarray(traits_of(spec.kind).outputs(spec.as_table(), run.x[-1, position])["output"])
+    return total_cost(cost, made), total_cost(cost, best)
 
 
 def _binding_constraints(run: Assessment) -> list[BindingConstraint]:

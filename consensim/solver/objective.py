@@ -13,7 +13,7 @@ from agent.arrays import Array
 from agent.constraints.region import bounds_of
 from agent.constraints.regulariser import Regulariser
 from agent.costs import is_plugin, traits_of
-from agent.costs.bank import CostBank
+from agent.costs.bank import CostBank, has_kinks
 from agent.costs.differences import gradient_slopes, symmetrised
 from agent.costs.function import Function
 from agent.costs.quadratic import Quadratic
@@ -83,7 +83,7 @@ class SummedCost(Objective):
             bounds = bounds_of(self.regulariser.region.specs, self.dimension)
             forms = [proven_form(spec.text, spec.position, bounds) for spec in expressions]
         others = [traits_of(spec.kind) for spec in specs if spec.kind != EXPRESSION]
-        self.nonsmooth = any(form.nonsmooth for form in forms)
+        self.nonsmooth = any(map(has_kinks, specs))
         self.quadratic = set(others) <= {Quadratic} and not self.nonsmooth and all(form.degree <= 2 for form in forms)
         self.linear = self.quadratic and not others and all(form.affine for form in forms)
         self._each_convex = all(form.convex for form in forms) and all(traits.convex for traits in others)
@@ -113,7 +113,7 @@ class SummedCost(Objective):
         twin._anchor = anchor
         twin._pull = pull
         twin.bank = self._smoothed
-        twin.bank.kink_width = width
+        twin.bank.set_kink_width(width)
         twin.bank.set_time(self.time)
         return twin
 

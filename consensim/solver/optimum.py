@@ -1,11 +1,13 @@
 """What the solver found, and how far to trust it."""
 
 from dataclasses import dataclass
-from typing import Literal, Self, TypeAlias
+from typing import Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from agent.arrays import Array
+from agent.constraints.least_distance import minimum_among
+from agent.constraints.rows import Planes
 
 Kind: TypeAlias = Literal["global", "best-found", "given", "unverified", "none", "agreement"]
 
@@ -25,6 +27,20 @@ UNVERIFIED = (
 )
 
 
+class Face(NamedTuple):
+    """A polyhedron of minimisers: the points inside + ways·y that lie within the walls."""
+
+    inside: Array
+    ways: Array  # orthonormal columns
+    walls: Planes
+
+    def nearest(self, point: Array) -> Array:
+        room = np.maximum(0, self.walls.offsets - self.walls.normals @ self.inside)
+        wanted = (point - self.inside) @ self.ways
+        found = minimum_among(Planes(self.walls.normals @ self.ways, room), wanted, np.eye(len(wanted)))
+        return self.inside if found is None else self.inside + self.ways @ found.point
+
+
 @dataclass(frozen=True, eq=False)
 class Optimum:
     point: Array  # NaN where there is none
@@ -34,6 +50,7 @@ class Optimum:
     flat: Array | None = None  # orthonormal rows, where the minimisers form a line, a plane or the like
     remark: str = ""  # why there is none, or what else a user should know
     interval: tuple[float, float] | None = None  # in one dimension: all the minimisers, if they are known
+    face: Face | None = None  # all the minimisers of a fit with kinks, if there are several
 
     @classmethod
     def missing(cls, dimension: int, value: float = -np.inf, remark: str = FALLS) -> Self:

@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from agent.arrays import Array
-from agent.costs.fitting import LinearModel
+from agent.costs.fitting import KinkedFit, LinearModel
 from agent.errors import InputError
 from agent.spec import DENSE_SAMPLES
 from consensim.solver.descent import descend
 from consensim.solver.fits import solve_fit
+from consensim.solver.kinked_fits import solve_kinked_fit
 from consensim.solver.linear import is_linear_program, solve_linear
 from consensim.solver.newton_step import newton_step
 from consensim.solver.objective import SummedCost, starts_of
@@ -33,7 +34,10 @@ WAY = np.r_[0, np.geomspace(1e-6, 1, 63)][:, None]  # shares of it, dense where 
 def solve(cost: SummedCost, names: Sequence[str], start: Array | None = None) -> Optimum:
     """Solves by the method that suits the cost. With a `start`, the minimum below it."""
     models = [each for each in cost.bank.objects.values() if isinstance(each, LinearModel)]
-    if len(models) == cost.bank.agents and not cost.opaque:
+    kinked = [model for model in models if isinstance(model, KinkedFit)]
+    if len(kinked) == cost.bank.agents and not cost.opaque:
+        return solve_kinked_fit(cost, kinked)
+    if len(models) == cost.bank.agents and not cost.opaque and not kinked:
         return solve_fit(cost, models, names)
     if is_dispatch(cost):
         return solve_price(cost)
@@ -96,6 +100,8 @@ class Solution:
         best = self.at(step)
         if best.flat is not None:
             return replace(best, point=best.point + (estimate - best.point) @ best.flat.T @ best.flat)
+        if best.face is not None:
+            return replace(best, point=best.face.nearest(estimate))
         if best.interval is not None:
             return replace(best, point=estimate.clip(*best.interval))
         worth_a_look = best.unique is False or (agreed and not self.cost.convex)

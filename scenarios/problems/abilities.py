@@ -6,9 +6,10 @@ import numpy as np
 
 from agent.algorithms import ALGORITHMS
 from agent.algorithms.base import Algorithm
+from agent.algorithms.newton.barrier_path import rounding_of
 from agent.constraints.region import bounds_of
 from agent.costs import count_rows, traits_of
-from agent.costs.bank import CostBank, moves
+from agent.costs.bank import CostBank, has_kinks, moves
 from agent.costs.dispatch import Dispatch
 from agent.costs.quadratic import Quadratic
 from agent.costs.spec import EXPRESSION, FUNCTION, NO_COST, CostSpec
@@ -49,6 +50,18 @@ def eases_outputs(costs: Sequence[CostSpec], algorithm: type[Algorithm]) -> bool
     """Whether the algorithm will keep the generators' outputs as a state."""
     owners = filter(None, map(generators_of, costs))
     return algorithm.solves_subproblems and any(generators.stiffness.any() for generators in owners)
+
+
+def suits_a_barrier(brief: Brief) -> bool:
+    """Whether some cost has kinks, and all are convex and stand still."""
+    agents = brief.agents
+    dimension = len(agents[0].x0)
+    if not any(has_kinks(agent.cost) for agent in agents):
+        return False
+    if any(moves(agent.cost, dimension) or generators_of(agent.cost) for agent in agents):
+        return False
+    all_convex = all(agent.cost.kind == FUNCTION or _is_convex(agent, brief.spec) for agent in agents)
+    return all_convex and any(rounding_of(agent.cost, dimension) for agent in agents)
 
 
 def generators_of(cost: CostSpec) -> Dispatch | None:

@@ -1,13 +1,16 @@
 """The table of an `allocation` cost, checked, as a brief holds it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from agent.arrays import Array
+from agent.constraints.region import bounds_of
+from agent.constraints.spec import ConstraintSpec
 from agent.costs.allocation import OF_AN_ALLOCATION, Allocation
+from agent.costs.dispatch import is_between
 from agent.errors import InputError, located
 from agent.expressions.syntax import Bounds as Limits
 from agent.randomness import uniforms
@@ -56,6 +59,21 @@ def complete_allocation(written: Mapping[str, Any], dimension: int, position: in
         with np.errstate(all="ignore"):
             _check_curvature(Allocation(**arguments), written["cost"])
     return arguments, form.convex or form.degree == 2
+
+
+def check_supply(arguments: Sequence[Mapping[str, Any]], on_prices: Sequence[ConstraintSpec]) -> None:
+    """Refuses a demand that the agents cannot meet. Where a price has a bound, supply may miss demand on that side."""
+    least, demands, most = (np.sum([own[key] for own in arguments], axis=0) for key in ("lower", "demand", "upper"))
+    prices = bounds_of(on_prices, len(demands))
+    for resource, demand in enumerate(demands):
+        low = -math.inf if prices and prices.lower[resource] > -math.inf else least[resource]
+        high = math.inf if prices and prices.upper[resource] < math.inf else most[resource]
+        if not is_between(low, demand, high):
+            raise InputError(
+                f"the agents cannot meet the demand of {demand:g} for resource {resource + 1}: together they make "
+                f"from {least[resource]:g} to {most[resource]:g}. Change the demand, or their lower and upper. "
+                'If it is only a limit on their total, add problem.constraint = "s <= 0".'
+            )
 
 
 def _check_curvature(allocation: Allocation, text: str) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 from agent.costs import COSTS, is_plugin, traits_of
 from agent.costs.allocation import Allocation
 from agent.costs.base import Cost
+from agent.costs.dispatch import Dispatch
 from agent.costs.quadratic import Quadratic
 from agent.costs.spec import EXPRESSION, FUNCTION
 from agent.errors import InputError, suggest
@@ -83,7 +84,7 @@ def _data_options(traits: type[Cost], named: dict[str, Any]) -> list[str]:
     """Those that apply to a cost with these traits and parameters."""
     keys = ["drop", "missing", "decimal"]
     if traits.reads_columns:
-        return keys
+        return [*keys, "demand"] if traits is Dispatch else keys
     keys += ["features", "standardise", "standardize"]
     if "target" in named:
         keys.append("intercept")

@@ -40,7 +40,7 @@ def _default_class(classes: set[Class], named: set[Class]) -> Class:
     if len(classes) != 2:
         fix = "Name the one that counts as +1 with positive" if len(classes) > 2 else "Correct the column"
         raise InputError(
-            f"a logistic target needs exactly two values over all the agents' rows, and this has {len(classes)} "
+            f"a target of labels needs exactly two values over all the agents' rows, and this has {len(classes)} "
             f"({join_some(_shown(classes), 5)}). {fix}, or choose another target."
         )
     later = max(classes, key=lambda each: (isinstance(each, str), each))

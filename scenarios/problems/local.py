@@ -11,6 +11,7 @@ from agent.costs import traits_of
 from agent.costs.allocation import Allocation
 from agent.costs.bank import moves
 from agent.costs.base import Cost, Scaling
+from agent.costs.dispatch import CONSTANT, Dispatch
 from agent.costs.quadratic import Quadratic
 from agent.costs.spec import EXPRESSION, NO_COST, CostSpec
 from agent.errors import InputError, counted, join_some, located, name_agents
@@ -18,8 +19,8 @@ from scenarios.graphs.digraph import Digraph
 from scenarios.limits import DIMENSION, at_most
 from scenarios.loading import WrittenScenario
 from scenarios.problem_schema import CostTable, DataOptions, Start
-from scenarios.problems import data
-from scenarios.problems.allocation import complete_allocation, resources_shown
+from scenarios.problems import data, grids
+from scenarios.problems.allocation import check_supply, complete_allocation, resources_shown
 from scenarios.problems.constraints import AgentSets
 from scenarios.problems.cost_keys import read_keys
 from scenarios.problems.labels import signs
@@ -59,6 +60,9 @@ class LocalProblems:
 
         self.sets = AgentSets(checked, graph.ids, self.dimension)
         self.l1 = self._share_of_penalty()
+        if len(self._allocations()) == len(graph.ids):
+            with located(self.place_of(graph.ids[0], "cost")):
+                check_supply([cost.arguments for cost in self.costs.values()], self.sets.common)
 
     def place_of(self, name: str, key: str) -> str:
         """The key of the scenario from which an agent has its cost or its start."""
@@ -170,7 +174,12 @@ class LocalProblems:
             fixed=bool(traits.reads_columns),
         )
         with located(file):
-            dataset = read_dataset(file, self._written.read(file), table.encoding, columns)
+            content = self._written.read(file)
+            if traits is Dispatch:
+                dataset = grids.read_grid(file, content, table.encoding, columns, shared=shared)
+                dataset = grids.with_column_of_demands(dataset, options.demand)
+            else:
+                dataset = read_dataset(file, content, table.encoding, columns)
             if traits.reads_columns:
                 dataset = _with_fixed_columns(dataset, traits, file)
             if traits.reads_columns and shared and dataset.owners is None:
@@ -179,7 +188,10 @@ class LocalProblems:
             if not shared and len({cell for _, cell in dataset.owners or ()}) > 1:
                 self.notes.append(f"{file}: the column agent was not used, since all its rows are agent {takers[0]}'s.")
             to_deal = dataset if shared else replace(dataset, owners=None)
-            self._shares |= data.deal(to_deal, takers, self._graph, self.notes)
+            shares = data.deal(to_deal, takers, self._graph, self.notes)
+            if options.demand is not None:
+                grids.share_out(options.demand, shares)
+            self._shares |= shares
 
     def _pool_data(self) -> None:
         """What depends on all the agents' rows, wherever each has them from."""
@@ -276,7 +288,8 @@ class LocalProblems:
 
 def _with_fixed_columns(dataset: Dataset, traits: type[Cost], file: str) -> Dataset:
     """For a cost that names its columns itself: it must have them all, and any others are pointed out."""
-    if len(dataset.names) < len(traits.reads_columns):
+    needed = [name for name in dataset.names if traits is not Dispatch or name.casefold() != CONSTANT]
+    if len(needed) < len(traits.reads_columns):
         raise InputError(f"drop names a column that the cost needs. Keep all of {join_some(traits.reads_columns)}.")
     traits.check_unread_columns(dataset.unread)
     if not dataset.unread:

@@ -41,6 +41,8 @@ class Columns:
     skip_missing: bool = False
     decimal_mark: str | None = None
     fixed: bool = False  # the cost names its features itself, so the user cannot choose others
+    optional: tuple[str, ...] = ()  # those of its features that the file may lack
+    other_headings: tuple[tuple[str, tuple[str, ...]], ...] = ()  # by which a column may go, in lower-case letters
 
 
 @dataclass(frozen=True)
@@ -132,6 +134,8 @@ def _without_numbered_header(table: Table) -> Table:
 def _from_table(table: Table, columns: Columns) -> Dataset:
     titles = table.header or [""] * table.width
     names = [title or f"column {number}" for number, title in enumerate(titles, start=1)]
+    if columns.other_headings:
+        names, columns = _under_their_own_names(names, columns)
     if columns.wants_target and columns.target is None:
         choices = join_some(names, MOST_NAMES_LISTED)
         raise InputError(f"the cost needs the key 'target', the column to predict. Choose from: {choices}.")
@@ -177,6 +181,19 @@ def _from_table(table: Table, columns: Columns) -> Dataset:
         notes=tuple(table.notes),
         unread=tuple(names[column] for column in unread),
     )
+
+
+def _under_their_own_names(names: list[str], columns: Columns) -> tuple[list[str], Columns]:
+    """A heading such as "P_min (MW)" becomes the name that the cost knows. Absent optional columns are given up."""
+    names = list(names)
+    letters = [re.sub(r"\(.*|\[.*|[\W_]", "", name.casefold()) for name in names]
+    dropped = {_find(key, names, "drop") for key in columns.drop if _named(key, names) or key.isdecimal()}
+    for name, others in columns.other_headings:
+        matches = (column for each in (name, *others) for column, own in enumerate(letters) if own == each)
+        if not _named(name, names) and (column := next(matches, None)) is not None and column not in dropped:
+            names[column] = name
+    features = tuple(key for key in columns.features or () if key not in columns.optional or _named(key, names))
+    return names, replace(columns, features=features)
 
 
 def _require(needed: Sequence[str], names: Sequence[str]) -> None:

@@ -14,6 +14,7 @@ from agent.algorithms.newton.active_set import (
     empty_active_set,
     start_newton_point,
 )
+from agent.algorithms.newton.barrier_path import BARRIER_PARTS, RoundedCosts, damped, lowered, squared_decrement
 from agent.algorithms.newton.newton_point import (
     FACTOR_PARTS,
     Factors,
@@ -36,6 +37,7 @@ from agent.algorithms.newton.trust_radius import (
 from agent.algorithms.parts.epochs import EPOCH_PARTS, review_links, start_epochs, start_over
 from agent.algorithms.parts.running_sums import collect, has_outgrown, in_epoch, send
 from agent.arrays import TINY, Array, State, apply_matrix
+from agent.costs.kinks import Rounded
 from agent.ranges import POSITIVE_TIME
 
 # On fresh links an agent sends one part in this many of its mass at each step. Each step of age adds one more.
@@ -77,9 +79,10 @@ class Newton(FaultTolerant):
         **RENEWAL_PARTS,
         **FACTOR_PARTS,
         **ACTIVE_SET_PARTS,
+        **BARRIER_PARTS,
     }
-    shared = ("x", "epoch", "sent_model", "sent_rows", "sent_weights")
-    exact = ("epoch", "sent_rows")  # a distorted row would be false, and could bind for ever
+    shared = ("x", "epoch", "sent_model", "sent_rows", "log_barrier", "sent_weights")
+    exact = ("epoch", "sent_rows", "log_barrier")  # a distorted row would be false, and could bind for ever
     keyed = ("weights", "sent_weights", "counted_weights", "shares")
     defaults = {"patience": math.inf}
     ranges = {"patience": POSITIVE_TIME}
@@ -104,19 +107,20 @@ class Newton(FaultTolerant):
             **start_renewal(x),
             **start_factors(x),
             **start_newton_point(self.me),
-            **self._fresh_epoch(),
+            **self._fresh_epoch(x),
         }
 
     def step(self, state: State, inbox: Inbox) -> State:
         review = review_links(inbox, state, self.parameters["patience"], starts_over=state["worn"])
         if (review.epoch > state["epoch"]).any():
-            state = start_over(state, review.epoch, self._fresh_epoch())
+            state = start_over(state, review.epoch, self._fresh_epoch(state["x"]))
         x = state["x"]
         per_weight = 1 / np.where(review.degree > 0, review.degree, 1)  # makes the links' weights sum to one
         rate = 1 / (FRESH_DIVISOR + review.inbox.age / self.me.h)  # κ: older frames slow everything alike
         clock = state["clock"] + rate
         extent = self._units + np.abs(x)
-        due = is_due(state, inbox.step, extent) if x.shape[-1] >= COSTLY_DIMENSION else None
+        keeps_hessians = x.shape[-1] >= COSTLY_DIMENSION and not self._rounded_costs
+        due = is_due(state, inbox.step, extent) if keeps_hessians else None
 
         # Collect the mass that has arrived.
         current = in_epoch(review.inbox, review.epoch)
@@ -128,7 +132,8 @@ class Newton(FaultTolerant):
         state = state | follow_mixing(state, shares, rate, clock)
 
         # Bring its own contribution up to date.
-        state, own_gradient = self._look_at_own_cost(state, due, inbox.step)
+        rounded = self._rounded_costs.at(x, state["log_barrier"]) if self._rounded_costs else None
+        state, own_gradient = self._look_at_own_cost(state, rounded, due, inbox.step)
         ids_heard = ((state["sent_weights"] > 0) | (weights > 0)).sum(axis=-1, keepdims=True)
         own_share = np.maximum(self.me.own(shares), least_share(ids_heard, clock))
         own = contribute(state, own_share, self._own_model(x, own_gradient, state["hessian"]))
@@ -159,6 +164,14 @@ class Newton(FaultTolerant):
             way = within_trust_radius(way, state["trust_radius"], extent)
         else:
             way = state["trust"] * way
+        if rounded:
+            barrier = np.exp(state["log_barrier"]) * rounded.jump * self.me.gain
+            decrement_squared = squared_decrement(
+                hessian, state["newton_point"] - x, per_weight * review.inbox.gap("x"), barrier
+            )
+            way = damped(way, decrement_squared)
+            pull = -rate * PULL * per_weight * current.gap("log_barrier")
+            state["log_barrier"] = lowered(state, rounded, pull, rate * state["damping"], decrement_squared)
         is_cut_off = review.degree == 0
         is_adrift = per_mass > 1 / FAINT_MASS
         if is_cut_off.any():  # alone on a cost with no curvature, it would run downhill ever faster
@@ -192,7 +205,7 @@ class Newton(FaultTolerant):
         epoch_width = 1
         return dimension + epoch_width + _model_width(dimension) + agents
 
-    def _fresh_epoch(self) -> State:
+    def _fresh_epoch(self, x: Array) -> State:
         runs, agents, dimension = self.me.x0.shape
         no_model = np.zeros((runs, agents, _model_width(dimension)))
         return {
@@ -203,15 +216,23 @@ class Newton(FaultTolerant):
             **dict.fromkeys(("model", "sent_model", "counted_model", "contribution"), no_model),
             **start_pacing(self.me.unit),
             **empty_active_set(self.me),
+            **(self._rounded_costs.start(x) if self._rounded_costs else dict.fromkeys(BARRIER_PARTS, x[..., :0])),
         }
 
-    def _look_at_own_cost(self, state: State, due: Array | None, step: int) -> tuple[State, Array]:
+    def _look_at_own_cost(
+        self, state: State, rounded: Rounded | None, due: Array | None, step: int
+    ) -> tuple[State, Array]:
         """The state with its `hessian` and `power` brought up to date, and the gradient."""
         me = self.me
         x = state["x"]
         if self._generators:
             power, gradient, curvature = self._generators.respond(x, state["remembered_power"])
             return state | {"power": power, "hessian": me.gain * curvature}, me.gain * gradient
+        if rounded:
+            gradient = me.gain * rounded.gradient
+            if me.samples_gradients:
+                gradient = gradient + (me.gradient(x) - me.gain * me.costs.gradient(x))
+            return state | {"hessian": me.gain * rounded.hessian.reshape(*x.shape[:2], -1)}, gradient
 
         def renew() -> State:
             hessian = me.hessian(x).reshape(*x.shape[:2], -1)
@@ -224,9 +245,10 @@ class Newton(FaultTolerant):
         """Whether the pooled curvature has been so much larger in this epoch that its rounding would show.
 
         That follows a far start on a steep cost. Where its own cost is flat, the curvature may truly have gone, and
-        starting over would only drive the agents off a level optimum again and again.
+        starting over would only drive the agents off a level optimum again and again. So it would on a barrier
+        path, where the curvature between kinks falls by design.
         """
-        if step % WEAR_CHECK_STEPS:
+        if step % WEAR_CHECK_STEPS or self._rounded_costs:
             return np.zeros_like(state["worn"])
         dimension = gradient.shape[-1]
         sent_mass = np.maximum(state["sent_weights"].sum(axis=-1, keepdims=True), TINY)
@@ -248,6 +270,10 @@ class Newton(FaultTolerant):
     @cached_property
     def _generators(self) -> ProximalGenerators | None:
         return ProximalGenerators(self.me.costs) if self.me.eases_outputs else None
+
+    @cached_property
+    def _rounded_costs(self) -> RoundedCosts | None:
+        return RoundedCosts(self.me.costs) if self.me.follows_barrier else None
 
     @cached_property
     def _triangle(self) -> Triangle:

@@ -21,9 +21,17 @@ from consensim.analysis.verdicts.durations import (
     duration_needed,
     is_within_reason,
 )
-from consensim.analysis.verdicts.kinks import DECAYS, has_falling_step, is_piecewise_linear, on_a_kink, piecewise_linear
+from consensim.analysis.verdicts.kinks import (
+    DECAYS,
+    has_falling_step,
+    is_piecewise_linear,
+    on_a_kink,
+    piecewise_linear,
+    short_on_the_barrier_path,
+)
 from consensim.analysis.verdicts.rivals import fault_tolerant_rival, second_order_rival
 from consensim.solver.probing import Neighbourhood
+from scenarios.problems.abilities import suits_a_barrier
 
 ERROR_AT_PRECISION = 1e-11  # of the optimum's size
 FEWEST_STEPS = 300  # another algorithm takes one iteration a step, and needs about this many
@@ -84,6 +92,8 @@ def after_finishing(run: Assessment, status: Status) -> str:
         )
     if status == Status.BIASED:
         return f"{_transit_bias(run)} {_try([rival and f'--algorithm {rival}'])}"
+    if setup.spec.follows_barrier:
+        return short_on_the_barrier_path(run, duration)
     if (cost.nonsmooth or cost.opaque) and not has_falling_step(run) and Neighbourhood(cost, optimum.point).is_kink():
         return on_a_kink(run, duration)
     if run.at_rest and (constant_step := _constant_step(run)):
@@ -104,7 +114,7 @@ def after_blowing_up(run: Assessment) -> str:
         or link_advice.distortion(run, explained)
     ):
         return on_the_links
-    if is_piecewise_linear(run) and not has_falling_step(run):
+    if is_piecewise_linear(run) and not has_falling_step(run) and not setup.spec.follows_barrier:
         return piecewise_linear(run, None)
     if conditioning := bad_conditioning(setup, run.solution.cost, run.optimum):
         return conditioning
@@ -230,7 +240,7 @@ def _transit_bias(run: Assessment) -> str:
 
 def _too_slow(run: Assessment, duration: float | None) -> str:
     conditioning = bad_conditioning(run.setup, run.solution.cost, run.optimum)
-    rival = None if is_piecewise_linear(run) else second_order_rival(run.setup)
+    rival = None if is_piecewise_linear(run) and not suits_a_barrier(run.setup.brief) else second_order_rival(run.setup)
     other_method = rival and f"--algorithm {rival}"
     if duration is None:
         return f"The distance is not falling. {conditioning or _try([other_method])}"

@@ -4,13 +4,13 @@ import re
 from typing import NamedTuple
 
 from agent.errors import InputError, suggest
-from scenarios.graphs.formats import edge_list, gexf, gml, graphml, market, matrix, node_link, pajek
+from scenarios.graphs.formats import edge_list, gexf, gml, graphml, market, matpower, matrix, node_link, pajek
 from scenarios.graphs.formats.markup import declared_encoding
 from scenarios.graphs.listing import GraphFormat, Listing
 from scenarios.tables.text import OPENING_CHARACTERS, decode, guess_note
 
 # In the order in which they are asked whether they recognise a file.
-_READERS = (graphml, gexf, market, node_link, pajek, gml, matrix, edge_list)
+_READERS = (graphml, gexf, market, matpower, node_link, pajek, gml, matrix, edge_list)
 FORMATS: dict[str, GraphFormat] = {reader.FORMAT.name: reader.FORMAT for reader in _READERS}
 
 

@@ -138,7 +138,6 @@ def test_advice_that_leads_to_the_optimum(scenario, settings, pattern, change):
             r"try --duration (\d+)",
             lambda time: {"duration": time},
         ),
-        (case("median"), {"algorithm": "newton", "step": 0.05}, "--algorithm adaptive", {"algorithm": "adaptive"}),
         (case("kinked"), {"duration": 8}, r"try --duration (\d+)", lambda time: {"duration": time}),
         (
             case("dgd-at-rest"),
@@ -164,14 +163,15 @@ def test_advice_that_leads_nearer(scenario, settings, pattern, change):
 @pytest.mark.parametrize("duration", [20, 45])
 def test_chatter_draws_no_advice_on_the_step_or_the_duration(duration):
     message = batch(case("median"), duration=duration).message
-    assert ("kink" in message, "--" in message) == (True, False)
+    assert ("kink" in message, re.findall(r"--\w+", message)) == (True, ["--algorithm"])
 
 
-@pytest.mark.parametrize("algorithm", ["newton", "adaptive", "robust"])
-def test_a_piecewise_linear_cost_draws_no_advice_that_fails_on_it(algorithm):
+@pytest.mark.parametrize("algorithm", ["adaptive", "robust"])
+def test_a_piecewise_linear_cost_draws_only_advice_that_works(algorithm):
     message = batch(case("lad"), algorithm=algorithm).message
     assert f"piecewise linear, which {algorithm} cannot solve" in message
-    assert not re.search("[Tt]ry|round the kink", message)
+    assert re.findall(r"[Tt]ry [^,]*|round the kink", message) == ["Try --algorithm newton"]
+    assert batch(case("lad"), algorithm="newton", until_settled=True).status == "converged"
 
 
 @pytest.mark.parametrize("faults", [{"noise": 1e-12}, {"events": [{"link": "*", "noise": 1, "at": 100}]}])

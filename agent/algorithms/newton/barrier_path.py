@@ -1,0 +1,92 @@
+"""Newton's method on convex costs with kinks: the agents round the kinks off over a width μ, and let μ fall together.
+
+That is the path of an interior-point method. The Newton decrement λ says how far x is from the path. While λ is large,
+x moves by a damped step and μ waits.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from agent.arrays import Array, State, apply_matrix
+from agent.costs import build_cost
+from agent.costs.bank import CostBank, has_kinks
+from agent.costs.fitting import KinkedFit
+from agent.costs.kinks import Rounded
+from agent.costs.spec import EXPRESSION, CostSpec
+
+Rounding: TypeAlias = Callable[[Array, Array], tuple[Array, ...]]  # from one agent's points and μ to a `Rounded`
+
+BARRIER_PARTS = {
+    "log_barrier": "log μ, where μ is the width over which it rounds kinks off. It is empty if no cost has any.",
+    "first_barrier": "the μ that it began this epoch with",
+}
+# μ falls at this share of the rate at which x moves. Any faster, and where the network mixes slowly the agents' own
+# curvatures outrun the pooled one, and x circles for good.
+LOWERING = 0.3
+LEAST_BARRIER = 1e-9  # of the terms that make up r. Below that, rounding costs more accuracy than a small μ gains.
+LEAST_SHARE = 1e-16  # of the first μ, for kinks whose terms all vanish at the optimum
+
+
+def rounding_of(spec: CostSpec, dimension: int) -> Rounding | None:
+    """None for a cost with no kinks."""
+    if not has_kinks(spec):
+        return None
+    if spec.kind != EXPRESSION:
+        fit = build_cost(spec)
+        return fit.rounded if isinstance(fit, KinkedFit) else None
+    from agent.expressions.barrier import compile_rounded, needs_a_barrier  # loads SymEngine
+
+    expression = (spec.text, dimension, spec.position)
+    return compile_rounded(*expression) if needs_a_barrier(*expression) else None
+
+
+class RoundedCosts:
+    """Each agent's cost with its kinks in their barrier form. Arrays are (runs, agents, k)."""
+
+    def __init__(self, costs: CostBank) -> None:
+        self._stack = costs.one_stack
+        dimension = costs.dimension
+        self._roundings = [rounding_of(spec, dimension) or _unrounded(spec, dimension) for spec in costs.specs]
+
+    def at(self, x: Array, log_barrier: Array) -> Rounded:
+        barrier = np.exp(log_barrier)
+        if isinstance(self._stack, KinkedFit):
+            return self._stack.rounded(x, barrier)
+        by_agent = [rounding(x[:, agent], barrier[:, agent]) for agent, rounding in enumerate(self._roundings)]
+        return Rounded(*(np.stack(parts, axis=1) for parts in zip(*by_agent, strict=True)))
+
+    def start(self, x: Array) -> State:
+        """μ starts at the mean |r| of the agent's own kinks, or at 1 if it stands on them all."""
+        residual = self.at(x, np.zeros_like(x[..., :1])).residual
+        barrier = np.where(residual > 0, residual, 1)
+        return {"log_barrier": np.log(barrier), "first_barrier": barrier}
+
+
+def squared_decrement(pooled_hessian: Array, way: Array, to_neighbours: Array, barrier: Array) -> Array:
+    """λ², with the disagreement counted as a further distance from the path."""
+    lengths = (np.abs(np.vecdot(move, apply_matrix(pooled_hessian, move))) for move in (way, to_neighbours))
+    return np.add(*lengths)[..., None] / barrier
+
+
+def damped(way: Array, decrement_squared: Array) -> Array:
+    """The step that is safe for a self-concordant function. Undamped, some fits diverge."""
+    return way / (1 + np.sqrt(decrement_squared))
+
+
+def lowered(state: State, own: Rounded, pull: Array, pace: Array, decrement_squared: Array) -> Array:
+    """The next log μ. `pull` is its move toward the neighbours', and `pace` the share of its way that x moves."""
+    least = np.maximum(LEAST_BARRIER * own.terms, LEAST_SHARE * state["first_barrier"])
+    return np.maximum(state["log_barrier"] + pull - LOWERING * pace / (1 + decrement_squared), np.log(least))
+
+
+def _unrounded(spec: CostSpec, dimension: int) -> Rounding:
+    """An agent with no kinks of its own still keeps a μ, and passes it on."""
+    bank = CostBank([spec], dimension)
+
+    def as_it_is(s: Array, barrier: Array) -> Rounded:
+        x = s[:, None]
+        return Rounded(bank.gradient(x)[:, 0], bank.hessian(x)[:, 0], 0 * barrier, 0 * barrier, np.ones_like(barrier))
+
+    return as_it_is
