@@ -24,6 +24,11 @@ def wide_logistic() -> consensim.Scenario:
     return consensim.Scenario(graph, cost, algorithm="newton", until_settled=True)
 
 
+def large_allocation() -> consensim.Scenario:
+    cost = {"kind": "allocation", "cost": "(1 + i / 50) * norm(p)^2 + exp(p1 / 5)", "demand": [3, 4], "lower": 0}
+    return consensim.Scenario({"generator": "random", "size": 100, "degree": 4}, cost, algorithm="newton", duration=1)
+
+
 def seconds_stepping(*arguments: object, checkout: Path | None) -> float:
     summary = measure(*arguments, checkout=checkout).summary
     return float(summary["steps"] / summary["steps_per_second"])
@@ -38,6 +43,7 @@ def beside_the_baseline(baseline: Path, folder: Path, repeats: int) -> None:
     large = folder / "large.toml"
     wide_logistic().save(wide)
     large_network(1000, duration=4).save(large)
+    large_allocation().save(allocation := folder / "allocation.toml")
     batch = ("--engine", "batch")
     over_mqtt = ("run", "nonconvex", "--broker", "mosquitto", "--no-report")
     works: dict[str, Callable[..., float]] = {
@@ -46,6 +52,7 @@ def beside_the_baseline(baseline: Path, folder: Path, repeats: int) -> None:
         "the same, delay 0.2": partial(seconds_stepping, *over_mqtt, "--delay", 0.2),
         "a sweep of 256 runs": seconds_sweeping,
         "200 steps of `robust` on 1,000 agents": partial(seconds_stepping, "run", large, *batch),
+        "100 steps of an allocation among 100 agents": partial(seconds_stepping, "run", allocation, *batch),
         "`check nonconvex`": partial(seconds_of, "check", "nonconvex"),
         "`check` on 30,000 × 123": partial(seconds_of, "check", str(wide)),
         "`newton` on those": partial(seconds_of, "run", str(wide), *batch, "--no-report"),

@@ -17,7 +17,7 @@ from consensim.analysis.link_measures import link_delays
 from consensim.analysis.outputs import optimal_outputs, total_cost
 from consensim.analysis.prediction import consensus_limit, predicted_limit
 from consensim.analysis.scale import USUAL_TOLERANCE, measure_scale
-from consensim.analysis.traffic import frame_bytes
+from consensim.analysis.traffic import frame_bytes, shared_parts
 from consensim.analysis.verdicts.conditioning import bad_conditioning
 from consensim.analysis.verdicts.survivors import Survivors
 from consensim.engines import preflight
@@ -88,6 +88,8 @@ class Check:
     """The size of one frame, once its sender has heard of all ids."""
     optimal_total_cost: float | None = None
     """Of a dispatch or an allocation: what the optimal outputs cost together."""
+    shared_parts: dict[str, int | str] = field(default_factory=dict)
+    """The parts of a frame: how many numbers each has, or "by id" for one that has a number for each id."""
 
     @property
     def predicted_bias(self) -> float | None:
@@ -176,6 +178,7 @@ def check(
         robustness_matters=robustness_matters,
         frame_bytes=frame_bytes(setup),
         optimal_total_cost=least_total,
+        shared_parts=shared_parts(setup),
         critical_links=critical.named_links,
         critical_agents=critical.agents,
         link_delays=delays,

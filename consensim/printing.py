@@ -222,6 +222,7 @@ def check_reply(check: "Check") -> Reply:
         ("coordinates", join_some(check.coordinates)),
         ("left eigenvector ξ", join_some(weights)),
         ("a frame", f"{check.frame_bytes:,g} bytes"),
+        ("its parts", ", ".join(f"{name}: {size}" for name, size in check.shared_parts.items())),
         ("critical links", join_some(check.critical_links) or "none"),
         ("critical agents", join_some(check.critical_agents) or "none"),
         *([("robustness", _robustness(check.robustness))] if check.robustness_matters else []),

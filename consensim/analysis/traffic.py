@@ -64,6 +64,14 @@ def frame_bytes(setup: RunSetup) -> float:
     return float(senders.numbers * senders.bytes_per_number.max())
 
 
+def shared_parts(setup: RunSetup) -> dict[str, int | str]:
+    """How many numbers each part of a frame has, or "by id" for one that has a number for each id."""
+    state = trial_cohort(setup.brief).now.state
+    algorithm = setup.algorithm
+    sizes = {name: state[name].shape[-1] for name in algorithm.shared}
+    return {name: "by id" if name in algorithm.keyed else size for name, size in sizes.items() if size}
+
+
 def traffic_of(run: Assessment) -> Traffic:
     setup, outcome = run.setup, run.outcome
     senders = senders_of(setup)

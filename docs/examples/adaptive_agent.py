@@ -1,4 +1,7 @@
-"""Agent 5 of Example 1 under the published algorithm, on paho alone: python adaptive_agent.py LOGIN.json"""
+"""Agent 5 of Example 1 under the published algorithm, on paho alone: python adaptive_agent.py LOGIN.json
+
+For a broker whose certificate is from a private authority, set CONSENSIM_CA_FILE to that authority's.
+"""
 
 import json
 import os
@@ -77,7 +80,7 @@ def serve(login):
     if user := login.get("username", os.environ.get("CONSENSIM_BROKER_USER")):
         client.username_pw_set(user, login.get("password", os.environ.get("CONSENSIM_BROKER_PASSWORD")))
     if login["tls"]:
-        client.tls_set()
+        client.tls_set(os.environ.get("CONSENSIM_CA_FILE"))
     client.connect(login["host"], login["port"])
     client.loop_forever()
 

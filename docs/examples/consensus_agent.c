@@ -3,6 +3,7 @@
  *   cc consensus_agent.c -o consensus_agent -lmosquitto
  *   ./consensus_agent LOGIN.json
  *
+ * For a broker whose certificate is from a private authority, set CONSENSIM_CA_FILE to that authority's.
  * The messages are so regular that it searches them for keys, and needs no JSON library.
  */
 #include <mosquitto.h>
@@ -97,6 +98,12 @@ int main(int count, char **arguments) {
     mosquitto_int_option(client, MOSQ_OPT_TCP_NODELAY, 1); /* or each answer may wait 40 ms */
     mosquitto_username_pw_set(client, text_of(login, "\"username\": \"", getenv("CONSENSIM_BROKER_USER")),
                               text_of(login, "\"password\": \"", getenv("CONSENSIM_BROKER_PASSWORD")));
+    const char *authority = getenv("CONSENSIM_CA_FILE");
+    if (after(login, "\"tls\": true") && (authority ? mosquitto_tls_set(client, authority, NULL, NULL, NULL, NULL)
+                                                    : mosquitto_int_option(client, MOSQ_OPT_TLS_USE_OS_CERTS, 1))) {
+        fprintf(stderr, "TLS could not be set up. Check CONSENSIM_CA_FILE.\n");
+        return 2;
+    }
     mosquitto_connect_callback_set(client, on_connect);
     mosquitto_message_callback_set(client, on_message);
     int failure = mosquitto_connect(client, text_of(login, "\"host\": \"", NULL), atoi(after(login, "\"port\":")), 60);

@@ -5,12 +5,12 @@ import re
 import numpy as np
 import pytest
 from scipy import optimize
+from support.expected import assert_close, batch
 
 import consensim
 from agent.algorithms.newton.barrier_path import lowered, rounding_of
 from agent.costs.kinks import Rounded, barrier_derivatives
 from agent.costs.spec import EXPRESSION, CostSpec
-from tests.support.expected import assert_close, batch
 
 EDGES = ["1 -> 2", "2 -> 3", "3 -> 4", "4 -> 1", "1 -> 3"]
 UNITS = np.array([1, 300, 0.02])

@@ -4,7 +4,6 @@ import asyncio
 import os
 import re
 import ssl
-import subprocess
 from pathlib import Path
 
 import pytest
@@ -12,7 +11,6 @@ import trustme
 from support.brokers import client_for, messages_within
 from support.commands import Background, cli_json
 from support.expected import assert_close
-from support.needs import needs
 
 import consensim
 from agent.mqtt.access import Access
@@ -74,14 +72,8 @@ async def test_two_runs_share_a_broker_and_leave_nothing_behind(own_broker):
 
 
 def test_a_ca_without_a_key_usage_is_accepted_where_python_is_strict(own_broker, monkeypatch):
-    """The steps of mosquitto-tls(7). Python 3.13 sets the strict flag by default."""
-    for step in (
-        "req -new -x509 -nodes -newkey rsa:2048 -extensions v3_ca -keyout ca.key -out ca.crt -subj /CN=ca",
-        "req -new -nodes -newkey rsa:2048 -keyout server.key -out server.csr -subj /CN=localhost",
-        "x509 -req -in server.csr -CA ca.crt -CAkey ca.key -CAcreateserial -out server.crt",
-    ):
-        subprocess.run([needs("openssl"), *step.split()], cwd=own_broker.folder, check=True, capture_output=True)
-    own_broker.start("certfile server.crt", "keyfile server.key")
+    """Python 3.13 sets the strict flag by default."""
+    own_broker.start_with_tls()
 
     def strict(create=ssl.create_default_context, **options):
         context = create(**options)

@@ -1,9 +1,9 @@
 """Grids as they are published, total costs, and limits on a total."""
 
 import pytest
+from support.expected import assert_close, batch
 
 import consensim
-from tests.support.expected import assert_close, batch
 
 CASE = """function mpc = islet
 %ISLET  Made up. mpc.bus = [ 9 9 9 ];

@@ -35,6 +35,16 @@ class OwnBroker:
         wait_for(lambda: is_listening(self.port))
         return self
 
+    def start_with_tls(self):
+        """By the steps of mosquitto-tls(7), for the host localhost. The authority is in ca.crt."""
+        for step in (
+            "req -new -x509 -nodes -newkey rsa:2048 -extensions v3_ca -keyout ca.key -out ca.crt -subj /CN=ca",
+            "req -new -nodes -newkey rsa:2048 -keyout server.key -out server.csr -subj /CN=localhost",
+            "x509 -req -in server.csr -CA ca.crt -CAkey ca.key -CAcreateserial -out server.crt",
+        ):
+            subprocess.run([needs("openssl"), *step.split()], cwd=self.folder, check=True, capture_output=True)
+        return self.start("certfile server.crt", "keyfile server.key")
+
     def kill(self):
         if self._process:
             self._process.kill()

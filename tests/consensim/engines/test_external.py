@@ -38,6 +38,14 @@ def program(command, run, name, *arguments):
             process.kill()
 
 
+def c_agent():
+    build = [needs("cc"), "-Wall", "-Werror", EXAMPLES / "consensus_agent.c", "-o", "agent", "-lmosquitto"]
+    if not Path("/usr/include/mosquitto.h").exists():
+        missing("libmosquitto-dev is not installed")
+    subprocess.run(build, check=True)
+    return ["./agent"]
+
+
 def with_mistake(right, wrong):
     text = (EXAMPLES / "adaptive_agent.py").read_text()
     assert text.count(right) == 1
@@ -79,13 +87,22 @@ def test_the_python_example_gives_the_batch_engines_numbers():
 @pytest.mark.slow
 @pytest.mark.parametrize("more", [{}, {"self_delay": True, "trigger.threshold": 0.05}], ids=["plain", "own values"])
 def test_the_c_example_gives_the_batch_engines_numbers(more):
-    build = [needs("cc"), "-Wall", "-Werror", EXAMPLES / "consensus_agent.c", "-o", "agent", "-lmosquitto"]
-    if not Path("/usr/include/mosquitto.h").exists():
-        missing("libmosquitto-dev is not installed")
-    subprocess.run(build, check=True)
     edges = ["a -> b", "b -> c", "c -> a", {"source": "a", "target": "c", "weight": 2}]
     scenario = consensim.Scenario(edges, x0={"uniform": [0, 9]}, dimension=2, settings=FAULTS | more, duration=3)
-    assert_matches_the_batch_engine(run_with(["./agent"], scenario, "c"))
+    assert_matches_the_batch_engine(run_with(c_agent(), scenario, "c"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("algorithm", ["adaptive", "consensus"], ids=["python", "c"])
+def test_the_examples_reach_a_broker_with_a_private_authority(algorithm, own_broker, monkeypatch):
+    authority = own_broker.start_with_tls().folder / "ca.crt"
+    monkeypatch.setenv("CONSENSIM_CA_FILE", str(authority))
+    command = PYTHON_AGENT if algorithm == "adaptive" else c_agent()
+    scenario = consensim.Scenario.load("nonconvex", algorithm=algorithm, duration=0.1)
+    summary = run_with(
+        command, scenario, "5", "--broker", f"mqtts://localhost:{own_broker.port}", "--ca-file", authority
+    )
+    assert summary["comparison"]["matches"]
 
 
 @pytest.mark.slow
