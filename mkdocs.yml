@@ -16,7 +16,7 @@ plugins:
       handlers:
         python:
           options:
-            preload_modules: [agent]
+            preload_modules: [agent, scenarios]
             show_source: false
             show_root_heading: true
             show_root_full_path: false
