@@ -228,13 +228,14 @@ def _on_the_search(search: SearchCounts) -> str:
     bound = search["failure_rate_bound"]
     if bound is None:
         return ""
-    slow = f", and {search['slow']:,} were slow" if search["slow"] else ""
+    slow = f", and {search['slow']:,} ran slow" if search["slow"] else ""
     tried = f"Of {counted(search['runs'], 'combination')} of faults, {search['failed'] or 'none'} failed{slow}."
+    if bound == 1:  # all the random ones failed
+        return tried
     proof = "" if search["failed"] else "That is no proof. "
     return (
         f"{tried} {proof}With {CONFIDENCE:.0%} confidence, at most {math.ceil(1000 * bound) / 10:g}% of faults "
-        "drawn like the "
-        f"{search['random_runs']:,} random ones would fail."
+        f"drawn like the {search['random_runs']:,} random ones would fail."
     )
 
 
