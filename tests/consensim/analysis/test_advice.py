@@ -8,6 +8,7 @@ from support.expected import CASES, RING, batch
 
 import consensim
 
+NOT_KNOWN_CONVEX = "norm(s - [i, 0.1 * i])^2 + sum(abs(s)) + 0.01 * cos(s1)"
 BOWLS = consensim.Scenario(RING, "(s1 - i)^2", dimension=1, step=0.05, duration=30)
 WELLS = consensim.Scenario(RING, "(s^2 - 1)^2 / 4 + s / 10", x0=[1], step=0.05, duration=20)
 CRASH = {"events": [{"crash": 4, "at": 1}], "step": 0.04, "duration": 50}
@@ -75,13 +76,13 @@ def follow(scenario, settings, pattern, change):
         ),
         (
             case("kinked"),
-            {"algorithm": "newton", "duration": 3},
+            {"algorithm": "newton", "duration": 3, "problem.cost": NOT_KNOWN_CONVEX},
             "problem.l1",
             {"problem.cost": "norm(s - [i, 0.1 * i])^2", "l1": 4},
         ),
         (
             case("kinked"),
-            {"algorithm": "newton", "duration": 5},
+            {"algorithm": "newton", "duration": 5, "problem.cost": NOT_KNOWN_CONVEX},
             r"sqrt\(u",
             {"problem.cost": "norm(s - [i, 0.1 * i])^2 + sum(sqrt(s^2 + 0.01))"},
         ),

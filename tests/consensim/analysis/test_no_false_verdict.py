@@ -55,7 +55,9 @@ def test_a_kinked_plugins_optimum_is_right_or_unverified():
 def test_a_falling_step_is_not_said_to_fail_on_kinks():
     result = case("subgradient")
     assert "cannot solve" not in result.message
-    assert "newton" not in result.message
+    assert "--algorithm newton" in result.message
+    as_advised = {"algorithm": {"name": "newton"}, "run.until_settled": True}
+    assert case("subgradient", as_advised).status == "converged"
     assert case("subgradient", duration=20_000).status == "converged"
 
 
