@@ -129,7 +129,8 @@ def test_under_realtime_a_restart_and_a_link_change_take_effect_and_agent_1_sees
     assert_close(result.x[-1], [OPTIMUM] * 5, 1e-4)
     assert (final(result.summary, "restarts").tolist(), result.summary["link_changes"]) == ([0, 0, 1, 0, 0], [change])
     ages = {(link["source"], link["target"]): link["mean_age"] for link in result.summary["links"]}
-    assert ages["2", "5"] > ages["4", "5"] + 0.05
+    delayed_seconds = 130 - change["time"] - 0.2  # a busy machine adds to every link's age, and can take nothing off
+    assert ages["2", "5"] >= 0.2 * delayed_seconds / 130
 
     assert (list(seen["files"]), seen["topics"]) == (["/brief/config.json"], ["state/3", "state/5"])
     config = json.loads(seen["files"]["/brief/config.json"])

@@ -116,7 +116,7 @@ def test_a_killed_agent_rejoins_and_links_change_while_it_runs():
 
 async def test_a_change_by_hand_acts_on_just_the_frames_from_its_step_on():
     brief = brief_of(consensim.Scenario(RING, "s^2", dimension=1, duration=1))
-    node = Node(brief, Cohort([brief]), "run", lambda _: None, BLOW_UP_LIMIT)
+    node = Node(brief, Cohort([brief]), "run", [lambda _: None], BLOW_UP_LIMIT)
     clock = Realtime(node, speed=1)
     clock.set_changes([("3", 20, {"down": True}), ("3", 45, {"down": False})])
     node.received.receive(0, encode(sender_tag("run", "3"), 0, ("3",), np.ones((100, 3))))
