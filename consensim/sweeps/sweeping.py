@@ -102,12 +102,10 @@ def _take_curves(rows: list[Row], metrics: list[str]) -> Array:
 
 def _rows_so_far(folder: Folder, plan: SweepPlan) -> list[Row]:
     stored = folder.read_checked("context.json", SweepPlan) if folder.kind == "sweep" else None
-    same_plan = stored and all(
-        stored.get(key) == plan.get(key) for key in ("version", "name", "vary", "seeds", "digest")
-    )
+    same_plan = stored and all(stored.get(key) == plan.get(key) for key in ("name", "vary", "seeds", "digest"))
     if not (stored and same_plan) or list(stored["vary"]) != list(plan["vary"]):
         raise InputError(
-            f"{folder.path} holds another sweep: its scenario, --vary, --seeds or release differs. "
+            f"{folder.path} holds another sweep: its scenario, --vary or --seeds differs. "
             "Resume with the very same command, or choose another --out."
         )
     return read_rows(folder)
