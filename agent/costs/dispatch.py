@@ -93,7 +93,7 @@ class Dispatch(Cost):
             raise InputError(
                 "the column c leaves open what a and b mean: some tables give the cost a·p² + b·p + c, and others "
                 'a + b·p + c·p². If c is the constant, rename it to constant, or set drop = ["c"] in the cost\'s '
-                "table. If c multiplies p², rename a to constant, and c to a."
+                "table. If c multiplies p², rename a to constant, and then rename c to a."
             )
 
     @classmethod

@@ -64,8 +64,9 @@ def test_plain_consensus_survives():
 
 
 @pytest.mark.slow
-def test_without_its_floor_newton_is_caught_on_a_late_link(monkeypatch):
+def test_without_its_floors_newton_is_caught_on_a_late_link(monkeypatch):
     monkeypatch.setattr(method, "least_share", lambda ids, clock: 0 * clock)
+    monkeypatch.setattr(method, "FAINT_MASS", 1e-300)
     ring = consensim.Scenario(["1 -> 2", "2 -> 3", "3 -> 1"], "i * (s - i)^2", dimension=1, algorithm="newton")
     result = consensim.stress(ring, runs=20, workers=1, duration=20)
     assert any(
