@@ -19,6 +19,7 @@ def json_schema() -> str:
     parameters = {key: {"type": ["number", "string"]} for algorithm in BUILT_IN for key in algorithm.defaults}
     schema["$defs"]["AlgorithmChoice"]["properties"] |= {**parameters, "mixing": {"enum": list(MIXINGS)}}
     schema["$defs"]["CostTable"]["properties"] |= DataOptions.model_json_schema()["properties"]
+    schema["$defs"]["CostTable"]["properties"]["demand"] = {"type": ["number", "string", "array"]}  # of either kind
     for name, key, text in _docstrings_of_keys():
         for section in {"AgentSettings": ["Agent", "Problem"], "DataOptions": ["CostTable"]}.get(name, [name]):
             schema["$defs"][section]["properties"][key]["description"] = text

@@ -69,7 +69,7 @@ class DataOptions(Section):
     decimal: Literal[".", ","] | None = None
     """The decimal mark, for a file in which 1.200 or 1,200 could be read either way."""
     demand: Number | None = None
-    """Of a dispatch whose file has no column of demands: the total, of which each agent gets an equal part."""
+    """The total of a dispatch whose file has no such column, shared out equally. In an allocation, the agent's own."""
 
 
 def _data(raw: Any) -> Any:

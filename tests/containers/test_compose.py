@@ -134,7 +134,7 @@ def test_under_realtime_a_restart_and_a_link_change_take_effect_and_agent_1_sees
 
     assert (list(seen["files"]), seen["topics"]) == (["/brief/config.json"], ["state/3", "state/5"])
     config = json.loads(seen["files"]["/brief/config.json"])
-    assert (config["brief"]["id"], config["access"]["username"]) == ("1", "agent-1")
+    assert (config["agent"]["id"], config["access"]["username"]) == ("1", "agent-1")
 
 
 @BOTH
