@@ -23,8 +23,9 @@ BYTES_PER_NUMBER = 8
 def planned_frame_width(setup: RunSetup, algorithm: type[Algorithm]) -> int:
     """As the algorithm declares it, with nothing built."""
     sends_rows = setup.spec.sets_differ and algorithm.solves_subproblems
-    extra = sends_rows * rows_width(setup.dimension) + setup.spec.follows_barrier
-    return algorithm.frame_width(setup.dimension, len(setup.agents)) + extra
+    active_set_width = rows_width(setup.dimension) if sends_rows else 0
+    barrier_width = 1 if setup.spec.follows_barrier else 0
+    return algorithm.frame_width(setup.dimension, len(setup.agents)) + active_set_width + barrier_width
 
 
 def memory_needed(setup: RunSetup, algorithm: type[Algorithm] | None = None) -> int:

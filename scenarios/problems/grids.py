@@ -24,7 +24,8 @@ OTHER_HEADINGS = (
     (CONSTANT, ("fixedcost",)),
 )
 OWNER_HEADINGS = (("agent", ("bus", "node", "unit", "unitno", "generator", "gen")),)
-MOST_TERMS = 3
+MOST_TERMS = 3  # of a unit's cost: a, b and the constant
+ALL_COLUMNS = (*Dispatch.reads_columns, CONSTANT)
 COPPER_PLATE = "the dispatch leaves out the lines' limits and losses, and the shunts, so it is no optimal power flow"
 
 
@@ -32,9 +33,8 @@ def read_grid(file: str, content: bytes, encoding: str | None, columns: Columns,
     """The result lacks the column `demand` if the file does. `shared` says that the rows are of several agents."""
     text, guessed_encoding = decode(content, encoding)
     if not matpower.is_matpower(text[:OPENING_CHARACTERS]):
-        headings = OTHER_HEADINGS + OWNER_HEADINGS * shared
-        features = (*Dispatch.reads_columns, CONSTANT)
-        columns = replace(columns, features=features, optional=(DEMAND, CONSTANT), other_headings=headings)
+        headings = OTHER_HEADINGS + OWNER_HEADINGS if shared else OTHER_HEADINGS
+        columns = replace(columns, features=ALL_COLUMNS, optional=(DEMAND, CONSTANT), other_headings=headings)
         return read_dataset(file, content, encoding, columns)
     case = matpower.read_case(text)
     rows = [[bus.cells[matpower.BUS_DEMAND], 0, 0, 0, 0, 0] for bus in case.buses.values()]
@@ -47,7 +47,7 @@ def read_grid(file: str, content: bytes, encoding: str | None, columns: Columns,
         if not all(map(math.isfinite, row)):
             raise InputError(f"row {line}: a demand, a limit or the unit's cost is infinite. Give a number.")
     notes = (*guess_note(file, guessed_encoding), *(f"{file}: {note}." for note in (*case.notes, COPPER_PLATE)))
-    return Dataset(np.array(rows, dtype=float), (*Dispatch.reads_columns, CONSTANT), owners=tuple(owners), notes=notes)
+    return Dataset(np.array(rows, dtype=float), ALL_COLUMNS, owners=tuple(owners), notes=notes)
 
 
 def with_column_of_demands(dataset: Dataset, total: float | None) -> Dataset:

@@ -30,7 +30,7 @@ LEAST_SHARE = 1e-16  # of the first μ, for kinks whose terms all vanish at the 
 
 
 def rounding_of(spec: CostSpec, dimension: int) -> Rounding | None:
-    """None for a cost with no kinks."""
+    """Gives the barrier form of a cost, or None if it has no kinks."""
     if not has_kinks(spec):
         return None
     if spec.kind != EXPRESSION:
@@ -46,13 +46,14 @@ class RoundedCosts:
     """Each agent's cost with its kinks in their barrier form. Arrays are (runs, agents, k)."""
 
     def __init__(self, costs: CostBank) -> None:
-        self._stack = costs.one_stack
+        self._stack = costs.one_stack if isinstance(costs.one_stack, KinkedFit) else None
         dimension = costs.dimension
-        self._roundings = [rounding_of(spec, dimension) or _unrounded(spec, dimension) for spec in costs.specs]
+        unstacked = () if self._stack else costs.specs
+        self._roundings = [rounding_of(spec, dimension) or _unrounded(spec, dimension) for spec in unstacked]
 
     def at(self, x: Array, log_barrier: Array) -> Rounded:
         barrier = np.exp(log_barrier)
-        if isinstance(self._stack, KinkedFit):
+        if self._stack:
             return self._stack.rounded(x, barrier)
         by_agent = [rounding(x[:, agent], barrier[:, agent]) for agent, rounding in enumerate(self._roundings)]
         return Rounded(*(np.stack(parts, axis=1) for parts in zip(*by_agent, strict=True)))
@@ -66,8 +67,11 @@ class RoundedCosts:
 
 def squared_decrement(pooled_hessian: Array, way: Array, to_neighbours: Array, barrier: Array) -> Array:
     """λ², with the disagreement counted as a further distance from the path."""
-    lengths = (np.abs(np.vecdot(move, apply_matrix(pooled_hessian, move))) for move in (way, to_neighbours))
-    return np.add(*lengths)[..., None] / barrier
+
+    def squared_length(move: Array) -> Array:
+        return np.abs(np.vecdot(move, apply_matrix(pooled_hessian, move)))[..., None]
+
+    return (squared_length(way) + squared_length(to_neighbours)) / barrier
 
 
 def damped(way: Array, decrement_squared: Array) -> Array:

@@ -14,8 +14,8 @@ DECAYS = (0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1)
 GENTLE_CHATTER = 0.1  # of the error: the most that one step of a first-order method may move an agent
 COLLINEAR = 1e3  # the condition number of scaled columns, which pooling squares, and the kinks then multiply
 NEARLY_THERE = 1e-3  # of 1 + the optimum's length
-LONGER = 3
-ROOM = 3  # between the error and the tolerance that is advised
+LONGER_RUN = 3  # times the present duration, where the error shows no rate to go by
+TOLERANCE_MARGIN = 3  # the tolerance that is advised is this many times the error
 
 
 def has_falling_step(run: Assessment) -> bool:
@@ -37,8 +37,8 @@ def short_on_the_barrier_path(run: Assessment, duration: float | None) -> str:
             "cost's table."
         )
     if has_stalled:
-        return f"{rounding} If that is near enough, try --set run.tolerance={ROOM * error:.1g}."
-    longer = duration if is_near and duration else LONGER * run.setup.time_of(run.last_step)
+        return f"{rounding} If that is near enough, try --set run.tolerance={TOLERANCE_MARGIN * error:.1g}."
+    longer = duration if is_near and duration else LONGER_RUN * run.setup.time_of(run.last_step)
     return f"They are still sharpening the costs' kinks. Try --duration {longer:g}."
 
 
