@@ -42,21 +42,46 @@ def cluster():
             process.wait()
 
 
+# The first worker to begin a run leaves its pid, and never finishes. So it is at work whenever the test kills it.
+STALLING = """
+import contextlib, os, threading
+from pathlib import Path
+import consensim
+
+@consensim.register_algorithm
+class Stalling(consensim.Algorithm):
+    name = "stalling"
+    shared = ("x",)
+
+    def start(self, step):
+        if Path.cwd().name == "elsewhere":
+            with contextlib.suppress(FileExistsError):
+                Path("stalled").symlink_to(str(os.getpid()))
+                threading.Event().wait()
+        return {"x": self.me.x0}
+
+    def step(self, state, inbox):
+        return {"x": inbox.mean("x") - 0.01 * self.me.gradient(state["x"])}
+"""
+
+
 def test_a_sweep_survives_a_worker_and_gives_the_same_rows(cluster):
     client, processes = cluster
     rows = [[row % 3, 1, row] for row in range(12)]
     cost = {"kind": "least-squares", "data": [row[:2] for row in rows], "target": [row[2] for row in rows]}
-    consensim.Scenario({"generator": "ring", "size": 3}, cost, loss=0.2, algorithm="robust", duration=80).save("s.toml")
+    Path("stalling.py").write_text(STALLING)
+    consensim.load_plugin("stalling.py")
+    ring = {"generator": "ring", "size": 3}
+    consensim.Scenario(ring, cost, loss=0.2, algorithm="stalling", duration=8).save("s.toml")
+    stalled = Path("elsewhere/stalled")
 
-    def first_is_at_work():
-        workers = client.scheduler_info()["workers"]
-        address = next(address for address, worker in workers.items() if worker["name"] == "first")
-        return any("work" in str(task) for task in client.processing()[address])
-
-    command = ("sweep", "s.toml", "--vary", "links.delay=0,0.1", "--seeds", 4, "--scheduler", client.scheduler.address)
-    with Background(*command) as sweep:
-        sweep.wait_until(first_is_at_work)
-        processes["first"].kill()
+    grid = ("--vary", "links.delay=0,0.1", "--seeds", 4)
+    with Background(
+        "sweep", "s.toml", *grid, "--plugin", "stalling.py", "--scheduler", client.scheduler.address
+    ) as sweep:
+        sweep.wait_until(stalled.is_symlink)
+        (worker,) = (process for process in processes.values() if process.pid == int(stalled.readlink().name))
+        worker.kill()
         summary = sweep.finish(0)
     assert_same_rows(summary["runs"], consensim.sweep("s.toml", {"delay": [0, 0.1]}, seeds=4, workers=1).runs)
 
