@@ -42,11 +42,14 @@ if TYPE_CHECKING:
     from consensim.api import sweep as sweep
     from consensim.checking import Check as Check
     from consensim.checking import check as check
-    from consensim.engines.mqtt.link_requests import change_link as change_link
     from consensim.joining import join as join
     from consensim.live.launch import LivePage as LivePage
     from consensim.result import Result as Result
     from consensim.scenario import Scenario as Scenario
+    from consensim.steering import bring_back as bring_back
+    from consensim.steering import change_link as change_link
+    from consensim.steering import crash as crash
+    from consensim.steering import start_again as start_again
     from consensim.stress_result import StressResult as StressResult
     from consensim.sweep_result import SweepResult as SweepResult
     from consensim.sweeps.margins import Margin as Margin
@@ -86,7 +89,7 @@ _HOMES = {
     "consensim.sweep_result": ["SweepResult"],
     "consensim.scenario": ["Scenario"],
     "consensim.sweeps.margins": ["Margin"],
-    "consensim.engines.mqtt.link_requests": ["change_link"],
+    "consensim.steering": ["bring_back", "change_link", "crash", "start_again"],
 }
 
 if not TYPE_CHECKING:

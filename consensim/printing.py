@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 from agent.errors import ConsensimError, InputError, join_some, name_agents
 from agent.links.effects import link_settings
@@ -40,11 +40,13 @@ class Reply:
     expected: Expectation | None = None
     signalled: bool = False  # a Ctrl-C came, if perhaps too late to cut the work short
 
-    def deliver(self, *, as_json: bool) -> None:
-        stream = sys.stderr if as_json else sys.stdout
+    def show(self, stream: TextIO) -> None:
         print(self.text, file=stream, flush=True)
         if self.draw:
             print(f"The report is {self.draw()}", file=stream, flush=True)
+
+    def deliver(self, *, as_json: bool) -> None:
+        self.show(sys.stderr if as_json else sys.stdout)
         if as_json:
             print(json.dumps(self.summary, indent=2, allow_nan=False), flush=True)
         exit_status = self._exit_status()

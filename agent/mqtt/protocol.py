@@ -99,13 +99,23 @@ class Control:
 
 
 @dataclass
+class Orders:
+    """All that has been changed by hand so far, as far as it concerns one agent."""
+
+    revision: Step
+    changes: list[LinkChange]
+    interventions: list[Intervention]
+    # A further intervention is announced. The agent takes only this many more steps, until it hears when that comes.
+    steps_to_barrier: Step | None = None
+
+
+@dataclass
 class Command:
     """The recorder sends this to one agent."""
 
     resend_frames_from: Step | None = None
     resend_samples_from: Step | None = None
-    changes: list[LinkChange] | None = None  # all so far
-    interventions: list[Intervention] = field(default_factory=list)  # all so far, whenever `changes` is given
+    orders: Orders | None = None
     admitted: str | None = None  # the life of an invited agent's process that may take part
     refused: tuple[str, str] | None = None  # the life of one that may not, and why
 
@@ -161,7 +171,8 @@ class Status:
     frames_sent: list[int]  # on each of its topics
     dropped: dict[str, int]  # messages that it refused, by reason
     waiting: list[tuple[str, int]] = field(default_factory=list)  # source, frame
-    changes: int = 0  # how many changes by hand it has applied
+    revision: int = 0  # of the orders that it follows
+    barrier: int | None = None  # the step at which it will wait, while an intervention is only announced
     lag: float = 0.0  # the most that a step was late, in wall seconds
     diverged_at: int | None = None
     error: str | None = None
@@ -183,7 +194,8 @@ def read_control(payload: bytes) -> Control:
 
 def read_command(payload: bytes) -> Command:
     command = _read(Command, payload)
-    if not all(_is_setting(name, value) for *_, settings in command.changes or () for name, value in settings.items()):
+    changes = command.orders.changes if command.orders else ()
+    if not all(_is_setting(name, value) for *_, settings in changes for name, value in settings.items()):
         raise BadMessage
     return command
 

@@ -81,7 +81,7 @@ class Session:
         self._last_step = config.spec.steps
         self._samples_sent = 0
         self._ages_due = 0.0
-        self._changes = 0  # how many changes by hand it has applied
+        self._revision = 0  # of the orders that it follows
         self._error: str | None = None
 
     async def run(self) -> None:
@@ -185,7 +185,8 @@ class Session:
             frames_sent=[buffer.frames_sent for buffer in node.outgoing],
             dropped=node.received.dropped,
             waiting=[(node.agent.links[link].source, frame) for link, frame in node.waiting.items()],
-            changes=self._changes,
+            revision=self._revision,
+            barrier=self._clock.barrier,
             lag=self._clock.lag,
             diverged_at=node.diverged_at,
             error=self._error or self._connection.refusal,
@@ -262,7 +263,7 @@ class Session:
                 buffer.resend_from(command.resend_frames_from)
         if command.resend_samples_from is not None:
             self._samples_sent = max(0, min(self._samples_sent, command.resend_samples_from))
-        if command.changes is not None:
-            self._clock.set_changes(command.changes)
-            self._clock.set_interventions(command.interventions)
-            self._changes = len(command.changes) + len(command.interventions)
+        if command.orders and command.orders.revision > self._revision:
+            self._revision = command.orders.revision
+            self._clock.follow(command.orders)
+            self._send_status()  # at once, since all may be waiting for it

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast
 
@@ -102,27 +103,40 @@ def run(
     figure_options = opt.read_figure_options(figure_size, figure_format, band, x_axis)
     if animate and not (loaded._setup.motion.recorded_as and report):
         raise InputError(NOTHING_MOVES if report else "--animate is part of the report. Leave out --no-report.")
+    if port is not None and not live:
+        raise InputError("--port is that of the live page. Add --live, or leave it out.")
+
+    how: dict[str, Any] = {"engine": engine, "clock": clock, "speed": speed, "broker": broker, "ca_file": ca_file}
+    how |= {"external": external, "remote": remote, "run_id": run_id, "timeout": timeout}
+    run_as_asked = partial(consensim.run, report=False, progress=not quiet, **how)
+    reply_to: Callable[..., Reply] = partial(run_reply, draw=report, animate=animate, **figure_options)
     watching = None
     if live:
-        from consensim.cli.watching import Watching, sampled_for_watching
+        from consensim.cli.watching import Teaching, Watching, sampled_for_watching
 
-        watching = Watching(port, sys.stderr if as_json else sys.__stdout__ or sys.stdout, browser=browser)
-        loaded = sampled_for_watching(loaded, speed) if clock.lower() == "realtime" else loaded
-    elif port is not None:
-        raise InputError("--port is that of the live page. Add --live, or leave it out.")
-    how: dict[str, Any] = {"engine": engine, "clock": clock, "speed": speed, "broker": broker, "ca_file": ca_file}
-    how |= {"external": external, "remote": remote, "run_id": run_id}
-    how |= {"timeout": timeout, "out": out, "under": RUNS, "force": force, "report": False, "progress": not quiet}
+        stream = sys.stderr if as_json else sys.__stdout__ or sys.stdout
+        is_on_wall_clock = clock.lower() == "realtime"
+        loaded = sampled_for_watching(loaded, speed) if is_on_wall_clock else loaded
+        can_run_again = is_on_wall_clock and not (external or remote)  # their logins are good for one run
+        watching = (
+            Teaching(port, stream, loaded, run_as_asked, reply_to, browser=browser)
+            if can_run_again
+            else Watching(port, stream, browser=browser)
+        )
+
+    on_start = watching.start if watching else None
     try:
         result, signalled = _even_if_interrupted(
-            lambda: consensim.run(loaded, on_start=watching.start if watching else None, **how)
+            partial(run_as_asked, loaded, out=out, under=RUNS, force=force, on_start=on_start)
         )
     except BrokerError as error:
         summary = {**heading(loaded._setup, "mqtt", clock.lower()), **failed_before_start(str(error))}
         return Reply(summary, f"failed: {error}", expected=expected)
     warn(warning for warning in result.summary["warnings"] if warning not in loaded.warnings)
-    reply = run_reply(result, draw=report, animate=animate, **figure_options)
-    return replace(reply, afterwards=watching.after_run if watching else None, expected=expected, signalled=signalled)
+    if watching:
+        watching.note_end(result)
+    afterwards = watching.after_run if watching else None
+    return replace(reply_to(result), afterwards=afterwards, expected=expected, signalled=signalled)
 
 
 @app.command()
@@ -282,7 +296,7 @@ def compose(
 @opt.takes_link_settings(NUMBER_SETTINGS)
 def link(
     link: Annotated[str, typer.Argument(metavar='"A -> B"')],
-    run: Annotated[Path, typer.Option(metavar="DIR", help="The run's results folder, or the folder above it.")],
+    run: opt.Running,
     down: Annotated[bool | None, typer.Option("--down/--up", help="Cut the link, or restore it.")] = None,
     as_json: opt.Json = False,
     **settings: str | None,
@@ -292,6 +306,34 @@ def link(
     which = f"{change['links']} links" if "links" in change else f"Link {change['source']} -> {change['target']}"
     text = f"{which} changed at t = {change['time']:g}."
     Reply(change, text).deliver(as_json=as_json)
+
+
+@app.command()
+def start_again(
+    run: opt.Running,
+    algorithm: Annotated[str | None, typer.Option(metavar="NAME", help="Go on with this one. It needs --live.")] = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Send the agents of a running realtime run back to their starts."""
+    start = consensim.start_again(run, algorithm)
+    text = (
+        f"A new run has begun, in {start['run']}." if "run" in start else f"They start again at t = {start['time']:g}."
+    )
+    Reply(start, text).deliver(as_json=as_json)
+
+
+@app.command()
+def crash(agent: opt.Agent, run: opt.Running, as_json: opt.Json = False) -> None:
+    """Stop an agent of a running realtime run."""
+    crashed = consensim.crash(agent, run)
+    Reply(crashed, f"Agent {agent} crashes at t = {crashed['time']:g}.").deliver(as_json=as_json)
+
+
+@app.command()
+def bring_back(agent: opt.Agent, run: opt.Running, as_json: opt.Json = False) -> None:
+    """Let an agent that was crashed by hand return, with no memory."""
+    returned = consensim.bring_back(agent, run)
+    Reply(returned, f"Agent {agent} returns at t = {returned['time']:g}.").deliver(as_json=as_json)
 
 
 @app.command("list")

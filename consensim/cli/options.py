@@ -46,6 +46,8 @@ CaFile = Annotated[Path | None, _text("The CA that signed an mqtts broker.", "FI
 External = Annotated[str | None, _text("Your own program computes these agents' states.", "ID[,ID]")]
 Remote = Annotated[str | None, _text("Invite these agents, to start elsewhere with `consensim join`.", "ID[,ID]")]
 RunId = Annotated[str | None, _text("The run's name in its topics. Default: a random one.", "NAME")]
+Running = Annotated[Path, typer.Option(metavar="DIR", help="The run's results folder, or the folder above it.")]
+Agent = Annotated[str, typer.Argument(metavar="ID")]
 Port = Annotated[int | None, _text("The live page's port. Default: a free one.", "P")]
 Browser = Annotated[bool, typer.Option(help="Open the live page in a browser.")]
 Settings: TypeAlias = dict[str, Any]

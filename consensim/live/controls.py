@@ -12,10 +12,12 @@ from bokeh.layouts import column, row
 from bokeh.models import Button, Checkbox, Div, Select, Slider
 
 from agent.errors import InputError
-from consensim.engines.mqtt.link_requests import change_link, intervene
 from consensim.live.experiments import EXPERIMENTS, Experiment
-from consensim.live.link_states import name_of
+from consensim.live.link_states import links_at, name_of
+from consensim.live.network_view import can_be_drawn
 from consensim.live.panels import wrapping
+from consensim.live.recording import Recording
+from consensim.steering import LessonNotice, bring_back, change_link, crash, start_again
 
 ALL = "*"
 Request = Callable[[], dict[str, Any]]  # it gives the run's reply
@@ -26,19 +28,22 @@ SLIDERS = {
     "loss": ("loss", 0.95, 0.01),
     "noise": ("noise", 0.1, 0.001),
 }
+BOTTOMS_IN_LINE = {"align-items": "end"}
 _SENDER = ThreadPoolExecutor(1)  # one, so that changes arrive in order
 
 
 class Controls:
-    def __init__(
-        self, document: Document, folder: Path, names: list[str], agents: list[str], on_choice: Callable[[], None]
-    ) -> None:
-        """`names` are those of the links that can be picked."""
+    """They steer the run in the `folder`, or whichever has followed it in a lesson."""
+
+    def __init__(self, document: Document, folder: Path, recording: Recording) -> None:
         self._document = document
-        self._folder = folder
+        self.folder = folder
+        names = list(map(name_of, recording.summary["links"])) if can_be_drawn(recording) else []
         options: list[Any] = [(ALL, "all links"), *((name, name.replace(" -> ", " → ")) for name in names)]
-        self.choice = Select(title="Change", value=ALL, options=options, width=150, css_classes=["link"])
-        self.choice.on_change("value", lambda attr, old, new: on_choice())
+        self._link = Select(title="Change", value=ALL, options=options, width=150, css_classes=["link"])
+        self._running_algorithm = recording.summary["algorithm"]
+        self._algorithm = Select(title="Algorithm", value=self._running_algorithm, width=150, css_classes=["algorithm"])
+        self._algorithm.on_change("value", lambda attr, old, new: self._switch_to(new))
         self._sliders = {}
         self._synced = ""
         self._links: list[dict[str, Any]] = []  # as they are set now
@@ -59,16 +64,26 @@ class Controls:
             sizing_mode="stretch_width",
             css_classes=["reply"],
         )
+        start = Button(label="Start again")
+        start.on_click(lambda: self._send([self._start_again]))
+        experiments = (self._button_for(label, experiment) for label, experiment in EXPERIMENTS.items())
+        of_a_link = row(self._link, cut, restore, styles=BOTTOMS_IN_LINE)
         self.panel = column(
-            wrapping(*(self._button_for(label, experiment) for label, experiment in EXPERIMENTS.items())),
-            wrapping(
-                row(self.choice, cut, restore, styles={"align-items": "end"}), *self._sliders.values(), align="end"
-            ),
-            wrapping(*self._agent_controls(agents), self._then_start, align="center"),
-            self._reply,
+            wrapping(row(self._algorithm, start, styles=BOTTOMS_IN_LINE), *experiments, align="end"),
+            wrapping(of_a_link, *self._sliders.values(), self._agent_controls(recording.agents), align="end"),
+            wrapping(self._then_start, self._reply, align="start"),
             sizing_mode="stretch_width",
             styles={"background": "#F5F5F5", "padding": "4px"},
+            visible=False,
         )
+
+    @property
+    def link(self) -> str:
+        """The name of the link that is picked."""
+        return str(self._link.value)
+
+    def pick_link(self, name: str) -> None:
+        self._link.value = name
 
     def _button_for(self, label: str, experiment: Experiment) -> Button:
         button = Button(label=label, button_type="primary")
@@ -80,58 +95,82 @@ class Controls:
         changes = [self._setting(ALL, changed)] if changed else []
         self._send([*changes, self._start_again], experiment.watch_for)
 
-    def _agent_controls(self, agents: list[str]) -> list[Any]:
-        start = Button(label="Start again")
-        start.on_click(lambda: self._send([self._start_again]))
+    def _agent_controls(self, agents: list[str]) -> Any:
         options: list[Any] = [(name, f"agent {name}") for name in agents]
-        agent = Select(value=agents[0], options=options, width=150, css_classes=["agent"])
-        crash = Button(label="Crash", button_type="danger")
-        crash.on_click(lambda: self._send([partial(intervene, "crash", self._folder, str(agent.value))]))
-        bring_back = Button(label="Bring back")
-        bring_back.on_click(lambda: self._send([partial(intervene, "return", self._folder, str(agent.value))]))
-        return [row(agent, crash, bring_back, styles={"align-items": "end"}), start]
+        agent = Select(value=agents[0], options=options, width=110, css_classes=["agent"])
+        to_crash = Button(label="Crash", button_type="danger")
+        to_crash.on_click(lambda: self._send([partial(crash, str(agent.value), self.folder)]))
+        to_return = Button(label="Bring back")
+        to_return.on_click(lambda: self._send([partial(bring_back, str(agent.value), self.folder)]))
+        return row(agent, to_crash, to_return, styles=BOTTOMS_IN_LINE)
 
-    def show(self, links: list[dict[str, Any]]) -> None:
-        """The sliders follow the chosen link, or the worst of all, but only when that changes: one may be in a hand."""
-        self._links = links
-        chosen = [link for link in links if self.choice.value in (ALL, name_of(link))] or links
+    def show(self, recording: Recording, lesson: LessonNotice | None) -> None:
+        """They show the links as the next start will find them, even during a replay."""
+        self.panel.visible = recording.steerable or lesson is not None
+        self._algorithm.update(visible=lesson is not None, options=lesson.algorithms if lesson else [])
+        if self._running_algorithm != recording.summary["algorithm"]:
+            self._running_algorithm = recording.summary["algorithm"]
+            self._algorithm.value = self._running_algorithm
+        if self.panel.visible and recording.moments:
+            links = {name_of(link): link for link in links_at(recording, recording.moments[-1].time)}
+            for change in lesson.changes if lesson else ():
+                links[name_of(change)] |= change
+            self._links = list(links.values())
+            self._move_sliders()
+
+    def _move_sliders(self) -> None:
+        """They follow the picked link, or the worst of all, but only when that changes: one may be in a hand."""
+        chosen = [link for link in self._links if self.link in (ALL, name_of(link))] or self._links
         values = {
             key: max((link[key] for link in chosen if not isinstance(link[key], str)), default=0) for key in SLIDERS
         }
         varying = [key for key in SLIDERS if any(isinstance(link[key], str) for link in chosen)]
-        if self._synced != (state := repr((self.choice.value, values, varying))):
+        if self._synced != (state := repr((self.link, values, varying))):
             self._synced = state
             for key, slider in self._sliders.items():
                 slider.update(end=max(slider.end, values[key]), value=values[key])
                 slider.update(title=SLIDERS[key][0] + " varies" * (key in varying), show_value=key not in varying)
 
     def _slid(self, key: str, attr: str, old: float, new: float) -> None:
-        change = self._setting(str(self.choice.value), {key: round(new, 6)})
+        change = self._setting(self.link, {key: round(new, 6)})
         self._send([change, self._start_again] if self._then_start.active else [change])
 
     def _cut(self) -> None:
-        if self.choice.value == ALL:
+        if self.link == ALL:
             self._reply.text = "First pick the link to cut, from the list or by clicking it."
         else:
             self._change(down=True)
 
     def _change(self, **settings: Any) -> None:
-        self._send([self._setting(str(self.choice.value), settings)])
+        self._send([self._setting(self.link, settings)])
 
     def _setting(self, link: str, settings: dict[str, Any]) -> Request:
-        return partial(change_link, link, self._folder, **settings)
+        return partial(change_link, link, self.folder, **settings)
 
     def _start_again(self) -> dict[str, Any]:
-        return intervene("start again", self._folder)
+        return start_again(self.folder)
+
+    def _switch_to(self, algorithm: str) -> None:
+        if algorithm != self._running_algorithm:
+            self._send([partial(start_again, self.folder, algorithm)])
 
     def _send(self, requests: list[Request], remark: str = "") -> None:
         def send() -> None:
             try:
-                replies = [request() for request in requests]
-                text = f"Changed at t = {replies[-1]['time']:g}. {remark}"
+                *_, reply = [request() for request in requests]
+                answer = partial(self._confirm, reply, remark)
             except InputError as error:
-                text = f"Not changed. {error}"
-                self._synced = ""
-            self._document.add_next_tick_callback(lambda: self._reply.update(text=html.escape(text)))
+                answer = partial(self._report_refusal, str(error).removeprefix(f"{self.folder}: "))
+            self._document.add_next_tick_callback(answer)
 
+        self._reply.text = "Asking the agents…"
         _SENDER.submit(send)
+
+    def _confirm(self, reply: dict[str, Any], remark: str) -> None:
+        done = "A new run has begun." if "run" in reply else f"Changed at t = {reply['time']:g}."
+        self._reply.text = html.escape(f"{done} {remark}")
+
+    def _report_refusal(self, reason: str) -> None:
+        self._reply.text = html.escape(f"Not changed: {reason}")
+        self._algorithm.value = self._running_algorithm
+        self._synced = ""  # so that the sliders go back

@@ -1,9 +1,9 @@
 """The page's one-click experiments. Each sets every link, and starts the agents again."""
 
-import math
 from typing import Any, NamedTuple
 
 from agent.links.effects import NUMBER_SETTINGS
+from consensim.engines.mqtt.link_requests import as_written
 
 CLEAN = {name: setting.default for name, setting in NUMBER_SETTINGS.items()} | {"down": False}
 
@@ -15,16 +15,14 @@ class Experiment(NamedTuple):
     def changes_to(self, links: list[dict[str, Any]]) -> dict[str, Any]:
         """The settings to give `change_link`: only those that change some link, so that the event's label is short."""
         changes = {key: value for key, value in self.settings.items() if any(link[key] != value for link in links)}
-        if "bandwidth" in changes:  # no limit is stored as 0, but is asked for as infinity
-            changes["bandwidth"] = math.inf
-        return changes
+        return as_written(changes)
 
 
 EXPERIMENTS = {
     "Add delay and start again": Experiment(
         {**CLEAN, "delay": 0.3},
         "Watch the two distances. Under adaptive the grey one falls and the black one levels off: the agents agree on "
-        "the wrong point. Under robust or newton both fall.",
+        "the wrong point. Then pick robust or newton, under which both fall.",
     ),
     "Lose frames and start again": Experiment(
         {**CLEAN, "loss": 0.8},

@@ -1,13 +1,15 @@
 """The digraph, with each link in the colour of its state."""
 
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from bokeh.models import ColumnDataSource, Div, HoverTool, TapTool
 
 from agent.arrays import Array
-from consensim.live.link_states import COLOURS, name_of, settings_in_words, state_of
+from agent.errors import counted
+from consensim.live.link_states import COLOURS, CUT, IDLE, name_of, settings_in_words, state_of
 from consensim.live.panels import agent_colours, new_plot, panel
 from consensim.live.recording import MOST_AGENTS, Moment, Recording
 from consensim.reports.geometry import layout, on_a_map
@@ -22,14 +24,23 @@ NAME_STYLE: dict[str, Any] = {
 }
 
 
+def can_be_drawn(recording: Recording) -> bool:
+    return len(recording.agents) <= MOST_AGENTS and len(recording.summary["links"]) <= MOST_LINKS
+
+
 class NetworkView:
     """A large network gets only the count of its links in each state."""
 
-    def __init__(self, recording: Recording) -> None:
+    def __init__(self, recording: Recording, on_click: Callable[[str], None]) -> None:
+        """`on_click` gets the name of a link."""
         ids = recording.agents
         links = recording.summary["links"]
-        self.drawn = len(ids) <= MOST_AGENTS and len(links) <= MOST_LINKS
+        self.drawn = can_be_drawn(recording)
+        self._ids = ids
         self.links = ColumnDataSource()
+        self.links.selected.on_change(
+            "indices", lambda attr, old, new: on_click(name_of(links[new[0]])) if new else None
+        )
         self._nodes = ColumnDataSource(name="nodes")
         self._key = Div(name="link-counts")
         self._colours = agent_colours(len(ids))
@@ -49,7 +60,7 @@ class NetworkView:
         )
         self._radius = np.ptp(places, axis=0).max() / 2 or 1.0
         names = [name + " (attacker)" * (position in recording.attackers) for position, name in enumerate(ids)]
-        self._node_data: dict[str, Any] = {"name": names, "colour": self._colours}
+        self._names = names
         self._places = places
         self._move_to(places)
 
@@ -88,29 +99,38 @@ class NetworkView:
         self._geometry["angle"] = np.arctan2(way[:, 1], way[:, 0]) - np.pi / 2
         x, y = places.T
         outward = np.where(y < y.mean() - self._radius / 2, -0.2, 0.2)  # clear of the links
-        self._nodes.data = self._node_data | {"x": x, "y": y, "beside": y + outward * self._scale * self._radius}
+        self._node_geometry = {"x": x, "y": y, "beside": y + outward * self._scale * self._radius}
 
     def show(self, links: list[dict[str, Any]], moment: Moment, chosen: str) -> None:
         states = list(map(state_of, links))
-        away = np.isnan(moment.x[:, 0]).tolist()
-        counts = Counter(states)
-        present = [state for state in reversed(COLOURS) if counts[state]]
-        key = (f'<b style="color:{COLOURS[state]}">━</b> {counts[state]:,} {state}' for state in present)
-        self._key.text = " &ensp; ".join(part.replace("> ", ">&nbsp;") for part in key)
-        if not self.drawn or (self._shown == (links, away, chosen) and moment.places is None):
+        self._key.text = _key(Counter(states), moment)
+        if not self.drawn or (self._shown == (links, moment.away, chosen) and moment.places is None):
             return
+        self._shown = (links, moment.away, chosen)
         if moment.places is not None:
             self._move_to(on_a_map(moment.places))
-        self._shown = (links, away, chosen)
+
+        is_away = [name in moment.away for name in self._ids]
+        self._nodes.data = self._node_geometry | {
+            "name": [name + " (crashed)" * gone for name, gone in zip(self._names, is_away, strict=True)],
+            "colour": ["white" if gone else own for own, gone in zip(self._colours, is_away, strict=True)],
+        }
         names = list(map(name_of, links))
-        self._nodes.data["colour"] = ["white" if gone else own for gone, own in zip(away, self._colours, strict=True)]
         self.links.data = self._geometry | {
             "name": names,
             "colour": [COLOURS[state] for state in states],
-            "dash": ["dashed" if state == "cut" else "solid" for state in states],
+            "dash": ["dashed" if state in (CUT, IDLE) else "solid" for state in states],
             "width": [
-                5 if name == chosen else 3 if state == "cut" else 2 * self._scale
+                5 if name == chosen else 3 if state == CUT else 2 * self._scale
                 for name, state in zip(names, states, strict=True)
             ],
             "settings": [f"{state}: {settings_in_words(link)}" for link, state in zip(links, states, strict=True)],
         }
+
+
+def _key(counts: Counter[str], moment: Moment) -> str:
+    present = [state for state in reversed(COLOURS) if counts[state]]
+    parts = [f'<b style="color:{COLOURS[state]}">━</b>&nbsp;{counts[state]:,} {state}' for state in present]
+    if moment.away:
+        parts.append(f"○&nbsp;{counted(len(moment.away), 'agent')} crashed")
+    return " &ensp; ".join(parts)

@@ -1,9 +1,12 @@
 """One browser's page: its panels, and the tick that keeps them up with the folder."""
 
 import html
+import math
 import time
 from bisect import bisect_right
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from bokeh.document import Document
 from bokeh.layouts import column
@@ -11,32 +14,35 @@ from bokeh.models import Div, Slider, Toggle
 
 from agent.errors import InputError
 from consensim.live.controls import Controls
-from consensim.live.link_states import links_at, name_of
+from consensim.live.distances_view import MOST_EARLIER, DistancesView
+from consensim.live.estimates_view import EstimatesView
+from consensim.live.heading import heading
+from consensim.live.link_states import links_at
 from consensim.live.metric_view import MetricView
 from consensim.live.network_view import NetworkView
+from consensim.live.pacing import ECHO_SCRIPT, Pacing
 from consensim.live.panels import wrapping
 from consensim.live.recording import Moment, Recording, find_run
-from consensim.live.situation import situation
-from consensim.live.state_views import DistancesView, EstimatesView
-from consensim.reports.wording import GOALS_IN_WORDS, goal_of, number
+from consensim.live.situation import Situation, situation
 from consensim.results.running_note import RUNNING
+from consensim.steering import WATCHED, LessonNotice, lesson_of
 
 TICK_MILLISECONDS = 250
 REPLAY_TICKS = 80
-QUIET_SECONDS = 30  # without a sample, after which the run may have been killed
-GOOD = "#0072B2"
-MIXED = "#E69F00"
-BAD = "#D55E00"
-STATUS_COLOURS = {"running": "#009E73", "converged": GOOD, "tracking": GOOD, "diverged": BAD, "failed": BAD}
+SLIDER_STEPS = 1000
+NOTABLE_SKIP_SECONDS = 2.0  # of wall time, for which the browser was not ready for an update
+REMARK_SECONDS = 5.0  # for which the page then says so
 TEMPLATE = """
 {% block postamble %}
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <link rel="icon" href="data:,">
-<style>html, body { height: auto; } body { max-width: 72rem; margin: 0 auto; padding: .5rem; }</style>
+<style>html, body { height: auto; } body { max-width: 84rem; margin: 0 auto; padding: .5rem; }</style>
 <script>
+{{ echo_script | safe }}
 const waiting = setInterval(() => {
   if (!window.Bokeh?.documents?.length) return;
   clearInterval(waiting);
+  echoUpdates(Bokeh.documents[0]);
   Bokeh.documents[0].on_event("connection_lost", () => {
     const note = document.createElement("p");
     note.textContent = "The page's server has gone. To replay this run, give its results folder to: consensim watch";
@@ -54,122 +60,140 @@ class Page:
         self._folder = folder
         self._document = document
         self._run: RunView | None = None
+        self._controls: Controls | None = None
+        self._lesson: LessonNotice | None = None
+        self._pacing = Pacing()
+        self._drawn_at = time.monotonic()
+        self._skipped_at = -math.inf
         self._heading = Div(disable_math=True, sizing_mode="stretch_width", styles={"overflow-wrap": "anywhere"})
-        self._root = column(self._heading, sizing_mode="stretch_width")
+        self._root = column(sizing_mode="stretch_width")
+        self._lay_out()
         document.template = TEMPLATE
+        document.template_variables["echo_script"] = ECHO_SCRIPT
         document.title = "consensim"
         document.config.update(reconnect_session=False)
-        self._tick()
+        self._update()
         document.add_root(self._root)
         document.add_periodic_callback(self._tick, TICK_MILLISECONDS)
 
     def _tick(self) -> None:
+        if self._lesson and self._pacing.has_a_browser:
+            with suppress(OSError):  # the lesson has ended
+                (self._lesson.mailbox / WATCHED).touch()
+        if self._pacing.is_ready:
+            self._update()
+            self._pacing.note_update()
+        elif self._run:
+            with suppress(InputError):  # the next update meets it again, and shows it
+                self._run.recording.catch_up()
+
+    def _update(self) -> None:
         try:
             if self._run is None or self._run.recording.finished:
                 self._look_for_a_run()
             if self._run:
-                self._run.tick()
+                self._run.recording.catch_up()
+                self._run.draw(self._lesson)
+                self._heading.text = heading(self._run.recording, self._run.now, self._run.situation, self._remarks())
         except InputError as error:
-            self._run = None
-            self._root.children = [self._heading]
+            self._run = self._controls = None
+            self._lay_out()
             self._heading.text = html.escape(str(error))
 
+    def _remarks(self) -> list[str]:
+        assert self._run
+        now = time.monotonic()
+        has_warmed_up = self._drawn_at > self._run.shown_since + NOTABLE_SKIP_SECONDS  # new panels are slow to appear
+        if has_warmed_up and now - self._drawn_at > NOTABLE_SKIP_SECONDS:
+            self._skipped_at = now
+        self._drawn_at = now
+        if self._run.recording.finished:
+            return ["Press Start again, or pick another algorithm. The links stay as they are."] if self._lesson else []
+        return ["The page had fallen behind, and has skipped to the present."] * (
+            now - self._skipped_at < REMARK_SECONDS
+        )
+
     def _look_for_a_run(self) -> None:
-        newest = find_run(self._folder)
-        if newest is None:
+        first = find_run(self._folder)
+        if first is None:
             self._heading.text = html.escape(f"Waiting for a run to start in {self._folder}.")
-        elif self._run is None or newest != self._run.recording.folder or (newest / RUNNING).exists():
-            self._run = RunView(Recording(newest), self._document, self._heading)
-            self._root.children = [self._heading, *self._run.parts]
+            return
+        self._lesson = lesson_of(first)
+        *earlier, newest = self._lesson.runs if self._lesson else [first]
+        shown = self._run.recording.folder if self._run else None
+        if shown and shown.is_relative_to(newest) and not (newest / RUNNING).exists():
+            return  # it is the newest, or was so in a lesson that has ended
+        recording = Recording(newest)
+        if not (self._controls and earlier and self._controls.folder == first):
+            self._controls = Controls(self._document, first, recording)
+        self._run = RunView(recording, self._controls, earlier[-MOST_EARLIER:])
+        self._lay_out(self._controls.panel, *self._run.parts)
+
+    def _lay_out(self, *parts: Any) -> None:
+        self._root.children = [self._heading, *parts, *self._pacing.parts]
 
 
 class RunView:
-    def __init__(self, recording: Recording, document: Document, heading: Div) -> None:
+    """The panels of one run. The distances of some `earlier` runs, given by their folders, are drawn faintly.
+
+    Attributes:
+        now: The moment that is drawn, which in a replay is not the latest.
+        situation: What is happening, while the run goes on.
+        shown_since: When its first moment was drawn, on the monotonic clock.
+    """
+
+    def __init__(self, recording: Recording, controls: Controls, earlier: list[Path]) -> None:
         self.recording = recording
-        self._heading = heading
-        self._network = NetworkView(recording)
-        self._distances = DistancesView(recording)
+        self.now: Moment | None = None
+        self.situation: Situation | None = None
+        self.shown_since = math.inf
+        self._controls = controls
+        self._network = NetworkView(recording, controls.pick_link)
+        self._distances = DistancesView(recording, [Recording(folder) for folder in earlier])
         self._estimates = [EstimatesView(recording, close=close) for close in (False, True)]
         self._metrics = [MetricView(name) for name in recording.summary.get("metrics", ())]
-        names = list(map(name_of, recording.summary["links"])) if self._network.drawn else []
-        self._controls = Controls(document, recording.folder, names, recording.agents, self._draw)
-        self._network.links.selected.on_change(
-            "indices", lambda attr, old, new: self._controls.choice.update(value=names[new[0]]) if new else None
-        )
         self._slider = Slider(
             title="time (s)", start=0, end=1, value=1, sizing_mode="stretch_width", css_classes=["time"]
         )
         self._play = Toggle(label="Replay")
-        self._drawn = self._situation = ""
         self._replay = wrapping(self._play, self._slider, align="end")
-        self._controls.panel.visible = self._replay.visible = False
-        panels = (self._network, self._estimates[0], self._distances, self._estimates[1])
-        self.parts = [
-            self._controls.panel,
-            self._replay,
-            wrapping(*(view.panel for view in panels), *(view.panel for view in self._metrics)),
-        ]
+        self._replay.visible = False
+        self._drawn: object = None
+        views: tuple[Any, ...] = (self._distances, self._network, *self._estimates, *self._metrics)
+        self.parts = [self._replay, wrapping(*(view.panel for view in views))]
 
-    def tick(self) -> None:
+    def draw(self, lesson: LessonNotice | None) -> None:
         recording = self.recording
+        self._move_the_slider()
+        self._controls.show(recording, lesson)
+        moments = recording.moments
+        if self._replay.visible:
+            moments = moments[: max(1, bisect_right(moments, self._slider.value + 1e-9, key=lambda each: each.time))]
+        state = (recording.count, len(moments), len(recording.events), recording.finished, self._controls.link)
+        if moments and state != self._drawn:
+            self._drawn = state
+            self._draw_up_to(moments)
+
+    def _move_the_slider(self) -> None:
         slider = self._slider
-        recording.catch_up()
-        self._controls.panel.visible = recording.steerable
-        if recording.finished and not self._replay.visible and (end := recording.summary["time"]):
-            slider.update(end=end, value=end, step=end / 1000)
+        if self.recording.finished and not self._replay.visible and (end := self.recording.summary["time"]):
+            slider.update(end=end, value=end, step=end / SLIDER_STEPS)
             self._replay.visible = True
         if self._play.active:
             slider.value = min(slider.end, slider.value + slider.end / REPLAY_TICKS) if slider.value < slider.end else 0
             self._play.active = slider.value < slider.end
-        self._draw()
 
-    def _draw(self) -> None:
+    def _draw_up_to(self, moments: list[Moment]) -> None:
         recording = self.recording
-        moments = self.recording.moments
-        if self._replay.visible:
-            moments = moments[: max(1, bisect_right(moments, self._slider.value + 1e-9, key=lambda each: each.time))]
-        chosen = str(self._controls.choice.value)
-        state = repr((recording.count, len(moments), len(recording.events), recording.finished, chosen))
-        if moments and state != self._drawn:
-            self._drawn = state
-            links = links_at(recording, moments[-1].time)
-            self._network.show(links, moments[-1], chosen)
-            self._controls.show(links)
-            self._distances.show(moments[-1])
-            if self._metrics:
-                times, *columns = recording.metrics_until(moments[-1].time).T
-                for metric, values in zip(self._metrics, columns, strict=True):
-                    metric.show(times, values)
-            self._situation = "" if recording.finished else situation(recording, links)
-            began = recording.started_at(moments[-1].time)
-            for view in self._estimates:
-                view.show([moment for moment in moments if moment.time > began])
-        self._heading.text = _heading(recording, moments[-1] if moments else None, self._situation)
-
-
-def _heading(recording: Recording, now: Moment | None, happening: str) -> str:
-    summary = recording.summary
-    status = summary.get("status", "running" if now else "starting")
-    message = summary.get("message", "")
-    if not recording.finished and time.monotonic() - recording.grew_at > QUIET_SECONDS:
-        message = f"No sample has come for over {QUIET_SECONDS} s. The run is slow, or was killed."
-    elif not recording.finished and summary["clock"] != "realtime":
-        message = "Links can be changed only under --clock realtime."
-    elif not recording.finished:
-        message = f"{happening} {recording.lateness}"
-    about = f"{len(recording.agents):,} agents run {summary['algorithm']}"
-    figures = ""
-    if now:
-        parts = [f"t = {now.time:.1f} of {summary['time']:g} s"]
-        goal = goal_of(summary)
-        if goal != "agreement":
-            parts.append(f"{number(now.optimality_error, '.1e')} from {GOALS_IN_WORDS[goal]}")
-        if goal != "targets":
-            parts.append(f"{number(now.consensus_error, '.1e')} apart")
-        figures = " · ".join(parts)
-    name, about, status, message = map(html.escape, (summary["name"], about, status, message))
-    return (
-        f'<span style="font-size:22px;font-weight:600">{name}</span> &ensp;{about}'
-        f'<div style="border-left:5px solid {STATUS_COLOURS.get(status, MIXED)};padding-left:8px;font-size:15px">'
-        f'<b class="status">{status}</b> &ensp;<span class="figures">{figures}</span><br>{message}</div>'
-    )
+        self.now = now = moments[-1]
+        self.shown_since = min(self.shown_since, time.monotonic())
+        links = links_at(recording, now.time)
+        self.situation = None if recording.finished else situation(recording, links)
+        self._network.show(links, now, self._controls.link)
+        self._distances.show(now)
+        for view in self._estimates:
+            view.show(recording.since_the_start(moments))
+        if self._metrics:
+            times, *columns = recording.metrics_until(now.time).T
+            for metric, values in zip(self._metrics, columns, strict=True):
+                metric.show(times, values)

@@ -15,6 +15,7 @@ from agent.arrays import Array, centre
 from agent.errors import InputError
 from consensim.analysis.distances import consensus_error, optimality_error, without
 from consensim.engines.mqtt.link_requests import APPLIED, LATENESS, REQUESTS
+from consensim.engines.mqtt.mailbox import read_notice
 from consensim.engines.outcome import split_fields
 from consensim.reports.geometry import evenly
 from consensim.results.cells import as_text
@@ -36,7 +37,8 @@ class Moment(NamedTuple):
     targets: Array  # likewise: where they should be. That is the optimum, their own targets, or their mean.
     optimality_error: float
     consensus_error: float
-    places: Array | None = None  # of all the agents, where they move
+    away: frozenset[str]  # the agents that have crashed
+    places: Array | None  # of all the agents, where they move
 
 
 def find_run(folder: Path) -> Path | None:
@@ -79,6 +81,9 @@ class Recording:
         self._positions = {as_text(name): position for position, name in enumerate(self.agents)}
         self._by_hand: list[Event] = []
         self.lateness = ""  # in words, while agents or frames do not keep time
+        # Under the wall clock, in its seconds:
+        self.period = 0.0  # from one step to the next
+        self.transits: list[list[float]] = []  # the median and the longest so far, for each link
         self._rewind()
 
     @property
@@ -90,6 +95,11 @@ class Recording:
         label = INTERVENTIONS_IN_WORDS["start again"]
         return max((each["at"] for each in self.events if each["label"] == label and each["at"] < now), default=-1.0)
 
+    def since_the_start(self, moments: list[Moment]) -> list[Moment]:
+        """Gives those that came after the agents last started."""
+        began = self.started_at(moments[-1].time)
+        return [moment for moment in moments if moment.time > began]
+
     @property
     def steerable(self) -> bool:
         return not self.finished and (self.folder / REQUESTS).is_dir()
@@ -99,20 +109,16 @@ class Recording:
         rows = read_metrics(self.folder / METRICS_TABLE, len(self.summary["metrics"]))
         return rows[rows[:, 0] <= now]
 
-    def catch_up(self) -> None:
+    def catch_up(self) -> bool:
+        """Reads what is new, or a part of that if it is much. False if there was nothing."""
         if not self.finished and not (self.folder / RUNNING).exists():
             self._read_results()
             self._by_hand = []
             self._rewind()  # the optimum may have changed, to the nearest of several or to that of the survivors
-        with suppress(OSError, ValueError):
-            applied = json.loads((self.folder / REQUESTS / APPLIED).read_bytes())
-            self._by_hand = (
-                [] if self.finished else events_by_hand(applied["link_changes"], applied.get("interventions", []))
-            )
-        with suppress(OSError, ValueError):
-            self.lateness = json.loads((self.folder / REQUESTS / LATENESS).read_bytes())["message"]
+        if not self.finished:
+            self._read_notices()
         if not (self.folder / TRAJECTORY).exists() and not self.finished:
-            return
+            return False
         with reading(self.folder / TRAJECTORY), (self.folder / TRAJECTORY).open("rb") as file:
             file.seek(self._offset)
             whole = b"".join(line for line in file.readlines(BYTES_AT_ONCE) if line.endswith(b"\n"))
@@ -126,6 +132,15 @@ class Recording:
                 self._rows.append(row)
             if len(self._rows) == len(self.agents) or (self._rows and self.finished and not file.read(1)):
                 self._add_moment()
+        return bool(whole)
+
+    def _read_notices(self) -> None:
+        if applied := read_notice(self.folder / REQUESTS / APPLIED):
+            self._by_hand = events_by_hand(applied["link_changes"], applied.get("interventions", []))
+        if lateness := read_notice(self.folder / REQUESTS / LATENESS):
+            self.lateness = lateness["message"]
+            self.period = lateness.get("period", 0.0)
+            self.transits = lateness.get("transits", [])
 
     def _read_results(self) -> None:
         folder = Folder.open(self.folder)
@@ -159,9 +174,9 @@ class Recording:
         if self.moments and (self.count - 1) % self._stride:  # the latest is kept only until the next comes
             self.moments.pop()
         apart = float(consensus_error(honest))
-        self.moments.append(
-            Moment(now, x[self.shown, :2], targets[self.shown, :2], float(error), apart, states.get(moving or ""))
-        )
+        away = frozenset(itertools.compress(self.agents, np.isnan(x[:, 0])))
+        places = states.get(moving or "")
+        self.moments.append(Moment(now, x[self.shown, :2], targets[self.shown, :2], float(error), apart, away, places))
         if len(self.moments) > MOST_MOMENTS:
             self.moments = self.moments[::2]
             self._stride *= 2

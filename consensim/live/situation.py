@@ -1,10 +1,14 @@
 """What is happening in a run that is going on, in words."""
 
-from typing import Any
+import statistics
+from collections import Counter
+from enum import Enum, auto
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from consensim.live.link_states import state_of
+from agent.errors import counted
+from consensim.live.link_states import CARRYING_NOTHING, CLEAN, links_at, milliseconds, state_of
 from consensim.live.recording import Moment, Recording
 from consensim.reports.wording import GOALS_IN_WORDS, goal_of
 from scenarios.graphs.digraph import connectivity_gap
@@ -13,29 +17,78 @@ RESTING_SECONDS = 2.0
 # As shares of the distance to the optimum:
 RESTING_SHARE = 0.03  # agents that move less than this in those seconds are at rest
 AGREEING_SHARE = 0.1
+RUNNING_AWAY = 100  # times their distance from the goal when they started
 
 
-def situation(recording: Recording, links: list[dict[str, Any]]) -> str:
-    moments = recording.moments
-    now = moments[-1]
+class Outlook(Enum):
+    OPEN = auto()
+    GOOD = auto()
+    DOUBTFUL = auto()
+    BAD = auto()
+
+
+class Situation(NamedTuple):
+    outlook: Outlook
+    words: str
+
+
+def situation(recording: Recording, links: list[dict[str, Any]]) -> Situation:
+    now = recording.moments[-1]
     goal = goal_of(recording.summary)
-    tolerance = recording.summary["tolerance"]
     if gap := _gap(recording, links, now, may_be_led=goal != "optimum"):
-        return f"Disconnected: {gap}."
-    if now.optimality_error <= tolerance:
+        return Situation(Outlook.BAD, f"Disconnected: {gap}.")
+    if now.optimality_error <= recording.summary["tolerance"]:
         arrived = "agree" if goal == "agreement" else f"have reached {GOALS_IN_WORDS[goal]}"
-        return f"The agents {arrived}. At rest they hardly feel a fault, so start again to see what one does."
-    earlier = next((each for each in reversed(moments) if each.time <= now.time - RESTING_SECONDS), None)
-    if earlier and goal == "optimum" and not recording.context.get("optimum_path"):
-        moved = np.fmax.reduce(np.abs(now.x - earlier.x), axis=None)
-        error = now.optimality_error
-        if moved < RESTING_SHARE * error and now.consensus_error < AGREEING_SHARE * error:
-            return f"Biased, so far: the agents agree and hardly move, but are {error:.2g} from the optimum."
-    return "The agents are on the move."
+        words = f"The agents {arrived}. At rest they hardly feel a fault, so start again to see what one does."
+        return Situation(Outlook.GOOD, words)
+    if now.optimality_error > RUNNING_AWAY * recording.moments[0].optimality_error > 0:
+        return Situation(Outlook.BAD, f"The agents are running away from {GOALS_IN_WORDS[goal]}.")
+    if goal == "optimum" and not recording.context.get("optimum_path") and _rest_together(recording):
+        resting = f"agree and hardly move, but are {now.optimality_error:.2g} from the optimum."
+        if cause := _cause_of_bias(recording):
+            return Situation(Outlook.DOUBTFUL, f"Biased, so far: the agents {resting} {cause}")
+        return Situation(Outlook.DOUBTFUL, f"The agents {resting}")
+    return Situation(Outlook.OPEN, "The agents are on the move.")
 
 
 def _gap(recording: Recording, links: list[dict[str, Any]], now: Moment, *, may_be_led: bool) -> str | None:
-    away = {recording.agents[shown] for shown in recording.shown[np.isnan(now.x[:, 0])]}
-    pairs = [(link["source"], link["target"]) for link in links if state_of(link) != "cut"]
-    present = [name for name in recording.agents if name not in away]
-    return connectivity_gap(present, (pair for pair in pairs if away.isdisjoint(pair)), may_be_led=may_be_led)
+    pairs = [(link["source"], link["target"]) for link in links if state_of(link) not in CARRYING_NOTHING]
+    return connectivity_gap([name for name in recording.agents if name not in now.away], pairs, may_be_led=may_be_led)
+
+
+def _rest_together(recording: Recording) -> bool:
+    now = recording.moments[-1]
+    since_the_start = recording.since_the_start(recording.moments)
+    earlier = next((each for each in reversed(since_the_start) if each.time <= now.time - RESTING_SECONDS), None)
+    if earlier is None:
+        return False
+    moved = np.fmax.reduce(np.abs(now.x - earlier.x), axis=None)
+    return moved < RESTING_SHARE * now.optimality_error and now.consensus_error < AGREEING_SHARE * now.optimality_error
+
+
+def _cause_of_bias(recording: Recording) -> str | None:
+    """Gives None where the algorithm cannot come to rest off the optimum, so that the agents are only slow."""
+    bias = recording.context.get("bias", {})
+    now = recording.moments[-1].time
+    began = recording.started_at(now)
+    later_events = [event["label"] for event in recording.events if max(0, began) < event["at"] <= now]
+    states = Counter(map(state_of, links_at(recording, max(0, began))))
+    faults = [counted(count, f"{state} link") for state, count in states.items() if state != CLEAN]
+    if bias.get("on_clean_links"):
+        return bias["on_clean_links"]
+    if not bias.get("under_faults"):
+        return None
+    if met := [*faults, *later_events[-1:], *bias["further_faults"]]:
+        return f"{recording.summary['algorithm']} is not exact under what it has met since the start: {'; '.join(met)}."
+    return f"The links are clean, so the cause is real time in transit. {_transit_in_words(recording)}"
+
+
+def _transit_in_words(recording: Recording) -> str:
+    if not recording.transits:
+        return ""
+    usual = statistics.median(median for median, _ in recording.transits)
+    longest = max(largest for _, largest in recording.transits)
+    return (
+        f"Frames take about {milliseconds(usual)}, and have taken up to {milliseconds(longest)}, while a step lasts "
+        f"{milliseconds(recording.period)}. So now and then an agent steps on an old frame, which is a small delay."
+    )

@@ -164,7 +164,9 @@ def _event(event: schema.Event, setup: RunSetup) -> Event:
 def _event_in_words(event: schema.Event) -> str:
     if event.attack is not None:
         return f"agent {event.attack} sends {event.part or 'x'} = {event.sends}"
-    return _label(f"link {event.link}", event.given()) if event.link else f"agent {event.crash} crashed"
+    if not event.link:
+        return f"agent {event.crash} crashed"
+    return _label("all links" if event.link.strip() == "*" else f"link {event.link}", event.given())
 
 
 def _label(which: str, settings: Mapping[str, Any]) -> str:

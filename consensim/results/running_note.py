@@ -4,12 +4,15 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from agent.algorithms.base import FaultsMet
 from agent.usercode import blaming_user_code
 from consensim.analysis.membership import memberships
 from consensim.analysis.scale import measure_scale
+from consensim.analysis.verdicts.assessment import TRANSIT, faults_of_agents
 from consensim.results.context import contours, describe_scenario
 from consensim.results.documents import Heading, plain
 from consensim.results.folder import replace_file
@@ -52,6 +55,7 @@ def noting_start(
         "flat": None if optima[0].flat is None else optima[0].flat.tolist(),
         "optimum_path": [plain(each.point) for each in optima] if varies else None,
         "targets": None if (targets := setup.targets_at(steps)) is None else targets.tolist(),
+        "bias": _causes_of_bias(setup),
         "times": [setup.time_of(step) for step in steps],
     }
     replace_file(folder / RUNNING, json.dumps({"summary": summary, "context": context}).encode())
@@ -59,6 +63,15 @@ def noting_start(
         yield
     finally:
         (folder / RUNNING).unlink(missing_ok=True)
+
+
+def _causes_of_bias(setup: RunSetup) -> dict[str, Any]:
+    """Gives what the algorithm says of itself, since a watcher runs no plugin."""
+    with blaming_user_code():
+        on_clean_links, under_faults = (
+            setup.algorithm.explain_bias(FaultsMet(names), balanced=setup.graph.balanced) for names in ([], [TRANSIT])
+        )
+    return {"on_clean_links": on_clean_links, "under_faults": under_faults, "further_faults": faults_of_agents(setup)}
 
 
 def _planned_optima(setup: RunSetup, solutions: Solutions, steps: list[int]) -> list[Optimum]:

@@ -28,7 +28,7 @@ def test_any_json_is_a_sound_message_or_a_bad_one(fields):
     with contextlib.suppress(BadMessage):
         assert read_control(json.dumps(fields).encode()).horizon >= 0
     with contextlib.suppress(BadMessage):
-        assert not read_command(json.dumps(fields).encode()).changes
+        assert not read_command(json.dumps(fields).encode()).orders
 
 
 async def test_a_bug_in_a_handler_ends_the_agent_and_is_not_counted_as_foreign(monkeypatch):

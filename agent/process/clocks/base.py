@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from agent.arrays import Array
 from agent.channel import Channel
 from agent.links.ages import AgeRecord
-from agent.mqtt.protocol import MAX_LEAD, Intervention, LinkChange, Transit
+from agent.mqtt.protocol import MAX_LEAD, Orders, Transit
 from agent.process.node import Node
 from agent.process.program import Program
 
@@ -18,6 +18,7 @@ class Clock(ABC):
     traces = False  # whether its agent has the time to compile its step
     lag = 0.0  # the most that a step was late, in wall seconds
 
+    barrier: int | None = None  # the step at which it waits to hear when an announced intervention comes
     program: Program | None = None  # of an external agent
 
     def __init__(self, node: Node, speed: float) -> None:
@@ -46,12 +47,8 @@ class Clock(ABC):
         """For each link, the real time that its frames took. Virtual time has none."""
         return []
 
-    def set_changes(self, changes: list[LinkChange]) -> None:
-        """Changes made by hand. Virtual time has no present for them to begin at."""
-        return
-
-    def set_interventions(self, interventions: list[Intervention]) -> None:
-        """Likewise for starting again, crashing and returning."""
+    def follow(self, orders: Orders) -> None:
+        """Takes up what has been changed by hand. Virtual time has no present for that to begin at."""
         return
 
     @abstractmethod

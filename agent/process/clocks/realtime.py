@@ -9,13 +9,12 @@ from dataclasses import replace
 import numpy as np
 
 from agent.arrays import Array
-from agent.links.settings import Change
+from agent.links.settings import Change, InLink
 from agent.links.timing import FOREVER, Window
-from agent.mqtt.protocol import Intervention, LinkChange, Transit
+from agent.mqtt.protocol import LinkChange, Orders, Transit
 from agent.process.clocks.base import TIDYING_STEPS, Clock
 from agent.process.clocks.transit import TransitMeter
 from agent.process.node import Node
-from agent.spec import AgentSpec
 
 ORDINARY_UNEVENNESS_SECONDS = 0.05  # of an operating system's timers and scheduling
 TIMER_RESOLUTION_SECONDS = 0.001  # the event loop may wake this much early
@@ -28,6 +27,11 @@ def notable_lateness(period: float) -> float:
     return max(ORDINARY_UNEVENNESS_SECONDS, period)
 
 
+def _changed(link: InLink, changes: list[LinkChange]) -> InLink:
+    by_hand = (Change(Window(step, FOREVER), settings) for source, step, settings in changes if source == link.source)
+    return replace(link, changes=(*link.changes, *by_hand))
+
+
 class Realtime(Clock):
     """Step k is due at the same moment for all agents, so time in transit counts toward a delay."""
 
@@ -36,7 +40,8 @@ class Realtime(Clock):
         self._period = node.spec.step_size / speed  # wall seconds from one step to the next
         node.announces_silence = False
         self._as_scheduled = node.agent
-        self._starts_again_at = self._started_at = 0  # steps
+        self._starts: list[int] = []  # the steps at which all agents start again
+        self._started_at = self._joined_at = 0  # steps
         self._meters = [TransitMeter() for _ in node.agent.links]
         # The frames that have arrived and have not been offered to the channel, by number, each with its bits by link.
         self._arrived = defaultdict[int, Array](lambda: np.zeros((1, len(node.agent.links)), dtype=np.int64))
@@ -49,46 +54,56 @@ class Realtime(Clock):
     def transits(self) -> list[Transit]:
         return [meter.so_far() for meter in self._meters]
 
-    def set_changes(self, changes: list[LinkChange]) -> None:
-        links = []
-        for link in self._as_scheduled.links:
-            added = (Change(Window(step, FOREVER), new) for source, step, new in changes if source == link.source)
-            links.append(replace(link, changes=(*link.changes, *added)))
-        self._become(replace(self._node.agent, links=tuple(links)))
-
-    def set_interventions(self, interventions: list[Intervention]) -> None:
+    def follow(self, orders: Orders) -> None:
         def steps_of(action: str) -> list[int]:
-            return [step for step, each in interventions if each == action]
+            return [step for step, each in orders.interventions if each == action]
 
-        by_hand = map(Window, steps_of("crash"), [*steps_of("return"), FOREVER])  # the two alternate
-        self._become(replace(self._node.agent, crashes=(*self._as_scheduled.crashes, *by_hand)))
-        self._starts_again_at = max(steps_of("start again"), default=0)
-
-    def _become(self, agent: AgentSpec) -> None:
         node = self._node
+        links = tuple(_changed(link, orders.changes) for link in self._as_scheduled.links)
+        crashes = map(Window, steps_of("crash"), [*steps_of("return"), FOREVER])  # the two alternate
+        agent = replace(self._as_scheduled, links=links, crashes=(*self._as_scheduled.crashes, *crashes))
         if agent != node.agent:
             node.agent = agent
             node.cohort.follow([node.brief])
             self._channel.follow([node.brief])
+
+        self._starts = steps_of("start again")
+        self.barrier = None if orders.steps_to_barrier is None else node.cohort.now.step + orders.steps_to_barrier
+        node.wake.set()
 
     async def run(self, *, rejoining: bool) -> None:
         node = self._node
         if rejoining:
             self._rejoin()
         while not node.finished:
-            await asyncio.sleep(max(0, -self._lateness()))
+            await self._wait()
             for _ in range(CATCH_UP_STEPS):
                 lateness = self._lateness()
-                if node.finished or lateness < -TIMER_RESOLUTION_SECONDS:
+                if node.finished or self._is_at_barrier() or lateness < -TIMER_RESOLUTION_SECONDS:
                     break
                 self.lag = max(self.lag, lateness)
                 await self._step()
             node.flush()
 
+    async def _wait(self) -> None:
+        """Waits for the next step to be due, or for news. An agent that is late still reads all that has come."""
+        if self._is_at_barrier():
+            await self._node.pause()
+        elif (early := -self._lateness()) > 0:
+            await asyncio.sleep(early)
+        else:  # the client reads one message at each turn of the loop, and the others would queue up without limit
+            seen = None
+            while seen != len(self._arrival_times):
+                seen = len(self._arrival_times)
+                await asyncio.sleep(0)
+
+    def _is_at_barrier(self) -> bool:
+        return self.barrier is not None and self._node.cohort.now.step >= self.barrier
+
     def _rejoin(self) -> None:
         """Starts afresh, at the next step that is due."""
         node = self._node
-        step = min(max(1, math.ceil(self._elapsed() / self._period)), node.spec.steps)
+        self._joined_at = step = min(max(1, math.ceil(self._elapsed() / self._period)), node.spec.steps)
         node.cohort.restart(step)
         self._channel.begin_at(step, is_known=np.zeros(len(node.agent.links), dtype=bool))
         node.share()
@@ -115,7 +130,7 @@ class Realtime(Clock):
         node = self._node
         step = node.cohort.now.step
         self._offer_arrivals()
-        if self._started_at < self._starts_again_at <= step:
+        if any(max(self._started_at, self._joined_at) < start <= step for start in self._starts):
             self._start_again()
         hold = self._channel.hold(step)
         for link, frame in enumerate(hold.held[0].tolist()):

@@ -266,13 +266,7 @@ class Assessment:
         names = [effect.name for effect in effects if effect is not Trace]  # which shows as its delay and its loss
         if self.outcome.wall_clock and not {Delay, Bandwidth} & {*effects} and self.outcome.tallies[Tally.AGE].any():
             names.insert(0, TRANSIT)
-        if sends_on_events(self.setup.spec):
-            names.append("sending on events")
-        if self.setup.spec.links_move:
-            names.append("links that come and go")
-        if any(agent.pace < 1 for agent in self.setup.agents):
-            names.append("slow agents")
-        return FaultsMet(names)
+        return FaultsMet([*names, *faults_of_agents(self.setup)])
 
     @property
     def cause_of_bias(self) -> str | None:
@@ -282,6 +276,16 @@ class Assessment:
     def sample_at(self, share: float) -> int:
         """The last sample within that share of the run."""
         return max(0, bisect_right(self.outcome.steps, share * self.last_step) - 1)
+
+
+def faults_of_agents(setup: RunSetup) -> list[str]:
+    """Names what makes frames old, although no link's settings show it."""
+    holds = {
+        "sending on events": sends_on_events(setup.spec),
+        "links that come and go": setup.spec.links_move,
+        "slow agents": any(agent.pace < 1 for agent in setup.agents),
+    }
+    return [name for name, is_met in holds.items() if is_met]
 
 
 def assess(setup: RunSetup, outcome: Outcome, solutions: Solutions) -> Assessment:

@@ -1,6 +1,7 @@
 """Under the wall clock: whether the agents and their frames kept time, and what to say where they did not."""
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 from agent.errors import counted
 from agent.mqtt.protocol import Transit
@@ -32,6 +33,11 @@ class Lateness:
     @property
     def frames_late(self) -> bool:
         return any(map(_is_often_late, self.transits))
+
+    def for_a_watcher(self) -> dict[str, Any]:
+        """The times are in wall seconds, to two digits, so that the notice seldom changes."""
+        transits = [[float(f"{seconds:.2g}") for seconds in (each.median, each.largest)] for each in self.transits]
+        return {"message": " ".join(self.in_words()), "period": self._period, "transits": transits}
 
     def in_words(self) -> list[str]:
         sentences = []

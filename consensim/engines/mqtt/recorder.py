@@ -28,7 +28,7 @@ AGENTS_PER_TICK = 8  # each broadcast reaches every agent and draws a status, so
 RESEND_TICKS = 5
 LEAVE_SECONDS = 2.0
 HEAD_START_SECONDS = 0.1  # under realtime, so that all hear of step 0 before it is due
-NOTICE_SECONDS = 0.4  # so that all agents hear of an intervention before its step
+NOTICE_TICKS = 4  # so that all agents hear of an intervention before its step
 SHORTEST_LEAD = 256  # steps: with fewer, agents would stand waiting for the recorder's next tick
 BYTES_IN_FLIGHT = 2**24  # bounds what an agent may be sent ahead of its step
 
@@ -110,6 +110,8 @@ class Recorder:
             for position, (name, agent) in enumerate(self._telemetry.agents.items())
             if agent.status and agent.status.diverged_at
         ]
+        if self._requests:
+            control.last_step = min(control.last_step, self._requests.last_step)
         if blow_ups:
             control.last_step = min(blow_ups).step - 1
         present = self._watchdog.present()
@@ -137,17 +139,22 @@ class Recorder:
         control.horizon = slowest + self._lead
         control.keep_from = max(0, slowest - self._setup.longest_delay - 1)
         if self._requests and control.phase == "run":
-            due = (time.monotonic() - self._origin) * self._timing.speed / self._setup.spec.step_size
-            notice = NOTICE_SECONDS * self._timing.speed / self._setup.spec.step_size
-            self._requests.serve(max(1, math.ceil(due) + 1), math.ceil(notice))
-            self._requests.announce_lateness(Lateness(self._setup, self._timing, self._telemetry.agents).in_words())
-        self._give_orders()
+            self._serve(self._requests, present)
+        self._send_commands()
+
+    def _serve(self, requests: LinkRequests, present: list[AgentRecord]) -> None:
+        steps_per_second = self._timing.speed / self._setup.spec.step_size
+        due = math.ceil((time.monotonic() - self._origin) * steps_per_second)
+        notice = math.ceil(NOTICE_TICKS * self._tick * steps_per_second)
+        barriers = {agent.spec.id: agent.barrier_for(requests.revision) for agent in present}
+        requests.serve(max(1, due + 1), notice, barriers)
+        requests.announce_lateness(Lateness(self._setup, self._timing, self._telemetry.agents).for_a_watcher())
 
     def _release(self, present: list[AgentRecord]) -> None:
         through = min((agent.sampled_through for agent in present), default=-1)
         self._telemetry.release(min(through, self._control.last_step))
 
-    def _give_orders(self) -> None:
+    def _send_commands(self) -> None:
         now = time.monotonic()
         agents = self._telemetry.agents
         owed: dict[str, int] = {}
@@ -159,17 +166,14 @@ class Recorder:
                     if agents[source].step >= frame:
                         owed[source] = min(frame, owed.get(source, frame))
         for name, agent in agents.items():
-            order = Command(owed.get(name), agent.samples_taken if agent.samples_missed else None)
-            changes = self._requests.changes_for(name) if self._requests else []
-            interventions = self._requests.interventions_for(name) if self._requests else []
-            if agent.status and agent.status.changes != len(changes) + len(interventions):
-                order.changes = changes
-                order.interventions = interventions
+            command = Command(owed.get(name), agent.samples_taken if agent.samples_missed else None)
+            if self._requests and agent.status and agent.status.revision != self._requests.revision:
+                command.orders = self._requests.orders_for(name)
             if agent.ticket and agent.status and agent.status.phase == "ready":
-                order.admitted = agent.status.life
-            order.refused, agent.refusal = agent.refusal, None
-            if order != Command():
-                self._connection.send(self._topics.command(name), to_json(order))
+                command.admitted = agent.status.life
+            command.refused, agent.refusal = agent.refusal, None
+            if command != Command():
+                self._connection.send(self._topics.command(name), to_json(command))
 
     async def _broadcast(self) -> None:
         elapsed = time.monotonic() - self._origin if self._control.phase == "run" else 0.0

@@ -48,6 +48,10 @@ class AgentRecord:
     def lives(self) -> list[Status]:
         return [*self.earlier, self.status] if self.status else []
 
+    def barrier_for(self, revision: int) -> int | None:
+        """Gives the step at which it will wait, once it has answered that revision of its orders."""
+        return self.status.barrier if self.status and self.status.revision == revision else None
+
     def has_finished(self, last_step: int) -> bool:
         status = self.status
         if status is None or status.more_samples or self.samples_missed:

@@ -10,6 +10,7 @@ from support.proxy import Proxy
 
 import consensim
 from agent.mqtt.frames import encode, sender_tag
+from agent.mqtt.protocol import Orders
 from agent.process.clocks.realtime import Realtime
 from agent.process.clocks.transit import TransitMeter
 from agent.process.node import Node
@@ -118,7 +119,7 @@ async def test_a_change_by_hand_acts_on_just_the_frames_from_its_step_on():
     brief = brief_of(consensim.Scenario(RING, "s^2", dimension=1, duration=1))
     node = Node(brief, Cohort([brief]), "run", [lambda _: None], BLOW_UP_LIMIT)
     clock = Realtime(node, speed=1)
-    clock.set_changes([("3", 20, {"down": True}), ("3", 45, {"down": False})])
+    clock.follow(Orders(1, changes=[("3", 20, {"down": True}), ("3", 45, {"down": False})], interventions=[]))
     node.received.receive(0, encode(sender_tag("run", "3"), 0, ("3",), np.ones((100, 3))))
     held = []
     for _ in range(100):

@@ -29,6 +29,6 @@ def test_an_experiment_leaves_only_its_own_fault(label, left):
     with ThreadPoolExecutor(1) as page:
         reply = page.submit(consensim.change_link, "*", ".", **changes)
         while wait([reply], timeout=0.01).not_done:
-            requests.serve(step=1, notice=0)
+            requests.serve(step=1, notice=0, barriers={})
     assert reply.result()["links"] == 7
     assert {key: reply.result()[key] for key in FAULTLESS} == FAULTLESS | left

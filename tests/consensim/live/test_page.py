@@ -2,6 +2,8 @@
 
 import http.client
 import json
+import os
+import re
 import signal
 import subprocess
 import sys
@@ -27,9 +29,15 @@ expect.set_options(timeout=60_000)
 
 
 @contextmanager
-def serving(*arguments):
+def serving(*arguments, in_a_terminal=False):
     """The address that the command prints. It is interrupted afterwards, and must leave nothing behind."""
-    options = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    keyboard, terminal = os.openpty()
+    options = {
+        "stdin": terminal if in_a_terminal else subprocess.DEVNULL,
+        "stdout": subprocess.PIPE,
+        "stderr": subprocess.PIPE,
+        "text": True,
+    }
     with psutil.Popen([*COMMAND, *arguments, "--no-browser"], **options) as process:
         try:
             address = process.stdout.readline().strip()
@@ -39,6 +47,8 @@ def serving(*arguments):
         finally:
             process.send_signal(signal.SIGINT)
             errors = process.communicate(timeout=60)[1]
+            os.close(keyboard)
+            os.close(terminal)
     assert "Traceback" not in errors
     assert not any(map(is_alive, psutil.wait_procs(family, timeout=20)[1]))
 
@@ -56,6 +66,11 @@ def browsing(address, width=1200, outlives_server=False):
     if outlives_server:
         troubles = [trouble for trouble in troubles if NOT_CONNECTED not in str(trouble)]
     assert troubles == []
+
+
+def model(name):
+    """JavaScript for the newest part of the page with that name."""
+    return f"[...Bokeh.documents[0].all_models].findLast((part) => part.name == '{name}')"
 
 
 def click_along(page, slider, share):
@@ -82,7 +97,8 @@ def test_a_delay_added_on_the_page_gives_the_predicted_bias_after_starting_again
         expect(page.locator(".reply")).to_contain_text("Changed at")
         now = time_reached("out")
         wait_for(lambda: time_reached("out") > now + 60)
-        expect(page.get_by_text("Biased, so far")).to_be_visible()
+        expect(page.locator(".bar.doubtful")).to_contain_text("Biased, so far")
+        expect(page.locator(".bar")).to_contain_text("since the start: 4 delayed links")
     summary = json.loads(Path("out/summary.json").read_text())
     (delay,) = {change["delay"] for change in summary["link_changes"]}
     assert [each["action"] for each in summary["interventions"]] == ["start again"]
@@ -101,13 +117,15 @@ def test_the_page_cuts_a_chosen_link_crashes_an_agent_and_outlives_its_server():
         expect(page.locator(".reply")).to_contain_text("First pick the link")
         page.locator(".link select").select_option(label="1 → 2")
         press(page, "Cut")
-        expect(page.get_by_text("Disconnected:")).to_be_visible()
+        expect(page.locator(".bar.bad")).to_contain_text("Disconnected:")
         press(page, "Add delay and start again")
         expect(page.get_by_text("7 delayed")).to_be_visible()
         expect(page.locator(".reply")).to_contain_text("Watch the two distances")
         page.locator(".agent select").select_option(label="agent 4")
         press(page, "Crash")
         expect(page.get_by_text("agent 4 crashed")).to_be_visible()
+        expect(page.get_by_text("5 delayed ")).to_contain_text("2 idle")
+        assert page.evaluate(f"{model('nodes')}.data.name") == ["1", "2", "3", "4 (crashed)", "5"]
         press(page, "Bring back")
         expect(page.get_by_text("agent 4 came back")).to_be_visible()
         server.close()
@@ -120,6 +138,69 @@ def test_the_page_cuts_a_chosen_link_crashes_an_agent_and_outlives_its_server():
     assert (cut["source"], cut["target"], cut["down"]) == ("1", "2", True)
     done = [(each["action"], each["agent"]) for each in summary["interventions"]]
     assert done == [("start again", None), ("crash", "4"), ("return", "4")]
+
+
+@pytest.mark.slow
+def test_a_run_that_diverges_is_started_again_under_another_algorithm_and_converges():
+    # Euler's method is unstable where the step times the curvature is above 2.
+    consensim.Scenario(RING, "15 * (s - i)^2", dimension=1, step=0.1, duration=6000).save("steep.toml")
+    run = ("run", "steep.toml", "--live", "--speed", "2", "--out", "out", "--no-report", "--quiet")
+    with serving(*run, in_a_terminal=True) as address, browsing(address, 1440) as page:
+        expect(page.locator(".bar.bad")).to_contain_text("blew up")
+        press(page, "Lose frames and start again")
+        expect(page.locator(".reply")).to_contain_text("A new run has begun")
+        expect(page.get_by_text("earlier: adaptive, diverged")).to_be_visible()
+        expect(page.get_by_text("3 lossy")).to_be_visible()
+        expect(page.locator(".status")).to_have_text("diverged")
+
+        algorithm = page.locator(".algorithm select")
+        algorithm.select_option("extra")
+        expect(page.locator(".reply")).to_contain_text("needs every link to run both ways")
+        expect(algorithm).to_have_value("adaptive")
+        algorithm.select_option("newton")
+        expect(page.locator(".bar.good")).to_contain_text("have reached the optimum")
+        expect(page.get_by_text("3 lossy")).to_be_visible()
+        assert page.evaluate(f"{model('earlier 1')}.data.optimality.at(-1)") > 1e6
+        key = page.get_by_text("tolerance").bounding_box()  # which is under the distances
+        assert key["y"] + key["height"] < 900
+
+    results = [consensim.load_results(folder) for folder in ("out", *sorted(Path("out/again").iterdir()))]
+    assert [result.summary["algorithm"] for result in results] == ["adaptive", "adaptive", "newton"]
+    assert [result.status for result in results] == ["diverged", "diverged", "interrupted"]
+    assert_close(results[-1].x[-1], 2, 1e-4)
+
+
+@pytest.mark.slow
+def test_a_browser_that_has_stalled_skips_to_the_present():
+    consensim.Scenario(RING, "(s - i)^2", dimension=1, algorithm="dgd", step=0.1, duration=600).save("ring.toml")
+    run = ("run", "ring.toml", "--live", "--out", "out", "--no-report", "--quiet")
+    with serving(*run) as address, browsing(address) as page:
+        expect(page.locator(".status")).to_have_text("running")
+        lines = model("distances")
+        page.evaluate(f"drawn = []; {lines}.properties.data.change.connect(() => drawn.push({lines}.data.time.at(-1)))")
+        wait_for(lambda: page.evaluate("drawn.at(-1) - drawn[0] > 4"))
+        debugger = page.context.new_cdp_session(page)
+        debugger.send("Debugger.enable")
+        debugger.send("Debugger.pause")
+        stalled_at = time_reached("out")
+        wait_for(lambda: time_reached("out") > stalled_at + 8)
+        debugger.send("Debugger.disable")
+        expect(page.get_by_text("skipped to the present")).to_be_visible()
+        drawn = page.evaluate("drawn")
+    assert sum(stalled_at < time < stalled_at + 8 for time in drawn) <= 2  # of forty samples
+
+
+@pytest.mark.slow
+def test_the_page_names_transit_as_the_cause_of_a_bias_on_clean_links(own_broker):
+    costs = {1: "(s + 3)^2 / 2", 2: "(s - 1)^2 / 2", 3: "(s - 2)^2 / 2"}
+    consensim.Scenario([*RING, "1 -> 3"], costs=costs, dimension=1, step=0.05, duration=6000).save("three.toml")
+    with Proxy(own_broker.start().port, delay=0.05) as proxy:
+        run = ("run", "three.toml", "--live", "--speed", "3", "--broker", proxy.url, "--no-report", "--quiet")
+        with serving(*run) as address, browsing(address) as page:
+            expect(page.locator(".bar")).to_contain_text("The links are clean, so the cause is real time in transit")
+            words = page.locator(".bar").inner_text()
+    assert float(re.search(r"Frames take about ([\d,]+)", words)[1].replace(",", "")) >= 40
+    assert "a step lasts 16.67 ms" in words
 
 
 @pytest.mark.slow

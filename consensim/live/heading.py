@@ -1,0 +1,61 @@
+"""The page's heading, and the status bar under it."""
+
+import html
+import time
+
+from consensim.analysis.status import Status
+from consensim.live.recording import Moment, Recording
+from consensim.live.situation import Outlook, Situation
+from consensim.reports.wording import GOALS_IN_WORDS, goal_of, number
+
+QUIET_SECONDS = 30  # without a sample, after which the run may have been killed
+COLOURS = {Outlook.OPEN: "#8A8A8A", Outlook.GOOD: "#0072B2", Outlook.DOUBTFUL: "#E69F00", Outlook.BAD: "#D55E00"}
+TINT = "1A"  # the opacity of the bar's background, in hexadecimal
+OUTLOOKS = {
+    Status.CONVERGED: Outlook.GOOD,
+    Status.TRACKING: Outlook.GOOD,
+    Status.DIVERGED: Outlook.BAD,
+    Status.FAILED: Outlook.BAD,
+}
+
+
+def heading(recording: Recording, now: Moment | None, happening: Situation | None, remarks: list[str]) -> str:
+    """Gives it as HTML. The `remarks` follow the sentence on how things stand."""
+    summary = recording.summary
+    outlook, words = _standing(recording, happening)
+    about = f"{len(recording.agents):,} agents run {summary['algorithm']}"
+    status = summary.get("status", "running" if now else "starting")
+    name, about, status, words = map(html.escape, (summary["name"], about, status, " ".join([words, *remarks])))
+    lateness = "" if recording.finished else html.escape(recording.lateness)
+    colour = COLOURS[outlook]
+    return (
+        f'<span style="font-size:20px;font-weight:600">{name}</span> &ensp;{about}'
+        f'<div class="bar {outlook.name.lower()}" style="border-left:6px solid {colour};background:{colour}{TINT};'
+        'padding:2px 8px;font-size:15px;min-height:4.3em">'  # room for three lines, so that the buttons keep still
+        f'<b class="status">{status}</b> &ensp;<span class="figures">{_figures(recording, now) if now else ""}</span>'
+        f'<br>{words}<div style="font-size:12px;color:#555">{lateness}</div></div>'
+    )
+
+
+def _standing(recording: Recording, happening: Situation | None) -> Situation:
+    summary = recording.summary
+    if recording.finished:
+        return Situation(OUTLOOKS.get(summary["status"], Outlook.DOUBTFUL), summary["message"])
+    if time.monotonic() - recording.grew_at > QUIET_SECONDS:
+        words = f"No sample has come for over {QUIET_SECONDS} s. The run is slow, or was killed."
+        return Situation(Outlook.DOUBTFUL, words)
+    if summary["clock"] != "realtime":
+        return Situation(Outlook.OPEN, "Links can be changed only under --clock realtime.")
+    if happening is None:
+        return Situation(Outlook.OPEN, "The agents' processes are starting.")
+    return happening
+
+
+def _figures(recording: Recording, now: Moment) -> str:
+    goal = goal_of(recording.summary)
+    parts = [f"t = {now.time:.1f} of {recording.summary['time']:g} s"]
+    if goal != "agreement":
+        parts.append(f"{number(now.optimality_error, '.1e')} from {GOALS_IN_WORDS[goal]}")
+    if goal != "targets":
+        parts.append(f"{number(now.consensus_error, '.1e')} apart")
+    return " · ".join(parts)
