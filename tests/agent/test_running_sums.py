@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 from random_faults import schedule_for
 from scipy.optimize import brentq
@@ -76,3 +77,40 @@ def test_newton_survives_hearing_nobody(name, patience, events):
         name, {"events": own + added, "algorithm.patience": patience}, algorithm="newton", until_settled=True
     )
     assert result.status == "converged"
+
+
+@pytest.mark.parametrize(
+    ("name", "fault"),
+    [
+        ("dispatch", {"crash": "gas"}),
+        pytest.param("allocation", {"crash": "boiler"}, marks=pytest.mark.slow),
+        pytest.param("allocation", {"link": "campus -> boiler", "down": True}, marks=pytest.mark.slow),
+    ],
+)
+def test_newton_outlasts_a_split_that_leaves_a_group_short_of_its_demand(name, fault):
+    """A stress test found these. The group's price has no bound meanwhile."""
+    result = batch(name, {"events": [{**fault, "at": 1, "until": 21}], "algorithm.patience": 1})
+    assert np.nanmax(result.x) > 1e5
+    assert result.status == "converged"
+
+
+def test_newton_outlasts_the_absence_of_the_one_agent_that_bounds_a_valley():
+    costs = {1: "(s1 - s2)^2 + s1", 2: "(s1 - s2)^2 + s2", 3: "norm(s)^2"}
+    away = [{"crash": 3, "at": 1, "until": 21}]
+    scenario = consensim.Scenario(["1 <-> 2", "2 <-> 3"], costs=costs, dimension=2, events=away, duration=40)
+    assert_close(batch(scenario, {"algorithm.patience": 1}, algorithm="newton").x[-1], -0.5, 1e-6)
+
+
+@pytest.mark.parametrize("cost", ["(s - 1e9 * i)^2", "sqrt(1e12 + (s - 1e7 * i)^2)"])
+def test_a_distant_optimum_is_still_found_after_a_crash(cost):
+    scenario = consensim.Scenario(RING, cost, x0=[0], events=[{"crash": 2, "at": 0, "until": 0.1}], duration=100)
+    assert batch(scenario, algorithm="newton", until_settled=True).status == "converged"
+
+
+@pytest.mark.slow
+def test_on_the_directed_ring_that_two_lost_links_leave_only_newton_solves_the_lasso():
+    """A stress test found this. The manual states it as a limit of robust."""
+    lost = {"events": [{"link": link, "down": True, "at": 1} for link in ("2 -> 5", "3 -> 1")], "algorithm.patience": 5}
+    assert batch("lasso", lost, algorithm="newton").status == "converged"
+    swinging = batch("lasso", lost, algorithm="robust")
+    assert (swinging.status, "--algorithm newton" in swinging.message) == ("unsettled", True)

@@ -26,6 +26,7 @@ from agent.algorithms.newton.newton_point import (
 from agent.algorithms.newton.pacing import PACING_PARTS, contribute, follow_mixing, least_share, start_pacing, trust_in
 from agent.algorithms.newton.proximal_term import ProximalGenerators, follow
 from agent.algorithms.newton.renewal import COSTLY_DIMENSION, RENEWAL_PARTS, is_due, renewed, start_renewal
+from agent.algorithms.newton.runaway import without_running_away
 from agent.algorithms.newton.triangle import Triangle, triangle_size
 from agent.algorithms.newton.trust_radius import (
     TRUST_RADIUS_PARTS,
@@ -177,6 +178,8 @@ class Newton(FaultTolerant):
         if is_cut_off.any():  # alone on a cost with no curvature, it would run downhill ever faster
             is_adrift |= is_cut_off & ~state["hessian"].any(axis=-1, keepdims=True)
         way = np.where(is_adrift, 0, way)
+        if review.epoch.any():  # the network has changed, and may have split
+            way = np.where(review.epoch > 0, without_running_away(way, x, self.me.x0, gradient, hessian), way)
         moved = x + rate * (state["damping"] * way - PULL * per_weight * review.inbox.gap("x"))
 
         # Send a share of the mass on.
