@@ -21,6 +21,8 @@ from support.commands import SCRIPTS
 from support.expected import ROOT
 
 import consensim
+from agent.algorithms import BUILT_IN
+from agent.algorithms.base import sends_by_link
 from scenarios.json_schema import json_schema
 from scenarios.loading import BUNDLED
 
@@ -93,6 +95,14 @@ def test_the_page_on_plugins_names_all_of_the_inbox():
     page = (ROOT / "docs/plugins.md").read_text()
     names = [name for name in dir(consensim.Inbox) if not name.startswith("_")]
     assert [name for name in names if not re.search(f"`{name}[`(]", page)] == []
+
+
+def test_the_page_on_devices_names_what_each_algorithm_sends():
+    rows = re.findall(r"^\| (`[\w`, -]+) \| (`[\w`, ]+) \|$", (ROOT / "docs/devices.md").read_text(), re.MULTILINE)
+    listed = {
+        name: set(re.findall(r"`(.+?)`", parts)) for names, parts in rows for name in re.findall(r"`(.+?)`", names)
+    }
+    assert listed == {each.name: {"x", *each.shared} for each in BUILT_IN if not sends_by_link(each)}
 
 
 @pytest.mark.slow

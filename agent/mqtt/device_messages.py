@@ -41,7 +41,7 @@ def as_json(rows: Mapping[str, Array], keyed: Sequence[str], ids: Sequence[str])
 
 
 class AnswerForm:
-    """What an answer must hold: k, x, and the algorithm's shared parts."""
+    """What an answer must hold: k, x, and the algorithm's shared parts. Those that are empty may be left out."""
 
     def __init__(self, state: State, shared: Sequence[str], keyed: Sequence[str]) -> None:
         self._widths = {name: None if name in keyed else state[name].shape[-1] for name in ("x", *shared)}
@@ -50,6 +50,7 @@ class AnswerForm:
         parts = (
             f'"{name}": {"{id: number}" if width is None else f"[{width} finite numbers]"}'
             for name, width in self._widths.items()
+            if width != 0
         )
         return f'{{"k": {step}, {", ".join(parts)}}}'.replace("[1 finite numbers]", "[1 finite number]")
 
@@ -64,6 +65,7 @@ class AnswerForm:
             raise BadAnswer("it is not JSON") from None
         if not isinstance(answer, dict) or not _is_finite(step := answer.pop("k", None)) or step % 1:
             raise BadAnswer("it is not an object with a whole number k")
+        answer = {name: [] for name, width in self._widths.items() if width == 0} | answer
         if missing := [name for name in self._widths if name not in answer]:
             raise BadAnswer(f"it lacks the part {missing[0]!r}")
         if extra := [name for name in answer if name not in self._widths]:

@@ -148,7 +148,9 @@ class Program:
             self._answer = None
 
     def _first_ask(self, step: int) -> dict[str, Any]:
-        return {"k": step, "t": self._seconds(step), "h": self._node.spec.step_size, "x0": self._node.agent.x0}
+        agent = self._node.agent
+        in_weight = sum(link.weight for link in agent.links)
+        return {"k": step, "t": self._seconds(step), "h": self._node.spec.step_size, "d": in_weight, "x0": agent.x0}
 
     def _next_ask(self, hold: ZeroOrderHold) -> dict[str, Any] | None:
         """None where the agent computes nothing, because it is away or slow."""

@@ -50,8 +50,8 @@ class External(Stage):
         answered = self.answered or {}
         self.answered = None
         for name, part in answered.items() if self.is_compared else ():
-            size = float(np.abs(part - own.state[name]).max())
-            self._largest[name] = max(self._largest[name], np.abs(own.state[name]).max())
+            size = float(np.abs(part - own.state[name]).max(initial=0))
+            self._largest[name] = max(self._largest[name], np.abs(own.state[name]).max(initial=0))
             if not size <= SINGLE_PRECISION * self._largest[name] + LAST_DECIMAL:
                 self.first_difference = (own.step, name, size)
                 self.is_compared = False

@@ -53,7 +53,7 @@ class Agent:
         self.k = ask["k"]
 
 
-def serve(login):
+def serve(login, kind_of_agent=Agent):
     agent = None
 
     def on_connect(client, *_):
@@ -67,7 +67,7 @@ def serve(login):
             client.disconnect()
             return
         if "x0" in ask:
-            agent = Agent(login["id"], ask)
+            agent = kind_of_agent(login["id"], ask)
         elif agent is None:  # we came in midway, and wait to be given a start
             return
         elif ask["k"] > agent.k:  # an ask that is repeated gets the same answer

@@ -12,12 +12,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support.brokers import client_for, messages_within
+from support.builders import brief_of
 from support.commands import Background, consensim_cli, time_reached
 from support.expected import CASES, ROOT, assert_close, batch
 from support.needs import missing, needs
 
 import consensim
-from agent.mqtt.device_messages import AnswerForm, BadAnswer, packet_size
+from agent.algorithms import BUILT_IN
+from agent.algorithms.base import sends_by_link
+from agent.mqtt.device_messages import AnswerForm, BadAnswer, as_json, packet_size
+from agent.stages.external import External
+from agent.step import Cohort
 from broker.launch import running_broker
 
 EXAMPLES = ROOT / "docs/examples"
@@ -281,3 +286,41 @@ def test_any_answer_is_refused_or_gives_a_finite_state(k, x, w):
 def test_bad_options(options, words):
     done = consensim_cli("run", "nonconvex", *options.split())
     assert (done.returncode, words in done.stderr, Path("runs").exists()) == (2, True, False)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("algorithm", "duration"), [("robust", 90), ("newton", 30)])
+def test_a_device_that_keeps_the_manuals_rules_ends_at_the_optimum_under_faults(algorithm, duration):
+    needs("mosquitto")
+    edges = ["1 -> 2", "2 -> 3", "3 -> 1", {"source": 1, "target": 3, "weight": 2}]
+    costs = {1: "(s - 1)^2", 2: "2 * (s - 2)^2", 3: "(s - 6)^2"}
+    crashes = [{"crash": 2, "at": 2, "until": 3}, {"crash": 3, "at": 5, "until": 6}]
+    scenario = consensim.Scenario(edges, costs=costs, x0=[0], events=crashes, step=0.02, duration=duration, **FAULTS)
+    scenario.replace(algorithm=algorithm).save("scenario.toml")
+    with (
+        Background("run", "scenario.toml", "--external", 3) as run,
+        program([sys.executable, "-B", EXAMPLES / "exact_agent.py"], run, 3, algorithm),
+    ):
+        summary = run.finish(0)
+    assert summary["agents"]["3"]["external"]["bad_answers"] == 0
+    assert_close([agent["x"] for agent in summary["agents"].values()], (1 + 2 * 2 + 6) / 4, 1e-4)
+
+
+def test_an_answer_may_leave_out_a_part_that_is_empty():
+    form = AnswerForm({"x": np.zeros((1, 1, 1)), "rows": np.zeros((1, 1, 0))}, shared=("x", "rows"), keyed=())
+    for answer in (b'{"k": 1, "x": [2]}', b'{"k": 1, "x": [2], "rows": []}'):
+        assert form.read(answer, ()) == (1, {"x": [2], "rows": []})
+    assert "rows" not in form.outline(1)
+
+
+@pytest.mark.parametrize("algorithm", [each.name for each in BUILT_IN if not sends_by_link(each)])
+def test_every_algorithm_takes_its_own_state_as_an_answer(algorithm):
+    pair = consensim.Scenario(["1 <-> 2"], "(s - i)^2", x0=[3], algorithm=algorithm)
+    cohort = Cohort([brief_of(pair)], further=[External])
+    state, shared, keyed = cohort.now.state, cohort.algorithm.shared, cohort.algorithm.keyed
+    form = AnswerForm(state, shared, keyed)
+    parts = as_json({name: state[name][0, 0] for name in ("x", *shared) if state[name].size}, keyed, ["1"])
+    external = cohort.stage(External)
+    external.answered = form.as_state(form.read(json.dumps({"k": 0, **parts}).encode(), ["1"])[1], ["1"])
+    cohort.restart(0)
+    assert (external.answered, external.first_difference) == (None, None)
