@@ -10,7 +10,7 @@ from agent.arrays import Array
 from agent.errors import UserCodeError, join_some
 from agent.links.effects import BUILT_IN
 from agent.links.schedule import Schedule
-from agent.links.settings import distinct, effects_on, extremes
+from agent.links.settings import effects_on, extremes, unlike
 from agent.links.timing import HALF_UP
 from agent.links.transmissions import StreamKeys, Transmissions
 from agent.randomness import stream_key
@@ -27,7 +27,7 @@ def block_size(links: int) -> int:
 
 def depends_on_moving(briefs: Sequence[Brief]) -> bool:
     """Whether a frame's fate depends on a distance that changes, and so cannot be worked out before it is sent."""
-    links = distinct([link for brief in briefs for link in brief.links]) if briefs[0].spec.links_move else ()
+    links = unlike([link for brief in briefs for link in brief.links]) if briefs[0].spec.links_move else ()
     settings = (faults for link in links for faults in (link.faults, *(each.settings for each in link.changes)))
     return any(getattr(value, "distance", None) is not None for faults in settings for value in faults.values())
 
@@ -58,8 +58,8 @@ class LinkModel:
         self._step_size = spec.step_size
         self._never = max(brief.spec.steps for brief in briefs) + 1  # a delay, in steps, that no frame outlives
         links = [link for brief in briefs for link in brief.links]
-        longest = {id(link): min(link.longest_delay(spec.step_size), self._never) for link in distinct(links)}
-        self._longest_delays = np.array([longest[id(link)] for link in links])
+        longest = {link.settings_id: min(link.longest_delay(spec.step_size), self._never) for link in unlike(links)}
+        self._longest_delays = np.array([longest[link.settings_id] for link in links])
         self.longest_delay = int(self._longest_delays.max(initial=0))
         self._keys = link_streams(briefs)
 
@@ -67,8 +67,8 @@ class LinkModel:
         self._defaults = {setting.name: setting.default for effect in self._effects for setting in effect.settings}
         self._schedule = Schedule(links, self._defaults, self._step_size)
 
-        changed = [{**self._defaults, **change.settings} for link in distinct(links) for change in link.changes]
-        states = extremes([*(link.faults for link in distinct(links)), *changed])
+        changed = [{**self._defaults, **change.settings} for link in unlike(links) for change in link.changes]
+        states = extremes([*(link.faults for link in unlike(links)), *changed])
         self.needs_order = any(effect.remembers(faults) for effect in self._effects for faults in states)
         self._next_block = 0
         self._effects_before = self._effects  # as they were before the latest block

@@ -49,19 +49,24 @@ class InLinks:
         own_settings = [self._read_edge(edge) for edge in graph.edges]
         in_every_event = [event.given() for event in checked.events]
         defaults = _defaults([for_all_links, *own_settings, *in_every_event])
+        usual = {**defaults, **for_all_links}  # one object, which most links of a large network share
         standing = {
-            (edge.source, edge.target): {**defaults, **for_all_links, **own}
+            (edge.source, edge.target): {**usual, **own} if own else usual
             for edge, own in zip(graph.edges, own_settings, strict=True)
         }
         in_events = ((pair, change.settings) for pair, changes in self._changes.items() for change in changes)
         traces = Traces(checked, graph, written, [*standing.items(), *in_events])
         self.notes += traces.notes
         self.uses_seed = any(settings.get("trace") for settings in (for_all_links, *own_settings, *in_every_event))
+        usual_is_checked = False
         for edge in graph.edges:
-            link = self._at_its_distance(self._link(edge, standing[edge.source, edge.target], traces), edge.target)
-            with located(f"link {edge.source} -> {edge.target}"), blaming_user_code():
-                _check_bursts(link)
-                link.check()
+            link = self._link(edge, standing[edge.source, edge.target], traces)
+            if not (usual_is_checked and link.faults is usual and not link.changes):
+                link = self._at_its_distance(link, edge.target)
+                with located(f"link {edge.source} -> {edge.target}"), blaming_user_code():
+                    _check_bursts(link)
+                    link.check()
+                usual_is_checked |= link.faults is usual and not link.changes
             self.in_links[edge.target].append(link)
 
         for key in for_all_links:
@@ -90,7 +95,9 @@ class InLinks:
             )
         silences = (Change(window, {"silent": True}) for window in self.crashes[edge.source])
         attacks = tuple(self.attacks.by_link.get(pair, ()))
-        return InLink(edge.source, edge.weight, {**own, **replayed}, (*changes, *silences), attacks)
+        return InLink(
+            edge.source, edge.weight, {**own, **replayed} if replayed else own, (*changes, *silences), attacks
+        )
 
     def _at_its_distance(self, link: InLink, target: str) -> InLink:
         if not any(map(uses_distance, (link.faults, *(change.settings for change in link.changes)))):

@@ -73,6 +73,11 @@ class InLink:
         return {name: str(value) if isinstance(value, TimeProfile) else value for name, value in values.items()}
 
     @property
+    def settings_id(self) -> tuple[int, int]:
+        """Is equal for links that share the very same settings, so that work on those need only be done once."""
+        return id(self.faults), id(self.changes)
+
+    @property
     def varies(self) -> bool:
         return bool(self.changes or self.attacks) or len(extremes([self.faults])) > 1
 
@@ -142,13 +147,14 @@ def extremes(states: Iterable[Faults]) -> list[Faults]:
 
 def effects_on(links: Sequence[InLink]) -> list[type[Effect]]:
     """Those that ever act on one of the links."""
-    links = distinct(links)
-    return effects_in(faults for link in links for faults in (link.faults, *(each.settings for each in link.changes)))
+    return effects_in(
+        faults for link in unlike(links) for faults in (link.faults, *(each.settings for each in link.changes))
+    )
 
 
-def distinct(links: Sequence[InLink]) -> list[InLink]:
-    """Each object once. The runs of a batch that differ only in their seeds share their links."""
-    return list({id(link): link for link in links}.values())
+def unlike(links: Sequence[InLink]) -> list[InLink]:
+    """One of each set of links that share their settings, as most of a large network's do, and a sweep's seeds."""
+    return list({link.settings_id: link for link in links}.values())
 
 
 def effects_in(states: Iterable[Faults]) -> list[type[Effect]]:

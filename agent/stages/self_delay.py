@@ -6,7 +6,7 @@ from agent.algorithms.inbox import Received
 from agent.links.effects import delay
 from agent.links.effects.base import Effect
 from agent.links.hold import NOTHING
-from agent.links.settings import distinct
+from agent.links.settings import unlike
 from agent.stages.base import Context, Moment
 from agent.stages.on_links import LinkStage
 
@@ -37,7 +37,7 @@ class SelfDelay(LinkStage):
     def follow(self, context: Context) -> None:
         super().follow(context)
         spec = context.briefs[0].spec
-        links = distinct([link for brief in context.briefs for link in brief.links])
+        links = unlike([link for brief in context.briefs for link in brief.links])
         steps = max(brief.spec.steps for brief in context.briefs)
         self._longest_delay = min(steps, max(link.longest_delay(spec.step_size) for link in links))
 

@@ -109,7 +109,7 @@ def findings(verdict: Verdict, wall_seconds: float) -> Findings:
     if setup.scaling is not None:
         measured["coefficients"] = _coefficients(setup, run.estimate)
         measured["optimal_coefficients"] = _coefficients(setup, run.optimum.point)
-    if any(traits_of(agent.cost.kind) in (Allocation, Dispatch) for agent in setup.agents):
+    if any(traits_of(kind) in (Allocation, Dispatch) for kind in {agent.cost.kind for agent in setup.agents}):
         with np.errstate(all="ignore"):
             measured["total_cost"], measured["optimal_total_cost"] = map(plain, _total_costs(run))
     if (region := run.solution.cost.regulariser.region).specs:

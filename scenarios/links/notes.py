@@ -3,7 +3,7 @@
 from agent.algorithms.base import Algorithm
 from agent.links.effects.bandwidth import airtime
 from agent.links.effects.varying import Expression
-from agent.links.settings import effects_on
+from agent.links.settings import effects_on, unlike
 from agent.links.timing import to_steps
 from agent.spec import Brief
 from scenarios.links.expressions import MOST_STEPS
@@ -11,7 +11,7 @@ from scenarios.links.expressions import MOST_STEPS
 
 def notes_on_links(brief: Brief, algorithm: type[Algorithm], duration: float) -> list[str]:
     step_size = brief.spec.step_size
-    links = brief.links
+    links = unlike(brief.links)
     states = [faults for link in links for faults in link.every_setting()]
     given = [faults for link in links for faults in (link.faults, *(change.settings for change in link.changes))]
     notes = []

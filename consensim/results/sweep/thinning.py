@@ -23,9 +23,13 @@ def points_for(runs: int) -> int:
 
 def thinned_curve(run: Assessment, points: int, metrics: Sequence[str] = ()) -> Array:
     """Rows of time, numbers sent, both errors, the cost gap and the metrics. They are closer together at the start."""
-    steps = np.array(run.outcome.steps)
-    kept = np.unique(np.searchsorted(steps, np.linspace(0, 1, points) ** 2 * steps[-1]))
-    times = np.array(run.setup.times_of(run.outcome.steps))[kept]
+    steps = run.outcome.steps
+
+    def choose_samples() -> tuple[Array, Array]:
+        kept = np.unique(np.searchsorted(steps, np.linspace(0, 1, points) ** 2 * steps[-1]))
+        return kept, np.array(run.setup.times_of(steps))[kept]
+
+    kept, times = run.setup.for_all_seeds(("thinned", points, len(steps), steps[-1]), choose_samples)
     with np.errstate(all="ignore"), blaming_user_code():
         gaps = run.cost_gaps(kept.tolist())
     columns = (times, numbers_sent_by_sample(run)[kept], run.optimality_errors[kept], run.disagreements[kept], gaps)
@@ -35,8 +39,12 @@ def thinned_curve(run: Assessment, points: int, metrics: Sequence[str] = ()) -> 
 
 def numbers_sent_by_sample(run: Assessment) -> Array:
     """Counts them up to each sample."""
-    listeners = Counter(link.source for link, _ in run.setup.links)
-    audiences = np.array([listeners[name] for name in run.setup.graph.ids])
+
+    def count_listeners() -> Array:
+        listeners = Counter(link.source for link, _ in run.setup.links)
+        return np.array([listeners[name] for name in run.setup.graph.ids])
+
+    audiences = run.setup.for_all_seeds("listeners", count_listeners)
     samples = run.outcome.samples
     if counts := [name for name in (NUMBERS_BROADCAST, BROADCASTS) if name in run.outcome.fields]:
         frames = np.nan_to_num(np.fmax.accumulate(run.outcome.column(counts[0]))) @ audiences
