@@ -39,10 +39,10 @@ def layout(
 ) -> dict[str, Array]:
     """Gives a place for each agent, within ±`stretch` across and ±1 up.
 
-    True `positions` keep their proportions. Otherwise distances follow those in the graph, and the longer side lies
-    level.
+    True `positions` keep their proportions. Without them, or where most agents share a place, as bodies that all
+    start at zero do, distances follow those in the graph, and the longer side lies level.
     """
-    if not positions:
+    if not positions or len({tuple(place) for place in positions.values()}) <= len(ids) / 2:
         return {name: place * [stretch, 1] for name, place in _from_the_links(ids, pairs).items()}
     points = on_a_map(np.array([positions[name] for name in ids]))
     points -= (points.min(axis=0) + points.max(axis=0)) / 2

@@ -20,7 +20,7 @@ def checks_of(summary: StressSummary, subject: StressSubject) -> list[StressChec
 
 def outcome_table(summary: StressSummary) -> Table:
     """It has a row for each subject whose baseline succeeded, if any did."""
-    header = ["survived", "delay", "loss", *SINGLE_FAULTS, "combined"]
+    header = ["survived by", "delay", "loss", *SINGLE_FAULTS, "combined"]
     rows = []
     for subject in summary["subjects"]:
         checks = checks_of(summary, subject)

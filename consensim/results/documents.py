@@ -241,7 +241,7 @@ class OverSeeds(TypedDict):
     worst: float | None
     bias: float | None  # the distance from the optimum to the mean of the estimates
     scatter: float | None  # their root mean square distance from that mean
-    estimate: str | None  # exact, biased, scattered, or biased and scattered
+    estimate: str | None  # exact, biased, scattered, biased and scattered, or still approaching
 
 
 class SweepSummary(SweepOutline):

@@ -41,6 +41,11 @@ def test_seeds_tell_a_bias_from_scatter():
     assert swept.runs[0]["estimate"] == pytest.approx(batch(line, gradient_noise=0).estimate, abs=1e-14)
 
 
+def test_an_exact_method_that_was_stopped_early_is_not_called_biased():
+    swept = consensim.sweep("nonconvex", algorithm="robust", loss=0.1, duration=15, seeds=3, workers=1)
+    assert swept.summary["over_seeds"][0]["estimate"] == "still approaching"
+
+
 @pytest.mark.parametrize("kind", ["least-squares", "logistic", "huber"])
 def test_a_minibatch_gradient_is_unbiased(kind):
     random = np.random.default_rng(0)

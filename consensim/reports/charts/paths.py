@@ -24,6 +24,7 @@ NEAR = 3  # times that reach
 
 def path_charts(result: RunData, lines: AgentLines) -> list[Chart]:
     charts = []
+    title = "Paths of the estimates" if result.context.get("bodies") else "Paths"
     if grid := result.context["contours"]:
         sets_differ = any(each["agent"] is not None for each in grid.get("outlines", ()))
         sets = " Each agent's own set has its colour." if sets_differ else ""
@@ -31,11 +32,9 @@ def path_charts(result: RunData, lines: AgentLines) -> list[Chart]:
         has_cost = goal_of(result.summary) == "optimum"
         over = f"Over the contours of the summed cost{when}. " if has_cost else ""
         caption = f"{over}Circles are starts.{sets}{lines.remark}"
-        charts.append(Chart("paths", "Paths", caption, partial(_paths, result, lines, grid)))
+        charts.append(Chart("paths", title, caption, partial(_paths, result, lines, grid)))
     elif result.x.shape[-1] == 2 and goal_of(result.summary) != "optimum":
-        charts.append(
-            Chart("paths", "Paths", f"Circles are starts.{lines.remark}", partial(_paths, result, lines, None))
-        )
+        charts.append(Chart("paths", title, f"Circles are starts.{lines.remark}", partial(_paths, result, lines, None)))
     if np.isfinite(result.optimality_error) and result.summary["status"] != "diverged":
         plane = result.x.shape[-1] == 2
         what = "Dots are where the agents ended" if plane else "The coordinate that ends farthest off"

@@ -37,6 +37,7 @@ MOST_COORDINATES = 12  # and that can be asked for by name
 COORDINATE_DASHES: Any = ("-", "--", "-.", ":")
 MOST_PARTS = len(COORDINATE_DASHES)  # of a recorded vector
 SMALLEST_VIOLATION = 1e-13  # of 1 + the optimum's length: less is rounding
+TITLES_OF_BODIES = {"y": "Outputs y", "u": "Inputs u"}
 CAPTIONS_OF_DISTANCES = {
     "optimum": "The farthest agent from the optimum, and from the agents' mean.",
     "targets": "The farthest that any agent is from its own target.",
@@ -75,14 +76,24 @@ def charts(in_time: RunData, x_axis: str) -> list[Chart]:
     if result.context.get("violations"):
         caption = "The farthest that any agent is outside any agent's constraint. At the bottom, all are inside."
         drawn.append(Chart("violation", "Largest violation", caption, partial(_violation, result)))
-    shown_on_the_map = ["body"] * bool(result.context.get("bodies")) + ["position"] * (
-        result.context.get("positions_in") == "position"
-    )
     has_panels = dimension <= MOST_PANELS
     drawn += [] if has_panels else coefficient_charts(result)
     for axis, name in enumerate(result.coordinates[:MOST_COORDINATES]):
         caption = f"Coordinate {axis + 1} of each agent's estimate.{lines.remark}"
         drawn.append(Chart(f"x{axis + 1}", name, caption, partial(_coordinate, result, lines, axis), has_panels))
+    return [*drawn, *_recorded_charts(result, lines, taken={chart.name for chart in drawn}), *age_charts(in_time)]
+
+
+def _recorded_charts(result: RunData, lines: AgentLines, taken: set[str]) -> list[Chart]:
+    """Gives one for each further part that was recorded. The `taken` names are those of other charts."""
+    has_bodies = bool(result.context.get("bodies"))
+    shown_elsewhere = {"x", *COUNTS}
+    if has_bodies:
+        shown_elsewhere.add("body")
+    if result.context.get("positions_in") == "position":
+        shown_elsewhere.add("position")
+
+    drawn = []
     for number, (field, values) in enumerate(result.states.items()):
         draw = partial(_recorded, result, lines, field)
         if field == "sigma":
@@ -91,14 +102,16 @@ def charts(in_time: RunData, x_axis: str) -> list[Chart]:
         elif field == "own_weight":
             caption = f"Each agent's estimate of its own weight. The true values are dashed.{lines.remark}"
             drawn.append(Chart("weights", "Estimates of ξ", caption, partial(_weights, result, lines)))
-        elif field != "x" and field not in (*COUNTS, *shown_on_the_map):
+        elif field not in shown_elsewhere:
             parts = min(values.shape[-1], MOST_PARTS)
-            which = f" Each agent has a line for each of its first {parts} coordinates." if parts > 1 else ""
+            shown = "coordinate" if parts == values.shape[-1] else f"of its first {parts} coordinates"
+            which = f" Each agent has a line for each {shown}." if parts > 1 else ""
             meaning = result.context.get("meanings", {}).get(field, "what each agent recorded under this name")
-            safe = re.fullmatch(r"[a-z0-9_]{1,40}", field) and all(chart.name != field for chart in drawn)
+            safe = re.fullmatch(r"[a-z0-9_]{1,40}", field) and field not in taken
             name = field if safe and field != "weights" else f"recorded-{number}"
-            drawn.append(Chart(name, field, f"This is {meaning}.{which}{lines.remark}", draw))
-    return [*drawn, *age_charts(in_time)]
+            title = TITLES_OF_BODIES.get(field, field) if has_bodies else field
+            drawn.append(Chart(name, title, f"This is {meaning}.{which}{lines.remark}", draw))
+    return drawn
 
 
 def _distances(result: RunData, axes: Axes) -> None:

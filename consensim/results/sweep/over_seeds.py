@@ -10,6 +10,7 @@ from consensim.results.documents import OverSeeds, SweepPlan
 from consensim.results.sweep.data import Row
 
 CONFIDENCE = 0.995  # one-sided, that the mean of the estimates is off the optimum by more than chance
+SOON = 10  # times its duration. A run that would arrive by then is no evidence of a bias.
 
 
 def over_seeds(plan: SweepPlan, rows: list[Row]) -> list[OverSeeds]:
@@ -42,8 +43,14 @@ def _of_one_point(rows: list[Row]) -> OverSeeds:
     if len(offsets) > 1:
         found["bias"] = bias = float(np.linalg.norm(offsets.mean(axis=0)))
         found["scatter"] = scatter = math.sqrt(offsets.var(axis=0, ddof=1).sum())
-        found["estimate"] = _in_a_word(bias, scatter, len(offsets), max(row["tolerance"] for row in ended))
+        tolerance = max(row["tolerance"] for row in ended)
+        is_too_soon = all(map(_is_still_approaching, ended))
+        found["estimate"] = "still approaching" if is_too_soon else _in_a_word(bias, scatter, len(offsets), tolerance)
     return found
+
+
+def _is_still_approaching(row: Row) -> bool:
+    return (row.get("duration_needed") or math.inf) <= SOON * row["time"]
 
 
 def _in_a_word(bias: float, scatter: float, seeds: int, tolerance: float) -> str:

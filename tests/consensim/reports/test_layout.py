@@ -26,3 +26,8 @@ def test_every_small_network_gets_a_place_for_each_agent():
 def test_two_agents_get_a_report():
     result = batch(consensim.Scenario(["a <-> b"], "(s - i)^2", dimension=1), duration=1, out="out", report=True)
     assert "The digraph" in (result.folder / "report.html").read_text()
+
+
+def test_agents_that_all_start_in_one_place_are_drawn_apart():
+    places = layout(["a", "b", "c"], [("a", "b"), ("b", "c"), ("c", "a")], positions=dict.fromkeys("abc", (0, 0)))
+    assert pdist(list(places.values())).min() > VISIBLY_APART
