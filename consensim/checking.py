@@ -53,7 +53,7 @@ class Check:
     coordinates: list[str] = field(default_factory=list)
     """A name for each coordinate of x."""
     rows: int = 0
-    """Of data, over all agents."""
+    """How many rows of data the agents hold in all."""
     optimum_kind: str = "unverified"
     """global, best-found, given, unverified, none or agreement."""
     optimum_unique: bool | None = None
@@ -65,7 +65,7 @@ class Check:
     binding_constraints: list[dict[str, Any]] = field(default_factory=list)
     """Each `constraint` on whose edge the optimum lies, with its `agent`, which is None for a common one."""
     optimal_outputs: dict[str, Any] = field(default_factory=dict)
-    """Of a dispatch or an allocation: what each agent makes at the optimum, by id."""
+    """What each agent of a dispatch or an allocation makes at the optimum, by id."""
     link_delays: list[dict[str, Any]] = field(default_factory=list)
     """Each link's source and target, and the `least`, `mean` and `greatest` delay of the frames that it delivers."""
     delays_sampled: bool = False
@@ -87,7 +87,7 @@ class Check:
     frame_bytes: float = 0.0
     """The size of one frame, once its sender has heard of all ids."""
     optimal_total_cost: float | None = None
-    """Of a dispatch or an allocation: what the optimal outputs cost together."""
+    """What the optimal outputs of a dispatch or an allocation cost together."""
     shared_parts: dict[str, int | str] = field(default_factory=dict)
     """The parts of a frame: how many numbers each has, or "by id" for one that has a number for each id."""
 

@@ -171,6 +171,6 @@ def _check_bursts(link: InLink) -> None:
 
 
 def _defaults(given: list[Faults]) -> Faults:
-    """Of every built-in setting, and of those of each plugin that the scenario uses."""
+    """Gives those of every built-in setting, and of the settings of each plugin that the scenario uses."""
     plugins = plugin_effects({name for settings in given for name in settings})
     return {**PERFECT, **{setting.name: setting.default for effect in plugins for setting in effect.settings}}

@@ -28,10 +28,14 @@ class Metric(NamedTuple):
 
 
 METRICS = {
-    "mean_squared_error": Metric("The mean over the agents of the squared distance from the optimum.", None, True),
-    "gradient_norm": Metric("The length of the summed cost's gradient at the agents' mean.", None, False, True),
+    "mean_squared_error": Metric(
+        "The mean over the agents of the squared distance from the optimum.", needs_an_optimum=True
+    ),
+    "gradient_norm": Metric("The length of the summed cost's gradient at the agents' mean.", needs_a_cost=True),
     "regret": Metric(
-        "The time integral of the summed cost at the agents' estimates, above its minimum.", None, True, True
+        "The time integral of the summed cost at the agents' estimates, above its minimum.",
+        needs_an_optimum=True,
+        needs_a_cost=True,
     ),
 }
 

@@ -154,7 +154,7 @@ class RunSetup:
         return to_seconds(step, self.spec.step_size)
 
     def alive_at(self, step: int) -> list[int]:
-        """The agents' positions in `briefs`."""
+        """Gives their positions in `agents`."""
         return [position for position, agent in enumerate(self.agents) if not agent.is_crashed(step)]
 
     def attackers_at(self, step: int) -> list[str]:
@@ -197,7 +197,7 @@ def _in_seconds(steps: tuple[int, ...], step_size: float) -> tuple[float, ...]:
 
 
 def resolve(written: WrittenScenario) -> RunSetup:
-    """Checks a scenario as a whole, reads its files, and cuts it into briefs. Raises an InputError if it is wrong."""
+    """Checks a scenario as a whole, reads its files, and specifies each agent. Raises an InputError if it is wrong."""
     with located(written.label):
         checked = _check_keys(written)
         run = checked.run

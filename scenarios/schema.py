@@ -148,7 +148,7 @@ class Graph(Section):
     file: str | None = None
     """An edge list, a matrix, GraphML, GML, GEXF, node-link JSON, Matrix Market, Pajek or a MATPOWER case."""
     format: Name | None = None
-    """Of the file, where its content does not show it."""
+    """The file's format, where its content does not show it."""
     matrix: list[list[Any]] | None = None
     """Row i holds the weights with which agent i hears."""
     nodes: list[Id] = []

@@ -56,7 +56,7 @@ class Region:
         return np.hstack([beyond, np.vecdot(tangents[..., 1:-1], points[:, None]) - tangents[..., -1]])
 
     def values_and_gradients(self, points: Array) -> tuple[Array, Array]:
-        """Of each inequality g(s) ≤ 0, as (points, rows) and (points, rows, n). For a fixed row, g is the excess."""
+        """Gives those of each g(s) ≤ 0, as (points, rows) and (points, rows, n). For a fixed row, g is the excess."""
         values = rows.excess(self.fixed_rows, points)
         gradients = np.array([rows.flattened(self.fixed_rows, point)[0].normals for point in points])
         if self.curves is None:

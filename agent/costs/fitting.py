@@ -197,7 +197,7 @@ class KinkedFit(LinearModel):
 
     @cached_property
     def _mean_sizes(self) -> Array:
-        """Of each column, and last of the target."""
+        """Gives that of each column, and last that of the target."""
         return np.abs(np.column_stack([self.data, self.target])).mean(axis=0)
 
     @classmethod

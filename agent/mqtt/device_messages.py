@@ -27,7 +27,7 @@ def to_payload(message: Mapping[str, Any]) -> bytes:
 
 
 def packet_size(topic: str, payload: bytes) -> int:
-    """Of the MQTT 3.1.1 packet that carries it at QoS 0, in bytes. A small client's buffer must hold all of that."""
+    """Gives the bytes of the MQTT 3.1.1 packet that carries it at QoS 0. A small client's buffer must hold them all."""
     body = TOPIC_LENGTH_BYTES + len(topic.encode()) + len(payload)
     return PACKET_TYPE_BYTES + math.ceil(body.bit_length() / BITS_PER_LENGTH_BYTE) + body
 

@@ -8,7 +8,7 @@ from agent.arrays import Array
 from agent.errors import UserCodeError
 from agent.usercode import blaming_user_code
 from consensim.analysis.distances import honest
-from consensim.analysis.metrics import Measurements, Samples, UnfitMetric, integrated, measure
+from consensim.analysis.metrics import Measurements, Samples, UnfitMetric, has_regret, integrated, measure
 from consensim.engines.outcome import split_fields
 from consensim.solver.solutions import Solutions
 from scenarios.links.trial import first_sample
@@ -36,7 +36,7 @@ class Gauge:
         self._latest = now, measured.values
         both = {name: np.append(before[name], values) for name, values in measured.values.items()}
         values = integrated(both, [then, now])
-        if values is not both:
+        if has_regret(values):
             values["regret"] += self._regret
             self._regret = values["regret"][-1]
         return [float(each[-1]) for each in values.values()]

@@ -118,9 +118,14 @@ def measure(samples: Samples) -> Measurements:
     return Measurements(values, min(failures, key=lambda each: each[0])[1] if failures else None)
 
 
+def has_regret(values: dict[str, Array]) -> bool:
+    """A user's own metric may have taken that name, and is then no rate."""
+    return "regret" in values and not METRICS["regret"].function
+
+
 def integrated(values: dict[str, Array], times: Sequence[float]) -> dict[str, Array]:
     """Adds up the rate of regret, by the trapezoidal rule. Where no agent counts, there is none."""
-    if "regret" not in values or METRICS["regret"].function:
+    if not has_regret(values):
         return values
     rates = np.nan_to_num(values["regret"], posinf=np.inf)
     areas = np.diff(times) * (rates[1:] + rates[:-1]) / 2

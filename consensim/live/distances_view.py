@@ -29,7 +29,7 @@ ROOM_FOR_EARLIER = 30.0  # seconds of an earlier curve that are in view from the
 
 class DistancesView:
     def __init__(self, recording: Recording, earlier: list[Recording]) -> None:
-        """Of each `earlier` run, it draws what followed its last start, as if that had been the present one's."""
+        """It draws what followed the last start of each `earlier` run, as if that start had been the present one's."""
         self._recording = recording
         self._lines = ColumnDataSource(name="distances")
         self._marks = ColumnDataSource()

@@ -54,9 +54,8 @@ class Page:
     numbers: list[tuple[str, str]] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     answers: list[Table] = field(default_factory=list)  # these come before the figures
-    heading: tuple[str, str] | None = (
-        None  # of the verdict, and the status whose colour it has. By default it is the status.
-    )
+    # The verdict's heading, and the status whose colour it has. By default both are the status.
+    heading: tuple[str, str] | None = None
 
 
 def render_report(

@@ -57,6 +57,9 @@ class Layout:
         return cls(*chosen)
 
 
+USUAL_LAYOUT = Layout()
+
+
 def read_size(size: str | Sequence[float] | None) -> tuple[float, float] | None:
     if size is None:
         return None
@@ -118,6 +121,3 @@ def _help(charts: Sequence["Chart"], figure_options: FigureOptions, unused: "Con
             pipe.send_bytes(content)
     finally:
         os._exit(0)
-
-
-USUAL_LAYOUT = Layout()

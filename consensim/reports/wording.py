@@ -20,6 +20,13 @@ OUTPUT_DECIMALS = 9  # which hides the rounding in an output of zero
 MOST_IN_A_LINE = 3  # coordinates
 GOALS_IN_WORDS = {"optimum": "the optimum", "targets": "their targets", "agreement": "their mean"}
 OVER_SEEDS = ("mean error", "spread", "worst", "the estimate is")
+# Those that only some summaries have: the key, its title and its format.
+FIGURES_OF_COSTS = (
+    ("total_cost", "total cost", ",.8g"),
+    ("optimal_total_cost", "least total cost", ",.8g"),
+    ("cost_gap", "cost above its minimum", ".3g"),
+    ("constraint_violation", "outside a constraint by", ".3g"),
+)
 KEY_NAMES = {
     "algorithm.name": "algorithm",
     "algorithm.alpha": "α",
@@ -113,24 +120,10 @@ def headline_figures(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
             return [between, *further, rate]
         case "targets":
             return [("distance to the targets", number(summary["optimality_error"])), *further, rate]
-    return [
-        *([("the optimum's kind", optimum_in_words(summary))] if "optimum_kind" in summary else []),
-        ("distance to the optimum", number(summary["optimality_error"])),
-        between,
-        *[
-            (title, number(summary[key], ",.8g"))
-            for title, key in (("total cost", "total_cost"), ("least total cost", "optimal_total_cost"))
-            if key in summary
-        ],
-        *([("cost above its minimum", number(summary["cost_gap"]))] if "cost_gap" in summary else []),
-        *(
-            [("outside a constraint by", number(summary["constraint_violation"]))]
-            if "constraint_violation" in summary
-            else []
-        ),
-        *further,
-        rate,
-    ]
+    kind = [("the optimum's kind", optimum_in_words(summary))] if "optimum_kind" in summary else []
+    distance = ("distance to the optimum", number(summary["optimality_error"]))
+    of_costs = [(title, number(summary[key], style)) for key, title, style in FIGURES_OF_COSTS if key in summary]
+    return [*kind, distance, between, *of_costs, *further, rate]
 
 
 def binding_in_words(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
@@ -148,7 +141,7 @@ def owner_in_words(agent: str | None) -> str:
 
 
 def output_in_words(output: float | list[float] | None) -> str:
-    """Of a dispatch, or of an allocation."""
+    """The output of a dispatch is a number, and that of an allocation is a vector."""
     if isinstance(output, list):
         return f"[{join_some([number(each, '.6g') for each in output], 6)}]"
     return number(None if output is None else round(output, OUTPUT_DECIMALS) + 0.0, ".6g")

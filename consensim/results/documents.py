@@ -134,7 +134,7 @@ class LinkSettings(TypedDict):
 
 
 class Ages(TypedDict):
-    """Of the held frames on all links, in seconds."""
+    """How old the held frames on all links were, in seconds."""
 
     times: list[float]  # the middles of equal stretches of the run
     least: list[float]  # in each stretch

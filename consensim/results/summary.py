@@ -164,7 +164,7 @@ def _broadcasts(run: Assessment) -> tuple[int, float]:
 
 
 def _total_costs(run: Assessment) -> tuple[float, float]:
-    """Of the outputs at the end, and of the optimal ones."""
+    """Gives that of the outputs at the end, and that of the optimal ones."""
     cost = run.solution.cost
     best = {run.alive.index(position): output for position, output in run.optimal_outputs.items()}
     made = {}

@@ -85,7 +85,7 @@ def describe_counterexample(trial: Trial) -> Counterexample:
 
 
 def count_search(campaigns: Sequence[Campaign]) -> SearchCounts:
-    """Of several campaigns, the bound is the highest."""
+    """With several campaigns, it gives the highest of their bounds."""
     outcomes = Counter(trial.outcome for each in campaigns for trial in (*each.drawn, *each.varied))
     failed = [sum(trial.is_a_failure for trial in each.drawn) for each in campaigns]
     possible = [sum(trial.counts for trial in each.drawn) for each in campaigns]

@@ -123,7 +123,7 @@ def _way_out(pairs: set[tuple[str, str]]) -> str:
 
 
 def _largest_part(ids: list[str], pairs: set[tuple[str, str]]) -> set[str]:
-    """Of equal ones, that of the earliest agent."""
+    """Among parts of equal size, it takes that of the earliest agent."""
     import networkx  # slow to import
 
     parts = networkx.strongly_connected_components(networkx.DiGraph(list(pairs)))

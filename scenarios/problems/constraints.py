@@ -1,4 +1,4 @@
-"""From problem.constraint and agents.ID.constraint to the sets that the briefs hold."""
+"""From problem.constraint and agents.ID.constraint to the sets that the agents are told."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress

@@ -241,7 +241,7 @@ def _find(key: str, names: Sequence[str], use: str) -> int:
 def _review_features(
     table: Table, names: list[str], chosen: list[int], known_numbers: set[int]
 ) -> tuple[Table, list[int]]:
-    """Of columns that nobody chose by name, words and dates are left out, and row numbers are pointed out."""
+    """Where nobody chose the columns by name, it leaves out words and dates, and points out row numbers."""
     contents = {column: "numbers" if column in known_numbers else content_of(table.cells(column)) for column in chosen}
     for content, reason in (("words", "holds no numbers"), ("dates", "holds dates or times, which are no numbers")):
         if skipped := [column for column in chosen if contents[column] == content]:

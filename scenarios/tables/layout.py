@@ -59,7 +59,7 @@ def _names_rows_unheaded(opening: list[list[str]], is_header: IsHeader) -> bool:
 
 
 def _find_header(opening: list[list[str]], width: int, is_header: IsHeader) -> int | None:
-    """Of the rows that could be the header, before the numbers begin, the one that fits the width best."""
+    """Gives the row that fits the width best, of those that could be the header before the numbers begin."""
     best = None
     for row, cells in enumerate(opening[:-1]):
         if len(cells) < width:

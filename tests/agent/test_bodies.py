@@ -53,6 +53,14 @@ def test_robots_that_are_out_of_reach_learn_nothing(algorithm):
     assert "apart from the start, and ends in the groups {1}, {2}, {3}, {4" in result.message
 
 
+@pytest.mark.slow
+def test_a_robot_that_is_down_while_the_others_leave_is_lost_unless_the_range_is_longer():
+    """A stress test found this. No algorithm here keeps the robots within range."""
+    down = {"events": [{"crash": 1, "at": 0, "until": 0.2}]}
+    assert "The network came apart" in batch("rendezvous", down, algorithm="newton", duration=30).message
+    assert batch("rendezvous", down, algorithm="newton", duration=30, range=20).status == "converged"
+
+
 def test_a_delay_follows_the_distance_at_which_each_frame_is_sent():
     common = {"x0": {1: [0], 2: [1]}, "duration": 3, "range": 10}
     places = {"agents.1.position": [0], "agents.2.position": ["1 + t"]}

@@ -18,11 +18,10 @@ def one(values):
     return np.array([[values]], dtype=float)
 
 
-def aim_of(hessian, gradient, x):
+def newton_point_of(hessian, gradient, x):
     extent = 1 + np.abs(one(x))
-    return free_newton_point(factorise(one(hessian), one(gradient), extent), one(x), one(gradient), extent, one([0]))[
-        0, 0
-    ]
+    factors = factorise(one(hessian), one(gradient), extent)
+    return free_newton_point(factors, one(x), one(gradient), extent, one([0]))[0, 0]
 
 
 def damping_after_mixing_at(mixing_rate):
@@ -55,16 +54,16 @@ def test_a_model_is_doubted_if_only_the_others_can_have_bent_it_down(pooled, own
 
 
 @pytest.mark.parametrize("unit", [1, 1e9])
-def test_the_aim_near_a_minimum_is_newtons_in_any_units(unit):
+def test_the_newton_point_near_a_minimum_is_that_minimum_in_any_units(unit):
     scale = np.array([1, unit])
     hessian = np.array([[2, 1], [1, 3]]) * np.outer(scale, scale)
     minimum = np.array([4, 5]) / scale
     x = minimum * (1 + 1e-6)
-    np.testing.assert_allclose(aim_of(hessian, hessian @ (x - minimum), x), minimum, rtol=1e-10)
+    np.testing.assert_allclose(newton_point_of(hessian, hessian @ (x - minimum), x), minimum, rtol=1e-10)
 
 
-def test_without_curvature_the_aim_is_downhill_by_the_extent():
-    assert_close(aim_of([[0]], [1e8], [3]), [3 - 4], 1e-9)
+def test_without_curvature_the_newton_point_is_downhill_by_the_extent():
+    assert_close(newton_point_of([[0]], [1e8], [3]), [3 - 4], 1e-9)
 
 
 def test_slopes_within_rounding_vanish():
@@ -77,7 +76,7 @@ def test_the_hessian_is_renewed_every_fourth_step_while_x_moves(step, x, due):
     assert is_due(state, step, one([1])).item() is due
 
 
-def test_the_stride_shrinks_at_a_turn_and_grows_back():
+def test_the_trust_radius_shrinks_at_a_turn_and_grows_back():
     turned = next_trust_radius(one([1]), way=one([-5]), rate=one([0.1]))
     assert turned.item() == -0.7
     assert next_trust_radius(turned, way=one([-5]), rate=one([0.1])).item() < -0.7

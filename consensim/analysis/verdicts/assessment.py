@@ -124,7 +124,7 @@ class Assessment:
 
     @cached_property
     def optimal_outputs(self) -> dict[int, Array]:
-        """Of a dispatch or an allocation, by the agent's position."""
+        """Gives those of a dispatch or an allocation, by the agent's position."""
         outputs = optimal_outputs(self.solution.cost, self.optimum.point)
         return {self.alive[agent]: output for agent, output in outputs.items()}
 

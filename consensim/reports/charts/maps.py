@@ -18,6 +18,7 @@ from consensim.results.run_data import RunData
 MOMENTS = (0, 0.1, 0.3, 1)  # of the time for which they move
 HEADINGS = 6  # along each path
 MOST_NAMED = 12
+MOST_VECTOR_LINES = 2000  # more are drawn as pixels, to keep the file small
 MARGIN = 0.08  # of the map's longer side
 FLATTEST = 0.3  # a map's height over its width
 UNICYCLE_HEADING = 2  # in its state
@@ -88,7 +89,10 @@ def link_segments(result: RunData, sample: int) -> Any:
 def draw_network(result: RunData, sample: int, axes: Axes) -> None:
     axes.add_collection(
         LineCollection(
-            link_segments(result, sample), colors=FAINT, linewidths=0.6, rasterized=len(result.summary["links"]) > 2000
+            link_segments(result, sample),
+            colors=FAINT,
+            linewidths=0.6,
+            rasterized=len(result.summary["links"]) > MOST_VECTOR_LINES,
         )
     )
     axes.scatter(
