@@ -32,10 +32,13 @@ class AgeRecord:
         last = first + len(ages) - 1
         while last // self.span >= MOST_STRETCHES:
             self._coarsen()
-        for number in range(first // self.span, last // self.span + 1):
-            rows = slice(max(0, number * self.span - first), (number + 1) * self.span - first)
-            if (read := ages[rows][is_read[rows]]).size:
-                self._join(number, Stretch(int(read.min()), int(read.max()), int(read.sum()), read.size))
+        if not is_read.any():  # as for a leader, which has no in-link
+            return
+        numbers = np.arange(first // self.span, last // self.span + 1)
+        first_rows = np.maximum(0, numbers * self.span - first)
+        for number, stretch in zip(numbers.tolist(), _stretches(ages, is_read, first_rows), strict=True):
+            if stretch.readings:
+                self._join(number, stretch)
         distinct, counts = np.unique(ages[is_read], return_counts=True)
         for age, readings in zip(distinct.tolist(), counts.tolist(), strict=True):
             rounded = round(age, DIGITS - len(str(age)))
@@ -67,3 +70,17 @@ class AgeRecord:
             greatest = max(old.greatest, new.greatest)
             new = Stretch(least, greatest, old.total + new.total, old.readings + new.readings)
         self.stretches[number] = new
+
+
+def _stretches(ages: Array, is_read: Array, first_rows: Array) -> list[Stretch]:
+    """Gives one for the rows from each of the `first_rows` up to the next."""
+
+    def reduced(operation: np.ufunc, values: Array) -> list[int]:
+        return operation.reduceat(values.ravel(), first_rows * ages.shape[1]).tolist()
+
+    read_ages = ages * is_read
+    least = reduced(np.minimum, np.where(is_read, ages, ages.max()))
+    greatest = reduced(np.maximum, read_ages)
+    totals = reduced(np.add, read_ages)
+    readings = reduced(np.add, is_read.astype(int))
+    return list(map(Stretch, least, greatest, totals, readings))

@@ -32,7 +32,8 @@ class History:
         in_ring = hold.held > steps - self._depth
         if not hold.complete:
             in_ring &= hold.held != NOTHING
-        self._index = np.where(in_ring, hold.held % self._depth * self._per_step + self.senders, self._own_rows)
+        rows = np.where(in_ring, hold.held % self._depth * self._per_step + self.senders, self._own_rows)
+        self._index = rows.reshape(len(rows), *self._kept.shape[:2])
         self._first = hold.first
 
         # A link's frame must be copied out of the ring at the step before it leaves. What follows the hold's last
@@ -47,7 +48,7 @@ class History:
         """Sends every agent's frame, and gives what every link now holds."""
         self._ring[step % self._depth] = frame
         row = step - self._first
-        index = self._index[row].reshape(self._kept.shape[:2])
+        index = self._index[row]
         if self._leaves_in_place:
             links = self._to_keep[row]
             self._rows[self._own_rows[links]] = self._rows[index.ravel()[links]]

@@ -12,6 +12,7 @@ from support.expected import CASES, RING, assert_close, batch
 import consensim
 from agent.channel import Channel, Tally
 from agent.link_model import LinkModel
+from agent.links.ages import AgeRecord
 from agent.links.settings import PERFECT, Change, InLink
 from agent.links.timing import Window
 
@@ -119,6 +120,20 @@ def test_a_link_whose_bandwidth_changes_takes_the_first_frame_that_finds_it_free
     window = {"events[1].at": phase, "events[1].until": phase + 0.05}
     result = batch(CASES / "verdicts/bandwidth-changes.toml", window)
     assert all(20 <= link["sent"] <= 22 for link in result.summary["links"])
+
+
+@given(st.integers(0, 4), st.integers(1, 700), st.floats(0, 1), st.integers(0, 9))
+def test_the_record_of_ages_sums_up_each_stretch(links, block, share_read, seed):
+    random = np.random.default_rng(seed)
+    ages, is_read = random.integers(0, 99, (700, links)), random.random((700, links)) < share_read
+    record = AgeRecord()
+    for first in range(0, 700, block):
+        record.add(first, ages[first : first + block], is_read[first : first + block])
+    read = [ages[first : first + 4][is_read[first : first + 4]] for first in range(0, 700, 4)]
+    assert record.span == 4  # the least power of two that needs at most 256 stretches
+    assert record.stretches == {
+        number: (each.min(), each.max(), each.sum(), each.size) for number, each in enumerate(read) if each.size
+    }
 
 
 def test_results_count_each_link():
