@@ -30,6 +30,7 @@ from consensim.steering import WATCHED, LessonNotice, lesson_of
 TICK_MILLISECONDS = 250
 REPLAY_TICKS = 80
 SLIDER_STEPS = 1000
+HEADING_STYLE = ":host > div { width: 100%; overflow-wrap: anywhere; }"  # or its bar would be as wide as its words
 NOTABLE_SKIP_SECONDS = 2.0  # of wall time, for which the browser was not ready for an update
 REMARK_SECONDS = 5.0  # for which the page then says so
 TEMPLATE = """
@@ -65,7 +66,7 @@ class Page:
         self._pacing = Pacing()
         self._drawn_at = time.monotonic()
         self._skipped_at = -math.inf
-        self._heading = Div(disable_math=True, sizing_mode="stretch_width", styles={"overflow-wrap": "anywhere"})
+        self._heading = Div(disable_math=True, sizing_mode="stretch_width", stylesheets=[HEADING_STYLE])
         self._root = column(sizing_mode="stretch_width")
         self._lay_out()
         document.template = TEMPLATE

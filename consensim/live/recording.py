@@ -95,6 +95,13 @@ class Recording:
         label = INTERVENTIONS_IN_WORDS["start again"]
         return max((each["at"] for each in self.events if each["label"] == label and each["at"] < now), default=-1.0)
 
+    def crashed_by_hand(self, now: Moment) -> list[str]:
+        """Gives the agents that are away then, and whose crash the scenario did not foresee."""
+        labels = {event["label"] for event in self._by_hand}
+        return [
+            name for name in self.agents if name in now.away and INTERVENTIONS_IN_WORDS["crash"].format(name) in labels
+        ]
+
     def since_the_start(self, moments: list[Moment]) -> list[Moment]:
         """Gives those that came after the agents last started."""
         began = self.started_at(moments[-1].time)

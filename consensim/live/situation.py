@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agent.errors import counted
+from agent.errors import counted, name_agents
 from consensim.live.link_states import CARRYING_NOTHING, CLEAN, links_at, milliseconds, state_of
 from consensim.live.recording import Moment, Recording
 from consensim.reports.wording import GOALS_IN_WORDS, goal_of
@@ -37,6 +37,12 @@ def situation(recording: Recording, links: list[dict[str, Any]]) -> Situation:
     goal = goal_of(recording.summary)
     if gap := _gap(recording, links, now, may_be_led=goal != "optimum"):
         return Situation(Outlook.BAD, f"Disconnected: {gap}.")
+    if goal == "optimum" and (crashed := recording.crashed_by_hand(now)):
+        words = (
+            f"The optimum shown still counts the costs of {name_agents(crashed)}, which crashed. "
+            "If the run ends like this, its results measure from the optimum of the others' costs."
+        )
+        return Situation(Outlook.DOUBTFUL, words)
     if now.optimality_error <= recording.summary["tolerance"]:
         arrived = "agree" if goal == "agreement" else f"have reached {GOALS_IN_WORDS[goal]}"
         words = f"The agents {arrived}. At rest they hardly feel a fault, so start again to see what one does."
