@@ -47,6 +47,7 @@ def test_admm():
     assert_close(batch("admm.toml", steps=30).x[-1, :, 0], x, 1e-12)
 
 
+@pytest.mark.slow
 def test_privacy():
     consensim.load_plugin("private.py")
     swept = consensim.sweep("private.toml", seeds=1000, metrics="mean_squared_error", workers=1)

@@ -10,6 +10,7 @@ import consensim
 BASELINES = ["kia", "zhu", "li", "frost", "push-pull", "push-diging"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [case for case in cases() if case.budget < 100], ids=lambda case: case.name)
 def test_robust_stays_exact(case):
     result = run_case(case, "robust")

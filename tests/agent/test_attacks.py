@@ -55,6 +55,7 @@ def test_a_lie_goes_to_its_listeners_in_its_window_and_spares_frame_0():
     assert result.attackers == []
 
 
+@pytest.mark.slow
 def test_a_margin_over_the_false_value():
     scenario = attacked(sends=0, duration=3, tolerance=1e-3)
     rows = consensim.sweep(scenario, {"events[1].sends": [-5, 20]}, duration=20, workers=1).runs

@@ -17,6 +17,7 @@ def pair(plant, settings=None, **common):
     return consensim.Scenario(["1 <-> 2"], "(s1 - i)^2", **{"x0": [0], "plant": plant, "settings": settings, **common})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "bodies", "y", "settled"),
     [
@@ -31,6 +32,7 @@ def test_example_1_on_bodies_is_the_reference(name, bodies, y, settled):
     assert result.settling_time == pytest.approx(settled, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["robust", "newton"])
 @pytest.mark.parametrize("faults", [{}, {"delay": 0.05, "loss": 0.2}])
 def test_the_rendezvous(algorithm, faults):
@@ -40,6 +42,7 @@ def test_the_rendezvous(algorithm, faults):
     assert [result.links_present(sample).sum() for sample in (0, -1)] == [10, 30]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["adaptive", "robust", "newton", "asy-sonata"])
 def test_robots_that_are_out_of_reach_learn_nothing(algorithm):
     result, other = (

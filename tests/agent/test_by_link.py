@@ -53,19 +53,21 @@ def test_ten_steps_of_admm_are_the_reference():
     assert_close(batch(ring(steps=10)).x[-1, :, 0], [3.70711891, 3.42077196, 3.27919882, 3.58974285, 4.03404164], 1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("cost", "steps"), [("i * (s - i)^2", 95), ("abs(s - i)", 206)])
 def test_the_steps_that_admm_needs_on_clean_links(cost, steps):
     assert batch(ring(cost, steps=2 * steps)).settling_time == pytest.approx(0.01 * steps)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cost", "faults", "steps"),
     [
         ("i * (s - i)^2", {"loss": 0.5}, 200),
         ("i * (s - i)^2", {"loss": 0.9}, 1000),
-        pytest.param("i * (s - i)^2", {"loss": 0.2, "delay": 0.2}, 3200, marks=pytest.mark.slow),
-        pytest.param("abs(s - i)", {"loss": 0.5}, 270, marks=pytest.mark.slow),
-        pytest.param("abs(s - i)", {"loss": 0.9}, 1100, marks=pytest.mark.slow),
+        ("i * (s - i)^2", {"loss": 0.2, "delay": 0.2}, 3200),
+        ("abs(s - i)", {"loss": 0.5}, 270),
+        ("abs(s - i)", {"loss": 0.9}, 1100),
     ],
 )
 def test_the_steps_that_admm_needs_under_faults(cost, faults, steps):
@@ -97,6 +99,7 @@ def test_the_proximal_point_is_that_of_an_independent_solver(seed):
     assert_close(me.proximal_point(np.tile(centre, (1, 2, 1)), 2.0)[0, 0], best.x, 1e-6)
 
 
+@pytest.mark.slow
 def test_admm_solves_a_lasso_under_loss():
     settings = {"graph.undirected": True, "algorithm.rho": 10}
     assert batch("lasso", settings, algorithm="admm", loss=0.2, steps=3000, until_settled=True).status == "converged"

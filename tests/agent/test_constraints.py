@@ -20,6 +20,7 @@ def towards(target, constraints, **keys):
     return consensim.Scenario(RING, f"norm(s - {target})^2", constraints=constraints, dimension=len(target), **keys)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "faults",
     [
@@ -38,6 +39,7 @@ def test_example_1_in_sets_of_its_own(faults):
     assert [each["agent"] for each in result.summary["binding_constraints"]] == ["2", "4"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_random_sets_against_an_independent_solver(seed):
     random = np.random.RandomState(seed)
@@ -56,6 +58,7 @@ def test_random_sets_against_an_independent_solver(seed):
     assert_close(result.x[-1], [reference] * 6, 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("constraint", "target", "nearest"),
     [

@@ -131,6 +131,7 @@ def test_of_several_medians_the_nearest_counts():
         assert_close(batch(scenario, {"problem.x0": [start]}, duration=0.1).optimum, [nearest], 1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["quantile", "hinge"])
 @pytest.mark.parametrize(
     "settings",
@@ -169,6 +170,7 @@ def test_stress_finds_no_failure_of_newton(kind):
     assert result.survived, result.message
 
 
+@pytest.mark.slow
 def test_the_advice_where_rounding_stops_newton_works():
     scenario = consensim.Scenario(EDGES, fit("hinge", 2, ridge=1), algorithm="newton", duration=30)
     message = batch(scenario, {"run.tolerance": 1e-13}).message
@@ -177,6 +179,7 @@ def test_the_advice_where_rounding_stops_newton_works():
     assert batch(scenario, {"run.tolerance": advised}).status == "converged"
 
 
+@pytest.mark.slow
 def test_the_advice_on_collinear_columns_works():
     cost = fit("quantile", 4)
     cost["data"] += [3e6, 0, 0]
@@ -189,6 +192,7 @@ MEDIAN = {"kind": "quantile", "data": np.ones((9, 1)), "target": np.array([5, 1,
 MARGIN = {"kind": "hinge", "data": np.array([[1], [-2], [3], [-4]]), "target": np.array([1, -1, 1, -1]), "ridge": 2}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("cost", "optimum"), [(MEDIAN, 5), (MARGIN, 0.5)])
 @pytest.mark.parametrize(
     ("algorithm", "tolerance"),

@@ -26,6 +26,7 @@ from scenarios.loading import BUNDLED
 SOON = {"algorithm": "newton", "until_settled": True, "run.tolerance": 1e-6}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [case for case in cases() if case.newton_time < 20], ids=lambda case: case.name)
 def test_newton_stays_exact(case):
     result = batch(case.base, case.settings, algorithm="newton", duration=max(2, 2 * case.newton_time))

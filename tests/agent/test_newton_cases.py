@@ -15,6 +15,7 @@ def case(name, settings=None, **common):
     return batch(CASES / f"newton/{name}.toml", settings, **common)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "optimum"),
     [
@@ -57,6 +58,7 @@ def test_the_error_does_not_grow_over_100_000_steps():
     assert max(tenths[2:]) <= tenths[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "graph"), [(25, "ring"), (49, "ring"), (5, "geometric")])
 def test_raw_logistic_regression_where_mixing_is_slow(seed, graph):
     description, scenario = problem_for(seed)

@@ -192,6 +192,7 @@ def test_runs_in_a_sweep_are_those_made_alone():
     assert len({row["consensus_error"] for row in rows}) == 12  # the trace replaces the delay
 
 
+@pytest.mark.slow
 def test_the_margin_of_a_bandwidth_is_the_least_that_will_do():
     scenario = ring(algorithm="newton", duration=6)
     margin = consensim.margin(scenario, "bandwidth", "1 kbit/s", "100 kbit/s", workers=1)

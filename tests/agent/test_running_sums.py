@@ -12,7 +12,7 @@ import consensim
 
 
 @pytest.mark.parametrize("algorithm", ["newton", "robust"])
-@pytest.mark.parametrize("seed", [*range(12), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(12, 36))])
+@pytest.mark.parametrize("seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 36))])
 def test_random_outages_delays_and_crashes(seed, algorithm):
     scenario, optimum = schedule_for(seed)
     result = batch(scenario, algorithm=algorithm)
@@ -20,6 +20,7 @@ def test_random_outages_delays_and_crashes(seed, algorithm):
     assert_close(result.estimate, optimum, 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("own", [{}, {"trace": "late"}, {"bandwidth": 300}], ids=str)
 def test_a_link_that_comes_up_late(own):
     Path("late.csv").write_text("time,loss\n0,1\n2,0\n1000,0\n")
@@ -36,6 +37,7 @@ def test_an_agent_that_has_dropped_its_last_in_link_recovers():
     assert_close(result.estimate, 2, 1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "power"), [("cubic", 3), ("quartic", 4), ("quartic", 10)])
 def test_an_allocation_whose_costs_are_flat_at_the_start(name, power):
     result = batch(CASES / f"faults/allocation-{name}.toml", {"problem.cost.cost": f"i * p^{power}"}, duration=6)
@@ -55,6 +57,7 @@ def test_asy_sonata_does_not_drift_after_a_far_start():
     assert_close(batch(scenario, algorithm="asy-sonata", duration=60).x[-1], 7 / 3, 1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "patience", "events"),
     [
@@ -62,8 +65,8 @@ def test_asy_sonata_does_not_drift_after_a_far_start():
         ("regression", 5, [("1", 0, 0.01), ("2 -> 1", 0, 1), ("5 -> 1", 0, 1)]),
         ("dispatch", 5, [("town -> hydro", 0, 10)]),
         ("dispatch", 5, [("town", 0, 10)]),
-        pytest.param("rough-network", "inf", [("3", 0, 6)], marks=pytest.mark.slow),
-        pytest.param("rough-network", 5, [("3", 0.2, 5.2)], marks=pytest.mark.slow),
+        ("rough-network", "inf", [("3", 0, 6)]),
+        ("rough-network", 5, [("3", 0.2, 5.2)]),
     ],
 )
 def test_newton_survives_hearing_nobody(name, patience, events):
@@ -79,12 +82,13 @@ def test_newton_survives_hearing_nobody(name, patience, events):
     assert result.status == "converged"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "fault"),
     [
         ("dispatch", {"crash": "gas"}),
-        pytest.param("allocation", {"crash": "boiler"}, marks=pytest.mark.slow),
-        pytest.param("allocation", {"link": "campus -> boiler", "down": True}, marks=pytest.mark.slow),
+        ("allocation", {"crash": "boiler"}),
+        ("allocation", {"link": "campus -> boiler", "down": True}),
     ],
 )
 def test_newton_outlasts_a_split_that_leaves_a_group_short_of_its_demand(name, fault):
@@ -94,6 +98,7 @@ def test_newton_outlasts_a_split_that_leaves_a_group_short_of_its_demand(name, f
     assert result.status == "converged"
 
 
+@pytest.mark.slow
 def test_newton_outlasts_the_absence_of_the_one_agent_that_bounds_a_valley():
     costs = {1: "(s1 - s2)^2 + s1", 2: "(s1 - s2)^2 + s2", 3: "norm(s)^2"}
     away = [{"crash": 3, "at": 1, "until": 21}]

@@ -33,6 +33,7 @@ def test_every_public_name_has_a_docstring_that_names_its_arguments():
     assert unexplained == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["run", "sweep", "Scenario", "Algorithm", "Cost"])
 def test_the_example_runs(name):
     example = doctest.DocTestParser().get_doctest(inspect.getdoc(getattr(consensim, name)), {}, name, None, 0)

@@ -61,6 +61,7 @@ def test_its_settings_stand_in_events_in_graph_files_and_in_sweeps(ring):
     np.testing.assert_allclose(by_detour.array(), by_delay.array(), rtol=0, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_its_folder_is_drawn_without_the_plugin_and_repeats_with_the_copy(ring):
     result = consensim.run(ring, detour_time=0.1, engine="batch", out="out", report=False)
     assert consensim_cli("report", "out").returncode == 0

@@ -48,6 +48,7 @@ def scenario_of(rows, sides, cost):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_linear", [False, True], ids=["quadratic", "linear"])
 @pytest.mark.parametrize("seed", range(40))
 def test_an_independent_solver_agrees_on_degenerate_sets(seed, is_linear):
@@ -67,6 +68,7 @@ def test_an_independent_solver_agrees_on_degenerate_sets(seed, is_linear):
         assert_close(checked.optimum, expected, 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "optimum"),
     [

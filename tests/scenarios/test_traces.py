@@ -239,6 +239,7 @@ def test_a_bad_trace(content, words):
         scenario(trace="trace.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("option", "words"),
     [

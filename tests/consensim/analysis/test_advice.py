@@ -26,6 +26,7 @@ def follow(scenario, settings, pattern, change):
     return before, batch(scenario, {**settings, **(change(*said.groups()) if callable(change) else change)})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "settings", "pattern", "change"),
     [
@@ -130,6 +131,7 @@ def test_advice_that_leads_to_the_optimum(scenario, settings, pattern, change):
     assert after.status == "converged", after.message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "settings", "pattern", "change"),
     [
@@ -167,6 +169,7 @@ def test_chatter_draws_no_advice_on_the_step_or_the_duration(duration):
     assert ("kink" in message, re.findall(r"--\w+", message)) == (True, ["--algorithm"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["adaptive", "robust"])
 def test_a_piecewise_linear_cost_draws_only_advice_that_works(algorithm):
     message = batch(case("lad"), algorithm=algorithm).message

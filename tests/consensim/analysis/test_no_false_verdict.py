@@ -46,6 +46,7 @@ def test_an_agent_has_left_only_if_it_is_away_for_longer_than_the_patience(until
     assert case("agent-leaves", {"events[1].until": until}).context["optimum_changes"] == changes
 
 
+@pytest.mark.slow
 def test_a_kinked_plugins_optimum_is_right_or_unverified():
     done = subprocess.run([sys.executable, CASES / "verdicts/hinge.py"], capture_output=True, text=True, check=True)
     kind, distance = done.stdout.split()
@@ -93,6 +94,7 @@ def test_i_in_an_optimum_is_the_agents_position():
     assert final(result.summary, "optimum").tolist() == [[1], [2], [3]]
 
 
+@pytest.mark.slow
 def test_the_advice_on_a_near_tie_leads_to_the_right_outputs():
     result = case("near-tie", duration=advised(case("near-tie"), "--duration "))
     assert result.status == "converged"

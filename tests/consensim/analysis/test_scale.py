@@ -136,6 +136,7 @@ def test_until_settled_gives_a_lasting_change_time_to_act():
     assert batch(scenario).status == "unsettled"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("algorithm", "status"), [("newton", "unsettled"), ("adaptive", "diverged")])
 def test_a_run_on_a_split_network_says_so(algorithm, status):
     result = batch(case("ring-cut"), {"events[1].at": 0}, algorithm=algorithm)

@@ -83,6 +83,7 @@ def test_costs_that_fall_without_end(cost):
     assert check(cost, x0=[0.5, 0.5]).optimum_kind == "none"
 
 
+@pytest.mark.slow
 def test_a_sum_of_kinks_in_fifty_dimensions_is_a_linear_programme():
     random = np.random.default_rng(0)
     rows, levels = random.normal(size=(3, 20, 50)).round(1), random.normal(size=(3, 20)).round(2)

@@ -15,6 +15,7 @@ def test_delay_biases_adaptive_and_the_verdict_offers_the_cure():
     assert all(part in result.message for part in ("0.0449", "delay", "--algorithm robust"))
 
 
+@pytest.mark.slow
 def test_the_clearest_bias():
     # ξ/w is (2/3, 4/3, 4/3), so the limit is (−3.75 + 2·1.5 + 2·2.25) / 5.
     assert_close(batch("delay-bias").x[-1], 0.75, 1e-9)

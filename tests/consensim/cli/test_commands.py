@@ -71,6 +71,7 @@ def test_bundled_scenarios_are_valid_and_draw_no_warning(name):
     assert consensim.check(name).warnings == []
 
 
+@pytest.mark.slow
 def test_new_writes_a_scenario_that_runs_and_replaces_nothing():
     assert consensim_cli("new", "mine.toml").returncode == 0
     written = Path("mine.toml").read_text()

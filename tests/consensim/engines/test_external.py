@@ -271,6 +271,7 @@ def test_any_answer_is_refused_or_gives_a_finite_state(k, x, w):
     assert [np.isfinite(part).sum() for part in FORM.as_state(parts, ["a"]).values()] == [2, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "words"),
     [

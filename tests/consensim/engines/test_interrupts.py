@@ -47,6 +47,7 @@ def test_a_margin_searches_no_further(ctrl_c_after_the_last_batch):
         consensim.margin("nonconvex", "algorithm.gain", 1, 2, duration=1, workers=1)
 
 
+@pytest.mark.slow
 def test_two_ctrl_cs_in_quick_succession_are_one(monkeypatch):
     monkeypatch.setattr("consensim.engines.interrupts.SAME_REQUEST_SECONDS", 1000)
     with pytest.raises(consensim.Interrupted):

@@ -125,6 +125,7 @@ def test_huber_meets_the_papers_claim():
     assert_close(result.x[-1], [[1, 2, 3]] * 5, 0.02)
 
 
+@pytest.mark.slow
 def test_testbed_reaches_the_ridge_solution():
     result = consensim.run(
         outside("scenarios/testbed.toml"), engine="batch", algorithm="newton", step=0.05, until_settled=True

@@ -118,6 +118,7 @@ def test_awkward_runs_plot_themselves(settings):
     assert Path("figure.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.slow
 def test_nothing_is_clipped_at_column_size():
     swept = consensim.sweep(
         "nonconvex", {"algorithm": ["adaptive", "robust"], "step": [0.01, 0.4]}, duration=2, workers=1
@@ -150,6 +151,7 @@ def test_plot_draws_on_the_users_axes_and_honours_rc_params():
     assert (drawn.xaxis.label.get_fontsize(), drawn.figure.get_figwidth(), drawn.lines[0].get_linewidth()) == (15, 7, 4)
 
 
+@pytest.mark.slow
 def test_figures_as_pdf_at_a_given_size():
     batch("delay-bias", algorithm="dgd", duration=0.1, out="out", report=False)
     consensim.report("out", figure_size="3.5x2.4", figure_format="PDF")

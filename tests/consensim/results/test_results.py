@@ -34,6 +34,7 @@ def test_a_folder_repeats_its_run_after_the_original_files_are_gone():
     assert (loaded.summary["format"], loaded.summary["version"]) == (1, consensim.__version__)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stored", STORED, ids=lambda path: path.name)
 def test_folders_of_every_format_open_whole(stored):
     shutil.copytree(stored, "old")
@@ -46,6 +47,7 @@ def test_folders_of_every_format_open_whole(stored):
     assert sweep.message in consensim.report("old/sweep").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stored", STORED, ids=lambda path: path.name)
 def test_sweeps_of_every_format_resume(stored):
     shutil.copytree(stored / "sweep", "old")
@@ -114,6 +116,7 @@ def test_a_bug_while_drawing_is_not_blamed_on_the_folder(monkeypatch):
         consensim.report("out")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("limit", "name"), [(300, "scenario.toml"), (200_000, "trajectory.csv")])
 def test_a_full_disk_is_reported_with_the_path(limit, name):
     def fill():

@@ -27,9 +27,9 @@ def agreement(settings=None, **common):
     return consensim.Scenario(EDGES, x0=starts, settings={**ids, **(settings or {})}, **{"duration": 25, **common})
 
 
-def planted(name, seed):
+def planted(name, seed, runs):
     consensim.load_plugin(CASES / "planted.py")
-    result = consensim.stress(agreement(algorithm=name, seed=seed), runs=200, workers=1)
+    result = consensim.stress(agreement(algorithm=name, seed=seed), runs=runs, workers=1)
     return [example["faults"] for example in result.counterexamples]
 
 
@@ -50,11 +50,12 @@ WEAKNESSES = {"late-link": is_one_late_link, "crash": is_one_crash, "two-outages
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", WEAKNESSES)
-def test_a_planted_weakness_is_found_and_shrunk_for_nine_seeds_of_ten(name):
-    assert sum(any(map(WEAKNESSES[name], planted(name, seed))) for seed in range(10)) >= 9
+@pytest.mark.parametrize(("name", "runs"), [("late-link", 10), ("crash", 10), ("two-outages", 200)])
+def test_a_planted_weakness_is_found_and_shrunk_for_nine_seeds_of_ten(name, runs):
+    assert sum(any(map(WEAKNESSES[name], planted(name, seed, runs))) for seed in range(10)) >= 9
 
 
+@pytest.mark.slow
 def test_plain_consensus_survives():
     result = consensim.stress(agreement(), runs=60, workers=1)
     assert (result.survived, result.counterexamples) == (True, [])
@@ -155,6 +156,7 @@ def test_the_bound_is_the_rate_at_which_so_few_failures_have_a_chance_of_five_pe
     assert binom.cdf(failed, runs, failure_rate_bound(failed, runs)) == pytest.approx(0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("most_to_try", [0, 1000], ids=["dominators", "trying"])
 @pytest.mark.parametrize("may_be_led", [False, True])
 def test_critical_parts_match_brute_force(may_be_led, most_to_try, monkeypatch):

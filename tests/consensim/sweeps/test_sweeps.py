@@ -33,6 +33,7 @@ def table(folder):
     return list(csv.DictReader(Path(folder, "sweep.csv").read_text().splitlines()))
 
 
+@pytest.mark.slow
 def test_each_row_equals_its_run_alone_whatever_its_company():
     vary = {"algorithm": ["adaptive", "robust"], "algorithm.gain": [1, 1e4], "delay": [0, "100 ms"]}
     common = {"duration": 2, "loss": 0.2, "jitter": 0.02}
@@ -52,6 +53,7 @@ def test_a_seed_may_change_the_graph():
     assert_same_rows(consensim.sweep(scenario, seeds=3, workers=1).runs, alone)
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_keeps_its_rows_and_resumes():
     Path("held.py").write_text(HELD)
     Path("hold").touch()  # the long runs must not end before the signal comes, however late that is
@@ -87,6 +89,7 @@ def test_a_bad_grid_is_refused_before_anything_is_written(vary, seeds, message):
     assert not Path("out").exists()
 
 
+@pytest.mark.slow
 def test_the_margin_of_the_gain_is_eulers_bound():
     # Agents that start and stay together take x ← (1 − 2hg/w) x with w → 1/2, which is stable for g < 1/(2h) = 5.
     # At 5 itself the first step, where w is still 1, lands on the optimum.
