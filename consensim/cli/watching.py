@@ -89,7 +89,7 @@ class Teaching(Watching):
 
     def after_run(self) -> None:
         with self._until_interrupted():
-            while start := self._lesson.wait_for_a_start(self._patience()):
+            while start := self._lesson.wait_for_a_start(self._test_for_waiting()):
                 try:
                     result = self._lesson.run(start, self._run_again)
                 except consensim.Interrupted as interrupted:
@@ -99,7 +99,7 @@ class Teaching(Watching):
                     self._last = result
                     self._reply_to(result).show(self._stream)
 
-    def _patience(self) -> Callable[[], bool]:
+    def _test_for_waiting(self) -> Callable[[], bool]:
         """Gives the test of whether to go on waiting for a start.
 
         A script waits only after a divergence, while a page is open, and no longer than the run would have lasted.

@@ -21,7 +21,7 @@ from consensim.reports.wording import GOALS_IN_WORDS, goal_of
 
 MOST_LABELS = 4
 TOGETHER = 0.025  # of the time axis
-MOST_REPEATS = 80  # of an event, that are drawn one by one
+LONGEST_LABEL = 60  # characters
 EARLIER_COLOURS = ("#E8A87C", "#8FC1E3", "#A5CFA0")  # the latest first
 MOST_EARLIER = len(EARLIER_COLOURS)
 ROOM_FOR_EARLIER = 30.0  # seconds of an earlier curve that are in view from the start
@@ -93,11 +93,13 @@ class DistancesView:
         labels = defaultdict[float, list[str]](list)  # events that come all but together share a number
         for event in events:
             earlier = max(labels, default=-end)
-            labels[earlier if event["at"] - earlier < TOGETHER * end else event["at"]].append(event["label"][:60])
+            labels[earlier if event["at"] - earlier < TOGETHER * end else event["at"]].append(
+                event["label"][:LONGEST_LABEL]
+            )
         self._marks.data = {"at": list(labels), "number": [f" ({count + 1})" for count in range(len(labels))]}
         texts = [f"<b>({count})</b> {html.escape('; '.join(own))}" for count, own in enumerate(labels.values(), 1)]
         self._labels.text = " &ensp; ".join(["…"] * (len(texts) > MOST_LABELS) + texts[-MOST_LABELS:])
-        spans = [span for event in events for span in event_spans(event, end, MOST_REPEATS)]
+        spans = [span for event in events for span in event_spans(event, end)]
         self._bars.data = {"from": [span[0] for span in spans], "to": [span[1] for span in spans]}
 
 

@@ -110,9 +110,9 @@ class Page:
         self._drawn_at = now
         if self._run.recording.finished:
             return ["Press Start again, or pick another algorithm. The links stay as they are."] if self._lesson else []
-        return ["The page had fallen behind, and has skipped to the present."] * (
-            now - self._skipped_at < REMARK_SECONDS
-        )
+        if now - self._skipped_at < REMARK_SECONDS:
+            return ["The page had fallen behind, and has skipped to the present."]
+        return []
 
     def _look_for_a_run(self) -> None:
         first = find_run(self._folder)

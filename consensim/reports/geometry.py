@@ -19,6 +19,7 @@ FAINT = "#8A8A8A"
 EVENT = "#8F7A00"
 COMMON_SET = "#555555"
 FLOOR = 1e-16  # a distance of zero is drawn here
+MOST_REPEATS = 80  # of an event, that are drawn one by one
 
 
 def evenly(count: int, most: int) -> Array:
@@ -106,10 +107,10 @@ def window_of(event: Event) -> Window:
     return Window(event["at"], math.inf if event["until"] is None else event["until"], event.get("every") or 0)
 
 
-def event_spans(event: Event, end: float, most: int) -> list[tuple[float, float]]:
-    """From when to when it is in force, up to the `end` of the run. More than `most` repeats count as one stretch."""
+def event_spans(event: Event, end: float) -> list[tuple[float, float]]:
+    """From when to when it is in force, up to the `end` of the run. Too many repeats count as one stretch."""
     window = window_of(event)
     repeats = math.ceil((end - window.first) / window.every) if window.every else 1
-    if repeats > most:
+    if repeats > MOST_REPEATS:
         return [(window.first, end)]
     return [(start, min(stop, end)) for start, stop in window.spans(window.first, repeats)]

@@ -19,7 +19,6 @@ BYTES_PER_NUMBER = BITS_PER_NUMBER // 8
 VISIBLE = 0.01  # of the plot's range
 WELL_WITHIN = 0.1  # of the tolerance
 MOST_LANES = 4  # along the top, each for one event
-MOST_REPEATS = 80  # of an event, that are drawn one by one
 WORTH_CUTTING = 0.6  # the axis ends early only if that leaves less than this share of the run
 LETTER_WIDTH = 0.58  # on average, as a share of the font's size
 
@@ -102,7 +101,7 @@ def mark_events(axes: Axes, events: list[Event], end: float) -> None:
     for number, lane in enumerate(lanes):
         y = 1 - pitch * (number + 0.85)
         first = lane[0]
-        spans = np.array([span for event in lane for span in event_spans(event, end, MOST_REPEATS)]).reshape(-1, 2)
+        spans = np.array([span for event in lane for span in event_spans(event, end)]).reshape(-1, 2)
         axes.hlines(np.full(len(spans), y), *spans.T, linewidth=1.8, **on_time)
         edges = [edge for event in lane if not event.get("every") for edge in {event["at"], event["until"]} if edge]
         axes.vlines([edge for edge in edges if edge < end], 0, y, linewidth=0.6, linestyles=":", **on_time)
