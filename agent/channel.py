@@ -81,6 +81,7 @@ class Channel:
             np.array([link.reach for brief in briefs for link in brief.links]) if briefs[0].spec.links_move else None
         )
         self._in_range = np.ones(self._links, dtype=bool)  # at the newest frame that was offered
+        self._latest_distances = np.zeros(self._links)  # likewise
         self._held_distances = np.zeros(self._links)
         self._memory = memory
         self._next_step = 0  # the first whose hold has not been asked for
@@ -145,11 +146,12 @@ class Channel:
     def _within_range(self, frame: int, bits: Array, distances: Array) -> Array:
         """Notes which links are there, and gives the bits that they carry."""
         block = self._block_of(frame)
-        is_known = ~np.isnan(distances) & block.fates.sent[frame - block.first]
+        is_known = ~np.isnan(distances) & self.source_is_alive(frame)
         self._in_range = np.where(is_known, distances <= self._reach, self._in_range)
         if frame == 0:
             self._heard_at = np.where(self._in_range, self._heard_at, NEVER)
         if self._size == 1:
+            self._latest_distances = np.where(is_known, distances, self._latest_distances)
             block.distances = np.where(is_known, distances, block.distances)
             block.fates = self._model.block(frame, block.distances)
         return bits * self._in_range
@@ -167,6 +169,7 @@ class Channel:
                         self._held == frame, self._blocks[frame].distances, self._held_distances
                     )
             hold.distances = self._held_distances
+            hold.present_distances = self._latest_distances
         return hold
 
     def _hold(self, first: int, count: int) -> ZeroOrderHold:
@@ -204,10 +207,10 @@ class Channel:
         self.offer(first, np.broadcast_to(1, (count, self._links)))
         return self.hold(first, count)
 
-    def may_carry(self, step: int) -> Array:
-        """Says for each link whether its source is alive at that step."""
+    def source_is_alive(self, step: int) -> Array:
+        """Says so for each link. Unlike the rest of a frame's fate, this is known before its distance is."""
         block = self._block_of(step)
-        return block.fates.sent[step - block.first]
+        return block.fates.source_is_alive[step - block.first]
 
     def usable_step(self, link: int, frame: int) -> int:
         """Gives the step from which the link's settings let its receiver use that frame."""

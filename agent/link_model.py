@@ -95,7 +95,7 @@ class LinkModel:
         self._check_plugins_delays(frames)
         if index == 0:  # frame 0 is exchanged before the start
             frames.delay[0] = 0
-            frames.sent[0] = True
+            frames.source_is_alive[0] = frames.sent[0] = True
             frames.lost[0] = False
         return frames
 

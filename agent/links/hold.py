@@ -21,10 +21,12 @@ class ZeroOrderHold:
         in_range: Where links move, the hold is of one step. This is whether each link's sender is within its range
             then.
         distances: Likewise, the distance over which each held frame was sent.
+        present_distances: Likewise, how long each link is at that step.
     """
 
     in_range: Array | None = None
     distances: Array | None = None
+    present_distances: Array | None = None
 
     def __init__(self, first: int, held: Array, heard_at: Array) -> None:
         self.first = first

@@ -23,6 +23,7 @@ class Transmissions:
         step_size: The Euler step h, in seconds.
         settings: The value of each setting that each frame meets, by name.
         seconds: Each frame's delay so far.
+        source_is_alive: Whether there is anybody to send each frame.
         sent: Whether each frame is sent at all.
         lost: Whether each frame is lost.
         busy_steps: For how many steps each frame occupies its link, if it is sent. None without a bandwidth.
@@ -36,6 +37,7 @@ class Transmissions:
         self.step_size = step_size
         self.settings = settings
         self.seconds = np.zeros((1, links))
+        self.source_is_alive = np.ones((len(numbers), links), dtype=bool)
         self.sent = np.ones((len(numbers), links), dtype=bool)
         self.lost = np.zeros((len(numbers), links), dtype=bool)
         self.busy_steps: Array | None = None

@@ -22,9 +22,9 @@ class Absence(LinkStage):
         super().follow(context)
         self._streams = link_streams(context.briefs)
 
-    def frames_that_count(self, hold: ZeroOrderHold) -> Array:
+    def frames_that_count(self, hold: ZeroOrderHold) -> tuple[Array, Array | None]:
         """A link is absent now, whatever frame it held before."""
-        return np.arange(hold.first, hold.stop)[:, None]
+        return np.arange(hold.first, hold.stop)[:, None], hold.present_distances
 
     def receive(self, received: Received, now: Moment) -> Received:
         if not self.context.algorithm.sees_absence:

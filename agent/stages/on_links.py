@@ -35,14 +35,15 @@ class LinkStage(Stage):
         self._schedule = Schedule(links, self.defaults, context.briefs[0].spec.step_size)
         self._hold: ZeroOrderHold | None = None
 
-    def frames_that_count(self, hold: ZeroOrderHold) -> Array:
-        """Gives the numbers of the frames whose settings apply at each step. By default they are the held ones."""
-        return hold.held
+    def frames_that_count(self, hold: ZeroOrderHold) -> tuple[Array, Array | None]:
+        """Gives the numbers and the distances of the frames whose settings apply. By default they are the held ones."""
+        return hold.held, hold.distances
 
     def settings_at(self, step: int, hold: ZeroOrderHold) -> dict[str, Array]:
         """Gives each setting on each link, as (links,)."""
         if hold is not self._hold:
             self._hold = hold
-            self._settings = self._schedule.met_by(self.frames_that_count(hold), self.defaults, hold.distances)
+            numbers, distances = self.frames_that_count(hold)
+            self._settings = self._schedule.met_by(numbers, self.defaults, distances)
         # A setting that never changes has a single row.
         return {name: rows[min(step - hold.first, len(rows) - 1)] for name, rows in self._settings.items()}

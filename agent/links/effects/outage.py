@@ -20,7 +20,8 @@ class Outage(Effect):
 
     def transmit(self, frames: "Transmissions") -> None:
         frames.lose(frames.settings["down"] != 0)
-        frames.sent &= frames.settings["silent"] == 0
+        frames.source_is_alive &= frames.settings["silent"] == 0
+        frames.sent &= frames.source_is_alive
 
 
 class Absence(Effect):

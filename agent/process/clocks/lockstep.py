@@ -51,7 +51,7 @@ class Lockstep(Clock):
     def _hold_once_heard(self, step: int) -> ZeroOrderHold | None:
         """Each neighbour says in its frame of this step whether it sends. None until all have."""
         node = self._node
-        speaking = np.flatnonzero(self._channel.may_carry(step)).tolist()
+        speaking = np.flatnonzero(self._channel.source_is_alive(step)).tolist()
         node.waiting.update({link: step for link in speaking if step not in node.received.pending[link]})
         if node.waiting:
             return None
