@@ -33,3 +33,21 @@ def centre(x: Array) -> Array:
         return np.einsum("...an->...n", x)[..., None, :] / x.shape[-2]
     with np.errstate(invalid="ignore"):
         return np.where(there, x, 0).sum(axis=-2, keepdims=True) / there.sum(axis=-2, keepdims=True)
+
+
+def balancing_units(matrix: Array) -> tuple[Array, Array]:
+    """Gives a unit for each row and each column, such that the entries over both are as near to 1 in size as can be.
+
+    That is Curtis and Reid's scaling (IMA Journal of Applied Mathematics 10(1), 1972). It undoes any change of the
+    rows' and the columns' units. The units are powers of two, which round nothing.
+    """
+    from scipy.sparse import csr_array  # these are slow to import
+    from scipy.sparse.linalg import lsqr
+
+    rows, columns = np.nonzero(matrix)
+    entries = np.tile(np.arange(len(rows)), 2)
+    units_of_entries = np.concatenate([rows, len(matrix) + columns])
+    equations = csr_array((np.ones(len(entries)), (entries, units_of_entries)), (len(rows), sum(matrix.shape)))
+    exponents = lsqr(equations, np.log2(np.abs(matrix[rows, columns])))[0]
+    units = 2.0 ** np.round(exponents)
+    return units[: len(matrix)], units[len(matrix) :]

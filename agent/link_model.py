@@ -1,7 +1,7 @@
 """The link model: what the effects, in turn, do to each frame on each link."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 
 import numpy as np
@@ -9,11 +9,12 @@ import numpy as np
 from agent.arrays import Array
 from agent.errors import UserCodeError, join_some
 from agent.links.effects import BUILT_IN
+from agent.links.effects.outage import Dropout
 from agent.links.schedule import Schedule
 from agent.links.settings import effects_on, extremes, unlike
 from agent.links.timing import HALF_UP
 from agent.links.transmissions import StreamKeys, Transmissions
-from agent.randomness import stream_key
+from agent.randomness import stream_key, uniform
 from agent.spec import Brief
 
 CELLS_PER_BLOCK = 2**16  # steps × links: small enough to stay in the processor's cache
@@ -44,6 +45,15 @@ def link_streams(briefs: Sequence[Brief]) -> StreamKeys:
         return np.array([stream_key(*name, stream) for name in ordered], dtype=np.uint64)
 
     return keys
+
+
+def present_at(step: int, settings: Mapping[str, Array], streams: StreamKeys) -> Array:
+    """Says for each link whether it is there at that step, by whichever of `absent` and `dropout` the settings hold."""
+    is_present = np.asarray(settings.get("absent", 0) == 0)
+    if "dropout" in settings:  # the same draw as that which keeps this step's frame from being sent
+        draws = uniform(streams(Dropout.name, both_ways=True), np.array([step], dtype=np.uint64))
+        is_present = is_present & (draws >= settings["dropout"])
+    return is_present
 
 
 class LinkModel:

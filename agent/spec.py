@@ -78,6 +78,9 @@ class AgentSpec:
     links: tuple[InLink, ...]
     crashes: tuple[Window, ...] = ()
     told: Mapping[str, float] = field(default_factory=dict)  # what its algorithm asks to know beyond its in-links
+    # For an algorithm that is told its present out-degree: the out-links that are absent at times. Each is written as
+    # an in-link from its listener, and holds only the settings that say when.
+    switching_out_links: tuple[InLink, ...] = ()
     own_constraints: tuple[ConstraintSpec, ...] = ()
     pace: float = 1.0  # the share of steps that it takes
     has_random_timing: bool = False  # it takes each step with that probability

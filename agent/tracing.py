@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from agent.algorithms.base import Algorithm
+from agent.algorithms.local import PRESENT_OUT_DEGREE
 from agent.arrays import Array, State
 from agent.frames_in_place import FramesInPlace
 from agent.links.hold import ZeroOrderHold
@@ -42,6 +43,7 @@ class Tracer:
         self._algorithm = algorithm
         self._plain_step = plain_step
         self._is_possible = vars(type(algorithm)).get("traceable", False)  # a subclass must say so itself
+        self._is_possible &= PRESENT_OUT_DEGREE not in algorithm.told  # which would be compiled in as a constant
         self.forget(0)
 
     def forget(self, step: int) -> None:

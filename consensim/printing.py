@@ -59,6 +59,8 @@ class Reply:
         status = self.summary.get("status")
         if self.signalled or status == Status.INTERRUPTED:
             return INTERRUPTED
+        if self.summary.get("survived") is False:  # a stress test is a test, whether or not anything is expected
+            return NOT_AS_EXPECTED
         if self.expected is None:
             return FAILURE if status in (Status.DIVERGED, Status.FAILED) else 0
         if complaint := self.expected.complaint(self.summary):

@@ -10,8 +10,10 @@ from typing import Any
 
 import tomli_w
 
+from agent.algorithms.parts.epochs import PATIENCE
 from agent.errors import InputError
 from scenarios.loading import WrittenScenario, load_written, locate
+from scenarios.method import NEVER, has_patience
 from scenarios.resolved import RunSetup, resolve
 from scenarios.schema import FORMAT
 from scenarios.tables.text import decode
@@ -23,6 +25,8 @@ LONGEST_FILE_NAME = 60  # of a copy, which keeps the end of a longer one
 def export(setup: RunSetup) -> dict[str, bytes]:
     """File contents by relative path. Defaults are written too, in case a later release changes one."""
     parameters = {key.lower(): value for key, value in setup.parameters.items() if value != math.inf}
+    if has_patience(setup.algorithm):
+        parameters.setdefault(PATIENCE, NEVER)
     spec = setup.spec
     chosen = {
         "mixing": spec.mixes_by_weight and "weights",

@@ -1,6 +1,7 @@
 """From [algorithm], [trigger] and the agents' own parameters to how each agent computes and sends."""
 
 import math
+import sys
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -8,26 +9,37 @@ from typing import Any
 import numpy as np
 
 from agent.algorithms import ALGORITHMS, BUILT_IN
-from agent.algorithms.base import sends_by_link
+from agent.algorithms.base import Algorithm, sends_by_link
 from agent.algorithms.baselines.consensus import Consensus
 from agent.algorithms.local import needs_a_cost
+from agent.algorithms.parts.epochs import PATIENCE
 from agent.errors import InputError, located, suggest
-from agent.links.settings import InLink
+from agent.links.settings import InLink, unlike
 from agent.links.timing import to_seconds, to_steps
 from agent.ranges import ANY, NOT_NEGATIVE, Range
-from agent.spec import Trigger
+from agent.spec import Brief, Trigger
 from agent.stages.trigger import has_its_own_rule
 from scenarios import limits
 from scenarios.graphs.digraph import Digraph
 from scenarios.schema import CheckedScenario, TriggerKeys
 from scenarios.tables.quantities import is_infinity
-from scenarios.values import read_number, read_numbers
+from scenarios.values import lower_case, read_number, read_numbers
 
 MIXINGS = ("metropolis", "weights")
 FOR_ANY_ALGORITHM = ("mixing", "minibatch", "gradient_noise")
 MINIBATCH = Range(1, limits.MINIBATCH, whole=True)
-PATIENCE_IF_MOVING = 100  # steps
+NEVER = "never"  # a patience without end
+# The default patience, in steps. Where links move, silence usually means that a neighbour has gone out of range.
+PATIENCE_STEPS = 1000
+PATIENCE_STEPS_IF_MOVING = 100
+SILENCES_WAITED = 4  # it is at least this many times the longest silence that a sound link has by its settings
+UNFITTED = sys.float_info.max  # stands for the default patience, until the links are known
 WEIGHT_SUM_SLACK = 1e-12
+
+
+def has_patience(algorithm: type[Algorithm]) -> bool:
+    """Whether it is a built-in that drops silent links. A plugin's parameter of that name is its own affair."""
+    return algorithm in BUILT_IN and PATIENCE in algorithm.defaults
 
 
 class Method:
@@ -39,7 +51,7 @@ class Method:
         notes: On settings that change nothing.
     """
 
-    def __init__(self, checked: CheckedScenario, *, links_come_and_go: bool = False) -> None:
+    def __init__(self, checked: CheckedScenario) -> None:
         choice = checked.algorithm
         self.name = choice.name if checked.has_cost or "name" in choice.model_fields_set else Consensus.name
         if self.name not in ALGORITHMS:
@@ -64,8 +76,8 @@ class Method:
             read_number("algorithm.gradient_noise", NOT_NEGATIVE, for_any.get("gradient_noise")) or 0.0
         )
         defaults = {key: np.asarray(value).tolist() for key, value in self.algorithm.defaults.items()}
-        if links_come_and_go and self.algorithm in BUILT_IN and "patience" in defaults:
-            defaults["patience"] = to_seconds(PATIENCE_IF_MOVING, checked.run.step)
+        if has_patience(self.algorithm):
+            defaults[PATIENCE] = UNFITTED
         self.parameters = self._read("algorithm", given, {"gain": 1.0, **defaults})
         self.own_parameters = {
             name: self._read_own(name, own.parameters) for name, own in checked.agents.items() if own.parameters
@@ -88,6 +100,19 @@ class Method:
                         f"{place}.{key.lower()}: it is {_shape_in_words(given)}, and {self.name} needs "
                         f"{_shape_in_words(shape)}. Give that, or change the plugin's defaults or shapes."
                     )
+
+    def fit_patience(self, brief: Brief) -> None:
+        """Gives the default patience to each agent that has none of its own."""
+        unfitted = [each for each in (self.parameters, *self.own_parameters.values()) if each.get(PATIENCE) is UNFITTED]
+        if not unfitted:
+            return
+        spec = brief.spec
+        heartbeat = (spec.trigger and spec.trigger.heartbeat) or 0
+        delay_and_airtime = max(link.longest_delay(spec.step_size) for link in unlike(brief.links))
+        usual = PATIENCE_STEPS_IF_MOVING if spec.links_move else PATIENCE_STEPS
+        steps = max(usual, SILENCES_WAITED * max(heartbeat, delay_and_airtime))
+        for parameters in unfitted:
+            parameters[PATIENCE] = to_seconds(steps, spec.step_size)
 
     def told_of(self, link: InLink, target: str, degrees: Mapping[str, int]) -> InLink:
         """Adds to a link what this algorithm needs to know of it."""
@@ -160,13 +185,17 @@ class Method:
                 continue
             if key not in own:
                 self.notes.append(f"{place}.{key} is not a parameter of {self.name}, and was not used.")
-            elif is_infinity(value) and np.array_equal(
-                self.algorithm.defaults.get(own[key], 0), math.inf
-            ):  # such as patience = inf
+            elif self._is_endless(own[key], value):
                 parameters[own[key]] = math.inf
             else:
                 parameters[own[key]] = read_numbers(f"{place}.{key}", self.algorithm.ranges.get(own[key], ANY), value)
         return parameters
+
+    def _is_endless(self, key: str, value: Any) -> bool:
+        """A patience may be infinite, and so may any parameter that is by default."""
+        if key == PATIENCE and has_patience(self.algorithm):
+            return is_infinity(value) or lower_case(value) == NEVER
+        return is_infinity(value) and np.array_equal(self.algorithm.defaults.get(key, 0), math.inf)
 
     def _read_trigger(self, keys: TriggerKeys | None, step_size: float) -> Trigger | None:
         if keys is None:
@@ -183,7 +212,7 @@ class Method:
                     "Add one, such as heartbeat = 0.2."
                 )
             return Trigger(keys.threshold, keys.decay)
-        patience = min(each.get("patience", math.inf) for each in (self.parameters, *self.own_parameters.values()))
+        patience = min(each.get(PATIENCE, math.inf) for each in (self.parameters, *self.own_parameters.values()))
         if keys.heartbeat > patience:
             raise InputError(
                 f"the heartbeat of {keys.heartbeat:g} s is longer than the patience of {patience:g} s, so a link that "

@@ -24,7 +24,7 @@ class Motion:
         self._ids = ids
         self._body_at = body_at
         self._some_move = any(map(places.moves, ids))
-        self._links_move = self._some_move and places.has_a_range
+        self.links_move = self._some_move and places.has_a_range
 
     @cached_property
     def starts(self) -> dict[str, Point]:
@@ -40,7 +40,7 @@ class Motion:
     @property
     def recorded_as(self) -> str | None:
         """Names the field of a sample that holds the places, if they change."""
-        if self._links_move or self._places.paths:
+        if self.links_move or self._places.paths:
             return POSITION
         if not (self._some_move and self.starts):
             return None
@@ -70,7 +70,7 @@ class Motion:
                     agent, links=links, position=places.fixed.points.get(agent.id, ()), path=places.paths.get(agent.id)
                 )
             )
-        return replace(spec, position_width=len(self.starts[self._ids[0]]), links_move=self._links_move), tuple(placed)
+        return replace(spec, position_width=len(self.starts[self._ids[0]]), links_move=self.links_move), tuple(placed)
 
     @cached_property
     def _is_placed(self) -> bool:

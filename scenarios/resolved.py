@@ -14,6 +14,8 @@ import numpy as np
 from agent.algorithms import ALGORITHMS
 from agent.algorithms import BUILT_IN as BUILT_IN_ALGORITHMS
 from agent.algorithms.base import Algorithm
+from agent.algorithms.local import PRESENT_OUT_DEGREE
+from agent.algorithms.parts.epochs import PATIENCE
 from agent.arrays import Array
 from agent.constraints.spec import ConstraintSpec
 from agent.costs import BUILT_IN as BUILT_IN_COSTS
@@ -33,6 +35,7 @@ from scenarios.graphs.digraph import Digraph
 from scenarios.graphs.robustness import doubts_about_trim
 from scenarios.links.attacks import AttackEvent
 from scenarios.links.notes import notes_on_links
+from scenarios.links.switching import switching_out_links
 from scenarios.links.trial import notes_on_memory, with_frame_size
 from scenarios.loading import WrittenScenario
 from scenarios.method import Method
@@ -98,6 +101,11 @@ class RunSetup:
     def algorithm(self) -> type[Algorithm]:
         return ALGORITHMS[self.spec.algorithm]
 
+    @cached_property
+    def patience(self) -> float:
+        """The seconds of silence after which the last of the agents drops a link, before any doubling."""
+        return float(max(np.max(agent.parameters.get(PATIENCE, math.inf)) for agent in self.agents))
+
     @property
     def dimension(self) -> int:
         return len(self.agents[0].x0)
@@ -115,7 +123,7 @@ class RunSetup:
             return resolve(self.written.with_settings({"seed": seed}))
         twin = replace(self, spec=replace(self.spec, seed=seed), agents=self.drawn_starts.redrawn(self.agents, seed))
         vars(twin).update(
-            {name: getattr(self, name) for name in ("links", "longest_delay", "cost_digest", "_worked_out")}
+            {name: getattr(self, name) for name in ("links", "longest_delay", "patience", "cost_digest", "_worked_out")}
         )
         return twin
 
@@ -204,8 +212,6 @@ def resolve(written: WrittenScenario) -> RunSetup:
         steps = _count_steps(run)
         method = Method(checked)
         graph, places, graph_notes = build_graph(checked, written, may_be_led=not kind_of_goal(checked).needs_solving)
-        if places.has_a_range and any(map(places.moves, graph.ids)):
-            method = Method(checked, links_come_and_go=True)
         algorithm = method.algorithm
         method.check_mixing(graph)
         method.check_reverse_links(graph)
@@ -243,7 +249,7 @@ def resolve(written: WrittenScenario) -> RunSetup:
             sets_differ=problem.sets.differ,
             eases_outputs=eases_outputs(list(problem.costs.values()), algorithm),
         )
-        spec, agents = motion.told(spec, _agent_specs(graph, method, problem, network, bodies))
+        spec, agents = motion.told(spec, _agent_specs(graph, method, problem, network, bodies, motion))
         if algorithm.solves_subproblems and suits_a_barrier(Brief(spec, agents)):
             spec = replace(spec, follows_barrier=True)
         brief = Brief(spec, agents)
@@ -252,6 +258,8 @@ def resolve(written: WrittenScenario) -> RunSetup:
         if any(agent.has_random_timing for agent in brief.agents) and all(agent.pace == 1 for agent in brief.agents):
             method.notes.append("Random timing changes nothing, because every pace is 1. Set problem.pace below that.")
         brief = with_frame_size(brief)
+        with blaming_user_code():
+            method.fit_patience(brief)
         network.attacks.check(brief)
         if algorithm.seeks == "resilience" and "trim" in method.parameters:
             method.notes += doubts_about_trim(graph, int(max(agent.parameters["trim"] for agent in brief.agents)))
@@ -292,13 +300,14 @@ def resolve(written: WrittenScenario) -> RunSetup:
 
 
 def _agent_specs(
-    graph: Digraph, method: Method, problem: LocalProblems, network: InLinks, bodies: AgentBodies
+    graph: Digraph, method: Method, problem: LocalProblems, network: InLinks, bodies: AgentBodies, motion: Motion
 ) -> tuple[AgentSpec, ...]:
     told = {fact: _fact(fact, graph) for fact in method.algorithm.told}
     in_links: Mapping[str, list[InLink]] = network.in_links
     if method.needs_more_of_links:
         degrees = {name: len(in_links[name]) for name in graph.ids}
         in_links = {name: [method.told_of(link, name, degrees) for link in in_links[name]] for name in graph.ids}
+    switching = switching_out_links(in_links, links_move=motion.links_move) if PRESENT_OUT_DEGREE in told else {}
     return tuple(
         AgentSpec(
             id=name,
@@ -309,6 +318,7 @@ def _agent_specs(
             links=tuple(in_links[name]),
             crashes=tuple(network.crashes[name]),
             told={fact: values[position] for fact, values in told.items()},
+            switching_out_links=tuple(switching.get(name, ())),
             own_constraints=problem.sets.own[name],
             plant=bodies.plants.get(name),
             formation=bodies.formations.get(name, ()),

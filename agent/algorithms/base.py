@@ -7,14 +7,18 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 
 from agent.algorithms.inbox import Inbox
-from agent.algorithms.local import Local
+from agent.algorithms.local import PRESENT_OUT_DEGREE, Local
 from agent.arrays import Array, State
 from agent.errors import UserCodeError, join_some
 from agent.ranges import Range
 from agent.state import Part, Scope
 
 # What an algorithm may ask to be told beyond its in-links.
-TELLABLE = {"xi": "its true weight ξ_i", "out_degree": "its out-degree"}
+TELLABLE = {
+    "xi": "its true weight ξ_i",
+    "out_degree": "its out-degree",
+    PRESENT_OUT_DEGREE: "its out-degree at each step",
+}
 
 
 class FaultsMet(str):
@@ -77,7 +81,10 @@ class Algorithm(ABC):
     exact: ClassVar[tuple[str, ...]] = ()
     """The shared parts that noise and quantisation spare, such as counters. Keyed parts are always spared."""
     told: ClassVar[tuple[str, ...]] = ()
-    """What it must be told beyond its in-links: "xi" or "out_degree". They arrive in `me.told`."""
+    """What it must be told beyond its in-links: "xi", "out_degree" or "present_out_degree". They arrive in `me.told`.
+
+    The last leaves out the links that will be absent when the state which `start` or `step` returns is sent.
+    """
     defaults: ClassVar[Mapping[str, Any]] = {}
     """Its parameters, with their default values. A list is a vector, and a list of lists is a matrix."""
     shapes: ClassVar[Mapping[str, tuple[int | Literal["n"], ...]]] = {}

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from agent.algorithms.listeners import Listeners
 from agent.algorithms.proximal_point import ProximalSolver
 from agent.algorithms.sampling import SampledGradient
 from agent.arrays import Array
@@ -17,6 +18,8 @@ from agent.incidence import Incidence
 from agent.plants.fleet import Fleet
 from agent.randomness import normal, stream_key, uniform
 from agent.spec import AgentSpec, Brief
+
+PRESENT_OUT_DEGREE = "present_out_degree"
 
 
 def needs_a_cost(algorithm: str) -> str:
@@ -69,6 +72,8 @@ class Local:
             name: np.array([[[agent.told[name]] for agent in brief.agents] for brief in briefs])
             for name in agents[0].told
         }
+        is_told_of_listeners = PRESENT_OUT_DEGREE in self.told
+        self._listeners = Listeners(briefs, self.told[PRESENT_OUT_DEGREE]) if is_told_of_listeners else None
         self.formation = (
             self._by_agent(lambda agent: agent.formation or (0.0,) * len(agent.x0)) if spec.has_bodies else 0 * self.x0
         )
@@ -173,6 +178,9 @@ class Local:
         self._draws_in_call = self._gradients_in_call = 0
         if self.costs.moves:
             self.costs.set_time(self.time)
+        if self._listeners:
+            sent_at = step + 1 if method == "step" else step
+            self.told[PRESENT_OUT_DEGREE] = self._listeners.count_at(sent_at)
 
     @contextmanager
     def starting_at_its_body(self) -> Iterator[None]:

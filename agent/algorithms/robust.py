@@ -9,7 +9,16 @@ import numpy as np
 from agent.algorithms.base import FaultTolerant
 from agent.algorithms.inbox import Inbox
 from agent.algorithms.parts.damping import damped_steps
-from agent.algorithms.parts.epochs import EPOCH_PARTS, Review, review_links, start_epochs, start_over
+from agent.algorithms.parts.epochs import (
+    EPOCH_PARTS,
+    EPOCH_PARTS_BY_LINK,
+    PATIENCE,
+    USUAL_PATIENCE,
+    Review,
+    review_links,
+    start_epochs,
+    start_over,
+)
 from agent.algorithms.parts.primal_dual import PRIMAL_DUAL_PARTS, start_primal_dual, step_primal_dual
 from agent.algorithms.parts.running_sums import collect, in_epoch
 from agent.algorithms.parts.steepness import COST_SCALE, STEEPNESS_PARTS, probe_steepness, track_curvature, track_scale
@@ -48,8 +57,9 @@ class Robust(FaultTolerant):
     shared = ("x", "v", "scale", "epoch", "sent_w")
     exact = ("scale", "epoch")  # both spread as maxima, which noise would only ever raise
     keyed = ("w", "sent_w", "counted_w")
-    defaults = {"sigma0": 1.0, "patience": math.inf}
-    ranges = {"sigma0": POSITIVE, "patience": POSITIVE_TIME}
+    by_link = EPOCH_PARTS_BY_LINK
+    defaults = {"sigma0": 1.0, PATIENCE: USUAL_PATIENCE}
+    ranges = {"sigma0": POSITIVE, PATIENCE: POSITIVE_TIME}
     proximal = True
     under_sampling = (
         "robust takes the noise in sampled gradients for steepness, and scales its steps down for good. So it can all "
@@ -57,11 +67,11 @@ class Robust(FaultTolerant):
     )
 
     def start(self, step: int) -> State:
-        epochs = start_epochs(self.me.x0, step)
+        epochs = start_epochs(self.me, step, self.parameters[PATIENCE])
         return {**start_primal_dual(self), **self._fresh_estimate(), **epochs, **probe_steepness(self.me)}
 
     def step(self, state: State, inbox: Inbox) -> State:
-        review = review_links(inbox, state, self.parameters["patience"])
+        review = review_links(inbox, state, self.parameters[PATIENCE])
         inbox = review.inbox
         gradient = self.me.gradient(state["x"])
         steepness = track_scale(state, gradient, inbox.max("scale"))
@@ -114,8 +124,7 @@ class Robust(FaultTolerant):
             "counted_w": counted,
             # Through a long silence w drains away, and the last sound estimate stands.
             "own_weight": np.where(mass > FAINT_MASS, own_share, state["own_weight"]),
-            "epoch": review.epoch,
-            "dropped": review.dropped,
+            **review.parts,
         }
 
 

@@ -5,13 +5,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from agent.arrays import Array, apply_matrix
+from agent.arrays import Array, apply_matrix, balancing_units
 from agent.errors import InputError
 from agent.plants.base import Plant
 
 Matrix: TypeAlias = Sequence[Sequence[float]]
 
-REGULATOR_SLACK = 1e-8  # by which the regulator equations may be missed
+REGULATOR_SLACK = 1e-8  # the share by which the regulator equations may be missed
 SLOWEST_POLE = -1e-9
 
 
@@ -28,6 +28,11 @@ class Linear(Plant):
     ) -> None:
         self.a, self.b, self.c = (np.array(each, dtype=float, ndmin=2) for each in (a, b, c))
         states, inputs = len(self.a), self.b.shape[-1]
+        if np.ndim(b) == 1 and inputs == states > 1:
+            raise InputError(
+                f"B is a flat list, which is one row, and it needs a row for each of the {states} states. "
+                f"For a single input, write it as a column: B = {np.reshape(b, (-1, 1)).tolist()}."
+            )
         self.q0 = np.zeros(states) if q0 is None else np.array(q0, dtype=float, ndmin=1)
         _check_shape("A", self.a, (states, states))
         _check_shape("B", self.b, (states, inputs))
@@ -76,18 +81,31 @@ class Linear(Plant):
 
     def _solve_regulator_equations(self) -> tuple[Array, Array]:
         """Gives Π and Γ, at least norm."""
-        from scipy.linalg import lstsq
-
         states, outputs = len(self.a), len(self.c)
         system = np.block([[self.a, self.b], [self.c, np.zeros((outputs, self.b.shape[1]))]])
         wanted = np.eye(states + outputs)[:, states:]
-        solution = lstsq(system, wanted)[0]
-        if np.abs(system @ solution - wanted).max() > REGULATOR_SLACK:
+        solution = _least_norm_solution(system, wanted)
+        if solution is None:
             raise InputError(
                 "it cannot hold every constant output, since AΠ + BΓ = 0 and CΠ = I have no solution. It needs an "
                 "input for each output, and no zero at the origin. Check A, B and C."
             )
         return solution[:states], solution[states:]
+
+
+def _least_norm_solution(system: Array, wanted: Array) -> Array | None:
+    """None if there is none. It is sought with the rows and columns scaled, so that their units do not decide that."""
+    from scipy.linalg import lstsq, null_space  # slow to import
+
+    row_units, column_units = balancing_units(system)
+    scaled = system / row_units[:, None] / column_units
+    scaled_wanted = wanted / row_units[:, None]
+    solution = lstsq(scaled, scaled_wanted)[0]
+    if (np.abs(scaled @ solution - scaled_wanted) > REGULATOR_SLACK * np.abs(scaled_wanted).max(axis=0)).any():
+        return None
+    solution /= column_units[:, None]
+    freedom = np.linalg.qr(null_space(scaled) / column_units[:, None])[0]
+    return solution - freedom @ (freedom.T @ solution)
 
 
 def _check_shape(name: str, array: Array, shape: tuple[int, ...]) -> None:

@@ -4,11 +4,10 @@ import numpy as np
 
 from agent.algorithms.inbox import Received
 from agent.arrays import Array
-from agent.link_model import link_streams
+from agent.link_model import link_streams, present_at
 from agent.links.effects import outage
 from agent.links.effects.base import Effect
 from agent.links.hold import ZeroOrderHold
-from agent.randomness import uniform
 from agent.stages.base import Context, Moment
 from agent.stages.on_links import LinkStage
 
@@ -29,9 +28,5 @@ class Absence(LinkStage):
     def receive(self, received: Received, now: Moment) -> Received:
         if not self.context.algorithm.sees_absence:
             return received
-        settings = self.settings_at(now.step, received.hold)
-        is_present = np.ones(received.weights.size, dtype=bool) & (settings.get("absent", 0) == 0)
-        if "dropout" in settings:  # the same draw as that which keeps this step's frame from being sent
-            keys = self._streams(outage.Dropout.name, both_ways=True)
-            is_present &= uniform(keys, np.array([now.step], dtype=np.uint64)) >= settings["dropout"]
+        is_present = present_at(now.step, self.settings_at(now.step, received.hold), self._streams)
         return received._replace(weights=received.weights * is_present.reshape(received.weights.shape))

@@ -1,6 +1,5 @@
 """Whose costs the optimum is of, at each sample of a run in which agents leave."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -26,11 +25,10 @@ def memberships(setup: RunSetup, steps: Sequence[int], is_away: Array) -> list[M
     they still count on it, and so does the optimum.
     """
     has_left = is_away.copy()
-    patience = setup.parameters.get("patience", math.inf)
     for agent in np.flatnonzero(is_away.any(axis=0)):
         edges = np.flatnonzero(np.diff(is_away[:, agent], prepend=False, append=False))
         for first, stop in edges.reshape(-1, 2).tolist():
-            if stop < len(steps) and setup.time_of(steps[stop] - steps[first]) <= patience:
+            if stop < len(steps) and setup.time_of(steps[stop] - steps[first]) <= setup.patience:
                 has_left[first:stop, agent] = False
     if not has_left.any():
         return [Membership(list(range(is_away.shape[1])), np.arange(len(steps)))]

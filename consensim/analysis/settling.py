@@ -83,8 +83,7 @@ def _step_after_events(setup: RunSetup) -> int:
     One that repeats, or lasts for good, is also given time to act: through the longest delay and any patience.
     """
     run = setup.checked.run
-    patience = setup.parameters.get("patience", 0.0)
-    time_to_act = EXTRA_SECONDS + (patience if math.isfinite(patience) else 0.0)
+    time_to_act = EXTRA_SECONDS + (setup.patience if math.isfinite(setup.patience) else 0.0)
     steps_to_act = setup.longest_delay + to_steps(time_to_act, run.step)
     settings = (
         faults for link, _ in setup.links for faults in (link.faults, *(each.settings for each in link.changes))

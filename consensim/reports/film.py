@@ -29,7 +29,7 @@ def film_of(result: RunData) -> bytes:
     with styled():
         figure = Figure(figsize=INCHES, dpi=DOTS_AN_INCH)
         canvas = FigureCanvasAgg(figure)
-        axes = figure.add_axes((0.02, 0.03, 0.96, 0.85))
+        axes = figure.add_axes((0.02, 0.03, 0.96, 0.8))
         own_colours = colours(len(result.agents))
         axes.set_prop_cycle(color=own_colours)
         trails = axes.plot(places[:1, :, 0], places[:1, :, 1], linewidth=1.2, alpha=0.6)
@@ -50,10 +50,9 @@ def film_of(result: RunData) -> bytes:
         )
         maps.frame_the_map(result, axes)
         axes.set_axis_off()
-        figure.text(
-            0.03, 0.92, f"{short(result.summary['name'], 40)}, under {short(result.summary['algorithm'], 20)}", size=14
-        )
-        clock = figure.text(0.97, 0.92, "", size=14, ha="right")
+        title = f"{short(result.summary['name'], 40)}, under {short(result.summary['algorithm'], 20)}"
+        figure.text(0.03, 0.93, title, size=14)
+        clock = figure.text(0.03, 0.865, "", size=12)  # on a line of its own, which no title can reach
         frames = []
         for sample in samples.tolist():
             for agent, trail in enumerate(trails):
@@ -62,7 +61,7 @@ def film_of(result: RunData) -> bytes:
             dots.set_offsets(places[sample])
             arrows.set_offsets(places[sample])
             arrows.set_UVC(*headings[sample].T)
-            clock.set_text(f"{result.links_present(sample).sum():,} links    t = {result.times[sample]:.1f} s")
+            clock.set_text(f"t = {result.times[sample]:.1f} s    {result.links_present(sample).sum():,} links")
             canvas.draw()  # type: ignore[no-untyped-call]
             picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")  # type: ignore[no-untyped-call]
             frames.append(picture.quantize(128, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE))

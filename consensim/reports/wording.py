@@ -20,13 +20,10 @@ OUTPUT_DECIMALS = 9  # which hides the rounding in an output of zero
 MOST_IN_A_LINE = 3  # coordinates
 GOALS_IN_WORDS = {"optimum": "the optimum", "targets": "their targets", "agreement": "their mean"}
 OVER_SEEDS = ("mean error", "spread", "worst", "the estimate is")
-# Those that only some summaries have: the key, its title and its format.
-FIGURES_OF_COSTS = (
-    ("total_cost", "total cost", ",.8g"),
-    ("optimal_total_cost", "least total cost", ",.8g"),
-    ("cost_gap", "cost above its minimum", ".3g"),
-    ("constraint_violation", "outside a constraint by", ".3g"),
-)
+FAR_ABOVE = 3  # times the error at the start, from which a peak is printed
+# The titles of the figures that only some summaries have.
+FIGURES_AT_THE_END = {"cost_gap": "cost above its minimum", "constraint_violation": "outside a constraint by"}
+FIGURES_OF_OUTPUTS = {"total_cost": "total cost", "optimal_total_cost": "least total cost"}
 KEY_NAMES = {
     "algorithm.name": "algorithm",
     "algorithm.alpha": "α",
@@ -114,16 +111,32 @@ def headline_figures(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         further.append(
             (name, f"{number(figures['final'])} at the end, {number(figures['tail_mean'])} over the last fifth")
         )
-    between = ("distance between agents", number(summary["consensus_error"]))
+    # With bodies, the distances are theirs. The estimate, the outputs and what those cost are the agents' own.
+    has_bodies = any("body" in agent and "y" in agent for agent in summary["agents"].values())
+    whose = " (bodies)" if has_bodies else ""
+    between = (f"distance between {'bodies' if has_bodies else 'agents'}", number(summary["consensus_error"]))
+    further = [*_peak(summary), *further]
     match goal_of(summary):
         case "agreement":
             return [between, *further, rate]
         case "targets":
-            return [("distance to the targets", number(summary["optimality_error"])), *further, rate]
+            return [(f"distance to the targets{whose}", number(summary["optimality_error"])), *further, rate]
     kind = [("the optimum's kind", optimum_in_words(summary))] if "optimum_kind" in summary else []
-    distance = ("distance to the optimum", number(summary["optimality_error"]))
-    of_costs = [(title, number(summary[key], style)) for key, title, style in FIGURES_OF_COSTS if key in summary]
-    return [*kind, distance, between, *of_costs, *further, rate]
+    distance = (f"distance to the optimum{whose}", number(summary["optimality_error"]))
+    at_the_end = [(title + whose, number(summary[key])) for key, title in FIGURES_AT_THE_END.items() if key in summary]
+    of_outputs = [(title, number(summary[key], ",.8g")) for key, title in FIGURES_OF_OUTPUTS.items() if key in summary]
+    if "shortfall" in summary:
+        of_outputs.append(("shortfall of supply", output_in_words(summary["shortfall"])))
+    return [*kind, distance, between, *at_the_end, *of_outputs, *further, rate]
+
+
+def _peak(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """A row for an error that rose far above the start's on the way, which the final figures would hide."""
+    peak = summary.get("peak_error") or 0.0
+    start = summary.get("start_error") or 0.0
+    if peak <= FAR_ABOVE * max(start, summary["tolerance"]):
+        return []
+    return [("peak error on the way", f"{peak:.3g} at t = {summary['peak_time']:g}, from {start:.3g} at the start")]
 
 
 def binding_in_words(summary: Mapping[str, Any]) -> list[tuple[str, str]]:

@@ -67,6 +67,9 @@ class Findings(Conclusion):
     warnings: NotRequired[list[str]]
     optimum_kind: NotRequired[str]
     optimum_unique: NotRequired[bool | None]
+    start_error: NotRequired[float | None]  # the distance from the goal at step 0
+    peak_error: NotRequired[float | None]  # the greatest at any sample
+    peak_time: NotRequired[float]
     tracking_error: NotRequired[float | None]
     cost_gap: NotRequired[float | None]
     numbers_sent: NotRequired[int]
@@ -79,6 +82,7 @@ class Findings(Conclusion):
     optimal_coefficients: NotRequired[dict[str, float] | None]
     total_cost: NotRequired[float | None]  # of the outputs of a dispatch or an allocation
     optimal_total_cost: NotRequired[float | None]
+    shortfall: NotRequired[float | Vector]  # demand less supply, where a crashed agent has left demand behind
     constraint_violation: NotRequired[float | None]  # where there are constraints
     broadcasts: NotRequired[int]  # where agents send on events
     share_saved: NotRequired[float]
@@ -241,7 +245,7 @@ class OverSeeds(TypedDict):
     worst: float | None
     bias: float | None  # the distance from the optimum to the mean of the estimates
     scatter: float | None  # their root mean square distance from that mean
-    estimate: str | None  # exact, biased, scattered, biased and scattered, or still approaching
+    estimate: str | None  # exact, biased, scattered, biased and scattered, still approaching, or not settled
 
 
 class SweepSummary(SweepOutline):

@@ -73,15 +73,20 @@ def findings(verdict: Verdict, wall_seconds: float) -> Findings:
     with np.errstate(all="ignore"), blaming_user_code():  # these two evaluate the costs
         cost_gap = run.cost_gap
         settling_step = run.settling_step
+    estimate = centre(run.last_estimates)[0]
+    peak_error, peak_time = run.peak
     measured: Findings = {
         "status": verdict.status.value,
         "message": verdict.message,
         "optimum": plain(run.optimum.point),
         "optimum_kind": run.optimum.kind,
         "optimum_unique": run.optimum.unique,
-        "estimate": plain(centre(run.last_estimates)[0] if setup.spec.has_bodies else run.estimate),
+        "estimate": plain(estimate),
         "optimality_error": plain(float(run.optimality_errors[-1])),
         "consensus_error": plain(float(run.disagreements[-1])),
+        "start_error": plain(float(run.errors[0])),
+        "peak_error": plain(peak_error),
+        "peak_time": peak_time,
         "tracking_error": plain(run.tracking_error),
         "cost_gap": plain(cost_gap),
         "tolerance": run.tolerance,
@@ -107,11 +112,13 @@ def findings(verdict: Verdict, wall_seconds: float) -> Findings:
     if setup.judge:
         measured["judge"] = setup.judge
     if setup.scaling is not None:
-        measured["coefficients"] = _coefficients(setup, run.estimate)
+        measured["coefficients"] = _coefficients(setup, estimate)
         measured["optimal_coefficients"] = _coefficients(setup, run.optimum.point)
     if any(traits_of(kind) in (Allocation, Dispatch) for kind in {agent.cost.kind for agent in setup.agents}):
         with np.errstate(all="ignore"):
             measured["total_cost"], measured["optimal_total_cost"] = map(plain, _total_costs(run))
+            if (shortfall := run.shortfall) is not None:
+                measured["shortfall"] = plain(shortfall.item() if len(shortfall) == 1 else shortfall)
     if (region := run.solution.cost.regulariser.region).specs:
         measured["constraint_violation"] = plain(violations(region, run.x[-1:]).item())
     if sends_on_events(setup.spec):
@@ -165,17 +172,11 @@ def _broadcasts(run: Assessment) -> tuple[int, float]:
 
 def _total_costs(run: Assessment) -> tuple[float, float]:
     """Gives that of the outputs at the end, and that of the optimal ones."""
-    cost = run.solution.cost
-    best = {run.alive.index(position): output for position, output in run.optimal_outputs.items()}
-    made = {}
-    for agent in best:
-        position = run.alive[agent]
-        spec = run.setup.agents[position].cost
-        if run.setup.spec.eases_outputs and generators_of(spec):
-            made[agent] = run.outcome.column("output")[-1, position]
-        else:
-            made[agent] = np.asarray(traits_of(spec.kind).outputs(spec.as_table(), run.x[-1, position])["output"])
-    return total_cost(cost, made), total_cost(cost, best)
+    made, best = (
+        {run.alive.index(position): output for position, output in outputs.items()}
+        for outputs in (run.outputs, run.optimal_outputs)
+    )
+    return total_cost(run.solution.cost, made), total_cost(run.solution.cost, best)
 
 
 def _binding_constraints(run: Assessment) -> list[BindingConstraint]:

@@ -5,16 +5,18 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 
 from agent.arrays import Array
 from agent.constraints.region import bounds_of
 from agent.constraints.regulariser import Regulariser
-from agent.costs import is_plugin, traits_of
+from agent.costs import build_cost, is_plugin, traits_of
+from agent.costs.allocation import Allocation
 from agent.costs.bank import CostBank, has_kinks
 from agent.costs.differences import gradient_slopes, symmetrised
+from agent.costs.dispatch import Dispatch
 from agent.costs.function import Function
 from agent.costs.quadratic import Quadratic
 from agent.costs.spec import EXPRESSION, FUNCTION
@@ -31,6 +33,16 @@ SIDES_AGREE = 0.1  # where the slopes on the two sides differ by less than this 
 
 def starts_of(setup: RunSetup, agents: Sequence[int]) -> Array:
     return np.array(list(dict.fromkeys(setup.agents[position].x0 for position in agents)))
+
+
+def _demand_of_the_crashed(setup: RunSetup, present: Sequence[int]) -> Array:
+    total = np.zeros(setup.dimension)
+    attackers = setup.attackers_at(setup.spec.steps)  # they are left out with all that they make and use
+    for position in sorted(set(range(len(setup.agents))) - set(present)):
+        agent = setup.agents[position]
+        if traits_of(agent.cost.kind) in (Dispatch, Allocation) and agent.id not in attackers:
+            total += cast(Dispatch | Allocation, build_cost(agent.cost)).demand
+    return total
 
 
 class Objective(ABC):
@@ -63,7 +75,12 @@ class Objective(ABC):
 
 
 class SummedCost(Objective):
-    """Σ weight_i · f_i over some of the agents."""
+    """Σ weight_i · f_i over some of the agents.
+
+    Attributes:
+        unserved: The demand of the agents that are left out because they have crashed. A load does not vanish with its
+            controller, so the price of that demand stays in the sum.
+    """
 
     def __init__(self, setup: RunSetup, agents: Sequence[int], weights: Array | None = None) -> None:
         self._specs = specs = [setup.agents[position].cost for position in agents]
@@ -74,6 +91,7 @@ class SummedCost(Objective):
         l1 = self.weights.sum() * np.array(setup.spec.l1)
         self.regulariser = Regulariser(setup.constraints_of(agents), l1, self.dimension)
         self.starts = starts_of(setup, agents)
+        self.unserved = _demand_of_the_crashed(setup, agents)
         self.opaque = any(spec.kind == FUNCTION or is_plugin(spec.kind) for spec in specs)
 
         forms = []
@@ -119,10 +137,12 @@ class SummedCost(Objective):
 
     def value(self, points: Array) -> Array:
         values = self._sum("value", points)
+        if self.unserved.any():
+            values = values - points @ self.unserved
         return values + self._pull / 2 * ((points - self._anchor) ** 2).sum(axis=-1) if self._pull else values
 
     def gradient(self, point: Array) -> Array:
-        return self._sum("gradient", point[None])[0] + self._pull * (point - self._anchor)
+        return self.gradients(point[None])[0] + self._pull * (point - self._anchor)
 
     def hessian(self, point: Array) -> Array:
         hessian = self._differences(point) if self.opaque else self._sum("hessian", point[None])[0]
@@ -130,7 +150,7 @@ class SummedCost(Objective):
 
     def gradients(self, points: Array) -> Array:
         """At several points, and without any pull."""
-        return self._sum("gradient", points)
+        return self._sum("gradient", points) - self.unserved
 
     def has_only_differences(self, point: Array) -> bool:
         """Whether some cost is a function that gives no gradient."""
@@ -139,7 +159,7 @@ class SummedCost(Objective):
 
     def gradient_size(self, point: Array) -> Array:
         """Σ |∇f_i|: what the gradient's rounding is relative to."""
-        return self._sum("gradient", point[None], absolute=True)[0]
+        return self._sum("gradient", point[None], absolute=True)[0] + np.abs(self.unserved)
 
     @cached_property
     def _smoothed(self) -> CostBank:

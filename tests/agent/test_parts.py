@@ -41,14 +41,31 @@ def test_a_sum_of_another_epoch_is_not_counted():
     assert collect(in_epoch(inbox_of([[4, 5], [0, 7]]), one(4)), "sum", one(0))[0].item() == 5
 
 
+def reviewed(heard_at, was_trusted, link_patience, patience, heard_before=None):
+    """At step 10, with the first link just heard."""
+    by_link = {"is_trusted": np.array([[[True], [was_trusted]]]), "link_patience": np.full((1, 2, 1), link_patience)}
+    inbox = inbox_of([[2, 0], [0, 0]], (10, heard_at))
+    inbox._hold.heard_at[0, 1] = heard_at if heard_before is None else heard_before
+    return review_links(inbox, {"epoch": one(0), **by_link}, patience)
+
+
 @pytest.mark.parametrize(
     ("heard_at", "patience", "degree", "epoch"), [(4, np.inf, 4, 2), (4, 5, 1, 10), (1, 5, 1, 2), (5, 5, 4, 2)]
 )
 def test_dropping_a_silent_link_raises_the_epoch_once(heard_at, patience, degree, epoch):
-    review = review_links(
-        inbox_of([[2, 0], [0, 0]], (10, heard_at)), {"epoch": one(0), "dropped": one(3 * (heard_at == 1))}, patience
-    )
+    review = reviewed(heard_at, heard_at != 1, patience, patience)
     assert (review.degree.item(), review.epoch.item()) == (degree, epoch)
+
+
+@pytest.mark.parametrize(
+    ("so_far", "heard_before", "after"),
+    [(1, 3, 2), (40, -40, 64), (64, -54, 64), (1, -1000, 1)],
+    ids=["doubled", "up to the cap", "at the cap", "no patience would have done"],
+)
+def test_a_link_that_was_given_up_too_early_doubles_its_own_patience(so_far, heard_before, after):
+    review = reviewed(10, False, so_far, patience=1, heard_before=heard_before)
+    assert review.link_patience.ravel().tolist() == [so_far, after]
+    assert (review.degree.item(), review.epoch.item()) == (4, 10)
 
 
 def test_only_agents_in_a_new_epoch_start_over():

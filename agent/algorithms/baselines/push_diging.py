@@ -28,7 +28,7 @@ class PushDiging(SumPreserving):
         "y_share": "likewise of the gradient tracker y",
     }
     shared = ("u_share", "p_share", "y_share")
-    told = ("out_degree",)
+    told = ("present_out_degree",)
     defaults = {"alpha": 0.01}
     ranges = dict.fromkeys(defaults, POSITIVE)
     step_parameter = "alpha"
@@ -47,6 +47,6 @@ class PushDiging(SumPreserving):
         return {"x": x, "gradient": gradient, **self._shares(u, p, y)}
 
     def _shares(self, u: Array, p: Array, y: Array) -> State:
-        parts = self.me.told["out_degree"] + 1
+        parts = self.me.told["present_out_degree"] + 1
         descended = u - self.parameters["alpha"] * y
         return {"u_share": descended / parts, "p_share": p / parts, "y_share": y / parts}

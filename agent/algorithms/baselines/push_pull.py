@@ -24,7 +24,7 @@ class PushPull(SumPreserving):
         "gradient": "its gradient at x",
     }
     shared = ("descended", "y_share")
-    told = ("out_degree",)
+    told = ("present_out_degree",)
     defaults = {"alpha": 0.01}
     ranges = dict.fromkeys(defaults, POSITIVE)
     step_parameter = "alpha"
@@ -40,5 +40,5 @@ class PushPull(SumPreserving):
 
     def _state(self, x: Array, y: Array, gradient: Array) -> State:
         descended = x - self.parameters["alpha"] * y
-        y_share = y / (self.me.told["out_degree"] + 1)
+        y_share = y / (self.me.told["present_out_degree"] + 1)
         return {"x": x, "descended": descended, "y_share": y_share, "gradient": gradient}

@@ -1,6 +1,5 @@
 """Newton's method on a quadratic model that the agents pool."""
 
-import math
 from functools import cached_property
 
 import numpy as np
@@ -35,7 +34,15 @@ from agent.algorithms.newton.trust_radius import (
     start_trust_radius,
     within_trust_radius,
 )
-from agent.algorithms.parts.epochs import EPOCH_PARTS, review_links, start_epochs, start_over
+from agent.algorithms.parts.epochs import (
+    EPOCH_PARTS,
+    EPOCH_PARTS_BY_LINK,
+    PATIENCE,
+    USUAL_PATIENCE,
+    review_links,
+    start_epochs,
+    start_over,
+)
 from agent.algorithms.parts.running_sums import collect, has_outgrown, in_epoch, send
 from agent.arrays import TINY, Array, State, apply_matrix
 from agent.costs.kinks import Rounded
@@ -85,8 +92,9 @@ class Newton(FaultTolerant):
     shared = ("x", "epoch", "sent_model", "sent_rows", "log_barrier", "sent_weights")
     exact = ("epoch", "sent_rows", "log_barrier")  # a distorted row would be false, and could bind for ever
     keyed = ("weights", "sent_weights", "counted_weights", "shares")
-    defaults = {"patience": math.inf}
-    ranges = {"patience": POSITIVE_TIME}
+    by_link = EPOCH_PARTS_BY_LINK
+    defaults = {PATIENCE: USUAL_PATIENCE}
+    ranges = {PATIENCE: POSITIVE_TIME}
     proximal = True
     under_sampling = (
         "newton has no step size with which to average sampled gradients, so it stays at a noise floor. Its Hessians "
@@ -104,7 +112,7 @@ class Newton(FaultTolerant):
             "power": power,
             "remembered_power": power,
             **start_trust_radius(x),
-            **start_epochs(x, step),
+            **start_epochs(self.me, step, self.parameters[PATIENCE]),
             **start_renewal(x),
             **start_factors(x),
             **start_newton_point(self.me),
@@ -112,7 +120,7 @@ class Newton(FaultTolerant):
         }
 
     def step(self, state: State, inbox: Inbox) -> State:
-        review = review_links(inbox, state, self.parameters["patience"], starts_over=state["worn"])
+        review = review_links(inbox, state, self.parameters[PATIENCE], starts_over=state["worn"])
         if (review.epoch > state["epoch"]).any():
             state = start_over(state, review.epoch, self._fresh_epoch(state["x"]))
         x = state["x"]
@@ -187,8 +195,7 @@ class Newton(FaultTolerant):
         model, sent_model = send(model, state["sent_model"], rate, keeps=is_cut_off)
         return state | {
             "x": self.me.regularisers.confine(moved) if self.me.constrained else moved,
-            "epoch": review.epoch,
-            "dropped": review.dropped,
+            **review.parts,
             "clock": clock,
             "weights": weights,
             "sent_weights": sent_weights,

@@ -1,16 +1,23 @@
 """Starting over when the network changes: an agent raises its epoch, and all who hear of it follow."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from agent.algorithms.inbox import Inbox
+from agent.algorithms.local import Local
 from agent.arrays import Array, State
+
+PATIENCE = "patience"  # the parameter: how many seconds of silence it takes for a link to be dropped
+USUAL_PATIENCE = 10.0  # at the usual step. A scenario derives its own from its step and its links.
+MOST_PATIENCE = 64  # times the patience that a link began with
 
 EPOCH_PARTS = {
     "epoch": "a number that rises whenever the agents must start over",
-    "dropped": "the total weight of the in-links that it has given up on",
+    "is_trusted": "by link: whether it still counts on that link",
+    "link_patience": "by link: the seconds of silence after which it gives that link up",
 }
+EPOCH_PARTS_BY_LINK = ("is_trusted", "link_patience")
 
 
 class Review(NamedTuple):
@@ -19,35 +26,41 @@ class Review(NamedTuple):
     inbox: Inbox  # of the links still trusted
     degree: Array  # their total weight, heard or not
     epoch: Array  # the one to be in
-    dropped: Array  # the weight of the others
+    is_trusted: Array
+    link_patience: Array
+
+    @property
+    def parts(self) -> State:
+        """Those of the next state."""
+        return {"epoch": self.epoch, "is_trusted": self.is_trusted, "link_patience": self.link_patience}
 
 
-def start_epochs(x0: Array, step: int) -> State:
+def start_epochs(me: Local, step: int, patience: Array | float) -> State:
     """The epoch starts at the step's number, so an agent that is back from a crash is in a new one."""
-    return {"epoch": np.full_like(x0[..., :1], step), "dropped": np.zeros_like(x0[..., :1])}
+    epoch = np.full_like(me.x0[..., :1], step)
+    link_patience = me.to_links(np.broadcast_to(patience, epoch.shape))
+    return {"epoch": epoch, "is_trusted": np.ones(link_patience.shape, dtype=bool), "link_patience": link_patience}
 
 
-def review_links(inbox: Inbox, state: State, patience: Any, *, starts_over: Array | None = None) -> Review:
-    """A link is dropped after `patience` seconds of silence. Dropping it or taking it back raises the epoch.
+def review_links(inbox: Inbox, state: State, patience: Array | float, *, starts_over: Array | None = None) -> Review:
+    """A link is dropped once its silence outlasts its patience. Dropping it or taking it back raises the epoch.
 
-    So does an agent that `starts_over` for a reason of its own.
+    So does an agent that `starts_over` for a reason of its own. `patience` is what each link began with.
     """
-    weights = inbox.link_weights
     epoch = state["epoch"]
     if starts_over is not None and starts_over.any():
         epoch = _raised(epoch, starts_over, inbox.step)
-    dropped = state["dropped"]
-    if np.isfinite(patience).any():
-        patience = inbox.to_links(np.broadcast_to(patience, epoch.shape))  # the agents may differ in it
-        trusted = inbox.silence <= patience
-        trusted_before = inbox.silence_before <= patience
-        dropped = inbox.add_up(weights * ~trusted)
-        changed = inbox.add_up(1.0 * (trusted != trusted_before)) > 0
-        changed |= dropped != state["dropped"]  # at a step that a slow agent left out
-        epoch = _raised(epoch, changed, inbox.step)
-        inbox = inbox.only(trusted)
-        weights = weights * trusted
-    return Review(inbox, inbox.add_up(weights), np.maximum(epoch, inbox.max("epoch")), dropped)
+    link_patience = state["link_patience"]
+    is_trusted = inbox.silence <= link_patience
+    if np.count_nonzero(has_changed := is_trusted != state["is_trusted"]):
+        epoch = _raised(epoch, inbox.add_up(1.0 * has_changed) > 0, inbox.step)
+        most = MOST_PATIENCE * inbox.to_links(np.broadcast_to(patience, epoch.shape))
+        # A link that was away for longer than any patience could last was rightly dropped.
+        gave_up_too_early = has_changed & is_trusted & (inbox.silence_before < most)
+        link_patience = np.where(gave_up_too_early, np.minimum(2 * link_patience, most), link_patience)
+    inbox = inbox.only(is_trusted)
+    degree = inbox.add_up(inbox.link_weights * is_trusted)
+    return Review(inbox, degree, np.maximum(epoch, inbox.max("epoch")), is_trusted, link_patience)
 
 
 def _raised(epoch: Array, which: Array, step: int) -> Array:

@@ -44,3 +44,6 @@ class Dropout(Effect):
 
     def transmit(self, frames: "Transmissions") -> None:
         frames.sent &= frames.uniform(self.name, both_ways=True) >= frames.settings["dropout"]
+
+
+ABSENCE_DEFAULTS = {setting.name: setting.default for setting in (*Absence.settings, *Dropout.settings)}

@@ -31,6 +31,7 @@ from consensim.analysis.verdicts.kinks import (
 )
 from consensim.analysis.verdicts.rivals import fault_tolerant_rival, second_order_rival
 from consensim.solver.probing import Neighbourhood
+from scenarios.method import has_patience
 from scenarios.problems.abilities import suits_a_barrier
 
 ERROR_AT_PRECISION = 1e-11  # of the optimum's size
@@ -60,10 +61,16 @@ def after_finishing(run: Assessment, status: Status) -> str:
         return run.cause_of_bias or ""
     if status == Status.LOCAL:
         return "A descent stays in the basin that it starts in. Try other starts (x0), such as the optimum."
-    if math.isinf(setup.parameters.get("patience", 0)) and run.survivors.dead_links:
+    if has_patience(setup.algorithm) and math.isinf(setup.patience) and run.survivors.dead_links:
         return (
             "Some links have fallen silent for good, and are still trusted. "
             f"Try --set algorithm.patience={link_advice.suggested_patience(run):g}."
+        )
+    if run.awaits_a_dead_link and run.at_rest:
+        longer = 2 * setup.time_of(run.last_step) + setup.patience
+        return (
+            f"Some links have fallen silent for good, and are dropped only after {setup.patience:g} s or more. "
+            f"Try --duration {longer:g}."
         )
     if optimum.kind == "given" and run.solution.is_stationary(run.estimate, optimum, run.tolerance):
         return "They are at a stationary point of the summed cost. Check problem.optimum, or leave it out."
@@ -88,7 +95,7 @@ def after_finishing(run: Assessment, status: Status) -> str:
     if run.survivors.dead_links and stuck and rival:
         return (
             "Some links have fallen silent for good, and their receivers go on using the last frames. "
-            f"Try --algorithm {rival} --set algorithm.patience={link_advice.suggested_patience(run):g}."
+            f"Try --algorithm {rival}."
         )
     if status == Status.BIASED:
         return f"{_transit_bias(run)} {_try([rival and f'--algorithm {rival}'])}"
@@ -258,10 +265,9 @@ def _between_sets(run: Assessment, duration: float | None) -> str | None:
     if not setup.spec.sets_differ or setup.algorithm.second_order or run.at_rest or is_arriving:
         return None
     rival = second_order_rival(setup)
-    patience = f" --set algorithm.patience={link_advice.suggested_patience(run):g}" if run.survivors.dead_links else ""
     return (
         f"The agents' sets differ, and {setup.spec.algorithm} only projects each agent onto its own, so they "
-        f"oscillate between the sets. {_try([rival and f'--algorithm {rival}{patience}'])}"
+        f"oscillate between the sets. {_try([rival and f'--algorithm {rival}'])}"
     )
 
 

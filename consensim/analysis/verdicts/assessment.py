@@ -1,5 +1,6 @@
 """A run's samples, measured against the optimum."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,6 +11,9 @@ import numpy as np
 from agent.algorithms.base import FaultsMet
 from agent.arrays import Array, centre
 from agent.channel import Tally
+from agent.costs import traits_of
+from agent.costs.allocation import Allocation
+from agent.costs.dispatch import Dispatch
 from agent.links.effects.bandwidth import Bandwidth
 from agent.links.effects.delay import Delay
 from agent.links.effects.trace import Trace
@@ -25,6 +29,7 @@ from consensim.engines.outcome import Outcome, split_fields
 from consensim.solver.objective import SummedCost
 from consensim.solver.optimum import Optimum
 from consensim.solver.solutions import Solution, Solutions
+from scenarios.problems.abilities import generators_of
 from scenarios.resolved import RunSetup
 
 # Agents are at rest if, over the last stretch of the run, none moved by more than the tolerance, nor by more than
@@ -128,6 +133,28 @@ class Assessment:
         outputs = optimal_outputs(self.solution.cost, self.optimum.point)
         return {self.alive[agent]: output for agent, output in outputs.items()}
 
+    @cached_property
+    def outputs(self) -> dict[int, Array]:
+        """Gives what each agent of a dispatch or an allocation makes at its own last x, by its position."""
+        made = {}
+        for position in self.optimal_outputs:
+            cost = self.setup.agents[position].cost
+            if self.setup.spec.eases_outputs and generators_of(cost):
+                made[position] = self.outcome.column("output")[-1, position]
+            else:
+                outputs = traits_of(cost.kind).outputs(cost.as_table(), self.last_estimates[position])
+                made[position] = np.asarray(outputs["output"])
+        return made
+
+    @property
+    def shortfall(self) -> Array | None:
+        """Gives the demand less the supply at the end, for each resource, if a crashed agent has left demand behind."""
+        cost = self.solution.cost
+        if not cost.unserved.any():
+            return None
+        makers = (own for own in cost.bank.objects.values() if isinstance(own, Allocation | Dispatch))
+        return cost.unserved + sum(own.demand for own in makers) - sum(self.outputs.values())
+
     @property
     def supply_error(self) -> float:
         """Where outputs are eased, the right price does not show that they are right. This is their sum's error."""
@@ -174,7 +201,7 @@ class Assessment:
 
         It has settled by the last fifth at the latest.
         """
-        if not abs(self.tail_mean(self.setup.judge or "")) <= self.tolerance:
+        if not self.judged_size <= self.tolerance:
             return None
         last_outside = int(np.flatnonzero(~(self.judged_errors <= self.tolerance)).max(initial=-1))
         return self.outcome.steps[min(last_outside + 1, tail_of(self.outcome.steps).start)]
@@ -213,6 +240,22 @@ class Assessment:
 
     def tail_mean(self, metric: str) -> float:
         return float(self.metrics.values[metric][tail_of(self.outcome.steps)].mean())
+
+    @property
+    def judged_size(self) -> float:
+        """Gives the mean of `judged_errors` over the last fifth. They are sizes, so swings cannot cancel in it."""
+        return float(self.judged_errors[tail_of(self.outcome.steps)].mean())
+
+    @property
+    def peak(self) -> tuple[float, float]:
+        """Gives the greatest error of any sample, and its time."""
+        sample = int(np.nan_to_num(self.errors, nan=-1).argmax())
+        return float(self.errors[sample]), self.setup.time_of(self.outcome.steps[sample])
+
+    @property
+    def awaits_a_dead_link(self) -> bool:
+        """Whether the agents are still to drop a link that has fallen silent, after which they can move on."""
+        return bool(self.survivors.dead_links) and math.isfinite(self.setup.patience) and not self.survivors.gap
 
     @property
     def judged_errors(self) -> Array:

@@ -81,8 +81,8 @@ def distortion(run: Assessment, error: float) -> str | None:
 
 
 def impatience(run: Assessment) -> str | None:
-    """Loss or jitter leaves silences longer than `patience`, so sound links are dropped again and again."""
-    patience = run.setup.parameters.get("patience", math.inf)
+    """Loss or jitter leaves silences longer than `patience`, so sound links are dropped until theirs has grown."""
+    patience = run.setup.patience
     if math.isinf(patience) or not any(_drops_often(run, {**PERFECT, **state}, patience) for state in run.link_states):
         return None
     return (

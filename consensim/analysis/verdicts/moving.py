@@ -7,6 +7,8 @@ from itertools import compress
 import numpy as np
 
 from agent.errors import join_some
+from agent.plants import BUILT_IN, PlantSpec
+from agent.plants.linear import Linear
 from agent.stages.motion import POSITION
 from consensim.analysis.distances import goal_error
 from consensim.analysis.verdicts.assessment import Assessment
@@ -27,8 +29,20 @@ def bodies_lag(run: Assessment) -> str | None:
     if not goal_error(estimates, places, run.optimum.flat)[0] <= run.tolerance:
         return None
     duration = duration_needed(run)
-    longer = f"--duration {duration:g}, or " if duration else ""
-    return f"The estimates have arrived, but the bodies have not. Try {longer}a higher gain or limit for them."
+    keys = {key for agent in setup.agents if agent.plant for key in _keys_for_speed(agent.plant)}
+    cures = [f"--duration {duration:g}"] if duration else []
+    cures += [f"a higher {' or '.join(sorted(keys))} for them"] if keys else []
+    advice = f" Try {', or '.join(cures)}." if cures else ""
+    return f"The estimates have arrived, but the bodies have not.{advice}"
+
+
+def _keys_for_speed(plant: PlantSpec) -> list[str]:
+    """Those that this body has, and that make it quicker. Nothing is known of what a plugin's keys do."""
+    if plant.kind not in BUILT_IN:
+        return []
+    if BUILT_IN[plant.kind] is Linear:
+        return ["K"]
+    return ["gain", *(key for key in plant.arguments if key.startswith("max_"))]
 
 
 def connection(run: Assessment) -> tuple[str, bool]:

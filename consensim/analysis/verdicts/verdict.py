@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.errors import name_agents
+from agent.errors import join_some, name_agents
 from agent.usercode import blaming_user_code
 from consensim.analysis.distances import farthest
 from consensim.analysis.status import Status
@@ -76,6 +76,8 @@ def _is_tracking(run: Assessment) -> bool:
 def _can_be_biased(run: Assessment) -> bool:
     """Whether agents that seem to be at rest may truly be, and are not crawling along a valley."""
     cost = run.solution.cost
+    if run.awaits_a_dead_link and run.shortfall is None:
+        return False
     if (
         run.survivors.dead_links
         or run.setup.attacks
@@ -101,7 +103,7 @@ def _headline(run: Assessment, status: Status) -> str:
     distance = None if math.isnan(error) else f"{error:.3g} from the optimum"
     if run.setup.judge and run.outcome.ending == "finished":
         return (
-            f"Over the last fifth of the run, {run.setup.judge} has the mean {run.tail_mean(run.setup.judge):.3g}, "
+            f"Over the last fifth of the run, {run.setup.judge} has the mean size {run.judged_size:.3g}, "
             f"which is {'' if status == Status.CONVERGED else 'not '}within {run.tolerance:.3g}. "
             f"At t = {time:g} the agents are {goal.missed(error, apart)}."
         )
@@ -162,6 +164,8 @@ def _explanation(run: Assessment, status: Status) -> list[str]:
     if run.survivors.away:
         judged = "The optimum is that of" if run.setup.goal.needs_solving else "That is among"
         sentences.append(f"{judged} the survivors, without {name_agents(run.survivors.away)}.")
+    if status != Status.CONVERGED and (unserved := _unserved_demand(run)):
+        return [*sentences, unserved, _split_network(run.survivors) if run.survivors.gap else ""]
     if run.attackers:
         sentences.append(f"Only the honest agents count, which leaves out {name_agents(run.attackers)}.")
     if run.optimum.unique is False:
@@ -182,6 +186,18 @@ def _explanation(run: Assessment, status: Status) -> list[str]:
     elif status != Status.CONVERGED and run.optimum.trusted:
         sentences.append(advice.after_finishing(run, status))
     return sentences
+
+
+def _unserved_demand(run: Assessment) -> str | None:
+    if run.shortfall is None:
+        return None
+    demand, shortfall = (
+        join_some([f"{each:.4g}" for each in amounts]) for amounts in (run.solution.cost.unserved, run.shortfall)
+    )
+    return (
+        f"A demand of {demand} is still there, though its controller has crashed, and no other agent knows of it. "
+        f"The shortfall of supply is {shortfall}."
+    )
 
 
 def _after_diverging(run: Assessment) -> str:

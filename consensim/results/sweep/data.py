@@ -18,7 +18,7 @@ Row: TypeAlias = dict[str, Any]  # a `SweepRow`, whose keys are read by the name
 ALGORITHM = "algorithm.name"
 MEASURES = (
     "optimality_error", "consensus_error", "tracking_error", "settling_time", "numbers_sent", "time", "steps", "seed",
-    "status", "cost_gap", "noise_floor", "bytes_sent",
+    "status", "cost_gap", "noise_floor", "bytes_sent", "peak_error",
 )  # fmt: skip
 CURVE_COLUMNS = ("run", "time", "numbers_sent", "optimality_error", "consensus_error", "cost_gap")
 
@@ -75,8 +75,8 @@ class SweepData:
 
         Args:
             measure: optimality_error, consensus_error, tracking_error, cost_gap, settling_time, numbers_sent, time,
-                steps, seed, noise_floor, bytes_sent or status. A metric's name gives its final value, and
-                NAME_tail_mean its mean over the last fifth.
+                steps, seed, noise_floor, bytes_sent, peak_error or status. A metric's name gives its final value,
+                and NAME_tail_mean its mean over the last fifth.
 
         Returns:
             An array with one axis for each varied key, and a last one for the seeds. Where a run has no value, it

@@ -10,7 +10,7 @@ from consensim.results.documents import OverSeeds, SweepPlan
 from consensim.results.sweep.data import Row
 
 CONFIDENCE = 0.995  # one-sided, that the mean of the estimates is off the optimum by more than chance
-SOON = 10  # times its duration. A run that would arrive by then is no evidence of a bias.
+SOON = 10  # times its duration. A run that would arrive by then is still approaching.
 
 
 def over_seeds(plan: SweepPlan, rows: list[Row]) -> list[OverSeeds]:
@@ -44,9 +44,16 @@ def _of_one_point(rows: list[Row]) -> OverSeeds:
         found["bias"] = bias = float(np.linalg.norm(offsets.mean(axis=0)))
         found["scatter"] = scatter = math.sqrt(offsets.var(axis=0, ddof=1).sum())
         tolerance = max(row["tolerance"] for row in ended)
-        is_too_soon = all(map(_is_still_approaching, ended))
-        found["estimate"] = "still approaching" if is_too_soon else _in_a_word(bias, scatter, len(offsets), tolerance)
+        if not (moving := [row for row in ended if not _has_settled(row)]):
+            found["estimate"] = _in_a_word(bias, scatter, len(offsets), tolerance)
+        else:
+            found["estimate"] = "still approaching" if all(map(_is_still_approaching, moving)) else "not settled"
     return found
+
+
+def _has_settled(row: Row) -> bool:
+    """Only where it has is its distance from the optimum evidence of a bias."""
+    return row["status"] in (Status.CONVERGED, Status.LOCAL, Status.BIASED) or row.get("noise_floor") is not None
 
 
 def _is_still_approaching(row: Row) -> bool:

@@ -29,6 +29,7 @@ COLUMNS = (
     "cost_gap",
     "noise_floor",
     "bytes_sent",
+    "peak_error",
 )
 
 
