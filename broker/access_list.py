@@ -1,11 +1,12 @@
-"""Mosquitto's logins and access list for a digraph."""
+"""The logins and the access list that make a broker enforce a digraph."""
 
 import base64
 import hashlib
 import secrets
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple, Self
 
 from agent.files import FOR_OWNER_ONLY, write_atomically
 from agent.mqtt.access import Access
@@ -13,43 +14,58 @@ from agent.mqtt.frames import MAX_MESSAGE_BYTES
 from agent.mqtt.protocol import Topics, slug
 from agent.spec import AgentSpec
 
+RECORDER = "recorder"
+HOST = "host"
+ANY_RUN = "+"  # in a topic
+
+
+class Rights(NamedTuple):
+    """The topics that one login may use. A level may be a wildcard."""
+
+    reads: list[str]
+    writes: list[str]
+
 
 class Logins:
-    """A fresh password for each agent, for the program of each `external` one, and for the recorder."""
+    """A fresh password for each user.
 
-    def __init__(self, run: str, agents: Sequence[AgentSpec], external: Sequence[str] = ()) -> None:
+    Attributes:
+        rights: Each user's, by name.
+        passwords: Likewise.
+    """
+
+    def __init__(self, rights: Mapping[str, Rights]) -> None:
+        self.rights = dict(rights)
+        self.passwords = {user: secrets.token_hex(24) for user in rights}
+
+    @classmethod
+    def for_one_run(cls, run: str, agents: Sequence[AgentSpec], external: Sequence[str] = ()) -> Self:
+        """There is a user for each agent, for the program of each `external` one, and for the recorder."""
         topics = Topics(run)
-        self._rights = {
-            "recorder": [f"write {topics.control}/#", *(f"read {topics.status(agent.id)}" for agent in agents)],
-            "health": ["write health"],
-        }
-        for agent in agents:
-            self._rights[_user(agent.id)] = [
-                *(f"write {topic}" for topic in topics.written_by(agent)),
-                f"write {topics.status(agent.id)}",
-                f"read {topics.control}",
-                f"read {topics.command(agent.id)}",
-                *(f"read {topic}" for topic in topics.read_by(agent)),
-            ]
-        for name in external:
-            self._rights[_user(name)] += [f"write {topics.ask(name)}", f"read {topics.answer(name)}"]
-            self._rights[_user(name, "program")] = [f"read {topics.ask(name)}", f"write {topics.answer(name)}"]
-        self._passwords = {user: secrets.token_hex(24) for user in self._rights}
+        recorder = Rights(reads=[topics.status(agent.id) for agent in agents], writes=[f"{topics.control}/#"])
+        return cls(
+            {RECORDER: recorder, "health": Rights([], ["health"]), **_rights_of_agents(topics, agents, external)}
+        )
+
+    @classmethod
+    def for_several_machines(cls, run: str, remote: Sequence[AgentSpec], external: Sequence[str]) -> Self:
+        """The host has one user for all that it starts. Each remote agent and each program has its own."""
+        everything = [Topics(run).everything]
+        return cls({HOST: Rights(everything, everything), **_rights_of_agents(Topics(run), remote, external)})
 
     def access(self, broker: Access, agent: str | None, role: str = "agent") -> Access:
         """For one agent, or its "program", or for the recorder."""
-        user = _user(agent, role)
-        return replace(broker, username=user, password=self._passwords[user])
+        user = RECORDER if agent is None else user_of(agent, role)
+        return replace(broker, username=user, password=self.passwords[user])
 
-    def write_config(self, folder: Path, bind: str, port: int, owner: int | None = None) -> None:
-        """Mosquitto must be started in `folder`, which a container may mount anywhere."""
-        rights = (
-            f"user {user}\n" + "".join(f"topic {right}\n" for right in rights) for user, rights in self._rights.items()
-        )
-        write_private(folder / "acl", "\n".join(rights), owner)
-        write_private(folder / "passwords", "".join(password_line(*login) for login in self._passwords.items()), owner)
+    def mosquitto_files(self, listener: Sequence[str]) -> dict[str, str]:
+        """Gives the text of each, by name. The `listener` is the first lines of the configuration."""
+        access_list = []
+        for user, (reads, writes) in self.rights.items():
+            access_list += [f"user {user}", *(f"topic read {each}" for each in reads)]
+            access_list += [*(f"topic write {each}" for each in writes), ""]
         settings = [
-            f"listener {port} {bind}",
+            *listener,
             "allow_anonymous false",
             "password_file passwords",
             "acl_file acl",
@@ -64,19 +80,42 @@ class Logins:
             # Read only when started as root: it would otherwise become a user that cannot open these files.
             "user root",
         ]
+        return {
+            "acl": "\n".join(access_list),
+            "passwords": "".join(password_line(*login) for login in self.passwords.items()),
+            "mosquitto.conf": "\n".join(settings) + "\n",
+        }
+
+    def write_config(self, folder: Path, bind: str, port: int, owner: int | None = None) -> None:
+        """Mosquitto must be started in `folder`, which a container may mount anywhere."""
         # For a health check: mosquitto_pub reads its options from this file in $XDG_CONFIG_HOME.
-        write_private(folder / "mosquitto_pub", f"-p {port}\n-u health\n-P {self._passwords['health']}\n", owner)
-        write_private(folder / "mosquitto.conf", "\n".join(settings) + "\n", owner)
+        health_check = {"mosquitto_pub": f"-p {port}\n-u health\n-P {self.passwords['health']}\n"}
+        for name, text in (health_check | self.mosquitto_files([f"listener {port} {bind}"])).items():
+            write_private(folder / name, text, owner)
 
 
-def _user(agent: str | None, role: str = "agent") -> str:
-    return "recorder" if agent is None else f"{role}-{slug(agent)}"
+def _rights_of_agents(topics: Topics, agents: Sequence[AgentSpec], external: Sequence[str]) -> dict[str, Rights]:
+    rights = {}
+    for agent in agents:
+        reads = [topics.control, topics.command(agent.id), *topics.read_by(agent)]
+        writes = [*topics.written_by(agent), topics.status(agent.id)]
+        if agent.id in external:
+            reads.append(topics.answer(agent.id))
+            writes.append(topics.ask(agent.id))
+        rights[user_of(agent.id)] = Rights(reads, writes)
+    for name in external:
+        rights[user_of(name, "program")] = Rights(reads=[topics.ask(name)], writes=[topics.answer(name)])
+    return rights
+
+
+def user_of(agent: str, role: str = "agent") -> str:
+    return f"{role}-{slug(agent)}"
 
 
 def password_line(user: str, password: str) -> str:
     """As `mosquitto_passwd` writes it, which is not installed everywhere."""
     salt = secrets.token_bytes(12)
-    rounds = 101  # Mosquitto's own default. The passwords are long and random, and last for one run.
+    rounds = 101  # Mosquitto's own default. The passwords are long and random, so more would add nothing.
     digest = hashlib.pbkdf2_hmac("sha512", password.encode(), salt, rounds)
     return f"{user}:$7${rounds}${base64.b64encode(salt).decode()}${base64.b64encode(digest).decode()}\n"
 

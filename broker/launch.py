@@ -1,5 +1,6 @@
 """A broker for the length of one run."""
 
+import json
 import socket
 import tempfile
 import time
@@ -68,18 +69,18 @@ def running_broker(
 def _private(choice: str, run: str, agents: Sequence[AgentSpec], external: Sequence[str]) -> Iterator[RunningBroker]:
     address = Access(LOOPBACK, free_port())
     with ExitStack() as stack:
+        logins = Logins.for_one_run(run, agents, external)
         if choice == "embedded":
-            logins = None
             child = Child("broker.embedded", str(address.port))
+            child.tell(json.dumps({"rights": logins.rights, "passwords": logins.passwords}))
         else:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="consensim-")))
-            logins = Logins(run, agents, external)
             logins.write_config(folder, LOOPBACK, address.port)
             child = Child("broker.keeper", find_mosquitto(), str(folder))
         stack.callback(stop_all, [child])
         broker = RunningBroker(choice, address, logins, child)
         _wait_until_listening(broker)
-        if logins:
+        if choice != "embedded":
             _try_a_login(broker)
         child.forget_log()
         yield broker

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from consensim.api import Interrupted as Interrupted
     from consensim.api import NotAsExpected as NotAsExpected
     from consensim.api import compose as compose
+    from consensim.api import configure_broker as configure_broker
     from consensim.api import load_results as load_results
     from consensim.api import margin as margin
     from consensim.api import report as report
@@ -70,6 +71,7 @@ _HOMES = {
         "Interrupted",
         "NotAsExpected",
         "compose",
+        "configure_broker",
         "load_results",
         "margin",
         "report",

@@ -9,12 +9,14 @@ from typing import Any, TypeAlias, TypeVar, cast
 from agent.errors import InputError
 from agent.process.config import Timing
 from consensim.analysis.expectation import Expectation
-from consensim.arguments import as_count, as_number, as_path, as_table
+from consensim.arguments import as_count, as_number, as_path, as_settings, as_table
 from consensim.engines.interrupts import CALLERS_STOP
 from consensim.reports.reportable import NOTHING_MOVES
 from consensim.result import Result, load_run
-from consensim.results.folder import Folder
+from consensim.results.documents import StressPlan, SweepPlan
+from consensim.results.folder import KINDS_IN_WORDS, Folder
 from consensim.results.output import Output
+from consensim.results.repeating import stored_plan
 from consensim.running import choose_engine, choose_timing, execute
 from consensim.scenario import Scenario, setup_of, written_of
 from consensim.stress_result import StressResult, load_stress
@@ -24,7 +26,6 @@ from consensim.sweeps.grid import Grid
 from consensim.sweeps.margins import Margin, find_margin
 from consensim.sweeps.sweeping import execute_sweep
 from scenarios.keys import full_key, units_of
-from scenarios.loading import WrittenScenario
 from scenarios.objects import to_document
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -169,7 +170,7 @@ def sweep(
     vary: Mapping[str, Iterable[Any]] | None = None,
     settings: Settings = None,
     *,
-    seeds: int = 1,
+    seeds: int | None = None,
     scheduler: str | None = None,
     workers: int | None = None,
     out: PathLike | None = None,
@@ -184,10 +185,11 @@ def sweep(
     """Runs a scenario on the batch engine, for every combination of some values and for several seeds.
 
     Args:
-        scenario: A `Scenario`, a TOML file, a results folder, or the name of a bundled scenario.
+        scenario: A `Scenario`, a TOML file, a results folder, or the name of a bundled scenario. A sweep's folder
+            brings its own `vary` and `seeds`, which yours add to or replace.
         vary: The values to try, by dotted key or short name, such as {"links.delay": [0, 0.1]}.
         settings: Overrides for all the runs, by dotted key.
-        seeds: How many seeds to run each combination with. They count up from the scenario's own.
+        seeds: How many seeds to run each combination with. They count up from the scenario's own. By default it is 1.
         scheduler: The address of a Dask scheduler, to run on its cluster.
         workers: How many processes to use on this machine. By default there is one for each core.
         out: The folder to write the results to. Without `out` or `under`, nothing is written.
@@ -216,7 +218,10 @@ def sweep(
     """
     expected = Expectation.read(expect, "expect")
     output = Output(_path(out), _path(under), force, progress)
-    grid = _grid(written_of(scenario, settings, common), vary, as_count("--seeds", seeds))
+    stored = stored_plan(scenario, "sweep", SweepPlan)
+    if seeds is None:
+        seeds = stored["seeds"] if stored and "seed" not in (vary or ()) else 1
+    grid = _grid(scenario, {**as_settings(settings), **common}, vary, as_count("--seeds", seeds), stored)
     result, signalled = execute_sweep(grid, output, scheduler=scheduler, workers=workers, resume=resume)
     return _finish(result, signalled, expected, report=report)
 
@@ -226,7 +231,7 @@ def stress(
     vary: Mapping[str, Iterable[Any]] | None = None,
     settings: Settings = None,
     *,
-    runs: int = USUAL_STRESS_RUNS,
+    runs: int | None = None,
     scheduler: str | None = None,
     workers: int | None = None,
     out: PathLike | None = None,
@@ -243,10 +248,11 @@ def stress(
     It tries one fault at a time, then combinations, and shrinks each kind of failure to a small counterexample.
 
     Args:
-        scenario: A `Scenario`, a TOML file, a results folder, or the name of a bundled scenario.
+        scenario: A `Scenario`, a TOML file, a results folder, or the name of a bundled scenario. A stress test's folder
+            brings its own `vary`, `runs` and `expect`.
         vary: Values to stress side by side, such as {"algorithm": ["robust", "newton"]}.
         settings: Overrides by dotted key, such as {"stress.delay": "100 ms"}.
-        runs: How many combinations of faults to try, for each choice of the varied values.
+        runs: How many combinations of faults to try, for each choice of the varied values. By default it is 200.
         scheduler: The address of a Dask scheduler, to run on its cluster.
         workers: How many processes to use on this machine. By default there is one for each core.
         out: The folder to write the results and the counterexamples to. Without `out` or `under`, nothing is written.
@@ -267,9 +273,12 @@ def stress(
         NotAsExpected: `expect` is given, and a run that counts failed.
     """
     expected = Expectation.read(expect, "expect")
-    accepted = frozenset(map(str, expected.statuses if expected else ()))
+    stored = stored_plan(scenario, "stress", StressPlan)
+    accepted = frozenset(map(str, expected.statuses if expected else stored["accepted"] if stored else ()))
+    if runs is None:
+        runs = stored["runs_asked"] if stored else USUAL_STRESS_RUNS
     output = Output(_path(out), _path(under), force, progress)
-    grid = _grid(written_of(scenario, settings, common), vary, seeds=1)
+    grid = _grid(scenario, {**as_settings(settings), **common}, vary, 1, stored)
     result, signalled = execute_stress(
         grid, as_count("--runs", runs), accepted, output, scheduler=scheduler, workers=workers, resume=resume
     )
@@ -348,6 +357,40 @@ def compose(
     return write_project(setup_of(scenario, settings, common), Path(out), force=force)
 
 
+def configure_broker(
+    scenario: Scenario | PathLike,
+    out: PathLike,
+    settings: Settings = None,
+    *,
+    remote: str | int | Iterable[str | int] | None = None,
+    external: str | int | Iterable[str | int] | None = None,
+    run_id: str | None = None,
+    force: bool = False,
+    **common: Any,
+) -> dict[str, str]:
+    """Writes Mosquitto's configuration, logins and access list for a scenario whose agents are on several machines.
+
+    Args:
+        scenario: A `Scenario`, a TOML file, a results folder, or the name of a bundled scenario.
+        out: The folder to write them to.
+        settings: Overrides by dotted key.
+        remote: The ids of the agents that will `join`. Each gets a login that is limited to its own topics.
+        external: The ids of the agents that your own programs will compute. Each program gets such a login too.
+        run_id: The one run that the logins are good for. By default they are good for any.
+        force: Whether to replace the configuration that `out` holds, and with it every password.
+        **common: Overrides by short name. `Scenario.replace` lists them.
+
+    Returns:
+        The path of the file with each login, by its user's name. That of "host" is for the machine that makes the run.
+
+    Raises:
+        InputError: The scenario or an id is wrong, or the folder is in use.
+    """
+    from consensim.deploy.shared_broker import write_broker
+
+    return write_broker(setup_of(scenario, settings, common), Path(out), remote, external, run_id, force=force)
+
+
 def load_results(folder: PathLike) -> Result | SweepResult | StressResult:
     """Reads a results folder, of this release or any earlier one. It runs no cost and no plugin.
 
@@ -363,6 +406,8 @@ def load_results(folder: PathLike) -> Result | SweepResult | StressResult:
     opened = Folder.open(Path(folder))
     if opened.kind == "project":
         raise InputError(f"{folder} is a compose project. Give the folder of one of its runs, under runs/.")
+    if opened.kind == "broker":
+        raise InputError(f"{folder} holds {KINDS_IN_WORDS['broker']}, and no results. Give the folder of a run.")
     if opened.kind == "stress":
         return load_stress(opened)
     return load_run(opened) if opened.kind == "run" else load_sweep(opened)
@@ -402,8 +447,17 @@ def _path(path: PathLike | None) -> Path | None:
     return as_path("the folder or file", path)
 
 
-def _grid(written: WrittenScenario, vary: Mapping[str, Iterable[Any]] | None, seeds: int) -> Grid:
-    values = {}
+def _grid(
+    scenario: Scenario | PathLike,
+    settings: Mapping[str, Any],
+    vary: Mapping[str, Iterable[Any]] | None,
+    seeds: int,
+    stored: SweepPlan | StressPlan | None,
+) -> Grid:
+    """The keys that a `stored` plan varied are varied again, unless the `settings` fix them."""
+    written = written_of(scenario, settings, {})
+    fixed = set(map(full_key, settings))
+    values = {key: each for key, each in stored["vary"].items() if key not in fixed} if stored else {}
     for key, given in as_table("vary", vary, '{"links.delay": [0, 0.1]}').items():
         if isinstance(given, str) or not isinstance(given, Iterable):
             raise InputError(f"vary: {key} needs a list of values, such as [{given!r}].")

@@ -33,3 +33,7 @@ def as_table(option: str, given: Any, example: str) -> Mapping[str, Any]:
     if given is not None and not (isinstance(given, Mapping) and all(isinstance(key, str) for key in given)):
         raise InputError(f"{option} must be a dict whose keys are text, such as {example}.")
     return given or {}
+
+
+def as_settings(given: Mapping[str, Any] | None) -> Mapping[str, Any]:
+    return as_table("settings", given, '{"links.delay": 0.2}')

@@ -106,7 +106,9 @@ def run_reply(result: "Result", *, draw: bool, **figure_options: Any) -> Reply:
     from consensim.reports.answer import answer_tables, traffic_table
     from consensim.reports.wording import binding_in_words, caveat_of, headline_figures
 
-    rows = [*headline_figures(result.summary), *binding_in_words(result.summary), ("results", str(result.folder))]
+    rows = [*headline_figures(result.summary), *binding_in_words(result.summary)]
+    rows += [("results", str(result.folder))] if result.folder else []
+    draw = draw and result.folder is not None
     tables = [_first_rows(table.header, table.rows, table.source, str.rjust) for table in answer_tables(result.summary)]
     if (traffic := traffic_table(result.summary)) and (result.context.get("positions") or "airtime" in traffic.header):
         tables.append(_first_rows(traffic.header, traffic.rows, traffic.source, str.rjust))

@@ -31,13 +31,13 @@ from consensim.engines.interrupts import stop_on_signals
 from consensim.engines.mqtt.link_requests import LinkRequests
 from consensim.engines.outcome import Outcome, Settled, Watch, split_fields
 from consensim.engines.progress import RunProgress
-from consensim.engines.shipping import code_for, stand_alone_files
+from consensim.engines.shipping import code_for, mode_of_results, stand_alone_files
 from consensim.result import Result
 from consensim.results.context import describe_run
 from consensim.results.folder import Folder, claim
 from consensim.results.metrics_table import METRICS_TABLE, metrics_header, metrics_lines
 from consensim.results.output import Output
-from consensim.results.running_note import noting_start
+from consensim.results.running_note import SurvivorsOptimum, noting_start
 from consensim.results.summary import heading, summarise_run
 from consensim.results.trajectory import TRAJECTORY, TrajectoryWriter
 from consensim.solver.solutions import Solutions
@@ -162,11 +162,16 @@ def execute(setup: RunSetup, engine: Engine, output: Output) -> tuple[Result, bo
         stop = stack.enter_context(stop_on_signals())
         folder = None
         if path := output.path_for(setup.name):
-            folder = stack.enter_context(claim(path, "run", stand_alone_files([setup]), force=output.force))
-            stack.enter_context(noting_start(path, setup, opening, fields, solutions))
+            mode = mode_of_results([setup], path)
+            folder = stack.enter_context(claim(path, "run", stand_alone_files([setup]), force=output.force, mode=mode))
+            stack.enter_context(noting_start(folder, setup, opening, fields, solutions))
             if output.on_start:
                 output.on_start(path)
         outcome = _record(setup, engine, fields, solutions, gauge, folder, stop, show=output.progress)
+        if folder and folder.earlier_results_wait and outcome.ending in ("failed", "interrupted"):
+            folder.take_back()
+            outcome.notes.append(f"It never got going, so {path} keeps its earlier results, and nothing of this run.")
+            folder = path = None
         verdict = judge(setup, outcome, solutions)
         summary = summarise_run(opening, verdict, fields, time.perf_counter() - began, str(path) if path else None)
         if folder:
@@ -195,7 +200,7 @@ def _record(
     show: bool,
 ) -> Outcome:
     with ExitStack() as stack:
-        writer = requests = progress = readings = None
+        writer = requests = follower = progress = readings = None
         if folder and setup.metrics:
             readings = stack.enter_context(folder.append_to(METRICS_TABLE))
             readings.write(metrics_header(setup.metrics))
@@ -204,12 +209,17 @@ def _record(
             if engine.timing.clock == "realtime":
                 requests = LinkRequests(setup, folder.path)
                 stack.callback(requests.close)
+                follower = stack.enter_context(SurvivorsOptimum(folder, setup, solutions))
         if show:
             progress = stack.enter_context(
                 RunProgress(setup, engine.name, engine.timing.clock, folder.path if folder else None)
             )
 
         def watch(step: int, rows: Array) -> None:
+            if folder and step > 0:
+                folder.started()
+            if follower:
+                follower.see(step, rows)
             if writer:
                 writer.add(setup.time_of(step), rows)
             if setup.metrics:

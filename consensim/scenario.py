@@ -13,10 +13,11 @@ from agent.arrays import Array
 from agent.errors import InputError
 from agent.usercode import blaming_user_code
 from consensim.analysis.metrics import at_points
-from consensim.arguments import as_table
+from consensim.arguments import as_settings
+from consensim.results.repeating import load_as_it_ran
 from consensim.solver.objective import SummedCost
 from scenarios.export import export, write_new_scenario
-from scenarios.loading import WrittenScenario, load_written
+from scenarios.loading import WrittenScenario
 from scenarios.objects import apply
 from scenarios.resolved import RunSetup, resolve
 
@@ -126,7 +127,7 @@ class Scenario:
         Raises:
             InputError: The file exists already, or cannot be written.
         """
-        write_new_scenario(Path(path), export(self._setup))
+        write_new_scenario(Path(path), export(self._setup), self._written)
 
     @property
     def name(self) -> str:
@@ -195,8 +196,8 @@ def written_of(
 ) -> WrittenScenario:
     if not isinstance(scenario, Scenario | str | os.PathLike):
         raise InputError(f"{type(scenario).__name__} is not a scenario. Give a Scenario, a path or a bundled name.")
-    written = scenario._written if isinstance(scenario, Scenario) else load_written(os.fspath(scenario))
-    return apply(written, {**as_table("settings", settings, '{"links.delay": 0.2}'), **common})
+    written = scenario._written if isinstance(scenario, Scenario) else load_as_it_ran(os.fspath(scenario))
+    return apply(written, {**as_settings(settings), **common})
 
 
 def setup_of(

@@ -10,7 +10,7 @@ from consensim.results.documents import SweepPlan, SweepSummary
 from consensim.results.folder import Folder, reading
 from consensim.results.sweep.curves import read_curves
 from consensim.results.sweep.data import SweepData
-from consensim.results.sweep.summary import planned_runs, summarise_sweep
+from consensim.results.sweep.summary import grid_size, summarise_sweep
 from consensim.results.sweep.table import JOURNAL, read_rows
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ def load_sweep(folder: Folder) -> SweepResult:
     plan = folder.read_checked("context.json", SweepPlan)
     rows = read_rows(folder)
     with reading(folder.path / JOURNAL):
-        if not all(1 <= row["run"] <= planned_runs(plan) for row in rows):
+        if not all(1 <= row["run"] <= grid_size(plan) for row in rows):
             raise ValueError("it holds a run that is not of this sweep")
     if (folder.path / "summary.json").exists():
         stored = folder.read_checked("summary.json", SweepSummary)

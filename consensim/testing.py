@@ -3,8 +3,10 @@
 from typing import Any
 
 from consensim.api import PathLike, Settings, run, stress
+from consensim.engines.batch_check import mixing_of_rows
+from consensim.engines.gradient_check import wrong_gradient
 from consensim.result import Result
-from consensim.scenario import Scenario
+from consensim.scenario import Scenario, setup_of
 from consensim.stress_result import StressResult
 
 __tracebackhide__ = True  # pytest then points at the user's own line
@@ -36,3 +38,31 @@ def assert_survives(scenario: Scenario | PathLike, *arguments: Any, **keywords: 
         The `StressResult`, for further assertions.
     """
     return stress(scenario, *arguments, **{"expect": "converged", **keywords})
+
+
+def assert_same_alone(scenario: Scenario | PathLike, settings: Settings = None, **common: Any) -> None:
+    """Fails unless your algorithm and your bodies give each agent, and each run, the same numbers alone as in a batch.
+
+    Every command makes this check too, before it runs anything.
+
+    Args:
+        scenario: A `Scenario`, a TOML file, a results folder, or the name of a bundled scenario.
+        settings: Overrides by dotted key.
+        **common: Overrides by short name, such as algorithm="mine".
+    """
+    if fault := mixing_of_rows(setup_of(scenario, settings, common), lets_exceptions_pass=False):
+        raise AssertionError(fault)
+
+
+def assert_gradient_matches(scenario: Scenario | PathLike, settings: Settings = None, **common: Any) -> None:
+    """Fails if the gradient of one of your own costs disagrees with its value, at most of several random points.
+
+    Every command makes this check too, before it runs anything.
+
+    Args:
+        scenario: A `Scenario`, a TOML file, a results folder, or the name of a bundled scenario.
+        settings: Overrides by dotted key.
+        **common: Overrides by short name.
+    """
+    if fault := wrong_gradient(setup_of(scenario, settings, common)):
+        raise AssertionError(fault)

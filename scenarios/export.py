@@ -4,7 +4,7 @@ import copy
 import math
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ import tomli_w
 
 from agent.algorithms.parts.epochs import PATIENCE
 from agent.errors import InputError
+from agent.files import write_atomically
 from scenarios.loading import WrittenScenario, load_written, locate
 from scenarios.method import NEVER, has_patience
 from scenarios.resolved import RunSetup, resolve
@@ -22,8 +23,16 @@ SCENARIO_FILE = "scenario.toml"
 LONGEST_FILE_NAME = 60  # of a copy, which keeps the end of a longer one
 
 
-def export(setup: RunSetup) -> dict[str, bytes]:
-    """File contents by relative path. Defaults are written too, in case a later release changes one."""
+def files_read(setups: Sequence[RunSetup]) -> dict[str, bytes]:
+    """Gives the content of each file that any of them has read, by its name in the scenario."""
+    return {name: setup.written.files[name] for setup in setups for name in setup.written.uses}
+
+
+def export(setup: RunSetup, contents: Mapping[str, bytes] | None = None) -> dict[str, bytes]:
+    """File contents by relative path. Defaults are written too, in case a later release changes one.
+
+    `contents` may stand in for the files that it has read.
+    """
     parameters = {key.lower(): value for key, value in setup.parameters.items() if value != math.inf}
     if has_patience(setup.algorithm):
         parameters.setdefault(PATIENCE, NEVER)
@@ -44,24 +53,26 @@ def export(setup: RunSetup) -> dict[str, bytes]:
         },
     }
     rest = {key: value for key, value in setup.written.document.items() if key not in explicit}
-    return export_document(explicit | rest, setup.written)
+    return export_document(explicit | rest, contents or files_read([setup]))
 
 
-def export_document(document: dict[str, Any], written: WrittenScenario, *, all_files: bool = False) -> dict[str, bytes]:
-    """With `all_files`, it also copies those that the document does not name, but a sweep's other values do."""
+def export_document(document: dict[str, Any], contents: Mapping[str, bytes]) -> dict[str, bytes]:
+    """It copies all the `contents`, also those that the document does not name, but a sweep's other values do."""
     document = {"format": FORMAT} | copy.deepcopy(document)
-    copies: dict[str, str] = {}
+    copies = names_of_copies(document, contents)
     for holder, key in _file_keys(document):
-        name = holder[key]
-        if name in written.files:
-            if name not in copies:
-                copies[name] = _unused_name(name, list(copies.values()))
-            holder[key] = copies[name]
-    for name in written.files:
-        if all_files and name not in copies:
-            copies[name] = _unused_name(name, list(copies.values()))
-    files = {copied: written.files[name] for name, copied in copies.items()}
+        holder[key] = copies.get(holder[key], holder[key])
+    files = {copied: contents[name] for name, copied in copies.items()}
     return {SCENARIO_FILE: tomli_w.dumps(_without_nulls(document)).encode(), **files}
+
+
+def names_of_copies(document: dict[str, Any], names: Collection[str]) -> dict[str, str]:
+    """Gives the path of each named file's copy. Those that the document names have the first choice."""
+    in_the_document = [holder[key] for holder, key in _file_keys(document) if holder[key] in names]
+    copies: dict[str, str] = {}
+    for name in dict.fromkeys((*in_the_document, *names)):
+        copies[name] = _unused_name(name, list(copies.values()))
+    return copies
 
 
 def copy_scenario(model: str, path: Path) -> None:
@@ -70,10 +81,11 @@ def copy_scenario(model: str, path: Path) -> None:
     files = export(setup)
     text = files[SCENARIO_FILE].decode() if setup.written.files else decode(locate(model).read_bytes())[0]
     hint = "# Check it with `consensim check FILE`, and run it with `consensim run FILE`.\n"
-    write_new_scenario(path, files | {SCENARIO_FILE: (text if hint in text else hint + text).encode()})
+    write_new_scenario(path, files | {SCENARIO_FILE: (text if hint in text else hint + text).encode()}, setup.written)
 
 
-def write_new_scenario(path: Path, files: dict[str, bytes]) -> None:
+def write_new_scenario(path: Path, files: dict[str, bytes], original: WrittenScenario) -> None:
+    mode = original.mode_for_copies(path.parent)
     targets = {path if name == SCENARIO_FILE else path.parent / name: content for name, content in files.items()}
     try:
         for target, content in targets.items():
@@ -81,7 +93,7 @@ def write_new_scenario(path: Path, files: dict[str, bytes]) -> None:
                 raise InputError(f"{target} exists already, and was left as it is. Choose another name or folder.")
         for target, content in targets.items():
             target.parent.mkdir(parents=True, exist_ok=True)
-            target.write_bytes(content)
+            write_atomically(target, content, mode)
     except OSError as error:
         raise InputError(f"{path} cannot be written ({error.strerror}). Choose another path.") from None
 

@@ -45,7 +45,7 @@ _GRAPH_FORMS = {
     "file": ("encoding", "format"),
     "generator": ("size", "degree", "seed"),
 }
-_KEYS_OF_ANY_GRAPH = ("undirected", "transpose", "component", "positions", "range")
+_KEYS_OF_ANY_GRAPH = ("undirected", "transpose", "component", "positions", "units", "range")
 
 
 def full_key(key: str) -> str:

@@ -17,6 +17,7 @@ START_SIZE = 1e9
 DRAWN_NUMBERS = 10**7
 DATA_NUMBERS = 10**8  # of a sparse file, once its zeros are filled in
 MEMORY_BYTES = 8 * 2**30
+BYTES_PER_DATUM = 32  # the scenario, the solver and the engine each hold a copy, and a step works on another
 MINIBATCH = 10**5
 SWEEP_RUNS = 100_000
 FAULTS_IN_A_TRIAL = 20  # outages, and likewise crashes, in one run of a stress test
@@ -25,3 +26,11 @@ FAULTS_IN_A_TRIAL = 20  # outages, and likewise crashes, in one run of a stress 
 def at_most(count: float, limit: float, what: str, fix: str) -> None:
     if count > limit:
         raise InputError(f"{count:,.0f} {what} are past the limit of {limit:,.0f}. {fix}")
+
+
+def within_memory(needed_bytes: float, fix: str) -> None:
+    if needed_bytes > MEMORY_BYTES:
+        raise InputError(
+            f"the run would need about {needed_bytes / 2**30:,.1f} GiB, past the limit of {MEMORY_BYTES // 2**30} GiB. "
+            f"{fix}"
+        )

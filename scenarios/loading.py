@@ -11,8 +11,10 @@ from pathlib import Path
 from typing import Any, Self
 
 from agent.errors import InputError, located, suggest
+from agent.files import FOR_ANYONE, mode_for_copies
 from scenarios import limits
 from scenarios.keys import assign, is_quadratic
+from scenarios.tables.table import TableUse
 from scenarios.tables.text import decode, guess_note, read_bytes
 
 BUNDLED = Path(__file__).parent / "bundled"
@@ -28,6 +30,10 @@ class WrittenScenario:
     files: dict[str, bytes] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     changed: dict[str, Any] = field(default_factory=dict)  # the keys that were set since it was read
+    # The files that one `resolve` has read. Each has what was used of it, if it was read as a table.
+    uses: dict[str, list[TableUse]] = field(default_factory=dict)
+    sources: list[Path] = field(default_factory=list)  # where on this machine it and its files were read from
+    mode: int = FOR_ANYONE  # the widest that a copy may have, by its sources on the machine that it came from
 
     def read(self, name: str) -> bytes:
         if name not in self.files:
@@ -37,7 +43,19 @@ class WrittenScenario:
             if not path.exists() and name in self.changed.values() and Path(name).exists():
                 path = Path(name)  # as an option names it, from the present folder
             self.files[name] = read_bytes(path, limits.DATA_BYTES)
+            self.sources.append(path.absolute())
+        self.uses.setdefault(name, [])
         return self.files[name]
+
+    def note_use(self, name: str, use: TableUse | None) -> None:
+        """Notes which part of a file was used. None is for a file that is no table."""
+        if use is not None and use not in self.uses[name]:
+            self.uses[name].append(use)
+
+    def mode_for_copies(self, destination: Path) -> int:
+        """Gives the widest mode that keeps it and its files as private at the destination as they are now."""
+        own = (source for source in self.sources if not source.is_relative_to(BUNDLED))
+        return self.mode & mode_for_copies(own, destination)
 
     def with_settings(self, settings: Mapping[str, Any]) -> Self:
         """Keys are dotted, as in links.delay, agents."a.b".x0 or events[1].until."""
@@ -51,13 +69,14 @@ class WrittenScenario:
 
     def to_json(self) -> str:
         files = {name: base64.b64encode(content).decode() for name, content in self.files.items()}
-        return json.dumps({"document": self.document, "label": self.label, "files": files, "changed": self.changed})
+        fields = {"document": self.document, "label": self.label, "files": files, "changed": self.changed}
+        return json.dumps(fields | {"mode": self.mode_for_copies(Path(self.folder.anchor))})
 
     @classmethod
     def from_json(cls, text: str) -> Self:
         fields = json.loads(text)
         files = {name: base64.b64decode(content) for name, content in fields["files"].items()}
-        return cls(fields["document"], fields["label"], Path(), files, changed=fields["changed"])
+        return cls(fields["document"], fields["label"], Path(), files, changed=fields["changed"], mode=fields["mode"])
 
 
 def bundled_names() -> list[str]:
@@ -92,7 +111,9 @@ def load_written(scenario: str | Path) -> WrittenScenario:
         except (RecursionError, ValueError):
             raise InputError("a value nests too deeply, or is too long. Simplify it.") from None
     document.setdefault("name", path.stem)
-    return WrittenScenario(document, label, path.parent.absolute(), notes=guess_note(label, guess))
+    return WrittenScenario(
+        document, label, path.parent.absolute(), notes=guess_note(label, guess), sources=[path.absolute()]
+    )
 
 
 def _parse_toml(text: str) -> dict[str, Any]:

@@ -76,6 +76,7 @@ class Motion:
     def _is_placed(self) -> bool:
         """It is true, or raises an InputError."""
         self._places.require_all(self._ids, "links: d" if not self._places.has_a_range else "graph")
+        self._places.refuse_doubtful_distances(self._ids)
         if not self.starts:
             raise InputError("graph: the bodies have another dimension than the others' positions. Make them agree.")
         return True

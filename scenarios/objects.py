@@ -25,7 +25,7 @@ MOST_PARTS_OF_A_LINK = 3  # its source, its target and its weight
 
 
 def apply(written: WrittenScenario, settings: Mapping[str, Any]) -> WrittenScenario:
-    written = replace(written, files=dict(written.files), notes=list(written.notes))
+    written = replace(written, files=dict(written.files), notes=list(written.notes), sources=list(written.sources))
     return written.with_settings({full_key(key): to_document(key, value, written) for key, value in settings.items()})
 
 
@@ -125,7 +125,7 @@ def _inline(listed: Listing, notes: list[str]) -> dict[str, Any]:
     edges, nodes, remarks = to_edges(listed)
     notes += [f"graph: {remark}." for remark in remarks if remark != WHICH_WAY]
     table: dict[str, Any] = {"edges": [edge.model_dump(exclude_unset=True, exclude={"both_ways"}) for edge in edges]}
-    if listed.places:
+    if listed.places and not listed.places.doubt:  # without them, whatever needs a distance asks for positions
         table["positions"] = {name: list(point) for name, point in listed.places.flat().items()}
     linked = {end for edge in edges for end in (edge.source, edge.target)}
     if alone := [node for node in dict.fromkeys(nodes) if node not in linked]:  # they would vanish unnoticed

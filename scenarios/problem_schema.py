@@ -66,6 +66,8 @@ class DataOptions(Section):
     """The label that counts as +1, against all others."""
     missing: Annotated[Literal["refuse", "skip"], BeforeValidator(lower_case)] = "refuse"
     """What to do with rows that have an empty or NA cell in a column that is used."""
+    totals: Annotated[Literal["skip", "keep"], BeforeValidator(lower_case)] | None = None
+    """What to do with a row that holds the sums of the others, where the file leaves open whether it is data."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark, for a file in which 1.200 or 1,200 could be read either way."""
     demand: Number | None = None

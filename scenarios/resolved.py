@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
+import msgspec
 import numpy as np
 
 from agent.algorithms import ALGORITHMS
@@ -152,6 +153,12 @@ class RunSetup:
         text = json.dumps(problem, default=lambda rows: hashlib.sha256(rows.tobytes()).hexdigest())
         return hashlib.sha256(text.encode()).hexdigest()
 
+    @property
+    def digest(self) -> str:
+        """Equal for two setups whose agents are told the very same."""
+        told = msgspec.to_builtins(self.brief, enc_hook=lambda array: hashlib.sha256(array.tobytes()).hexdigest())
+        return hashlib.sha256(json.dumps(told).encode()).hexdigest()
+
     def constraints_of(self, agents: Sequence[int]) -> list[ConstraintSpec]:
         """The common ones, and then the own ones of the agents at those positions."""
         own = (spec for position in agents for spec in self.agents[position].own_constraints)
@@ -206,6 +213,7 @@ def _in_seconds(steps: tuple[int, ...], step_size: float) -> tuple[float, ...]:
 
 def resolve(written: WrittenScenario) -> RunSetup:
     """Checks a scenario as a whole, reads its files, and specifies each agent. Raises an InputError if it is wrong."""
+    written = replace(written, uses={})
     with located(written.label):
         checked = _check_keys(written)
         run = checked.run

@@ -164,6 +164,8 @@ class Graph(Section):
     size: Annotated[int, whole_number(2, limits.AGENTS["batch"])] | None = None
     positions: str | dict[Id, list[Coordinate]] | None = None
     """A table of id, x, y and perhaps z, or of id, latitude and longitude. Or else the coordinates by id."""
+    units: Annotated[Literal["m", "km", "degrees"], BeforeValidator(lower_case)] | None = None
+    """Those of the positions, where their headings do not say. In degrees, x is the longitude and y the latitude."""
     range: Length | None = None
     """How far an agent's frames reach. With no other form of graph, every pair within range is a link."""
     degree: Annotated[float, number(Range(1))] | None = None

@@ -1,6 +1,6 @@
 """Economic dispatch, as a cost on the price."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -86,15 +86,6 @@ class Dispatch(Cost):
         power = self.power(s)
         between_limits = (self.low < power) & (power < self.high)
         return (between_limits / np.where(self.a > 0, 2 * self.a, np.inf)).sum(axis=-1)[:, None, None]
-
-    @classmethod
-    def check_unread_columns(cls, names: Sequence[str]) -> None:
-        if "c" in map(str.casefold, names):
-            raise InputError(
-                "the column c leaves open what a and b mean: some tables give the cost a·p² + b·p + c, and others "
-                'a + b·p + c·p². If c is the constant, rename it to constant, or set drop = ["c"] in the cost\'s '
-                "table. If c multiplies p², rename a to constant, and then rename c to a."
-            )
 
     @classmethod
     def check_together(cls, arguments: Mapping[str, Mapping[str, Any]], *, alone: bool) -> None:

@@ -4,6 +4,7 @@ Each message holds its sender's whole status, and is sent again and again, so lo
 carries an agent's state to another agent.
 """
 
+import hashlib
 import json
 from dataclasses import dataclass, field
 from typing import Annotated, Literal, TypeAlias, TypeVar, get_args
@@ -23,6 +24,8 @@ LONGEST_RUN_SECONDS = 1e12
 # On the wall clock, a program that is silent for this long, and for this many steps, may have lost its memory.
 GONE_SECONDS = 1.0
 GONE_STEPS = 10
+LONGEST_FILE_STEM = 220  # of the 255 bytes that file systems allow, which leaves room for a draft's name
+STEM_DIGEST_LENGTH = 16
 FAREWELL = b"gone"  # an agent's last will
 
 Step: TypeAlias = Annotated[int, msgspec.Meta(ge=0, lt=FOREVER)]
@@ -43,6 +46,15 @@ def slug(agent: str) -> str:
     Nor is a dot, which RabbitMQ would turn into a slash.
     """
     return quote(agent, safe="").replace(".", "%2E")
+
+
+def file_stem(agent: str) -> str:
+    """The id as the name of a file. One that would be too long for that is cut short, and ends in a digest."""
+    stem = slug(agent)
+    if len(stem) <= LONGEST_FILE_STEM:
+        return stem
+    digest = hashlib.sha256(agent.encode()).hexdigest()[:STEM_DIGEST_LENGTH]
+    return f"{stem[: LONGEST_FILE_STEM - len(digest) - 1]}-{digest}"
 
 
 @dataclass(frozen=True)
@@ -83,6 +95,11 @@ class Topics:
     @property
     def control(self) -> str:
         return f"consensim/{self.run}/control"
+
+    @property
+    def everything(self) -> str:
+        """The filter that matches all the topics of the run."""
+        return f"consensim/{self.run}/#"
 
 
 @dataclass

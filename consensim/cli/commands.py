@@ -15,7 +15,7 @@ from agent.errors import BrokerError, InputError
 from agent.links.effects import NUMBER_SETTINGS
 from consensim.analysis.expectation import Expectation
 from consensim.cli import options as opt
-from consensim.printing import Reply, check_reply, paragraph, run_reply, stress_reply, sweep_reply, warn
+from consensim.printing import Reply, check_reply, columns, paragraph, run_reply, stress_reply, sweep_reply, warn
 
 RUNS = Path("runs")
 Finished = TypeVar("Finished")
@@ -178,7 +178,7 @@ def sweep(
     scenario: str,
     settings: opt.Settings,
     vary: opt.Vary = None,
-    seeds: opt.Seeds = 1,
+    seeds: opt.Seeds = None,
     scheduler: opt.Scheduler = None,
     workers: opt.Workers = None,
     out: opt.Out = None,
@@ -208,7 +208,7 @@ def sweep(
 def stress(
     scenario: str,
     settings: opt.Settings,
-    runs: Annotated[int, typer.Option(metavar="N", help="How many combinations of faults to try.")] = 200,
+    runs: Annotated[int | None, typer.Option(metavar="N", help="Combinations of faults to try. Default: 200.")] = None,
     vary: opt.Vary = None,
     scheduler: opt.Scheduler = None,
     workers: opt.Workers = None,
@@ -238,7 +238,7 @@ def margin(
     scenario: str,
     settings: opt.Settings,
     vary: Annotated[str, typer.Option(metavar="KEY=LOW:HIGH", help="The key, and the range to search.")],
-    seeds: opt.Seeds = 1,
+    seeds: opt.Seeds = None,
     resolution: Annotated[float | None, typer.Option(metavar="X", help="How narrow the bracket must be.")] = None,
     scheduler: opt.Scheduler = None,
     workers: opt.Workers = None,
@@ -253,7 +253,12 @@ def margin(
     if span.count(":") != 1:
         raise InputError(f"--vary {vary}: this is not a range. Write it as in --vary links.delay=0:1.")
     low, high = span.split(":")
-    how: dict[str, Any] = {"seeds": seeds, "resolution": resolution, "scheduler": scheduler, "workers": workers}
+    how: dict[str, Any] = {
+        "seeds": 1 if seeds is None else seeds,
+        "resolution": resolution,
+        "scheduler": scheduler,
+        "workers": workers,
+    }
     result = consensim.margin(scenario, key, low, high, settings, out=out, force=force, progress=not quiet, **how)
     warn(result.warnings)
     return Reply(result.summary, paragraph(result.message))
@@ -290,6 +295,24 @@ def compose(
         {"folder": str(out), "services": services},
         f"Wrote the project. In {out}, run `docker compose up` or ./compose.sh",
     )
+
+
+@app.command()
+@opt.takes_scenario
+def broker(
+    scenario: str,
+    settings: opt.Settings,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the configuration.")],
+    remote: opt.Remote = None,
+    external: opt.External = None,
+    run_id: Annotated[str | None, typer.Option(metavar="NAME", help="Limit the logins to this run.")] = None,
+    force: opt.Force = False,
+) -> Reply:
+    """Write Mosquitto's logins and access list for agents on several machines."""
+    loaded = _load(scenario, settings)
+    logins = consensim.configure_broker(loaded, out, remote=remote, external=external, run_id=run_id, force=force)
+    text = f"Wrote the broker's configuration to {out}. Give each machine only its own login:"
+    return Reply({"folder": str(out), "logins": logins}, f"{text}\n{columns(list(logins.items()))}")
 
 
 @app.command()

@@ -24,7 +24,7 @@ def _text(help: str, metavar: str, *names: str) -> Any:
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
 Out = Annotated[Path | None, _text("The results folder. Default: a new one under runs/.", "DIR")]
-Force = Annotated[bool, typer.Option("--force", help="Replace the results in that folder.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace what the same command wrote in that folder.")]
 Report = Annotated[bool, typer.Option(help="Draw report.html and figures/.")]
 Expect = Annotated[
     str | None,
@@ -33,7 +33,7 @@ Expect = Annotated[
 Vary = Annotated[list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Values to try. Repeatable.")]
 Resume = Annotated[bool, typer.Option("--resume", help="Go on with the interrupted work in --out.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
-Seeds = Annotated[int, typer.Option(metavar="N", help="Seeds for each value, counting up from the scenario's.")]
+Seeds = Annotated[int | None, _text("Seeds for each value, counting up from the scenario's. Default: 1.", "N")]
 Scheduler = Annotated[str | None, _text("Run on this Dask cluster.", "ADDRESS")]
 Workers = Annotated[int | None, _text("Processes on this machine. Default: one for each core.", "N")]
 Plugins = Annotated[list[Path] | None, _text("Load your own costs and algorithms. Repeatable.", "FILE.py")]

@@ -1,1 +1,1 @@
-"""Compose projects, and the services that only they need."""
+"""Compose projects with the services that only they need, and a broker for several machines."""

@@ -69,7 +69,7 @@ def prepare(setup: RunSetup, timing: Timing, expect: str | None) -> None:
     services = agent_services(len(setup.agents))
     if not all((OUT / service).is_dir() for service in services):
         raise InputError("the scenario has more agents than the project has services. Run `consensim compose` again.")
-    logins = Logins(run, setup.agents)
+    logins = Logins.for_one_run(run, setup.agents)
     limit = blow_up_limit(setup, Solutions().of(setup))
     configs = make_configs(setup, run, lambda name: logins.access(BROKER, name), timing, limit)
     for service, config in zip(services, configs, strict=True):

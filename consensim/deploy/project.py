@@ -9,7 +9,7 @@ import tomli_w
 from consensim.analysis.gauge import refuse_unfit_metrics
 from consensim.deploy.compose_file import PACKAGES, PROGRAM, agent_services, compose_file
 from consensim.engines import preflight
-from consensim.engines.shipping import stand_alone_files
+from consensim.engines.shipping import mode_of_results, stand_alone_files
 from consensim.results.documents import VERSION
 from consensim.results.folder import claim
 from scenarios.loading import bundled_names, load_written
@@ -40,9 +40,10 @@ def write_project(setup: RunSetup, out: Path, *, force: bool) -> dict[str, str]:
         "runs/.gitkeep": "",  # Docker would make a missing folder as root
     }
     files = {name: text.encode() for name, text in texts.items()}
-    files |= {f"scenario/{name}": content for name, content in scenario.items()}
     files |= program_files(Path(__file__).resolve().parents[2], PACKAGES)
-    with claim(out, "project", files, force=force):
+    with claim(out, "project", files, force=force) as folder:
+        for name, content in scenario.items():  # the rest goes into the image, where other users must read it
+            folder.write(f"scenario/{name}", content, mode_of_results([setup], out))
         (out / "compose.sh").chmod(0o755)
         return dict(zip(ids, agent_services(len(ids)), strict=True))
 

@@ -11,6 +11,8 @@ from agent.links.effects.delay import SelfDelay
 from agent.links.settings import effects_on
 from agent.spec import DENSE_SAMPLES
 from agent.usercode import blaming_user_code
+from consensim.engines.batch_check import mixing_of_rows
+from consensim.engines.gradient_check import wrong_gradient
 from scenarios import limits
 from scenarios.links.trial import step_on_its_echo, trial_cohort
 from scenarios.resolved import RunSetup
@@ -50,15 +52,13 @@ def check_size(setup: RunSetup, engine: str) -> None:
         limits.at_most(
             len(setup.agents), limits.AGENTS[engine], f"agents on the {engine} engine", "Use --engine batch."
         )
-        if (needed := memory_needed(setup)) > limits.MEMORY_BYTES:
+        of_data = limits.BYTES_PER_DATUM * sum(np.size(agent.cost.arguments.get("data", ())) for agent in setup.agents)
+        if (needed := of_data + memory_needed(setup)) > limits.MEMORY_BYTES:
             exact_ones = (each for each in BUILT_IN if each.exact_under_faults)
-            fitting = [each.name for each in exact_ones if memory_needed(setup, each) <= limits.MEMORY_BYTES]
+            fitting = [each.name for each in exact_ones if of_data + memory_needed(setup, each) <= limits.MEMORY_BYTES]
             smaller_frames = f" The smaller frames of --algorithm {fitting[0]} would fit too." if fitting else ""
-            raise InputError(
-                f"the run would need about {needed / 2**30:,.1f} GiB, past the limit of "
-                f"{limits.MEMORY_BYTES // 2**30} GiB. Use fewer agents, links or coordinates, a shorter delay, "
-                f"or a larger step.{smaller_frames}"
-            )
+            fix = "Use fewer agents, links, coordinates or rows, a shorter delay, or a larger step."
+            limits.within_memory(needed, fix + smaller_frames)
 
 
 def check_starts(setup: RunSetup, bank: CostBank | None = None) -> None:
@@ -77,8 +77,14 @@ def check_starts(setup: RunSetup, bank: CostBank | None = None) -> None:
         )
 
 
+def check_plugins(setup: RunSetup) -> None:
+    """Refuses the user's own code where it would give wrong numbers."""
+    if fault := wrong_gradient(setup) or mixing_of_rows(setup):
+        raise UserCodeError(f"{setup.written.label}: {fault}")
+
+
 def try_one_step(setup: RunSetup) -> dict[str, int]:
-    """Lets one agent take a step, hearing its own echo. Returns the width of each field that is sampled."""
+    """Lets one agent take a step on its own echo, and checks any plugin. Gives the width of each sampled field."""
     cohort = trial_cohort(setup.brief)
     cohort.hear_of(1)
     step_on_its_echo(cohort)
@@ -88,4 +94,5 @@ def try_one_step(setup: RunSetup) -> dict[str, int]:
                 f"{setup.algorithm.__name__}.observe gives a part that grows with the ids heard of. "
                 "Record something of fixed size, such as self.me.own(part)."
             )
+    check_plugins(setup)
     return cohort.fields

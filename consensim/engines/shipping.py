@@ -7,10 +7,12 @@ from typing import Any
 
 from agent import algorithms, costs, plants
 from agent.errors import InputError
+from agent.files import mode_for_copies
 from agent.links.effects import plugin_effects
 from agent.spec import Brief
 from agent.usercode import Origin, find_function, origin_of
-from scenarios.export import export, export_document
+from scenarios.blanking import without_unused_columns
+from scenarios.export import export, export_document, files_read
 from scenarios.loading import WrittenScenario
 from scenarios.metrics import METRICS
 from scenarios.resolved import RunSetup
@@ -53,17 +55,31 @@ def _users_own(briefs: list[Brief], metrics: Iterable[str]) -> list[Any]:
     ]
 
 
-def stand_alone_files(setups: list[RunSetup], written: WrittenScenario | None = None) -> dict[str, bytes]:
+def stand_alone_files(
+    setups: list[RunSetup], written: WrittenScenario | None = None, *, whole_tables: bool = False
+) -> dict[str, bytes]:
     """The scenario with its data, and a copy of the user's code that any of the setups runs.
 
-    A sweep gives its `written`: the scenario before any key was varied, which may not run by itself.
+    A sweep gives its `written`: the scenario before any key was varied, which may not run by itself. Unless
+    `whole_tables` are asked for, the columns that none of the setups uses are blank.
     """
-    files = export(setups[0]) if written is None else export_document(written.document, written, all_files=True)
-    origins = (origin_of(thing) for setup in setups for thing in _users_own([setup.brief], setup.metrics))
-    for number, origin in enumerate(dict.fromkeys(filter(None, origins)), start=1):
+    contents = files_read(setups) if whole_tables else without_unused_columns(setups)
+    files = export(setups[0], contents) if written is None else export_document(written.document, contents)
+    for number, origin in enumerate(_plugins_of(setups), start=1):
         name = f"plugins/{Path(origin.path).name}"
         files[f"plugins/{number}-{Path(origin.path).name}" if name in files else name] = origin.text.encode()
     return files
+
+
+def mode_of_results(setups: list[RunSetup], folder: Path) -> int:
+    """Gives the widest mode under which that folder is no more readable than the most private file that goes in."""
+    plugins = [Path(origin.path) for origin in _plugins_of(setups)]
+    return setups[0].written.mode_for_copies(folder) & mode_for_copies(plugins, folder)
+
+
+def _plugins_of(setups: list[RunSetup]) -> list[Origin]:
+    origins = (origin_of(thing) for setup in setups for thing in _users_own([setup.brief], setup.metrics))
+    return list(dict.fromkeys(filter(None, origins)))
 
 
 def digest_of(files: dict[str, bytes]) -> str:

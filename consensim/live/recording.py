@@ -4,8 +4,10 @@ import csv
 import itertools
 import json
 import time
+from bisect import bisect_right
 from collections.abc import Mapping
 from contextlib import suppress
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,9 +23,9 @@ from consensim.reports.geometry import evenly
 from consensim.results.cells import as_text
 from consensim.results.context import INTERVENTIONS_IN_WORDS, events_by_hand
 from consensim.results.documents import Event, RunContext, RunSummary
-from consensim.results.folder import MANIFEST, Folder, reading
+from consensim.results.folder import KINDS_IN_WORDS, MANIFEST, Folder, reading
 from consensim.results.metrics_table import METRICS_TABLE, read_metrics
-from consensim.results.running_note import RUNNING
+from consensim.results.running_note import RUNNING, SURVIVORS_OPTIMUM
 from consensim.results.trajectory import TRAJECTORY
 
 MOST_MOMENTS = 1500
@@ -44,11 +46,8 @@ class Moment(NamedTuple):
 def find_run(folder: Path) -> Path | None:
     """The folder's own run, or else the newest below it. None while a folder named runs has none yet."""
     if (folder / MANIFEST).exists():
-        if (kind := Folder.open(folder).kind) in ("sweep", "stress"):
-            raise InputError(
-                f"{folder} holds a {kind.replace('stress', 'stress test')}, which has no live page. Open its "
-                "report.html."
-            )
+        if (kind := Folder.open(folder).kind) not in ("run", "project"):
+            raise InputError(f"{folder} holds {KINDS_IN_WORDS[kind]}, which has no live page. Give a run's folder.")
         return find_run(folder / "runs") if kind == "project" else folder
     marks = {}
     for mark in itertools.chain(folder.glob(f"*/{RUNNING}"), folder.glob(f"*/{TRAJECTORY}")):
@@ -80,6 +79,7 @@ class Recording:
         self.attackers = [position for position, is_honest in enumerate(honesty) if not is_honest]
         self._positions = {as_text(name): position for position, name in enumerate(self.agents)}
         self._by_hand: list[Event] = []
+        self._survivors_optima: list[tuple[float, list[float] | None]] = []  # each with the time from which it holds
         self.lateness = ""  # in words, while agents or frames do not keep time
         # Under the wall clock, in its seconds:
         self.period = 0.0  # from one step to the next
@@ -94,13 +94,6 @@ class Recording:
         """When the agents last started, by that time."""
         label = INTERVENTIONS_IN_WORDS["start again"]
         return max((each["at"] for each in self.events if each["label"] == label and each["at"] < now), default=-1.0)
-
-    def crashed_by_hand(self, now: Moment) -> list[str]:
-        """Gives the agents that are away then, and whose crash the scenario did not foresee."""
-        labels = {event["label"] for event in self._by_hand}
-        return [
-            name for name in self.agents if name in now.away and INTERVENTIONS_IN_WORDS["crash"].format(name) in labels
-        ]
 
     def since_the_start(self, moments: list[Moment]) -> list[Moment]:
         """Gives those that came after the agents last started."""
@@ -130,6 +123,7 @@ class Recording:
             file.seek(self._offset)
             whole = b"".join(line for line in file.readlines(BYTES_AT_ONCE) if line.endswith(b"\n"))
             rows = [row for row in csv.reader(whole.decode("utf-8-sig").split("\n")) if row]
+            self._read_survivors_optima()  # after the rows, so that it is at least as new as they are
             if self._offset == 0:
                 rows = rows[1:]  # the header
             self._offset += len(whole)
@@ -148,6 +142,11 @@ class Recording:
             self.lateness = lateness["message"]
             self.period = lateness.get("period", 0.0)
             self.transits = lateness.get("transits", [])
+
+    def _read_survivors_optima(self) -> None:
+        with suppress(FileNotFoundError):
+            *lines, _ = (self.folder / SURVIVORS_OPTIMUM).read_bytes().split(b"\n")
+            self._survivors_optima += map(json.loads, lines[len(self._survivors_optima) :])
 
     def _read_results(self) -> None:
         folder = Folder.open(self.folder)
@@ -194,6 +193,9 @@ class Recording:
     def _targets_at(self, now: float, x: Array) -> Array:
         if self.summary.get("optimum_kind") == "agreement":
             return centre(x)
+        changes = bisect_right(self._survivors_optima, now, key=itemgetter(0))
+        if not self.finished and changes and (of_survivors := self._survivors_optima[changes - 1][1]) is not None:
+            return np.array(of_survivors or np.nan)
         optimum = self.summary["optimum"]
         if path := self.context.get("targets") or self.context.get("optimum_path"):
             sample = int(np.searchsorted(self.context["times"], now)) if "times" in self.context else self.count

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agent.arrays import Array
 from agent.errors import counted, name_agents
 from consensim.live.link_states import CARRYING_NOTHING, CLEAN, links_at, milliseconds, state_of
 from consensim.live.recording import Moment, Recording
@@ -17,6 +18,7 @@ RESTING_SECONDS = 2.0
 # As shares of the distance to the optimum:
 RESTING_SHARE = 0.03  # agents that move less than this in those seconds are at rest
 AGREEING_SHARE = 0.1
+STEADY_SHARE = 0.1  # of their speed. Agents whose speed changes by less are crawling.
 RUNNING_AWAY = 100  # times their distance from the goal when they started
 
 
@@ -37,18 +39,17 @@ def situation(recording: Recording, links: list[dict[str, Any]]) -> Situation:
     goal = goal_of(recording.summary)
     if gap := _gap(recording, links, now, may_be_led=goal != "optimum"):
         return Situation(Outlook.BAD, f"Disconnected: {gap}.")
-    if goal == "optimum" and (crashed := recording.crashed_by_hand(now)):
-        words = (
-            f"The optimum shown still counts the costs of {name_agents(crashed)}, which crashed. "
-            "If the run ends like this, its results measure from the optimum of the others' costs."
-        )
-        return Situation(Outlook.DOUBTFUL, words)
     if now.optimality_error <= recording.summary["tolerance"]:
         arrived = "agree" if goal == "agreement" else f"have reached {GOALS_IN_WORDS[goal]}"
+        if now.away:
+            arrived += f", without {name_agents(sorted(now.away))}"
         words = f"The agents {arrived}. At rest they hardly feel a fault, so start again to see what one does."
         return Situation(Outlook.GOOD, words)
     if now.optimality_error > RUNNING_AWAY * recording.moments[0].optimality_error > 0:
         return Situation(Outlook.BAD, f"The agents are running away from {GOALS_IN_WORDS[goal]}.")
+    if goal == "optimum" and now.away:
+        words = f"The optimum is now that of the survivors, without {name_agents(sorted(now.away))}, which crashed."
+        return Situation(Outlook.OPEN, f"{words} They are {now.optimality_error:.2g} from it.")
     if goal == "optimum" and not recording.context.get("optimum_path") and _rest_together(recording):
         resting = f"agree and hardly move, but are {now.optimality_error:.2g} from the optimum."
         if cause := _cause_of_bias(recording):
@@ -65,11 +66,22 @@ def _gap(recording: Recording, links: list[dict[str, Any]], now: Moment, *, may_
 def _rest_together(recording: Recording) -> bool:
     now = recording.moments[-1]
     since_the_start = recording.since_the_start(recording.moments)
-    earlier = next((each for each in reversed(since_the_start) if each.time <= now.time - RESTING_SECONDS), None)
-    if earlier is None:
+    earlier, earliest = (
+        next((each for each in reversed(since_the_start) if each.time <= now.time - seconds), None)
+        for seconds in (RESTING_SECONDS, 2 * RESTING_SECONDS)
+    )
+    if earlier is None or earliest is None:
         return False
-    moved = np.fmax.reduce(np.abs(now.x - earlier.x), axis=None)
+    speed = (now.x - earlier.x) / (now.time - earlier.time)
+    speed_before = (earlier.x - earliest.x) / max(earlier.time - earliest.time, RESTING_SECONDS / 2)
+    if _largest(speed - speed_before) < STEADY_SHARE * _largest(speed):  # a crawl, however slow, is no rest
+        return False
+    moved = _largest(now.x - earlier.x)
     return moved < RESTING_SHARE * now.optimality_error and now.consensus_error < AGREEING_SHARE * now.optimality_error
+
+
+def _largest(moves: Array) -> float:
+    return float(np.fmax.reduce(np.abs(moves), axis=None))
 
 
 def _cause_of_bias(recording: Recording) -> str | None:

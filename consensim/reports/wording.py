@@ -172,13 +172,19 @@ def sweep_table(result: SweepData) -> list[list[str]]:
     together = {repr(each["settings"]): each for each in result.summary.get("over_seeds", ())}
     header = [*result.vary, "outcome", f"{median}error", f"{median}settling time"]
     rows = [[*header, *(OVER_SEEDS if together else ()), *(f"{name} (last fifth)" for name in tails)]]
+    not_run = {point for point, _ in result.summary.get("same_as", ())}
+    as_run = {(row["run"] - 1) // seeds: row["settings"] for row in result.runs}
     for point, values in enumerate(itertools.product(*result.vary.values())):
+        if point in not_run:
+            continue
+        settings = as_run.get(point, dict(zip(result.vary, values, strict=True)))
         outcome = count_statuses(statuses[point].tolist()) if seeds > 1 else statuses[point, 0]
         measures = [number(_median(errors[point])), number(_median(times[point]), ".4g")]
         if together:
-            measures += _over_seeds_in_words(together.get(repr(dict(zip(result.vary, values, strict=True)))))
+            measures += _over_seeds_in_words(together.get(repr(settings)))
         measures += [_mean_and_spread(tail[point][~np.isnan(errors[point])]) for tail in tails.values()]
-        rows.append([*map(label, values), outcome or "not run", *measures])
+        labels = ["–" if settings[key] is None else label(settings[key]) for key in result.vary]
+        rows.append([*labels, outcome or "not run", *measures])
     return rows
 
 

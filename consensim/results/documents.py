@@ -217,6 +217,8 @@ class SweepOutline(TypedDict):
     vary: dict[str, list[Any]]
     seeds: int
     tolerance: float
+    # Pairs of positions in the grid. The first is not run, as it differs only in parameters that the algorithm lacks.
+    same_as: NotRequired[list[Annotated[list[int], Field(min_length=2, max_length=2)]]]
     metrics: NotRequired[list[str]]  # the further columns of curves.csv
     events: NotRequired[list[Event]]  # those that all runs share
     setup: NotRequired[list[NameAndText]]
@@ -226,6 +228,7 @@ class SweepPlan(SweepOutline):
     """context.json of a sweep."""
 
     digest: NotRequired[str]  # of the scenario and its files, so that only the same sweep is resumed
+    copies: NotRequired[dict[str, str]]  # the path in the folder of each file that a run reads, by its name
 
 
 class SweepRow(Conclusion):
@@ -336,6 +339,7 @@ class StressPlan(TypedDict):
     runs_asked: int
     accepted: list[str]  # the statuses that count as having survived
     digest: str
+    copies: NotRequired[dict[str, str]]  # as for a sweep
 
 
 class StressSummary(StressPlan):

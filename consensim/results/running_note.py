@@ -2,31 +2,33 @@
 
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 import numpy as np
 
 from agent.algorithms.base import FaultsMet
+from agent.arrays import Array
 from agent.usercode import blaming_user_code
+from consensim.analysis.distances import honest
 from consensim.analysis.membership import memberships
 from consensim.analysis.scale import measure_scale
 from consensim.analysis.verdicts.assessment import TRANSIT, faults_of_agents
 from consensim.results.context import contours, describe_scenario
 from consensim.results.documents import Heading, plain
-from consensim.results.folder import replace_file
+from consensim.results.folder import Folder, replace_file
 from consensim.solver.optimum import Optimum
 from consensim.solver.solutions import Solutions
 from scenarios.resolved import RunSetup
 
 RUNNING = ".running.json"
+SURVIVORS_OPTIMUM = ".optimum.jsonl"
 CONTOUR_REACH = 0.55
 
 
 @contextmanager
 def noting_start(
-    folder: Path, setup: RunSetup, heading: Heading, fields: dict[str, int], solutions: Solutions
+    folder: Folder, setup: RunSetup, heading: Heading, fields: dict[str, int], solutions: Solutions
 ) -> Iterator[None]:
     """Its keys are those of summary.json and context.json, but that it holds the moving optimum's times too."""
     solution = solutions.of(setup)
@@ -58,11 +60,43 @@ def noting_start(
         "bias": _causes_of_bias(setup),
         "times": [setup.time_of(step) for step in steps],
     }
-    replace_file(folder / RUNNING, json.dumps({"summary": summary, "context": context}).encode())
+    replace_file(folder.path / RUNNING, json.dumps({"summary": summary, "context": context}).encode(), folder.mode)
     try:
         yield
     finally:
-        (folder / RUNNING).unlink(missing_ok=True)
+        (folder.path / RUNNING).unlink(missing_ok=True)
+
+
+class SurvivorsOptimum(AbstractContextManager["SurvivorsOptimum"]):
+    """Tells watchers the optimum while an agent is away whose crash the scenario, and so the note, did not foresee.
+
+    Its file has a line for each change: the time, and the optimum from then on, or null once the note's holds again.
+    """
+
+    def __init__(self, folder: Folder, setup: RunSetup, solutions: Solutions) -> None:
+        self._path = folder.path / SURVIVORS_OPTIMUM
+        self._setup = setup
+        self._solutions = solutions
+        self._told: list[float] | None = None
+        replace_file(self._path, b"", folder.mode)
+
+    def see(self, step: int, rows: Array) -> None:
+        """Takes a sample, as (agents, k), before any watcher can."""
+        setup = self._setup
+        if not setup.goal.needs_solving:
+            return
+        present = np.flatnonzero(~np.isnan(honest(setup, rows, setup.spec.steps)[:, 0])).tolist()
+        optimum = None
+        if present and np.count_nonzero(np.isnan(rows[:, 0])) > len(setup.agents) - len(setup.alive_at(step)):
+            with np.errstate(all="ignore"), blaming_user_code():
+                optimum = plain(self._solutions.of(setup, present).at(step).point) or []  # empty if there is none
+        if optimum != self._told:
+            self._told = optimum
+            with self._path.open("a") as file:
+                print(json.dumps([setup.time_of(step), optimum]), file=file)
+
+    def __exit__(self, *_: object) -> None:
+        self._path.unlink(missing_ok=True)
 
 
 def _causes_of_bias(setup: RunSetup) -> dict[str, Any]:

@@ -74,6 +74,7 @@ class Dispatcher:
     def _keep(self, rows: list[Row]) -> None:
         self.rows |= {row["key"]: row for row in rows}
         if self._folder and rows:
+            self._folder.started()
             with self._folder.append_to(JOURNAL) as file:
                 file.write("".join(map(_line, rows)))
 

@@ -10,7 +10,7 @@ from agent.errors import InputError
 from consensim.analysis.status import Status
 from consensim.engines.interrupts import stop_on_signals
 from consensim.engines.progress import Meter
-from consensim.engines.shipping import digest_of, stand_alone_files
+from consensim.engines.shipping import digest_of, mode_of_results, stand_alone_files
 from consensim.reports.wording import settings_in_words
 from consensim.results.description import describe_problem
 from consensim.results.documents import STRESS_FORMAT, VERSION, Counterexample, StressPlan, StressSummary
@@ -29,7 +29,7 @@ from consensim.sweeps.grid import CheckedGrid, Grid
 from consensim.sweeps.jobs import JobRunner
 from consensim.sweeps.pool import open_pool
 from scenarios import limits
-from scenarios.export import SCENARIO_FILE
+from scenarios.export import SCENARIO_FILE, files_read, names_of_copies
 
 ALWAYS_ACCEPTED = frozenset({Status.CONVERGED.value, Status.TRACKING.value})
 
@@ -51,8 +51,8 @@ def execute_stress(
     limits.at_most(runs * grid.size, limits.SWEEP_RUNS, "runs in a stress test", "Use fewer --runs or values.")
     checked = CheckedGrid(grid)
     accepted = ALWAYS_ACCEPTED | also_accepted
-    campaigns = [Campaign(Subject(grid.written, point), runs, accepted) for point in grid.points]
-    files = stand_alone_files(checked.examples, grid.written)
+    points = ({key: value for key, value in each.items() if value is not None} for each in checked.settings.values())
+    campaigns = [Campaign(Subject(grid.written, point), runs, accepted) for point in points]
     plan: StressPlan = {
         "format": STRESS_FORMAT,
         "version": VERSION,
@@ -60,7 +60,8 @@ def execute_stress(
         "vary": {key: list(values) for key, values in grid.vary.items()},
         "runs_asked": runs,
         "accepted": sorted(accepted),
-        "digest": digest_of(files),
+        "digest": digest_of(stand_alone_files(checked.examples, grid.written, whole_tables=True)),
+        "copies": names_of_copies(grid.written.document, files_read(checked.examples)),
     }
     with ExitStack() as stack:
         pool = stack.enter_context(
@@ -69,7 +70,9 @@ def execute_stress(
         stop = stack.enter_context(stop_on_signals())
         folder = None
         if path := output.path_for(f"{plan['name']}-stress"):
-            folder = stack.enter_context(claim(path, "stress", files, force=output.force, resume=resume))
+            files = stand_alone_files(checked.examples, grid.written)
+            mode = mode_of_results(checked.examples, path)
+            folder = stack.enter_context(claim(path, "stress", files, force=output.force, resume=resume, mode=mode))
             if resume:
                 _check_it_is_the_same(folder, plan)
             folder.write_json("context.json", plan)
@@ -79,6 +82,8 @@ def execute_stress(
         with Meter(planned, f"{plan['name']}: about {planned:,} runs to do", shown=output.progress) as meter:
             dispatcher.answer(together(*(each.carry_out() for each in campaigns)), meter)
 
+        if folder and folder.earlier_results_wait:
+            raise KeyboardInterrupt  # it was stopped before it got going, so they stay
         summary = _summarise(plan, campaigns, folder)
         summary["setup"] = describe_problem(grid.written)
         summary["warnings"] = list(dict.fromkeys([*checked.warnings, *summary["warnings"]]))

@@ -44,21 +44,24 @@ class BatchingCheck:
                 )
 
 
+def first_steps(setup: RunSetup, steps: int) -> RunSetup:
+    return replace(setup, spec=replace(setup.spec, steps=min(steps, setup.spec.steps)))
+
+
 def _trial(setup: RunSetup, parameters: dict[str, Any]) -> RunSetup:
-    steps = min(TRIAL_STEPS, setup.spec.steps)
     agents = (replace(agent, parameters={**agent.parameters, **parameters}) for agent in setup.agents)
-    return replace(setup, spec=replace(setup.spec, steps=steps), agents=tuple(agents))
+    return replace(first_steps(setup, TRIAL_STEPS), agents=tuple(agents))
 
 
 def _trouble_in_company(one: RunSetup, other: RunSetup) -> str | None:
     if _state_widths(one) != _state_widths(other):
         return "The size of its state depends on it."
-    alone = [_samples([one])[0], _samples([other])[0]]
+    alone = [samples_of([one])[0], samples_of([other])[0]]
     try:
-        together = _samples([one, other])
+        together = samples_of([one, other])
     except UserCodeError as error:
         return f"As an array it fails at {error}"
-    repeats = _are_alike(alone[0], _samples([one])[0])  # a plugin may draw random numbers of its own
+    repeats = _are_alike(alone[0], samples_of([one])[0])  # a plugin may draw random numbers of its own
     if repeats and not all(map(_are_alike, alone, together)):
         return "As an array it gives other numbers than each run does alone."
     return None
@@ -69,7 +72,7 @@ def _state_widths(setup: RunSetup) -> dict[str, int]:
         return {name: part.shape[-1] for name, part in trial_cohort(setup.brief).now.state.items()}
 
 
-def _samples(setups: list[RunSetup]) -> list[Array | None]:
+def samples_of(setups: list[RunSetup]) -> list[Array | None]:
     """None for a run whose step raised an error. The engine runs those again apart, so their rows are right."""
     outcomes = Batch(setups, lambda *_: None, threading.Event(), [None] * len(setups)).run()
     return [None if outcome.ending == "failed" else outcome.samples for outcome in outcomes]

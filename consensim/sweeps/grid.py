@@ -15,8 +15,9 @@ from consensim.solver.solutions import check_work
 from consensim.sweeps.batching import BatchingCheck
 from consensim.sweeps.jobs import Job
 from scenarios import limits
-from scenarios.keys import units_of
+from scenarios.keys import split_key, units_of
 from scenarios.loading import WrittenScenario
+from scenarios.method import FOR_ANY_ALGORITHM
 from scenarios.resolved import RunSetup, resolve
 from scenarios.tables.quantities import PLAIN, to_number
 
@@ -52,19 +53,36 @@ class Grid:
 
 
 class CheckedGrid:
-    """Checks every point before any runs, and groups those that can share a batch."""
+    """Checks every point before any runs, and groups those that can share a batch.
+
+    Attributes:
+        settings: The varied keys of each point that is run, by its position in the grid. A parameter that its
+            algorithm lacks is None.
+        same_as: The other points, which differ from one of those only in such parameters. Each has that one's position.
+        examples: Setups that between them have every kind of batch, every metric, and every use of a file.
+    """
 
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
         self._groups: dict[Hashable, _Group] = {}  # by `batch_key`
-        self._first_seeds: list[int] = []  # of each point
-        self.examples: list[RunSetup] = []  # one of each group
+        self._first_seeds: dict[int, int] = {}  # of each point
+        self.settings: dict[int, dict[str, Any]] = {}
+        self.same_as: dict[int, int] = {}
+        self.examples: list[RunSetup] = []
         self.metrics: dict[str, None] = {}  # of any point
         fields = {}
         batching = BatchingCheck()
         warnings: dict[str, None] = {}
+        first_with: dict[str, int] = {}  # by their settings
+        uses_seen: set[Hashable] = set()
         for number, point in enumerate(grid.points):
             setup = resolve(grid.written.with_settings(point))
+            warnings |= dict.fromkeys(setup.warnings)
+            settings = {key: None if _is_lacking(setup, key) else value for key, value in point.items()}
+            if settings != point and (first := first_with.setdefault(repr(settings), number)) != number:
+                self.same_as[number] = first
+                continue
+            self.settings[number] = settings
             preflight.check_size(setup, "batch")
             preflight.check_starts(setup)
             key = batch_key(setup)
@@ -76,24 +94,34 @@ class CheckedGrid:
             if not self.metrics.keys() >= set(setup.metrics):
                 refuse_unfit_metrics(setup, fields[key])
                 self.metrics |= dict.fromkeys(setup.metrics)
-                self.examples += [] if setup is self.examples[-1] else [setup]
+                self._add_example(setup)
+            if not uses_seen >= (uses := {(name, *each) for name, each in setup.written.uses.items()}):
+                uses_seen |= uses
+                self._add_example(setup)
             batching.check(key, setup)
             group = self._groups[key]
             group.points.append(number)
             group.runs_per_batch = min(group.runs_per_batch, room_for(setup))
-            self._first_seeds.append(setup.checked.seed)
-            warnings |= dict.fromkeys(setup.warnings)
+            self._first_seeds[number] = setup.checked.seed
         self.warnings = list(warnings)
+
+    def _add_example(self, setup: RunSetup) -> None:
+        if setup is not self.examples[-1]:
+            self.examples.append(setup)
+
+    @property
+    def size(self) -> int:
+        """How many runs are made."""
+        return len(self.settings) * self._grid.seeds
 
     def jobs(self, done: set[int], workers: int) -> list[Job]:
         """The runs still to do, in batches, and enough of those for all workers."""
         seeds = self._grid.seeds
-        settings = self._grid.points
-        fair_share = math.ceil((self._grid.size - len(done)) / workers)
+        fair_share = math.ceil((self.size - len(done)) / workers)
         jobs = []
         for group in self._groups.values():
             runs = [
-                (number, settings[point], self._first_seeds[point] + repeat)
+                (number, self.settings[point], self._first_seeds[point] + repeat)
                 for point in group.points
                 for repeat in range(seeds)
                 if (number := point * seeds + repeat + 1) not in done
@@ -108,6 +136,14 @@ class CheckedGrid:
 class _Group:
     points: list[int] = field(default_factory=list)  # their positions in the grid
     runs_per_batch: int = MOST_RUNS_PER_BATCH
+
+
+def _is_lacking(setup: RunSetup, key: str) -> bool:
+    """Whether the key is a parameter of other algorithms only."""
+    match split_key(key):
+        case ["algorithm", name] | ["agents", _, "parameters", name]:
+            return name not in ("name", *FOR_ANY_ALGORITHM, *map(str.lower, setup.parameters))
+    return False
 
 
 def _without_unit(key: str, value: Any) -> Any:

@@ -1,5 +1,6 @@
 """The harshest value of a key at which a run still converges: a scan, and then finer ones at the edge."""
 
+import itertools
 import math
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -7,20 +8,24 @@ from typing import Any
 import numpy as np
 
 from agent.errors import InputError, join_some
+from consensim.engines import preflight
 from consensim.results.output import Output
 from consensim.results.summary import failed_before_start
 from consensim.results.sweep.data import Row
+from consensim.sweeps.batching import first_steps, samples_of
 from consensim.sweeps.grid import Grid
 from consensim.sweeps.sweeping import execute_sweep
 from scenarios.keys import split_key, units_of
 from scenarios.loading import WrittenScenario
 from scenarios.places.radio import OutOfRange
-from scenarios.resolved import resolve
+from scenarios.resolved import RunSetup, resolve
 from scenarios.tables.quantities import to_number
 
 INTERVALS = 16  # a batch tries this many values in little more time than one
 FEWEST_UNITS = 200  # into which the default resolution divides the range
 WHOLE_KEYS = ("seed", "size", "dimension", "rows")
+KEYS_OF_THE_VERDICT = frozenset({"tolerance", "optimum"})  # they change no step, but how a run is judged
+FIRST_LOOK_STEPS = 100
 HARSH_WHEN_SMALL = ("bandwidth", "range")
 
 
@@ -73,6 +78,7 @@ def find_margin(
     resolve(written.with_settings({key: high}))  # so that an error names the value that was typed
     unit = resolution or _natural_unit(written.with_settings({key: low}), key, high - low)
 
+    _refuse_idle_key(written, key, low, high, seeds)
     worst: dict[float, Row] = {}
     warnings: dict[str, None] = {}
     values = sorted({low, high, *_between(low, high, unit)})
@@ -95,6 +101,37 @@ def find_margin(
         above = None if best is None or best == by_harshness[-1] else by_harshness[by_harshness.index(best) + 1]
         values = [] if best is None or above is None else _between(min(best, above), max(best, above), unit)
     return _conclude(key, {value: worst[value] for value in by_harshness}, best, above, list(warnings))
+
+
+def _refuse_idle_key(written: WrittenScenario, key: str, low: float, high: float, seeds: int) -> None:
+    """Any margin of a key that changes nothing would be false. So the runs at the range's two ends must differ."""
+    try:
+        ends = [resolve(written.with_settings({key: value})) for value in (low, high)]
+    except OutOfRange:
+        return
+    if not KEYS_OF_THE_VERDICT.isdisjoint(split_key(key)):
+        return
+    if ends[0].digest != ends[1].digest and _ever_differ(ends, seeds):
+        return
+    reasons = [note for note in ends[1].warnings if key in note or f"{split_key(key)[-1]} changes nothing" in note]
+    raise InputError(
+        f"{written.label}: --vary {key}: the key changes nothing, as the run is the very same at {low:g} and at "
+        f"{high:g}. {' '.join([*reasons, 'Vary a key that acts on this scenario, or widen the range.'])}"
+    )
+
+
+def _ever_differ(ends: list[RunSetup], seeds: int) -> bool:
+    """Most keys show within a few steps, which spares the whole runs."""
+    for setup in ends:
+        preflight.check_size(setup, "batch")
+        preflight.check_starts(setup)
+    if ends[0].spec.steps != ends[1].spec.steps or ends[0].spec.step_size != ends[1].spec.step_size:
+        return True
+    for steps, repeat in itertools.product((FIRST_LOOK_STEPS, ends[0].spec.steps), range(seeds)):
+        one, other = (samples_of([first_steps(each.with_seed(each.spec.seed + repeat), steps)])[0] for each in ends)
+        if one is None or other is None or not np.array_equal(one, other, equal_nan=True):
+            return True
+    return False
 
 
 def _out_of_range(written: WrittenScenario, key: str, values: list[float]) -> dict[float, Row]:

@@ -2,6 +2,7 @@
 
 import time
 from contextlib import ExitStack
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,12 +11,13 @@ from agent.errors import InputError
 from consensim.analysis.scale import USUAL_TOLERANCE
 from consensim.engines.interrupts import stop_on_signals
 from consensim.engines.progress import Meter
-from consensim.engines.shipping import digest_of, stand_alone_files
+from consensim.engines.shipping import digest_of, mode_of_results, stand_alone_files
 from consensim.results.context import describe_events
 from consensim.results.description import describe_problem
 from consensim.results.documents import SWEEP_FORMAT, VERSION, SweepPlan
 from consensim.results.folder import Folder, claim
 from consensim.results.output import Output
+from consensim.results.repeating import as_it_ran
 from consensim.results.sweep.curves import read_curves
 from consensim.results.sweep.data import CURVE_COLUMNS, Row
 from consensim.results.sweep.summary import summarise_sweep
@@ -25,6 +27,7 @@ from consensim.sweep_result import SweepResult
 from consensim.sweeps.grid import CheckedGrid, Grid
 from consensim.sweeps.jobs import JobRunner
 from consensim.sweeps.pool import open_pool
+from scenarios.export import files_read, names_of_copies
 
 
 def execute_sweep(
@@ -34,9 +37,11 @@ def execute_sweep(
     began = time.perf_counter()
     if resume and output.folder is None:
         raise InputError("--resume needs the folder of the interrupted sweep. Give it with --out.")
+    as_given = grid.written
+    if resume and output.folder:
+        grid = replace(grid, written=as_it_ran(as_given, Folder.open(output.folder)))
     checked = CheckedGrid(grid)
     name = checked.examples[0].name
-    files = stand_alone_files(checked.examples, grid.written)
     metrics = list(checked.metrics)
     events_differ = any(key.startswith("events") for key in grid.vary)
     plan: SweepPlan = {
@@ -49,10 +54,12 @@ def execute_sweep(
         "metrics": metrics,
         "events": [] if events_differ else describe_events(checked.examples[0]),
         "setup": describe_problem(grid.written),
-        "digest": digest_of(files),
+        "same_as": [list(pair) for pair in checked.same_as.items()],
+        "digest": digest_of(stand_alone_files(checked.examples, as_given, whole_tables=True)),
+        "copies": names_of_copies(as_given.document, files_read(checked.examples)),
     }
     with ExitStack() as stack:
-        runner = JobRunner(grid.written, points_for(grid.size), metrics)
+        runner = JobRunner(grid.written, points_for(checked.size), metrics)
         pool = stack.enter_context(open_pool(runner, checked.examples, scheduler, workers))
         stop = stack.enter_context(stop_on_signals())
         rows: list[Row] = []
@@ -60,7 +67,9 @@ def execute_sweep(
         folder = None
         table = None
         if path := output.path_for(f"{name}-sweep"):
-            folder = stack.enter_context(claim(path, "sweep", files, force=output.force, resume=resume))
+            files = stand_alone_files(checked.examples, as_given)
+            mode = mode_of_results(checked.examples, path)
+            folder = stack.enter_context(claim(path, "sweep", files, force=output.force, resume=resume, mode=mode))
             rows = _rows_so_far(folder, plan) if resume else []
             folder.write_manifest()  # a resumed sweep may be of an earlier format
             folder.write_json("context.json", plan)
@@ -69,17 +78,22 @@ def execute_sweep(
             table.rewrite(rows, curves[0])
 
         jobs = checked.jobs({row["run"] for row in rows}, pool.workers)
+        size = len(rows) + sum(map(len, jobs))
         work = [float(len(rows))]  # appended to by several threads
-        with Meter(grid.size, f"{name}: {grid.size - len(rows):,} runs to do", shown=output.progress) as meter:
+        with Meter(size, f"{name}: {size - len(rows):,} runs to do", shown=output.progress) as meter:
             for fresh in pool.carry_out(jobs, stop, work.append):
                 rows += fresh
+                if folder and (rows or len(work) > 1):
+                    folder.started()
                 if fresh:
                     curves.append(_take_curves(fresh, metrics))
                 if table and fresh:
                     table.add(fresh, curves[-1])
                 if meter.is_due():
-                    meter.update(sum(work), f"{sum(work) / grid.size:4.0%}   {len(rows):,} runs finished")
+                    meter.update(sum(work), f"{sum(work) / size:4.0%}   {len(rows):,} runs finished")
 
+        if folder and folder.earlier_results_wait:
+            raise KeyboardInterrupt  # it was stopped before it got going, so they stay
         rows.sort(key=lambda row: row["run"])
         in_order = np.concatenate(curves)
         in_order = in_order[np.argsort(in_order[:, 0], kind="stable")]

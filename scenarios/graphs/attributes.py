@@ -10,6 +10,7 @@ from agent.links.effects import link_settings
 from scenarios.tables.quantities import PLAIN, UNITS
 
 _SYNONYMS = {"latency": "delay", "lag": "delay", "weights": "weight", "delays": "delay"}
+_OFTEN_IN_MILLISECONDS = ("latency", "lag", "rtt")
 _FILLERS = ("link", "edge", "packet", "rate", "in", "probability", "prob")
 _TYPICAL = ("average", "avg", "mean", "median")  # statistics that can stand for the setting itself, the best first
 _STATISTICS = (*_TYPICAL, "minimum", "min", "maximum", "max", "stddev", "std", "mdev")
@@ -26,6 +27,7 @@ class Reading(NamedTuple):
     setting: str
     units: Mapping[str, str]  # with the title's own unit standing for a bare number
     names_unit: bool
+    needs_unit: bool = False  # a bare number under it could as well be in another
 
 
 class _Title(NamedTuple):
@@ -71,7 +73,8 @@ def read_titles(titles: Iterable[str], *, strict: bool = False, among: UnitsByNa
         if rivals:
             _check_choice(setting, rivals, parsed)
             unit = parsed[rivals[0]].unit
-            readings[rivals[0]] = Reading(setting, {**units, "": units[unit]}, names_unit=bool(unit))
+            needs_unit = parsed[rivals[0]].name in _OFTEN_IN_MILLISECONDS
+            readings[rivals[0]] = Reading(setting, {**units, "": units[unit]}, bool(unit), needs_unit)
     if strict:
         given = {reading.setting for reading in readings.values()}
         for title in titles:
@@ -91,7 +94,10 @@ def _take_apart(title: str, units_by_setting: UnitsByName) -> _Title | None:
         for unit in units_by_setting[name]:
             if words_of(title) == words_of(f"{name} {unit}"):
                 return _Title(name, "", unit, is_synonym=False)
+    words = words_of(title)
     for name in (*_SYNONYMS, *units_by_setting):
+        if name.endswith("s") and name not in words and "s" in words:  # delay_s is no plural
+            continue
         if name not in joined or _SYNONYMS.get(name, name) not in units_by_setting:
             continue
         before, _, after = joined.partition(name)

@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 from agent.errors import InputError, counted, join_some, located
 from scenarios import limits
 from scenarios.graphs.attributes import Reading, read_titles
-from scenarios.graphs.coordinates import NOWHERE, Coordinates, of_nodes
+from scenarios.graphs.coordinates import NOWHERE, Coordinates, Units
+from scenarios.graphs.position_files import of_nodes
 from scenarios.schema import Edge
 from scenarios.sections import validate
 from scenarios.tables.ids import clean_id
 from scenarios.tables.quantities import to_number
+from scenarios.tables.table import TableUse
 
 # A delay of more seconds than this, given with no unit, was more likely measured in milliseconds.
 PLAUSIBLE_SECONDS = 2.0
@@ -39,12 +41,19 @@ class Listing:
     notes: list[str] = field(default_factory=list)
     unused: Counter[tuple[str, str]] = field(default_factory=Counter)  # attributes, by (what has it, its name)
     node_attributes: dict[str, Mapping[str, Any]] = field(default_factory=dict)
+    graph_attributes: dict[str, Any] = field(default_factory=dict)
     places: Coordinates = NOWHERE  # `to_edges` finds them among those
+    use: TableUse | None = None  # of the file, if it is a table of links
 
     def describe(self, node: Any, attributes: Mapping[str, Any]) -> None:
         """Notes a node's attributes, of which only coordinates are used."""
         self.node_attributes[clean_id(str(node))] = attributes
         self.ignore("node", attributes)
+
+    def describe_graph(self, attributes: Mapping[str, Any]) -> None:
+        """Notes the graph's own attributes, of which only a coordinate system is used."""
+        self.graph_attributes |= attributes
+        self.ignore("graph", attributes)
 
     def ignore(self, owner: str, names: Iterable[Any]) -> None:
         """Counts attributes of a "link", a "node" or the "graph" as not used."""
@@ -88,22 +97,25 @@ def from_networkx(graph: Any) -> Listing:
     defaults = graph.graph.get("edge_default", {})
     both_ways = not graph.is_directed()
     links = [Link(source, target, {**defaults, **own}, both_ways) for source, target, own in graph.edges(data=True)]
-    listed = Listing(links, list(graph.nodes))
+    listed = Listing(links, list(graph.nodes), graph_attributes=dict(graph.graph))
     for node, own in graph.nodes(data=True):
         listed.describe(node, own)
     return listed
 
 
-def to_edges(listed: Listing, *, undirected: bool = False) -> tuple[list[Edge], list[str], list[str]]:
-    """One-way links, all nodes, and notes."""
+def to_edges(
+    listed: Listing, *, undirected: bool = False, units: Units = None
+) -> tuple[list[Edge], list[str], list[str]]:
+    """One-way links, all nodes, and notes. `units` are those of coordinates whose names state none."""
     check_counts(len(listed.nodes), len(listed.links))
     nodes = [clean_id(str(node)) for node in listed.nodes]
     if len(set(nodes)) < len(nodes):
         raise InputError(f"two nodes are named '{Counter(nodes).most_common(1)[0][0]}'. Give each its own name.")
     readings = read_titles(dict.fromkeys(str(title) for link in listed.links for title in link.attributes))
-    listed.places, used = of_nodes({name: listed.node_attributes.get(name, {}) for name in nodes})
+    of_each_node = {name: listed.node_attributes.get(name, {}) for name in nodes}
+    listed.places, used = of_nodes(of_each_node, listed.graph_attributes, units)
     unused = Counter(
-        {(owner, name): count for (owner, name), count in listed.unused.items() if owner != "node" or name not in used}
+        {(owner, name): count for (owner, name), count in listed.unused.items() if owner == "link" or name not in used}
     )
     edges = []
     skipped: dict[str, list[str]] = {"self-loop": [], "zero-weight link": []}
@@ -140,7 +152,10 @@ def to_edges(listed: Listing, *, undirected: bool = False) -> tuple[list[Edge], 
 
 
 def doubts_about_unit(title: str, reading: Reading, values: Iterable[Any]) -> list[str]:
-    """A note where numbers that come with no unit are implausible as seconds, or as bits a second."""
+    """A note where numbers that come with no unit are implausible as seconds, or as bits a second.
+
+    Raises an InputError where the title is as often used for another unit.
+    """
     if reading.names_unit or not {"ms", "bps"} & reading.units.keys():
         return []
     bare = [value for value in values if value not in (None, "") and not str(value)[-1:].isalpha()]
@@ -148,6 +163,10 @@ def doubts_about_unit(title: str, reading: Reading, values: Iterable[Any]) -> li
     if "bps" in reading.units:
         doubt = f"'{title}' has no unit, and was read as bits a second. If it is not, call it such as '{title}_mbps'"
         return [doubt] if bare and longest <= PLAUSIBLE_BITS else []
+    if reading.needs_unit and longest:
+        raise InputError(
+            f"'{title}' has no unit, and could be in seconds or in milliseconds. Call it '{title}_ms' or '{title}_s'."
+        )
     if longest <= PLAUSIBLE_SECONDS:
         return []
     return [

@@ -8,6 +8,7 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.links.effects.trace import Replay
+from scenarios.tables.table import TableUse
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,7 @@ class Series:
 class TraceFile(NamedTuple):
     series: dict[tuple[str, str] | None, Series]  # by (source, target), or under None if it names no link
     notes: list[str]
+    use: TableUse | None = None  # of the file, if it is a table
 
 
 def filled_in(delays: Array) -> Array:

@@ -75,7 +75,7 @@ def read_trace_table(text: str) -> TraceFile:
         kept = _in_order(table, time_column, times, rows, notes)
         own = {name: values[kept] for name, values in columns.items()}
         series[link] = Series(times[kept], own | ({"delay": filled_in(own["delay"])} if "delay" in own else {}))
-    return TraceFile(series, list(dict.fromkeys(notes)))
+    return TraceFile(series, list(dict.fromkeys(notes)), table.use_of(each for each in used if each is not None))
 
 
 def _plain_title(title: str) -> str:
@@ -112,8 +112,8 @@ def _measurements(table: Table, found: Mapping[str, tuple[int, Reading]], notes:
         delays = np.full(len(table.rows), np.nan)
         if present.rows:
             delays[~is_missing] = present.numbers(column, reading.units)
-            longest = table.rows[int(np.nanargmax(delays))][1][column]
-            notes += doubts_about_unit(name, reading, [np.nanmax(delays)] if not longest[-1].isalpha() else [])
+            bare = delays[~is_missing][[not cell[-1].isalpha() for cell in present.cells(column)]]
+            notes += doubts_about_unit((table.header or ())[column], reading, [bare.max(initial=0)])
         _refuse(table, column, delays < 0, "is negative. Correct it")
         columns["delay"] = delays / 2 if name == "rtt" else delays
     return columns

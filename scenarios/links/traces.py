@@ -56,6 +56,7 @@ class Traces:
                         f"it has rows for {_named(unknown)}, which the graph does not have. Correct its source and "
                         "target, where the target is the agent that hears, or delete those rows."
                     )
+            written.note_use(name, file.use)
             self._files[name] = file
             self.notes += [*guess_note(name, code_page), *(f"{name}: {note}." for note in file.notes)]
             if None not in file.series and (without := sorted(users - file.series.keys())):

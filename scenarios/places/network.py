@@ -18,6 +18,7 @@ from scenarios.places.places import Places
 from scenarios.places.radio import links_within_range, refuse_gap, without_those_out_of_range
 from scenarios.schema import CheckedScenario, Edge, Graph
 from scenarios.tables.ids import natural_key
+from scenarios.tables.table import TableUse
 
 
 class _Listed(NamedTuple):
@@ -30,6 +31,7 @@ class _Listed(NamedTuple):
     label: str  # and what notes call it
     places: Coordinates = NOWHERE
     guesses: tuple[str, ...] = ()
+    use: TableUse | None = None
 
 
 def build_graph(
@@ -50,6 +52,7 @@ def build_graph(
     if places.has_a_range or graph.positions is not None or places.paths:
         places.require_all(ids, "graph.positions" if graph.positions is not None else "graph")
     if places.has_a_range:
+        places.refuse_doubtful_distances(ids)
         if len(ids) < 2:
             raise InputError("graph: a range needs at least two agents. Give graph.positions, or graph.size.")
         edges = links_within_range(places, ids) if edges is None else without_those_out_of_range(places, edges, notes)
@@ -63,8 +66,10 @@ def build_graph(
 def _list(graph: Graph, written: WrittenScenario, seed: int) -> _Listed:
     if graph.file is not None:
         with located(f"graph.file: {graph.file}"):
-            keys = graph.model_dump_json(include={"encoding", "format", "undirected", "transpose"})
-            return _from_file(graph.file, written.read(graph.file), keys, tuple(map(repr, link_settings().values())))
+            keys = graph.model_dump_json(include={"encoding", "format", "undirected", "transpose", "units"})
+            listed = _from_file(graph.file, written.read(graph.file), keys, tuple(map(repr, link_settings().values())))
+            written.note_use(graph.file, listed.use)
+            return listed
     place = "graph.edges" if graph.edges is not None else "graph" if graph.matrix is None else "graph.matrix"
     notes: list[str] = []
     with located(place):
@@ -112,10 +117,11 @@ def _from_file(name: str, content: bytes, keys: str, _settings: tuple[str, ...])
     """Cached, since a sweep builds the graph for every run. Which columns are read depends on the link settings."""
     graph = Graph.model_validate_json(keys)
     listed, guessed = read_graph(name, content, graph.encoding, graph.format)
-    edges, nodes, notes = to_edges(listed, undirected=graph.undirected)
+    edges, nodes, notes = to_edges(listed, undirected=graph.undirected, units=graph.units)
     if graph.transpose and WHICH_WAY in notes:
         notes.remove(WHICH_WAY)
-    return _Listed(edges, nodes, notes, f"graph.file: {name}", name, listed.places, tuple(guessed))
+    use = listed.use and listed.use._replace(encoding=graph.encoding)
+    return _Listed(edges, nodes, notes, f"graph.file: {name}", name, listed.places, tuple(guessed), use)
 
 
 def _finish(edges: list[Edge], nodes: list[str], graph: Graph, notes: list[str], *, may_be_led: bool) -> Digraph:

@@ -10,7 +10,8 @@ from agent.arrays import Array
 from agent.errors import InputError, located, name_agents, suggest
 from agent.expressions.syntax import uses_name
 from agent.stages.motion import compile_path
-from scenarios.graphs.coordinates import Coordinates, read_positions
+from scenarios.graphs.coordinates import NOWHERE, Coordinates, in_units
+from scenarios.graphs.position_files import read_positions
 from scenarios.loading import WrittenScenario
 from scenarios.schema import CheckedScenario
 from scenarios.tables.quantities import METRES, to_number
@@ -45,7 +46,10 @@ class Places:
                         raise InputError("the others are at a latitude and a longitude. Give this one among those.")
                     points.pop(name, None)
                     points |= self._read_own(name, own.position)
+        self._from_a_file = table or (in_the_file if in_the_file.points.items() & points.items() else NOWHERE)
         self.fixed = Coordinates(points, geographic)
+        if checked.graph.units and not (table or in_the_file):
+            self.notes.append("graph.units changes nothing, because neither graph.positions nor a file gives places.")
 
     def has_body(self, name: str) -> bool:
         return (getattr(self._checked.agents.get(name), "plant", None) or self._checked.problem.plant) is not None
@@ -80,6 +84,12 @@ class Places:
                 f"{place}: some positions have {min(sizes)} coordinates, and some {max(sizes)}. Make them agree."
             )
 
+    def refuse_doubtful_distances(self, ids: Sequence[str]) -> None:
+        """For when distances matter, and not only a map."""
+        graph = self._checked.graph
+        with located(f"graph.positions: {graph.positions}" if self.table else f"graph.file: {graph.file}"):
+            self._from_a_file.refuse_doubt(min(map(self.range_of, ids)))
+
     def refuse_strangers(self, ids: Sequence[str]) -> None:
         for name in self.table.points.keys() - set(ids):
             raise InputError(f"graph.positions: there is no agent '{name}' in the graph. {suggest(name, ids)}")
@@ -89,10 +99,13 @@ class Places:
 
     def _read_table(self, written: WrittenScenario) -> Coordinates:
         given = self._checked.graph.positions
+        units = self._checked.graph.units
         if not isinstance(given, str):
-            return Coordinates({name: tuple(point) for name, point in (given or {}).items()})
+            with located("graph.positions"):
+                return in_units(given or {}, units)
         with located(f"graph.positions: {given}"):
-            table, self.notes = read_positions(given, written.read(given))
+            table, self.notes, use = read_positions(given, written.read(given), units)
+        written.note_use(given, use)
         return table
 
     def _read_own(self, name: str, position: list[Any]) -> dict[str, tuple[float, ...]]:

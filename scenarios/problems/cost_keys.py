@@ -82,7 +82,7 @@ def _fits_in_json(value: Any) -> bool:
 
 def _data_options(traits: type[Cost], named: dict[str, Any]) -> list[str]:
     """Those that apply to a cost with these traits and parameters."""
-    keys = ["drop", "missing", "decimal"]
+    keys = ["drop", "missing", "totals", "decimal"]
     if traits.reads_columns:
         return [*keys, "demand"] if traits is Dispatch else keys
     keys += ["features", "standardise", "standardize"]

@@ -1,25 +1,34 @@
 """Whose rows are whose, and what is done to all the agents' rows together."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 
 from agent.costs.base import Scaling
-from agent.errors import InputError, counted, join_some, name_agents, suggest
+from agent.errors import InputError, counted, join_some, located, name_agents, suggest
 from agent.randomness import normals
 from scenarios import limits
 from scenarios.graphs.digraph import Digraph
 from scenarios.problem_schema import Draw
 from scenarios.tables.datasets import Dataset
+from scenarios.tables.headings import conversion, take_apart
 from scenarios.tables.ids import whole_id
 
 Shares: TypeAlias = dict[str, Dataset]  # by agent
 
 
+def check_room_for(draws: Sequence[Draw]) -> None:
+    """Refuses data that would not fit in memory, before any is drawn. There is a draw for each agent that has one."""
+    for draw in draws:
+        limits.at_most(draw.rows * len(draw.mean), limits.DRAWN_NUMBERS, "drawn numbers", "Lower rows.")
+    needed = limits.BYTES_PER_DATUM * sum(draw.rows * len(draw.mean) for draw in draws)
+    limits.within_memory(needed, "Draw fewer rows, or use fewer agents.")
+
+
 def draw_dataset(draw: Draw, seed: int, agent: str) -> Dataset:
     width = len(draw.mean)
-    limits.at_most(draw.rows * width, limits.DRAWN_NUMBERS, "drawn numbers", "Lower rows.")
     noise = normals(draw.rows * width, seed, "data", agent).reshape(draw.rows, width)
     names = tuple(f"x{axis + 1}" for axis in range(width))
     return Dataset(np.array(draw.mean) + np.sqrt(draw.variance) * noise, names)
@@ -50,22 +59,67 @@ def deal(dataset: Dataset, takers: list[str], graph: Digraph, notes: list[str]) 
     return {name: dataset.rows(np.array(numbers)) for name, numbers in rows.items()}
 
 
-def align(shares: Shares, dimension: int | None, notes: list[str]) -> Shares:
-    """Files of different agents may order their columns differently, and a sparse one may stop short."""
-    model = max((share.names for share in shares.values()), key=len)
+def align(shares: Shares, dimension: int | None, notes: list[str], *, in_order: Collection[str]) -> Shares:
+    """Matches the columns of different agents' files by name, and gives them the first file's order and units.
+
+    The agents `in_order` have said which of their columns is which. A sparse file may stop short.
+    """
+    first, model = max(shares.items(), key=lambda item: len(item[1].names))
     aligned = {}
-    unlike = []
+    nameless = []
     for agent, share in shares.items():
         if share.sparse:
-            share = _padded(share, [each for each in shares.values() if each.sparse], dimension)
-        elif share.names != model and sorted(share.names) == sorted(set(model)):
-            share = replace(share, data=share.data[:, [share.names.index(name) for name in model]], names=model)
-        elif share.names != model and len(share.names) == len(model):
-            unlike.append(agent)
-        aligned[agent] = share
-    if unlike:
-        notes.append(f"The columns of {name_agents(unlike)} are not named {join_some(model)}, and go by their order.")
+            aligned[agent] = _padded(share, [each for each in shares.values() if each.sparse], dimension)
+            continue
+        if len(share.names) != len(model.names):  # the dimensions are compared later
+            aligned[agent] = share
+            continue
+        order = _order_by_name(share.names, model.names)
+        if order is None and not {agent, first} & set(in_order):
+            if _has_names(share) and _has_names(model):
+                raise InputError(
+                    f"agent {agent} has the columns {join_some(share.names)}, and agent {first} has "
+                    f"{join_some(model.names)}, so it is not clear which is which. Name them alike, or list agent "
+                    f"{agent}'s in the order of the others, with features = [...] in its cost's table."
+                )
+            if _has_names(share) or _has_names(model):
+                nameless.append(agent)
+        with located(f"the data of agents {first} and {agent}"):
+            aligned[agent] = _like(model, share, order or range(len(share.names)))
+    if nameless:
+        notes.append(
+            f"The columns of {name_agents(nameless)} are not named {join_some(model.names)}, and go by their order."
+        )
     return aligned
+
+
+def _order_by_name(names: Sequence[str], wanted: Sequence[str]) -> list[int] | None:
+    """Gives the column of each wanted name, whatever its letter case and its unit. None if the names differ."""
+    for spelling in (str, str.casefold, lambda name: take_apart(name).key):
+        own, others = ([spelling(name) for name in each] for each in (names, wanted))
+        if sorted(own) == sorted(set(others)):
+            return [own.index(name) for name in others]
+    return list(range(len(names))) if names == wanted else None
+
+
+def _has_names(share: Dataset) -> bool:
+    """Columns without a heading, and those of an array, are only numbered."""
+    return bool(share.headings) and share.names != tuple(f"a{column + 1}" for column in range(len(share.names)))
+
+
+def _like(model: Dataset, share: Dataset, order: Sequence[int]) -> Dataset:
+    """Gives the share with its columns in that order, and in the model's units."""
+
+    def factor(heading: str, wanted: str) -> float:
+        with located(f"the columns '{heading}' and '{wanted}'"):
+            return conversion(take_apart(heading).unit, take_apart(wanted).unit)
+
+    factors = [factor(share.names[column], wanted) for column, wanted in zip(order, model.names, strict=True)]
+    if list(order) != sorted(order) or set(factors) != {1}:
+        share = replace(share, data=share.data[:, order] * factors)
+    if share.target is not None and share.target.dtype.kind == "f":
+        share = replace(share, target=share.target * factor(share.target_heading, model.target_heading))
+    return replace(share, names=model.names)
 
 
 def _padded(share: Dataset, all_sparse: list[Dataset], dimension: int | None) -> Dataset:

@@ -1,6 +1,7 @@
 """The rows of a dispatch, from a table as papers print it or from a MATPOWER case."""
 
 import math
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from agent.errors import InputError
 from scenarios.problems.data import Shares
 from scenarios.tables import matpower
 from scenarios.tables.datasets import Columns, Dataset, read_dataset
+from scenarios.tables.headings import take_apart
 from scenarios.tables.text import OPENING_CHARACTERS, decode, guess_note
 
 DEMAND = "demand"
@@ -34,7 +36,8 @@ def read_grid(file: str, content: bytes, encoding: str | None, columns: Columns,
     text, guessed_encoding = decode(content, encoding)
     if not matpower.is_matpower(text[:OPENING_CHARACTERS]):
         headings = OTHER_HEADINGS + OWNER_HEADINGS if shared else OTHER_HEADINGS
-        columns = replace(columns, features=ALL_COLUMNS, optional=(DEMAND, CONSTANT), other_headings=headings)
+        optional = (DEMAND, CONSTANT, "c")
+        columns = replace(columns, features=(*ALL_COLUMNS, "c"), optional=optional, other_headings=headings)
         return read_dataset(file, content, encoding, columns)
     case = matpower.read_case(text)
     rows = [[bus.cells[matpower.BUS_DEMAND], 0, 0, 0, 0, 0] for bus in case.buses.values()]
@@ -62,6 +65,22 @@ def with_column_of_demands(dataset: Dataset, total: float | None) -> Dataset:
             "there is no column 'demand'. Add one, or give the total in the cost's table, as in demand = 600."
         )
     return replace(dataset, data=np.pad(dataset.data, ((0, 0), (1, 0))), names=(DEMAND, *dataset.names))
+
+
+def refuse_rows_in_time(dataset: Dataset) -> None:
+    """An agent's rows all hold at once, and are added up. A column that is not read may say that they do not."""
+    owners = [cell for _, cell in dataset.owners] if dataset.owners else [""] * len(dataset.data)
+    loads = Counter(owner for owner, demand in zip(owners, dataset.data[:, 0], strict=True) if demand)
+    has_several_loads = max(loads.values(), default=0) > 1
+    has_several_rows = len(set(owners)) < len(owners)
+    for column in dataset.unread:
+        is_time = take_apart(column).key == "time"
+        if (is_time and has_several_rows) or (has_several_loads and column in dataset.unread_figures):
+            raise InputError(
+                f"an agent has several rows, and the column '{column}' may say when each holds. A dispatch is of one "
+                "moment, and would add them all up. Keep the rows of one time. If they do hold at once, set "
+                f'drop = ["{column}"] in the cost\'s table.'
+            )
 
 
 def share_out(total: float, shares: Shares) -> None:

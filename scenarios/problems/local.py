@@ -23,6 +23,7 @@ from scenarios.problems import data, grids
 from scenarios.problems.allocation import check_supply, complete_allocation, resources_shown
 from scenarios.problems.constraints import AgentSets
 from scenarios.problems.cost_keys import read_keys
+from scenarios.problems.grid_units import GridUnits
 from scenarios.problems.labels import signs
 from scenarios.problems.starts import DrawnStarts, draw_starts
 from scenarios.schema import CheckedScenario
@@ -44,6 +45,8 @@ class LocalProblems:
         self._draws_data = False
         self._options: dict[str, DataOptions] = {}
 
+        self._grid_units = GridUnits()
+        self._check_room_for_draws()
         self._assign_own_costs()
         self._assign_shared_cost()
         if self._shares:
@@ -113,6 +116,13 @@ class LocalProblems:
             shares[-1] = 0.0
         return tuple(shares)
 
+    def _check_room_for_draws(self) -> None:
+        tables = {name: getattr(self._checked.agents.get(name), "cost", None) for name in self._ids}
+        sources = {name: getattr(own or self._checked.problem.cost, "data", None) for name, own in tables.items()}
+        if draws := {name: source.normal for name, source in sources.items() if source and source.normal}:
+            with located(self.place_of(next(iter(draws)), "cost")):
+                data.check_room_for(list(draws.values()))
+
     def _assign_own_costs(self) -> None:
         outside = [name for name in self._graph.dropped if name in self._checked.agents]
         if outside:
@@ -171,15 +181,19 @@ class LocalProblems:
             labels=traits.reads_labels,
             skip_missing=options.missing == "skip",
             decimal_mark=options.decimal,
+            totals=options.totals,
             fixed=bool(traits.reads_columns),
         )
         with located(file):
             content = self._written.read(file)
             if traits is Dispatch:
                 dataset = grids.read_grid(file, content, table.encoding, columns, shared=shared)
+                dataset, per_own_unit = self._grid_units.convert(dataset)
                 dataset = grids.with_column_of_demands(dataset, options.demand)
+                grids.refuse_rows_in_time(dataset)
             else:
                 dataset = read_dataset(file, content, table.encoding, columns)
+            self._written.note_use(file, dataset.use)
             if traits.reads_columns:
                 dataset = _with_fixed_columns(dataset, traits, file)
             if traits.reads_columns and shared and dataset.owners is None:
@@ -190,7 +204,7 @@ class LocalProblems:
             to_deal = dataset if shared else replace(dataset, owners=None)
             shares = data.deal(to_deal, takers, self._graph, self.notes)
             if options.demand is not None:
-                grids.share_out(options.demand, shares)
+                grids.share_out(options.demand * per_own_unit, shares)
             self._shares |= shares
 
     def _pool_data(self) -> None:
@@ -199,12 +213,14 @@ class LocalProblems:
         features = self._checked.problem.dimension
         if features and any(options[name].intercept for name in self._shares):
             features -= 1
-        shares = data.align(self._shares, features, self.notes)
+        by_name = {name: share for name, share in self._shares.items() if not self._traits(name).reads_columns}
+        in_order = [name for name in by_name if options[name].features or not self._traits(name).reads_data]
+        shares = self._shares | (data.align(by_name, features, self.notes, in_order=in_order) if by_name else {})
         if scaled := [name for name in shares if options[name].standardise or options[name].standardize]:
             if len(scaled) < len(shares) or len({len(share.names) for share in shares.values()}) > 1:
                 raise InputError("standardise is over all the agents' rows. Set it for all, on the same columns.")
             shares, self.scaling = data.standardise(shares)
-        labelled = [name for name in shares if traits_of(self.costs[name].kind).reads_labels]
+        labelled = [name for name in shares if self._traits(name).reads_labels]
         labels = {name: np.asarray(shares[name].target) for name in labelled}
         for name, target in signs(labels, {name: options[name].positive for name in labelled}).items():
             shares[name] = replace(shares[name], target=target)
@@ -216,8 +232,11 @@ class LocalProblems:
             if share.target is not None:
                 self.costs[name] = self.costs[name].with_arguments(target=share.target)
 
+    def _traits(self, name: str) -> type[Cost]:
+        return traits_of(self.costs[name].kind)
+
     def _coordinates_of(self, name: str) -> tuple[str, ...]:
-        traits = traits_of(self.costs[name].kind)
+        traits = self._traits(name)
         return self._shares[name].names if traits.reads_data and name in self._shares else traits.coordinate_names
 
     def _dimensions_shown(self) -> Iterator[tuple[str, int]]:
@@ -226,7 +245,7 @@ class LocalProblems:
         for name in self._ids:
             if names := self._coordinates_of(name):
                 yield f"the data of {self.place_of(name, 'cost')}", len(names)
-            if traits_of(self.costs[name].kind) is Quadratic:
+            if self._traits(name) is Quadratic:
                 yield self.place_of(name, "cost"), len(self.costs[name].arguments["matrix"])
             for key in ("x0", "v0"):
                 if (start := self._start(name, key)) and start.vector is not None:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -13,11 +13,12 @@ from agent.errors import InputError, counted, join_some, suggest
 from scenarios import limits
 from scenarios.tables.contents import NOT_AVAILABLE, content_of, gaps_among, without_gaps
 from scenarios.tables.delimited import read_grid, read_table
+from scenarios.tables.headings import take_apart
 from scenarios.tables.libsvm import is_libsvm, read_libsvm
 from scenarios.tables.quantities import looks_numeric, parse_quantity
-from scenarios.tables.table import AmbiguousCell, Table
+from scenarios.tables.table import AmbiguousCell, Table, TableUse
 from scenarios.tables.text import OPENING_CHARACTERS, decode, guess_note
-from scenarios.tables.totals import review_last_row
+from scenarios.tables.totals import Totals, without_totals
 
 MOST_NAMES_LISTED = 30  # of a file's columns, in a message
 _ROW_ID = re.compile(r"(.*[ _.])?(id|index|idx|row|no\.?|#)|level_0")
@@ -40,6 +41,7 @@ class Columns:
     labels: bool = False  # the target holds classes, and is kept as text
     skip_missing: bool = False
     decimal_mark: str | None = None
+    totals: Totals = None
     fixed: bool = False  # the cost names its features itself, so the user cannot choose others
     optional: tuple[str, ...] = ()  # those of its features that the file may lack
     other_headings: tuple[tuple[str, tuple[str, ...]], ...] = ()  # by which a column may go, in lower-case letters
@@ -54,6 +56,10 @@ class Dataset:
     notes: tuple[str, ...] = ()
     sparse: bool = False  # further features may exist, which are zero in all these rows
     unread: tuple[str, ...] = ()  # the columns that are neither among `features` nor dropped
+    unread_figures: tuple[str, ...] = ()  # those of them that hold numbers, dates or times
+    headings: tuple[str, ...] = ()  # of the features as the file has them, if it has a header
+    target_heading: str = ""
+    use: TableUse | None = None  # of the file, if it is a table
 
     def rows(self, numbers: Array) -> "Dataset":
         return replace(self, data=self.data[numbers], target=None if self.target is None else self.target[numbers])
@@ -70,7 +76,7 @@ def read_dataset(name: str, content: bytes, encoding: str | None, columns: Colum
     except AmbiguousCell as error:
         raise InputError(f'{error} Or name the decimal mark in the cost\'s table: decimal = "," or ".".') from None
     notes = (*guess_note(name, guessed_encoding), *(f"{name}: {note}." for note in dataset.notes))
-    return replace(dataset, notes=notes)
+    return replace(dataset, notes=notes, use=dataset.use and dataset.use._replace(encoding=encoding))
 
 
 def _from_libsvm(text: str, columns: Columns) -> Dataset:
@@ -91,24 +97,25 @@ def _from_libsvm(text: str, columns: Columns) -> Dataset:
 
 def _read_table(text: str, columns: Columns) -> Table:
     """The header is the row that names the target, if there is one: a title can look like a header too."""
-    mark = columns.decimal_mark
+    read = partial(read_table, text, decimal_mark=columns.decimal_mark, keeps_totals=True)
     if re.match(r"[,;\t]0[,;\t\n]", text):  # pandas' numbered header, over its row numbers
-        grid = read_grid(text, lambda cells: cells[:2] == ["", "0"], mark)
+        grid = read_grid(text, lambda cells: cells[:2] == ["", "0"], columns.decimal_mark, keeps_totals=True)
         if grid.header == ["", *map(str, range(grid.width - 1))]:
             note = "row 1 and column 1 skipped, as they only number the others. Columns count from 1 after that"
             return replace(grid.keeping(range(1, grid.width)), header=None).noting(note)
+
     target = (columns.target or "").casefold()
     if not target or target.isdecimal():
-        return _without_numbered_header(read_table(text, _is_header, mark))
+        return _without_numbered_header(read(_is_header))
 
     def names_target(cells: list[str]) -> bool:
         return target in map(str.casefold, cells)
 
     with suppress(InputError):
-        table = read_table(text, names_target, mark)
+        table = read(names_target)
         if table.header:
             return table
-    return read_table(text, lambda cells: _is_header(cells) or names_target(cells), mark)
+    return read(lambda cells: _is_header(cells) or names_target(cells))
 
 
 def _is_header(cells: list[str]) -> bool:
@@ -127,7 +134,7 @@ def _without_numbered_header(table: Table) -> Table:
     has_whole_numbers = any(cell.lstrip("-").isdecimal() for _, cells in rest for cell in cells)
     if table.width > 2 or not has_whole_numbers:
         note = f"1 row skipped as a header that numbers the columns: row {line}. Here columns count from 1"
-        return replace(table, rows=rest).noting(note)
+        return replace(table, rows=rest, first_line=line + 1).noting(note)
     return table.noting(f"row {line} ({','.join(first)}) was read as data. If it is a header, delete it")
 
 
@@ -150,7 +157,6 @@ def _from_table(table: Table, columns: Columns) -> Dataset:
     available = [column for column in range(table.width) if column not in (target, owner)]
     chosen = _choose(names, available, columns)
     unread = [column for column in _choose(names, available, Columns(drop=columns.drop)) if column not in chosen]
-    table = review_last_row(table)
     plain = table.plain_numbers(chosen)
     if columns.features is None:
         table, chosen = _review_features(table, names, chosen, known_numbers=set(plain))
@@ -158,13 +164,17 @@ def _from_table(table: Table, columns: Columns) -> Dataset:
         raise InputError("there is no column of numbers. Add at least one beside the agent and the target.")
     limits.at_most(len(chosen), limits.DIMENSION, "columns", "Choose fewer, with features.")
 
+    rows_before = len(table.rows)
+    summable = chosen if target is None else [*chosen, target]
+    table = without_totals(table, summable, columns.totals, plain | table.plain_numbers(summable[-2:]))
+    use = table.use_of([*summable] if owner is None else [*summable, owner])
+
     skip = columns.skip_missing
     gaps = {column: gaps_among("numbers", skip=skip) for column in chosen if column not in plain}
     if target is not None:
         gaps[target] = gaps_among("labels" if columns.labels else "numbers", skip=skip)
     if owner is not None:
         gaps[owner] = gaps_among("ids", skip=skip)
-    rows_before = len(table.rows)
     table = without_gaps(table, gaps, skip=skip, droppable=() if columns.fixed else chosen)
     if len(table.rows) < rows_before:
         plain = table.plain_numbers(chosen)
@@ -180,13 +190,17 @@ def _from_table(table: Table, columns: Columns) -> Dataset:
         owners=None if owner is None else tuple((line, cells[owner]) for line, cells in table.rows),
         notes=tuple(table.notes),
         unread=tuple(names[column] for column in unread),
+        unread_figures=tuple(names[column] for column in unread if content_of(table.cells(column)) != "words"),
+        headings=tuple(titles[column] for column in chosen) if table.header else (),
+        target_heading="" if target is None else titles[target],
+        use=use,
     )
 
 
 def _under_their_own_names(names: list[str], columns: Columns) -> tuple[list[str], Columns]:
     """A heading such as "P_min (MW)" becomes the name that the cost knows. Absent optional columns are given up."""
     names = list(names)
-    letters = [re.sub(r"\(.*|\[.*|[\W_]", "", name.casefold()) for name in names]
+    letters = [re.sub(r"\(.*|\[.*|[\W_]", "", take_apart(name).key) for name in names]
     dropped = {_find(key, names, "drop") for key in columns.drop if _named(key, names) or key.isdecimal()}
     for name, others in columns.other_headings:
         matches = (column for each in (name, *others) for column, own in enumerate(letters) if own == each)

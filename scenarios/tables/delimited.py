@@ -6,32 +6,34 @@ from agent.errors import InputError
 from scenarios.tables.layout import COMMENT_MARKS, IsHeader, find_layout, is_comment, usual_width
 from scenarios.tables.quantities import looks_numeric
 from scenarios.tables.separators import split_cells
-from scenarios.tables.table import Row, Table, skip_note
+from scenarios.tables.table import TITLE, Row, Table, skip_note
 from scenarios.tables.totals import without_labelled_totals
 
 _UNNAMED = re.compile(r"|unnamed: 0(\.\d+)?|rownames", re.IGNORECASE)
 
 
-def read_table(text: str, is_header: IsHeader, decimal_mark: str | None = None) -> Table:
+def read_table(text: str, is_header: IsHeader, decimal_mark: str | None = None, *, keeps_totals: bool = False) -> Table:
     """The header and the body of a table, without any column that only names the rows."""
-    return _without_row_names(read_grid(text, is_header, decimal_mark))
+    return _without_row_names(read_grid(text, is_header, decimal_mark, keeps_totals=keeps_totals))
 
 
-def read_grid(text: str, is_header: IsHeader, decimal_mark: str | None = None) -> Table:
+def read_grid(text: str, is_header: IsHeader, decimal_mark: str | None = None, *, keeps_totals: bool = False) -> Table:
     """As `read_table`, but with any names of the rows still in it."""
     rows, separator = split_cells(text, is_header)
     counts = rows[:1] if _opens_with_counts(rows) else []
     titles, header, body = find_layout(rows[len(counts) :], is_header)
     comments = _comments(body, header)
     repeats = [row for row in body if row[1] == header]
-    skipped = {"a line of counts": counts, "a title": titles, "a comment": comments, "a repeat of the header": repeats}
+    skipped = {"a line of counts": counts, TITLE: titles, "a comment": comments, "a repeat of the header": repeats}
     skipped_lines = {line for line, _ in (*comments, *repeats)}
+    above = [*counts, *titles, *rows[len(counts) + len(titles) :][: header is not None]]
+    first_line = above[-1][0] + 1 if above else rows[0][0]
     body = [row for row in body if row[0] not in skipped_lines]
     if not body:
         raise InputError("the file has a header but no rows. Add some.")
     notes = [skip_note(kind, rows) for kind, rows in skipped.items() if rows]
-    table = _filled_out(Table(header, body, separator, notes, decimal_mark))
-    return without_labelled_totals(_without_empty_columns(table))
+    table = _without_empty_columns(_filled_out(Table(header, body, separator, notes, decimal_mark, first_line)))
+    return table if keeps_totals else without_labelled_totals(table, range(table.width))
 
 
 def _opens_with_counts(rows: list[Row]) -> bool:

@@ -6,7 +6,7 @@ import itertools
 import re
 
 from agent.errors import InputError
-from scenarios.tables.layout import COMMENT_MARKS, ROWS_TO_SNIFF, IsHeader, find_layout, usual_width
+from scenarios.tables.layout import COMMENT_MARKS, ROWS_TO_SNIFF, IsHeader, Layout, find_layout, usual_width
 from scenarios.tables.quantities import is_one_number
 from scenarios.tables.table import Row
 
@@ -29,12 +29,12 @@ def split_cells(text: str, is_header: IsHeader) -> tuple[list[Row], str]:
         separator = declared[1]
     else:
         separator = max(_SEPARATORS, key=lambda each: _fit(text, each, is_header))
-    if not (rows := _split(text, separator)):
+    if not (rows := split_cells_at(text, separator)):
         raise InputError("the file is empty. Give it a header and at least one row.")
     return rows, separator
 
 
-def _split(text: str, separator: str, most: int | None = None) -> list[Row]:
+def split_cells_at(text: str, separator: str, most: int | None = None) -> list[Row]:
     """The rows that hold anything, trimmed, without their trailing empty cells."""
     lines = io.StringIO(text.replace("\t", " ") if separator == " " else text)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -56,13 +56,15 @@ def _split(text: str, separator: str, most: int | None = None) -> list[Row]:
 def _fit(text: str, separator: str, is_header: IsHeader) -> tuple[bool, float]:
     """Whether there is a header of the usual width, and the share of rows that have that width."""
     try:
-        rows = _split(text[:CHARACTERS_TO_SNIFF], separator, ROWS_TO_SNIFF)
+        rows = split_cells_at(text[:CHARACTERS_TO_SNIFF], separator, ROWS_TO_SNIFF)
     except InputError:
         return False, 0
     if not rows:
         return False, 0
     width = usual_width(rows)
     layout = find_layout(rows, is_header)
+    if layout.header and len(layout.header) > width and _ends_in_empty_cells(text, separator, layout):
+        return True, 1
     headed = layout.header is not None and len(layout.header) == width
     headed = headed and not (separator == "," and _split_at_decimal_commas(layout.header or []))
     body = [cells for _, cells in layout.body if not cells[0].startswith(COMMENT_MARKS)]
@@ -72,6 +74,13 @@ def _fit(text: str, separator: str, is_header: IsHeader) -> tuple[bool, float]:
     torn = separator in _TORN and any(_TORN[separator].fullmatch(cell) for cells in body for cell in cells)
     torn = torn or (separator == "," and any(map(_split_at_decimal_commas, body)))
     return headed, regular - PENALTY_FOR_TORN_NUMBERS if torn else regular
+
+
+def _ends_in_empty_cells(text: str, separator: str, layout: Layout) -> bool:
+    """Whether the rows are only shorter than their header because their last columns are empty."""
+    lines = text[:CHARACTERS_TO_SNIFF].split("\n")
+    separators = len(layout.header or ()) - 1
+    return separator != " " and all(lines[line - 1].count(separator) >= separators for line, _ in layout.body)
 
 
 def _split_at_decimal_commas(cells: list[str]) -> bool:

@@ -1,10 +1,11 @@
 """A table of cells, and its columns as text or numbers."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,11 +15,24 @@ from scenarios.tables.quantities import PLAIN, AmbiguousNumber, decimal_marks, i
 
 Row = tuple[int, list[str]]  # the line number, and the cells
 
+TITLE = "a title"
 # As spreadsheets write them in English, German, French, Spanish and Italian.
 TRUTH_VALUES = {
     **dict.fromkeys(("true", "wahr", "vrai", "verdadero", "vero"), 1.0),
     **dict.fromkeys(("false", "falsch", "faux", "falso"), 0.0),
 }
+
+
+class TableUse(NamedTuple):
+    """Which part of a file was used. Its columns count from 0 as they stand there, with any that were skipped."""
+
+    separator: str
+    first_line: int  # of the body
+    lines: frozenset[int]  # of its rows of data
+    columns: frozenset[int]
+    headed_columns: frozenset[int]
+    decimal_mark: str
+    encoding: str | None = None  # where the user has said which it is
 
 
 @dataclass(frozen=True)
@@ -28,6 +42,8 @@ class Table:
     separator: str
     notes: list[str]
     decimal_mark: str | None = None  # where the user has said which it is
+    first_line: int = 1  # of the body, in the file
+    places_in_file: tuple[int, ...] = ()  # of its columns, once some have been left out
 
     @property
     def width(self) -> int:
@@ -44,7 +60,22 @@ class Table:
         """The table with these columns alone, in this order."""
         header = self.header and [self.header[column] for column in columns]
         rows = [(line, [cells[column] for column in columns]) for line, cells in self.rows]
-        return replace(self, header=header, rows=rows)
+        return replace(self, header=header, rows=rows, places_in_file=tuple(map(self._place_in_file, columns)))
+
+    def use_of(self, columns: Iterable[int]) -> TableUse:
+        """Describes a reading of all its rows, in these columns."""
+        headed = (column for column, title in enumerate(self.header or ()) if title)
+        return TableUse(
+            self.separator,
+            self.first_line,
+            frozenset(line for line, _ in self.rows),
+            frozenset(map(self._place_in_file, columns)),
+            frozenset(map(self._place_in_file, headed)),
+            self._mark_for_dots or ".",
+        )
+
+    def _place_in_file(self, column: int) -> int:
+        return self.places_in_file[column] if self.places_in_file else column
 
     def noting(self, note: str) -> "Table":
         return replace(self, notes=[*self.notes, note])
@@ -127,9 +158,10 @@ class AmbiguousCell(InputError):
 
 
 def skip_note(kind: str, rows: list[Row]) -> str:
+    """It goes into the results, so it quotes only a title: another row may hold cells that they must not."""
     lines = [str(line) for line, _ in rows]
-    excerpt = " ".join(rows[0][1])[:40].strip()
-    return f"{counted(len(rows), 'row')} skipped as {kind}: row {join_some(lines, 5)} ({excerpt!r})"
+    excerpt = f" ({' '.join(rows[0][1])[:40].strip()!r})" if kind == TITLE else ""
+    return f"{counted(len(rows), 'row')} skipped as {kind}: row {join_some(lines, 5)}{excerpt}"
 
 
 def _clean_numbers(texts: Sequence[str]) -> Array | None:

@@ -1,86 +1,155 @@
-"""Rows that a spreadsheet adds to sum up the others. They are no data."""
+"""Rows that a spreadsheet adds to sum up the others. They are no data. Their numbers must show what they are."""
 
 import re
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from agent.arrays import Array
 from agent.errors import InputError
 from scenarios.tables.quantities import is_one_number
-from scenarios.tables.table import Row, Table
+from scenarios.tables.table import Table
 
-_LABEL = re.compile(
-    r"(?i)((grand|sub|column|overall)[ -]?)?"
-    r"(totals?|totale|totaal|sums?|summe|somme|suma|gesamt\w*|insgesamt|σ|all|overall|averages?|avg|means?|mittelwert)"
-    r"\b( [\w ]*)?[:.]?"
-)
-# With fewer rows above it, a last row that has no such label may well equal their sum by chance, as in 1, 2, 3, 6.
-ROWS_THAT_RULE_OUT_CHANCE = 5
+Totals: TypeAlias = Literal["skip", "keep"] | None  # what the user has said to do with a row of sums
+
+_SCOPE = r"((grand|sub|column|overall)[ -]?)?"
+_SUM = r"(totals?|totale|totaal|sums?|summe|somme|suma|gesamt\w*|insgesamt|σ|all|overall)"
+_AVERAGE = r"(averages?|avg|means?|mittelwert)"
+_LABEL = re.compile(rf"(?i){_SCOPE}({_SUM}(?P<more> [\w ]*)?|(?P<average>{_AVERAGE}))[:.]?")
+# A row may equal the sum of the others by chance, as in 1, 2, 3, 6. With so many others, that is:
+ROWS_THAT_MAKE_CHANCE_RARE = 3
+ROWS_THAT_RULE_OUT_CHANCE = 5  # in two columns at once
 MOST_LABELLED_ROWS = 200  # beyond this, the label is a value of the column like any other
+CLEAR_OF_ROUNDING = 10  # times. A sum that is smaller than this could be any row's.
 _RELATIVE_ROUNDING = 1e-9
 
 
-def without_labelled_totals(table: Table) -> Table:
-    """Leaves out the rows that are labelled as totals or averages, and whose numbers bear that out."""
-    labelled = [row for row in table.rows if _has_label(row)]
-    if not labelled or len(labelled) > MOST_LABELLED_ROWS:
+class _Evidence(NamedTuple):
+    """In how many columns a row's number is the sum of some others, their average, and neither."""
+
+    sums: int
+    averages: int
+    misses: int
+
+
+def without_totals(table: Table, columns: Sequence[int], totals: Totals, plain: dict[int, Array]) -> Table:
+    """Leaves out the rows that sum up the others in these columns, and refuses one that may or may not.
+
+    `plain` has the numbers of some of the columns, if they have been read already.
+    """
+    if totals == "keep":
         return table
-    labelled_lines = {line for line, _ in labelled}
-    ordinary = [row for row in table.rows if row[0] not in labelled_lines]
-    totals: list[Row] = []
-    for row in labelled:
-        previous_line = totals[-1][0] if totals else 0
-        section = [other for other in ordinary if previous_line < other[0] < row[0]]  # what a subtotal sums
-        if any(any(_matches(table, row, rows, averages=True)) for rows in (ordinary, section)):
-            totals.append(row)
-    return table.skipping(totals, "totals") if totals else table
-
-
-def review_last_row(table: Table) -> Table:
-    """Skips a last row of totals that no known word labels, or points it out where it may be data after all."""
-    *above, last = table.rows
-    line, cells = last
-    matches = _matches(table, last, above, averages=False)
-    # A column that only numbers the rows, or holds years, is not summed.
-    sums_up = sum(matches) >= max(2, len(matches) - 1)
-    if sums_up and (len(above) >= ROWS_THAT_RULE_OUT_CHANCE or "" in cells):
-        return table.skipping([last], "totals")
-    if (sums_up and len(above) > 2) or _has_label(last, only_in=table):
-        return table.noting(f"row {line} looks like a row of totals, but was read as data. If it is one, delete it")
+    numbers = np.column_stack([plain[column] if column in plain else _numbers(table, column) for column in columns])
+    labelled = _labelled_totals(table, columns, numbers)
+    others = np.setdiff1d(np.arange(len(numbers)), labelled)
+    unlabelled = [
+        row for row in _candidates(table, numbers, others) if _is_total(table, columns, numbers, others, row, totals)
+    ]
+    if skipped := sorted([*labelled, *unlabelled]):
+        return table.skipping([table.rows[row] for row in skipped], "totals")
+    line, cells = table.rows[-1]
+    if (label := _label(cells)) and not label["more"] and sum(label[0] in each for _, each in table.rows) == 1:
+        return table.noting(f"row {line} looks like a row of totals, but was read as data, as its numbers are no sums")
     return table
 
 
-def _has_label(row: Row, only_in: Table | None = None) -> bool:
-    """With `only_in`, the label must occur in no other row of that table."""
-    labels = [cell for cell in row[1][:2] if cell[:1].isalpha() and _LABEL.fullmatch(cell)]
-    if labels and only_in is not None:
-        return sum(labels[0] in cells for _, cells in only_in.rows) == 1
-    return bool(labels)
+def without_labelled_totals(table: Table, columns: Sequence[int]) -> Table:
+    """Leaves out the rows that are labelled as totals or averages, and whose numbers bear that out."""
+    if not any(_label(cells) for _, cells in table.rows):
+        return table
+    totals = _labelled_totals(table, columns, np.column_stack([_numbers(table, column) for column in columns]))
+    return table.skipping([table.rows[row] for row in totals], "totals") if totals else table
 
 
-def _matches(table: Table, row: Row, others: list[Row], *, averages: bool) -> list[bool]:
-    """For each column in which the row has a number: whether that is the sum of the others', or their average."""
-    if len(others) < 2:
-        return []
-    matches = []
-    for column, cell in enumerate(row[1]):
-        if cell == "0" or not is_one_number(cell):  # a zero is passed over below in any case
+def _label(cells: list[str]) -> re.Match[str] | None:
+    return next(filter(None, map(_LABEL.fullmatch, cells[:2])), None)
+
+
+def _labelled_totals(table: Table, columns: Sequence[int], numbers: Array) -> list[int]:
+    labels = {row: label for row, (_, cells) in enumerate(table.rows) if (label := _label(cells))}
+    ordinary = np.setdiff1d(np.arange(len(numbers)), list(labels))
+    totals: list[int] = []
+    for row, label in labels.items() if len(labels) <= MOST_LABELLED_ROWS else ():
+        section = ordinary[(ordinary > (totals[-1] if totals else -1)) & (ordinary < row)]  # what a subtotal sums
+        for others in (ordinary, section):
+            sums, averages, misses = _evidence(table, columns, numbers, others, row)
+            if not misses and (averages if label["average"] else sums):
+                totals.append(row)
+                break
+    return totals
+
+
+def _candidates(table: Table, numbers: Array, rows: Array) -> list[int]:
+    """A total stands first or last, has a label or a gap, or else is the largest in the most columns."""
+    sizes = np.nan_to_num(np.abs(numbers[rows]))
+    largest = rows[np.bincount(sizes.argmax(axis=0)).argmax()]
+    marked = [row for row in rows.tolist() if _label(table.rows[row][1])][:MOST_LABELLED_ROWS]
+    return sorted({*rows[[0, -1]].tolist(), int(largest), *marked})
+
+
+def _is_total(table: Table, columns: Sequence[int], numbers: Array, rows: Array, row: int, totals: Totals) -> bool:
+    others = rows[rows != row]
+    line, cells = table.rows[row]
+    sums, averages, misses = _evidence(table, columns, numbers, others, row)
+    misses += averages
+    label = _label(cells)
+    # A column that only numbers the rows, or holds years, is not summed.
+    if not sums or misses > (sums > 1 or bool(label and not label["more"])):
+        return False
+    if sums == 1 and np.count_nonzero((numbers[others] == numbers[row]).all(axis=1)):
+        return False  # it is one of two like readings, beside which the rest are lost in rounding
+    is_named = any(cell and not is_one_number(cell) for cell in cells)
+    stands_out = any(
+        _form(cell) not in {_form(table.rows[other][1][column]) for other in others[:MOST_LABELLED_ROWS]}
+        for column, cell in enumerate(cells)
+    )
+    enough_rows = ROWS_THAT_MAKE_CHANCE_RARE if is_named and not misses else ROWS_THAT_RULE_OUT_CHANCE
+    is_clear_by_its_form = stands_out and (sums > 1 or not misses)
+    is_clear_by_its_numbers = sums > 1 and (label or len(others) >= enough_rows)
+    if totals == "skip" or is_clear_by_its_form or is_clear_by_its_numbers:
+        return True
+    if len(others) >= ROWS_THAT_MAKE_CHANCE_RARE or label or (is_named and sums > 1):
+        raise InputError(
+            f"row {line} holds the sum of the other rows, so it may be a row of totals or a row of data. "
+            'Set totals = "skip" or totals = "keep" in the cost\'s table.'
+        )
+    return False
+
+
+def _form(cell: str) -> str:
+    return "a number" if is_one_number(cell) else "text" if cell else "empty"
+
+
+def _evidence(table: Table, columns: Sequence[int], numbers: Array, others: Array, row: int) -> _Evidence:
+    sums = averages = misses = 0
+    for column, values in zip(columns, numbers.T, strict=True):
+        claimed = values[row]
+        parts = values[others][~np.isnan(values[others])]
+        if np.isnan(claimed) or len(others) < 2 or not len(parts):
             continue
-        filled = [other for other in others if other[1][column]]
-        try:
-            *values, claimed = replace(table, rows=[*filled, row]).numbers(column)
-        except InputError:
-            continue
-        if not values or claimed == 0:  # zeros add up whatever the row is
-            continue
-        candidates = [np.sum(values), np.mean(values)] if averages else [np.sum(values)]
         # The cells may be shown rounded, and their total computed before rounding.
-        slack = _last_digit(cell) * np.sqrt(len(values)) / 2 + _RELATIVE_ROUNDING * abs(claimed)
-        matches.append(any(abs(claimed - candidate) <= slack for candidate in candidates))
-        if matches.count(False) > 1 and not averages:  # it is data, and a large table need not be read twice
-            break
-    return matches
+        last_digit = _last_digit(table.rows[row][1][column])
+        slack = last_digit * np.sqrt(len(parts)) / 2 + _RELATIVE_ROUNDING * abs(claimed)
+        if abs(claimed - parts.sum()) <= slack:
+            sums += abs(claimed) > CLEAR_OF_ROUNDING * slack
+        elif abs(claimed - parts.mean()) <= slack:
+            averages += 1
+        else:
+            misses += 1
+    return _Evidence(int(sums), averages, misses)
+
+
+def _numbers(table: Table, column: int) -> Array:
+    """NaN where a cell holds none. What is wrong with a cell is said later, if it is used."""
+    numbers = np.full(len(table.rows), np.nan)
+    rows = [row for row, cell in enumerate(table.cells(column)) if is_one_number(cell)]
+    with suppress(InputError):
+        numbers[rows] = replace(table, rows=[table.rows[row] for row in rows]).numbers(column) if rows else []
+    return numbers
 
 
 def _last_digit(cell: str) -> float:

@@ -14,7 +14,7 @@ from agent.algorithms.base import sends_by_link
 from agent.costs import function_names
 from agent.errors import InputError, located
 from agent.mqtt.access import Access
-from agent.mqtt.protocol import Topics, slug
+from agent.mqtt.protocol import Topics, file_stem
 from agent.process.config import AgentConfig
 from agent.process.invitation import FINISHED, write_invitation
 from broker.launch import RunningBroker
@@ -70,7 +70,7 @@ class Guests:
             for config in configs:
                 name = config.agent.id
                 if config.is_external:
-                    files.append(file := f"logins/{slug(name)}.json")
+                    files.append(file := f"logins/{file_stem(name)}.json")
                     login = _login(config, broker)
                     folder.write_private(file, json.dumps(login, indent=2))
                     where = "Its login is in" if broker.logins else "These are also in"
@@ -80,7 +80,7 @@ class Guests:
                         f"  {where} {folder.path / file}"
                     )
                 if config.ticket:
-                    files.append(file := f"invitations/{slug(name)}.json")
+                    files.append(file := f"invitations/{file_stem(name)}.json")
                     folder.write_private(file, write_invitation(config))
                     say(f"Agent {name} is invited. Start it with: consensim join {folder.path / file}")
             if self.remote and broker.name != "own":

@@ -72,7 +72,7 @@ def curve_charts(result: SweepData, layout: Layout) -> list[Chart]:
 def _panels(result: SweepData) -> list[tuple[str, list[Line], str]]:
     """All the points of a small grid in one. In a large one, a line for each algorithm, or each value of one key."""
     vary = {key: values for key, values in result.vary.items() if len(values) > 1}
-    runs = np.arange(result.array("seed").size).reshape(*map(len, vary.values()), -1)
+    runs = (result.run_numbers - 1).reshape(*map(len, vary.values()), -1)
     if runs[..., 0].size <= len(PALETTE):
         leading = list(vary)
         tuned = []

@@ -70,6 +70,18 @@ class SweepData:
         has_targets = any(row.get("optimum_kind") == "given" and not row["optimum"] for row in self.runs)
         return "its target" if has_targets else "the optimum"
 
+    @property
+    def run_numbers(self) -> Array:
+        """The `run` that stands for each place in the grid of `array`.
+
+        Places that differ only in a parameter which their algorithm lacks share one run.
+        """
+        shape = (*map(len, self.vary.values()), self.summary["seeds"])
+        numbers = np.arange(1, math.prod(shape) + 1).reshape(-1, shape[-1])
+        for point, first in self.summary.get("same_as", ()):
+            numbers[point] = numbers[first]
+        return numbers.reshape(shape)
+
     def array(self, measure: str = "optimality_error") -> Array:
         """Arranges one measure of all the runs as the grid of the sweep.
 
@@ -87,11 +99,11 @@ class SweepData:
         """
         if measure not in (known := (*MEASURES, *metric_measures(self.metrics))):
             raise InputError(f"there is no measure '{measure}'. {suggest(measure, known)}")
-        shape = (*map(len, self.vary.values()), self.summary["seeds"])
-        values: list[Any] = ["" if measure == "status" else None] * math.prod(shape)
+        numbers = self.run_numbers
+        values: list[Any] = ["" if measure == "status" else None] * numbers.size
         for row in self.runs:
             values[row["run"] - 1] = measure_of(row, measure)
-        return np.array(values, dtype=str if measure == "status" else float).reshape(shape)
+        return np.array(values, dtype=str if measure == "status" else float)[numbers - 1]
 
 
 def metric_measures(metrics: Sequence[str]) -> list[str]:

@@ -117,7 +117,7 @@ def _with_unknown_header(table: Table) -> Table:
     in_the_body = {cell for _, cells in rest for cell in cells}
     if any(map(looks_numeric, names)) or not in_the_body.isdisjoint(names[:2]):
         return table
-    table = replace(table, rows=rest).keeping(range(first_column, table.width))
+    table = replace(table, rows=rest, first_line=line + 1).keeping(range(first_column, table.width))
     note = f"row {line} was read as a header, with '{names[0]}' as the source and '{names[1]}' as the target"
     return replace(table, header=["source", "target", *names[2:]]).noting(note)
 
@@ -150,7 +150,7 @@ def _from_table(table: Table) -> Listing:
     for row, (line, _) in enumerate(table.rows):
         attributes = {name: column[row] for name, column in settings.items()}
         links.append(Link(sources[row], targets[row], attributes, both_ways[row], f"row {line}"))
-    listed = Listing(links, notes=notes)
+    listed = Listing(links, notes=notes, use=table.use_of(set(range(table.width)) - set(unused.values())))
     listed.unused.update({("link", title): len(links) for title in unused})
     return listed
 

@@ -24,7 +24,7 @@ def read(text: str) -> Listing:
     listed = Listing([])
     graph.graph.pop("is_multigraph", None)
     directed_by_default = _is_true(graph.graph.pop("is_directed", 0))
-    listed.ignore("graph", graph.graph)
+    listed.describe_graph(graph.graph)
 
     naming_key = "label" if any("label" in own for _, own in graph.nodes(data=True)) else "name"
     names = named_by_label({node: own.pop(naming_key, node) for node, own in graph.nodes(data=True)}, listed.notes)

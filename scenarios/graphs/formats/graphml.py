@@ -34,7 +34,7 @@ def read(text: str) -> Listing:
     listed = Listing([])
     undeclared = 0
     for part in graph.iter("graph"):
-        listed.ignore("graph", data_of(part))
+        listed.describe_graph(data_of(part))
         for edge in part.findall("edge"):
             direction = edge.get("directed") or part.get("edgedefault") or graph.get("edgedefault")
             undeclared += direction is None

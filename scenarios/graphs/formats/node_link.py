@@ -29,7 +29,7 @@ def read(text: str) -> Listing:
         )
 
     listed = Listing([])
-    listed.ignore("graph", [*_table(document.get("graph")), *_table(document.get("attributes"))])
+    listed.describe_graph(_table(document.get("graph")) | _table(document.get("attributes")))
     listed.ignore("graph", (key for key in document if key not in (*_GRAPH_STRUCTURE, links_key)))
     for position, node in enumerate(nodes):
         naming_key = next((key for key in _NODE_NAMES if key in node), "")
