@@ -159,7 +159,7 @@ class Scenario:
         Returns:
             A number for each point. It is infinite outside the cost's domain.
         """
-        return self._evaluate("total", s, t)
+        return self._evaluate("whole_total", s, t)
 
     def gradient(self, s: ArrayLike, t: float = 0.0) -> Array:
         """Evaluates the gradient of the sum of all the agents' costs, without the L1 penalty.

@@ -1,8 +1,12 @@
 """A constraint as a brief holds it: plain data, from which any process can build the set."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
+
+from agent.arrays import Array
 
 # The kinds, each with its arguments.
 BOX = "box"  # lower ≤ s ≤ upper
@@ -26,3 +30,10 @@ def ball(centre: list[float], radius: float, written: str = "") -> ConstraintSpe
     if radius == 0:
         return ConstraintSpec(BOX, {"lower": centre, "upper": centre}, written)
     return ConstraintSpec(BALL, {"centre": centre, "radius": radius}, written)
+
+
+def in_units(spec: ConstraintSpec, units: Array) -> ConstraintSpec:
+    """Gives a box, a half-space or a linear constraint on s as the same one on s / units."""
+    factors = {"lower": 1 / units, "upper": 1 / units, "normal": units, "a": units}
+    scaled = {key: (np.array(given) * factors[key]).tolist() for key, given in spec.arguments.items() if key in factors}
+    return replace(spec, arguments={**spec.arguments, **scaled})

@@ -11,8 +11,9 @@ from agent.costs import build_cost, is_plugin, traits_of
 from agent.costs.allocation import Allocation
 from agent.costs.base import FORMULAS_PER_CALL, Cost
 from agent.costs.differences import gradient_slopes, symmetrised
-from agent.costs.fitting import KinkedFit
+from agent.costs.fitting import KinkedFit, RobustFit
 from agent.costs.function import takes_time
+from agent.costs.outliers import WILD, typical_size
 from agent.costs.spec import EXPRESSION, FUNCTION, CostSpec
 from agent.errors import UserCodeError
 from agent.usercode import find_function
@@ -92,6 +93,22 @@ class CostBank:
         for cost in self.objects.values():
             if isinstance(cost, KinkedFit):
                 cost.kink_width = width
+
+    def leave_out_constants(self) -> Array:
+        """From now on the values leave out what each wild reading costs at the origin. Gives that for each agent."""
+        fits = {agent: cost for agent, cost in self.objects.items() if isinstance(cost, RobustFit)}
+        constants = np.zeros(self.agents)
+        origin = np.zeros((1, self.dimension))
+        for kind in {type(cost) for cost in fits.values()}:
+            alike = {agent: cost for agent, cost in fits.items() if type(cost) is kind}
+            readings = np.hstack([cost.readings for cost in alike.values()])
+            bounds = WILD * np.array([[typical_size(column)] for column in readings])
+            for agent, cost in alike.items():
+                if (is_wild := np.abs(cost.readings) > bounds).any():
+                    whole = cost.value(origin)
+                    cost.leave_out_constants(is_wild)
+                    constants[agent] = (whole - cost.value(origin)).item()
+        return constants
 
     def value(self, x: Array) -> Array:
         return self._evaluate("value", x)

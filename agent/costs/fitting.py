@@ -11,13 +11,34 @@ import numpy as np
 from agent.arrays import Array, apply_matrix
 from agent.costs.base import Cost, Scaling, stacked
 from agent.costs.kinks import Rounded, barrier_derivatives
+from agent.costs.outliers import WILD, growth_of_distance, tame_mean_size
 from agent.errors import InputError
+from agent.expressions.restoring import restoring_share
 
 LARGEST_EXPONENT = 700.0  # beyond it, exp overflows
 MOST_STACKED_NUMBERS = 20_000  # in one agent's data. On more, a call for each agent costs nothing to speak of.
+NEAR_A_KINK = 100.0  # times the width μ over which it is rounded off
 
 
-class Huber(Cost):
+class RobustFit(Cost):
+    """A fit whose loss grows only in proportion to a residual, so that a wild reading hardly moves it.
+
+    That reading's loss is all but constant, and would swamp every difference between two values.
+    """
+
+    _is_wild: Array | None = None  # for each reading, once the constants are left out
+
+    @property
+    @abstractmethod
+    def readings(self) -> Array:
+        """Those that are fitted, as (columns, rows)."""
+
+    def leave_out_constants(self, is_wild: Array) -> None:
+        """From now on, `value` counts the loss of each of these `readings` from what it is at the origin."""
+        self._is_wild = is_wild
+
+
+class Huber(RobustFit):
     """The Huber loss between s and each row, summed over rows and columns."""
 
     convex = True
@@ -27,10 +48,18 @@ class Huber(Cost):
         self._columns = np.ascontiguousarray(data.T)
         self._threshold = threshold
 
+    @property
+    def readings(self) -> Array:
+        return self._columns
+
     def value(self, s: Array) -> Array:
         size = np.abs(s[..., None] - self._columns)
         inner = np.minimum(size, self._threshold)
-        return (inner * (size - inner / 2)).sum(axis=(-2, -1))
+        losses = inner * (size - inner / 2)
+        if (wild := self._is_wild) is not None:
+            growth = growth_of_distance(s[:, np.nonzero(wild)[0]], self._columns[wild])
+            losses[:, wild] = self._threshold * growth + (self._threshold - inner[:, wild]) ** 2 / 2
+        return losses.sum(axis=(-2, -1))
 
     def gradient(self, s: Array) -> Array:
         return (s[..., None] - self._columns).clip(-self._threshold, self._threshold).sum(axis=-1)
@@ -167,7 +196,7 @@ class Logistic(LinearModel):
         return small / (1 + small) ** 2
 
 
-class KinkedFit(LinearModel):
+class KinkedFit(LinearModel, RobustFit):
     """A fit whose loss is |r|/2 + tilt·r, where r is the target less the prediction."""
 
     kink_width = 0.0  # over which |r| is rounded off, for a solver that wants curvature
@@ -177,9 +206,18 @@ class KinkedFit(LinearModel):
     def tilt(self) -> Array | float:
         """For each row, between −½ and ½."""
 
+    @property
+    def readings(self) -> Array:
+        return self.target[None]
+
     def losses(self, predictions: Array) -> Array:
         residuals = self.target - predictions
-        return np.hypot(residuals, self.kink_width) / 2 + self.tilt * residuals
+        losses = np.hypot(residuals, self.kink_width) / 2 + self.tilt * residuals
+        if self._is_wild is not None:
+            (wild,) = self._is_wild
+            growth = growth_of_distance(predictions[..., wild], self.target[wild])
+            losses[..., wild] = growth / 2 - (self.tilt * predictions)[..., wild]
+        return losses
 
     def slopes(self, predictions: Array) -> Array:
         residuals = self.target - predictions
@@ -197,8 +235,8 @@ class KinkedFit(LinearModel):
 
     @cached_property
     def _mean_sizes(self) -> Array:
-        """Gives that of each column, and last that of the target."""
-        return np.abs(np.column_stack([self.data, self.target])).mean(axis=0)
+        """Gives that of each column, and last that of the target. Wild readings do not count."""
+        return np.array([tame_mean_size(column) for column in (*self.data.T, self.target)])
 
     @classmethod
     def _stack(cls, costs: Sequence[Self]) -> Self:
@@ -207,15 +245,42 @@ class KinkedFit(LinearModel):
     def rounded(self, s: Array, barrier: Array) -> Rounded:
         """With the kinks in their barrier form. `barrier` is μ, as (points, 1)."""
         residuals = self.target - apply_matrix(self.data, s)
-        slopes, curvatures = barrier_derivatives(residuals, barrier)
-        terms = np.vecdot(np.abs(s), self._mean_sizes[..., :-1]) + self._mean_sizes[..., -1]
+        easing, curvatures = barrier_derivatives(residuals, barrier)
+        signs = np.sign(residuals)
+        size_of_predictions = np.vecdot(np.abs(s), self._mean_sizes[..., :-1])[..., None]
+        size_of_targets = self._mean_sizes[..., -1:]
+        # Only a kink that s lies near can limit μ, and that one's target is no larger than its prediction.
+        terms = size_of_predictions + np.minimum(size_of_targets, size_of_predictions)
+        sizes = np.abs(residuals)
+        tame_sizes = np.where(sizes <= WILD * (size_of_predictions + size_of_targets), sizes, 0)
+        easing += (signs + easing) * restoring_share(barrier, terms)
+        slopes = (signs / 2 + self.tilt) + easing / 2
         return Rounded(
-            gradient=self.ridges * s - ((slopes / 2 + self.tilt)[..., None, :] @ self.data)[..., 0, :],
+            gradient=self.ridges * s - (slopes[..., None, :] @ self.data)[..., 0, :],
             hessian=self._hessian_from(curvatures / 2),
-            residual=np.abs(residuals).sum(axis=-1, keepdims=True) / self._row_count,
-            terms=terms[..., None],
+            residual=tame_sizes.sum(axis=-1, keepdims=True) / self._row_count,
+            terms=terms * self._nearness(sizes, barrier),
             jump=np.ones_like(barrier),
         )
+
+    def _nearness(self, distances: Array, barrier: Array) -> Array:
+        """Gives 1 if s is near some kink or there is no ridge, and otherwise less as the nearest is farther off.
+
+        A ridge that is slight beside a large column pulls s onto its kinks only once μ is slighter still. While s is
+        far from them, their rounding sets no limit to μ.
+        """
+        has_ridge = self.ridges.any(axis=-1, keepdims=True)
+        if not has_ridge.any():
+            return np.ones_like(barrier)
+        nearest = has_ridge * np.where(self._is_a_row, distances, np.inf).min(axis=-1, keepdims=True)
+        return NEAR_A_KINK * barrier / np.maximum(nearest, NEAR_A_KINK * barrier)
+
+    @cached_property
+    def _is_a_row(self) -> Array:
+        """A stack is padded with rows of zeros, which follow the first."""
+        is_a_row = np.any(self.data, axis=-1)
+        is_a_row[..., 0] = True
+        return is_a_row
 
 
 class Quantile(KinkedFit):

@@ -20,7 +20,12 @@ class Function(Cost):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.moves = takes_time(function)
-        self._function: Callable[[Array], Any] = (lambda s: function(s, self.time)) if self.moves else function
+        self.calls = 0
+        self._given = function
+
+    def _function(self, point: Array) -> Any:
+        self.calls += 1
+        return self._given(point, self.time) if self.moves else self._given(point)
 
     def value(self, s: Array) -> Array:
         results = (self._function(point.copy()) for point in s)

@@ -21,6 +21,10 @@ class Rounded(NamedTuple):
 
 
 def barrier_derivatives(residual: Array, barrier: Array) -> tuple[Array, Array]:
-    """Gives the slope and the curvature of the barrier form of |r|, where μ is `barrier`."""
+    """Gives what the barrier form adds to the slope of |r|, and its curvature, where μ is `barrier`.
+
+    Far from the kink that addition is all that a hinge's level side has, and the whole slope would round it away.
+    """
     root = np.hypot(barrier, residual)
-    return residual / (barrier + root), barrier / root / (barrier + root)
+    share = barrier / (barrier + root)
+    return -np.sign(residual) * share * (1 + barrier / (root + np.abs(residual))), share / root

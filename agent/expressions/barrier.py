@@ -10,8 +10,10 @@ import symengine as se
 from agent.arrays import TINY, Array
 from agent.expressions.algebra import Algebra, Scalar, SmoothedAlgebra
 from agent.expressions.formula import Formula, formula_in, partial_slopes
+from agent.expressions.restoring import restoring_share
 
 BARRIER = se.Symbol("barrier")
+RESTORING = se.Symbol("restoring")  # the share by which each kink is weighted up
 
 
 class _Kink(NamedTuple):
@@ -23,6 +25,7 @@ class BarrierAlgebra(SmoothedAlgebra):
     def __init__(self) -> None:
         super().__init__(BARRIER)
         self.kinks: list[_Kink] = []
+        self.shifts[RESTORING] = se.Integer(0)
         self._exact = Algebra()
         self._unrounded: dict[Scalar, Scalar] = {}
 
@@ -40,7 +43,7 @@ class BarrierAlgebra(SmoothedAlgebra):
         self.kinks.append(kink)
         self.shifts[kink.marker] = se.Integer(0)
         root = se.sqrt(se.Add(*(self.power(item, 2.0) for item in vector)) + BARRIER**2)
-        rounded = root - BARRIER * se.log((BARRIER + root) / (2 * BARRIER)) + kink.marker
+        rounded = (root - BARRIER * se.log((BARRIER + root) / (2 * BARRIER))) * (1 + RESTORING) + kink.marker
         self._unrounded[rounded] = exact
         return rounded
 
@@ -68,6 +71,7 @@ def compile_rounded(text: str, dimension: int, position: int) -> Callable[[Array
     """Gives a function of the points, as (points, n), and of μ, as (points, 1). It gives the fields of `Rounded`."""
     form, kinks = _barrier_form(text, dimension, position)
     hessian = [slope.diff(symbol) for slope in form.gradient for symbol in form.symbols]
+    restoring = [slope.diff(RESTORING) for slope in form.gradient]
     weights = partial_slopes(form.value)
     of_kinks = [
         measure
@@ -78,13 +82,15 @@ def compile_rounded(text: str, dimension: int, position: int) -> Callable[[Array
             2 * abs(se.Add(*weights[kink.marker])),
         )
     ]
-    outputs = [se.sympify(each).xreplace(form.shifts) for each in (*form.gradient, *hessian, *of_kinks)]
+    outputs = [se.sympify(each).xreplace(form.shifts) for each in (*form.gradient, *restoring, *hessian, *of_kinks)]
     evaluate = se.Lambdify([*form.symbols, BARRIER], outputs, backend="lambda", cse=True)
 
     def rounded(s: Array, barrier: Array) -> tuple[Array, ...]:
         results = np.asarray(evaluate(np.hstack([s, barrier]))).reshape(len(s), -1)
-        gradient, flat_hessian, measures = np.split(results, [dimension, dimension + dimension**2], axis=1)
+        ends = np.cumsum([dimension, dimension, dimension**2])
+        gradient, restoring_force, flat_hessian, measures = np.split(results, ends, axis=1)
         residual, terms, jump = measures.reshape(len(s), len(kinks), -1).mean(axis=1).T[..., None]
+        gradient = gradient + restoring_share(barrier, terms) * restoring_force
         return gradient, flat_hessian.reshape(len(s), dimension, dimension), residual, terms, jump + TINY
 
     return rounded

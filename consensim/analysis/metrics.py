@@ -66,7 +66,7 @@ class View:
 
     def cost(self, s: ArrayLike) -> Any:
         """Gives the summed cost with its penalty at the point `s`, or at each of its rows."""
-        return at_points(self._summed_cost().total, s, self.x.shape[-1])
+        return at_points(self._summed_cost().whole_total, s, self.x.shape[-1])
 
     def gradient(self, s: ArrayLike) -> Array:
         """Gives the summed cost's gradient at the point `s`, or at each of its rows. It leaves out the penalty."""

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from agent.arrays import Array
+from consensim.solver.effort import Effort
 from consensim.solver.newton_step import newton_step
 from consensim.solver.objective import Objective, SummedCost
 
@@ -45,7 +46,9 @@ class Descent(NamedTuple):
     ending: Literal["rest", "falls", "stuck"]
 
 
-def descend(cost: Objective, start: Array, precision: float = 1e-15, iterations: int = ITERATIONS) -> Descent:
+def descend(
+    cost: Objective, start: Array, precision: float = 1e-15, iterations: int = ITERATIONS, effort: Effort | None = None
+) -> Descent:
     point = milestone = cost.project(start)
     value = cost.total_at(point)
     last_length = np.inf
@@ -53,6 +56,8 @@ def descend(cost: Objective, start: Array, precision: float = 1e-15, iterations:
     for count in range(1, iterations + 1):
         if not np.isfinite(value):
             return Descent(point, value, "falls" if value < 0 else "stuck")
+        if effort and effort.forbids(count):
+            break
         gradient = cost.gradient(point)
         step = newton_step(cost, point, gradient)
         length = float(np.linalg.norm(step))

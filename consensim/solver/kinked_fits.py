@@ -1,104 +1,174 @@
 """The optimum of quantile regression and of support vector machines, by Clarabel's interior-point method.
 
-Such a method ends in the middle of the set of minimisers. So the kinks that it ends on describe that whole set.
+Clarabel gets the problem scaled, and shows which kinks the minimum lies on. The point is then put on them exactly. It
+counts only if it meets the conditions of optimality in the user's own units, with all the data as they were read.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from agent.arrays import Array
-from agent.constraints.rows import Planes, excess
+from agent.constraints.least_distance import minimum_among
+from agent.constraints.rows import Planes, excess, flattened
 from agent.costs.fitting import KinkedFit
+from agent.costs.outliers import WILD, tame_mean_size, typical_size
+from consensim.solver.faces import FLAT, face_of, null_space
+from consensim.solver.kinks import Kinks, balancing_slopes, kinks_of, lies_on
 from consensim.solver.objective import SummedCost
-from consensim.solver.optimum import VERIFIED, Face, Optimum
+from consensim.solver.optimum import VERIFIED, Optimum
 from consensim.solver.search import polish
 from consensim.solver.whitening import Whitening
 
 AIMED_GAP = 1e-13  # between the cost and its dual bound, relative to the cost
-ALLOWED_GAP = 1e-8  # where rounding stops the solver short of that
-FLAT = 1e-9  # a singular value of rows of length 1
-VALUE_PRECISION = 1e-12
-
-
-class Kinks(NamedTuple):
-    """Σ max(below·r, above·r), where r = targets − rows·s. A half-space is a kink whose slope below is −∞."""
-
-    rows: Array
-    targets: Array
-    below: Array
-    above: Array
+ON_A_KINK = 1e-12  # of its terms
+NEAR_A_KINK = 1e-9  # likewise, before the point has been put on it
+ON_A_BALL = 1e-5  # stands for both of those, and for VERIFIED. Clarabel is less exact there, and is not bettered.
+CANCELLED = 1e-12  # of the kinks' slopes. A smaller sum of them is rounding.
+CORRECTIONS = 3  # each wins back what rounding cost the one before
+PROXIMAL_PULL = 1e-4  # times the weakest ridge, for the directions that have none
+STEEPEST = 1e8  # of a kink's slopes in the scaled problem. A steeper one holds the minimum just as well.
 
 
 class Answer(NamedTuple):
     z: Array
     slopes: Array  # of each kink, by which they all balance
     ball_binds: bool
-    is_solved: bool
 
 
 def solve_kinked_fit(cost: SummedCost, fits: Sequence[KinkedFit]) -> Optimum:
     region = cost.regulariser.region
     is_ball = region.fixed_rows[:, 0] > 0
-    balls = region.fixed_rows[is_ball]
-    kinks = _kinks_of(cost, fits, region.fixed_rows[~is_ball])
-    ridge_rows = np.diag(np.sqrt(cost.weights @ np.array([fit.ridges for fit in fits])))
-    ball_rows = np.eye(cost.dimension) * bool(len(balls))  # a ball holds every direction
-    columns = Whitening(np.vstack([kinks.rows, ridge_rows, ball_rows]))
-    if not columns.transform.size:
+    planes = region.fixed_rows[~is_ball]
+    kinks = kinks_of(cost, fits).with_half_spaces(planes[:, 1:-1], planes[:, -1])
+    ridges = cost.weights @ np.array([fit.ridges for fit in fits])
+    if not (kinks.rows.any() or ridges.any() or is_ball.any()):
         return Optimum(np.zeros(cost.dimension), "global", False, flat=np.eye(cost.dimension))
+    best_try = None
+    for scaled in _scalings(kinks, ridges, region.fixed_rows[is_ball], data_rows=sum(len(fit.data) for fit in fits)):
+        optimum = scaled.solve(cost)
+        if region.curves and region.violation(optimum.point[None])[0] > VERIFIED * (1 + np.linalg.norm(optimum.point)):
+            return polish(cost, cost.project(optimum.point))
+        if optimum.trusted:
+            return optimum
+        best_try = best_try if best_try and not optimum.value < best_try.value else optimum
+    assert best_try is not None
+    return best_try
 
-    # In z, where s = transform·z, a row and a target are both about 1 in size, whatever the data's units.
-    unit = np.abs(kinks.targets[np.isfinite(kinks.below)]).mean() or 1.0
-    transform = columns.transform * unit * np.sqrt(len(kinks.rows))
-    scaled = kinks._replace(rows=kinks.rows @ transform / unit, targets=kinks.targets / unit)
-    ridge = ridge_rows @ transform / np.sqrt(unit)
-    answer = _interior_point(scaled, ridge, balls, transform)
-    point = transform @ answer.z
-    if not answer.is_solved or not columns.sound:
+
+def _scalings(kinks: Kinks, ridges: Array, balls: Array, data_rows: int) -> Iterator["ScaledFit"]:
+    """The first takes its scale from the typical readings. The others are for a minimum that follows wild ones."""
+    column_sizes = np.array([tame_mean_size(column) or 1 for column in kinks.rows[:data_rows].T])
+    row_sizes = np.linalg.norm(kinks.rows / column_sizes, axis=1)
+    per_size = 1 / np.where(row_sizes > 0, row_sizes, 1)
+    # A row that is no datum is scaled to the size of the columns that it touches, or the solver would overlook it.
+    is_datum = np.arange(len(row_sizes)) < data_rows
+    is_wild = is_datum & (row_sizes > WILD * np.sqrt(len(column_sizes)))
+    for stays in (is_datum & ~is_wild, is_datum)[: 1 + is_wild.any()]:
+        rescaled = kinks.rescaled(np.where(stays, 1, per_size))
+        sizes = np.abs(rescaled.targets)
+        unit = typical = tame_mean_size(sizes[is_datum]) or typical_size(sizes) or 1.0
+        while unit:
+            yield ScaledFit(rescaled, ridges, balls, unit, typical)
+            unit = sizes[sizes > WILD * unit].min(initial=np.inf)
+            unit = unit if np.isfinite(unit) else 0.0
+
+
+class ScaledFit:
+    """The fit in coordinates z, where s = transform·z, in which a row and a target of the size `unit` are about 1."""
+
+    def __init__(self, kinks: Kinks, ridges: Array, balls: Array, unit: float, typical: float) -> None:
+        """`typical` is the size of most targets."""
+        self._kinks = kinks
+        self._ridges = ridges
+        self._balls = balls
+        self._unit = unit
+        self._typical = typical
+        ridge_rows = np.diag(np.sqrt(ridges))[ridges > 0]
+        ball_rows = np.eye(len(ridges)) * bool(len(balls))  # a ball holds every direction
+        self._columns = Whitening(np.vstack([kinks.rows, ridge_rows, ball_rows]))
+        self._transform = self._columns.transform * unit * np.sqrt(len(kinks.rows))
+        self._rows = kinks.rows @ self._transform / unit
+        self._ridge = ridge_rows @ self._transform / np.sqrt(unit)
+
+    def solve(self, cost: SummedCost) -> Optimum:
+        kinks = self._kinks
+        # A minimum that stays on one side of a kink is the same however far off that lies.
+        targets = (kinks.targets / self._unit).clip(-WILD, WILD)
+        below = np.where(np.isfinite(kinks.below), kinks.below.clip(-STEEPEST), kinks.below)
+        scaled = Kinks(self._rows, targets, below, kinks.above.clip(max=STEEPEST))
+        answer = _interior_point(scaled, self._ridge, self._balls, self._transform)
+        point = self._transform @ answer.z
+        if self._columns.sound and np.isfinite(point).all():
+            room_of_slopes = np.minimum(answer.slopes - scaled.below, scaled.above - answer.slopes)
+            is_on = np.abs(scaled.residuals(answer.z)) < room_of_slopes  # of each such pair, just one tends to zero
+            optimum = self._on_a_ball(cost, point) if answer.ball_binds else self._finished(cost, point, is_on)
+            if optimum:
+                return optimum
         return Optimum(point, "unverified", value=cost.total_at(point))
-    if region.curves and region.violation(point[None])[0] > VERIFIED * (1 + np.linalg.norm(point)):
-        return polish(cost, cost.project(point))
-    if answer.ball_binds:
+
+    def _on_a_ball(self, cost: SummedCost, point: Array) -> Optimum | None:
+        kinks = self._kinks.with_half_spaces(*flattened(self._balls, point)[0])
+        is_on = lies_on(kinks, point, self._typical, ON_A_BALL)
+        if balancing_slopes(kinks, self._ridges, point, is_on, self._transform, ON_A_BALL) is None:
+            return None
         return Optimum(point, "global", True, cost.total_at(point))
 
-    residuals = scaled.targets - scaled.rows @ answer.z
-    room_of_slopes = np.minimum(answer.slopes - scaled.below, scaled.above - answer.slopes)
-    is_on = np.abs(residuals) < room_of_slopes  # of each such pair, one tends to zero and the other does not
-    exact = transform @ _on_the_kinks(scaled, ridge, is_on, answer.z)
-    is_inside = excess(region.fixed_rows, exact[None]).max(initial=0) <= VERIFIED * (1 + np.linalg.norm(exact))
-    if is_inside and cost.total_at(exact) <= cost.total_at(point) + VALUE_PRECISION * unit * len(residuals):
-        point = exact
+    def _finished(self, cost: SummedCost, point: Array, is_on: Array) -> Optimum | None:
+        """Gives the exact minimum near Clarabel's, which lies on those kinks. None if it is no minimum after all."""
+        kinks = self._kinks
+        point = self._put_on(point, is_on)
+        if self._ridges.any():
+            point = self._least_ridge(point, is_on)
+        point = self._put_on(point, lies_on(kinks, point, self._typical, NEAR_A_KINK) & (is_on | self._ridges.any()))
+        is_on = lies_on(kinks, point, self._typical, ON_A_KINK)
+        slopes = balancing_slopes(kinks, self._ridges, point, is_on, self._transform, VERIFIED)
+        if slopes is None or excess(self._balls, point[None]).max(initial=0) > VERIFIED * np.linalg.norm(point):
+            return None
 
-    ways = transform @ _null_space(np.vstack([scaled.rows[is_on], ridge]))
-    if columns.null_space is not None:
-        ways = np.hstack([ways, columns.null_space.T])
-    if not ways.size:
-        return Optimum(point + 0.0, "global", True, cost.total_at(point))
-    sides = np.sign(residuals[~is_on])
-    walls = Planes(sides[:, None] * kinks.rows[~is_on], sides * kinks.targets[~is_on])
-    return Optimum(point, "global", False, cost.total_at(point), face=Face(point, np.linalg.qr(ways)[0], walls))
+        room_of_slopes = np.minimum(slopes - kinks.below, kinks.above - slopes)
+        is_held = is_on & (room_of_slopes > VERIFIED * np.abs(slopes).max())
+        sides = np.where(kinks.above - slopes <= slopes - kinks.below, 1, -1)[~is_held]
+        walls = Planes(sides[:, None] * kinks.rows[~is_held], sides * kinks.targets[~is_held])
+        ways = null_space(np.vstack([self._rows[is_held], self._ridge]))
+        face = face_of(point, ways, walls, is_on[~is_held], self._transform, idle=self._columns.null_space)
+        return Optimum(point + 0.0, "global", face is None, cost.total_at(point), face=face)
 
+    def _put_on(self, point: Array, which: Array) -> Array:
+        """Gives the nearest point that lies on those kinks. A coordinate that is only rounding becomes zero."""
+        for _ in range(CORRECTIONS if which.any() else 0):
+            misses = self._kinks.residuals(point)[which] / self._unit
+            point = point + self._transform @ np.linalg.lstsq(self._rows[which], misses, rcond=FLAT)[0]
+        contributions = np.abs(point) * np.abs(self._kinks.rows).max(axis=0)
+        return np.where((contributions > 0) & (contributions < np.finfo(float).eps * self._typical), 0.0, point)
 
-def _kinks_of(cost: SummedCost, fits: Sequence[KinkedFit], planes: Array) -> Kinks:
-    """Those of the rows of data, of the L1 penalty, and of the half-spaces."""
-    parts = []
-    for fit, weight in zip(fits, cost.weights, strict=True):
-        tilts = np.broadcast_to(fit.tilt, fit.target.shape)
-        parts.append(Kinks(fit.data, fit.target, weight * (tilts - 0.5), weight * (tilts + 0.5)))
-    l1 = np.broadcast_to(cost.regulariser.l1, cost.dimension)
-    penalised = l1[l1 > 0]
-    parts.append(Kinks(np.eye(cost.dimension)[l1 > 0], 0 * penalised, -penalised, penalised))
-    parts.append(Kinks(planes[:, 1:-1], planes[:, -1], np.full(len(planes), -np.inf), np.zeros(len(planes))))
-    rows, targets, below, above = map(np.concatenate, zip(*parts, strict=True))
+    def _least_ridge(self, point: Array, is_on: Array) -> Array:
+        """Along those kinks and between the others, the cost is a quadratic. This gives its minimum there, by DAQP.
 
-    # A row that is no datum is scaled to the size of the columns that it touches, or the solver would overlook it.
-    count = sum(len(fit.data) for fit in fits)
-    sizes = np.sqrt((rows[:count] ** 2).mean(axis=0))
-    factors = np.ones(len(rows))
-    factors[count:] = 1 / np.maximum(np.linalg.norm(rows[count:] / np.where(sizes > 0, sizes, 1), axis=1), FLAT)
-    return Kinks(rows * factors[:, None], targets * factors, below / factors, above / factors)
+        Beside a column in the millions, a ridge is too slight for Clarabel to notice.
+        """
+        kinks = self._kinks
+        ways = null_space(self._rows[is_on])
+        _, roots, axes = np.linalg.svd(self._ridge @ ways)
+        roots = roots[roots > FLAT * roots.max(initial=0)]
+        if not len(roots):
+            return point
+        roots = np.append(roots, np.full(len(axes) - len(roots), PROXIMAL_PULL * roots[-1]))
+        whitening = ways @ axes.T / roots
+
+        residuals = kinks.residuals(point)
+        sides = np.where((residuals < 0) & np.isfinite(kinks.below), -1, 1)[~is_on]
+        slopes = np.where(sides < 0, kinks.below[~is_on], kinks.above[~is_on])
+        rows = self._rows[~is_on]
+        of_kinks = -slopes @ rows @ ways @ ways.T
+        of_kinks *= np.linalg.norm(of_kinks) > CANCELLED * np.linalg.norm(np.abs(slopes) @ np.abs(rows))
+        for _ in range(CORRECTIONS):
+            gradient = of_kinks + self._ridges * point @ self._transform / self._unit
+            walls = Planes(sides[:, None] * rows @ whitening, sides * kinks.residuals(point)[~is_on] / self._unit)
+            minimum = minimum_among(walls, -gradient @ whitening, np.eye(len(roots)))
+            point = point if minimum is None else point + self._transform @ whitening @ minimum.point
+        return point
 
 
 def _interior_point(kinks: Kinks, ridge: Array, balls: Array, transform: Array) -> Answer:
@@ -121,7 +191,6 @@ def _interior_point(kinks: Kinks, ridge: Array, balls: Array, transform: Array) 
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = AIMED_GAP
-    settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = settings.reduced_tol_feas = ALLOWED_GAP
     found = clarabel.DefaultSolver(
         sparse.block_diag([sparse.triu(ridge.T @ ridge), sparse.csc_matrix((soft, soft))], format="csc"),
         np.concatenate([-kinks.above @ kinks.rows, (kinks.above - kinks.below)[is_soft]]),
@@ -134,26 +203,4 @@ def _interior_point(kinks: Kinks, ridge: Array, balls: Array, transform: Array) 
     multipliers = np.array(found.z)
     room_in_balls = -excess(balls, (transform @ z)[None])[0] / np.maximum(balls[:, -1], FLAT)
     ball_binds = (room_in_balls < multipliers[count + soft :: 1 + len(transform)]).any()
-    is_solved = found.status in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
-    return Answer(z, kinks.above - multipliers[:count], bool(ball_binds), is_solved)
-
-
-def _on_the_kinks(kinks: Kinks, ridge: Array, is_on: Array, z: Array) -> Array:
-    """The exact minimum near z, if those are the kinks that it lies on. Along them the cost is a quadratic."""
-    on = kinks.rows[is_on]
-    if len(on):
-        z = z + np.linalg.lstsq(on, kinks.targets[is_on] - on @ z, rcond=FLAT)[0]
-    is_below = kinks.targets < kinks.rows @ z
-    slopes = np.where(is_below & np.isfinite(kinks.below), kinks.below, kinks.above)
-    gradient = ridge.T @ (ridge @ z) - slopes[~is_on] @ kinks.rows[~is_on]
-    ways = _null_space(on)
-    inverse_root = np.linalg.pinv(ridge @ ways, rcond=FLAT)
-    return z - ways @ inverse_root @ inverse_root.T @ ways.T @ gradient
-
-
-def _null_space(rows: Array) -> Array:
-    """Gives orthonormal columns."""
-    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
-    square = np.zeros((rows.shape[1], rows.shape[1]))
-    _, singular, axes = np.linalg.svd(np.vstack([rows / np.where(lengths > 0, lengths, 1), square]), False)
-    return axes[singular <= FLAT].T
+    return Answer(z, kinks.above - multipliers[:count], bool(ball_binds))

@@ -12,6 +12,7 @@ import numpy as np
 from agent.arrays import Array
 from agent.constraints.region import bounds_of
 from agent.constraints.regulariser import Regulariser
+from agent.constraints.spec import in_units
 from agent.costs import build_cost, is_plugin, traits_of
 from agent.costs.allocation import Allocation
 from agent.costs.bank import CostBank, has_kinks
@@ -78,6 +79,7 @@ class SummedCost(Objective):
     """Σ weight_i · f_i over some of the agents.
 
     Attributes:
+        constant: What its values leave out, since it would swamp them: the loss of each wild reading, at the origin.
         unserved: The demand of the agents that are left out because they have crashed. A load does not vanish with its
             controller, so the price of that demand stays in the sum.
     """
@@ -88,6 +90,7 @@ class SummedCost(Objective):
         self.time = 0.0
         self.bank = CostBank(specs, self.dimension)
         self.weights = np.ones(len(agents)) if weights is None else weights
+        self.constant = float(self.weights @ self.bank.leave_out_constants())
         l1 = self.weights.sum() * np.array(setup.spec.l1)
         self.regulariser = Regulariser(setup.constraints_of(agents), l1, self.dimension)
         self.starts = starts_of(setup, agents)
@@ -106,6 +109,8 @@ class SummedCost(Objective):
         self.linear = self.quadratic and not others and all(form.affine for form in forms)
         self._each_convex = all(form.convex for form in forms) and all(traits.convex for traits in others)
 
+        self._points = 0  # at which it has been evaluated
+        self._units: Array | None = None  # of a copy that is `in_units`
         # Only a `rounded` copy has a pull.
         self._anchor = np.zeros(self.dimension)
         self._pull = 0.0
@@ -119,11 +124,28 @@ class SummedCost(Objective):
         scale = np.sqrt(np.maximum(np.abs(hessian.diagonal()), 1e-100))
         return bool(np.linalg.eigvalsh(hessian / np.outer(scale, scale))[0] >= -1e-14)
 
+    @property
+    def evaluations(self) -> int:
+        """Of one agent's cost so far. A function that gives no gradient takes several for each point."""
+        calls = [each.calls for each in self.bank.objects.values() if isinstance(each, Function)]
+        return max([self._points, *calls])
+
     def set_time(self, time: float) -> None:
         if self.bank.moves and time != self.time:
             self.time = time
             self.model = None
             self.bank.set_time(time)
+
+    def in_units(self, units: Array) -> Self:
+        """Gives it as a function of s / units. Its set must be a polyhedron."""
+        twin = copy.copy(self)
+        twin._units = units
+        twin.model = None
+        twin.starts = self.starts / units
+        twin.unserved = self.unserved * units
+        specs = [in_units(spec, units) for spec in self.regulariser.region.specs]
+        twin.regulariser = Regulariser(specs, self.regulariser.l1 * units, self.dimension)
+        return twin
 
     def rounded(self, width: float, anchor: Array, pull: float) -> Self:
         """With each kink rounded off, and pull/2·‖s − anchor‖² added, since a rounded hinge falls for ever."""
@@ -148,6 +170,10 @@ class SummedCost(Objective):
         hessian = self._differences(point) if self.opaque else self._sum("hessian", point[None])[0]
         return symmetrised(hessian) + self._pull * np.eye(self.dimension)
 
+    def whole_total(self, points: Array) -> Array:
+        """Gives the `total` as the user knows it, with the `constant`."""
+        return self.total(points) + self.constant
+
     def gradients(self, points: Array) -> Array:
         """At several points, and without any pull."""
         return self._sum("gradient", points) - self.unserved
@@ -163,15 +189,24 @@ class SummedCost(Objective):
 
     @cached_property
     def _smoothed(self) -> CostBank:
-        return CostBank(self._specs, self.dimension, smoothed=True)
+        bank = CostBank(self._specs, self.dimension, smoothed=True)
+        bank.leave_out_constants()
+        return bank
 
     def _sum(self, part: "Part", points: Array, *, absolute: bool = False) -> Array:
+        if (units := self._units) is None:
+            return self._sum_at(part, points, absolute=absolute)
+        factors = {"value": 1.0, "gradient": units, "hessian": np.outer(units, units)}
+        return factors[part] * self._sum_at(part, points * units, absolute=absolute)
+
+    def _sum_at(self, part: "Part", points: Array, *, absolute: bool = False) -> Array:
         most = POINTS_PER_CALL
         if not self.bank.objects and part != "hessian":
             most = max(most, NUMBERS_PER_CALL // (self.bank.agents * self.dimension))
         if len(points) > most:
             chunks = np.array_split(points, math.ceil(len(points) / most))
-            return np.concatenate([self._sum(part, chunk) for chunk in chunks])
+            return np.concatenate([self._sum_at(part, chunk) for chunk in chunks])
+        self._points += len(points)
         total = np.zeros((len(points), *self.bank.shape_of(part)))
         for_every_agent = points[:, None].repeat(self.bank.agents, axis=1)
         try:
@@ -182,7 +217,7 @@ class SummedCost(Objective):
                 raise
             if len(points) == 1:
                 return total * np.nan
-            return np.concatenate([self._sum(part, point[None]) for point in points])
+            return np.concatenate([self._sum_at(part, point[None]) for point in points])
         return total
 
     def _differences(self, point: Array) -> Array:

@@ -8,6 +8,7 @@ from agent.arrays import Array
 from agent.constraints.shapes import Box
 from agent.randomness import normals
 from consensim.solver.descent import WIDTHS, Descent, descend, descend_past_kinks
+from consensim.solver.effort import Effort
 from consensim.solver.newton_step import curvature_at
 from consensim.solver.objective import SummedCost
 from consensim.solver.optimum import VERIFIED, Kind, Optimum
@@ -33,14 +34,13 @@ def search(cost: SummedCost) -> Optimum:
         first_in_domain = starts[np.isfinite(cost.total(starts)).argmax()]
         return with_uniqueness(cost, polish(cost, first_in_domain))
 
-    ends = sorted((_first_descent(cost, start) for start in _starts(cost)), key=lambda end: end.value)
-    if ends[0].ending != "falls":
-        ends.insert(0, _hop(cost, ends[0]))
+    ends = _first_ends(cost)
     distinct: list[Descent] = []
     for end in ends:
         if end.ending != "falls" and np.isfinite(end.value) and all(apart(end.point, seen.point) for seen in distinct):
             distinct.append(end)
-    polished = [polish(cost, end.point) for end in distinct[:POLISHED]]
+    effort = Effort(cost)
+    polished = [polish(cost, end.point, effort) for end in distinct[:POLISHED] if not effort.is_spent]
 
     falling = [end.value for end in ends if end.ending == "falls"]
     lowest_fall = min([*falling, *(each.value for each in polished if each.kind == "none")], default=np.inf)
@@ -59,13 +59,30 @@ def search(cost: SummedCost) -> Optimum:
     return with_uniqueness(cost, best)
 
 
-def polish(cost: SummedCost, start: Array) -> Optimum:
+def search_in_own_units(cost: SummedCost) -> Optimum:
+    """For a fit or a quadratic, whose curvature shows each coordinate's unit. Only a polyhedron can be rescaled."""
+    origin = np.zeros(cost.dimension)
+    curvatures = np.abs(cost.hessian(origin).diagonal())
+    if not (cost.regulariser.region.is_polyhedron and curvatures.any()):
+        return search(cost)
+    has_curvature = curvatures > 0
+    widths = curvatures[has_curvature] ** -0.5
+    size = np.abs(cost.gradient(origin)[has_curvature] * widths).max()  # of the longest Newton step, in those widths
+    units = np.ones(cost.dimension)
+    units[has_curvature] = 2.0 ** np.round(np.log2(widths * (size or 1 / widths.max())))  # which rounds nothing
+    optimum = search(cost.in_units(units))
+    flat = None if optimum.flat is None else np.linalg.qr((optimum.flat * units).T)[0].T
+    return replace(optimum, point=optimum.point * units, flat=flat)
+
+
+def polish(cost: SummedCost, start: Array, effort: Effort | None = None) -> Optimum:
     """The minimum below a start. It is verified where Newton's step vanishes and no probe finds a lower point."""
+    effort = effort or Effort(cost)
     for _ in range(RETRIES):
         if cost.nonsmooth:  # where there may be several basins, a wide rounding could leave this one
             end = descend_past_kinks(cost, start, WIDTHS if cost.convex else WIDTHS[4:])
         else:
-            end = descend(cost, start, iterations=100 if cost.opaque else 300)
+            end = descend(cost, start, iterations=100 if cost.opaque else 300, effort=effort)
         if end.ending == "falls":
             return Optimum.missing(cost.dimension, end.value)
         if not np.isfinite(end.value):
@@ -79,6 +96,8 @@ def polish(cost: SummedCost, start: Array) -> Optimum:
             is_inside = cost.regulariser.region.violation(end.point[None])[0] <= VERIFIED * _size(end.point)
             return Optimum(end.point, verified if end.ending == "rest" and is_inside else "unverified", value=end.value)
         start = lower
+        if effort.is_spent:
+            break
     return Optimum(start, "unverified", value=cost.total_at(start))
 
 
@@ -88,6 +107,14 @@ def apart(one: Array, other: Array) -> bool:
 
 def _size(point: Array) -> float:
     return 1 + float(np.linalg.norm(point))
+
+
+def _first_ends(cost: SummedCost) -> list[Descent]:
+    """Where rough descents from many starts end, the lowest first."""
+    starts = _starts(cost)
+    effort = Effort(cost)
+    ends = sorted((_first_descent(cost, start) for start in starts if not effort.is_spent), key=lambda end: end.value)
+    return ends if ends[0].ending == "falls" else [_hop(cost, ends[0]), *ends]
 
 
 def _starts(cost: SummedCost) -> Array:
@@ -107,11 +134,12 @@ def _starts(cost: SummedCost) -> Array:
 def _hop(cost: SummedCost, end: Descent) -> Descent:
     """Into lower basins, for as long as a scan along the coordinates meets one."""
     axes = np.eye(cost.dimension)[:NEWTON_DIMENSION]
+    effort = Effort(cost)
     for _ in range(2 * len(axes)):
         lengths = np.linspace(-2, 2, min(200, SCREENED // len(axes)))[:, None, None] * (1 + np.abs(end.point))
         points = cost.project(end.point + (lengths * axes).reshape(-1, cost.dimension))
         values = cost.total(points)
-        if end.ending == "falls" or not values.min() < end.value - 1e-6 * abs(end.value):
+        if end.ending == "falls" or effort.is_spent or not values.min() < end.value - 1e-6 * abs(end.value):
             break
         end = _first_descent(cost, points[values.argmin()])
     return end

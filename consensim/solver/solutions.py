@@ -19,7 +19,7 @@ from consensim.solver.objective import SummedCost, starts_of
 from consensim.solver.optimum import Kind, Optimum
 from consensim.solver.prices import is_dispatch, solve_price
 from consensim.solver.probing import Neighbourhood
-from consensim.solver.search import apart, polish, search, with_uniqueness
+from consensim.solver.search import apart, polish, search, search_in_own_units
 from scenarios.goals import optimum_at
 from scenarios.resolved import RunSetup
 
@@ -41,8 +41,10 @@ def solve(cost: SummedCost, names: Sequence[str], start: Array | None = None) ->
         return solve_fit(cost, models, names)
     if is_dispatch(cost):
         return solve_price(cost)
-    if is_linear_program(cost) and (vertex := solve_linear(cost)):
-        return with_uniqueness(cost, vertex)
+    if is_linear_program(cost):
+        return solve_linear(cost)
+    if cost.quadratic and start is None:
+        return search_in_own_units(cost)
     return search(cost) if start is None else polish(cost, start)
 
 

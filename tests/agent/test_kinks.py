@@ -8,9 +8,12 @@ from scipy import optimize
 from support.expected import assert_close, batch
 
 import consensim
+from agent.algorithms.inbox import Inbox, Received
 from agent.algorithms.newton.barrier_path import lowered, rounding_of
 from agent.costs.kinks import Rounded, barrier_derivatives
 from agent.costs.spec import EXPRESSION, CostSpec
+from agent.incidence import Incidence
+from agent.links.hold import ZeroOrderHold
 
 EDGES = ["1 -> 2", "2 -> 3", "3 -> 4", "4 -> 1", "1 -> 3"]
 UNITS = np.array([1, 300, 0.02])
@@ -70,7 +73,7 @@ def test_the_barrier_form_is_the_minimum_that_defines_it(residual):
         return optimize.minimize_scalar(with_barrier, bounds=(abs(r), abs(r) + 9), options={"xatol": 1e-11}).fun
 
     below, at, above = map(by_definition, residual + nudge * np.array([-1, 0, 1]))
-    expected = ((above - below) / (2 * nudge), (above - 2 * at + below) / nudge**2)
+    expected = ((above - below) / (2 * nudge) - np.sign(residual), (above - 2 * at + below) / nudge**2)
     assert_close(barrier_derivatives(np.array(residual), np.array(barrier)), expected, 1e-5)
 
 
@@ -83,10 +86,18 @@ def test_an_expression_is_rounded_as_the_fit_that_it_spells_out():
         assert_close(getattr(one, part), getattr(other, part), 1e-12)
 
 
-def test_the_barrier_waits_while_x_is_off_the_path_and_stops_at_rounding():
-    state = {"log_barrier": np.log([1, 1, 1e-7]), "first_barrier": np.ones(3)}
-    own = Rounded(None, None, None, terms=np.full(3, 100), jump=None)
-    assert_close(lowered(state, own, 0, 0.1, np.array([0, 99, 0])), [-0.03, -0.0003, np.log(1e-7)], 1e-12)
+@pytest.mark.parametrize(
+    ("barrier", "decrement_squared", "expected"),
+    [(1, 0, np.exp(-0.03)), (1, 99, np.exp(-0.0003)), (1.01e-7, 0, 1e-7), (1e-9, 0, 1e-9)],
+)
+def test_the_barrier_waits_while_x_is_off_the_path_and_stops_at_rounding(barrier, decrement_squared, expected):
+    ones = np.ones((1, 1, 1))
+    frame = np.log(barrier) * ones
+    received = Received(frame, ZeroOrderHold(0, np.zeros((1, 1)), np.zeros((2, 1))), ones, own=frame, sent=frame)
+    inbox = Inbox(Incidence([1], ones), {"log_barrier": slice(0, 1)}, 1.0, 0, received)
+    own = Rounded(None, None, None, terms=100 * ones, jump=None)
+    after = lowered({"log_barrier": frame, "first_barrier": ones}, own, inbox, 0, 0.1, decrement_squared)
+    assert_close(after["log_barrier"], np.log(expected), 1e-12)
 
 
 @pytest.mark.parametrize("cost", ["max(0, i - s1)^2 + norm(s)^2", "abs(s1 - i)^3 + s2^2", "abs(s1) + cos(s2 - i)"])

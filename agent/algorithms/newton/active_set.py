@@ -11,7 +11,7 @@ import numpy as np
 
 from agent.algorithms.inbox import Inbox
 from agent.algorithms.local import Local
-from agent.algorithms.newton.newton_point import cautious_curvatures, factorise
+from agent.algorithms.newton.newton_point import cautious_curvatures, factorise, rounding_of_slopes, without_rounding
 from agent.algorithms.newton.pacing import trust_in
 from agent.arrays import Array, State, norm
 from agent.constraints.least_distance import minimum_with_signs, signs_of
@@ -26,8 +26,7 @@ ACTIVE_SET_PARTS = {
 }
 CURVATURE_OF_A_PLANE = 1e-4  # relative to its slope over the radius. It gives a linear cost a single minimum.
 # The Newton point is found anew after this much of the clock. That is at every step on fresh links, and less often
-# where all
-# else is slower too. It is irrational, so that rounding in the clock cannot decide the step.
+# where all else is slower too. It is irrational, so that rounding in the clock cannot decide the step.
 SOLVING_PERIOD = 5**-0.5
 
 
@@ -53,6 +52,7 @@ class Pooled(NamedTuple):
     gradient: Array  # at its x
     hessian: Array
     ids_heard: Array  # how many agents' costs are in it
+    wear: Array  # how many times itself the running sums hold
 
 
 def constrained_newton_point(
@@ -62,7 +62,7 @@ def constrained_newton_point(
     due = (clock // SOLVING_PERIOD > state["clock"] // SOLVING_PERIOD) | (state["clock"] == 0)
     if not due.any():
         return {}
-    gradient, hessian, ids_heard = pooled
+    gradient, hessian, ids_heard, wear = pooled
     x = state["x"]
     dimension = x.shape[-1]
     # The pooled model is of all the agents heard of, so it takes all their shares of the penalty.
@@ -71,7 +71,7 @@ def constrained_newton_point(
     hessian = hessian + state["bending"][..., None] * np.eye(dimension)
 
     factors = factorise(hessian, gradient, extent)
-    slopes = factors.slopes(gradient)
+    slopes = without_rounding(factors.slopes(gradient), rounding_of_slopes(factors, x, wear))
     radius = norm(factors.scale * extent)
     curvatures = cautious_curvatures(factors, slopes, radius) + CURVATURE_OF_A_PLANE * norm(slopes) / radius
     centres = x - factors.step(slopes / curvatures)
@@ -89,8 +89,13 @@ def constrained_newton_point(
             bound = rows[minimum.multipliers > 0][:dimension].ravel()
             active_set[one] = 0
             active_set[one][: len(bound)] = bound
-    trust = np.where(due, trust_in(factors, state["hessian"]), state["trust"])
-    return {"newton_point": newton_point, "signs": signs, "trust": trust, **_with_active_set(me, active_set, bending)}
+    return {
+        "newton_point": newton_point,
+        "signs": signs,
+        "scale": np.where(due, factors.scale, state["scale"]),
+        "trust": np.where(due, trust_in(factors, state["hessian"]), state["trust"]),
+        **_with_active_set(me, active_set, bending),
+    }
 
 
 def _known_rows(me: Local, state: State, inbox: Inbox, due: Array) -> Iterator[tuple[tuple[int, int], Array]]:

@@ -4,16 +4,19 @@ That is the path of an interior-point method. The Newton decrement λ says how f
 x moves by a damped step and μ waits.
 """
 
+import math
 from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
 
+from agent.algorithms.inbox import Inbox
 from agent.arrays import Array, State, apply_matrix
 from agent.costs import build_cost
 from agent.costs.bank import CostBank, has_kinks
 from agent.costs.fitting import KinkedFit
 from agent.costs.kinks import Rounded
+from agent.costs.outliers import WILD
 from agent.costs.spec import EXPRESSION, CostSpec
 
 Rounding: TypeAlias = Callable[[Array, Array], tuple[Array, ...]]  # from one agent's points and μ to a `Rounded`
@@ -26,7 +29,8 @@ BARRIER_PARTS = {
 # curvatures outrun the pooled one, and x circles for good.
 LOWERING = 0.3
 LEAST_BARRIER = 1e-9  # of the terms that make up r. Below that, rounding costs more accuracy than a small μ gains.
-LEAST_SHARE = 1e-16  # of the first μ, for kinks whose terms all vanish at the optimum
+LEAST_START = 1e-3  # likewise. An agent that happens to start on its own kinks must not hold the others back.
+LEAST_SHARE = 1e-30  # of the first μ, for kinks whose terms all vanish at the optimum
 
 
 def rounding_of(spec: CostSpec, dimension: int) -> Rounding | None:
@@ -46,6 +50,7 @@ class RoundedCosts:
     """Each agent's cost with its kinks in their barrier form. Arrays are (runs, agents, k)."""
 
     def __init__(self, costs: CostBank) -> None:
+        self.has_ridge = np.array([[bool(spec.arguments.get("ridge"))] for spec in costs.specs])
         self._stack = costs.one_stack if isinstance(costs.one_stack, KinkedFit) else None
         dimension = costs.dimension
         unstacked = () if self._stack else costs.specs
@@ -59,9 +64,10 @@ class RoundedCosts:
         return Rounded(*(np.stack(parts, axis=1) for parts in zip(*by_agent, strict=True)))
 
     def start(self, x: Array) -> State:
-        """μ starts at the mean |r| of the agent's own kinks, or at 1 if it stands on them all."""
-        residual = self.at(x, np.zeros_like(x[..., :1])).residual
-        barrier = np.where(residual > 0, residual, 1)
+        """μ starts at the mean |r| of the agent's own kinks, or at 1 if they have no size at all."""
+        own = self.at(x, np.zeros_like(x[..., :1]))
+        barrier = np.maximum(own.residual, LEAST_START * own.terms)
+        barrier = np.where(barrier > 0, barrier, 1)
         return {"log_barrier": np.log(barrier), "first_barrier": barrier}
 
 
@@ -79,10 +85,22 @@ def damped(way: Array, decrement_squared: Array) -> Array:
     return way / (1 + np.sqrt(decrement_squared))
 
 
-def lowered(state: State, own: Rounded, pull: Array, pace: Array, decrement_squared: Array) -> Array:
-    """The next log μ. `pull` is its move toward the neighbours', and `pace` the share of its way that x moves."""
-    least = np.maximum(LEAST_BARRIER * own.terms, LEAST_SHARE * state["first_barrier"])
-    return np.maximum(state["log_barrier"] + pull - LOWERING * pace / (1 + decrement_squared), np.log(least))
+def lowered(state: State, own: Rounded, inbox: Inbox, pull: Array, pace: Array, decrement_squared: Array) -> State:
+    """Gives the next barrier parts.
+
+    log μ moves by `pull` for each unit of a link's weight toward that neighbour's, and `pace` is the share of its way
+    that x moves. A μ that is wildly above another comes from a wild reading, so it is not followed.
+    """
+    above_own = inbox.each("log_barrier") - inbox.own("log_barrier")
+    toward_neighbours = -inbox.only(above_own < math.log(WILD)).gap("log_barrier")
+    is_wild = inbox.add_up(1.0 * (inbox.heard & (above_own < -math.log(WILD)))) > 0
+    first_barrier = state["first_barrier"]
+    if is_wild.any():
+        first_barrier = np.where(is_wild, np.minimum(first_barrier, np.exp(state["log_barrier"])), first_barrier)
+    least = np.maximum(LEAST_BARRIER * own.terms, LEAST_SHARE * first_barrier)
+    log_barrier = state["log_barrier"] + pull * toward_neighbours - LOWERING * pace / (1 + decrement_squared)
+    floor = np.minimum(np.log(least), state["log_barrier"])  # it stops the fall, and never drives μ up
+    return {"log_barrier": np.maximum(log_barrier, floor), "first_barrier": first_barrier}
 
 
 def _unrounded(spec: CostSpec, dimension: int) -> Rounding:

@@ -43,7 +43,7 @@ from agent.algorithms.parts.epochs import (
     start_epochs,
     start_over,
 )
-from agent.algorithms.parts.running_sums import collect, has_outgrown, in_epoch, send
+from agent.algorithms.parts.running_sums import OUTGROWN, collect, has_outgrown, in_epoch, send
 from agent.arrays import TINY, Array, State, apply_matrix
 from agent.costs.kinks import Rounded
 from agent.ranges import POSITIVE_TIME
@@ -53,6 +53,7 @@ FRESH_DIVISOR = 2
 # While nothing arrives, an agent's mass drains away. Below this, the model that it holds is only rounding.
 FAINT_MASS = 1e-9
 WEAR_CHECK_STEPS = 7  # between two looks at the running sums. A prime, so that a slow agent's steps meet it too.
+NEARLY_WORN = OUTGROWN / 100  # when one agent's sums are worn, the others' are at least this far gone
 PULL = 0.25  # x moves toward its neighbours at this share of the rate at which mass does
 
 
@@ -122,7 +123,7 @@ class Newton(FaultTolerant):
     def step(self, state: State, inbox: Inbox) -> State:
         review = review_links(inbox, state, self.parameters[PATIENCE], starts_over=state["worn"])
         if (review.epoch > state["epoch"]).any():
-            state = start_over(state, review.epoch, self._fresh_epoch(state["x"]))
+            state = start_over(state, review.epoch, self._fresh_epoch(state["x"]) | self._kept_barrier(state))
         x = state["x"]
         per_weight = 1 / np.where(review.degree > 0, review.degree, 1)  # makes the links' weights sum to one
         rate = 1 / (FRESH_DIVISOR + review.inbox.age / self.me.h)  # κ: older frames slow everything alike
@@ -153,8 +154,9 @@ class Newton(FaultTolerant):
         if self._generators:
             state["imbalance"] = np.maximum(state["imbalance"], np.abs(gradient))
             hessian = hessian + curvature_of_a_tread(state["imbalance"], extent)
+        wear = clock * np.maximum(1, self._fall_of_curvature(state)) if rounded else clock
         if self.me.constrained:
-            pooled = Pooled(gradient, hessian, ids_heard)
+            pooled = Pooled(gradient, hessian, ids_heard, wear)
             state = state | constrained_newton_point(self.me, state, current, pooled, extent, clock)
         else:
 
@@ -163,7 +165,7 @@ class Newton(FaultTolerant):
                 return factors.as_state() | {"trust": trust_in(factors, state["hessian"])}
 
             state = renewed(state, due, renew_factors)
-            state = state | {"newton_point": free_newton_point(Factors.from_state(state), x, gradient, extent, clock)}
+            state = state | {"newton_point": free_newton_point(Factors.from_state(state), x, gradient, extent, wear)}
 
         # Move toward the newton_point, and toward the neighbours.
         way = state["newton_point"] - x
@@ -179,8 +181,9 @@ class Newton(FaultTolerant):
                 hessian, state["newton_point"] - x, per_weight * review.inbox.gap("x"), barrier
             )
             way = damped(way, decrement_squared)
-            pull = -rate * PULL * per_weight * current.gap("log_barrier")
-            state["log_barrier"] = lowered(state, rounded, pull, rate * state["damping"], decrement_squared)
+            state |= lowered(
+                state, rounded, current, rate * PULL * per_weight, rate * state["damping"], decrement_squared
+            )
         is_cut_off = review.degree == 0
         is_adrift = per_mass > 1 / FAINT_MASS
         if is_cut_off.any():  # alone on a cost with no curvature, it would run downhill ever faster
@@ -256,16 +259,33 @@ class Newton(FaultTolerant):
 
         That follows a far start on a steep cost. Where its own cost is flat, the curvature may truly have gone, and
         starting over would only drive the agents off a level optimum again and again. So it would on a barrier
-        path, where the curvature between kinks falls by design.
+        path, where the curvature between kinks falls with μ, unless a ridge holds s.
         """
-        if step % WEAR_CHECK_STEPS or self._rounded_costs:
+        if step % WEAR_CHECK_STEPS:
             return np.zeros_like(state["worn"])
+        if self._rounded_costs:
+            return self._rounded_costs.has_ridge & (self._fall_of_curvature(state) > OUTGROWN)
         dimension = gradient.shape[-1]
-        sent_mass = np.maximum(state["sent_weights"].sum(axis=-1, keepdims=True), TINY)
-        mean_sent = self._triangle.diagonal(state["sent_model"][..., dimension:]) / sent_mass
+        mean_sent = self._mean_curvature_sent(state)
         present = np.abs(hessian.diagonal(0, -2, -1)) + np.abs(gradient) / extent
         own_curvature = state["hessian"][..., :: dimension + 1]
         return np.any(has_outgrown(mean_sent, present) & (own_curvature > 0), axis=-1, keepdims=True)
+
+    def _fall_of_curvature(self, state: State) -> Array:
+        """How many times the present curvature the running sums took in, on average."""
+        return (np.abs(self._mean_curvature_sent(state)) / state["scale"] ** 2).max(axis=-1, keepdims=True)
+
+    def _mean_curvature_sent(self, state: State) -> Array:
+        sent_mass = np.maximum(state["sent_weights"].sum(axis=-1, keepdims=True), TINY)
+        return self._triangle.diagonal(state["sent_model"][..., state["x"].shape[-1] :]) / sent_mass
+
+    def _kept_barrier(self, state: State) -> State:
+        """An epoch that begins because the sums are worn goes on with the old μ, or they would only wear again."""
+        if not self._rounded_costs:
+            return {}
+        keeps = self._rounded_costs.has_ridge & (self._fall_of_curvature(state) > NEARLY_WORN)
+        fresh = self._rounded_costs.start(state["x"])
+        return {name: np.where(keeps, state[name], part) for name, part in fresh.items()}
 
     def _own_model(self, x: Array, gradient: Array, flat_hessian: Array) -> Array:
         vector = apply_matrix(flat_hessian.reshape(*x.shape, -1), x) - gradient

@@ -65,8 +65,9 @@ def factorise(hessian: Array, gradient: Array, extent: Array) -> Factors:
     """`extent` is each coordinate's unit plus its size. Where the curvature gives no scale, the gradient does."""
     scale = np.sqrt(np.abs(hessian.diagonal(0, -2, -1)) + np.abs(gradient) / extent)
     largest = scale.max(axis=-1, keepdims=True)
-    largest = np.where(largest > 0, largest, 1)
-    scale = np.where(scale > 0, np.maximum(scale, LEAST_SCALE * largest), largest)
+    widest = (scale * extent).max(axis=-1, keepdims=True)
+    stand_in = np.where(widest > 0, widest, 1) / extent  # with it, a move by its extent counts as another's does
+    scale = np.where(scale > 0, np.maximum(scale, LEAST_SCALE * largest), stand_in)
     scaled = hessian / (scale[..., None] * scale[..., None, :])
     eigenvalues, axes = np.linalg.eigh(np.where(np.isfinite(scaled), scaled, 0))  # a blow-up shows in the gradient
     reach = ALIKE * np.abs(eigenvalues) + LEAST_CURVATURE
@@ -74,16 +75,16 @@ def factorise(hessian: Array, gradient: Array, extent: Array) -> Factors:
     return Factors(scale, axes, eigenvalues, np.maximum(0, 1 - apart * apart))
 
 
-def free_newton_point(factors: Factors, x: Array, gradient: Array, extent: Array, clock: Array) -> Array:
-    """The model's minimum, where there is no constraint and no penalty."""
-    slopes = without_rounding(factors.slopes(gradient), rounding_of_slopes(factors, x, clock))
+def free_newton_point(factors: Factors, x: Array, gradient: Array, extent: Array, wear: Array) -> Array:
+    """The model's minimum, where there is no constraint and no penalty. For `wear`, see `rounding_of_slopes`."""
+    slopes = without_rounding(factors.slopes(gradient), rounding_of_slopes(factors, x, wear))
     curvatures = cautious_curvatures(factors, slopes, radius=norm(factors.scale * extent))
     return x - factors.step(slopes / curvatures)
 
 
-def rounding_of_slopes(factors: Factors, x: Array, clock: Array) -> Array:
-    """The running sums grow with the clock, and so does the error of a slope that is worked out from them."""
-    return SUM_PRECISION * (1 + clock) * norm(factors.scale * x)
+def rounding_of_slopes(factors: Factors, x: Array, wear: Array) -> Array:
+    """The error of a slope grows with the running sums that it comes from, which are `wear` times the model."""
+    return SUM_PRECISION * (1 + wear) * norm(factors.scale * x)
 
 
 def without_rounding(slopes: Array, rounding: Array) -> Array:
