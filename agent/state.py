@@ -46,11 +46,15 @@ class Rows:
         self._sent = tuple(dict.fromkeys(("x", *(part.name for part in parts if part.is_shared))))
         self.addressed = addressed
 
-    def overwritten(self, state: State, which: Array, other: Mapping[str, Array]) -> State:
-        """Gives the state, with the other's rows for the agents where `which`, of (runs, agents, 1), is true."""
+    def overwritten(self, state: State, which: Array, other: Mapping[str, Array], *, by_frame: bool = False) -> State:
+        """Gives the state, with the other's rows for the agents where `which`, of (runs, agents, 1), is true.
+
+        With `by_frame`, both are what `outgoing` gives.
+        """
         on_links = self._incidence.to_links(which) if self._by_link else which
+        on_others = self.by_frame(which) if by_frame else which
         return {
-            name: np.where(on_links if name in self._by_link else which, other.get(name, part), part)
+            name: np.where(on_links if name in self._by_link else on_others, other.get(name, part), part)
             for name, part in state.items()
         }
 

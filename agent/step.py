@@ -143,8 +143,7 @@ class Cohort:
         is_reset = ~self._nobody if which is None else which[..., None]
         now = self.now
         first_frames = self.rows.outgoing(self._initial)
-        forgets = self.rows.by_frame(is_reset)
-        outgoing = {name: np.where(forgets, first_frames[name], part) for name, part in now.outgoing.items()}
+        outgoing = self.rows.overwritten(now.outgoing, is_reset, first_frames, by_frame=True)
         self._pack(now._replace(state=self.rows.overwritten(now.state, is_reset, self._initial), outgoing=outgoing))
 
     def hear_of(self, more_ids: int) -> None:

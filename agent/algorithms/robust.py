@@ -22,11 +22,12 @@ from agent.algorithms.parts.epochs import (
 from agent.algorithms.parts.primal_dual import PRIMAL_DUAL_PARTS, start_primal_dual, step_primal_dual
 from agent.algorithms.parts.running_sums import collect, in_epoch
 from agent.algorithms.parts.steepness import COST_SCALE, STEEPNESS_PARTS, probe_steepness, track_curvature, track_scale
-from agent.arrays import State, squared_norm
+from agent.arrays import Array, State, squared_norm
 from agent.errors import InputError
 from agent.ranges import POSITIVE, POSITIVE_TIME
 
 FAINT_MASS = 1e-7  # below this, rounding in the running sums would show in w
+UNHEARD = 0.02  # of an equal share. An agent whose own weight has sunk below this has not been heard by the others.
 LEAST_OWN_WEIGHT = 1e-100  # the gradient is divided by it
 
 
@@ -83,11 +84,10 @@ class Robust(FaultTolerant):
         rho = squared_norm(inbox.gap("x"))
         curvature = steepness["curvature"] / divisor
         dual_step, x_step = damped_steps(self.me.h, review.degree, state["sigma"], rho, curvature, inbox.age)
-        return {
-            **step_primal_dual(self.me, state, inbox, gradient, divisor, dual_step, x_step),
-            **steepness,
-            **self._estimate_own_weight(state, review),
-        }
+        moved = step_primal_dual(self.me, state, inbox, gradient, divisor, dual_step, x_step)
+        if (is_new_epoch := review.epoch > state["epoch"]).any():
+            moved = self._unwound(moved, is_new_epoch & (state["own_weight"] * ids_heard < UNHEARD))
+        return {**moved, **steepness, **self._estimate_own_weight(state, review)}
 
     def observe(self, state: State) -> State:
         return {name: state[name] for name in ("v", "sigma", "own_weight")}
@@ -105,6 +105,15 @@ class Robust(FaultTolerant):
                 f"{1 / largest:.6g}, such as {_three_digits_below(1 / largest):.3g}. To keep this step, multiply the "
                 f"links' weights by {_three_digits_below(1 / (2 * step_size * largest)):.3g}."
             )
+
+    def _unwound(self, moved: State, was_unheard: Array) -> State:
+        """Starts v and σ afresh where a dropped link had split the network.
+
+        The gradient is divided by the own weight, so they have wound up as that sank, and would now throw x far off.
+        """
+        unwinds = was_unheard & np.isfinite(self.parameters[PATIENCE])
+        fresh = start_primal_dual(self)
+        return moved | {name: np.where(unwinds, fresh[name], moved[name]) for name in ("v", "sigma")}
 
     def _fresh_estimate(self) -> State:
         unit = self.me.unit

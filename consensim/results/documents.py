@@ -75,6 +75,7 @@ class Findings(Conclusion):
     numbers_sent: NotRequired[int]
     bytes_sent: NotRequired[int]  # by all the agents. A frame counts once, however many hear it.
     duration_needed: NotRequired[float | None]  # of a run that is unsettled. None if its error is not falling.
+    at_rest: NotRequired[bool]  # of a run that is unsettled: whether the agents have stopped, though apart
     noise_floor: NotRequired[float]
     metrics: NotRequired[dict[str, MetricFigures]]
     judge: NotRequired[str]

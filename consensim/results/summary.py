@@ -17,7 +17,7 @@ from consensim.analysis.traffic import share_until_settled, traffic_of
 from consensim.analysis.verdicts.assessment import Assessment
 from consensim.analysis.verdicts.durations import duration_needed
 from consensim.analysis.verdicts.noise_floor import noise_floor
-from consensim.analysis.verdicts.verdict import Verdict
+from consensim.analysis.verdicts.verdict import Verdict, has_come_to_rest
 from consensim.engines.outcome import Outcome, split_fields
 from consensim.results.documents import (
     RESULTS_FORMAT,
@@ -104,6 +104,7 @@ def findings(verdict: Verdict, wall_seconds: float) -> Findings:
             measured["noise_floor"] = floor
         if verdict.status == Status.UNSETTLED:
             measured["duration_needed"] = None if floor else plain(duration_needed(run))
+            measured["at_rest"] = run.optimum.trusted and has_come_to_rest(run)
         if setup.metrics:
             measured["metrics"] = {
                 name: {"final": plain(float(values[-1])), "tail_mean": plain(run.tail_mean(name))}

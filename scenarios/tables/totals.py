@@ -112,7 +112,7 @@ def _is_total(table: Table, columns: Sequence[int], numbers: Array, rows: Array,
     is_clear_by_its_numbers = sums > 1 and (label or len(others) >= enough_rows)
     if totals == "skip" or is_clear_by_its_form or is_clear_by_its_numbers:
         return True
-    if len(others) >= ROWS_THAT_MAKE_CHANCE_RARE or label or (is_named and sums > 1):
+    if len(others) >= ROWS_THAT_MAKE_CHANCE_RARE or label or (is_named and sums > 1 and not misses):
         raise InputError(
             f"row {line} holds the sum of the other rows, so it may be a row of totals or a row of data. "
             'Set totals = "skip" or totals = "keep" in the cost\'s table.'

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from PIL import Image
-from support.expected import assert_close, batch
+from support.expected import CASES, assert_close, batch
 
 import consensim
 
@@ -167,3 +167,22 @@ def test_the_film_and_the_maps():
     assert Image.open("out/motion.gif").n_frames > 50
     with pytest.raises(consensim.InputError, match="only a run in which agents move"):
         batch("nonconvex", out="still", animate=True)
+
+
+def test_a_stiff_body_that_can_be_steered_runs():
+    result = batch(CASES / "answers/stiff-body.toml")
+    assert (result.status, result.summary["steps"]) == ("unsettled", 1000)
+
+
+def test_a_flat_b_is_asked_for_as_a_column():
+    plant = {"kind": "linear", "A": [[0, 1], [0, 0]], "B": [0, 1], "C": [[1, 0]]}
+    with pytest.raises(consensim.InputError, match=r"write it as a column: B = \[\[0\.?0?\], \[1\.?0?\]\]"):
+        consensim.Scenario(["1 <-> 2"], "(s - i)^2", dimension=1, settings={"problem.plant": plant})
+
+
+def test_advice_names_only_keys_that_the_body_has():
+    plant = {"kind": "linear", "A": [[-0.01]], "B": [[1]], "C": [[1]], "K": [[0.01]]}
+    scenario = consensim.Scenario(["1 <-> 2"], "(s - i)^2", dimension=1, settings={"problem.plant": plant})
+    message = batch(scenario, algorithm="newton", duration=3).message
+    assert "a higher K" in message
+    assert "gain" not in message

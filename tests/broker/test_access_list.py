@@ -2,7 +2,10 @@
 
 import asyncio
 import json
+import socket
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 import aiomqtt
 import numpy as np
@@ -45,10 +48,9 @@ async def test_an_agent_subscribes_to_its_in_neighbours_alone(own_broker):
     assert sorted(map(sorted, topics.values())) == sorted(map(sorted, expected))
 
 
-async def test_the_broker_enforces_the_digraph():
-    needs("mosquitto")
+async def test_the_broker_enforces_the_digraph(broker_kind):
     topics = Topics("run")
-    with running_broker("mosquitto", "run", SETUP.agents) as broker:
+    with running_broker(broker_kind, "run", SETUP.agents) as broker:
         one, two, three, four, recorder = (client_for(broker.access(name)) for name in (*"1234", None))
         async with one, two, three, four, recorder:
             for listener in (one, four, recorder):
@@ -63,6 +65,36 @@ async def test_the_broker_enforces_the_digraph():
             with pytest.raises(aiomqtt.MqttError, match="uthori"):
                 async with client_for(login):
                     pass
+
+
+async def test_no_will_or_retained_message_gets_round_the_access_list(broker_kind):
+    topics = Topics("run")
+    with running_broker(broker_kind, "run", SETUP.agents) as broker:
+        login = broker.access("1")
+        will = aiomqtt.Will(topics.state("3"), b"forged")
+        forger = aiomqtt.Client(login.host, login.port, username=login.username, password=login.password, will=will)
+        async with client_for(broker.access("4")) as listener:
+            await listener.subscribe(topics.state("3"))
+            with suppress(aiomqtt.MqttError):
+                async with forger:
+                    forger._client.socket().shutdown(socket.SHUT_RDWR)  # as a crash would
+            assert await messages_within(listener, 0.5) == []
+        with suppress(aiomqtt.MqttError):
+            async with client_for(broker.access("2")) as two:
+                await two.publish(topics.state("2"), b"for 3 and 5 alone", retain=True)
+        async with client_for(login) as one:
+            await one.subscribe("#")
+            assert await messages_within(one, 0.5) == []
+
+
+def test_the_access_list_for_several_machines_limits_each_remote_agent_to_its_topics():
+    logins = consensim.configure_broker("nonconvex", "lab", remote=["5"])
+    assert sorted(logins) == ["agent-5", "host"]
+    assert Path("lab/acl").read_text().split("\n\n")[1].splitlines() == [
+        "user agent-5",
+        *(f"topic read consensim/+/{topic}" for topic in ("control", "control/5", "state/2", "state/4")),
+        *(f"topic write consensim/+/{topic}" for topic in ("state/5", "report/5")),
+    ]
 
 
 async def test_bad_frames_are_counted_and_change_nothing(own_broker):

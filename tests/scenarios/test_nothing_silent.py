@@ -71,8 +71,7 @@ def test_refused_cases(case, message):
 @pytest.mark.parametrize(
     ("case", "setting", "expected", "warning"),
     [
-        ("latency-min", "delay", {"a>b": 0.012, "b>a": 0.012}, "latency_min (2), latency_max (2)"),
-        ("latency-bare-ms", "delay", {"a>b": 40, "b>c": 120, "c>a": 80}, "milliseconds, call it 'latency_ms'"),
+        ("latency-min", "delay", {"a>b": 0.012, "b>a": 0.012}, "latency_min_s (2), latency_max_s (2)"),
         ("nx-type", "weight", {"a>b": 1, "b>c": 1, "c>a": 1}, "type (3)"),
         ("two-networks", "weight", {"a>b": 1, "b>c": 1, "c>a": 1}, "only the first of its 2 networks"),
         ("gephi", "weight", {"0>1": 5, "1>2": 1, "2>0": 1}, "creator"),

@@ -74,7 +74,7 @@ def replayed(content, seconds):
         TABLE.encode(),
         TABLE.upper().replace(",", ";").replace(".", ",").encode("utf-8-sig"),
         TABLE.replace(",", "\t").replace("loss", "Packet loss [%]").replace("\t1\n", "\t100\n").encode("utf-16"),
-        b"t (ms),latency,loss\n5000,NA,1\n6000,0.02,0\n7000,NA,1\n8000,60 ms,0\n9000,NA,1\n",
+        b"t (ms),latency (s),loss\n5000,NA,1\n6000,0.02,0\n7000,NA,1\n8000,60 ms,0\n9000,NA,1\n",
         TABLE.replace("\n", "\n2025-01-09T14:30:0", 5).replace("time", "timestamp").encode(),
     ],
     ids=["Linux", "macOS", "table", "semicolons", "tabs", "units", "dates"],

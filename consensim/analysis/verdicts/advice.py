@@ -66,10 +66,10 @@ def after_finishing(run: Assessment, status: Status) -> str:
             "Some links have fallen silent for good, and are still trusted. "
             f"Try --set algorithm.patience={link_advice.suggested_patience(run):g}."
         )
-    if run.awaits_a_dead_link and run.at_rest:
-        longer = 2 * setup.time_of(run.last_step) + setup.patience
+    if run.awaits_a_dead_link:
+        longer = 2 * (setup.time_of(run.last_step) + setup.patience)
         return (
-            f"Some links have fallen silent for good, and are dropped only after {setup.patience:g} s or more. "
+            f"Some links have fallen silent for good, and are dropped only after {setup.patience:g} s. "
             f"Try --duration {longer:g}."
         )
     if optimum.kind == "given" and run.solution.is_stationary(run.estimate, optimum, run.tolerance):

@@ -255,7 +255,11 @@ class Assessment:
     @property
     def awaits_a_dead_link(self) -> bool:
         """Whether the agents are still to drop a link that has fallen silent, after which they can move on."""
-        return bool(self.survivors.dead_links) and math.isfinite(self.setup.patience) and not self.survivors.gap
+        setup = self.setup
+        if not self.survivors.dead_links or math.isinf(setup.patience) or self.survivors.gap:
+            return False
+        steps_to_notice = math.ceil(setup.patience / setup.spec.step_size) + setup.longest_delay + 1
+        return self.survivors.fell_silent_after(self.last_step - steps_to_notice)
 
     @property
     def judged_errors(self) -> Array:

@@ -14,6 +14,8 @@ class Survivors:
     def __init__(
         self, setup: RunSetup, alive: list[int], last_step: int, by_hand: Sequence[Mapping[str, Any]] = ()
     ) -> None:
+        self._setup = setup
+        self._last_step = last_step
         survivors = [setup.graph.ids[position] for position in alive]
         is_alive = set(survivors)
         self.away = [name for name in setup.graph.ids if name not in is_alive]
@@ -38,6 +40,16 @@ class Survivors:
         self.gap = connectivity_gap(survivors, working, may_be_led=setup.graph.may_be_led) if self.dead_links else None
         self.loss_of_connection = (
             "no longer has an agent that reaches all" if setup.graph.may_be_led else "is no longer strongly connected"
+        )
+
+    def fell_silent_after(self, step: int) -> bool:
+        """Whether the scenario lets one of the dead links carry a frame at that step, or later."""
+        crashed = {agent.id for agent in self._setup.agents if agent.is_crashed(step)}
+        return any(
+            step < 0
+            or not (link.source in crashed or all(map(_carries_nothing, link.every_setting(step, self._last_step))))
+            for link, target in self._setup.links
+            if (link.source, target) in self.dead_links
         )
 
 

@@ -58,7 +58,7 @@ def _status_at_the_end(run: Assessment) -> Status:
     may_be_another_basin = not run.solution.cost.convex and not error <= ANOTHER_POINT * run.tolerance
     if may_be_another_basin and run.solution.is_stationary(run.estimate, run.optimum, run.tolerance):
         return Status.LOCAL
-    if not np.isnan(error) and run.at_rest and _can_be_biased(run):
+    if has_come_to_rest(run):
         return Status.BIASED
     return Status.UNSETTLED
 
@@ -71,6 +71,11 @@ def _is_tracking(run: Assessment) -> bool:
     second_half = np.broadcast_to(places, run.x.shape)[run.sample_at(0.5) :, run.alive]
     error_of_standing_still = farthest(second_half, second_half.mean(axis=0)).max()
     return bool((run.tracking_error or 0) < BETTER_THAN_STANDING * error_of_standing_still)
+
+
+def has_come_to_rest(run: Assessment) -> bool:
+    """Whether the agents are where they will stay, whether or not they agree."""
+    return not np.isnan(run.errors[-1]) and run.at_rest and _can_be_biased(run)
 
 
 def _can_be_biased(run: Assessment) -> bool:

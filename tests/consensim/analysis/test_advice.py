@@ -40,7 +40,18 @@ def follow(scenario, settings, pattern, change):
             {"algorithm": "robust"},
         ),
         (WELLS, {}, "other starts .x0., such as the optimum", {"problem.x0": [-1.05]}),
-        ("nonconvex", {**CRASH, "algorithm": "newton"}, r"patience=(\d)", lambda time: {"algorithm.patience": time}),
+        (
+            "nonconvex",
+            {**CRASH, "algorithm": "newton", "algorithm.patience": "never"},
+            r"patience=(\d)",
+            lambda time: {"algorithm.patience": time},
+        ),
+        (
+            "nonconvex",
+            {**CRASH, "algorithm": "newton", "duration": 8},
+            r"dropped only after 40 s.*--duration (\d+)",
+            lambda time: {"duration": time},
+        ),
         (
             "nonconvex",
             {"step": 0.5, "duration": 50, "until_settled": True},
@@ -99,15 +110,15 @@ def follow(scenario, settings, pattern, change):
         ),
         (
             BOWLS,
-            {"algorithm": "newton", "loss": 0.6, "algorithm.patience": 0.1},
+            {"algorithm": "newton", "loss": 0.6, "algorithm.patience": 0.1, "duration": 10},
             r"outlast algorithm.patience \(0.1 s\).*patience=([\d.]*\d)",
             lambda time: {"algorithm.patience": time},
         ),
         (
             BOWLS,
             {"graph.undirected": True, "events": [{"link": "1 -> 2", "down": True, "at": 0.5}], "duration": 60},
-            r"Try --algorithm robust --set algorithm.patience=(\d)",
-            lambda time: {"algorithm": "robust", "algorithm.patience": time},
+            r"Try --algorithm robust\.",
+            {"algorithm": "robust", "duration": 100},
         ),
         (
             BOWLS,

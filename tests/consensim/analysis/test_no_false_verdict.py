@@ -84,7 +84,12 @@ def test_a_run_does_not_end_early_while_something_depends_on_the_time(settings):
 
 def test_a_trace_is_played_once_before_a_run_ends_early(tmp_path):
     (tmp_path / "trace.csv").write_text("time,delay\n0,0\n4,0.1\n")
-    result = case("late-noise", {"links.noise": 0}, trace=str(tmp_path / "trace.csv"), until_settled=True)
+    result = case(
+        "late-noise",
+        {"links.noise": 0, "algorithm.patience": "never"},
+        trace=str(tmp_path / "trace.csv"),
+        until_settled=True,
+    )
     assert 8 < result.summary["time"] < 12
 
 
@@ -102,7 +107,7 @@ def test_the_advice_on_a_near_tie_leads_to_the_right_outputs():
 
 
 def test_the_advised_patience_suits_the_step():
-    patience = advised(case("slow-radio"), "patience=")
+    patience = advised(case("slow-radio", {"algorithm.patience": "never"}), "patience=")
     assert case("slow-radio", {"algorithm.patience": patience}).status == "converged"
     with pytest.raises(consensim.InputError, match=r"multiply the links' weights by 0\.0249"):
         case("slow-radio", algorithm="robust")
@@ -164,3 +169,37 @@ def test_agents_that_an_input_drives_apart_may_start_together():
     scenario = consensim.Scenario([*RING, "1 -> 3"], x0=[0], algorithm=driven, duration=20)
     assert batch(scenario).summary["warnings"] == consensim.check(scenario).warnings == []
     assert "meet the goal already" in batch(scenario, algorithm="consensus").summary["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("scenario", "key"),
+    [(CASES / "verdicts/own-delays.toml", "links.delay"), ("delay-bias", "links.burst")],
+)
+def test_a_margin_over_a_key_that_changes_nothing_is_refused(scenario, key):
+    with pytest.raises(consensim.InputError, match="changes nothing"):
+        consensim.margin(scenario, key, 1, 2)
+
+
+@pytest.mark.parametrize("noise", [0, 1e-3])
+def test_a_crawl_is_not_called_biased_over_seeds(noise):
+    swept = consensim.sweep(CASES / "verdicts/crawl.toml", seeds=3, workers=1, duration=10, gradient_noise=noise)
+    assert swept.summary["over_seeds"][0]["estimate"] == "not settled"
+
+
+def test_swings_of_a_judged_metric_do_not_cancel():
+    @consensim.register_metric("swing")
+    def swing(view):
+        return np.sin(10 * np.pi * view.t)
+
+    result = batch("delay-bias", {"run.judge": "swing", "run.tolerance": 0.1}, duration=1)
+    assert abs(result.summary["metrics"]["swing"]["tail_mean"]) < 0.1
+    assert result.status == "unsettled"
+
+
+def test_the_summary_has_the_peak_error_on_the_way():
+    events = [{"link": "2 -> 3", "down": True, "at": 5, "until": 8}]
+    result = batch("nonconvex", {"events": events, "algorithm.patience": 1}, algorithm="newton", duration=10)
+    assert result.status == "converged"
+    assert result.summary["start_error"] == result.optimality_errors[0]
+    assert result.summary["peak_error"] == result.optimality_errors.max()
+    assert result.summary["peak_time"] == result.times[result.optimality_errors.argmax()]

@@ -63,7 +63,11 @@ def test_list_says_what_each_algorithm_is_told():
     listed = cli_json("list")
     assert {"nonconvex", "huber", "rough-network", "delay-bias"} <= set(listed["scenarios"])
     told = {name: facts["told"] for name, facts in listed["algorithms"].items() if facts["told"]}
-    assert told == {"li": ["xi"], **{name: ["out_degree"] for name in ("push-pull", "push-diging", "asy-sonata")}}
+    assert told == {
+        "li": ["xi"],
+        "asy-sonata": ["out_degree"],
+        **{name: ["present_out_degree"] for name in ("push-pull", "push-diging")},
+    }
 
 
 @pytest.mark.parametrize("name", bundled_names())

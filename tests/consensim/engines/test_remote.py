@@ -2,6 +2,8 @@
 
 import json
 import os
+import shlex
+import shutil
 import stat
 import subprocess
 import sys
@@ -17,7 +19,6 @@ from support.needs import missing, needs
 from support.proxy import Proxy
 
 import consensim
-from broker.access_list import password_line
 from broker.launch import LOOPBACK
 
 pytestmark = pytest.mark.slow
@@ -115,15 +116,21 @@ def test_the_documented_broker_with_logins_and_tls(own_broker):
     certificate = authority.issue_cert(LOOPBACK)
     certificate.cert_chain_pems[0].write_to_path(own_broker.folder / "server.crt")
     certificate.private_key_pem.write_to_path(own_broker.folder / "server.key")
-    (own_broker.folder / "passwords").write_text(password_line("ada", "s3cret"))
-    documented = (ROOT / "docs/examples/mosquitto.conf").read_text().splitlines()
-    own_broker.start(*(line for line in documented if not line.startswith("listener")), as_given=True)
     save_bowls(duration=1)
+    assert consensim_cli("broker", "bowls.toml", "--remote", 3, "--out", "lab").returncode == 0
+    for name in ("acl", "passwords"):
+        shutil.copy(f"lab/{name}", own_broker.folder)
+    generated = Path("lab/mosquitto.conf").read_text().splitlines()
+    own_broker.start(*(line for line in generated if not line.startswith(("listener", "user"))), as_given=True)
     options = ("--broker", f"mqtts://{LOOPBACK}:{own_broker.port}", "--ca-file", "ca.crt", "--remote", 3)
-    environment = os.environ | LOGIN
+
+    def with_login(name):
+        _, *variables = shlex.split(Path(f"lab/logins/{name}.env").read_text())
+        return os.environ | dict(variable.split("=") for variable in variables)
+
     with (
-        Background("run", "bowls.toml", *options, env=environment) as run,
-        joining(run, "3", "--ca-file", "ca.crt", env=environment),
+        Background("run", "bowls.toml", *options, env=with_login("host")) as run,
+        joining(run, "3", "--ca-file", "ca.crt", env=with_login("agent-3")),
     ):
         run.finish(0)
     assert_close(consensim.load_results("out").x, batch("bowls.toml").x, 1e-9)
@@ -151,3 +158,13 @@ def test_a_real_delay_biases_adaptive_as_check_predicts(own_broker):
     predicted = consensim.check(scenario, {"graph.edges": measured})
     assert min(link["delay"] for link in measured) > 0.3
     assert np.linalg.norm(result.estimate - predicted.predicted_limit) < 0.15 * predicted.predicted_bias
+
+
+def test_a_long_id_in_cyrillic_gets_an_invitation():
+    name = "Датчик температуры в северном крыле главного корпуса"
+    consensim.Scenario([(name, "b"), ("b", name)], "(s - i)^2", dimension=1, duration=0.2).save("pair.toml")
+    with Background("run", "pair.toml", "--remote", name) as run:
+        run.wait_until(lambda: list(Path("out").glob("invitations/*.json")))
+        (invitation,) = Path("out/invitations").glob("*.json")
+        with joining(run, invitation.stem):
+            assert name in run.finish(0)["agents"]

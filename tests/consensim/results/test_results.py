@@ -65,13 +65,13 @@ def test_sweeps_of_every_format_resume(stored):
 
 
 def test_force_replaces_only_what_consensim_wrote():
-    consensim.sweep("nonconvex", duration=1, out="out", report=False)
+    consensim.run("nonconvex", engine="batch", duration=1, seed=7, out="out", report=False)
     Path("out/notes.txt").write_text("mine")
     with pytest.raises(consensim.InputError, match="--force"):
         quick("out")
-    assert Path("out/sweep.csv").exists()
+    assert consensim.load_results("out").summary["seed"] == 7
     quick("out", force=True)
-    assert (Path("out/notes.txt").read_text(), Path("out/sweep.csv").exists()) == ("mine", False)
+    assert (Path("out/notes.txt").read_text(), consensim.load_results("out").summary["seed"]) == ("mine", 0)
 
 
 @pytest.mark.parametrize("name", ["scenario.toml", "summary.json", "manifest.json"])

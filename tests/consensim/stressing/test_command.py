@@ -25,7 +25,7 @@ def findings(summary):
 @pytest.mark.slow
 def test_the_findings_depend_neither_on_the_workers_nor_on_an_interruption():
     RING.save("ring.toml")
-    alone = cli_json("stress", *SMALL, "--workers", 1, "--no-report")
+    alone = cli_json("stress", *SMALL, "--workers", 1, "--no-report", status=3)
     with Background("stress", *SMALL, "--workers", 3) as test:
         wait_for(lambda: Path("out/runs.jsonl").exists() and Path("out/runs.jsonl").read_text().count("\n") > 1)
         test.process.send_signal(signal.SIGINT)
@@ -54,7 +54,7 @@ def test_a_counterexample_stands_alone_and_repeats_over_mqtt():
         "--out",
         "my results",
     )
-    (example,) = cli_json("stress", "pair.toml", *how)["counterexamples"]
+    (example,) = cli_json("stress", "pair.toml", *how, status=3)["counterexamples"]
     Path("links.csv").unlink()
     assert cli_json(*shlex.split(example["command"])[1:], "--no-report", status=1)["status"] == example["status"]
     assert cli_json("compose", *shlex.split(example["command"])[2:], "--out", "project")["services"]
