@@ -181,7 +181,8 @@ def _from_table(table: Table, columns: Columns) -> Dataset:
 
     targets = None
     if target is not None:
-        table = _noting_doubtful_labels(table, target)
+        if columns.labels:
+            _refuse_missing_labels(table, target)
         targets = _labels(table, target) if columns.labels else table.numbers(target)
     return Dataset(
         np.column_stack([plain[column] if column in plain else table.numbers(column) for column in chosen]),
@@ -255,25 +256,29 @@ def _find(key: str, names: Sequence[str], use: str) -> int:
 def _review_features(
     table: Table, names: list[str], chosen: list[int], known_numbers: set[int]
 ) -> tuple[Table, list[int]]:
-    """Where nobody chose the columns by name, it leaves out words and dates, and points out row numbers."""
+    """Where nobody chose the columns by name, it leaves out words and dates, and refuses what may be row numbers."""
     contents = {column: "numbers" if column in known_numbers else content_of(table.cells(column)) for column in chosen}
     for content, reason in (("words", "holds no numbers"), ("dates", "holds dates or times, which are no numbers")):
         if skipped := [column for column in chosen if contents[column] == content]:
             which = [f"column {column + 1} ({names[column]})" if table.header else names[column] for column in skipped]
             table = table.noting(f"{counted(len(skipped), 'column')} not used: {join_some(which)} {reason}")
     chosen = [column for column in chosen if contents[column] == "numbers"]
-    if ids := [names[column] for column in chosen if _ROW_ID.fullmatch(names[column].casefold())]:
-        table = table.noting(f"{join_some(ids)} is fitted as a feature. If it only numbers the rows, add drop = {ids}")
+    for column in chosen:
+        if _ROW_ID.fullmatch(names[column].casefold()) and all(map(str.isdecimal, filter(None, table.cells(column)))):
+            raise InputError(
+                f"the column '{names[column]}' may only number the rows, or may be a feature. In the cost's table, "
+                f'set drop = ["{names[column]}"], or list it with the others under features.'
+            )
     return table, chosen
 
 
-def _noting_doubtful_labels(table: Table, column: int) -> Table:
-    if doubtful := [cell for cell in table.cells(column) if cell.lower() in NOT_AVAILABLE]:
-        return table.noting(
-            f"{doubtful[0]!r} was read as a label, in {counted(len(doubtful), 'row')}. "
-            'If it marks a missing one, set missing = "skip"'
-        )
-    return table
+def _refuse_missing_labels(table: Table, column: int) -> None:
+    for line, cells in table.rows:
+        if cells[column].lower() in NOT_AVAILABLE:
+            raise InputError(
+                f"{table.place(line, column)}: {cells[column]!r} may mark a missing label, or may be one. "
+                'Set missing = "skip" in the cost\'s table, or give that class another name.'
+            )
 
 
 def _labels(table: Table, column: int) -> Array:

@@ -44,6 +44,7 @@ def test_the_units_say_which_term_of_a_generator_is_which():
     [
         ("load-profile", "the column 'time'"),
         ("bare-latency", "'latency_ms' or 'latency_s'"),
+        ("id-column", r'drop = \["id"\], or list it with the others under features'),
         ("no-header", "graph.units"),
         ("too-much-data", "past the limit of 8 GiB"),
     ],
@@ -127,3 +128,8 @@ def test_columns_of_other_names_are_refused():
     costs = {agent: {"kind": "least-squares", "data": f"{agent}.csv", "target": "heat"} for agent in (1, 2)}
     with pytest.raises(consensim.InputError, match=r"wind.*features"):
         consensim.Scenario(PAIR, costs=costs)
+
+
+def test_an_index_that_is_measured_is_a_feature():
+    assert_close(optimum_of("heat index,y\n1.5,3\n2.5,5\n", target="y"), [2], 1e-12)
+    assert_close(optimum_of("UV index,y\n1,2\n4,8\n", target="y", features=["UV index"]), [2], 1e-12)

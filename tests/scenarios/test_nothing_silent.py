@@ -185,9 +185,10 @@ def test_a_gap_in_the_target_takes_its_whole_row_out():
     assert fit("x,w,y\n1,0,2\n5,5,NA\n0,1,3\n1,1,5\n", missing="skip").optimum == pytest.approx([2, 3])
 
 
-def test_na_as_a_label_is_pointed_out():
+def test_na_as_a_label_is_refused():
     text = "x,y\n1,cat\n2,dog\n3,NA\n0,dog\n"
-    assert warns(fit(text, kind="logistic", positive="cat", ridge=1), "'NA' was read as a label")
+    with pytest.raises(consensim.InputError, match=r"row 4, .*'NA' may mark a missing label.*missing = "):
+        fit(text, kind="logistic", positive="cat", ridge=1)
     assert fit(text, kind="logistic", missing="skip", ridge=1).rows == 3
 
 
