@@ -1,7 +1,8 @@
-"""What `consensim stress` finds in the built-in algorithms: python benchmarks/stress_ourselves.py own|all|speed
+"""What `consensim stress` finds in the built-in algorithms: python benchmarks/stress_ourselves.py own|all|long|speed
 
 `own` stresses `robust` and `newton` on the bundled scenarios and on convex problems, with and without patience.
-`all` gives the table of every algorithm on Example 1. `speed` compares a stress test with a sweep of as much work.
+`all` gives the table of every algorithm on Example 1. `long` tries outages that outlast the patience there.
+`speed` compares a stress test with a sweep of as much work.
 """
 
 import argparse
@@ -19,7 +20,8 @@ from agent.algorithms import BUILT_IN
 from consensim.reports.stress_tables import outcome_table
 from scenarios.loading import bundled_names
 
-PATIENT = {"algorithm.patience": 5, "stress.permanent": True}
+PATIENCES = {"the default": {"stress.permanent": True}, "no end of": {"algorithm.patience": "never"}}
+LONG_FAULTS = {"stress.outage": 40, "stress.delay": 0.3}
 TWO_WAY = ("dgd", "extra", "gradient-tracking", "diffusion", "admm")
 STEP_SIZES = [0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3]
 
@@ -36,8 +38,8 @@ def stress_our_own(names: list[str], algorithms: list[str], runs: int) -> None:
     total = 0
     for scenario in problems():
         for algorithm in algorithms if not names or scenario.name in names else ():
-            for patience in ({"algorithm.patience": "inf"}, PATIENT):
-                which = f"{scenario.name}, {algorithm}, patience {patience['algorithm.patience']}"
+            for name, patience in PATIENCES.items():
+                which = f"{scenario.name}, {algorithm}, {name} patience"
                 try:
                     result = consensim.stress(scenario, None, patience, algorithm=algorithm, runs=runs)
                 except consensim.InputError as error:
@@ -72,6 +74,12 @@ def stress_all(names: list[str]) -> None:
         print(f"| `{algorithm.name}` | {settings.get('algorithm.alpha', '')} | {' | '.join(cells)} |", flush=True)
 
 
+def outlast_the_patience() -> None:
+    vary = {"algorithm.name": ["newton", "robust"], "algorithm.patience": [10, "never"]}
+    for cells in outcome_table(consensim.stress("nonconvex", vary, LONG_FAULTS, runs=40).summary).rows:
+        print(f"| {' | '.join(cells)} |")
+
+
 def beside_a_sweep() -> None:
     with tempfile.TemporaryDirectory() as folder:
         stressed = consensim.stress("nonconvex", algorithm="robust", out=folder, report=False).summary["wall_seconds"]
@@ -86,7 +94,7 @@ def beside_a_sweep() -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("work", choices=["own", "all", "speed"])
+    parser.add_argument("work", choices=["own", "all", "long", "speed"])
     parser.add_argument("names", nargs="*", help="just these problems, or for all these algorithms")
     parser.add_argument("--algorithms", nargs="+", default=["robust", "newton"], help="for own")
     parser.add_argument("--runs", type=int, default=80, help="for own")
@@ -94,5 +102,6 @@ if __name__ == "__main__":
     {
         "own": lambda: stress_our_own(options.names, options.algorithms, options.runs),
         "all": lambda: stress_all(options.names),
+        "long": outlast_the_patience,
         "speed": beside_a_sweep,
     }[options.work]()

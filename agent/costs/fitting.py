@@ -17,6 +17,7 @@ from agent.expressions.restoring import restoring_share
 
 LARGEST_EXPONENT = 700.0  # beyond it, exp overflows
 MOST_STACKED_NUMBERS = 20_000  # in one agent's data. On more, a call for each agent costs nothing to speak of.
+SLIGHT_RIDGE = 1e-3  # of the terms that make up a residual
 NEAR_A_KINK = 100.0  # times the width μ over which it is rounded off
 
 
@@ -259,21 +260,23 @@ class KinkedFit(LinearModel, RobustFit):
             gradient=self.ridges * s - (slopes[..., None, :] @ self.data)[..., 0, :],
             hessian=self._hessian_from(curvatures / 2),
             residual=tame_sizes.sum(axis=-1, keepdims=True) / self._row_count,
-            terms=terms * self._nearness(sizes, barrier),
+            terms=self._terms_that_limit(s, terms, sizes, barrier),
             jump=np.ones_like(barrier),
         )
 
-    def _nearness(self, distances: Array, barrier: Array) -> Array:
-        """Gives 1 if s is near some kink or there is no ridge, and otherwise less as the nearest is farther off.
+    def _terms_that_limit(self, s: Array, terms: Array, distances: Array, barrier: Array) -> Array:
+        """Gives the `terms`, or less under a ridge that is slight beside them, as it is beside a large column.
 
-        A ridge that is slight beside a large column pulls s onto its kinks only once μ is slighter still. While s is
-        far from them, their rounding sets no limit to μ.
+        Such a ridge pulls s onto its kinks only once μ is slighter still. While s is far from all of them, their
+        rounding sets no limit to μ.
         """
-        has_ridge = self.ridges.any(axis=-1, keepdims=True)
-        if not has_ridge.any():
-            return np.ones_like(barrier)
-        nearest = has_ridge * np.where(self._is_a_row, distances, np.inf).min(axis=-1, keepdims=True)
-        return NEAR_A_KINK * barrier / np.maximum(nearest, NEAR_A_KINK * barrier)
+        ridge_cost = np.vecdot(self.ridges * s, s)[..., None]
+        is_slight = (ridge_cost > 0) & (ridge_cost < SLIGHT_RIDGE * terms)
+        if not is_slight.any():
+            return terms
+        nearest = np.where(self._is_a_row, distances, np.inf).min(axis=-1, keepdims=True)
+        nearness = NEAR_A_KINK * barrier / np.maximum(nearest, NEAR_A_KINK * barrier)
+        return np.where(is_slight, np.maximum(nearness * terms, ridge_cost / SLIGHT_RIDGE), terms)
 
     @cached_property
     def _is_a_row(self) -> Array:

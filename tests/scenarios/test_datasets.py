@@ -150,8 +150,16 @@ def test_a_plugin_that_takes_one_of_the_data_keys_still_gets_it():
         (CROPS, {"target": "crop", "drop": [9]}, "Columns count from 1 to 6"),
         (CROPS, {"target": "crop", "features": ["crop"]}, "cannot be in features"),
         (CROPS, {"target": "crop", "standardise": True, "drop": ["id"]}, "one is constant"),
-        (CROPS, {"target": "kind", "kind": "logistic", "positive": "rey"}, "'rey' never occurs. Did you mean 'rye'?"),
-        (CROPS, {"target": "kind", "kind": "logistic"}, "has 3 (corn, oat, rye). Name the one that counts as +1"),
+        (
+            CROPS,
+            {"target": "kind", "drop": ["id"], "kind": "logistic", "positive": "rey"},
+            "'rey' never occurs. Did you mean 'rye'?",
+        ),
+        (
+            CROPS,
+            {"target": "kind", "drop": ["id"], "kind": "logistic"},
+            "has 3 (corn, oat, rye). Name the one that counts as +1",
+        ),
         (CROPS, {"target": "crop", "positive": 2}, "unknown key 'positive' for a least-squares cost"),
         (CROPS, {}, "needs the key 'target'"),
         ("1 1:1\n-1 99999999999:1\n", {}, "row 2: the index 99999999999 is past the limit of 1,000"),

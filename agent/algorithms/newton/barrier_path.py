@@ -30,6 +30,7 @@ BARRIER_PARTS = {
 LOWERING = 0.3
 LEAST_BARRIER = 1e-9  # of the terms that make up r. Below that, rounding costs more accuracy than a small μ gains.
 LEAST_START = 1e-3  # likewise. An agent that happens to start on its own kinks must not hold the others back.
+FAINT_RIDGE = 1e-7  # of the first μ
 LEAST_SHARE = 1e-30  # of the first μ, for kinks whose terms all vanish at the optimum
 
 
@@ -50,7 +51,10 @@ class RoundedCosts:
     """Each agent's cost with its kinks in their barrier form. Arrays are (runs, agents, k)."""
 
     def __init__(self, costs: CostBank) -> None:
-        self.has_ridge = np.array([[bool(spec.arguments.get("ridge"))] for spec in costs.specs])
+        self._ridges = np.zeros((costs.agents, costs.dimension))
+        for agent, cost in costs.objects.items():
+            if isinstance(cost, KinkedFit):
+                self._ridges[agent] = cost.ridges
         self._stack = costs.one_stack if isinstance(costs.one_stack, KinkedFit) else None
         dimension = costs.dimension
         unstacked = () if self._stack else costs.specs
@@ -62,6 +66,11 @@ class RoundedCosts:
             return self._stack.rounded(x, barrier)
         by_agent = [rounding(x[:, agent], barrier[:, agent]) for agent, rounding in enumerate(self._roundings)]
         return Rounded(*(np.stack(parts, axis=1) for parts in zip(*by_agent, strict=True)))
+
+    def has_faint_ridge(self, state: State) -> Array:
+        """Whether a ridge holds x, and so faintly that the curvature must fall by very much before it does."""
+        ridge_cost = np.vecdot(self._ridges * state["x"], state["x"])[..., None]
+        return (ridge_cost > 0) & (ridge_cost < FAINT_RIDGE * state["first_barrier"])
 
     def start(self, x: Array) -> State:
         """μ starts at the mean |r| of the agent's own kinks, or at 1 if they have no size at all."""

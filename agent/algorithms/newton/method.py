@@ -54,6 +54,7 @@ FRESH_DIVISOR = 2
 FAINT_MASS = 1e-9
 WEAR_CHECK_STEPS = 7  # between two looks at the running sums. A prime, so that a slow agent's steps meet it too.
 NEARLY_WORN = OUTGROWN / 100  # when one agent's sums are worn, the others' are at least this far gone
+MIXED = 1e-3  # a drift of the agents' weights, below which the pooled model is about as near to right
 PULL = 0.25  # x moves toward its neighbours at this share of the rate at which mass does
 
 
@@ -180,10 +181,10 @@ class Newton(FaultTolerant):
             decrement_squared = squared_decrement(
                 hessian, state["newton_point"] - x, per_weight * review.inbox.gap("x"), barrier
             )
-            way = damped(way, decrement_squared)
-            state |= lowered(
-                state, rounded, current, rate * PULL * per_weight, rate * state["damping"], decrement_squared
-            )
+            may_move = ~self._awaits_mixing(state)
+            way = may_move * damped(way, decrement_squared)
+            pace = may_move * rate * state["damping"]
+            state |= lowered(state, rounded, current, rate * PULL * per_weight, pace, decrement_squared)
         is_cut_off = review.degree == 0
         is_adrift = per_mass > 1 / FAINT_MASS
         if is_cut_off.any():  # alone on a cost with no curvature, it would run downhill ever faster
@@ -259,12 +260,12 @@ class Newton(FaultTolerant):
 
         That follows a far start on a steep cost. Where its own cost is flat, the curvature may truly have gone, and
         starting over would only drive the agents off a level optimum again and again. So it would on a barrier
-        path, where the curvature between kinks falls with μ, unless a ridge holds s.
+        path, where the curvature between kinks falls with μ, unless a faint ridge holds x.
         """
         if step % WEAR_CHECK_STEPS:
             return np.zeros_like(state["worn"])
         if self._rounded_costs:
-            return self._rounded_costs.has_ridge & (self._fall_of_curvature(state) > OUTGROWN)
+            return self._rounded_costs.has_faint_ridge(state) & (self._fall_of_curvature(state) > OUTGROWN)
         dimension = gradient.shape[-1]
         mean_sent = self._mean_curvature_sent(state)
         present = np.abs(hessian.diagonal(0, -2, -1)) + np.abs(gradient) / extent
@@ -283,9 +284,17 @@ class Newton(FaultTolerant):
         """An epoch that begins because the sums are worn goes on with the old μ, or they would only wear again."""
         if not self._rounded_costs:
             return {}
-        keeps = self._rounded_costs.has_ridge & (self._fall_of_curvature(state) > NEARLY_WORN)
+        keeps = self._rounded_costs.has_faint_ridge(state) & (self._fall_of_curvature(state) > NEARLY_WORN)
         fresh = self._rounded_costs.start(state["x"])
         return {name: np.where(keeps, state[name], part) for name, part in fresh.items()}
+
+    def _awaits_mixing(self, state: State) -> Array:
+        """Whether the epoch began with the old μ, and the model is still too rough for so narrow a path."""
+        is_rough = state["drift"] > MIXED
+        if not (self._rounded_costs and is_rough.any()):
+            return np.zeros_like(is_rough)
+        is_narrow = np.exp(state["log_barrier"]) < MIXED * state["first_barrier"]
+        return is_rough & is_narrow & self._rounded_costs.has_faint_ridge(state)
 
     def _own_model(self, x: Array, gradient: Array, flat_hessian: Array) -> Array:
         vector = apply_matrix(flat_hessian.reshape(*x.shape, -1), x) - gradient
