@@ -75,7 +75,8 @@ def _labelled_totals(table: Table, columns: Sequence[int], numbers: Array) -> li
     totals: list[int] = []
     for row, label in labels.items() if len(labels) <= MOST_LABELLED_ROWS else ():
         section = ordinary[(ordinary > (totals[-1] if totals else -1)) & (ordinary < row)]  # what a subtotal sums
-        for others in (ordinary, section):
+        all_above = np.arange(row)  # a total of a whole column takes in its subtotals too
+        for others in (ordinary, section, all_above):
             sums, averages, misses = _evidence(table, columns, numbers, others, row)
             if not misses and (averages if label["average"] else sums):
                 totals.append(row)

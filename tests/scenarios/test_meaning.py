@@ -100,6 +100,12 @@ def test_a_row_of_sums_is_never_fitted(label, at):
     assert_close(optimum_of("place,x,y\n" + "".join(lines), target="y", drop=["place"]), [SLOPE], 1e-12)
 
 
+def test_nor_is_a_total_that_takes_in_a_subtotal():
+    lines = "".join(f"{name},{x},{y}\n" for name, (x, y) in zip("abcdef", ROWS, strict=True))
+    text = f"place,x,y\n{lines}Subtotal,27,135\nTotal,54,270\n"
+    assert_close(optimum_of(text, target="y", drop=["place"]), [SLOPE], 1e-12)
+
+
 def test_a_row_that_may_be_a_sum_by_chance_is_settled_by_a_key():
     text = "y\n1\n2\n3\n6\n"
     with pytest.raises(consensim.InputError, match=r'row 5 .*totals = "skip" or totals = "keep"'):
