@@ -67,7 +67,8 @@ def search_in_own_units(cost: SummedCost) -> Optimum:
         return search(cost)
     has_curvature = curvatures > 0
     widths = curvatures[has_curvature] ** -0.5
-    size = np.abs(cost.gradient(origin)[has_curvature] * widths).max()  # of the longest Newton step, in those widths
+    # The agents' gradients may cancel at the origin, and what is left of them would be a size made of rounding.
+    size = (cost.gradient_size(origin)[has_curvature] * widths).max()  # of the longest Newton step, in those widths
     units = np.ones(cost.dimension)
     units[has_curvature] = 2.0 ** np.round(np.log2(widths * (size or 1 / widths.max())))  # which rounds nothing
     optimum = search(cost.in_units(units))

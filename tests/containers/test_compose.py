@@ -78,7 +78,7 @@ def test_delay_biases_adaptive_at_the_predicted_point(project):
 def test_robust_converges_under_delay_and_the_project_owner_gets_what_lands_in_roots_folder(project):
     give(project.folder / "runs", 0)
     user = give(project.folder / "Dockerfile", 1234)
-    assert "converged: All 5 agents" in project.run(SCRIPT, DELAY=0.2, ALGORITHM="robust")
+    assert "converged: All 5 agents" in project.run(SCRIPT, DELAY=0.2, ALGORITHM="robust", EXPECT="converged")
     give(project.folder / "Dockerfile", 0)
     (folder,) = project.folders()
     assert_close(consensim.load_results(folder).x[-1], [OPTIMUM] * 5, 1e-6)
@@ -154,19 +154,15 @@ def test_an_agent_that_is_stopped_says_farewell(project):
     assert "Agent 4 was stopped" in project.finish(1).message
 
 
-def test_expect_sets_the_scripts_exit_status(project):
-    assert "Expected converged, but 1 run ended unsettled" in project.run(
-        SCRIPT, status=3, DURATION=1, EXPECT="converged"
-    )
-
-
-def test_the_recorder_survives_a_mount_that_refuses_chown(project, request):
+def test_the_recorder_survives_a_mount_that_refuses_chown_and_expect_sets_the_exit_status(project, request):
     file = project.folder / "docker-compose.yml"
     text = file.read_text()
     request.addfinalizer(lambda: file.write_text(text))
     file.write_text(text.replace("CHOWN, DAC_OVERRIDE, KILL", "DAC_OVERRIDE, KILL"))
     give(project.folder / "runs", 1234)
-    assert "could not be given to the user" in project.run(SCRIPT, DURATION=1, EXPECT="unsettled")
+    output = project.run(SCRIPT, status=3, DURATION=1, EXPECT="converged")
+    assert "could not be given to the user" in output
+    assert "Expected converged, but 1 run ended unsettled" in output
     assert consensim.load_results(project.folders()[0]).summary["steps"] == 100
 
 

@@ -30,6 +30,7 @@ BARRIER_PARTS = {
 LOWERING = 0.3
 LEAST_BARRIER = 1e-9  # of the terms that make up r. Below that, rounding costs more accuracy than a small μ gains.
 LEAST_START = 1e-3  # likewise. An agent that happens to start on its own kinks must not hold the others back.
+WILD_GAP = math.log(WILD)  # between two agents' log μ
 FAINT_RIDGE = 1e-7  # of the first μ
 LEAST_SHARE = 1e-30  # of the first μ, for kinks whose terms all vanish at the optimum
 
@@ -101,11 +102,12 @@ def lowered(state: State, own: Rounded, inbox: Inbox, pull: Array, pace: Array, 
     that x moves. A μ that is wildly above another comes from a wild reading, so it is not followed.
     """
     above_own = inbox.each("log_barrier") - inbox.own("log_barrier")
-    toward_neighbours = -inbox.only(above_own < math.log(WILD)).gap("log_barrier")
-    is_wild = inbox.add_up(1.0 * (inbox.heard & (above_own < -math.log(WILD)))) > 0
     first_barrier = state["first_barrier"]
-    if is_wild.any():
+    if (np.abs(above_own) >= WILD_GAP).any():
+        is_wild = inbox.add_up(1.0 * (inbox.heard & (above_own <= -WILD_GAP))) > 0
         first_barrier = np.where(is_wild, np.minimum(first_barrier, np.exp(state["log_barrier"])), first_barrier)
+        inbox = inbox.only(above_own < WILD_GAP)
+    toward_neighbours = -inbox.gap("log_barrier")
     least = np.maximum(LEAST_BARRIER * own.terms, LEAST_SHARE * first_barrier)
     log_barrier = state["log_barrier"] + pull * toward_neighbours - LOWERING * pace / (1 + decrement_squared)
     floor = np.minimum(np.log(least), state["log_barrier"])  # it stops the fall, and never drives μ up

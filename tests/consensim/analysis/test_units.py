@@ -88,6 +88,13 @@ def test_rescaling_a_variable_of_a_program_rescales_it_alone(name):
         assert_same_answer(solved(power), plain, [10.0**power, 1])
 
 
+@pytest.mark.parametrize("scenario", ["delay-bias", consensim.Scenario(RING, "(s - i / 10 + 0.2)^2", dimension=1)])
+def test_an_optimum_at_the_origin_is_unique(scenario):
+    checked = consensim.check(scenario)
+    assert (checked.optimum_kind, checked.optimum_unique) == ("global", True)
+    assert_close(checked.optimum, [0], 1e-12)
+
+
 def arrives(scenario):
     result = consensim.run(scenario, engine="batch", until_settled=True)
     assert (result.status, result.summary["optimum_kind"]) == ("converged", "global")

@@ -127,7 +127,7 @@ def test_the_page_cuts_a_chosen_link_crashes_an_agent_and_outlives_its_server():
         expect(page.get_by_text("5 delayed ")).to_contain_text("2 idle")
         assert page.evaluate(f"{model('nodes')}.data.name") == ["1", "2", "3", "4 (crashed)", "5"]
         expect(page.locator(".bar")).to_contain_text("that of the survivors, without agent 4")
-        assert page.locator(".bar").bounding_box()["width"] > 1100
+        assert wait_for(page.locator(".bar").bounding_box)["width"] > 1100  # it has none while it is drawn anew
         press(page, "Bring back")
         expect(page.get_by_text("agent 4 came back")).to_be_visible()
         server.close()

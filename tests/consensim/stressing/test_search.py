@@ -29,7 +29,8 @@ def agreement(settings=None, **common):
 
 def planted(name, seed, runs):
     consensim.load_plugin(CASES / "planted.py")
-    result = consensim.stress(agreement(algorithm=name, seed=seed), runs=runs, workers=1)
+    soon_settled = agreement({"run.tolerance": 0.05}, algorithm=name, seed=seed, duration=8)
+    result = consensim.stress(soon_settled, runs=runs, workers=1)
     return [example["faults"] for example in result.counterexamples]
 
 
