@@ -8,6 +8,7 @@ from support.expected import CASES, RING, ROOT, assert_close, batch, final
 
 import consensim
 
+pytestmark = pytest.mark.slow
 STORED = ROOT / "tests/data/release-0.2"
 
 
@@ -101,7 +102,6 @@ def test_outputs_and_their_cost_come_from_the_same_point():
     assert summary["total_cost"] == pytest.approx(1320)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "settings"),
     [("switching", {"duration": 2}), ("gone-for-good", {"step": 0.1, "algorithm.patience": 3}), ("moving-dropout", {})],

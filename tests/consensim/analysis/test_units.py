@@ -6,6 +6,7 @@ from support.expected import CASES, RING, assert_close
 
 import consensim
 
+pytestmark = pytest.mark.slow
 POWERS = range(-9, 10)
 FITS = ("least-squares", "logistic", "quantile", "hinge")
 LOAD = np.array([200, 450, 700, 950, 1200, 1450.0])
@@ -151,7 +152,6 @@ def test_a_wild_feature_does_not_make_classes_separable():
     assert optimum_of(fit("logistic", np.where(is_tame, LOAD, OVERLOAD), LOAD > 800)).optimum_kind == "none"
 
 
-@pytest.mark.slow
 def test_the_solver_gives_up_on_a_neural_network_and_says_so():
     """Without a limit on its effort, it calls each cost several million times."""
     random = np.random.RandomState(0)

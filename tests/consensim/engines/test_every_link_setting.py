@@ -13,6 +13,7 @@ from agent.links.effects import BUILT_IN_SETTINGS
 from agent.randomness import stream_key, uniform
 from scenarios.schema import Event, LinkSettings
 
+pytestmark = pytest.mark.slow
 RANGE = 4
 SETTINGS = [name for name in Event.model_fields if name in BUILT_IN_SETTINGS]
 # The greatest that each number is drawn with. A new setting fails the test until it has an entry here.
