@@ -134,5 +134,11 @@ def _separation(fit: Fit, names: Sequence[str]) -> str | None:
 
 def _levelled(data: Array) -> Array:
     """A row's length has no bearing on which side it lies, and a wild row would hide all the others."""
-    rows = data / 2.0 ** np.frexp([typical_size(column) for column in data.T])[1]
-    return rows / 2.0 ** np.frexp(np.abs(rows).max(axis=1, keepdims=True))[1]  # powers of two round nothing
+    rows = data / _next_power_of_two(np.array([typical_size(column) for column in data.T]))
+    return rows / _next_power_of_two(np.abs(rows).max(axis=1, keepdims=True))
+
+
+def _next_power_of_two(sizes: Array) -> Array:
+    """Dividing by one rounds nothing."""
+    _, exponents = np.frexp(sizes)
+    return 2.0**exponents

@@ -31,7 +31,7 @@ LOWERING = 0.3
 LEAST_BARRIER = 1e-9  # of the terms that make up r. Below that, rounding costs more accuracy than a small μ gains.
 LEAST_START = 1e-3  # likewise. An agent that happens to start on its own kinks must not hold the others back.
 WILD_GAP = math.log(WILD)  # between two agents' log μ
-FAINT_RIDGE = 1e-7  # of the first μ
+FAINT_RIDGE = 1e-7  # a ridge is faint if it costs less than this share of the first μ
 LEAST_SHARE = 1e-30  # of the first μ, for kinks whose terms all vanish at the optimum
 
 

@@ -54,7 +54,7 @@ FRESH_DIVISOR = 2
 FAINT_MASS = 1e-9
 WEAR_CHECK_STEPS = 7  # between two looks at the running sums. A prime, so that a slow agent's steps meet it too.
 NEARLY_WORN = OUTGROWN / 100  # when one agent's sums are worn, the others' are at least this far gone
-MIXED = 1e-3  # a drift of the agents' weights, below which the pooled model is about as near to right
+MIXED = 1e-3  # once the agents' weights drift by less than this, the pooled model is fit for a narrow path
 PULL = 0.25  # x moves toward its neighbours at this share of the rate at which mass does
 
 
@@ -124,7 +124,7 @@ class Newton(FaultTolerant):
     def step(self, state: State, inbox: Inbox) -> State:
         review = review_links(inbox, state, self.parameters[PATIENCE], starts_over=state["worn"])
         if (review.epoch > state["epoch"]).any():
-            state = start_over(state, review.epoch, self._fresh_epoch(state["x"]) | self._kept_barrier(state))
+            state = start_over(state, review.epoch, self._keeping_barrier(state, self._fresh_epoch(state["x"])))
         x = state["x"]
         per_weight = 1 / np.where(review.degree > 0, review.degree, 1)  # makes the links' weights sum to one
         rate = 1 / (FRESH_DIVISOR + review.inbox.age / self.me.h)  # κ: older frames slow everything alike
@@ -273,20 +273,19 @@ class Newton(FaultTolerant):
         return np.any(has_outgrown(mean_sent, present) & (own_curvature > 0), axis=-1, keepdims=True)
 
     def _fall_of_curvature(self, state: State) -> Array:
-        """How many times the present curvature the running sums took in, on average."""
+        """Gives the mean curvature that went into the running sums, as a multiple of the present one."""
         return (np.abs(self._mean_curvature_sent(state)) / state["scale"] ** 2).max(axis=-1, keepdims=True)
 
     def _mean_curvature_sent(self, state: State) -> Array:
         sent_mass = np.maximum(state["sent_weights"].sum(axis=-1, keepdims=True), TINY)
         return self._triangle.diagonal(state["sent_model"][..., state["x"].shape[-1] :]) / sent_mass
 
-    def _kept_barrier(self, state: State) -> State:
-        """An epoch that begins because the sums are worn goes on with the old μ, or they would only wear again."""
+    def _keeping_barrier(self, state: State, fresh: State) -> State:
+        """Gives the `fresh` parts, but with the old μ where the sums are worn, or they would only wear again."""
         if not self._rounded_costs:
-            return {}
+            return fresh
         keeps = self._rounded_costs.has_faint_ridge(state) & (self._fall_of_curvature(state) > NEARLY_WORN)
-        fresh = self._rounded_costs.start(state["x"])
-        return {name: np.where(keeps, state[name], part) for name, part in fresh.items()}
+        return fresh | {name: np.where(keeps, state[name], fresh[name]) for name in BARRIER_PARTS}
 
     def _awaits_mixing(self, state: State) -> Array:
         """Whether the epoch began with the old μ, and the model is still too rough for so narrow a path."""

@@ -10,7 +10,7 @@ from consensim.results.documents import OverSeeds, SweepPlan
 from consensim.results.sweep.data import Row
 
 CONFIDENCE = 0.995  # one-sided, that the mean of the estimates is off the optimum by more than chance
-MOST_SEEDS = 0.75  # By chance, the noise of a few runs on a floor looks like a trend.
+MOST_SEEDS = 0.75  # the share of runs that must show a noise floor. In a few, it looks like a trend by chance.
 SOON = 10  # times its duration. A run that would arrive by then is still approaching.
 
 
@@ -45,7 +45,8 @@ def _of_one_point(rows: list[Row]) -> OverSeeds:
         found["bias"] = bias = float(np.linalg.norm(offsets.mean(axis=0)))
         found["scatter"] = scatter = math.sqrt(offsets.var(axis=0, ddof=1).sum())
         tolerance = max(row["tolerance"] for row in ended)
-        if _are_on_a_floor(ended) or not (moving := [row for row in ended if not _has_settled(row)]):
+        moving = [row for row in ended if not _has_settled(row)]
+        if not moving or _are_on_a_floor(ended):
             found["estimate"] = _in_a_word(bias, scatter, len(offsets), tolerance)
         else:
             found["estimate"] = "still approaching" if all(map(_is_still_approaching, moving)) else "not settled"
@@ -53,7 +54,7 @@ def _of_one_point(rows: list[Row]) -> OverSeeds:
 
 
 def _has_settled(row: Row) -> bool:
-    """Only where it has is its distance from the optimum evidence of a bias."""
+    """A run's distance from the optimum is evidence of a bias only once the run has settled."""
     is_over = row["status"] in (Status.CONVERGED, Status.LOCAL, Status.BIASED)
     return is_over or bool(row.get("at_rest")) or row.get("noise_floor") is not None
 
