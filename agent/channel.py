@@ -6,15 +6,17 @@ that frame is lost, and from which step it is usable. The link holds the newest 
 
 import copy
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import Self
 
 import numpy as np
 
 from agent.arrays import Array
-from agent.link_model import LinkModel, block_size, depends_on_moving
+from agent.link_model import EffectMemory, LinkModel, block_size, depends_on_moving
 from agent.links.ages import AgeRecord
 from agent.links.effects.bandwidth import taken_when_free
-from agent.links.hold import NOTHING, ZeroOrderHold
+from agent.links.hold import NOTHING, LinkLengths, ZeroOrderHold
 from agent.links.timing import Absences
 from agent.links.transmissions import Transmissions
 from agent.spec import Brief
@@ -63,6 +65,42 @@ class _Block:
         return self.first + np.arange(len(held))[:, None] - held, held != NOTHING
 
 
+@dataclass
+class LinkMemory:
+    """All that the links remember from step to step. Unless it says otherwise, an array has an entry for each link."""
+
+    arrivals: Array  # a ring, with a row for each step to come: the newest frame that becomes usable then
+    held: Array  # the number of the frame that it holds
+    heard_at: Array  # the step at which it last delivered a newer one
+    free_at: Array  # the step from which it is no longer busy sending
+    oldest_taken: Array  # it takes no earlier frame
+    in_range: Array  # at the newest frame that was offered
+    latest_distances: Array  # likewise
+    held_distances: Array
+    tallies: Array  # (Tally, links): what the forgotten blocks add up to
+    ages: AgeRecord | None  # likewise
+    effects: EffectMemory | None = None
+    blocks: dict[int, _Block] = field(default_factory=dict)  # by their index
+    next_step: int = 0  # the first whose hold has not been asked for
+    last_arrival: int = NOTHING  # no frame that is in flight becomes usable after this step
+    forgotten_until: int = 0
+
+    @classmethod
+    def empty(cls, links: int, *, records_ages: bool) -> Self:
+        return cls(
+            arrivals=np.full((1, links), NOTHING),
+            held=np.full(links, NOTHING),
+            heard_at=np.zeros(links, dtype=np.int64),
+            free_at=np.zeros(links, dtype=np.int64),
+            oldest_taken=np.zeros(links, dtype=np.int64),
+            in_range=np.ones(links, dtype=bool),
+            latest_distances=np.zeros(links),
+            held_distances=np.zeros(links),
+            tallies=np.zeros((len(Tally), links), dtype=np.int64),
+            ages=AgeRecord() if records_ages else None,
+        )
+
+
 class Channel:
     """The in-links of some agents. `offer` it the frames, and then ask what it holds, step after step.
 
@@ -71,45 +109,41 @@ class Channel:
 
     Attributes:
         longest_delay: The most steps by which the link model can delay a frame.
+        memory: All that changes as it goes on.
     """
 
-    def __init__(self, briefs: Sequence[Brief], *, memory: int = 0, records_ages: bool = False) -> None:
-        """For `memory` steps, a frame may still be offered late, and the run may still turn out to have ended."""
+    def __init__(self, briefs: Sequence[Brief], *, lookback: int = 0, records_ages: bool = False) -> None:
+        """For `lookback` steps, a frame may still be offered late, and the run may still turn out to have ended."""
         self._links = sum(len(brief.links) for brief in briefs)
         self._size = 1 if depends_on_moving(briefs) else block_size(self._links)
         self._reach = (
             np.array([link.reach for brief in briefs for link in brief.links]) if briefs[0].spec.links_move else None
         )
-        self._in_range = np.ones(self._links, dtype=bool)  # at the newest frame that was offered
-        self._latest_distances = np.zeros(self._links)  # likewise
-        self._held_distances = np.zeros(self._links)
-        self._memory = memory
-        self._next_step = 0  # the first whose hold has not been asked for
-        self._blocks: dict[int, _Block] = {}  # by their index
-        # A ring, by step: the newest frame that becomes usable then.
-        self._arrivals = np.full((1, self._links), NOTHING)
+        self._lookback = lookback
         self._columns = np.arange(self._links)
-        self._last_arrival = NOTHING  # no frame that is in flight becomes usable after this step
-        self._held = np.full(self._links, NOTHING)
-        self._heard_at, self._free_at, self._oldest_taken = np.zeros((3, self._links), dtype=np.int64)
-        # What the forgotten blocks add up to.
-        self._forgotten_until = 0
-        self._tallies = np.zeros((len(Tally), self._links), dtype=np.int64)
-        self._ages = AgeRecord() if records_ages else None
+        self.memory = LinkMemory.empty(self._links, records_ages=records_ages)
         self.follow(briefs)
 
     def follow(self, briefs: Sequence[Brief]) -> None:
         """Takes up these settings and crashes, for what is offered from now on. The links must be the same."""
+        memory = self.memory
         self._model = LinkModel(briefs, self._size)
+        memory.effects = self._model.memory
         self.longest_delay = self._model.longest_delay
         self._away = Absences([agent.crashes for brief in briefs for agent in brief.agents for _ in agent.links])
-        for index, block in self._blocks.items():
+        for index, block in memory.blocks.items():
             block.fates = self._model.block(index, block.distances if self._size == 1 else None)
-        if (depth := self._size + self.longest_delay + 1) > len(self._arrivals):
-            in_flight = self._next_step + np.arange(len(self._arrivals))
+        if (depth := self._size + self.longest_delay + 1) > len(memory.arrivals):
+            in_flight = memory.next_step + np.arange(len(memory.arrivals))
             deeper = np.full((depth, self._links), NOTHING)
-            deeper[in_flight % depth] = self._arrivals[in_flight % len(self._arrivals)]
-            self._arrivals = deeper
+            deeper[in_flight % depth] = memory.arrivals[in_flight % len(memory.arrivals)]
+            memory.arrivals = deeper
+
+    def resume(self, memory: LinkMemory) -> None:
+        """Goes on from the `memory` that it, or a channel for the same links, once had."""
+        assert memory.effects is not None
+        self.memory = memory
+        self._model.memory = memory.effects
 
     def offer(self, first: int, bits: Array, distances: Array | None = None) -> None:
         """Offers the frames from number `first` on. `bits` is (frames, links), and 0 where a source sends nothing.
@@ -117,7 +151,8 @@ class Channel:
         Where links move, it is one frame, with the `distances` over which it is sent. Those are NaN where none is
         known.
         """
-        if first < self._forgotten_until:
+        memory = self.memory
+        if first < memory.forgotten_until:
             return
         if distances is not None:
             bits = self._within_range(first, bits, distances)
@@ -128,7 +163,7 @@ class Channel:
         fates = block.fates
         sent = fates.sent[rows] & (bits > 0)
         if fates.busy_steps is not None:
-            sent = taken_when_free(sent, first, fates.busy_steps[rows], self._free_at)
+            sent = taken_when_free(sent, first, fates.busy_steps[rows], memory.free_at)
         arrives = sent > fates.lost[rows]
         block.offered[rows] += bits
         block.sent[rows] |= sent
@@ -136,56 +171,60 @@ class Channel:
 
         numbers = fates.numbers[rows]
         usable_from = numbers + fates.delay[rows]
-        if first < self._next_step:  # on the wall clock, a frame can be later than the link model says
-            usable_from = np.maximum(usable_from, self._next_step)
-            arrives &= numbers >= self._oldest_taken
-        self._last_arrival = max(first + len(bits) + self.longest_delay - 1, self._next_step, self._last_arrival)
-        cells = usable_from % len(self._arrivals) * self._links + self._columns  # maximum.at is far quicker when flat
-        np.maximum.at(self._arrivals.reshape(-1), cells.reshape(-1), np.where(arrives, numbers, NOTHING).reshape(-1))
+        if first < memory.next_step:  # on the wall clock, a frame can be later than the link model says
+            usable_from = np.maximum(usable_from, memory.next_step)
+            arrives &= numbers >= memory.oldest_taken
+        memory.last_arrival = max(first + len(bits) + self.longest_delay - 1, memory.next_step, memory.last_arrival)
+        cells = usable_from % len(memory.arrivals) * self._links + self._columns  # maximum.at is far quicker when flat
+        np.maximum.at(memory.arrivals.reshape(-1), cells.reshape(-1), np.where(arrives, numbers, NOTHING).reshape(-1))
 
     def _within_range(self, frame: int, bits: Array, distances: Array) -> Array:
         """Notes which links are there, and gives the bits that they carry."""
+        memory = self.memory
         block = self._block_of(frame)
         is_known = ~np.isnan(distances) & self.source_is_alive(frame)
-        self._in_range = np.where(is_known, distances <= self._reach, self._in_range)
+        memory.in_range = np.where(is_known, distances <= self._reach, memory.in_range)
         if frame == 0:
-            self._heard_at = np.where(self._in_range, self._heard_at, NEVER)
+            memory.heard_at = np.where(memory.in_range, memory.heard_at, NEVER)
         if self._size == 1:
-            self._latest_distances = np.where(is_known, distances, self._latest_distances)
+            memory.latest_distances = np.where(is_known, distances, memory.latest_distances)
             block.distances = np.where(is_known, distances, block.distances)
             block.fates = self._model.block(frame, block.distances)
-        return bits * self._in_range
+        return bits * memory.in_range
 
     def hold(self, first: int, count: int = 1) -> ZeroOrderHold:
         """Gives what the links hold at `count` steps from `first`, once all that has come by then has been offered."""
-        held_before = self._held
-        hold = self._hold(first, count)
-        if self._reach is not None:
-            hold.in_range = self._in_range
-        if self._size == 1:
-            for frame in np.unique(self._held[self._held != held_before]).tolist():
-                if frame in self._blocks:
-                    self._held_distances = np.where(
-                        self._held == frame, self._blocks[frame].distances, self._held_distances
-                    )
-            hold.distances = self._held_distances
-            hold.present_distances = self._latest_distances
-        return hold
+        memory = self.memory
+        held_before = memory.held
+        held, heard_at = self._advance(first, count)
+        if self._reach is None:
+            return ZeroOrderHold(first, held, heard_at)
+        if self._size > 1:
+            return ZeroOrderHold(first, held, heard_at, LinkLengths(memory.in_range))
+        for frame in np.unique(memory.held[memory.held != held_before]).tolist():
+            if frame in memory.blocks:
+                is_held = memory.held == frame
+                memory.held_distances = np.where(is_held, memory.blocks[frame].distances, memory.held_distances)
+        return ZeroOrderHold(
+            first, held, heard_at, LinkLengths(memory.in_range, memory.held_distances, memory.latest_distances)
+        )
 
-    def _hold(self, first: int, count: int) -> ZeroOrderHold:
+    def _advance(self, first: int, count: int) -> tuple[Array, Array]:
+        """Moves on by those steps, and gives the `held` and the `heard_at` of their hold."""
+        memory = self.memory
         block = self._block_of(first)
         away = self._away.over(first - 1, count + 1)
-        if count == 1 and first > self._last_arrival and away is None:  # as at most steps under a trigger
-            self._next_step = first + 1
-            block.held[first - block.first] = self._held
-            return ZeroOrderHold(first, self._held[None], np.array([self._heard_at, self._heard_at]))
+        if count == 1 and first > memory.last_arrival and away is None:  # as at most steps under a trigger
+            memory.next_step = first + 1
+            block.held[first - block.first] = memory.held
+            return memory.held[None], np.array([memory.heard_at, memory.heard_at])
 
         steps = block.fates.numbers[first - block.first :][:count]
-        start = first % len(self._arrivals)
-        wraps = start + count > len(self._arrivals)
-        ring_rows = steps[:, 0] % len(self._arrivals) if wraps else slice(start, start + count)  # a slice is quicker
-        held = np.concatenate([self._held[None], self._arrivals[ring_rows]])
-        self._arrivals[ring_rows] = NOTHING
+        start = first % len(memory.arrivals)
+        wraps = start + count > len(memory.arrivals)
+        ring_rows = steps[:, 0] % len(memory.arrivals) if wraps else slice(start, start + count)  # a slice is quicker
+        held = np.concatenate([memory.held[None], memory.arrivals[ring_rows]])
+        memory.arrivals[ring_rows] = NOTHING
 
         if away is None:
             np.maximum.accumulate(held, out=held)
@@ -193,13 +232,13 @@ class Channel:
         else:  # a receiver that is away keeps nothing, and the silence of its links counts from its return
             held = _newest_since_return(held, away)
             delivers = (held[1:] != held[:-1]) | away[1:] | away[:-1]
-        heard_at = np.maximum.accumulate(np.concatenate([self._heard_at[None], np.where(delivers, steps, NEVER)]))
+        heard_at = np.maximum.accumulate(np.concatenate([memory.heard_at[None], np.where(delivers, steps, NEVER)]))
 
-        self._held = held[-1]
-        self._heard_at = heard_at[-1]
-        self._next_step = first + count
+        memory.held = held[-1]
+        memory.heard_at = heard_at[-1]
+        memory.next_step = first + count
         block.held[first - block.first :][:count] = held[1:]
-        return ZeroOrderHold(first, held[1:], heard_at)
+        return held[1:], heard_at
 
     def plan(self, first: int) -> ZeroOrderHold:
         """Offers every frame from `first` to the end of its block, and gives what the links hold at those steps."""
@@ -214,45 +253,49 @@ class Channel:
 
     def usable_step(self, link: int, frame: int) -> int:
         """Gives the step from which the link's settings let its receiver use that frame."""
-        if frame < self._forgotten_until:
+        if frame < self.memory.forgotten_until:
             return frame
         block = self._block_of(frame)
         return frame + int(block.fates.delay[frame - block.first, link])
 
     def begin_at(self, step: int, is_known: Array) -> None:
         """Forgets all frames up to that step. Where one `is_known`, the link holds it as the frame of that step."""
-        self._arrivals[self._arrivals <= step] = NOTHING
-        self._held = np.where(is_known, step, NOTHING)
-        self._heard_at = np.full(self._links, step)
-        self._oldest_taken[:] = self._next_step = step
+        memory = self.memory
+        memory.arrivals[memory.arrivals <= step] = NOTHING
+        memory.held = np.where(is_known, step, NOTHING)
+        memory.heard_at = np.full(self._links, step)
+        memory.oldest_taken[:] = memory.next_step = step
 
     def tally(self, steps: int) -> Array:
         """Gives the counts over the first `steps` steps, as (Tally, links)."""
-        return sum((block.tally(steps) for block in self._blocks.values()), start=self._tallies)
+        return sum((block.tally(steps) for block in self.memory.blocks.values()), start=self.memory.tallies)
 
     def ages(self, steps: int) -> AgeRecord | None:
         """Gives the ages of the held frames over the first `steps` steps, if it records them."""
-        if (record := copy.deepcopy(self._ages)) is not None:
-            for index in sorted(self._blocks):
-                self._blocks[index].add_ages_to(record, steps)
+        memory = self.memory
+        if (record := copy.deepcopy(memory.ages)) is not None:
+            for index in sorted(memory.blocks):
+                memory.blocks[index].add_ages_to(record, steps)
         return record
 
     def _block_of(self, step: int) -> _Block:
+        memory = self.memory
         index = step // self._size
-        if index not in self._blocks:
-            self._forget_before(self._next_step - self._memory - (self._size == 1) * self.longest_delay)
-            self._blocks[index] = _Block(self._model.block(index))
-        return self._blocks[index]
+        if index not in memory.blocks:
+            self._forget_before(memory.next_step - self._lookback - (self._size == 1) * self.longest_delay)
+            memory.blocks[index] = _Block(self._model.block(index))
+        return memory.blocks[index]
 
     def _forget_before(self, step: int) -> None:
         """So that memory does not grow with the length of a run."""
-        for index in range(self._forgotten_until // self._size, step // self._size):
+        memory = self.memory
+        for index in range(memory.forgotten_until // self._size, step // self._size):
             stop = (index + 1) * self._size
-            if block := self._blocks.pop(index, None):
-                self._tallies = self._tallies + block.tally(stop)
-                if self._ages is not None:
-                    block.add_ages_to(self._ages, stop)
-            self._forgotten_until = stop
+            if block := memory.blocks.pop(index, None):
+                memory.tallies = memory.tallies + block.tally(stop)
+                if memory.ages is not None:
+                    block.add_ages_to(memory.ages, stop)
+            memory.forgotten_until = stop
 
 
 def _newest_since_return(arrivals: Array, away: Array) -> Array:

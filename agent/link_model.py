@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from agent.arrays import Array
 from agent.errors import UserCodeError, join_some
 from agent.links.effects import BUILT_IN
+from agent.links.effects.base import Effect
 from agent.links.effects.outage import Dropout
 from agent.links.schedule import Schedule
 from agent.links.settings import effects_on, extremes, unlike
@@ -56,6 +58,15 @@ def present_at(step: int, settings: Mapping[str, Array], streams: StreamKeys) ->
     return is_present
 
 
+@dataclass
+class EffectMemory:
+    """The effects, some of which remember earlier frames, as a burst of losses does."""
+
+    effects: list[Effect]
+    before: list[Effect]  # the same, as they were before the latest block
+    next_block: int = 0
+
+
 class LinkModel:
     """For the in-links of some agents, in blocks of `size` frames that can be read in any order.
 
@@ -73,31 +84,31 @@ class LinkModel:
         self.longest_delay = int(self._longest_delays.max(initial=0))
         self._keys = link_streams(briefs)
 
-        self._effects = [effect() for effect in effects_on(links)]
-        self._defaults = {setting.name: setting.default for effect in self._effects for setting in effect.settings}
+        effects = [effect() for effect in effects_on(links)]
+        self._defaults = {setting.name: setting.default for effect in effects for setting in effect.settings}
         self._schedule = Schedule(links, self._defaults, self._step_size)
 
         changed = [{**self._defaults, **change.settings} for link in unlike(links) for change in link.changes]
         states = extremes([*(link.faults for link in unlike(links)), *changed])
-        self.needs_order = any(effect.remembers(faults) for effect in self._effects for faults in states)
-        self._next_block = 0
-        self._effects_before = self._effects  # as they were before the latest block
+        self.needs_order = any(effect.remembers(faults) for effect in effects for faults in states)
+        self.memory = EffectMemory(effects, effects)
 
     def block(self, index: int, distances: Array | None = None) -> Transmissions:
         """What happens to the frames from `index × size` on. Without `distances`, they are those at the start."""
+        memory = self.memory
         if self.needs_order and distances is not None:  # the block was worked out before, without them
-            self._effects = copy.deepcopy(self._effects_before)
+            memory.effects = copy.deepcopy(memory.before)
         elif self.needs_order:
-            first_needed = self._next_block if self._next_block <= index else 0
+            first_needed = memory.next_block if memory.next_block <= index else 0
             for earlier in range(first_needed, index):
                 self.block(earlier)
-            self._effects_before = copy.deepcopy(self._effects) if self.size == 1 else self._effects
-        self._next_block = max(index + 1, self._next_block if distances is not None else 0)
+            memory.before = copy.deepcopy(memory.effects) if self.size == 1 else memory.effects
+        memory.next_block = max(index + 1, memory.next_block if distances is not None else 0)
 
         numbers = range(index * self.size, (index + 1) * self.size)
         settings = self._schedule.met_by(np.arange(numbers.start, numbers.stop)[:, None], self._defaults, distances)
         frames = Transmissions(numbers, len(self._longest_delays), settings, self._keys, self._step_size)
-        for effect in self._effects:
+        for effect in memory.effects:
             effect.transmit(frames)
         frames.lost &= frames.sent
         frames.delay = np.empty(frames.sent.shape, dtype=np.int64)
@@ -110,7 +121,7 @@ class LinkModel:
         return frames
 
     def _check_plugins_delays(self, frames: Transmissions) -> None:
-        plugins = [type(effect).__name__ for effect in self._effects if type(effect) not in BUILT_IN]
+        plugins = [type(effect).__name__ for effect in self.memory.effects if type(effect) not in BUILT_IN]
         if plugins and not ((frames.seconds >= 0).all() and (frames.delay <= self._longest_delays).all()):
             raise UserCodeError(
                 f"{join_some(plugins)}: a frame's delay is negative, or longer than longest_delay says that it can be. "

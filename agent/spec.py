@@ -40,11 +40,12 @@ class RunSpec:
 
     minibatch: int | None = None  # the rows that each gradient is drawn from
     gradient_noise: float = 0.0  # the standard deviation on each coordinate
+    features: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # the keys of those that have a table
+
     # All agents must lay out their frames and their samples alike, so each is told these facts of the whole.
     most_inequalities: int = 0  # that any agent has
     sets_differ: bool = False  # some agent has a constraint of its own
-    eases_outputs: bool = False  # some generator's output is a state, since the price alone does not settle it
-    follows_barrier: bool = False  # some cost has kinks, which the agents round off over a width that they share
+    derived: tuple[str, ...] = ()  # what the algorithm has found to hold of the problem, in its own words
     body_widths: Widths = NO_BODIES  # the greatest of any agent's body
     position_width: int = 0  # the coordinates of a place, where places change and matter
     links_move: bool = False  # the changing distances decide whether links are there, or how good they are

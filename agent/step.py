@@ -80,13 +80,15 @@ class Cohort:
         if self._tracer and self._is_static and (compiled := self._tracer.step(now, held_frames, hold)):
             state, self.frame = compiled
             self._own_frame = self.frame
-            self.now = Moment(now.step + 1, state, now.kept, self._nobody, self._nobody, state, self._one_bit)
+            self.now = Moment(
+                now.step + 1, state, now.kept, self._nobody, self._nobody, state, self._one_bit, now.rings
+            )
             return
 
         state = self.algorithm.step(now.state, self.inbox(held_frames, hold))
         if now.step == 0:
             check_state(self.algorithm, "step", state)
-        following = Moment(now.step + 1, state, now.kept, self._nobody, self._nobody, state, self._one_bit)
+        following = Moment(now.step + 1, state, now.kept, self._nobody, self._nobody, state, self._one_bit, now.rings)
         for stage in self._stages:
             following = stage.settle(now, following)
         self._send(now, following)
@@ -134,6 +136,16 @@ class Cohort:
         """Takes up briefs whose links' settings or crashes have changed, from the next step on."""
         self._take_up(briefs, (*stages_for(briefs), *self._further))
 
+    def resume(self, moment: Moment) -> None:
+        """Goes on from a moment that these agents once had, and whose `state` or `kept` may have been changed."""
+        for stage in self._stages:
+            moment = stage.resume(moment)
+        if not any(stage.holds_frames_back for stage in self._stages):
+            moment = moment._replace(outgoing=self.rows.outgoing(moment.state))
+        self._pack(moment)
+        if self._tracer:
+            self._tracer.forget(moment.step)
+
     def restart(self, step: int) -> None:
         """Starts all agents afresh, at that step."""
         self._begin(step, self._start(step))
@@ -174,7 +186,7 @@ class Cohort:
         return state
 
     def _begin(self, step: int, state: State) -> None:
-        first = Moment(step, state, {}, self._nobody, ~self._nobody, state, self._one_bit)
+        first = Moment(step, state, {}, self._nobody, ~self._nobody, state, self._one_bit, {})
         for stage in self._stages:
             first = stage.start(first)
         self._send(first._replace(outgoing=self.rows.outgoing(first.state)), first)

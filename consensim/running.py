@@ -42,7 +42,7 @@ from consensim.results.summary import heading, summarise_run
 from consensim.results.trajectory import TRAJECTORY, TrajectoryWriter
 from consensim.solver.solutions import Solutions
 from scenarios.links.trial import first_sample
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 from scenarios.tables.quantities import SECONDS
 
 if TYPE_CHECKING:

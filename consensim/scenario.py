@@ -19,7 +19,8 @@ from consensim.solver.objective import SummedCost
 from scenarios.export import export, write_new_scenario
 from scenarios.loading import WrittenScenario
 from scenarios.objects import apply
-from scenarios.resolved import RunSetup, resolve
+from scenarios.resolving import resolve
+from scenarios.setup import RunSetup
 
 
 class Scenario:

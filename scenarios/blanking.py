@@ -8,7 +8,8 @@ from dataclasses import replace
 
 from agent.errors import InputError
 from scenarios.export import files_read
-from scenarios.resolved import RunSetup, resolve
+from scenarios.resolving import resolve
+from scenarios.setup import RunSetup
 from scenarios.tables.quantities import is_one_number
 from scenarios.tables.separators import split_cells_at
 from scenarios.tables.table import TableUse

@@ -12,7 +12,7 @@ from agent.links.settings import PERFECT, Change, InLink
 from agent.links.timing import FOREVER, Window, to_steps
 from agent.usercode import blaming_user_code
 from scenarios.graphs.digraph import Digraph
-from scenarios.links.attacks import Attacks
+from scenarios.links.attacks import AttackEvents
 from scenarios.links.expressions import Span, uses_distance, with_expressions
 from scenarios.links.traces import Traces
 from scenarios.loading import WrittenScenario
@@ -36,7 +36,7 @@ class InLinks:
         self._until_settled = checked.run.until_settled
         self.notes: list[str] = []
         self.crashes = defaultdict[str, list[Window]](list)
-        self.attacks = Attacks()
+        self.attacks = AttackEvents()
         self._changes = defaultdict[tuple[str, str], list[Change]](list)
         # Where events overlap, the one that began later wins.
         for number, event in sorted(enumerate(checked.events, start=1), key=lambda item: item[1].at):

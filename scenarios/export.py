@@ -15,8 +15,9 @@ from agent.errors import InputError
 from agent.files import write_atomically
 from scenarios.loading import WrittenScenario, load_written, locate
 from scenarios.method import NEVER, has_patience
-from scenarios.resolved import RunSetup, resolve
+from scenarios.resolving import resolve
 from scenarios.schema import FORMAT
+from scenarios.setup import RunSetup
 from scenarios.tables.text import decode
 
 SCENARIO_FILE = "scenario.toml"

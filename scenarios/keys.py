@@ -11,6 +11,7 @@ from agent.costs import is_plugin
 from agent.errors import InputError
 from agent.links.effects import link_settings
 from agent.ranges import ANY
+from scenarios.schema import CheckedScenario
 from scenarios.tables.quantities import METRES, SECONDS, UNITS
 
 _SHORT_KEYS = {
@@ -20,22 +21,6 @@ _SHORT_KEYS = {
     "range": "graph.range",
     **{key: f"algorithm.{key}" for key in ("minibatch", "gradient_noise")},
 }
-# A link setting of a plugin wins over any later short key, since it may have had the name first.
-_FIRST_SHORT_KEYS = ("algorithm", "step", "duration", "tolerance", "until_settled", "pace", "constraint", "l1")
-_TOP_KEYS = (
-    "format",
-    "name",
-    "seed",
-    "metrics",
-    "run",
-    "graph",
-    "links",
-    "problem",
-    "trigger",
-    "stress",
-    "agents",
-    "events",
-)
 _TIME_KEYS = ("step", "duration", "at", "until", "every", "heartbeat", "outage", "within")
 _KEY_PART = re.compile(r'"([^"]*)"|\[(\d+)\]|([^.\["]+)')  # in quotes, in brackets, or bare
 # Each way to give a graph, with the keys that belong to it alone.
@@ -52,10 +37,10 @@ def full_key(key: str) -> str:
     """Such as links.delay for delay. It is in lower case, unless it holds an agent's id."""
     key = key.strip()
     name = key.lower()
-    if name in link_settings() and name not in (*_TOP_KEYS, *_FIRST_SHORT_KEYS):
-        return f"links.{name}"
     if name in _SHORT_KEYS:
         return _SHORT_KEYS[name]
+    if name in link_settings() and name not in CheckedScenario.model_fields:
+        return f"links.{name}"
     return key if name.startswith("agents") or key.endswith(".Q") else name
 
 

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from agent.algorithms import ALGORITHMS, BUILT_IN
+from agent.algorithms import ALGORITHMS, BUILT_IN, FOR_ANY_ALGORITHM
 from agent.algorithms.base import Algorithm, sends_by_link
 from agent.algorithms.baselines.consensus import Consensus
 from agent.algorithms.local import needs_a_cost
-from agent.algorithms.parts.epochs import PATIENCE
+from agent.algorithms.parts.epochs import PATIENCE, default_patience
 from agent.errors import InputError, located, suggest
-from agent.links.settings import InLink, unlike
-from agent.links.timing import to_seconds, to_steps
+from agent.links.settings import InLink
+from agent.links.timing import to_steps
 from agent.ranges import ANY, NOT_NEGATIVE, Range
 from agent.spec import Brief, Trigger
 from agent.stages.trigger import has_its_own_rule
@@ -26,13 +26,8 @@ from scenarios.tables.quantities import is_infinity
 from scenarios.values import lower_case, read_number, read_numbers
 
 MIXINGS = ("metropolis", "weights")
-FOR_ANY_ALGORITHM = ("mixing", "minibatch", "gradient_noise")
 MINIBATCH = Range(1, limits.MINIBATCH, whole=True)
 NEVER = "never"  # a patience without end
-# The default patience, in steps. Where links move, silence usually means that a neighbour has gone out of range.
-PATIENCE_STEPS = 1000
-PATIENCE_STEPS_IF_MOVING = 100
-SILENCES_WAITED = 4  # it is at least this many times the longest silence that a sound link has by its settings
 UNFITTED = sys.float_info.max  # stands for the default patience, until the links are known
 WEIGHT_SUM_SLACK = 1e-12
 
@@ -67,14 +62,11 @@ class Method:
             self.notes.append(f"{self.name} ignores the costs, though the run is judged by them.")
 
         given = {key: value for key, value in choice if key != "name"}
-        its_own = set(map(str.lower, self.algorithm.defaults))  # a plugin may have had these names first
-        for_any = {key: given.pop(key, None) for key in FOR_ANY_ALGORITHM if key not in its_own}
-        self.mixes_by_weight = _read_mixing(for_any.get("mixing")) == "weights"
-        minibatch = read_number("algorithm.minibatch", MINIBATCH, for_any.get("minibatch"))
+        for_any = {key: given.pop(key, None) for key in FOR_ANY_ALGORITHM}
+        self.mixes_by_weight = _read_mixing(for_any["mixing"]) == "weights"
+        minibatch = read_number("algorithm.minibatch", MINIBATCH, for_any["minibatch"])
         self.minibatch = None if minibatch is None else int(minibatch)
-        self.gradient_noise = (
-            read_number("algorithm.gradient_noise", NOT_NEGATIVE, for_any.get("gradient_noise")) or 0.0
-        )
+        self.gradient_noise = read_number("algorithm.gradient_noise", NOT_NEGATIVE, for_any["gradient_noise"]) or 0.0
         defaults = {key: np.asarray(value).tolist() for key, value in self.algorithm.defaults.items()}
         if has_patience(self.algorithm):
             defaults[PATIENCE] = UNFITTED
@@ -106,13 +98,9 @@ class Method:
         unfitted = [each for each in (self.parameters, *self.own_parameters.values()) if each.get(PATIENCE) is UNFITTED]
         if not unfitted:
             return
-        spec = brief.spec
-        heartbeat = (spec.trigger and spec.trigger.heartbeat) or 0
-        delay_and_airtime = max(link.longest_delay(spec.step_size) for link in unlike(brief.links))
-        usual = PATIENCE_STEPS_IF_MOVING if spec.links_move else PATIENCE_STEPS
-        steps = max(usual, SILENCES_WAITED * max(heartbeat, delay_and_airtime))
+        patience = default_patience(brief)
         for parameters in unfitted:
-            parameters[PATIENCE] = to_seconds(steps, spec.step_size)
+            parameters[PATIENCE] = patience
 
     def told_of(self, link: InLink, target: str, degrees: Mapping[str, int]) -> InLink:
         """Adds to a link what this algorithm needs to know of it."""
@@ -158,7 +146,7 @@ class Method:
 
     def _read_own(self, agent: str, given: Mapping[str, Any]) -> dict[str, Any]:
         place = f"agents.{agent}.parameters"
-        for key in given.keys() & set(FOR_ANY_ALGORITHM) - set(map(str.lower, self.algorithm.defaults)):
+        for key in given.keys() & set(FOR_ANY_ALGORITHM):
             raise InputError(f"{place}.{key}: all agents must share it. Set algorithm.{key}.")
         if "gain" in given:
             raise InputError(f"{place}.gain: a gain for one agent would move the optimum. Scale its cost instead.")

@@ -16,7 +16,7 @@ from scenarios.places.radio import RANGE_SLACK, fixed_distance
 Point = tuple[float, ...]
 
 
-class Motion:
+class Whereabouts:
     """`body_at` gives the first output of an agent's body."""
 
     def __init__(self, places: Places, ids: Sequence[str], body_at: Callable[[str], Point]) -> None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 from pydantic import BeforeValidator, ConfigDict, Field, create_model, model_validator
 
 from agent.errors import suggest
+from agent.features import feature_parts
 from agent.links.effects import BUILT_IN_SETTINGS, all_settings
 from agent.links.effects.base import Setting
 from agent.ranges import Range
@@ -64,10 +65,8 @@ class AlgorithmChoice(Section):
 
 
 def _kind_of(setting: Setting) -> Any:
-    if setting.range:  # a plugin may have taken its place
-        return Annotated[
-            float | str, read_by(lambda raw: setting_value(all_settings().get(setting.name, setting), raw), float | str)
-        ]
+    if setting.range:
+        return Annotated[float | str, read_by(partial(setting_value, setting), float | str)]
     return Annotated[str, read_by(partial(setting_value, setting), str)] if setting.is_text else bool
 
 
@@ -231,7 +230,14 @@ class Event(_EventKeys):
     """The listeners that are deceived. By default all are."""
 
 
-class CheckedScenario(Section):
+if TYPE_CHECKING:
+    _FeatureTables = Section
+else:
+    _tables = {name: (module.Keys | None, None) for name, module in feature_parts("keys").items()}
+    _FeatureTables = create_model("FeatureTables", __base__=Section, **_tables)
+
+
+class CheckedScenario(_FeatureTables):
     """A consensim scenario."""
 
     model_config = ConfigDict(title="Document")
@@ -255,6 +261,12 @@ class CheckedScenario(Section):
     @property
     def has_cost(self) -> bool:
         return any(section.cost is not None for section in (self.problem, *self.agents.values()))
+
+    @property
+    def tables_of_features(self) -> dict[str, dict[str, Any]]:
+        """The keys of each feature whose table it has, by the feature's name."""
+        tables = {name: getattr(self, name) for name in feature_parts("keys")}
+        return {name: table.model_dump() for name, table in tables.items() if table is not None}
 
     @property
     def has_a_range(self) -> bool:

@@ -27,9 +27,8 @@ BUILT_IN = (
     *(Adaptive, Robust, Newton, Kia, Zhu, Li, Frost, PushPull, PushDiging, Dgd, Extra, AsySonata),
     *(GradientTracking, Diffusion, Admm, Consensus, TrimmedMean),
 )
-# The names of the first release. A plugin may take any later one, since it may have had it first.
-RESERVED = ("adaptive", "robust", "kia", "zhu", "li", "frost", "push-pull", "push-diging")
 ALGORITHMS: dict[str, type[Algorithm]] = {algorithm.name: algorithm for algorithm in BUILT_IN}
+FOR_ANY_ALGORITHM = ("mixing", "minibatch", "gradient_noise")  # keys of [algorithm] that are no parameters
 
 AlgorithmClass = TypeVar("AlgorithmClass", bound=type[Algorithm])
 
@@ -37,8 +36,8 @@ AlgorithmClass = TypeVar("AlgorithmClass", bound=type[Algorithm])
 def register_algorithm(algorithm: AlgorithmClass) -> AlgorithmClass:
     """A class decorator that makes an `Algorithm` available under its `name`, in scenarios and to `--algorithm`.
 
-    A later registration of the same name replaces an earlier one. A plugin may also take the name of a built-in
-    that was added after plugins were, such as `newton` or `consensus`. Runs then warn of it, and record it.
+    A later registration of the same name replaces an earlier one. A plugin may also take a built-in's name. Runs
+    then warn of it, and record it.
 
     Args:
         algorithm: A subclass of `Algorithm`, with a `name`, its `shared` parts, `start` and `step`.
@@ -47,7 +46,7 @@ def register_algorithm(algorithm: AlgorithmClass) -> AlgorithmClass:
         The class itself.
 
     Raises:
-        InputError: The class lacks one of those, has a trait that is not valid, or takes a reserved name.
+        InputError: The class lacks one of those, or has a trait that is not valid.
     """
     place = f"class {algorithm.__name__}"
     if not isinstance(getattr(algorithm, "name", None), str):
@@ -65,8 +64,8 @@ def register_algorithm(algorithm: AlgorithmClass) -> AlgorithmClass:
         raise InputError(f'{place}: by_link must list parts other than x and the keyed ones, as in by_link = ("z",).')
     if sends_by_link(algorithm) and defines(algorithm, "should_send"):
         raise InputError(f"{place} sends each neighbour its own frame. Define should_send_to in place of should_send.")
-    if algorithm.name.lower() in RESERVED:
-        raise InputError(f"{place}: '{algorithm.name}' is a built-in algorithm. Choose another name.")
+    if taken := sorted(set(FOR_ANY_ALGORITHM) & set(map(str.lower, algorithm.defaults))):
+        raise InputError(f"{place}: algorithm.{taken[0]} is a setting of every algorithm. Rename that parameter.")
     remember_source(algorithm)
     ALGORITHMS[algorithm.name.lower()] = algorithm
     return algorithm

@@ -1,8 +1,9 @@
 """What an algorithm is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
-from typing import Any, ClassVar, Literal, Self
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from agent.algorithms.local import PRESENT_OUT_DEGREE, Local
 from agent.arrays import Array, State
 from agent.errors import UserCodeError, join_some
 from agent.ranges import Range
+from agent.spec import Brief
 from agent.state import Part, Scope
 
 # What an algorithm may ask to be told beyond its in-links.
@@ -21,16 +23,24 @@ TELLABLE = {
 }
 
 
-class FaultsMet(str):
-    """The faults that a run met. It reads as a phrase, such as "delay and loss", and is empty on clean links."""
+@dataclass(frozen=True)
+class FaultsMet:
+    """The faults that a run met. It prints as a phrase, such as "delay and loss", and is false on clean links."""
 
-    names: tuple[str, ...]
+    names: Sequence[str]
 
-    def __new__(cls, names: Iterable[str]) -> Self:
-        names = tuple(names)
-        faults = super().__new__(cls, " and ".join(names))
-        faults.names = names
-        return faults
+    def __bool__(self) -> bool:
+        return bool(self.names)
+
+    def __str__(self) -> str:
+        return " and ".join(self.names)
+
+
+class Derived(NamedTuple):
+    """What a built-in algorithm makes of a problem, before it runs."""
+
+    settings: tuple[str, ...] = ()  # every agent is told them, as `me.derived`
+    further_width: int = 0  # the numbers that they add to a frame, beyond `frame_width`
 
 
 class Algorithm(ABC):
@@ -247,11 +257,20 @@ class Algorithm(ABC):
         return sum(agents if name in cls.keyed else dimension for name in cls.shared)
 
     @classmethod
+    def derive(cls, brief: Brief) -> Derived:
+        """Derives a built-in's special settings from the whole problem. It is never called on a plugin.
+
+        Args:
+            brief: The run, with all its agents.
+        """
+        return Derived()
+
+    @classmethod
     def explain_bias(cls, faults: FaultsMet, *, balanced: bool) -> str | None:
         """Says why agents that agree and are at rest may be off the optimum.
 
         Args:
-            faults: The faults that the run met, as text such as "delay and loss". `faults.names` lists them singly.
+            faults: The faults that the run met, which print as in "delay and loss". `faults.names` lists them.
             balanced: Whether the digraph is balanced.
 
         Returns:

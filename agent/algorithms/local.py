@@ -58,8 +58,7 @@ class Local:
         self.costs = costs = CostBank([agent.cost for agent in agents], len(agents[0].x0), stepping=True)
         sets = [(spec.common_constraints + agent.own_constraints, spec.l1) for agent in agents]
         self.regularisers = AgentRegularisers(sets, costs.dimension)
-        self.eases_outputs = spec.eases_outputs
-        self.follows_barrier = spec.follows_barrier
+        self.derived = spec.derived
         self.gain = gain
 
         self.h = spec.step_size

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.arrays import Array, norm, squared_norm
-from agent.constraints.quadratic import Quadratic, minimise
+from agent.constraints.quadratic import QuadraticModel, minimise
 from agent.constraints.regulariser import AgentRegularisers
 from agent.costs.bank import CostBank, has_kinks
 from agent.costs.spec import CostSpec
@@ -80,7 +80,7 @@ class ProximalSolver:
             own = self._regularisers.by_agent[agent]
             point = x[run, agent]
             if own.active and (own.l1.any() or own.region.violation((point + way[run, agent])[None])[0] > 0):
-                model = Quadratic(point, gradient[run, agent], hessian[run, agent])
+                model = QuadraticModel(point, gradient[run, agent], hessian[run, agent])
                 way[run, agent] = minimise(model, own.region, own.l1).point - point
         return way
 

@@ -20,7 +20,7 @@ SAME_DIRECTION = 1e-4  # an earlier tangent this near to the newest one adds not
 LEAST_EIGENVALUE = 1e-15  # of a matrix with a diagonal of ones: less is rounding
 
 
-class Quadratic(NamedTuple):
+class QuadraticModel(NamedTuple):
     """gradient·d + ½·dᵀ·hessian·d, where d = s − point. The Hessian must be positive definite."""
 
     point: Array
@@ -34,11 +34,11 @@ class Answer(NamedTuple):
     planes: Planes  # those that last stood for the region, which lies within them
 
 
-def distance_to(point: Array) -> Quadratic:
-    return Quadratic(point, np.zeros(len(point)), np.eye(len(point)))
+def distance_to(point: Array) -> QuadraticModel:
+    return QuadraticModel(point, np.zeros(len(point)), np.eye(len(point)))
 
 
-def minimise(quadratic: Quadratic, region: Region, l1: Array | float = 0.0) -> Answer:
+def minimise(quadratic: QuadraticModel, region: Region, l1: Array | float = 0.0) -> Answer:
     """`l1` weighs each coordinate's size in the penalty."""
     point = quadratic.point
     l1 = np.broadcast_to(l1, point.shape)
@@ -55,7 +55,7 @@ def minimise(quadratic: Quadratic, region: Region, l1: Array | float = 0.0) -> A
             return Answer(point, False, planes)
         tangents.learn(minimum)
 
-        following = _refined(minimum, planes, Quadratic(point, gradient, hessian), l1 > 0)
+        following = _refined(minimum, planes, QuadraticModel(point, gradient, hessian), l1 > 0)
         size = np.linalg.norm(following) + np.linalg.norm(quadratic.point)
         stands_still = region.is_polyhedron or np.linalg.norm(following - point) <= AT_REST * size
         point = following
@@ -103,7 +103,7 @@ def _whitening(hessian: Array) -> Array:
     return axes / np.sqrt(np.maximum(eigenvalues, LEAST_EIGENVALUE)) / scale[:, None]
 
 
-def _refined(minimum: Minimum, planes: Planes, quadratic: Quadratic, is_penalised: Array) -> Array:
+def _refined(minimum: Minimum, planes: Planes, quadratic: QuadraticModel, is_penalised: Array) -> Array:
     """The same minimum to full precision, as a correction that puts it on the planes that bind.
 
     It was found as a step back from the quadratic's centre, which loses digits where that is far away.

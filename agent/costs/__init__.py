@@ -8,7 +8,7 @@ import numpy as np
 from agent.costs.allocation import Allocation
 from agent.costs.average import Average
 from agent.costs.base import Cost
-from agent.costs.dispatch import Dispatch
+from agent.costs.dispatch import HAS_GENERATORS, Dispatch
 from agent.costs.fitting import Hinge, Huber, LeastSquares, Logistic, Quantile
 from agent.costs.function import Function
 from agent.costs.no_cost import NoCost
@@ -29,8 +29,6 @@ BUILT_IN: dict[str, type[Cost]] = {
     "quadratic": Quadratic,
 }
 COSTS = dict(BUILT_IN)
-# The names of the first release. A plugin may take any later one, since it may have had it first.
-RESERVED = (EXPRESSION, FUNCTION, "huber", "least-squares", "logistic")
 
 CostClass = TypeVar("CostClass", bound=type[Cost])
 
@@ -39,8 +37,7 @@ def register_cost(kind: str) -> Callable[[CostClass], CostClass]:
     """Gives a class decorator that makes a `Cost` available in scenarios, as `{ kind = "...", ... }`.
 
     The other keys of that table go to the class's constructor. `data` and `target` arrive as arrays of the agent's
-    own rows. A plugin may take the name of any built-in but huber,
-    least-squares and logistic. Runs then warn of it, and record it.
+    own rows. A plugin may take the name of a built-in. Runs then warn of it, and record it.
 
     Args:
         kind: The name, in any letter case.
@@ -49,14 +46,18 @@ def register_cost(kind: str) -> Callable[[CostClass], CostClass]:
         The decorator, which returns the class itself.
 
     Raises:
-        InputError: The name is not text, or is reserved.
+        InputError: The name is not text, or the class is no `Cost`.
     """
     if not isinstance(kind, str):
         raise InputError('register_cost needs a name, as in @consensim.register_cost("mine").')
-    if kind.lower() in RESERVED:
-        raise InputError(f"'{kind}' is a built-in kind of cost. Choose another name.")
+    if kind.lower() in (EXPRESSION, FUNCTION, NO_COST):
+        raise InputError(f"'{kind}' stands for a cost that is given as text, as a function or not at all. Rename it.")
 
     def register(cost: CostClass) -> CostClass:
+        if not (isinstance(cost, type) and issubclass(cost, Cost)):
+            raise InputError(
+                f"the cost {kind} must be a subclass of consensim.Cost. Write: class Mine(consensim.Cost):"
+            )
         remember_source(cost)
         COSTS[kind.lower()] = cost
         return cost
@@ -65,9 +66,8 @@ def register_cost(kind: str) -> Callable[[CostClass], CostClass]:
 
 
 def traits_of(kind: str) -> type[Cost]:
-    """The class to read a cost's traits from. A plugin's need not be a `Cost`, and then has none."""
-    registered = COSTS.get(kind, Cost)
-    return registered if isinstance(registered, type) and issubclass(registered, Cost) else Cost
+    """Gives the class to read a cost's traits from. An expression and a function have the defaults."""
+    return COSTS.get(kind, Cost)
 
 
 def is_plugin(kind: str) -> bool:
@@ -91,8 +91,12 @@ def build_cost(spec: CostSpec) -> Cost:
 
 def count_rows(spec: CostSpec) -> int:
     """Gives how many rows a mini-batch can be drawn from. It is 0 for a cost that offers none."""
-    kind = COSTS.get(spec.kind)
-    if getattr(kind, "sampled_gradient", Cost.sampled_gradient) is Cost.sampled_gradient:
+    kind = traits_of(spec.kind)
+    if kind.sampled_gradient is Cost.sampled_gradient:
         return 0
-    counts_itself = getattr(kind, "count_rows", Cost.count_rows) is not Cost.count_rows
+    counts_itself = kind.count_rows is not Cost.count_rows
     return int(build_cost(spec).count_rows() or 0) if counts_itself else len(spec.arguments.get("data", ()))
+
+
+def generators_of(cost: CostSpec) -> Dispatch | None:
+    return Dispatch(cost.arguments["data"]) if HAS_GENERATORS.is_of(traits_of(cost.kind)) else None

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from agent.arrays import TINY, Array
-from agent.costs.base import FORMULAS_PER_CALL, Cost, stacked
+from agent.costs.base import FORMULAS_PER_CALL, STACKED_HESSIAN, Ability, stacked
+from agent.costs.dispatch import SUPPLIES, Supplier
 from agent.expressions.syntax import Variables
 
 if TYPE_CHECKING:
@@ -24,7 +25,10 @@ CLOSING_IN = 1e-3  # of the first step. If the last is longer, the profit may ha
 LONGEST_STEP = 1e3  # times 1 + |p|: where the cost has almost no curvature, this stands in for it
 
 
-class Allocation(Cost):
+ALLOCATES = Ability["Allocation"]("its outputs are several resources, whose cost is an expression")
+
+
+class Allocation(Supplier):
     """Allocation: s holds the prices at which the agents' outputs meet the summed demand for several resources.
 
     The agent makes the outputs p between `lower` and `upper`, at a strictly convex cost. This is the dual: its best
@@ -35,7 +39,7 @@ class Allocation(Cost):
         position: The value of `i` in it.
     """
 
-    convex = True
+    abilities = (SUPPLIES, ALLOCATES, STACKED_HESSIAN)
 
     def __init__(
         self, cost: str, demand: Sequence[float], lower: Sequence[float], upper: Sequence[float], position: int
@@ -83,8 +87,8 @@ class Allocation(Cost):
         """Gives the cost at each row of `power`."""
         return self._evaluate("value", power)[..., 0]
 
-    def cost_of_making(self, power: Array) -> float:
-        return float(self.cost_of(power[None])[0])
+    def cost_of_making(self, output: Array) -> float:
+        return float(self.cost_of(output[None])[0])
 
     def curvature_of(self, power: Array) -> Array:
         return self._evaluate("hessian", power).reshape(*power.shape, -1)

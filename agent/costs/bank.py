@@ -8,10 +8,9 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.costs import build_cost, is_plugin, traits_of
-from agent.costs.allocation import Allocation
-from agent.costs.base import FORMULAS_PER_CALL, Cost
+from agent.costs.base import FORMULAS_PER_CALL, STACKED_HESSIAN, Cost
 from agent.costs.differences import gradient_slopes, symmetrised
-from agent.costs.fitting import KinkedFit, RobustFit
+from agent.costs.fitting import BEARS_OUTLIERS, ROUNDS_KINKS
 from agent.costs.function import takes_time
 from agent.costs.outliers import WILD, typical_size
 from agent.costs.spec import EXPRESSION, FUNCTION, CostSpec
@@ -45,7 +44,7 @@ def has_kinks(spec: CostSpec) -> bool:
         from agent.expressions.convexity import proven_form  # loads SymEngine
 
         return proven_form(spec.text, spec.position).nonsmooth
-    return issubclass(traits_of(spec.kind), KinkedFit)
+    return ROUNDS_KINKS.is_of(traits_of(spec.kind))
 
 
 class CostBank:
@@ -90,17 +89,16 @@ class CostBank:
 
     def set_kink_width(self, width: float) -> None:
         self.kink_width = width
-        for cost in self.objects.values():
-            if isinstance(cost, KinkedFit):
-                cost.kink_width = width
+        for cost in ROUNDS_KINKS.among(self.objects).values():
+            cost.kink_width = width
 
     def leave_out_constants(self) -> Array:
         """From now on the values leave out what each wild reading costs at the origin. Gives that for each agent."""
-        fits = {agent: cost for agent, cost in self.objects.items() if isinstance(cost, RobustFit)}
+        fits = BEARS_OUTLIERS.among(self.objects)
         constants = np.zeros(self.agents)
         origin = np.zeros((1, self.dimension))
-        for kind in {type(cost) for cost in fits.values()}:
-            alike = {agent: cost for agent, cost in fits.items() if type(cost) is kind}
+        for kind in {self.specs[agent].kind for agent in fits}:
+            alike = {agent: cost for agent, cost in fits.items() if self.specs[agent].kind == kind}
             readings = np.hstack([cost.readings for cost in alike.values()])
             bounds = WILD * np.array([[typical_size(column)] for column in readings])
             for agent, cost in alike.items():
@@ -114,8 +112,8 @@ class CostBank:
         return self._evaluate("value", x)
 
     def hessian(self, x: Array) -> Array:
-        if isinstance(self.one_stack, Allocation):
-            return self.one_stack.hessian(x)
+        if stack := STACKED_HESSIAN.of(self.one_stack):
+            return stack.hessian(x)
         return self._evaluate("hessian", x)
 
     def shape_of(self, part: "Part") -> tuple[int, ...]:

@@ -3,13 +3,15 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple, Self, TypeVar
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
 from agent.arrays import Array
 
 SomeCost = TypeVar("SomeCost", bound="Cost")
+Interface = TypeVar("Interface")
 
 # SymEngine compiles in a time that grows with the square of the inputs, so formulas are compiled in groups.
 FORMULAS_PER_CALL = 16
@@ -21,6 +23,27 @@ class Scaling(NamedTuple):
     names: tuple[str, ...]
     means: Array
     deviations: Array
+
+
+@dataclass(frozen=True)
+class Ability(Generic[Interface]):
+    """Something that a built-in cost can do, beyond giving its value and its gradient.
+
+    A cost lists its `abilities`, and then has the attributes and the methods of each one's `Interface`.
+    """
+
+    what: str
+
+    def is_of(self, cost: "Cost | type[Cost]") -> bool:
+        return self in cost.abilities
+
+    def of(self, cost: "Cost | None") -> Interface | None:
+        """Gives the cost, if it has this ability."""
+        return cast(Interface, cost) if cost is not None and self.is_of(cost) else None
+
+    def among(self, costs: Mapping[int, "Cost"]) -> dict[int, Interface]:
+        """Gives those of the costs that have it, under the same keys."""
+        return {agent: cast(Interface, cost) for agent, cost in costs.items() if self.is_of(cost)}
 
 
 class Cost(ABC):
@@ -64,6 +87,7 @@ class Cost(ABC):
     """The keys whose value is given for the summed cost, so that each of N agents gets one Nth of it."""
     coordinate_names: ClassVar[tuple[str, ...]] = ()
     """The names of the coordinates of s, where the cost fixes them. They also give the dimension."""
+    abilities: ClassVar[tuple[Ability[Any], ...]] = ()
     moves = False
     """It depends on the time, which it reads from `self.time`."""
     time = 0.0
@@ -167,6 +191,9 @@ class Cost(ABC):
             Numbers or arrays by name, which go into the agent's entry in the summary.
         """
         return {}
+
+
+STACKED_HESSIAN = Ability[Any]("a stack of them gives all their Hessians in one call")
 
 
 def stacked(costs: Sequence[SomeCost], *attributes: str) -> SomeCost:

@@ -1,12 +1,13 @@
 """Economic dispatch, as a cost on the price."""
 
+from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from agent.arrays import Array
-from agent.costs.base import Cost
+from agent.costs.base import Ability, Cost
 from agent.errors import InputError
 
 DEMAND_SLACK = 1e-12  # of the summed limits, by which the demand may lie outside them
@@ -15,7 +16,26 @@ CONSTANT = "constant"  # an optional last column, which counts toward the total 
 SAME_PRICE = 1e-12  # relative. A linear generator whose b is this near to the price may make any output.
 
 
-class Dispatch(Cost):
+SUPPLIES = Ability["Supplier"]("s is a price, at which it makes an output toward the summed demand")
+HAS_GENERATORS = Ability["Dispatch"]("its output comes from generators, each with a quadratic cost and limits")
+
+
+class Supplier(Cost):
+    """The dual cost of an agent that has a `demand`, and makes whatever output is most profitable at the price s."""
+
+    convex = True
+    demand: Any  # a number, or one for each resource
+
+    @abstractmethod
+    def power(self, s: Array) -> Array:
+        """Gives the most profitable outputs, at each row of prices."""
+
+    @abstractmethod
+    def cost_of_making(self, output: Array) -> float:
+        """Gives the least cost at which it makes that much."""
+
+
+class Dispatch(Supplier):
     """Economic dispatch: s is the price at which the generators' output meets the summed demand.
 
     A generator makes p between its limits, at the cost a·p² + b·p. This is the dual: the profit of the agent's own
@@ -23,7 +43,7 @@ class Dispatch(Cost):
     A row whose `min` and `max` are both 0 holds demand alone.
     """
 
-    convex = True
+    abilities = (SUPPLIES, HAS_GENERATORS)
     reads_columns = ("demand", "a", "b", "min", "max")
     coordinate_names = ("price",)
 
@@ -69,9 +89,8 @@ class Dispatch(Cost):
         outputs = self.power(np.sort(np.concatenate([corners, just_above]))[:, None])
         return np.array([np.interp(total, outputs.sum(axis=1), own) for own in outputs.T])
 
-    def cost_of_making(self, total: Array) -> float:
-        """Gives the least cost at which its generators make that much together."""
-        power = self.power_for(total.item())
+    def cost_of_making(self, output: Array) -> float:
+        power = self.power_for(output.item())
         return float((self.a * power + self.b) @ power + self.constant)
 
     def value(self, s: Array) -> Array:

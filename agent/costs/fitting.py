@@ -4,12 +4,12 @@ import copy
 from abc import abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from agent.arrays import Array, apply_matrix
-from agent.costs.base import Cost, Scaling, stacked
+from agent.costs.base import Ability, Cost, Scaling, stacked
 from agent.costs.kinks import Rounded, barrier_derivatives
 from agent.costs.outliers import WILD, growth_of_distance, tame_mean_size
 from agent.errors import InputError
@@ -19,6 +19,11 @@ LARGEST_EXPONENT = 700.0  # beyond it, exp overflows
 MOST_STACKED_NUMBERS = 20_000  # in one agent's data. On more, a call for each agent costs nothing to speak of.
 SLIGHT_RIDGE = 1e-3  # of the terms that make up a residual
 NEAR_A_KINK = 100.0  # times the width μ over which it is rounded off
+
+
+BEARS_OUTLIERS = Ability["RobustFit"]("it can leave the loss of a wild reading out of its value")
+FITS_LINEAR_MODEL = Ability["LinearModel"]("it is a sum of losses, each of one row's linear prediction")
+ROUNDS_KINKS = Ability["KinkedFit"]("its loss has a kink, which it can round off")
 
 
 class RobustFit(Cost):
@@ -44,6 +49,7 @@ class Huber(RobustFit):
 
     convex = True
     reads_data = True
+    abilities = (BEARS_OUTLIERS,)
 
     def __init__(self, data: Array, threshold: float = 1.0) -> None:
         self._columns = np.ascontiguousarray(data.T)
@@ -91,6 +97,7 @@ class LinearModel(Cost):
     convex = True
     reads_data = True
     shared_keys = ("ridge",)
+    abilities: ClassVar[tuple[Ability[Any], ...]] = (FITS_LINEAR_MODEL,)
 
     def __init__(self, data: Array, target: Array, ridge: float = 0.0, intercept: bool = False) -> None:
         self.data = data
@@ -200,6 +207,7 @@ class Logistic(LinearModel):
 class KinkedFit(LinearModel, RobustFit):
     """A fit whose loss is |r|/2 + tilt·r, where r is the target less the prediction."""
 
+    abilities = (FITS_LINEAR_MODEL, BEARS_OUTLIERS, ROUNDS_KINKS)
     kink_width = 0.0  # over which |r| is rounded off, for a solver that wants curvature
 
     @property

@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from agent.arrays import Array
-from agent.costs.base import Cost
+from agent.costs.base import Ability, Cost
 
 WIDTH = 1e-4  # of a difference, relative to 1 + |s|: about where rounding and truncation balance at fourth order
+
+
+COUNTS_CALLS = Ability["Function"]("it calls the user's function, perhaps several times for one gradient")
 
 
 class Function(Cost):
@@ -17,6 +20,8 @@ class Function(Cost):
 
     One that needs a second argument gets the time. Without a gradient, fourth-order central differences stand in.
     """
+
+    abilities = (COUNTS_CALLS,)
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.moves = takes_time(function)

@@ -5,12 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from agent.arrays import Array
-from agent.costs.base import Cost
+from agent.costs.base import Ability, Cost
 from agent.costs.differences import symmetrised
+
+HAS_A_MATRIX = Ability["Quadratic"]("its Hessian is a constant matrix, which the scenario gives")
 
 
 class Quadratic(Cost):
     """½ sᵀQs + q·s. Only the symmetric part of Q counts, and it need not be convex."""
+
+    abilities = (HAS_A_MATRIX,)
 
     def __init__(self, matrix: Sequence[Sequence[float]], vector: Sequence[float]) -> None:
         self._matrix = symmetrised(np.array(matrix, dtype=float))

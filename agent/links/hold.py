@@ -1,12 +1,24 @@
 """Which frame each link holds at each step, and how old it is."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from agent.arrays import Array
 
 NOTHING = -1  # held by a link that has not delivered yet, and by those of an agent that is away
+
+
+class LinkLengths(NamedTuple):
+    """What is known at one step of links whose ends move. Each array has an entry for each link."""
+
+    in_range: Array | None = None  # whether its sender is within its range
+    when_sent: Array | None = None  # the distance over which the held frame was sent, if a setting depends on that
+    present: Array | None = None  # likewise, how long the link is now
+
+
+STANDING = LinkLengths()
 
 
 class ZeroOrderHold:
@@ -18,17 +30,11 @@ class ZeroOrderHold:
         held: The number of the frame that is held, or NOTHING.
         heard_at: The step at which the link last delivered a newer frame. It has an extra first row, for `first - 1`.
         complete: Whether every link holds a frame at every step.
-        in_range: Where links move, the hold is of one step. This is whether each link's sender is within its range
-            then.
-        distances: Likewise, the distance over which each held frame was sent.
-        present_distances: Likewise, how long each link is at that step.
+        lengths: Those of the links, where they move. The hold is then of one step.
     """
 
-    in_range: Array | None = None
-    distances: Array | None = None
-    present_distances: Array | None = None
-
-    def __init__(self, first: int, held: Array, heard_at: Array) -> None:
+    def __init__(self, first: int, held: Array, heard_at: Array, lengths: LinkLengths = STANDING) -> None:
+        self.lengths = lengths
         self.first = first
         self.stop = first + len(held)
         self.held = held

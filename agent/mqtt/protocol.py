@@ -173,7 +173,7 @@ class ProgramStatus:
 
 
 @dataclass
-class Status:
+class AgentStatus:
     """An agent sends this to the recorder."""
 
     pid: int
@@ -201,7 +201,7 @@ class Status:
     largest_message: int = 0  # in bytes
 
 
-def to_json(message: Control | Command | Status) -> bytes:
+def to_json(message: Control | Command | AgentStatus) -> bytes:
     return json.dumps(vars(message), separators=(",", ":"), default=vars).encode()
 
 

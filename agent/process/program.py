@@ -16,8 +16,8 @@ from agent.mqtt.device_messages import AnswerForm, BadAnswer, as_json, packet_si
 from agent.mqtt.protocol import GONE_SECONDS, GONE_STEPS, Difference, ProgramStatus
 from agent.process.node import Node
 from agent.stages.external import External
-from agent.stages.self_delay import SelfDelay
-from agent.stages.timing import Timing
+from agent.stages.self_delay import LookingBack
+from agent.stages.timing import Resting
 
 REPEAT_SECONDS = 0.25  # the shortest wait before an ask is sent again
 LONGEST_FIRST_WAIT = 1.0  # seconds, so that a program that has only just come is soon asked
@@ -160,7 +160,7 @@ class Program:
             return None
         if cohort.now.is_away.any():
             return self._first_ask(step)
-        if (timing := cohort.stage(Timing)) and timing.resting(cohort.now.step).any():
+        if (timing := cohort.stage(Resting)) and timing.resting(cohort.now.step).any():
             return None
         return {"k": step, "t": self._seconds(step), "in": self._heard(hold)}
 
@@ -177,7 +177,7 @@ class Program:
                 "age": self._seconds(ages[index]),
                 **self._parts(inbox.each, index),
             }
-            if not cohort.sends_every_frame or cohort.stage(SelfDelay):
+            if not cohort.sends_every_frame or cohort.stage(LookingBack):
                 entry["own"] = self._parts(inbox.own, index)
             heard.append(entry)
         return heard

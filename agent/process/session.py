@@ -13,10 +13,10 @@ from agent.mqtt.device_messages import STOP
 from agent.mqtt.frames import BATCH_BYTES
 from agent.mqtt.protocol import (
     FAREWELL,
+    AgentStatus,
     BadMessage,
     Command,
     Control,
-    Status,
     Topics,
     read_command,
     read_control,
@@ -172,7 +172,7 @@ class Session:
         room = BATCH_BYTES - BYTES_PER_LINK * len(node.agent.links) - (BYTES_OF_AGES if ages else 0)
         sample_bytes = BYTES_PER_SAMPLE + BYTES_PER_NUMBER * sum(node.cohort.fields.values())
         samples = node.samples[first : first + max(1, room // sample_bytes)]
-        status = Status(
+        status = AgentStatus(
             pid=os.getpid(),
             life=self._life,
             phase=self._phase,

@@ -12,7 +12,7 @@ from agent.stages.base import Context, Moment
 from agent.stages.on_links import LinkStage
 
 
-class Absence(LinkStage):
+class LeavingOut(LinkStage):
     @staticmethod
     def serves(effect: type[Effect]) -> bool:
         return effect in (outage.Absence, outage.Dropout)
@@ -23,7 +23,7 @@ class Absence(LinkStage):
 
     def frames_that_count(self, hold: ZeroOrderHold) -> tuple[Array, Array | None]:
         """A link is absent now, whatever frame it held before."""
-        return np.arange(hold.first, hold.stop)[:, None], hold.present_distances
+        return np.arange(hold.first, hold.stop)[:, None], hold.lengths.present
 
     def receive(self, received: Received, now: Moment) -> Received:
         if not self.context.algorithm.sees_absence:

@@ -12,7 +12,10 @@ from agent.state import FrameLayout, Rows
 
 
 class Moment(NamedTuple):
-    """All that some agents are at one step. Arrays are (runs, agents, k), and are never changed."""
+    """All that some agents are at one step. Arrays are (runs, agents, k), and only the `rings` are ever changed.
+
+    A stage keeps nothing on itself from step to step. So a copy of a moment can be changed, and stepped on from.
+    """
 
     step: int
     state: State  # the algorithm's
@@ -21,6 +24,7 @@ class Moment(NamedTuple):
     is_fresh: Array  # likewise: it has just started, or started again
     outgoing: State  # the parts that go into each frame. If it is silent, they are those of the last one.
     bits: Array  # by frame: 0 if it is silent, and otherwise 1 unless the algorithm counts its numbers
+    rings: State  # earlier values that stages look back on. They are too large to copy, so each step writes into them.
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,8 @@ class Stage:
     """It only records, and changes no step. A step is compiled only if all its stages are static."""
     marks_frames: ClassVar[bool] = False
     """It sets a moment's `bits`. Links are planned ahead only if no stage does."""
+    holds_frames_back: ClassVar[bool] = False
+    """It sets a moment's `outgoing`, which is then part of what the agents remember."""
 
     def __init__(self, context: Context) -> None:
         self.follow(context)
@@ -59,6 +65,10 @@ class Stage:
     def start(self, first: Moment) -> Moment:
         """Adds what it keeps to the agents' first moment."""
         return first
+
+    def resume(self, now: Moment) -> Moment:
+        """Works out again whatever it derives from the rest of a moment, since that may have been changed."""
+        return now
 
     def receive(self, received: Received, now: Moment) -> Received:
         """Changes what the algorithm gets to hear."""

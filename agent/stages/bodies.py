@@ -7,7 +7,7 @@ import numpy as np
 from agent.arrays import Array, State
 from agent.errors import UserCodeError
 from agent.spec import Brief
-from agent.stages.base import Moment, Stage
+from agent.stages.base import Context, Moment, Stage
 
 # What is kept, and recorded under the same names.
 OUTPUT = "y"
@@ -23,11 +23,16 @@ class Bodies(Stage):
     def is_used(cls, briefs: Sequence[Brief]) -> bool:
         return briefs[0].spec.has_bodies
 
+    def follow(self, context: Context) -> None:
+        super().follow(context)
+        assert context.algorithm.me.fleet is not None
+        self._fleet = context.algorithm.me.fleet
+
     def start(self, first: Moment) -> Moment:
-        me = self.context.algorithm.me
-        assert me.fleet is not None
-        self._fleet = me.fleet
-        return self._with_bodies(first, me.fleet.first_state)
+        return self._with_bodies(first, self._fleet.first_state)
+
+    def resume(self, now: Moment) -> Moment:
+        return self._with_bodies(now, now.kept[BODY])
 
     def settle(self, now: Moment, following: Moment) -> Moment:
         q = now.kept[BODY]

@@ -31,6 +31,9 @@ class Motion(Stage):
     def start(self, first: Moment) -> Moment:
         return self._placed(first)
 
+    def resume(self, now: Moment) -> Moment:
+        return self._placed(now)
+
     def settle(self, now: Moment, following: Moment) -> Moment:
         return self._placed(following)
 

@@ -37,7 +37,7 @@ class LinkStage(Stage):
 
     def frames_that_count(self, hold: ZeroOrderHold) -> tuple[Array, Array | None]:
         """Gives the numbers and the distances of the frames whose settings apply. By default they are the held ones."""
-        return hold.held, hold.distances
+        return hold.held, hold.lengths.when_sent
 
     def settings_at(self, step: int, hold: ZeroOrderHold) -> dict[str, Array]:
         """Gives each setting on each link, as (links,)."""

@@ -15,7 +15,7 @@ class Reach(Stage):
         return briefs[0].spec.links_move
 
     def receive(self, received: Received, now: Moment) -> Received:
-        in_range = received.hold.in_range
+        in_range = received.hold.lengths.in_range
         if in_range is None or not self.context.algorithm.sees_absence:
             return received
         return received._replace(weights=received.weights * in_range.reshape(received.weights.shape))

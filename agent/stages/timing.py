@@ -12,7 +12,7 @@ from agent.stages.base import Context, Moment, Stage
 WHOLE_PRODUCT = 1 + 1e-15  # 100 × 0.29 is 29, even though floats make it 28.999999999999996
 
 
-class Timing(Stage):
+class Resting(Stage):
     @classmethod
     def is_used(cls, briefs: Sequence[Brief]) -> bool:
         return any(agent.pace < 1 for brief in briefs for agent in brief.agents)

@@ -25,6 +25,7 @@ def has_its_own_rule(algorithm: type[Algorithm]) -> bool:
 
 class Triggering(Stage):
     marks_frames = True
+    holds_frames_back = True
 
     @classmethod
     def is_used(cls, briefs: Sequence[Brief]) -> bool:
@@ -37,12 +38,12 @@ class Triggering(Stage):
         self._threshold = _by_run([each.threshold for each in triggers])
         self._decay_per_step = _by_run([each.decay for each in triggers]) * algorithm.me.h
         self._heartbeat = _by_run([each.heartbeat for each in triggers])
+        self._silence = context.rows.by_frame(np.zeros((*algorithm.me.x0.shape[:2], 1), dtype=np.int64))
         self._remembered = tuple(dict.fromkeys(("x", *algorithm.shared)))
         self._watched = ("x",) if algorithm.running_sums else algorithm.shared
 
     def start(self, first: Moment) -> Moment:
         zeros = np.zeros(first.bits.shape)
-        self._silence = 0 * first.bits
         return first._replace(kept={**first.kept, "heartbeat_at": zeros, BROADCASTS: zeros})
 
     def send(self, before: Moment, now: Moment) -> Moment:

@@ -9,7 +9,7 @@ from agent.arrays import Array
 from agent.constraints.region import Region
 from agent.constraints.spec import BALL, BOX, HALFSPACE, ConstraintSpec
 from agent.errors import join_some
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 TOUCHING = 1e-8  # a constraint binds if the optimum is this near to its edge, relative to 1 + the optimum's length
 NUMBERS_AT_ONCE = 10**6

@@ -6,7 +6,7 @@ import numpy as np
 
 from agent.arrays import Array, centre
 from consensim.solver.optimum import Optimum
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 
 def farthest(x: Array, point: Array) -> Array:

@@ -13,7 +13,7 @@ from consensim.engines.outcome import split_fields
 from consensim.solver.solutions import Solutions
 from scenarios.links.trial import first_sample
 from scenarios.metrics import METRICS
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 
 class Gauge:

@@ -7,7 +7,7 @@ import numpy as np
 
 from agent.link_model import CELLS_PER_BLOCK, FEWEST_STEPS_PER_BLOCK, LinkModel
 from agent.links.effects.bandwidth import taken_when_free
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 MOST_BLOCKS = 64  # that `check` looks at: some four million frames over all links
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.arrays import Array
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 MOST_MEMBERSHIPS = 32  # each needs an optimum of its own. The samples of any earlier ones are not measured.
 

@@ -13,7 +13,7 @@ from agent.errors import InputError, UserCodeError
 from agent.usercode import blaming_user_code
 from consensim.solver.objective import SummedCost
 from scenarios.metrics import METRICS
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 TAIL = 0.2  # of the run
 

@@ -11,7 +11,7 @@ from agent.links.timing import to_steps
 from consensim.analysis.verdicts.rivals import can_run
 from consensim.solver.objective import SummedCost
 from consensim.solver.solutions import solve
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 BALANCE_SLACK = 1e-12
 
@@ -80,7 +80,7 @@ def predicted_limit(setup: RunSetup, optimum: Array) -> Array | None:
     ratios = setup.graph.left_eigenvector / weights
     if np.ptp(ratios) <= BALANCE_SLACK * ratios.max():  # as on clean links
         return optimum
-    limit = solve(SummedCost(setup, range(len(weights)), ratios), setup.coordinates, optimum)
+    limit = solve(SummedCost(setup, range(len(weights)), ratios), optimum)
     if limit.flat is not None:
         return np.asarray(limit.point + (optimum - limit.point) @ limit.flat.T @ limit.flat)
     return limit.point if limit.trusted else None

@@ -12,7 +12,7 @@ from agent.usercode import blaming_user_code
 from consensim.analysis.distances import distance_to_goal, optimality_error, without
 from consensim.solver.objective import SummedCost
 from consensim.solver.solutions import Solution
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 USUAL_TOLERANCE = 1e-4
 LEAST_SHARE_OF_OPTIMUM = 1e-6  # a default tolerance is never finer, since rounding may not let agents come nearer

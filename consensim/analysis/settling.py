@@ -13,7 +13,7 @@ from consensim.analysis.scale import measure_scale
 from consensim.engines.outcome import Settled
 from consensim.solver.optimum import Optimum
 from consensim.solver.solutions import Solution, Solutions
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 # Agents that came within tolerance at t₀ must stay there until STRETCH · t₀ + EXTRA_SECONDS.
 STRETCH = 1.5

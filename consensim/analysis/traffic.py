@@ -13,7 +13,7 @@ from agent.stages.counting import NUMBERS_BROADCAST
 from agent.stages.trigger import BROADCASTS
 from consensim.analysis.verdicts.assessment import Assessment
 from scenarios.links.trial import counted_numbers, trial_cohort
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 BITS_PER_BYTE = 8
 

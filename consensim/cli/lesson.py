@@ -27,7 +27,7 @@ from scenarios.graphs.critical import name_link
 RunAgain: TypeAlias = Callable[..., Result]  # `consensim.run`, with the options of the first run filled in
 
 
-class Start(NamedTuple):
+class NewRun(NamedTuple):
     """A request for a new run, on its way from the thread that answers the mailbox to the one that runs."""
 
     scenario: Scenario
@@ -44,7 +44,7 @@ class Lesson:
         self._is_running = True
         self._earlier_changes: list[Message] = []  # to links, by hand
         self._waiting_changes: list[Message] = []  # likewise, since the last run has ended
-        self._starts = queue.Queue[Start]()
+        self._starts = queue.Queue[NewRun]()
 
         self._mailbox = Mailbox(first_folder / LESSON)
         held = ExitStack()
@@ -66,7 +66,7 @@ class Lesson:
         self._earlier_changes += result.summary.get("link_changes", []) if result else []
         self._is_running = False
 
-    def wait_for_a_start(self, goes_on: Callable[[], bool]) -> Start | None:
+    def wait_for_a_start(self, goes_on: Callable[[], bool]) -> NewRun | None:
         """Gives None once it no longer `goes_on`."""
         while True:
             with suppress(queue.Empty):
@@ -74,7 +74,7 @@ class Lesson:
             if not goes_on():
                 return None
 
-    def run(self, start: Start, run_again: RunAgain) -> Result | None:
+    def run(self, start: NewRun, run_again: RunAgain) -> Result | None:
         """Gives None if the run could not be made. Whoever asked for it is told why."""
         result = None
         try:
@@ -88,7 +88,7 @@ class Lesson:
         self.note_end(result)
         return result
 
-    def _note_start(self, start: Start, folder: Path) -> None:
+    def _note_start(self, start: NewRun, folder: Path) -> None:
         self._algorithm = start.scenario._setup.spec.algorithm
         self._earlier_changes += self._waiting_changes
         self._waiting_changes = []
@@ -122,7 +122,7 @@ class Lesson:
 
         match request.get("action"):
             case "start again":
-                start = Start(self._next_scenario(algorithm), Future())
+                start = NewRun(self._next_scenario(algorithm), Future())
                 self._starts.put(start)
                 return {"time": 0.0, "action": "start again", "agent": None, "run": str(start.folder.result())}
             case None:

@@ -26,7 +26,8 @@ from consensim.running import choose_timing
 from consensim.solver.solutions import Solutions
 from scenarios.keys import full_key, parse_value
 from scenarios.loading import load_written
-from scenarios.resolved import RunSetup, resolve
+from scenarios.resolving import resolve
+from scenarios.setup import RunSetup
 from scenarios.tables.quantities import PLAIN, SECONDS, to_number
 
 OUT = Path("/out")

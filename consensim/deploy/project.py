@@ -13,7 +13,7 @@ from consensim.engines.shipping import mode_of_results, stand_alone_files
 from consensim.results.documents import VERSION
 from consensim.results.folder import claim
 from scenarios.loading import bundled_names, load_written
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 TEMPLATES = Path(__file__).with_name("templates")
 # Only the program goes into the image: every agent runs it, so it must hold no scenario's data.

@@ -26,7 +26,7 @@ from consensim.results.folder import fresh_path, locked
 from consensim.results.output import Output
 from consensim.running import Engine, Hooks, execute
 from scenarios.loading import WrittenScenario
-from scenarios.resolved import resolve
+from scenarios.resolving import resolve
 
 POLL_SECONDS = 0.2
 

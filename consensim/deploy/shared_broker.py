@@ -11,7 +11,7 @@ from broker.access_list import ANY_RUN, HOST, Logins, user_of
 from broker.choice import TLS_PORT, USER_VARIABLE
 from consensim.engines.mqtt.guests import Guests, Ids
 from consensim.results.folder import claim
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 LISTENER = (
     "# Written by `consensim broker`. Add server.crt and server.key, and start it here: mosquitto -c mosquitto.conf",

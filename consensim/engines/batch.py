@@ -9,17 +9,14 @@ import numpy as np
 
 from agent.algorithms import BUILT_IN
 from agent.arrays import Array
-from agent.channel import Channel
 from agent.errors import UserCodeError
-from agent.links.hold import ZeroOrderHold
 from agent.stages.base import Moment
 from agent.stages.counting import counts_numbers
-from agent.state import PLACE
-from agent.step import BLOW_UP_LIMIT, Cohort
+from agent.step import BLOW_UP_LIMIT
 from agent.usercode import blaming_user_code
-from consensim.engines.history import History
+from consensim.engines.network import Network
 from consensim.engines.outcome import Ending, Outcome, Settled, Watch
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 FEWEST_STEPS_TO_TRACE = 2000  # tracing takes as long as several hundred steps
 
@@ -34,12 +31,12 @@ def batch_key(setup: RunSetup) -> Hashable:
     structure = tuple(repr(setup.parameters[name]) for name in setup.algorithm.structural)
     timing = (spec.step_size, spec.sample_every)
     setting_names = tuple(setup.links[0][0].faults)  # a plugin's are among them only where it is used
-    method = (spec.algorithm, structure, spec.trigger is None, spec.mixes_by_weight, spec.minibatch)
+    method = (spec.algorithm, structure, spec.trigger is None, spec.mixes_by_weight, spec.minibatch, *spec.features)
     return method, timing, setup.cost_digest, wiring, setting_names, _bodies_and_paths(setup)
 
 
 def _bodies_and_paths(setup: RunSetup) -> Hashable:
-    if not (setup.spec.has_bodies or setup.spec.position_width):
+    if not (setup.spec.body_widths.state or setup.spec.position_width):
         return None
     return setup.spec.links_move, repr([(agent.plant, agent.position, agent.path) for agent in setup.agents])
 
@@ -73,10 +70,8 @@ class Batch:
         self._watch = watch
         self._stop = stop
         with np.errstate(all="ignore"), blaming_user_code():
-            briefs = [setup.brief for setup in setups]
-            self._cohort = Cohort(briefs, traces=_is_to_be_traced(setups))
-            self._channel = Channel(briefs, memory=1, records_ages=len(setups) == 1)
-        self._history = History(self._setup, self._cohort.frame, self._channel.longest_delay)
+            self._network = Network(setups, traces=_is_to_be_traced(setups))
+        self._cohort = self._network.cohort
         self._steps: list[int] = []
         self._samples: list[Array] = []
         self._outcomes: dict[int, Outcome] = {}
@@ -103,37 +98,21 @@ class Batch:
 
     def _take_steps(self) -> None:
         cohort = self._cohort
-        history = self._history
         spec = self._setup.spec
         self._sample()
-        while cohort.now.step < spec.steps:
-            hold = self._next_hold()
-            history.plan(hold)
-            for step in range(hold.first, min(hold.stop, spec.steps)):
-                before = cohort.now
-                cohort.advance(history.exchange(step, cohort.frame), hold)
-                if (blown := cohort.blown_up(self._blow_up_limit)) is not None:
-                    self._retire(blown, before)
-                    if len(self._outcomes) == self._runs:
-                        return
-                if spec.is_sampled(step + 1):
-                    self._sample()
-                if step + 1 in self._ending_at:
-                    self._end(dict.fromkeys(self._ending_at[step + 1], ""), "finished", cohort.now)
-                if self._stop.is_set() or len(self._outcomes) == self._runs:
+        for step in range(1, spec.steps + 1):
+            before = cohort.now
+            self._network.advance()
+            if (blown := cohort.blown_up(self._blow_up_limit)) is not None:
+                self._retire(blown, before)
+                if len(self._outcomes) == self._runs:
                     return
-
-    def _next_hold(self) -> ZeroOrderHold:
-        now = self._cohort.now
-        if self._cohort.sends_every_frame:
-            return self._channel.plan(now.step)
-        senders = self._history.senders
-        distances = None
-        if self._setup.spec.links_move:
-            frames = self._cohort.frame.reshape(-1, self._cohort.frame.shape[-1])
-            distances = self._cohort.distances(frames[senders, self._cohort.layout.columns[PLACE]])
-        self._channel.offer(now.step, now.bits.take(senders)[None], distances)
-        return self._channel.hold(now.step)
+            if spec.is_sampled(step):
+                self._sample()
+            if step in self._ending_at:
+                self._end(dict.fromkeys(self._ending_at[step], ""), "finished", cohort.now)
+            if self._stop.is_set() or len(self._outcomes) == self._runs:
+                return
 
     def _sample(self) -> None:
         cohort = self._cohort
@@ -167,13 +146,13 @@ class Batch:
                 self._watch(step, samples[-1][0])
         chosen = slice(None) if len(fresh) == self._runs else fresh
         stacked = np.stack([sample[chosen] for sample in samples], axis=1)
-        tallies = self._channel.tally(step).reshape(-1, self._runs, len(self._setup.graph.edges))
+        tallies = self._network.channel.tally(step).reshape(-1, self._runs, len(self._setup.graph.edges))
         width = None if counts_numbers(self._setup.spec) else self._cohort.layout.numbers(len(self._setup.agents))
         for run, own in zip(fresh, stacked, strict=True):
             self._outcomes[run] = Outcome(
                 ending, steps, own, self._cohort.fields, tallies[:, run], seconds, width, causes[run]
             )
-            self._outcomes[run].ages = self._channel.ages(step)
+            self._outcomes[run].ages = self._network.channel.ages(step)
 
 
 def run_apart_on_failure(

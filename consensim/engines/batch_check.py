@@ -14,7 +14,7 @@ from agent.randomness import normals
 from agent.spec import AgentSpec, Brief
 from agent.step import Cohort
 from agent.usercode import blaming_user_code
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 AGENTS_PROBED = 3
 STEPS_PROBED = 5

@@ -9,7 +9,7 @@ from agent.mqtt.protocol import GONE_SECONDS, GONE_STEPS, Difference, ProgramSta
 from agent.stages.external import LAST_DECIMAL
 from consensim.engines.batch import Batch
 from consensim.engines.outcome import Comparison, Outcome
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 # All are shares of the largest number in the run.
 DOUBLE_PRECISION = 1e-10

@@ -13,7 +13,7 @@ from agent.errors import UserCodeError
 from agent.randomness import normals
 from agent.spec import AgentSpec
 from agent.usercode import blaming_user_code
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 AGENTS_PROBED = 3  # with each of the user's costs
 MOST_AXES = 8

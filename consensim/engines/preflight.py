@@ -4,7 +4,6 @@ import numpy as np
 
 from agent.algorithms import BUILT_IN
 from agent.algorithms.base import Algorithm
-from agent.algorithms.newton.active_set import rows_width
 from agent.costs.bank import CostBank
 from agent.errors import InputError, UserCodeError, located
 from agent.links.effects.delay import SelfDelay
@@ -15,7 +14,7 @@ from consensim.engines.batch_check import mixing_of_rows
 from consensim.engines.gradient_check import wrong_gradient
 from scenarios import limits
 from scenarios.links.trial import step_on_its_echo, trial_cohort
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 WORKING_COPIES = 12  # of the agents' frames that a step holds at once, as measured for robust
 COPIES_PER_LINK = 3  # of the frame that it holds
@@ -24,10 +23,8 @@ BYTES_PER_NUMBER = 8
 
 def planned_frame_width(setup: RunSetup, algorithm: type[Algorithm]) -> int:
     """As the algorithm declares it, with nothing built."""
-    sends_rows = setup.spec.sets_differ and algorithm.solves_subproblems
-    active_set_width = rows_width(setup.dimension) if sends_rows else 0
-    barrier_width = 1 if setup.spec.follows_barrier else 0
-    return algorithm.frame_width(setup.dimension, len(setup.agents)) + active_set_width + barrier_width
+    further_width = setup.further_frame_width if algorithm is setup.algorithm else 0
+    return algorithm.frame_width(setup.dimension, len(setup.agents)) + further_width
 
 
 def memory_needed(setup: RunSetup, algorithm: type[Algorithm] | None = None) -> int:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 if TYPE_CHECKING:
     from rich.progress import Progress

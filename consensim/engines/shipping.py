@@ -15,7 +15,7 @@ from scenarios.blanking import without_unused_columns
 from scenarios.export import export, export_document, files_read
 from scenarios.loading import WrittenScenario
 from scenarios.metrics import METRICS
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 
 class UnreachableCode(InputError):

@@ -9,7 +9,7 @@ from bokeh.models import ColumnDataSource, Div, LinearScale, Range1d, Span
 
 from agent.arrays import Array
 from consensim.live.panels import new_plot, panel
-from consensim.live.recording import Moment, Recording
+from consensim.live.recording import Recording, ShownSample
 from consensim.reports.geometry import (
     EVENT,
     FAINT,
@@ -66,7 +66,7 @@ class DistancesView:
         key = " &ensp; ".join([*keys, "╌&nbsp;tolerance"])
         self.panel = panel("Distances", plot, Div(text=key, disable_math=True), self._labels)
 
-    def show(self, now: Moment) -> None:
+    def show(self, now: ShownSample) -> None:
         moments = self._recording.moments
         began = max(0.0, self._recording.started_at(moments[-1].time))
         self._show_earlier(began)

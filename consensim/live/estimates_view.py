@@ -7,7 +7,7 @@ from bokeh.models import ColumnDataSource, PrintfTickFormatter, Range1d
 from contourpy import contour_generator
 
 from consensim.live.panels import agent_colours, new_plot, panel
-from consensim.live.recording import Moment, Recording
+from consensim.live.recording import Recording, ShownSample
 from consensim.reports.geometry import (
     COMMON_SET,
     INK,
@@ -55,7 +55,7 @@ class EstimatesView:
         some = f", for {len(recording.shown)} of the agents" if len(recording.shown) < len(recording.agents) else ""
         self.panel = panel(("Close up: the latest moves" if close else f"Estimates, and the {goal} ★") + some, plot)
 
-    def show(self, moments: list[Moment]) -> None:
+    def show(self, moments: list[ShownSample]) -> None:
         moments = moments[-RECENT:] if self._close else moments
         moments = [moments[index] for index in evenly(len(moments), MOST_POINTS // len(self._colours))]
         x = np.array([moment.x for moment in moments])

@@ -4,7 +4,7 @@ import html
 import time
 
 from consensim.analysis.status import Status
-from consensim.live.recording import Moment, Recording
+from consensim.live.recording import Recording, ShownSample
 from consensim.live.situation import Outlook, Situation
 from consensim.reports.wording import GOALS_IN_WORDS, goal_of, number
 
@@ -19,7 +19,7 @@ OUTLOOKS = {
 }
 
 
-def heading(recording: Recording, now: Moment | None, happening: Situation | None, remarks: list[str]) -> str:
+def heading(recording: Recording, now: ShownSample | None, happening: Situation | None, remarks: list[str]) -> str:
     """Gives it as HTML. The `remarks` follow the sentence on how things stand."""
     summary = recording.summary
     outlook, words = _standing(recording, happening)
@@ -51,7 +51,7 @@ def _standing(recording: Recording, happening: Situation | None) -> Situation:
     return happening
 
 
-def _figures(recording: Recording, now: Moment) -> str:
+def _figures(recording: Recording, now: ShownSample) -> str:
     goal = goal_of(recording.summary)
     parts = [f"t = {now.time:.1f} of {recording.summary['time']:g} s"]
     if goal != "agreement":

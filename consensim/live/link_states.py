@@ -7,7 +7,7 @@ from typing import Any
 from agent.links.settings import PERFECT
 from consensim.live.recording import Recording
 from consensim.reports.geometry import window_of
-from consensim.results.documents import Event
+from consensim.results.documents import StoredEvent
 
 OUT_OF_RANGE = "out of range"
 IDLE = "idle"  # because one of its ends has crashed
@@ -52,7 +52,7 @@ def links_at(recording: Recording, time: float) -> list[dict[str, Any]]:
     return list(links.values())
 
 
-def _is_by_hand(event: Event) -> bool:
+def _is_by_hand(event: StoredEvent) -> bool:
     return event["until"] == event["at"]
 
 

@@ -11,7 +11,7 @@ from agent.arrays import Array
 from agent.errors import counted
 from consensim.live.link_states import COLOURS, CUT, IDLE, name_of, settings_in_words, state_of
 from consensim.live.panels import agent_colours, new_plot, panel
-from consensim.live.recording import MOST_AGENTS, Moment, Recording
+from consensim.live.recording import MOST_AGENTS, Recording, ShownSample
 from consensim.reports.geometry import layout, on_a_map
 
 MOST_LINKS = 600
@@ -101,7 +101,7 @@ class NetworkView:
         outward = np.where(y < y.mean() - self._radius / 2, -0.2, 0.2)  # clear of the links
         self._node_geometry = {"x": x, "y": y, "beside": y + outward * self._scale * self._radius}
 
-    def show(self, links: list[dict[str, Any]], moment: Moment, chosen: str) -> None:
+    def show(self, links: list[dict[str, Any]], moment: ShownSample, chosen: str) -> None:
         states = list(map(state_of, links))
         self._key.text = _key(Counter(states), moment)
         if not self.drawn or (self._shown == (links, moment.away, chosen) and moment.places is None):
@@ -128,7 +128,7 @@ class NetworkView:
         }
 
 
-def _key(counts: Counter[str], moment: Moment) -> str:
+def _key(counts: Counter[str], moment: ShownSample) -> str:
     present = [state for state in reversed(COLOURS) if counts[state]]
     parts = [f'<b style="color:{COLOURS[state]}">━</b>&nbsp;{counts[state]:,} {state}' for state in present]
     if moment.away:

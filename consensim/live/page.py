@@ -22,7 +22,7 @@ from consensim.live.metric_view import MetricView
 from consensim.live.network_view import NetworkView
 from consensim.live.pacing import ECHO_SCRIPT, Pacing
 from consensim.live.panels import wrapping
-from consensim.live.recording import Moment, Recording, find_run
+from consensim.live.recording import Recording, ShownSample, find_run
 from consensim.live.situation import Situation, situation
 from consensim.results.running_note import RUNNING
 from consensim.steering import WATCHED, LessonNotice, lesson_of
@@ -56,7 +56,7 @@ const waiting = setInterval(() => {
 """
 
 
-class Page:
+class BrowserPage:
     def __init__(self, folder: Path, document: Document) -> None:
         self._folder = folder
         self._document = document
@@ -145,7 +145,7 @@ class RunView:
 
     def __init__(self, recording: Recording, controls: Controls, earlier: list[Path]) -> None:
         self.recording = recording
-        self.now: Moment | None = None
+        self.now: ShownSample | None = None
         self.situation: Situation | None = None
         self.shown_since = math.inf
         self._controls = controls
@@ -184,7 +184,7 @@ class RunView:
             slider.value = min(slider.end, slider.value + slider.end / REPLAY_TICKS) if slider.value < slider.end else 0
             self._play.active = slider.value < slider.end
 
-    def _draw_up_to(self, moments: list[Moment]) -> None:
+    def _draw_up_to(self, moments: list[ShownSample]) -> None:
         recording = self.recording
         self.now = now = moments[-1]
         self.shown_since = min(self.shown_since, time.monotonic())

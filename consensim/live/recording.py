@@ -22,7 +22,7 @@ from consensim.engines.outcome import split_fields
 from consensim.reports.geometry import evenly
 from consensim.results.cells import as_text
 from consensim.results.context import INTERVENTIONS_IN_WORDS, events_by_hand
-from consensim.results.documents import Event, RunContext, RunSummary
+from consensim.results.documents import RunContext, RunSummary, StoredEvent
 from consensim.results.folder import KINDS_IN_WORDS, MANIFEST, Folder, reading
 from consensim.results.metrics_table import METRICS_TABLE, read_metrics
 from consensim.results.running_note import RUNNING, SURVIVORS_OPTIMUM
@@ -33,7 +33,7 @@ MOST_AGENTS = 100
 BYTES_AT_ONCE = 2**21
 
 
-class Moment(NamedTuple):
+class ShownSample(NamedTuple):
     time: float
     x: Array  # the first two coordinates, of the agents shown
     targets: Array  # likewise: where they should be. That is the optimum, their own targets, or their mean.
@@ -78,7 +78,7 @@ class Recording:
         honesty = (agent.get("honest", True) for agent in self.summary["agents"].values())
         self.attackers = [position for position, is_honest in enumerate(honesty) if not is_honest]
         self._positions = {as_text(name): position for position, name in enumerate(self.agents)}
-        self._by_hand: list[Event] = []
+        self._by_hand: list[StoredEvent] = []
         self._survivors_optima: list[tuple[float, list[float] | None]] = []  # each with the time from which it holds
         self.lateness = ""  # in words, while agents or frames do not keep time
         # Under the wall clock, in its seconds:
@@ -87,7 +87,7 @@ class Recording:
         self._rewind()
 
     @property
-    def events(self) -> list[Event]:
+    def events(self) -> list[StoredEvent]:
         return [*self.context["events"], *self._by_hand]
 
     def started_at(self, now: float) -> float:
@@ -95,7 +95,7 @@ class Recording:
         label = INTERVENTIONS_IN_WORDS["start again"]
         return max((each["at"] for each in self.events if each["label"] == label and each["at"] < now), default=-1.0)
 
-    def since_the_start(self, moments: list[Moment]) -> list[Moment]:
+    def since_the_start(self, moments: list[ShownSample]) -> list[ShownSample]:
         """Gives those that came after the agents last started."""
         began = self.started_at(moments[-1].time)
         return [moment for moment in moments if moment.time > began]
@@ -155,7 +155,7 @@ class Recording:
         self.finished = True
 
     def _rewind(self) -> None:
-        self.moments: list[Moment] = []
+        self.moments: list[ShownSample] = []
         self.count = 0  # of the samples read
         self.grew_at = time.monotonic()  # when the last of them came
         self._rows: list[list[str]] = []  # of a sample that is not yet whole
@@ -182,7 +182,9 @@ class Recording:
         apart = float(consensus_error(honest))
         away = frozenset(itertools.compress(self.agents, np.isnan(x[:, 0])))
         places = states.get(moving or "")
-        self.moments.append(Moment(now, x[self.shown, :2], targets[self.shown, :2], float(error), apart, away, places))
+        self.moments.append(
+            ShownSample(now, x[self.shown, :2], targets[self.shown, :2], float(error), apart, away, places)
+        )
         if len(self.moments) > MOST_MOMENTS:
             self.moments = self.moments[::2]
             self._stride *= 2

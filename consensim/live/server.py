@@ -21,7 +21,7 @@ from tornado.web import ErrorHandler, OutputTransform
 
 from agent.errors import InputError
 from agent.process.children import take_standard_input, when_orphaned
-from consensim.live.page import Page
+from consensim.live.page import BrowserPage
 
 LOOPBACK = "127.0.0.1"
 HEADERS = {
@@ -46,7 +46,7 @@ class Guarded(BokehTornado):  # type: ignore[misc]
         self._hosts = [f"{host}:{port}" for host in (LOOPBACK, "localhost")]
 
         def open_page(document: Any) -> None:
-            Page(folder, document)
+            BrowserPage(folder, document)
 
         super().__init__(
             {"/": Application(FunctionHandler(open_page))},

@@ -10,7 +10,7 @@ import numpy as np
 from agent.arrays import Array
 from agent.errors import counted, name_agents
 from consensim.live.link_states import CARRYING_NOTHING, CLEAN, links_at, milliseconds, state_of
-from consensim.live.recording import Moment, Recording
+from consensim.live.recording import Recording, ShownSample
 from consensim.reports.wording import GOALS_IN_WORDS, goal_of
 from scenarios.graphs.digraph import connectivity_gap
 
@@ -58,7 +58,7 @@ def situation(recording: Recording, links: list[dict[str, Any]]) -> Situation:
     return Situation(Outlook.OPEN, "The agents are on the move.")
 
 
-def _gap(recording: Recording, links: list[dict[str, Any]], now: Moment, *, may_be_led: bool) -> str | None:
+def _gap(recording: Recording, links: list[dict[str, Any]], now: ShownSample, *, may_be_led: bool) -> str | None:
     pairs = [(link["source"], link["target"]) for link in links if state_of(link) not in CARRYING_NOTHING]
     return connectivity_gap([name for name in recording.agents if name not in now.away], pairs, may_be_led=may_be_led)
 

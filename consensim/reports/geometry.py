@@ -9,7 +9,7 @@ import numpy as np
 from agent.arrays import Array
 from agent.constraints.spec import ConstraintSpec
 from agent.links.timing import Window
-from consensim.results.documents import Contours, Event
+from consensim.results.documents import Contours, StoredEvent
 from consensim.results.outlines import corners_of
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -102,12 +102,12 @@ def set_outlines(grid: Contours, constraint: dict[str, Any] | None) -> dict[str 
     return {agent: corners for agent, corners in outlines.items() if len(corners)}
 
 
-def window_of(event: Event) -> Window:
+def window_of(event: StoredEvent) -> Window:
     """Gives the window in seconds."""
     return Window(event["at"], math.inf if event["until"] is None else event["until"], event.get("every") or 0)
 
 
-def event_spans(event: Event, end: float) -> list[tuple[float, float]]:
+def event_spans(event: StoredEvent, end: float) -> list[tuple[float, float]]:
     """From when to when it is in force, up to the `end` of the run. Too many repeats count as one stretch."""
     window = window_of(event)
     repeats = math.ceil((end - window.first) / window.every) if window.every else 1

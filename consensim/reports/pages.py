@@ -11,7 +11,7 @@ from agent.errors import counted, name_agents
 from agent.links.effects import OPTION_SETTINGS
 from agent.links.effects.bandwidth import UNLIMITED
 from consensim.analysis.status import Status
-from consensim.reports.answer import Table, answer_tables, traffic_table
+from consensim.reports.answer import ShownTable, answer_tables, traffic_table
 from consensim.reports.charts import run as run_charts
 from consensim.reports.charts import stress as stress_charts
 from consensim.reports.charts import sweep as sweep_charts
@@ -27,7 +27,7 @@ from consensim.reports.wording import (
     owner_in_words,
     sweep_table,
 )
-from consensim.results.documents import Event, StressSummary
+from consensim.results.documents import StoredEvent, StressSummary
 from consensim.results.run_data import RunData
 from consensim.results.sweep.data import SweepData, label
 from scenarios.export import SCENARIO_FILE
@@ -49,11 +49,11 @@ _TEMPLATES = Environment(
 class Page:
     about: str
     charts: list[Chart]  # the most telling one first
-    tables: list[Table]
+    tables: list[ShownTable]
     setup: list[list[str]]  # the costs and the changed settings, each as a name and a text
     numbers: list[tuple[str, str]] = field(default_factory=list)
-    events: list[Event] = field(default_factory=list)
-    answers: list[Table] = field(default_factory=list)  # these come before the figures
+    events: list[StoredEvent] = field(default_factory=list)
+    answers: list[ShownTable] = field(default_factory=list)  # these come before the figures
     # The verdict's heading, and the status whose colour it has. By default both are the status.
     heading: tuple[str, str] | None = None
 
@@ -117,7 +117,7 @@ def run_page(result: RunData, layout: Layout = USUAL_LAYOUT) -> Page:
         f"{len(result.agents):,} agents run {summary['algorithm']} for {summary['time']:g} s, "
         f"on the {summary['engine']} engine under the {summary['clock']} clock, with seed {summary['seed']}.{external}",
         run_charts.charts(result, layout.x_axis),
-        [*filter(None, [traffic_table(summary)]), Table("Links", "summary.json", header, rows)],
+        [*filter(None, [traffic_table(summary)]), ShownTable("Links", "summary.json", header, rows)],
         result.context.get("setup", []),
         [*headline_figures(summary), (f"within {summary['tolerance']:g} from", settled)],
         result.context["events"],
@@ -133,14 +133,14 @@ def _setting(key: str, value: float | str | bool) -> str:
     return value if isinstance(value, str) else number(value)
 
 
-def _binding_tables(result: RunData) -> list[Table]:
+def _binding_tables(result: RunData) -> list[ShownTable]:
     tables = []
     if "constraint_violation" in result.summary and result.summary["optimum"]:
         binding = result.summary["binding_constraints"]
         rows = [[owner_in_words(each["agent"]), each["constraint"]] for each in binding]
         none = [["–", "None binds: the optimum lies inside them all."]]
         tables.append(
-            Table("Constraints that bind at the optimum", "summary.json", ["whose", "constraint"], rows or none)
+            ShownTable("Constraints that bind at the optimum", "summary.json", ["whose", "constraint"], rows or none)
         )
     return tables
 
@@ -149,7 +149,7 @@ def sweep_page(result: SweepData, layout: Layout) -> Page:
     header, *rows = sweep_table(result)
     seeds = "one seed" if result.summary["seeds"] == 1 else f"{result.summary['seeds']:,} seeds"
     about = f"A sweep over {' and '.join(result.vary) or 'seeds alone'}, with {seeds}."
-    outcomes = Table("Outcomes", "sweep.csv", header, rows)
+    outcomes = ShownTable("Outcomes", "sweep.csv", header, rows)
     setup = result.summary.get("setup", [])
     return Page(about, sweep_charts.charts(result, layout), [outcomes], setup, events=result.summary.get("events", []))
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any
 
-from consensim.reports.answer import Table
+from consensim.reports.answer import ShownTable
 from consensim.reports.wording import number, settings_in_words
 from consensim.results.documents import StressCheck, StressSubject, StressSummary
 
@@ -18,7 +18,7 @@ def checks_of(summary: StressSummary, subject: StressSubject) -> list[StressChec
     return [check for check in summary["checks"] if check["settings"] == subject["settings"]]
 
 
-def outcome_table(summary: StressSummary) -> Table:
+def outcome_table(summary: StressSummary) -> ShownTable:
     """It has a row for each subject whose baseline succeeded, if any did."""
     header = ["survived by", "delay", "loss", *SINGLE_FAULTS, "combined"]
     rows = []
@@ -28,7 +28,7 @@ def outcome_table(summary: StressSummary) -> Table:
         singles = (Counter(check["outcome"] for check in checks if check["kind"] == kind) for kind in SINGLE_FAULTS)
         sizes = ["–" if delay is None else f"{delay:g} s", "–" if loss is None else f"{100 * loss:g}%"]
         rows.append([name_of(subject), *sizes, *map(_share, singles), _share(search)])
-    return Table("What was survived", "summary.json", header, rows if summary["checks"] else [])
+    return ShownTable("What was survived", "summary.json", header, rows if summary["checks"] else [])
 
 
 def _share(outcomes: Any) -> str:
@@ -37,16 +37,16 @@ def _share(outcomes: Any) -> str:
     return f"{outcomes['survived']}/{possible}{slow}" if possible else "–"
 
 
-def counterexample_table(summary: StressSummary) -> Table:
+def counterexample_table(summary: StressSummary) -> ShownTable:
     rows = [
         [str(position), *_whose(summary, each["settings"]), each["fault"], each["status"]]
         for position, each in enumerate(summary["counterexamples"], start=1)
     ]
     header = ["in counterexamples/", *(["of"] if summary["vary"] else []), "added faults", "ends"]
-    return Table("Counterexamples", "summary.json", header, rows)
+    return ShownTable("Counterexamples", "summary.json", header, rows)
 
 
-def check_table(summary: StressSummary) -> Table:
+def check_table(summary: StressSummary) -> ShownTable:
     rows = [
         [
             check["fault"],
@@ -59,7 +59,7 @@ def check_table(summary: StressSummary) -> Table:
         for check in summary["checks"]
     ]
     header = ["fault", *(["of"] if summary["vary"] else []), "outcome", "status", "error", "settling time"]
-    return Table("One fault at a time", "summary.json", header, rows)
+    return ShownTable("One fault at a time", "summary.json", header, rows)
 
 
 def _whose(summary: StressSummary, settings: dict[str, Any]) -> list[str]:

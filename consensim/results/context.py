@@ -19,18 +19,18 @@ from consensim.results.description import describe_problem
 from consensim.results.documents import (
     Ages,
     Contours,
-    Event,
     Generators,
-    LinkSettings,
     RunContext,
     ScenarioContext,
+    StoredEvent,
+    StoredLink,
     plain,
 )
 from consensim.results.outlines import outlines_of
 from consensim.results.sweep.thinning import numbers_sent_by_sample
 from consensim.solver.solutions import Solution
 from scenarios import schema
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 INTERVENTIONS_IN_WORDS = {"start again": "started again", "crash": "agent {} crashed", "return": "agent {} came back"}
 OF_BODIES = {"y": "the output of each body", "u": "the input of each body"}
@@ -51,7 +51,7 @@ def describe_scenario(setup: RunSetup, fields: dict[str, int]) -> ScenarioContex
         | (OF_BODIES if setup.spec.has_bodies else {}),
         "setup": describe_problem(setup.written),
         "left_eigenvector": setup.graph.left_eigenvector.tolist(),
-        "links": [cast(LinkSettings, {"weight": link.weight, **link.standing_settings}) for link, _ in setup.links],
+        "links": [cast(StoredLink, {"weight": link.weight, **link.standing_settings}) for link, _ in setup.links],
         "events": describe_events(setup),
         "positions": {name: list(point) for name, point in setup.motion.starts.items()},
         "positions_in": setup.motion.recorded_as,
@@ -107,18 +107,20 @@ def _ages(run: Assessment) -> Ages | None:
     }
 
 
-def describe_events(setup: RunSetup) -> list[Event]:
+def describe_events(setup: RunSetup) -> list[StoredEvent]:
     return [_event(event, setup) for event in setup.checked.events]
 
 
-def events_by_hand(changes: Sequence[Mapping[str, Any]], interventions: Sequence[Mapping[str, Any]]) -> list[Event]:
+def events_by_hand(
+    changes: Sequence[Mapping[str, Any]], interventions: Sequence[Mapping[str, Any]]
+) -> list[StoredEvent]:
     """One for each request, however many links it changed."""
     links_by_request = defaultdict[tuple[float, tuple[tuple[str, Any], ...]], list[list[str]]](list)
     for change in changes:
         settings = tuple((key, change[key]) for key in BUILT_IN_SETTINGS if key in change)
         links_by_request[change["time"], settings].append([change["source"], change["target"]])
 
-    events: list[Event] = []
+    events: list[StoredEvent] = []
     for (time, settings), links in links_by_request.items():
         which = f"link {' -> '.join(links[0])}" if len(links) == 1 else f"{len(links)} links"
         label = _label(which, dict(settings))
@@ -150,7 +152,7 @@ def contours(setup: RunSetup, solution: Solution, points: Array, reach: float = 
     return grid
 
 
-def _event(event: schema.Event, setup: RunSetup) -> Event:
+def _event(event: schema.Event, setup: RunSetup) -> StoredEvent:
     return {
         "at": event.at,
         "until": event.until,

@@ -129,7 +129,7 @@ class RunSummary(Heading, Findings):
     folder: NotRequired[str | None]
 
 
-class LinkSettings(TypedDict):
+class StoredLink(TypedDict):
     """It holds the link's other settings too, and those of plugins."""
 
     weight: float
@@ -149,7 +149,7 @@ class Ages(TypedDict):
     readings: list[int]  # of each
 
 
-class Event(TypedDict):
+class StoredEvent(TypedDict):
     at: float
     until: float | None  # equal to `at` for a change by hand
     every: NotRequired[Annotated[float, Field(gt=0)] | None]
@@ -186,8 +186,8 @@ class ScenarioContext(TypedDict):
     setup: NotRequired[list[NameAndText]]
     meanings: NotRequired[dict[str, str]]  # of those parts, where the algorithm gives them
     left_eigenvector: list[float]
-    links: list[LinkSettings]  # in the order of the summary's
-    events: list[Event]
+    links: list[StoredLink]  # in the order of the summary's
+    events: list[StoredEvent]
     positions: NotRequired[dict[str, list[float]]]  # at the start, if all agents have one
     positions_in: NotRequired[str | None]  # the recorded field that holds them, where they change
     ranges: NotRequired[list[float | None] | None]  # of each link's source, where links move. None is unlimited.
@@ -221,7 +221,7 @@ class SweepOutline(TypedDict):
     # Pairs of positions in the grid. The first is not run, as it differs only in parameters that the algorithm lacks.
     same_as: NotRequired[list[Annotated[list[int], Field(min_length=2, max_length=2)]]]
     metrics: NotRequired[list[str]]  # the further columns of curves.csv
-    events: NotRequired[list[Event]]  # those that all runs share
+    events: NotRequired[list[StoredEvent]]  # those that all runs share
     setup: NotRequired[list[NameAndText]]
 
 

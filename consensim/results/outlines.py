@@ -10,7 +10,7 @@ from agent.constraints.region import Region
 from agent.constraints.rows import flattened
 from agent.constraints.spec import ConstraintSpec
 from consensim.results.documents import Contours, Outline
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 MOST_SETS = 60
 MOST_CUTS = 200

@@ -13,7 +13,7 @@ from consensim.results.folder import MANIFEST, Folder
 from scenarios.export import SCENARIO_FILE, names_of_copies
 from scenarios.loading import WrittenScenario, load_written, locate
 from scenarios.method import NEVER, has_patience
-from scenarios.resolved import resolve
+from scenarios.resolving import resolve
 
 ENDLESSLY_PATIENT_RELEASES = ("0.1.", "0.2.")  # on links that stood still. They left that out of scenario.toml.
 DEEPEST_SCENARIO = 3  # folders down from its manifest, as in counterexamples/1/scenario.toml

@@ -19,7 +19,7 @@ from consensim.results.documents import Heading, plain
 from consensim.results.folder import Folder, replace_file
 from consensim.solver.optimum import Optimum
 from consensim.solver.solutions import Solutions
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 RUNNING = ".running.json"
 SURVIVORS_OPTIMUM = ".optimum.jsonl"

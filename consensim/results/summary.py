@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from agent.algorithms.newton.settings import eases_outputs
 from agent.arrays import Array, centre
-from agent.costs import traits_of
+from agent.costs import generators_of, traits_of
 from agent.costs.allocation import Allocation
 from agent.costs.dispatch import Dispatch
 from agent.stages.trigger import BROADCASTS, sends_on_events
@@ -30,8 +31,7 @@ from consensim.results.documents import (
     RunSummary,
     plain,
 )
-from scenarios.problems.abilities import generators_of
-from scenarios.resolved import RunSetup, replaced_built_ins
+from scenarios.setup import RunSetup, replaced_built_ins
 
 PROGRAM_COUNTS = ("answers", "bad_answers", "late_answers", "unanswered", "largest_ask")
 BODY_VECTORS = ("y", "u", "body")
@@ -203,7 +203,7 @@ def _agents(run: Assessment, fields: dict[str, int]) -> dict[str, dict[str, Any]
     until_settled = share_until_settled(run)
     for position, (spec, last_sample) in enumerate(zip(run.setup.agents, outcome.samples[-1], strict=True)):
         state = split_fields(last_sample, fields)
-        eased_output = state.pop("output").item() if run.setup.spec.eases_outputs else None
+        eased_output = state.pop("output").item() if eases_outputs(run.setup.spec) else None
         agent = {name: plain(part if name in vectors or len(part) > 1 else part.item()) for name, part in state.items()}
         with np.errstate(all="ignore"):
             outputs = traits_of(spec.cost.kind).outputs(spec.cost.as_table(), state["x"])

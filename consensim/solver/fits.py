@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from agent.arrays import Array
-from agent.costs.fitting import LinearModel
+from agent.costs.fitting import FITS_LINEAR_MODEL, LinearModel
 from agent.costs.outliers import WILD, typical_size
 from agent.errors import join_some
 from consensim.solver.descent import descend
@@ -70,7 +70,8 @@ class Fit(Objective):
         return np.concatenate([getattr(model, part)(own) for model, own in shares], -1) * self._weights
 
 
-def solve_fit(cost: SummedCost, models: Sequence[LinearModel], names: Sequence[str]) -> Optimum:
+def solve_fit(cost: SummedCost) -> Optimum:
+    models = cost.able(FITS_LINEAR_MODEL)
     fit = Fit(models, cost.weights)
     transform = fit.columns.transform
     flat = fit.columns.null_space
@@ -82,7 +83,7 @@ def solve_fit(cost: SummedCost, models: Sequence[LinearModel], names: Sequence[s
     end = descend(fit, np.zeros(transform.shape[1]))
     suspect = end.ending != "rest" or np.linalg.eigvalsh(fit.hessian(end.point))[0] < FAINT_CURVATURE
     may_be_separable = suspect and bool(fit.labels.any())
-    if may_be_separable and (remark := _separation(fit, names)):
+    if may_be_separable and (remark := _separation(fit, cost.coordinates)):
         return Optimum.missing(cost.dimension, remark=remark)
     if may_be_separable and (tame := _without_wild_rows(cost, models, fit)):
         return tame

@@ -4,7 +4,7 @@ Clarabel gets the problem scaled, and shows which kinks the minimum lies on. The
 counts only if it meets the conditions of optimality in the user's own units, with all the data as they were read.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from agent.arrays import Array
 from agent.constraints.least_distance import minimum_among
 from agent.constraints.rows import Planes, excess, flattened
-from agent.costs.fitting import KinkedFit
+from agent.costs.fitting import ROUNDS_KINKS
 from agent.costs.outliers import WILD, tame_mean_size, typical_size
 from consensim.solver.faces import FLAT, face_of, null_space
 from consensim.solver.kinks import Kinks, balancing_slopes, kinks_of, lies_on
@@ -31,13 +31,14 @@ PROXIMAL_PULL = 1e-4  # times the weakest ridge, for the directions that have no
 STEEPEST = 1e8  # of a kink's slopes in the scaled problem. A steeper one holds the minimum just as well.
 
 
-class Answer(NamedTuple):
+class KinkedAnswer(NamedTuple):
     z: Array
     slopes: Array  # of each kink, by which they all balance
     ball_binds: bool
 
 
-def solve_kinked_fit(cost: SummedCost, fits: Sequence[KinkedFit]) -> Optimum:
+def solve_kinked_fit(cost: SummedCost) -> Optimum:
+    fits = cost.able(ROUNDS_KINKS)
     region = cost.regulariser.region
     is_ball = region.fixed_rows[:, 0] > 0
     planes = region.fixed_rows[~is_ball]
@@ -171,7 +172,7 @@ class ScaledFit:
         return point
 
 
-def _interior_point(kinks: Kinks, ridge: Array, balls: Array, transform: Array) -> Answer:
+def _interior_point(kinks: Kinks, ridge: Array, balls: Array, transform: Array) -> KinkedAnswer:
     """Minimises ½‖ridge·z‖² + Σ (above·r + (above − below)·t), where each t is at least 0 and at least −r."""
     import clarabel  # these are slow to import
     from scipy import sparse
@@ -203,4 +204,4 @@ def _interior_point(kinks: Kinks, ridge: Array, balls: Array, transform: Array) 
     multipliers = np.array(found.z)
     room_in_balls = -excess(balls, (transform @ z)[None])[0] / np.maximum(balls[:, -1], FLAT)
     ball_binds = (room_in_balls < multipliers[count + soft :: 1 + len(transform)]).any()
-    return Answer(z, kinks.above - multipliers[:count], bool(ball_binds))
+    return KinkedAnswer(z, kinks.above - multipliers[:count], bool(ball_binds))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.arrays import Array
-from agent.constraints.quadratic import Quadratic, minimise
+from agent.constraints.quadratic import QuadraticModel, minimise
 from agent.constraints.shapes import Box
 from consensim.solver.objective import Objective
 
@@ -81,7 +81,7 @@ def _within_region(cost: Objective, point: Array, gradient: Array) -> Array:
     root = model._replace(
         positive=np.where(model.flat, np.maximum(model.positive, slope / FARTHEST), model.positive)
     ).root
-    answer = minimise(Quadratic(point, gradient, root.T @ root), cost.regulariser.region, cost.regulariser.l1)
+    answer = minimise(QuadraticModel(point, gradient, root.T @ root), cost.regulariser.region, cost.regulariser.l1)
     return answer.point - point if answer.settled else np.full_like(point, np.nan)
 
 

@@ -14,14 +14,14 @@ from agent.constraints.region import bounds_of
 from agent.constraints.regulariser import Regulariser
 from agent.constraints.spec import in_units
 from agent.costs import build_cost, is_plugin, traits_of
-from agent.costs.allocation import Allocation
 from agent.costs.bank import CostBank, has_kinks
+from agent.costs.base import Ability, Interface
 from agent.costs.differences import gradient_slopes, symmetrised
-from agent.costs.dispatch import Dispatch
-from agent.costs.function import Function
-from agent.costs.quadratic import Quadratic
+from agent.costs.dispatch import SUPPLIES, Supplier
+from agent.costs.function import COUNTS_CALLS
+from agent.costs.quadratic import HAS_A_MATRIX
 from agent.costs.spec import EXPRESSION, FUNCTION
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 if TYPE_CHECKING:
     from agent.expressions.compiling import Part
@@ -41,8 +41,8 @@ def _demand_of_the_crashed(setup: RunSetup, present: Sequence[int]) -> Array:
     attackers = setup.attackers_at(setup.spec.steps)  # they are left out with all that they make and use
     for position in sorted(set(range(len(setup.agents))) - set(present)):
         agent = setup.agents[position]
-        if traits_of(agent.cost.kind) in (Dispatch, Allocation) and agent.id not in attackers:
-            total += cast(Dispatch | Allocation, build_cost(agent.cost)).demand
+        if SUPPLIES.is_of(traits_of(agent.cost.kind)) and agent.id not in attackers:
+            total += cast(Supplier, build_cost(agent.cost)).demand
     return total
 
 
@@ -87,6 +87,7 @@ class SummedCost(Objective):
     def __init__(self, setup: RunSetup, agents: Sequence[int], weights: Array | None = None) -> None:
         self._specs = specs = [setup.agents[position].cost for position in agents]
         self.dimension = setup.dimension
+        self.coordinates = setup.coordinates
         self.time = 0.0
         self.bank = CostBank(specs, self.dimension)
         self.weights = np.ones(len(agents)) if weights is None else weights
@@ -105,7 +106,8 @@ class SummedCost(Objective):
             forms = [proven_form(spec.text, spec.position, bounds) for spec in expressions]
         others = [traits_of(spec.kind) for spec in specs if spec.kind != EXPRESSION]
         self.nonsmooth = any(map(has_kinks, specs))
-        self.quadratic = set(others) <= {Quadratic} and not self.nonsmooth and all(form.degree <= 2 for form in forms)
+        is_of_degree_two = all(map(HAS_A_MATRIX.is_of, others)) and all(form.degree <= 2 for form in forms)
+        self.quadratic = is_of_degree_two and not self.nonsmooth
         self.linear = self.quadratic and not others and all(form.affine for form in forms)
         self._each_convex = all(form.convex for form in forms) and all(traits.convex for traits in others)
 
@@ -127,8 +129,16 @@ class SummedCost(Objective):
     @property
     def evaluations(self) -> int:
         """Of one agent's cost so far. A function that gives no gradient takes several for each point."""
-        calls = [each.calls for each in self.bank.objects.values() if isinstance(each, Function)]
+        calls = [each.calls for each in self.able(COUNTS_CALLS)]
         return max([self._points, *calls])
+
+    def able(self, ability: Ability[Interface]) -> list[Interface]:
+        """Gives the agents' costs that have that ability."""
+        return list(ability.among(self.bank.objects).values())
+
+    def all_are_able(self, ability: Ability[Any]) -> bool:
+        """Whether every agent's cost has it. The user's own Python is taken to have none."""
+        return len(self.able(ability)) == self.bank.agents and not self.opaque
 
     def set_time(self, time: float) -> None:
         if self.bank.moves and time != self.time:
@@ -180,7 +190,7 @@ class SummedCost(Objective):
 
     def has_only_differences(self, point: Array) -> bool:
         """Whether some cost is a function that gives no gradient."""
-        functions = (each for each in self.bank.objects.values() if isinstance(each, Function))
+        functions = self.able(COUNTS_CALLS)
         return not all(function.gives_gradient(point) for function in functions)
 
     def gradient_size(self, point: Array) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from agent.arrays import Array
-from agent.costs.dispatch import DEMAND_SLACK, Dispatch
+from agent.costs.dispatch import DEMAND_SLACK, HAS_GENERATORS
 from consensim.solver.objective import POINTS_PER_CALL, SummedCost
 from consensim.solver.optimum import Optimum
 
@@ -20,15 +20,14 @@ ANY_PRICE = (
 
 
 def is_dispatch(cost: SummedCost) -> bool:
-    has_generators = any(isinstance(each, Dispatch) for each in cost.bank.objects.values())
-    return has_generators and cost.convex and not cost.opaque
+    return bool(cost.able(HAS_GENERATORS)) and cost.convex and not cost.opaque
 
 
 def solve_price(cost: SummedCost) -> Optimum:
     def slopes(prices: Array) -> Array:
         return np.asarray(cost.gradients(prices[:, None])[:, 0] + cost.regulariser.l1 * np.sign(prices))
 
-    generators = [each for each in cost.bank.objects.values() if isinstance(each, Dispatch)]
+    generators = cost.able(HAS_GENERATORS)
     rounding = DEMAND_SLACK * sum(abs(each.demand) for each in generators)
     cheapest, dearest = cost.project(np.array([[-FARTHEST], [FARTHEST]]))[:, 0]
     low = _first_price(lambda prices: slopes(prices) >= -rounding, cheapest, dearest)

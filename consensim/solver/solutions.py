@@ -1,13 +1,14 @@
 """A scenario's optimum at any time, and the minimiser nearest to where the agents are."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from agent.arrays import Array
-from agent.costs.fitting import KinkedFit, LinearModel
+from agent.costs.fitting import FITS_LINEAR_MODEL, ROUNDS_KINKS
 from agent.errors import InputError
 from agent.spec import DENSE_SAMPLES
 from consensim.solver.descent import descend
@@ -21,7 +22,7 @@ from consensim.solver.prices import is_dispatch, solve_price
 from consensim.solver.probing import Neighbourhood
 from consensim.solver.search import apart, polish, search, search_in_own_units
 from scenarios.goals import optimum_at
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 KEPT = 16  # each holds its data
 SEARCHES = 8  # over a run whose costs move and may have several basins
@@ -31,21 +32,23 @@ BISECTIONS = 50  # which exhaust a float's digits
 WAY = np.r_[0, np.geomspace(1e-6, 1, 63)][:, None]  # shares of it, dense where a small basin would have its rim
 
 
-def solve(cost: SummedCost, names: Sequence[str], start: Array | None = None) -> Optimum:
-    """Solves by the method that suits the cost. With a `start`, the minimum below it."""
-    models = [each for each in cost.bank.objects.values() if isinstance(each, LinearModel)]
-    kinked = [model for model in models if isinstance(model, KinkedFit)]
-    if len(kinked) == cost.bank.agents and not cost.opaque:
-        return solve_kinked_fit(cost, kinked)
-    if len(models) == cost.bank.agents and not cost.opaque and not kinked:
-        return solve_fit(cost, models, names)
-    if is_dispatch(cost):
-        return solve_price(cost)
-    if is_linear_program(cost):
-        return solve_linear(cost)
-    if cost.quadratic and start is None:
-        return search_in_own_units(cost)
-    return search(cost) if start is None else polish(cost, start)
+class _Method(NamedTuple):
+    applies: Callable[[SummedCost], bool]
+    solve: Callable[[SummedCost], Optimum]
+
+
+def solve(cost: SummedCost, start: Array | None = None) -> Optimum:
+    """Solves by the first method that applies to the cost. With a `start`, a search gives the minimum below it."""
+    methods = (
+        _Method(lambda cost: cost.all_are_able(ROUNDS_KINKS), solve_kinked_fit),
+        _Method(lambda cost: cost.all_are_able(FITS_LINEAR_MODEL) and not cost.nonsmooth, solve_fit),
+        _Method(is_dispatch, solve_price),
+        _Method(is_linear_program, solve_linear),
+        _Method(lambda _: start is not None, lambda cost: polish(cost, cast(Array, start))),
+        _Method(lambda cost: cost.quadratic, search_in_own_units),
+        _Method(lambda _: True, search),
+    )
+    return next(method for method in methods if method.applies(cost)).solve(cost)
 
 
 def check_work(setup: RunSetup) -> None:
@@ -151,7 +154,7 @@ class Solution:
 
     @cached_property
     def _fixed(self) -> Optimum:
-        return solve(self.cost, self._setup.coordinates) if self._given is None else self._given_at(0)
+        return solve(self.cost) if self._given is None else self._given_at(0)
 
     @cached_property
     def _given_path(self) -> dict[int, Optimum]:

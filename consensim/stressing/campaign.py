@@ -10,7 +10,7 @@ from consensim.stressing.faults import Kind
 from consensim.stressing.shrinking import complexity, shrink
 from consensim.stressing.singles import on_all_links, single_faults
 from consensim.stressing.subject import Subject
-from consensim.stressing.trials import LARGEST_ROUND, Outcome, Request, Rounds, Trial, more_time, together, try_out
+from consensim.stressing.trials import LARGEST_ROUND, Request, Rounds, Trial, TrialOutcome, more_time, together, try_out
 
 GENERATION = 100  # variations that are run before the worst are chosen again
 PARENTS = 8
@@ -42,7 +42,7 @@ class Campaign:
 
     @property
     def has_a_baseline(self) -> bool:
-        return self.baseline is not None and self.baseline.outcome == Outcome.SURVIVED
+        return self.baseline is not None and self.baseline.outcome == TrialOutcome.SURVIVED
 
     @property
     def survived(self) -> bool:
@@ -51,7 +51,9 @@ class Campaign:
     def carry_out(self) -> Rounds[None]:
         subject = self.subject
         (row,) = yield [Request(subject, (), is_shown=True)]
-        self.baseline = Trial(subject, (), Outcome.SURVIVED if row["status"] in self.accepted else Outcome.FAILED, row)
+        self.baseline = Trial(
+            subject, (), TrialOutcome.SURVIVED if row["status"] in self.accepted else TrialOutcome.FAILED, row
+        )
         if self.has_a_baseline:
             spec = subject.setup.spec
             settled = row["settling_time"]

@@ -11,7 +11,7 @@ from consensim.stressing.campaign import Campaign
 from consensim.stressing.faults import PER_MILLE, Kind
 from consensim.stressing.singles import largest_survived
 from consensim.stressing.subject import LONGER
-from consensim.stressing.trials import Outcome, Trial
+from consensim.stressing.trials import Trial, TrialOutcome
 from scenarios.graphs.critical import name_link
 
 CONFIDENCE = 0.95
@@ -92,10 +92,10 @@ def count_search(campaigns: Sequence[Campaign]) -> SearchCounts:
     bounds = [failure_rate_bound(*pair) for pair in zip(failed, possible, strict=True) if pair[1]]
     return {
         "runs": outcomes.total(),
-        "survived": outcomes[Outcome.SURVIVED],
-        "slow": outcomes[Outcome.SLOW],
-        "failed": outcomes[Outcome.FAILED],
-        "impossible": outcomes[Outcome.IMPOSSIBLE],
+        "survived": outcomes[TrialOutcome.SURVIVED],
+        "slow": outcomes[TrialOutcome.SLOW],
+        "failed": outcomes[TrialOutcome.FAILED],
+        "impossible": outcomes[TrialOutcome.IMPOSSIBLE],
         "random_runs": sum(possible),
         "random_failed": sum(failed),
         "failure_rate_bound": max(bounds, default=None),
@@ -129,9 +129,9 @@ def _weakest(singles: list[Trial]) -> WeakPoint | None:
     name, trials = max(by_place.items(), key=lambda item: weakness(item[1]))
     worst = max(trials, key=lambda trial: trial.severity)
     fault = worst.subject.in_words(worst.schedule)
-    if worst.outcome == Outcome.SLOW:
+    if worst.outcome == TrialOutcome.SLOW:
         harm = "the agents are slow to arrive"
-    elif worst.outcome == Outcome.FAILED or worst.recovery is None:
+    elif worst.outcome == TrialOutcome.FAILED or worst.recovery is None:
         harm = f"the run ends {worst.status}"
     else:
         harm = f"the agents need {worst.recovery:.3g} s{' more' * worst.schedule[0].is_timed} to settle"
@@ -182,7 +182,7 @@ def _on_all_links(campaign: Campaign, found: StressSubject) -> str:
 def _on_single_faults(campaign: Campaign) -> list[str]:
     by_category = defaultdict[str, list[Trial]](list)
     for trial in campaign.singles:
-        if trial.outcome != Outcome.IMPOSSIBLE:
+        if trial.outcome != TrialOutcome.IMPOSSIBLE:
             by_category[trial.schedule[0].category].append(trial)
     survived: list[str] = []
     failed: list[str] = []
@@ -191,10 +191,12 @@ def _on_single_faults(campaign: Campaign) -> list[str]:
     for category, words in CATEGORIES_IN_WORDS.items():
         trials = by_category[category]
         outcomes = Counter(trial.outcome for trial in trials)
-        if outcomes[Outcome.FAILED]:
-            (failed if trials[0].counts else excused).append(f"{words} ({outcomes[Outcome.FAILED]} of {len(trials)})")
-        elif outcomes[Outcome.SLOW]:
-            slow.append(f"{words} ({outcomes[Outcome.SLOW]} of {len(trials)})")
+        if outcomes[TrialOutcome.FAILED]:
+            (failed if trials[0].counts else excused).append(
+                f"{words} ({outcomes[TrialOutcome.FAILED]} of {len(trials)})"
+            )
+        elif outcomes[TrialOutcome.SLOW]:
+            slow.append(f"{words} ({outcomes[TrialOutcome.SLOW]} of {len(trials)})")
         elif trials:
             survived.append(words)
     forms = (

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from consensim.stressing.faults import Fault, Kind, Schedule
 from consensim.stressing.subject import Subject
-from consensim.stressing.trials import Outcome, Rounds, Trial, more_time, try_out
+from consensim.stressing.trials import Rounds, Trial, TrialOutcome, more_time, try_out
 
 MOST_LINKS = 24
 MOST_AGENTS = 12
@@ -68,7 +68,7 @@ def on_all_links(subject: Subject, kind: Kind, accepted: frozenset[str]) -> Roun
 
 def largest_survived(trials: Sequence[Trial]) -> int:
     """Gives the size up to which all of them were survived."""
-    first_miss = min((_size(trial) for trial in trials if trial.outcome != Outcome.SURVIVED), default=None)
+    first_miss = min((_size(trial) for trial in trials if trial.outcome != TrialOutcome.SURVIVED), default=None)
     return max((size for size in map(_size, trials) if first_miss is None or size < first_miss), default=0)
 
 

@@ -15,7 +15,8 @@ from consensim.stressing.faults import PER_MILLE, Budget, Fault, Kind, Schedule,
 from scenarios import limits
 from scenarios.graphs.critical import Critical, Pair, critical_parts, falls_apart, name_link
 from scenarios.loading import WrittenScenario
-from scenarios.resolved import RunSetup, resolve
+from scenarios.resolving import resolve
+from scenarios.setup import RunSetup
 
 LONGER = 4  # a run that is still approaching is run again for this many times as long
 MOST_SAMPLES = 2000

@@ -30,7 +30,7 @@ class Request(NamedTuple):
 Rounds: TypeAlias = Generator[list[Request], list[Row], Value]
 
 
-class Outcome(StrEnum):
+class TrialOutcome(StrEnum):
     SURVIVED = "survived"
     SLOW = "slow"
     FAILED = "failed"
@@ -43,7 +43,7 @@ class Trial:
 
     subject: Subject
     schedule: Schedule
-    outcome: Outcome
+    outcome: TrialOutcome
     row: Row  # empty if it was known to be impossible
     ran_longer: bool = False
 
@@ -54,16 +54,16 @@ class Trial:
     @property
     def counts(self) -> bool:
         is_excused = not self.subject.budget.permanent and any(fault.is_permanent for fault in self.schedule)
-        return self.outcome != Outcome.IMPOSSIBLE and not is_excused
+        return self.outcome != TrialOutcome.IMPOSSIBLE and not is_excused
 
     @property
     def is_a_failure(self) -> bool:
-        return self.counts and self.outcome == Outcome.FAILED
+        return self.counts and self.outcome == TrialOutcome.FAILED
 
     @property
     def deserves_more_time(self) -> bool:
         """An error that falls in slow waves may not seem to fall at all, so no unsettled run fails at its first try."""
-        is_in_doubt = self.outcome == Outcome.SLOW or (self.is_a_failure and self.status == Status.UNSETTLED)
+        is_in_doubt = self.outcome == TrialOutcome.SLOW or (self.is_a_failure and self.status == Status.UNSETTLED)
         return is_in_doubt and not self.ran_longer
 
     @property
@@ -75,7 +75,9 @@ class Trial:
     @property
     def severity(self) -> tuple[int, float]:
         """Grows from a quick recovery to a divergence. It has few digits, so that rounding decides no order."""
-        rank = [Outcome.IMPOSSIBLE, Outcome.SURVIVED, Outcome.SLOW, Outcome.FAILED].index(self.outcome)
+        rank = [TrialOutcome.IMPOSSIBLE, TrialOutcome.SURVIVED, TrialOutcome.SLOW, TrialOutcome.FAILED].index(
+            self.outcome
+        )
         if self.status in (Status.DIVERGED, Status.FAILED):
             return rank + 1, 0.0
         sizes = (self.recovery, *map(self.row.get, ("tracking_error", "optimality_error", "consensus_error")))
@@ -99,15 +101,17 @@ def more_time(trials: list[Trial], accepted: frozenset[str]) -> Rounds[None]:
             trials[place] = replace(trials[place], outcome=_outcome(row, accepted), row=row, ran_longer=True)
 
 
-def _outcome(row: Row | None, accepted: frozenset[str]) -> Outcome:
+def _outcome(row: Row | None, accepted: frozenset[str]) -> TrialOutcome:
     if row is None:
-        return Outcome.IMPOSSIBLE
+        return TrialOutcome.IMPOSSIBLE
     if row["status"] in accepted:
-        return Outcome.SURVIVED
+        return TrialOutcome.SURVIVED
     if row["optimum_kind"] == "none":  # such as where the generators that are left cannot meet the demand
-        return Outcome.IMPOSSIBLE
+        return TrialOutcome.IMPOSSIBLE
     needed = row.get("duration_needed")
-    return Outcome.SLOW if needed is not None and needed <= STILL_APPROACHING * row["time"] else Outcome.FAILED
+    return (
+        TrialOutcome.SLOW if needed is not None and needed <= STILL_APPROACHING * row["time"] else TrialOutcome.FAILED
+    )
 
 
 def together(*stages: Rounds[Any]) -> Rounds[list[Any]]:

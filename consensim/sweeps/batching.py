@@ -13,7 +13,7 @@ from agent.errors import UserCodeError
 from agent.usercode import blaming_user_code
 from consensim.engines.batch import Batch
 from scenarios.links.trial import trial_cohort
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 TRIAL_STEPS = 5
 BATCHING_SLACK = 1e-9  # by which a run may differ, alone and in company

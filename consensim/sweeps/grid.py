@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from agent.algorithms import FOR_ANY_ALGORITHM
 from agent.errors import InputError
 from consensim.analysis.gauge import refuse_unfit_metrics
 from consensim.engines import preflight
@@ -17,8 +18,8 @@ from consensim.sweeps.jobs import Job
 from scenarios import limits
 from scenarios.keys import split_key, units_of
 from scenarios.loading import WrittenScenario
-from scenarios.method import FOR_ANY_ALGORITHM
-from scenarios.resolved import RunSetup, resolve
+from scenarios.resolving import resolve
+from scenarios.setup import RunSetup
 from scenarios.tables.quantities import PLAIN, to_number
 
 FEWEST_RUNS_PER_BATCH = 16  # fewer waste the arrays' speed

@@ -24,7 +24,8 @@ from consensim.results.sweep.data import Row
 from consensim.results.sweep.thinning import thinned_curve
 from consensim.solver.solutions import Solutions
 from scenarios.loading import WrittenScenario
-from scenarios.resolved import RunSetup, resolve
+from scenarios.resolving import resolve, with_seed
+from scenarios.setup import RunSetup
 
 Job: TypeAlias = list[tuple[int, dict[str, Any], int]]  # each run's number, varied keys and seed
 Advance: TypeAlias = Callable[[float], None]  # told how many runs' worth of steps were just taken
@@ -77,7 +78,7 @@ class JobRunner:
                 if settings != last_settings:
                     first = resolve(self.written.with_settings({**settings, "seed": seed}))
                     last_settings = settings
-                setup = first.with_seed(seed)
+                setup = with_seed(first, seed)
                 if setup.agents is not first.agents or setup is first:  # a seed can draw other starts
                     preflight.check_starts(setup, self._bank_for(setup))
             except InputError as error:

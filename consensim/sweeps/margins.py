@@ -18,7 +18,8 @@ from consensim.sweeps.sweeping import execute_sweep
 from scenarios.keys import split_key, units_of
 from scenarios.loading import WrittenScenario
 from scenarios.places.radio import OutOfRange
-from scenarios.resolved import RunSetup, resolve
+from scenarios.resolving import resolve, with_seed
+from scenarios.setup import RunSetup
 from scenarios.tables.quantities import to_number
 
 INTERVALS = 16  # a batch tries this many values in little more time than one
@@ -128,7 +129,7 @@ def _ever_differ(ends: list[RunSetup], seeds: int) -> bool:
     if ends[0].spec.steps != ends[1].spec.steps or ends[0].spec.step_size != ends[1].spec.step_size:
         return True
     for steps, repeat in itertools.product((FIRST_LOOK_STEPS, ends[0].spec.steps), range(seeds)):
-        one, other = (samples_of([first_steps(each.with_seed(each.spec.seed + repeat), steps)])[0] for each in ends)
+        one, other = (samples_of([first_steps(with_seed(each, each.spec.seed + repeat), steps)])[0] for each in ends)
         if one is None or other is None or not np.array_equal(one, other, equal_nan=True):
             return True
     return False

@@ -9,7 +9,7 @@ from consensim.engines.shipping import UnreachableCode
 from consensim.sweeps.cluster import Cluster, connect
 from consensim.sweeps.cores import Cores, core_count
 from consensim.sweeps.jobs import JobRunner
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 Pool: TypeAlias = Cores | Cluster
 

@@ -20,7 +20,7 @@ class AttackEvent(NamedTuple):
     number: int  # of its event
 
 
-class Attacks:
+class AttackEvents:
     def __init__(self) -> None:
         self.all: list[AttackEvent] = []
         self.by_link = defaultdict[tuple[str, str], list[Attack]](list)  # by link

@@ -2,21 +2,14 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from agent.algorithms import ALGORITHMS
 from agent.algorithms.base import Algorithm
-from agent.algorithms.newton.barrier_path import rounding_of
-from agent.constraints.region import bounds_of
-from agent.costs import count_rows, traits_of
-from agent.costs.bank import CostBank, has_kinks, moves
-from agent.costs.dispatch import Dispatch
-from agent.costs.quadratic import Quadratic
-from agent.costs.spec import EXPRESSION, FUNCTION, NO_COST, CostSpec
+from agent.algorithms.convexity import is_convex
+from agent.costs import count_rows, generators_of
+from agent.costs.spec import FUNCTION, NO_COST
 from agent.errors import InputError, join_some
-from agent.spec import AgentSpec, Brief, RunSpec
+from agent.spec import AgentSpec, Brief
 from agent.usercode import blaming_user_code
-from scenarios.problems.constraint_text import HESSIAN_PRECISION
 from scenarios.schema import CheckedScenario
 
 
@@ -46,28 +39,6 @@ def check_generators(agents: Sequence[AgentSpec], algorithm: type[Algorithm]) ->
             )
 
 
-def eases_outputs(costs: Sequence[CostSpec], algorithm: type[Algorithm]) -> bool:
-    """Whether the algorithm will keep the generators' outputs as a state."""
-    owners = filter(None, map(generators_of, costs))
-    return algorithm.solves_subproblems and any(generators.stiffness.any() for generators in owners)
-
-
-def suits_a_barrier(brief: Brief) -> bool:
-    """Whether some cost has kinks, and all are convex and stand still."""
-    agents = brief.agents
-    dimension = len(agents[0].x0)
-    if not any(has_kinks(agent.cost) for agent in agents):
-        return False
-    if any(moves(agent.cost, dimension) or generators_of(agent.cost) for agent in agents):
-        return False
-    all_convex = all(agent.cost.kind == FUNCTION or _is_convex(agent, brief.spec) for agent in agents)
-    return all_convex and any(rounding_of(agent.cost, dimension) for agent in agents)
-
-
-def generators_of(cost: CostSpec) -> Dispatch | None:
-    return Dispatch(cost.arguments["data"]) if traits_of(cost.kind) is Dispatch else None
-
-
 def check_sampling(brief: Brief, algorithm: type[Algorithm]) -> list[str]:
     """Refuses a mini-batch for a cost that has no rows. Gives any warning on sampled gradients."""
     if not brief.spec.samples_gradients:
@@ -90,7 +61,7 @@ def check_convexity(brief: Brief, algorithm: type[Algorithm]) -> list[str]:
     if not algorithm.needs_convex_costs:
         return []
     for agent in brief.agents:
-        if agent.cost.kind not in (FUNCTION, NO_COST) and not _is_convex(agent, brief.spec):
+        if agent.cost.kind not in (FUNCTION, NO_COST) and not is_convex(agent, brief.spec):
             raise InputError(
                 f"algorithm.name: {algorithm.name} takes a proximal step on each agent's own cost, and that of agent "
                 f"{agent.id} is not known to be convex, so the step may not exist. Use newton or robust. A plugin's "
@@ -98,20 +69,3 @@ def check_convexity(brief: Brief, algorithm: type[Algorithm]) -> list[str]:
             )
     is_unknown = any(agent.cost.kind == FUNCTION for agent in brief.agents)
     return [f"{algorithm.name} needs convex costs, and that was not checked of a Python function."] * is_unknown
-
-
-def _is_convex(agent: AgentSpec, spec: RunSpec) -> bool:
-    cost = agent.cost
-    is_quadratic = traits_of(cost.kind) is Quadratic
-    if cost.kind == EXPRESSION:
-        from agent.expressions.convexity import proven_form  # loads SymEngine
-
-        bounds = bounds_of(spec.common_constraints + agent.own_constraints, len(agent.x0))
-        form = proven_form(cost.text, cost.position, bounds)
-        if form.convex:
-            return True
-        is_quadratic = form.degree <= 2 and not form.nonsmooth and not moves(cost, len(agent.x0))
-    if not is_quadratic:
-        return traits_of(cost.kind).convex
-    eigenvalues = np.linalg.eigvalsh(CostBank([cost], len(agent.x0)).hessian(np.array([[agent.x0]]))[0, 0])
-    return bool(eigenvalues[0] >= -HESSIAN_PRECISION * np.abs(eigenvalues).max())

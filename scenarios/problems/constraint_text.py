@@ -7,6 +7,7 @@ import ast
 
 import numpy as np
 
+from agent.algorithms.convexity import HESSIAN_PRECISION
 from agent.arrays import Array
 from agent.constraints.spec import BOX, CURVE, HALFSPACE, LINEAR, ConstraintSpec, ball
 from agent.costs.bank import CostBank
@@ -19,7 +20,6 @@ from agent.randomness import normals
 from scenarios import limits
 from scenarios.problems.comparisons import COMPARISON, MEANINGS, NotShownConvex
 
-HESSIAN_PRECISION = 1e-12  # of a Hessian, relative to its largest entry
 ANCHOR_SIZES = (1.0, 0.1, 10.0, 1e-3, 1e3, 1e6)  # of the points that are tried, to find one where a curve is defined
 NO_DEPTH = 1e-15  # of a curve's rise over a distance of 1. A lowest value that is nearer to zero is zero.
 NEAR = 1e-4  # over this distance, a curve with a slope rises in proportion, and one without rises far less

@@ -5,10 +5,10 @@ import json
 from typing import Any
 
 from agent.costs import COSTS, is_plugin, traits_of
-from agent.costs.allocation import Allocation
+from agent.costs.allocation import ALLOCATES
 from agent.costs.base import Cost
-from agent.costs.dispatch import Dispatch
-from agent.costs.quadratic import Quadratic
+from agent.costs.dispatch import HAS_GENERATORS
+from agent.costs.quadratic import HAS_A_MATRIX
 from agent.costs.spec import EXPRESSION, FUNCTION
 from agent.errors import InputError, suggest
 from agent.usercode import find_function
@@ -28,9 +28,9 @@ def read_keys(table: CostTable) -> tuple[dict[str, Any], DataOptions]:
         raise InputError(f"unknown kind '{table.kind}'. {suggest(table.kind, COSTS)} Your own needs its --plugin.")
 
     traits = traits_of(table.kind)
-    if traits is Allocation:
+    if ALLOCATES.is_of(traits):
         return read_allocation(given), DataOptions()
-    if traits is Quadratic:
+    if HAS_A_MATRIX.is_of(traits):
         return read_quadratic(given), DataOptions()
     parameters = inspect.signature(COSTS[table.kind]).parameters.values()
     named = {each.name.lower(): each for each in parameters if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)}
@@ -84,7 +84,7 @@ def _data_options(traits: type[Cost], named: dict[str, Any]) -> list[str]:
     """Those that apply to a cost with these traits and parameters."""
     keys = ["drop", "missing", "totals", "decimal"]
     if traits.reads_columns:
-        return [*keys, "demand"] if traits is Dispatch else keys
+        return [*keys, "demand"] if HAS_GENERATORS.is_of(traits) else keys
     keys += ["features", "standardise", "standardize"]
     if "target" in named:
         keys.append("intercept")

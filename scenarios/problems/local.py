@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from agent.costs import traits_of
-from agent.costs.allocation import Allocation
+from agent.costs.allocation import ALLOCATES
 from agent.costs.bank import moves
 from agent.costs.base import Cost, Scaling
-from agent.costs.dispatch import CONSTANT, Dispatch
-from agent.costs.quadratic import Quadratic
+from agent.costs.dispatch import HAS_GENERATORS
+from agent.costs.quadratic import HAS_A_MATRIX
 from agent.costs.spec import EXPRESSION, NO_COST, CostSpec
 from agent.errors import InputError, counted, join_some, located, name_agents
 from scenarios.graphs.digraph import Digraph
@@ -186,7 +186,7 @@ class LocalProblems:
         )
         with located(file):
             content = self._written.read(file)
-            if traits is Dispatch:
+            if HAS_GENERATORS.is_of(traits):
                 dataset = grids.read_grid(file, content, table.encoding, columns, shared=shared)
                 dataset, per_own_unit = self._grid_units.convert(dataset)
                 dataset = grids.with_column_of_demands(dataset, options.demand)
@@ -245,7 +245,7 @@ class LocalProblems:
         for name in self._ids:
             if names := self._coordinates_of(name):
                 yield f"the data of {self.place_of(name, 'cost')}", len(names)
-            if self._traits(name) is Quadratic:
+            if HAS_A_MATRIX.is_of(self._traits(name)):
                 yield self.place_of(name, "cost"), len(self.costs[name].arguments["matrix"])
             for key in ("x0", "v0"):
                 if (start := self._start(name, key)) and start.vector is not None:
@@ -255,7 +255,7 @@ class LocalProblems:
                 yield self.place_of(name, "cost"), resources
 
     def _allocations(self) -> list[str]:
-        return [name for name, cost in self.costs.items() if traits_of(cost.kind) is Allocation]
+        return [name for name, cost in self.costs.items() if ALLOCATES.is_of(traits_of(cost.kind))]
 
     def _find_dimension(self) -> int:
         shown = list(self._dimensions_shown())
@@ -287,7 +287,7 @@ class LocalProblems:
                 cost = replace(cost, position=position)
                 with located(self.place_of(name, "cost")):
                     formula(cost.text, self.dimension, position, False)
-            if traits is Allocation:
+            if ALLOCATES.is_of(traits):
                 cost = self._complete_allocation(name, position)
             self.costs[name] = cost
             by_kind[traits][name] = cost.as_table()
@@ -307,7 +307,7 @@ class LocalProblems:
 
 def _with_fixed_columns(dataset: Dataset, traits: type[Cost], file: str) -> Dataset:
     """For a cost that names its columns itself: it must have them all, and any others are pointed out."""
-    needed = [name for name in dataset.names if traits is not Dispatch or name.casefold() != CONSTANT]
+    needed = [name for name in dataset.names if name.casefold() in map(str.casefold, traits.reads_columns)]
     if len(needed) < len(traits.reads_columns):
         raise InputError(f"drop names a column that the cost needs. Keep all of {join_some(traits.reads_columns)}.")
     traits.check_unread_columns(dataset.unread)

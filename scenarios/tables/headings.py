@@ -13,7 +13,7 @@ _IN_BRACKETS = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
 _POWER_AS_A_WORD = re.compile(r"(?i)(.+?)(?: in |[ _/,]+)([kmg]wh?)")
 
 
-class Heading(NamedTuple):
+class ColumnHeading(NamedTuple):
     name: str
     unit: str  # empty if it states none
 
@@ -23,9 +23,9 @@ class Heading(NamedTuple):
         return re.sub(r"[\s_]+", " ", self.name).casefold()
 
 
-def take_apart(heading: str) -> Heading:
+def take_apart(heading: str) -> ColumnHeading:
     parts = _IN_BRACKETS.fullmatch(heading) or _POWER_AS_A_WORD.fullmatch(heading)
-    return Heading(parts[1], parts[2].strip()) if parts and parts[1] else Heading(heading, "")
+    return ColumnHeading(parts[1], parts[2].strip()) if parts and parts[1] else ColumnHeading(heading, "")
 
 
 def conversion(unit: str, wanted: str) -> float:

@@ -16,26 +16,26 @@ _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|NAME\?|[A-Z/0]+!|#+)")  # such as #DI
 IsHeader: TypeAlias = Callable[[list[str]], bool]
 
 
-class Layout(NamedTuple):
+class TableParts(NamedTuple):
     titles: list[Row]
     header: list[str] | None
     body: list[Row]
 
 
-def find_layout(rows: list[Row], is_header: IsHeader) -> Layout:
+def find_layout(rows: list[Row], is_header: IsHeader) -> TableParts:
     opening = [cells for _, cells in rows[:ROWS_TO_SNIFF]]
     width = usual_width(rows[:ROWS_TO_SNIFF])
     if _names_rows_unheaded(opening, is_header):
-        return Layout([], ["", *opening[0]], rows[1:])
+        return TableParts([], ["", *opening[0]], rows[1:])
     start = _find_header(opening, width, is_header)
     if start is None:
         start = _count_titles(opening, width)
     if not is_header(opening[start]):
-        return Layout(rows[:start], None, rows[start:])
+        return TableParts(rows[:start], None, rows[start:])
     first, *rest = opening[start]
     # numpy writes its header as a comment.
     header = rest if first in COMMENT_MARKS and len(rest) == width else [first.lstrip("# "), *rest]
-    return Layout(rows[:start], header, rows[start + 1 :])
+    return TableParts(rows[:start], header, rows[start + 1 :])
 
 
 def is_comment(cells: list[str]) -> bool:

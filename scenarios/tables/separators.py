@@ -6,7 +6,7 @@ import itertools
 import re
 
 from agent.errors import InputError
-from scenarios.tables.layout import COMMENT_MARKS, ROWS_TO_SNIFF, IsHeader, Layout, find_layout, usual_width
+from scenarios.tables.layout import COMMENT_MARKS, ROWS_TO_SNIFF, IsHeader, TableParts, find_layout, usual_width
 from scenarios.tables.quantities import is_one_number
 from scenarios.tables.table import Row
 
@@ -76,7 +76,7 @@ def _fit(text: str, separator: str, is_header: IsHeader) -> tuple[bool, float]:
     return headed, regular - PENALTY_FOR_TORN_NUMBERS if torn else regular
 
 
-def _ends_in_empty_cells(text: str, separator: str, layout: Layout) -> bool:
+def _ends_in_empty_cells(text: str, separator: str, layout: TableParts) -> bool:
     """Whether the rows are only shorter than their header because their last columns are empty."""
     lines = text[:CHARACTERS_TO_SNIFF].split("\n")
     separators = len(layout.header or ()) - 1

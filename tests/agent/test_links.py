@@ -89,7 +89,7 @@ def test_deciding_step_by_step_agrees_with_planning_ahead(delay, jitter, loss, s
 
 def held_when(offered_at, steps, *links, **more):
     """`offered_at` gives the step at which each frame turns up."""
-    channel = Channel([listener(*links, **more)], memory=steps)
+    channel = Channel([listener(*links, **more)], lookback=steps)
     holds = []
     for step in range(steps):
         for frame in (frame for frame, at in offered_at.items() if at == step):

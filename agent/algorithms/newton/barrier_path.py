@@ -14,7 +14,7 @@ from agent.algorithms.inbox import Inbox
 from agent.arrays import Array, State, apply_matrix
 from agent.costs import build_cost
 from agent.costs.bank import CostBank, has_kinks
-from agent.costs.fitting import KinkedFit
+from agent.costs.fitting import ROUNDS_KINKS
 from agent.costs.kinks import Rounded
 from agent.costs.outliers import WILD
 from agent.costs.spec import EXPRESSION, CostSpec
@@ -40,8 +40,8 @@ def rounding_of(spec: CostSpec, dimension: int) -> Rounding | None:
     if not has_kinks(spec):
         return None
     if spec.kind != EXPRESSION:
-        fit = build_cost(spec)
-        return fit.rounded if isinstance(fit, KinkedFit) else None
+        fit = ROUNDS_KINKS.of(build_cost(spec))
+        return fit.rounded if fit else None
     from agent.expressions.barrier import compile_rounded, needs_a_barrier  # loads SymEngine
 
     expression = (spec.text, dimension, spec.position)
@@ -53,10 +53,9 @@ class RoundedCosts:
 
     def __init__(self, costs: CostBank) -> None:
         self._ridges = np.zeros((costs.agents, costs.dimension))
-        for agent, cost in costs.objects.items():
-            if isinstance(cost, KinkedFit):
-                self._ridges[agent] = cost.ridges
-        self._stack = costs.one_stack if isinstance(costs.one_stack, KinkedFit) else None
+        for agent, cost in ROUNDS_KINKS.among(costs.objects).items():
+            self._ridges[agent] = cost.ridges
+        self._stack = ROUNDS_KINKS.of(costs.one_stack)
         dimension = costs.dimension
         unstacked = () if self._stack else costs.specs
         self._roundings = [rounding_of(spec, dimension) or _unrounded(spec, dimension) for spec in unstacked]

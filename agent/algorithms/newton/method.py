@@ -4,13 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from agent.algorithms.base import FaultTolerant
+from agent.algorithms.base import Derived, FaultTolerant
 from agent.algorithms.inbox import Inbox
 from agent.algorithms.newton.active_set import (
     ACTIVE_SET_PARTS,
     Pooled,
     constrained_newton_point,
     empty_active_set,
+    rows_width,
     start_newton_point,
 )
 from agent.algorithms.newton.barrier_path import BARRIER_PARTS, RoundedCosts, damped, lowered, squared_decrement
@@ -26,6 +27,7 @@ from agent.algorithms.newton.pacing import PACING_PARTS, contribute, follow_mixi
 from agent.algorithms.newton.proximal_term import ProximalGenerators, follow
 from agent.algorithms.newton.renewal import COSTLY_DIMENSION, RENEWAL_PARTS, is_due, renewed, start_renewal
 from agent.algorithms.newton.runaway import without_running_away
+from agent.algorithms.newton.settings import EASES_OUTPUTS, FOLLOWS_BARRIER, derive_settings
 from agent.algorithms.newton.triangle import Triangle, triangle_size
 from agent.algorithms.newton.trust_radius import (
     TRUST_RADIUS_PARTS,
@@ -47,6 +49,7 @@ from agent.algorithms.parts.running_sums import OUTGROWN, collect, has_outgrown,
 from agent.arrays import TINY, Array, State, apply_matrix
 from agent.costs.kinks import Rounded
 from agent.ranges import POSITIVE_TIME
+from agent.spec import Brief
 
 # On fresh links an agent sends one part in this many of its mass at each step. Each step of age adds one more.
 FRESH_DIVISOR = 2
@@ -219,6 +222,13 @@ class Newton(FaultTolerant):
         epoch_width = 1
         return dimension + epoch_width + _model_width(dimension) + agents
 
+    @classmethod
+    def derive(cls, brief: Brief) -> Derived:
+        settings = derive_settings(brief)
+        active_set_width = rows_width(len(brief.agents[0].x0)) if brief.spec.sets_differ else 0
+        barrier_width = 1 if FOLLOWS_BARRIER in settings else 0
+        return Derived(settings, active_set_width + barrier_width)
+
     def _fresh_epoch(self, x: Array) -> State:
         runs, agents, dimension = self.me.x0.shape
         no_model = np.zeros((runs, agents, _model_width(dimension)))
@@ -307,11 +317,11 @@ class Newton(FaultTolerant):
 
     @cached_property
     def _generators(self) -> ProximalGenerators | None:
-        return ProximalGenerators(self.me.costs) if self.me.eases_outputs else None
+        return ProximalGenerators(self.me.costs) if EASES_OUTPUTS in self.me.derived else None
 
     @cached_property
     def _rounded_costs(self) -> RoundedCosts | None:
-        return RoundedCosts(self.me.costs) if self.me.follows_barrier else None
+        return RoundedCosts(self.me.costs) if FOLLOWS_BARRIER in self.me.derived else None
 
     @cached_property
     def _triangle(self) -> Triangle:

@@ -10,7 +10,7 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.costs.bank import CostBank
-from agent.costs.dispatch import Dispatch
+from agent.costs.dispatch import HAS_GENERATORS
 
 FOLLOWING = 0.5  # the remembered output moves at this share of the rate at which the price does
 
@@ -28,7 +28,7 @@ class ProximalGenerators:
 
     def __init__(self, costs: CostBank) -> None:
         self._costs = costs
-        owners = {agent: cost for agent, cost in costs.objects.items() if type(cost) is Dispatch}
+        owners = HAS_GENERATORS.among(costs.objects)
         self._has_another_cost = np.array([[agent not in owners] for agent in range(costs.agents)])
         self._demand = np.zeros((costs.agents, 1))
         shape = (costs.agents, max((len(cost.a) for cost in owners.values()), default=0))

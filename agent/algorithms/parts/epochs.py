@@ -7,6 +7,9 @@ import numpy as np
 from agent.algorithms.inbox import Inbox
 from agent.algorithms.local import Local
 from agent.arrays import Array, State
+from agent.links.settings import unlike
+from agent.links.timing import to_seconds
+from agent.spec import Brief
 
 PATIENCE = "patience"  # the parameter: how many seconds of silence it takes for a link to be dropped
 USUAL_PATIENCE = 10.0  # at the usual step. A scenario derives its own from its step and its links.
@@ -18,6 +21,10 @@ EPOCH_PARTS = {
     "link_patience": "by link: the seconds of silence after which it gives that link up",
 }
 EPOCH_PARTS_BY_LINK = ("is_trusted", "link_patience")
+# The default patience, in steps. Where links move, silence usually means that a neighbour has gone out of range.
+PATIENCE_STEPS = 1000
+PATIENCE_STEPS_IF_MOVING = 100
+SILENCES_WAITED = 4  # it is at least this many times the longest silence that a sound link has by its settings
 
 
 class Review(NamedTuple):
@@ -71,3 +78,13 @@ def start_over(state: State, epoch: Array, fresh: State) -> State:
     """The state, with the `fresh` parts for the agents that enter a new epoch."""
     entering = epoch > state["epoch"]
     return {**state, **{name: np.where(entering, part, state[name]) for name, part in fresh.items()}}
+
+
+def default_patience(brief: Brief) -> float:
+    """Gives the seconds that suit this run's step and links."""
+    spec = brief.spec
+    heartbeat = (spec.trigger and spec.trigger.heartbeat) or 0
+    delay_and_airtime = max(link.longest_delay(spec.step_size) for link in unlike(brief.links))
+    usual = PATIENCE_STEPS_IF_MOVING if spec.links_move else PATIENCE_STEPS
+    steps = max(usual, SILENCES_WAITED * max(heartbeat, delay_and_airtime))
+    return to_seconds(steps, spec.step_size)

@@ -31,7 +31,6 @@ BUILT_IN: tuple[type[Effect], ...] = (
     NumberSize,
     SelfDelay,
 )
-TAKEN_LATER = (Dropout, NumberSize)  # after plugins could add effects. One of the same name takes the place of these.
 BUILT_IN_SETTINGS = {setting.name: setting for effect in BUILT_IN for setting in effect.settings}
 # Each of these has an option of its own, such as --delay.
 OPTION_SETTINGS = {name: setting for name, setting in BUILT_IN_SETTINGS.items() if setting.given_in == "links"}
@@ -54,7 +53,7 @@ def all_settings() -> dict[str, Setting]:
 
 
 def bits_per_number(faults: Mapping[str, Any]) -> float:
-    return float(faults.get("bits", BITS_PER_NUMBER) if NumberSize in EFFECTS.values() else BITS_PER_NUMBER)
+    return float(faults.get("bits", BITS_PER_NUMBER))
 
 
 def link_settings() -> dict[str, Setting]:
@@ -89,9 +88,6 @@ def register_effect(effect: EffectClass) -> EffectClass:
     settings = getattr(effect, "settings", ())
     if not (isinstance(settings, tuple | list) and settings and all(isinstance(each, Setting) for each in settings)):
         raise InputError(f"{place} has no settings. Add a line such as: settings = (consensim.Setting(...),)")
-    for later in TAKEN_LATER:  # a plugin may have had its name first
-        if later.name in (effect.name, *(setting.name for setting in settings)) and EFFECTS.get(later.name) is later:
-            del EFFECTS[later.name]
     if EFFECTS.get(effect.name) in BUILT_IN:
         raise InputError(f"{place}: '{effect.name}' is a built-in effect. Choose another name.")
     others = [other for name, other in EFFECTS.items() if name != effect.name]

@@ -24,7 +24,7 @@ class Clock(ABC):
     def __init__(self, node: Node, speed: float) -> None:
         """`speed` is in simulated seconds per wall second."""
         self._node = node
-        self._channel = Channel([node.brief], memory=2 * MAX_LEAD, records_ages=True)
+        self._channel = Channel([node.brief], lookback=2 * MAX_LEAD, records_ages=True)
         node.received.on_arrival = self._on_arrival
 
     @abstractmethod

@@ -6,6 +6,7 @@ import numpy as np
 
 from agent.algorithms import BUILT_IN
 from agent.algorithms.base import defines
+from agent.algorithms.newton.settings import eases_outputs, follows_barrier, suits_a_barrier
 from agent.errors import name_agents
 from agent.spec import DENSE_SAMPLES
 from consensim.analysis.distances import farthest
@@ -32,7 +33,6 @@ from consensim.analysis.verdicts.kinks import (
 from consensim.analysis.verdicts.rivals import fault_tolerant_rival, second_order_rival
 from consensim.solver.probing import Neighbourhood
 from scenarios.method import has_patience
-from scenarios.problems.abilities import suits_a_barrier
 
 ERROR_AT_PRECISION = 1e-11  # of the optimum's size
 FEWEST_STEPS = 300  # another algorithm takes one iteration a step, and needs about this many
@@ -99,7 +99,7 @@ def after_finishing(run: Assessment, status: Status) -> str:
         )
     if status == Status.BIASED:
         return f"{_transit_bias(run)} {_try([rival and f'--algorithm {rival}'])}"
-    if setup.spec.follows_barrier:
+    if follows_barrier(setup.spec):
         return short_on_the_barrier_path(run, duration)
     if (cost.nonsmooth or cost.opaque) and not has_falling_step(run) and Neighbourhood(cost, optimum.point).is_kink():
         return on_a_kink(run, duration)
@@ -121,7 +121,7 @@ def after_blowing_up(run: Assessment) -> str:
         or link_advice.distortion(run, explained)
     ):
         return on_the_links
-    if is_piecewise_linear(run) and not has_falling_step(run) and not setup.spec.follows_barrier:
+    if is_piecewise_linear(run) and not has_falling_step(run) and not follows_barrier(setup.spec):
         return piecewise_linear(run, None)
     if conditioning := bad_conditioning(setup, run.solution.cost, run.optimum):
         return conditioning
@@ -204,7 +204,7 @@ def chatter(run: Assessment, duration: float | None) -> str | None:
 
 def _near_tie(run: Assessment) -> str | None:
     """Eased outputs move at a steady rate, in proportion to the gap between their generators' costs."""
-    if not run.setup.spec.eases_outputs or not run.optimal_outputs:
+    if not eases_outputs(run.setup.spec) or not run.optimal_outputs:
         return None
     agents = list(run.optimal_outputs)
     best = np.array([run.optimal_outputs[agent].sum() for agent in agents])

@@ -9,9 +9,10 @@ from functools import cached_property, partial
 import numpy as np
 
 from agent.algorithms.base import FaultsMet
+from agent.algorithms.newton.settings import eases_outputs
 from agent.arrays import Array, centre
 from agent.channel import Tally
-from agent.costs import traits_of
+from agent.costs import generators_of, traits_of
 from agent.costs.allocation import Allocation
 from agent.costs.dispatch import Dispatch
 from agent.links.effects.bandwidth import Bandwidth
@@ -29,8 +30,7 @@ from consensim.engines.outcome import Outcome, split_fields
 from consensim.solver.objective import SummedCost
 from consensim.solver.optimum import Optimum
 from consensim.solver.solutions import Solution, Solutions
-from scenarios.problems.abilities import generators_of
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 # Agents are at rest if, over the last stretch of the run, none moved by more than the tolerance, nor by more than
 # a small share of the error. The second keeps a slow approach from passing for a bias.
@@ -139,7 +139,7 @@ class Assessment:
         made = {}
         for position in self.optimal_outputs:
             cost = self.setup.agents[position].cost
-            if self.setup.spec.eases_outputs and generators_of(cost):
+            if eases_outputs(self.setup.spec) and generators_of(cost):
                 made[position] = self.outcome.column("output")[-1, position]
             else:
                 outputs = traits_of(cost.kind).outputs(cost.as_table(), self.last_estimates[position])
@@ -158,7 +158,7 @@ class Assessment:
     @property
     def supply_error(self) -> float:
         """Where outputs are eased, the right price does not show that they are right. This is their sum's error."""
-        if not self.setup.spec.eases_outputs:
+        if not eases_outputs(self.setup.spec):
             return 0.0
         last_outputs = self.outcome.column("output")[-1]
         return float(sum(last_outputs[agent] - best.sum() for agent, best in self.optimal_outputs.items()))

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.arrays import Array
-from agent.costs.fitting import LinearModel
+from agent.costs.fitting import FITS_LINEAR_MODEL
 from agent.errors import join_some
 from consensim.analysis.verdicts.rivals import second_order_rival
 from consensim.solver.newton_step import curvature_at
 from consensim.solver.objective import SummedCost
 from consensim.solver.optimum import Optimum
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 BAD = 1e3  # a gradient method needs some ten times as many steps
 SECOND_ORDER_REACH = 1e8  # once each coordinate is scaled. Beyond it, rounding can keep the agents out of tolerance.
@@ -49,7 +49,7 @@ def bad_conditioning(setup: RunSetup, cost: SummedCost, optimum: Optimum) -> str
     if setup.algorithm.second_order and within_reach:
         return None
 
-    fits = [each for each in cost.bank.objects.values() if isinstance(each, LinearModel)]
+    fits = cost.able(FITS_LINEAR_MODEL)
     cures = []
     if within_reach and (rival := second_order_rival(setup)):
         cures.append(f"--algorithm {rival}")

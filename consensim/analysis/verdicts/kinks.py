@@ -3,12 +3,12 @@
 import numpy as np
 
 from agent.algorithms import BUILT_IN
-from agent.costs.fitting import KinkedFit
+from agent.algorithms.newton.settings import suits_a_barrier
+from agent.costs.fitting import ROUNDS_KINKS
 from consensim.analysis.verdicts.assessment import Assessment
 from consensim.analysis.verdicts.durations import is_within_reason
 from consensim.analysis.verdicts.rivals import can_run, second_order_rival
 from consensim.solver.whitening import Whitening
-from scenarios.problems.abilities import suits_a_barrier
 
 DECAYS = (0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1)
 GENTLE_CHATTER = 0.1  # of the error: the most that one step of a first-order method may move an agent
@@ -29,7 +29,7 @@ def short_on_the_barrier_path(run: Assessment, duration: float | None) -> str:
     is_near = error <= NEARLY_THERE * (1 + np.linalg.norm(run.optimum.point))
     has_stalled = is_near and (duration is None or not is_within_reason(run, duration))
     rounding = "The curvature at the kinks is so great that rounding stops them short."
-    fits = [each.data for each in run.solution.cost.bank.objects.values() if isinstance(each, KinkedFit)]
+    fits = [each.data for each in run.solution.cost.able(ROUNDS_KINKS)]
     is_collinear = bool(fits) and run.setup.scaling is None and Whitening(np.vstack(fits)).condition > COLLINEAR
     if is_collinear and (has_stalled or run.at_rest or duration is None):
         return (

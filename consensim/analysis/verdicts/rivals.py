@@ -8,7 +8,7 @@ import math
 from agent.algorithms import ALGORITHMS, BUILT_IN
 from agent.errors import InputError
 from scenarios.problems.abilities import check_generators, check_regularisers
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 
 def can_run(setup: RunSetup, name: str) -> bool:

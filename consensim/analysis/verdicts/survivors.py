@@ -5,7 +5,7 @@ from typing import Any
 
 from agent.links.effects.base import Faults
 from scenarios.graphs.digraph import connectivity_gap
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 
 class Survivors:

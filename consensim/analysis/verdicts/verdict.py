@@ -18,7 +18,7 @@ from consensim.analysis.verdicts.noise_floor import advice_on_the_floor, noise_f
 from consensim.analysis.verdicts.survivors import Survivors
 from consensim.engines.outcome import Outcome
 from consensim.solver.solutions import Solutions
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 ANOTHER_POINT = 10  # tolerances away from the optimum
 OVERFLOW_FROM = 1e6  # beyond this size of x, a cost that is no number has overflowed, and has not left its domain

@@ -18,12 +18,12 @@ from agent.mqtt.protocol import Topics, file_stem
 from agent.process.config import AgentConfig
 from agent.process.invitation import FINISHED, write_invitation
 from broker.launch import RunningBroker
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 Ids = str | int | Iterable[str | int] | None
 
 
-class Folder(Protocol):
+class PlaceForLogins(Protocol):
     """The run's results folder."""
 
     path: Path
@@ -63,7 +63,7 @@ class Guests:
         return config
 
     @contextmanager
-    def welcomed(self, configs: list[AgentConfig], broker: RunningBroker, folder: Folder) -> Iterator[None]:
+    def welcomed(self, configs: list[AgentConfig], broker: RunningBroker, folder: PlaceForLogins) -> Iterator[None]:
         """Writes the files that they need, and says where those are. Afterwards the files hold nothing."""
         files = []
         try:

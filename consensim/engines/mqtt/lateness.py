@@ -8,7 +8,7 @@ from agent.mqtt.protocol import Transit
 from agent.process.clocks.realtime import notable_lateness
 from agent.process.config import Timing
 from consensim.engines.mqtt.telemetry import AgentRecord
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 OFTEN = 0.1  # of a link's frames
 

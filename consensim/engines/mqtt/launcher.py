@@ -15,13 +15,13 @@ from agent.spec import Brief
 from agent.step import BLOW_UP_LIMIT
 from broker.choice import BrokerChoice
 from broker.launch import running_broker
-from consensim.engines.mqtt.guests import Folder, Guests, say
+from consensim.engines.mqtt.guests import Guests, PlaceForLogins, say
 from consensim.engines.mqtt.link_requests import LinkRequests
 from consensim.engines.mqtt.recorder import Recorder
 from consensim.engines.mqtt.telemetry import Telemetry
 from consensim.engines.outcome import Outcome
 from consensim.engines.shipping import code_for
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 MAX_RESTARTS = 3
 
@@ -50,7 +50,7 @@ def run_processes(
     stop: threading.Event,
     blow_up_limit: float,
     guests: Guests,
-    folder: Folder | None,
+    folder: PlaceForLogins | None,
     *,
     talks: bool,
 ) -> Outcome:

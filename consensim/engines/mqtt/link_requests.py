@@ -19,9 +19,9 @@ from agent.links.timing import FOREVER, Window
 from agent.mqtt.protocol import ACTIONS, Action, Intervention, LinkChange, Orders
 from consensim.engines.mqtt.mailbox import Letter, Mailbox, Message
 from scenarios.links.trial import counted_numbers
-from scenarios.resolved import RunSetup
 from scenarios.schema import Event
 from scenarios.sections import validate
+from scenarios.setup import RunSetup
 
 REQUESTS = ".link-requests"  # the run's mailbox
 APPLIED = "applied.json"  # a notice in it, for a watcher

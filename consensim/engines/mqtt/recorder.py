@@ -21,7 +21,7 @@ from consensim.engines.mqtt.totals import total_up
 from consensim.engines.mqtt.watchdog import Watchdog
 from consensim.engines.outcome import Ending, Outcome
 from consensim.engines.preflight import planned_frame_width
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 TICK_SECONDS = 0.1
 AGENTS_PER_TICK = 8  # each broadcast reaches every agent and draws a status, so more agents get longer ticks

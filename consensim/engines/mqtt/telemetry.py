@@ -11,13 +11,13 @@ from agent.arrays import Array
 from agent.channel import Tally
 from agent.links.ages import AgeRecord
 from agent.mqtt.frames import DROP_REASONS
-from agent.mqtt.protocol import FAREWELL, Status
+from agent.mqtt.protocol import FAREWELL, AgentStatus
 from agent.spec import AgentSpec
 from consensim.engines.outcome import Settled, Watch
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 PRESENT_SECONDS = 3.0  # after its last word, an invited agent's place is still its own
-_STATUS = TypeAdapter(Status)
+_STATUS = TypeAdapter(AgentStatus)
 
 
 @dataclass
@@ -25,8 +25,8 @@ class AgentRecord:
     spec: AgentSpec
     ticket: str | None = None  # if it is invited
     refusal: tuple[str, str] | None = None  # the life of a process that claimed to be this agent, and why it is not
-    status: Status | None = None
-    earlier: list[Status] = field(default_factory=list)  # the last word of each process before this one
+    status: AgentStatus | None = None
+    earlier: list[AgentStatus] = field(default_factory=list)  # the last word of each process before this one
     ages: dict[object, AgeRecord] = field(default_factory=dict)  # the latest of each of its lives
     heard_at: float = 0.0
     gone_at: float | None = None
@@ -45,7 +45,7 @@ class AgentRecord:
         return self.status.step if self.status else 0
 
     @property
-    def lives(self) -> list[Status]:
+    def lives(self) -> list[AgentStatus]:
         return [*self.earlier, self.status] if self.status else []
 
     def barrier_for(self, revision: int) -> int | None:
@@ -59,7 +59,7 @@ class AgentRecord:
         return status.phase == "done" and status.last_step == last_step
 
 
-def _reason_to_refuse(agent: AgentRecord, status: Status) -> str | None:
+def _reason_to_refuse(agent: AgentRecord, status: AgentStatus) -> str | None:
     if status.ticket != agent.ticket:
         return "it is from an earlier run of the same name, which has finished. Ask the host for a new invitation."
     is_taken = agent.gone_at is None and time.monotonic() - agent.heard_at < PRESENT_SECONDS
@@ -123,7 +123,7 @@ class Telemetry:
                 if self._settled and not last and self._settled(step, rows):
                     self.settled_at = step
 
-    def _read(self, agent: AgentSpec, payload: bytes) -> Status | None:
+    def _read(self, agent: AgentSpec, payload: bytes) -> AgentStatus | None:
         try:
             status = _STATUS.validate_json(payload)
         except ValidationError:
@@ -140,7 +140,7 @@ class Telemetry:
         )
         return status if sound else None
 
-    def _take_samples(self, agent: AgentRecord, status: Status) -> None:
+    def _take_samples(self, agent: AgentRecord, status: AgentStatus) -> None:
         agent.samples_missed = status.first_sample > agent.samples_taken
         if agent.samples_missed:
             return

@@ -16,7 +16,7 @@ from consensim.engines.mqtt.lateness import Lateness
 from consensim.engines.mqtt.telemetry import AgentRecord, Telemetry
 from consensim.engines.outcome import Ending, Outcome, WallClock
 from scenarios.links.trial import numbers_in_a_frame
-from scenarios.resolved import RunSetup
+from scenarios.setup import RunSetup
 
 
 def total_up(

@@ -11,7 +11,7 @@ from agent.arrays import Array
 from agent.links.effects.bandwidth import BITS_PER_NUMBER
 from consensim.reports.geometry import EVENT, event_spans
 from consensim.reports.style import font_points, short, size_in_points
-from consensim.results.documents import Event, RunContext
+from consensim.results.documents import RunContext, StoredEvent
 from consensim.results.run_data import RunData
 
 AXIS_NAMES = {"time": "time (s)", "steps": "steps", "bytes": "bytes sent", "numbers_sent": "numbers sent"}
@@ -44,7 +44,7 @@ def along(result: RunData, x_axis: str) -> RunData:
     def place(time: float) -> float:
         return float(np.interp(time, result.times, places, right=np.inf))
 
-    events: list[Event] = [
+    events: list[StoredEvent] = [
         {**event, "at": place(event["at"]), "until": event["until"] and place(event["until"]), "every": None}
         for event in result.context["events"]
     ]
@@ -83,7 +83,7 @@ def time_axis(axes: Axes, result: RunData, quantity: str) -> None:
     mark_events(axes, result.context["events"], end)
 
 
-def mark_events(axes: Axes, events: list[Event], end: float) -> None:
+def mark_events(axes: Axes, events: list[StoredEvent], end: float) -> None:
     if not (events := [event for event in events if event["at"] <= end]):
         return
     lanes = [[event] for event in events]

@@ -124,6 +124,6 @@ async def test_a_change_by_hand_acts_on_just_the_frames_from_its_step_on():
     held = []
     for _ in range(100):
         await clock._step()
-        held.append(int(clock._channel._held[0]))
+        held.append(int(clock._channel.memory.held[0]))
     assert held == [*range(20), *[19] * 25, *range(45, 100)]
     assert clock.tallies()[:2, 0].tolist() == [100, 25]

@@ -5,7 +5,7 @@ from support.expected import assert_close, batch
 
 import consensim
 from consensim.engines import batch as batch_engine
-from consensim.engines import history
+from consensim.engines import network as history
 
 NEVER = 10**9
 
