@@ -15,7 +15,16 @@ from types import ModuleType
 from typing import Literal
 
 # In the order in which their sentences, lines and charts come.
-FEATURES: tuple[str, ...] = ()
+FEATURES = (
+    "metrics",
+    "devices",
+    "places",
+    "bodies",
+    "dispatch",
+    "triggers",
+    "attacks",
+    "constraints",
+)
 
 FeaturePart = Literal["keys", "stage", "results", "charts"]
 

@@ -17,7 +17,7 @@ from measuring import row
 
 import consensim
 from agent.algorithms import BUILT_IN
-from consensim.reports.stress_tables import outcome_table
+from consensim.stressing.lines import outcome_table
 from scenarios.loading import bundled_names
 
 PATIENCES = {"the default": {"stress.permanent": True}, "no end of": {"algorithm.patience": "never"}}

@@ -7,7 +7,7 @@ in an agent process pay only for what they need.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from consensim.shadowing import refuse_shadowing
+from consensim._startup import refuse_shadowing
 
 refuse_shadowing()
 
@@ -29,69 +29,62 @@ if TYPE_CHECKING:
     from agent.ranges import Range as Range
     from agent.usercode import load_plugin as load_plugin
     from consensim.analysis.metrics import View as View
-    from consensim.analysis.status import Status as Status
-    from consensim.api import Interrupted as Interrupted
-    from consensim.api import NotAsExpected as NotAsExpected
-    from consensim.api import compose as compose
-    from consensim.api import configure_broker as configure_broker
-    from consensim.api import load_results as load_results
-    from consensim.api import margin as margin
-    from consensim.api import report as report
-    from consensim.api import run as run
-    from consensim.api import run_async as run_async
-    from consensim.api import stress as stress
-    from consensim.api import sweep as sweep
-    from consensim.checking import Check as Check
-    from consensim.checking import check as check
-    from consensim.joining import join as join
+    from consensim.checking.check import Check as Check
+    from consensim.checking.check import check as check
+    from consensim.deploy.api import compose as compose
+    from consensim.deploy.api import configure_broker as configure_broker
+    from consensim.deploy.joining import join as join
+    from consensim.expectation import Interrupted as Interrupted
+    from consensim.expectation import NotAsExpected as NotAsExpected
     from consensim.live.launch import LivePage as LivePage
-    from consensim.result import Result as Result
+    from consensim.live.steering import bring_back as bring_back
+    from consensim.live.steering import change_link as change_link
+    from consensim.live.steering import crash as crash
+    from consensim.live.steering import start_again as start_again
+    from consensim.loading import load_results as load_results
+    from consensim.loading import report as report
+    from consensim.results.status import Status as Status
+    from consensim.runs.api import run as run
+    from consensim.runs.api import run_async as run_async
+    from consensim.runs.result import Result as Result
     from consensim.scenario import Scenario as Scenario
-    from consensim.steering import bring_back as bring_back
-    from consensim.steering import change_link as change_link
-    from consensim.steering import crash as crash
-    from consensim.steering import start_again as start_again
-    from consensim.stress_result import StressResult as StressResult
-    from consensim.sweep_result import SweepResult as SweepResult
+    from consensim.stressing.api import stress as stress
+    from consensim.stressing.result import StressResult as StressResult
+    from consensim.sweeps.api import margin as margin
+    from consensim.sweeps.api import sweep as sweep
     from consensim.sweeps.margins import Margin as Margin
+    from consensim.sweeps.result import SweepResult as SweepResult
     from scenarios.metrics import register_metric as register_metric
 
     __version__: str
 
 _HOMES = {
     "agent.algorithms": ["Algorithm", "register_algorithm"],
+    "agent.algorithms.inbox": ["Inbox"],
     "agent.costs": ["Cost", "register_cost"],
+    "agent.errors": ["BrokerError", "ConsensimError", "InputError", "UserCodeError"],
     "agent.links.effects": ["Effect", "Setting", "register_effect"],
     "agent.plants": ["Plant", "register_plant"],
     "agent.ranges": ["Range"],
-    "agent.errors": ["BrokerError", "ConsensimError", "InputError", "UserCodeError"],
-    "agent.algorithms.inbox": ["Inbox"],
     "agent.usercode": ["load_plugin"],
-    "consensim.api": [
-        "Interrupted",
-        "NotAsExpected",
-        "compose",
-        "configure_broker",
-        "load_results",
-        "margin",
-        "report",
-        "run",
-        "run_async",
-        "stress",
-        "sweep",
-    ],
-    "scenarios.metrics": ["register_metric"],
     "consensim.analysis.metrics": ["View"],
-    "consensim.analysis.status": ["Status"],
-    "consensim.checking": ["Check", "check"],
-    "consensim.joining": ["join"],
+    "consensim.checking.check": ["Check", "check"],
+    "consensim.deploy.api": ["compose", "configure_broker"],
+    "consensim.deploy.joining": ["join"],
+    "consensim.expectation": ["Interrupted", "NotAsExpected"],
     "consensim.live.launch": ["LivePage"],
-    "consensim.result": ["Result"],
-    "consensim.stress_result": ["StressResult"],
-    "consensim.sweep_result": ["SweepResult"],
+    "consensim.live.steering": ["bring_back", "change_link", "crash", "start_again"],
+    "consensim.loading": ["load_results", "report"],
+    "consensim.results.status": ["Status"],
+    "consensim.runs.api": ["run", "run_async"],
+    "consensim.runs.result": ["Result"],
     "consensim.scenario": ["Scenario"],
+    "consensim.stressing.api": ["stress"],
+    "consensim.stressing.result": ["StressResult"],
+    "consensim.sweeps.api": ["margin", "sweep"],
     "consensim.sweeps.margins": ["Margin"],
-    "consensim.steering": ["bring_back", "change_link", "crash", "start_again"],
+    "consensim.sweeps.result": ["SweepResult"],
+    "scenarios.metrics": ["register_metric"],
 }
 
 if not TYPE_CHECKING:

@@ -3,10 +3,13 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from agent.errors import InputError
 from scenarios.tables.quantities import PLAIN, to_number
+
+PathLike: TypeAlias = str | os.PathLike[str]
+Settings: TypeAlias = Mapping[str, Any] | None
 
 
 def as_number(option: str, given: Any, units: Mapping[str, str] = PLAIN) -> float:

@@ -2,12 +2,14 @@
 
 from typing import Any
 
-from consensim.api import PathLike, Settings, run, stress
+from consensim.arguments import PathLike, Settings
 from consensim.engines.batch_check import mixing_of_rows
 from consensim.engines.gradient_check import wrong_gradient
-from consensim.result import Result
+from consensim.runs.api import run
+from consensim.runs.result import Result
 from consensim.scenario import Scenario, setup_of
-from consensim.stress_result import StressResult
+from consensim.stressing.api import stress
+from consensim.stressing.result import StressResult
 
 __tracebackhide__ = True  # pytest then points at the user's own line
 

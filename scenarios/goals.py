@@ -1,8 +1,8 @@
 """What a run is judged by: the minimiser of the summed cost, the agents' agreement, or a target for each agent."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any, ClassVar
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -18,7 +18,9 @@ OF_A_TARGET = Variables(None, ("i", "t"), "Write it in the time t, the agent's p
 class Goal(ABC):
     """Says where the agents should be, and has the words for how near they came."""
 
+    key: ClassVar[Literal["optimum", "agreement", "targets"]]  # under which the results store it
     name: ClassVar[str]
+    place: ClassVar[str]  # the word for where one agent should be
     needs_solving: ClassVar[bool] = False  # it depends on every agent's cost, so each agent must reach all the others
     is_a_place: ClassVar[bool] = True  # agents that agree can still miss it
     moves = False  # by its own expressions. The costs may move too.
@@ -44,7 +46,9 @@ class Goal(ABC):
 
 
 class Minimiser(Goal):
+    key = "optimum"
     name = "the optimum"
+    place = "optimum"
     needs_solving = True
 
     def __init__(self, given: list[Any] | None) -> None:
@@ -61,7 +65,9 @@ class Minimiser(Goal):
 
 
 class Agreement(Goal):
+    key = "agreement"
     name = "their mean"
+    place = "mean"
     is_a_place = False
 
     def places(self, x: Array, times: Sequence[float], optimum: Array) -> Array:
@@ -75,7 +81,9 @@ class Agreement(Goal):
 
 
 class Targets(Goal):
+    key = "targets"
     name = "their targets"
+    place = "target"
 
     def __init__(self, checked: CheckedScenario, ids: Sequence[str], dimension: int, label: str) -> None:
         """`label` is what messages call the scenario."""
@@ -113,6 +121,14 @@ class Targets(Goal):
 
     def missed(self, error: float, apart: float) -> str:
         return f"up to {error:.3g} from their targets"
+
+
+def goal_in(summary: Mapping[str, Any]) -> type[Goal]:
+    """Reads back what a run was judged by."""
+    if "goal" in summary:
+        return next(goal for goal in Goal.__subclasses__() if goal.key == summary["goal"])
+    kind = summary.get("optimum_kind")  # which is all that releases up to 0.3 stored of it
+    return Agreement if kind == "agreement" else Targets if kind == "given" and not summary["optimum"] else Minimiser
 
 
 def kind_of_goal(checked: CheckedScenario) -> type[Goal]:

@@ -9,8 +9,9 @@ from agent.arrays import Array
 from agent.randomness import normals
 from agent.step import BLOW_UP_LIMIT
 from agent.usercode import blaming_user_code
-from consensim.analysis.distances import distance_to_goal, optimality_error, without
+from consensim.results.distances import goal_error, optimality_error, without
 from consensim.solver.objective import SummedCost
+from consensim.solver.optimum import Optimum
 from consensim.solver.solutions import Solution
 from scenarios.setup import RunSetup
 
@@ -107,3 +108,12 @@ def _cost_rounding(cost: SummedCost, point: Array, value: float) -> float:
     beside = cost.total(cost.project(point * (1 + RELATIVE_PRECISION * nudges)))
     spread = np.abs(beside[np.isfinite(beside)] - value).max(initial=0)
     return float(ROUNDING_PROBES * spread + RELATIVE_PRECISION * abs(value))
+
+
+def honest(setup: RunSetup, x: Array, last_step: int) -> Array:
+    return without(x, [setup.graph.index[name] for name in setup.attackers_at(last_step)])
+
+
+def distance_to_goal(setup: RunSetup, step: int, x: Array, optimum: Optimum) -> float:
+    """Gives that of the farthest agent, where x is (agents, n)."""
+    return float(goal_error(x, setup.goal.places(x[None], [setup.time_of(step)], optimum.point)[0], optimum.flat))

@@ -8,9 +8,9 @@ from agent.arrays import Array, centre
 from agent.links.effects.trace import Replay
 from agent.links.timing import to_steps
 from agent.usercode import blaming_user_code
-from consensim.analysis.distances import consensus_error, distance_to_goal, farthest, honest
-from consensim.analysis.scale import measure_scale
+from consensim.analysis.scale import distance_to_goal, honest, measure_scale
 from consensim.engines.outcome import Settled
+from consensim.results.distances import consensus_error, farthest
 from consensim.solver.optimum import Optimum
 from consensim.solver.solutions import Solution, Solutions
 from scenarios.setup import RunSetup

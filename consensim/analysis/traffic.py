@@ -1,6 +1,6 @@
 """What each agent has sent. A frame counts once, however many hear it. A part for one neighbour counts for each."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -112,3 +112,21 @@ def share_until_settled(run: Assessment) -> Array | None:
         return None
     counts = frames_by_sample(run, NUMBERS_BROADCAST if NUMBERS_BROADCAST in run.outcome.fields else BROADCASTS)
     return counts[run.outcome.steps.index(step)] / np.maximum(counts[-1], 1e-9)
+
+
+def numbers_sent_by_sample(run: Assessment) -> Array:
+    """Counts them up to each sample."""
+
+    def count_listeners() -> Array:
+        listeners = Counter(link.source for link, _ in run.setup.links)
+        return np.array([listeners[name] for name in run.setup.graph.ids])
+
+    audiences = run.setup.for_all_seeds("listeners", count_listeners)
+    samples = run.outcome.samples
+    if counts := [name for name in (NUMBERS_BROADCAST, BROADCASTS) if name in run.outcome.fields]:
+        frames = np.nan_to_num(np.fmax.accumulate(run.outcome.column(counts[0]))) @ audiences
+    else:
+        frames_a_step = ~np.isnan(samples[:-1, :, 0]) @ audiences
+        frames = np.append(0, np.cumsum(frames_a_step * np.diff(run.outcome.steps)))
+    # A crash may fall between two samples, so the count is scaled to end at the true total.
+    return np.round(frames * (run.outcome.numbers_sent / max(1, frames[-1])))

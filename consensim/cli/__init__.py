@@ -3,14 +3,14 @@
 import gc
 import sys
 
-from consensim._signals import exit_on_signals
+from consensim._startup import exit_on_signals
 
 
 def main() -> None:
     exit_on_signals()
     gc.set_threshold(100_000)  # the imports would otherwise set off hundreds of collections
     from consensim.cli.commands import app
-    from consensim.printing import exit_on_error
+    from consensim.reply import exit_on_error
 
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -8,9 +8,9 @@ import numpy as np
 from agent.algorithms import ALGORITHMS
 from agent.algorithms.base import TELLABLE
 from agent.costs import COSTS
-from consensim.printing import Reply, columns
+from consensim.reply import Reply
+from consensim.reports.wording import columns, label
 from consensim.results.documents import plain
-from consensim.results.sweep.data import label
 from scenarios.loading import BUNDLED, bundled_names
 from scenarios.metrics import METRICS
 

@@ -1,4 +1,4 @@
-"""The options that several commands share, and how their text is read."""
+"""What several commands share: their options, and how the text of those is read."""
 
 import functools
 import inspect
@@ -7,15 +7,19 @@ import sys
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import Annotated, Any, TypeAlias, TypeVar
+from typing import Annotated, Any, TypeAlias, TypeVar, cast
 
 import typer
 
+import consensim
 from agent.errors import InputError
 from agent.links.effects import OPTION_SETTINGS
 from agent.links.effects.base import Setting
+from consensim.reply import warn
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+RUNS = Path("runs")
+Finished = TypeVar("Finished")
 
 
 def _text(help: str, metavar: str, *names: str) -> Any:
@@ -191,3 +195,19 @@ def read_values(texts: list[str]) -> dict[str, list[Any]]:
             raise InputError(f"--vary {key} is given twice. List all its values in one.")
         vary[full_key(key)] = [parse_value(part) for part in parts]
     return vary
+
+
+def load(scenario: str, settings: Settings) -> "consensim.Scenario":
+    loaded = consensim.Scenario.load(scenario, settings)
+    warn(loaded.warnings)
+    return loaded
+
+
+def even_if_interrupted(work: Callable[[], Finished]) -> tuple[Finished, bool]:
+    """The result, and whether a Ctrl-C came."""
+    try:
+        return work(), False
+    except consensim.Interrupted as interrupted:
+        return cast(Finished, interrupted.result), True
+    except consensim.NotAsExpected as unexpected:  # the reply says so, once it has printed the result
+        return cast(Finished, unexpected.result), False

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import TextIO, cast
 
 import consensim
-from consensim._signals import INTERRUPTED, ending_signals
-from consensim.analysis.status import Status
-from consensim.cli.lesson import Lesson, RunAgain
+from consensim._startup import INTERRUPTED, ending_signals
 from consensim.live.launch import LivePage, check_available
-from consensim.printing import Reply
+from consensim.live.lesson import Lesson, RunAgain
+from consensim.reply import Reply
+from consensim.results.status import Status
 
 SAMPLE_SECONDS = 0.2  # of wall time, so that a change shows within a second
 MOST_SAMPLES = 20_000

@@ -13,16 +13,16 @@ from agent.process.config import Timing
 from agent.usercode import load_plugin
 from broker.access_list import Logins, write_private
 from broker.choice import PLAIN_PORT
-from consensim.analysis.expectation import Expectation
 from consensim.analysis.scale import blow_up_limit
 from consensim.deploy.compose_file import AGENT_USER, BROKER_USER, PROGRAM, VARIABLES, agent_services
 from consensim.deploy.project import program_files
 from consensim.engines import preflight
 from consensim.engines.mqtt.launcher import make_configs, new_run_id
 from consensim.engines.shipping import code_for
-from consensim.printing import exit_on_error
+from consensim.expectation import Expectation
+from consensim.reply import exit_on_error
 from consensim.results.folder import locked
-from consensim.running import choose_timing
+from consensim.runs.running import choose_timing
 from consensim.solver.solutions import Solutions
 from scenarios.keys import full_key, parse_value
 from scenarios.loading import load_written

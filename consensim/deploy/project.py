@@ -6,7 +6,7 @@ from pathlib import Path
 
 import tomli_w
 
-from consensim.analysis.gauge import refuse_unfit_metrics
+from consensim.analysis.verdicts.feature import check_features
 from consensim.deploy.compose_file import PACKAGES, PROGRAM, agent_services, compose_file
 from consensim.engines import preflight
 from consensim.engines.shipping import mode_of_results, stand_alone_files
@@ -26,7 +26,7 @@ def write_project(setup: RunSetup, out: Path, *, force: bool) -> dict[str, str]:
     """Returns each agent's service, by id."""
     preflight.check_size(setup, "mqtt")
     preflight.check_starts(setup)
-    refuse_unfit_metrics(setup, preflight.try_one_step(setup))
+    check_features(setup, preflight.try_one_step(setup))
     ids = setup.graph.ids
     bundled = _bundled_name(setup)
     scenario = {} if bundled else stand_alone_files([setup])

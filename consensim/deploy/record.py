@@ -16,15 +16,15 @@ from agent.mqtt.access import Access
 from agent.mqtt.connection import on_own_loop
 from agent.process.config import Timing
 from agent.usercode import Origin, adopt
-from consensim.analysis.expectation import Expectation
 from consensim.engines.mqtt.recorder import Recorder
 from consensim.engines.mqtt.telemetry import Telemetry
 from consensim.engines.outcome import Outcome
-from consensim.printing import exit_on_error, run_reply, warn
-from consensim.result import Result
-from consensim.results.folder import fresh_path, locked
-from consensim.results.output import Output
-from consensim.running import Engine, Hooks, execute
+from consensim.expectation import Expectation
+from consensim.reply import exit_on_error, reply_to, warn
+from consensim.results.folder import locked
+from consensim.results.output import Output, fresh_path
+from consensim.runs.result import Result
+from consensim.runs.running import Engine, Hooks, execute
 from scenarios.loading import WrittenScenario
 from scenarios.resolving import resolve
 
@@ -104,7 +104,7 @@ def main(brief: Path, status: Path, runs: Path, project_file: Path) -> None:
             finally:
                 (status / "finished").unlink(missing_ok=True)  # it may be another user's
                 (status / "finished").write_text(config["run"])  # lets the broker end
-        reply = replace(run_reply(result, draw=True), expected=Expectation.read(config["expect"]), signalled=signalled)
+        reply = replace(reply_to(result, draw=True), expected=Expectation.read(config["expect"]), signalled=signalled)
         reply.deliver(as_json=False)
 
 

@@ -63,32 +63,3 @@ def fallen_silent(outcome: Outcome) -> str | None:
 
 def buffer_advice(program: ProgramStatus) -> str:
     return f"Its client must take packets of {program.largest_ask:,} bytes, or it drops the asks."
-
-
-def programs_in_words(outcome: Outcome) -> list[str]:
-    sentences = []
-    for name, program in outcome.programs.items():
-        if program.bad_answers and program.last_bad not in outcome.cause:
-            dropped = counted(program.bad_answers, "bad answer")
-            sentences.append(f"The program of agent {name} gave {dropped}. The last was {program.last_bad}.")
-        if program.late_answers:
-            never = f", and {program.unanswered:,} of those never came" if program.unanswered > 0 else ""
-            sentences.append(f"The answer of agent {name} was late at {counted(program.late_answers, 'step')}{never}.")
-    if outcome.programs and outcome.wall_clock:
-        sentences.append("Nothing was compared with the batch engine, since that needs the lockstep clock.")
-    if outcome.comparison and any(program.answers for program in outcome.programs.values()):
-        sentences.append(_comparison_in_words(outcome.comparison))
-    return sentences
-
-
-def _comparison_in_words(comparison: Comparison) -> str:
-    largest = f"{comparison.largest_difference:.2g}"
-    if comparison.first_difference is None:
-        within = largest if comparison.is_exact else f"single precision ({largest})"
-        opening = "The run matches" if comparison.matches else "As far as it came, the run agrees with"
-        return f"{opening} the batch engine's, to within {within}."
-    name, first = comparison.first_difference
-    return (
-        f"The run differs from the batch engine's by up to {largest}. That begins at step {first.step}, "
-        f"where {first.part} of agent {name} is off by {first.size:.2g}."
-    )

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from consensim._signals import ending_signals
+from consensim._startup import ending_signals
 
 # A further signal within this time of the first is the same request: a nervous finger, or a wrapper passing it on.
 SAME_REQUEST_SECONDS = 3.0

@@ -17,7 +17,7 @@ from consensim.live.link_states import links_at, name_of
 from consensim.live.network_view import can_be_drawn
 from consensim.live.panels import wrapping
 from consensim.live.recording import Recording
-from consensim.steering import LessonNotice, bring_back, change_link, crash, start_again
+from consensim.live.steering import LessonNotice, bring_back, change_link, crash, start_again
 
 ALL = "*"
 Request = Callable[[], dict[str, Any]]  # it gives the run's reply

@@ -17,7 +17,7 @@ from consensim.reports.geometry import (
     INK,
     event_spans,
 )
-from consensim.reports.wording import GOALS_IN_WORDS, goal_of
+from scenarios.goals import Agreement, Minimiser, goal_in
 
 MOST_LABELS = 4
 TOGETHER = 0.025  # of the time axis
@@ -41,9 +41,9 @@ class DistancesView:
         on_top: dict[str, Any] = {"y_range_name": "share", "color": EVENT}
         plot.segment("at", 0, "at", 1, source=self._marks, line_dash="dotted", **on_top)
         plot.segment("from", 0.995, "to", 0.995, source=self._bars, line_width=4, **on_top)
-        goal = goal_of(recording.summary)
-        keys = ["<b>━</b> between agents" if goal == "agreement" else f"<b>━</b> to {GOALS_IN_WORDS[goal]}"]
-        if goal == "optimum":
+        goal = goal_in(recording.summary)
+        keys = ["<b>━</b> between agents" if goal is Agreement else f"<b>━</b> to {goal.name}"]
+        if goal is Minimiser:
             plot.line("time", "consensus", source=self._lines, color=FAINT, line_width=1.5)
             keys.append(f'<b style="color:{FAINT}">━</b> between agents')
         self._earlier: list[tuple[ColumnDataSource, Array]] = []

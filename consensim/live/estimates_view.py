@@ -15,8 +15,8 @@ from consensim.reports.geometry import (
     evenly,
     set_outlines,
 )
-from consensim.reports.wording import goal_of
 from consensim.results.documents import Contours
+from scenarios.goals import Minimiser, Targets, goal_in
 
 MOST_POINTS = 6000  # on all the agents' lines together
 RECENT = 30  # moments, in a close-up
@@ -33,14 +33,16 @@ class EstimatesView:
         self._trails = ColumnDataSource()
         self._dots = ColumnDataSource()
         self._best = ColumnDataSource()
-        goal = {"optimum": "optimum", "targets": "target", "agreement": "mean"}[goal_of(recording.summary)]
-        self._starred = slice(None if goal == "target" else 1)  # the agents whose targets differ
-        names = [f"{name} − {goal}" if close else name for name in recording.summary.get("coordinates", ["x1", "x2"])]
+        goal = goal_in(recording.summary)
+        self._starred = slice(None if goal is Targets else 1)  # the agents whose targets differ
+        names = [
+            f"{name} − {goal.place}" if close else name for name in recording.summary.get("coordinates", ["x1", "x2"])
+        ]
         grid = recording.context["contours"] if self._plane and not close else None
         plot = new_plot(*(names if self._plane else ["time (s)", names[0]]), match_aspect=self._plane and not grid)
         if grid:
             plot.x_range, plot.y_range = (Range1d(grid[axis][0], grid[axis][-1]) for axis in ("x1", "x2"))
-            if goal == "optimum" and not recording.context.get("optimum_path"):  # they would hold for one moment only
+            if goal is Minimiser and not recording.context.get("optimum_path"):  # they would hold for one moment only
                 _draw_cost(plot, grid)
             by_agent = dict(zip((recording.agents[shown] for shown in recording.shown), self._colours, strict=True))
             _draw_sets(plot, grid, recording.context.get("constraint"), by_agent)
@@ -53,7 +55,9 @@ class EstimatesView:
         plot.axis.ticker.desired_num_ticks = 4
         plot.axis.formatter = PrintfTickFormatter(format="%.8g")
         some = f", for {len(recording.shown)} of the agents" if len(recording.shown) < len(recording.agents) else ""
-        self.panel = panel(("Close up: the latest moves" if close else f"Estimates, and the {goal} ★") + some, plot)
+        self.panel = panel(
+            ("Close up: the latest moves" if close else f"Estimates, and the {goal.place} ★") + some, plot
+        )
 
     def show(self, moments: list[ShownSample]) -> None:
         moments = moments[-RECENT:] if self._close else moments

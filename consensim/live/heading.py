@@ -3,10 +3,11 @@
 import html
 import time
 
-from consensim.analysis.status import Status
 from consensim.live.recording import Recording, ShownSample
 from consensim.live.situation import Outlook, Situation
-from consensim.reports.wording import GOALS_IN_WORDS, goal_of, number
+from consensim.reports.wording import number
+from consensim.results.status import Status
+from scenarios.goals import Agreement, Targets, goal_in
 
 QUIET_SECONDS = 30  # without a sample, after which the run may have been killed
 COLOURS = {Outlook.OPEN: "#8A8A8A", Outlook.GOOD: "#0072B2", Outlook.DOUBTFUL: "#E69F00", Outlook.BAD: "#D55E00"}
@@ -52,10 +53,10 @@ def _standing(recording: Recording, happening: Situation | None) -> Situation:
 
 
 def _figures(recording: Recording, now: ShownSample) -> str:
-    goal = goal_of(recording.summary)
+    goal = goal_in(recording.summary)
     parts = [f"t = {now.time:.1f} of {recording.summary['time']:g} s"]
-    if goal != "agreement":
-        parts.append(f"{number(now.optimality_error, '.1e')} from {GOALS_IN_WORDS[goal]}")
-    if goal != "targets":
+    if goal is not Agreement:
+        parts.append(f"{number(now.optimality_error, '.1e')} from {goal.name}")
+    if goal is not Targets:
         parts.append(f"{number(now.consensus_error, '.1e')} apart")
     return " · ".join(parts)

@@ -24,8 +24,8 @@ from consensim.live.pacing import ECHO_SCRIPT, Pacing
 from consensim.live.panels import wrapping
 from consensim.live.recording import Recording, ShownSample, find_run
 from consensim.live.situation import Situation, situation
-from consensim.results.running_note import RUNNING
-from consensim.steering import WATCHED, LessonNotice, lesson_of
+from consensim.live.steering import WATCHED, LessonNotice, lesson_of
+from consensim.runs.running_note import RUNNING
 
 TICK_MILLISECONDS = 250
 REPLAY_TICKS = 80

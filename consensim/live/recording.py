@@ -15,18 +15,17 @@ import numpy as np
 
 from agent.arrays import Array, centre
 from agent.errors import InputError
-from consensim.analysis.distances import consensus_error, optimality_error, without
 from consensim.engines.mqtt.link_requests import APPLIED, LATENESS, REQUESTS
 from consensim.engines.mqtt.mailbox import read_notice
 from consensim.engines.outcome import split_fields
 from consensim.reports.geometry import evenly
 from consensim.results.cells import as_text
-from consensim.results.context import INTERVENTIONS_IN_WORDS, events_by_hand
+from consensim.results.distances import consensus_error, optimality_error, without
 from consensim.results.documents import RunContext, RunSummary, StoredEvent
 from consensim.results.folder import KINDS_IN_WORDS, MANIFEST, Folder, reading
-from consensim.results.metrics_table import METRICS_TABLE, read_metrics
-from consensim.results.running_note import RUNNING, SURVIVORS_OPTIMUM
-from consensim.results.trajectory import TRAJECTORY
+from consensim.results.trajectory import METRICS_TABLE, TRAJECTORY, read_metrics
+from consensim.runs.context import INTERVENTIONS_IN_WORDS, events_by_hand
+from consensim.runs.running_note import RUNNING, SURVIVORS_OPTIMUM
 
 MOST_MOMENTS = 1500
 MOST_AGENTS = 100

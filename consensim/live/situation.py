@@ -11,7 +11,7 @@ from agent.arrays import Array
 from agent.errors import counted, name_agents
 from consensim.live.link_states import CARRYING_NOTHING, CLEAN, links_at, milliseconds, state_of
 from consensim.live.recording import Recording, ShownSample
-from consensim.reports.wording import GOALS_IN_WORDS, goal_of
+from scenarios.goals import Agreement, Minimiser, goal_in
 from scenarios.graphs.digraph import connectivity_gap
 
 RESTING_SECONDS = 2.0
@@ -36,21 +36,21 @@ class Situation(NamedTuple):
 
 def situation(recording: Recording, links: list[dict[str, Any]]) -> Situation:
     now = recording.moments[-1]
-    goal = goal_of(recording.summary)
-    if gap := _gap(recording, links, now, may_be_led=goal != "optimum"):
+    goal = goal_in(recording.summary)
+    if gap := _gap(recording, links, now, may_be_led=goal is not Minimiser):
         return Situation(Outlook.BAD, f"Disconnected: {gap}.")
     if now.optimality_error <= recording.summary["tolerance"]:
-        arrived = "agree" if goal == "agreement" else f"have reached {GOALS_IN_WORDS[goal]}"
+        arrived = "agree" if goal is Agreement else f"have reached {goal.name}"
         if now.away:
             arrived += f", without {name_agents(sorted(now.away))}"
         words = f"The agents {arrived}. At rest they hardly feel a fault, so start again to see what one does."
         return Situation(Outlook.GOOD, words)
     if now.optimality_error > RUNNING_AWAY * recording.moments[0].optimality_error > 0:
-        return Situation(Outlook.BAD, f"The agents are running away from {GOALS_IN_WORDS[goal]}.")
-    if goal == "optimum" and now.away:
+        return Situation(Outlook.BAD, f"The agents are running away from {goal.name}.")
+    if goal is Minimiser and now.away:
         words = f"The optimum is now that of the survivors, without {name_agents(sorted(now.away))}, which crashed."
         return Situation(Outlook.OPEN, f"{words} They are {now.optimality_error:.2g} from it.")
-    if goal == "optimum" and not recording.context.get("optimum_path") and _rest_together(recording):
+    if goal is Minimiser and not recording.context.get("optimum_path") and _rest_together(recording):
         resting = f"agree and hardly move, but are {now.optimality_error:.2g} from the optimum."
         if cause := _cause_of_bias(recording):
             return Situation(Outlook.DOUBTFUL, f"Biased, so far: the agents {resting} {cause}")

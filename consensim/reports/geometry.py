@@ -11,6 +11,7 @@ from agent.constraints.spec import ConstraintSpec
 from agent.links.timing import Window
 from consensim.results.documents import Contours, StoredEvent
 from consensim.results.outlines import corners_of
+from consensim.results.run_data import RunData
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#6B6B6B", "#B8A900")
@@ -20,6 +21,10 @@ EVENT = "#8F7A00"
 COMMON_SET = "#555555"
 FLOOR = 1e-16  # a distance of zero is drawn here
 MOST_REPEATS = 80  # of an event, that are drawn one by one
+MOST_NODES = 40
+MOST_ARROWS = 150
+FEW_NODES = 12
+BEND = 0.18  # of two opposite arrows
 
 
 def evenly(count: int, most: int) -> Array:
@@ -114,3 +119,8 @@ def event_spans(event: StoredEvent, end: float) -> list[tuple[float, float]]:
     if repeats > MOST_REPEATS:
         return [(window.first, end)]
     return [(start, min(stop, end)) for start, stop in window.spans(window.first, repeats)]
+
+
+def is_crowded(result: RunData) -> bool:
+    """Whether the digraph is too large to be drawn as arrows."""
+    return len(result.agents) > MOST_NODES or len(result.summary["links"]) > MOST_ARROWS

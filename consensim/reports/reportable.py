@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from agent.errors import InputError, suggest
-from consensim.analysis.status import Status
 from consensim.reports.rendering import FigureOptions, Layout, read_size
 from consensim.results.folder import Folder, reading
+from consensim.results.status import Status
 from scenarios.export import SCENARIO_FILE
 
 if TYPE_CHECKING:
@@ -40,6 +40,10 @@ class Reportable(ABC):
     def message(self) -> str:
         """The verdict, in plain words."""
         return str(self.summary["message"])
+
+    @abstractmethod
+    def _in_words(self) -> str:
+        """What its command prints, with the verdict first."""
 
     @abstractmethod
     def _page(self, layout: Layout) -> "Page":
@@ -81,9 +85,7 @@ class Reportable(ABC):
         charts = {chart.name: chart for chart in self._page(Layout.read(band, x_axis)).charts}
         if name not in charts:  # a metric's first figure also goes by the metric's own name
             name = next((each for each, chart in charts.items() if name and chart.metric == name), name)
-        name = name or next(
-            (each for each in charts if not each.startswith(("error-time", "error-sent", "metric-"))), ""
-        )
+        name = name or next(iter(charts), "")
         if name not in charts:
             raise InputError(f"there is no figure '{name}'. {suggest(name, charts)}")
         if ax is None:

@@ -1,29 +1,20 @@
 """Results as text, the same on the terminal and in a report."""
 
-import itertools
+import json
 import re
-from collections.abc import Mapping
-from typing import Any, Literal
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from agent.errors import join_some
-from consensim.results.documents import OverSeeds
-from consensim.results.sweep.data import ALGORITHM, SweepData, count_statuses, label
 from consensim.solver.optimum import KIND_IN_WORDS
 from scenarios.keys import split_key, units_of
-from scenarios.metrics import TAIL_MEAN
 from scenarios.tables.quantities import BITS, SECONDS
 
-MOST_BINDING = 6
 OUTPUT_DECIMALS = 9  # which hides the rounding in an output of zero
 MOST_IN_A_LINE = 3  # coordinates
-GOALS_IN_WORDS = {"optimum": "the optimum", "targets": "their targets", "agreement": "their mean"}
-OVER_SEEDS = ("mean error", "spread", "worst", "the estimate is")
-FAR_ABOVE = 3  # times the error at the start, from which a peak is printed
-# The titles of the figures that only some summaries have.
-FIGURES_AT_THE_END = {"cost_gap": "cost above its minimum", "constraint_violation": "outside a constraint by"}
-FIGURES_OF_OUTPUTS = {"total_cost": "total cost", "optimal_total_cost": "least total cost"}
 KEY_NAMES = {
     "algorithm.name": "algorithm",
     "algorithm.alpha": "α",
@@ -38,6 +29,24 @@ KEY_NAMES = {
     "problem.l1": "L1 weight λ",
     "run.step": "Euler step",
 }
+ALGORITHM = "algorithm.name"
+MOST_PRINTED_ROWS = 40
+LINE_WIDTH = 100
+Align = Callable[[str, int], str]
+
+
+class Line(NamedTuple):
+    """One figure, with its unit."""
+
+    name: str
+    text: str
+
+
+class ShownTable(NamedTuple):
+    title: str
+    source: str  # the file that holds it whole
+    header: list[str]
+    rows: list[list[str]]
 
 
 def vector(values: list[float] | None) -> str:
@@ -84,75 +93,6 @@ def optimum_in_words(summary: Mapping[str, Any]) -> str:
     return KIND_IN_WORDS[summary["optimum_kind"]] + ("; not unique" if summary["optimum_unique"] is False else "")
 
 
-def goal_of(summary: Mapping[str, Any]) -> Literal["optimum", "agreement", "targets"]:
-    """What the run was judged by. With a target for each agent, the optimum is given, but is no one point."""
-    if summary.get("optimum_kind") == "agreement":
-        return "agreement"
-    return "targets" if summary.get("optimum_kind") == "given" and not summary["optimum"] else "optimum"
-
-
-def caveat_of(summary: Mapping[str, Any]) -> str:
-    """What must follow the status in a heading, since the status alone would mislead."""
-    first = summary.get("comparison", {}).get("first_difference")
-    return f", but agent {first['agent']} does not match the batch engine" if first else ""
-
-
-def headline_figures(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
-    rate = ("steps", f"{summary['steps']:,} at {summary['steps_per_second']:,.0f} a second")
-    further = []
-    if "broadcasts" in summary:
-        further.append(("broadcasts", f"{summary['broadcasts']:,}, which saves {summary['share_saved']:.1%}"))
-    if "bytes_sent" in summary:
-        busiest = max(agent["bytes_sent"] for agent in summary["agents"].values())
-        further.append(("bytes sent", f"{summary['bytes_sent']:,}, and at most {busiest:,} by one agent"))
-    if "noise_floor" in summary:
-        further.append(("noise floor", number(summary["noise_floor"])))
-    for name, figures in summary.get("metrics", {}).items():
-        further.append(
-            (name, f"{number(figures['final'])} at the end, {number(figures['tail_mean'])} over the last fifth")
-        )
-    # With bodies, the distances are theirs. The estimate, the outputs and what those cost are the agents' own.
-    has_bodies = any("body" in agent and "y" in agent for agent in summary["agents"].values())
-    whose = " (bodies)" if has_bodies else ""
-    between = (f"distance between {'bodies' if has_bodies else 'agents'}", number(summary["consensus_error"]))
-    further = [*_peak(summary), *further]
-    match goal_of(summary):
-        case "agreement":
-            return [between, *further, rate]
-        case "targets":
-            return [(f"distance to the targets{whose}", number(summary["optimality_error"])), *further, rate]
-    kind = [("the optimum's kind", optimum_in_words(summary))] if "optimum_kind" in summary else []
-    distance = (f"distance to the optimum{whose}", number(summary["optimality_error"]))
-    at_the_end = [(title + whose, number(summary[key])) for key, title in FIGURES_AT_THE_END.items() if key in summary]
-    of_outputs = [(title, number(summary[key], ",.8g")) for key, title in FIGURES_OF_OUTPUTS.items() if key in summary]
-    if "shortfall" in summary:
-        of_outputs.append(("shortfall of supply", output_in_words(summary["shortfall"])))
-    return [*kind, distance, between, *at_the_end, *of_outputs, *further, rate]
-
-
-def _peak(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """A row for an error that rose far above the start's on the way, which the final figures would hide."""
-    peak = summary.get("peak_error") or 0.0
-    start = summary.get("start_error") or 0.0
-    if peak <= FAR_ABOVE * max(start, summary["tolerance"]):
-        return []
-    return [("peak error on the way", f"{peak:.3g} at t = {summary['peak_time']:g}, from {start:.3g} at the start")]
-
-
-def binding_in_words(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """A few lines for the terminal, of which only the first has a name."""
-    lines = [
-        f"{owner_in_words(each['agent'])}: {each['constraint']}" for each in summary.get("binding_constraints", ())
-    ]
-    if len(lines) > MOST_BINDING:
-        lines[MOST_BINDING - 1 :] = [f"and {len(lines) - MOST_BINDING + 1:,} more"]
-    return [("" if number else "binding constraints", line) for number, line in enumerate(lines)]
-
-
-def owner_in_words(agent: str | None) -> str:
-    return "all agents" if agent is None else f"agent {agent}"
-
-
 def output_in_words(output: float | list[float] | None) -> str:
     """The output of a dispatch is a number, and that of an allocation is a vector."""
     if isinstance(output, list):
@@ -160,52 +100,43 @@ def output_in_words(output: float | list[float] | None) -> str:
     return number(None if output is None else round(output, OUTPUT_DECIMALS) + 0.0, ".6g")
 
 
-def sweep_table(result: SweepData) -> list[list[str]]:
-    """A header, and a row for each point of the grid. Errors leave out the runs that did not end."""
-    seeds = result.summary["seeds"]
-    statuses, errors, times = (
-        result.array(measure).reshape(-1, seeds) for measure in ("status", result.error_name, "settling_time")
+def label(value: Any) -> str:
+    """A varied value as text."""
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def traffic_tables(summary: Mapping[str, Any]) -> list[ShownTable]:
+    """There is none for the results of a release that did not count it."""
+    agents = summary["agents"]
+    if not all("frames_sent" in agent for agent in agents.values()):
+        return []
+    has_airtime = any("airtime" in agent for agent in agents.values())
+    rows = []
+    for name, agent in agents.items():
+        counts = (agent[key] for key in ("frames_sent", "bytes_sent", "bytes_to_settle"))
+        airtime = [f"{agent['airtime']:.1%}" if "airtime" in agent else "–"] * has_airtime
+        rows.append([name, *("–" if count is None else f"{count:,}" for count in counts), *airtime])
+    header = ["agent", "frames sent", "bytes sent", "bytes until settled", *["airtime"] * has_airtime]
+    return [ShownTable("Traffic", "summary.json", header, rows)]
+
+
+def columns(rows: Sequence[Sequence[str]], align: Align = str.ljust) -> str:
+    """`align` is for all columns but the first."""
+    first_width, *widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ("  ".join(["", first.ljust(first_width), *map(align, others, widths)]) for first, *others in rows)
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def paragraph(text: str) -> str:
+    return "\n".join(
+        textwrap.fill(line, LINE_WIDTH, break_on_hyphens=False, break_long_words=False) for line in text.split("\n")
     )
-    errors = np.where(np.isin(statuses, ("diverged", "failed")), np.nan, errors)
-    median = "median " if seeds > 1 else ""
-    tails = {name: result.array(name + TAIL_MEAN).reshape(-1, seeds) for name in result.metrics}
-    together = {repr(each["settings"]): each for each in result.summary.get("over_seeds", ())}
-    header = [*result.vary, "outcome", f"{median}error", f"{median}settling time"]
-    rows = [[*header, *(OVER_SEEDS if together else ()), *(f"{name} (last fifth)" for name in tails)]]
-    not_run = {point for point, _ in result.summary.get("same_as", ())}
-    as_run = {(row["run"] - 1) // seeds: row["settings"] for row in result.runs}
-    for point, values in enumerate(itertools.product(*result.vary.values())):
-        if point in not_run:
-            continue
-        settings = as_run.get(point, dict(zip(result.vary, values, strict=True)))
-        outcome = count_statuses(statuses[point].tolist()) if seeds > 1 else statuses[point, 0]
-        measures = [number(_median(errors[point])), number(_median(times[point]), ".4g")]
-        if together:
-            measures += _over_seeds_in_words(together.get(repr(settings)))
-        measures += [_mean_and_spread(tail[point][~np.isnan(errors[point])]) for tail in tails.values()]
-        labels = ["–" if settings[key] is None else label(settings[key]) for key in result.vary]
-        rows.append([*labels, outcome or "not run", *measures])
-    return rows
 
 
-def _over_seeds_in_words(found: OverSeeds | None) -> list[str]:
-    if found is None:
-        return ["–"] * len(OVER_SEEDS)
-    sizes = {
-        "biased": f"biased by {number(found['bias'], '.2g')}",
-        "scattered": f"scattered by {number(found['scatter'], '.2g')}",
-    }
-    estimate = ", ".join(sizes.get(word, word) for word in (found["estimate"] or "–").split(" and "))
-    return [number(found["mean"]), number(found["spread"], ".2g"), number(found["worst"]), estimate]
-
-
-def _mean_and_spread(values: Any) -> str:
-    known = values[~np.isnan(values)]
-    if len(known) < 2:
-        return number(known[0] if len(known) else None)
-    return f"{known.mean():.3g} ± {known.std(ddof=1):.2g}"
-
-
-def _median(values: Any) -> float | None:
-    known = values[~np.isnan(values)]
-    return float(np.median(known)) if len(known) else None
+def first_rows(table: ShownTable, align: Align = str.rjust) -> str:
+    """Gives as much of a table as the terminal shows."""
+    text = columns([table.header, *table.rows[:MOST_PRINTED_ROWS]], align)
+    left_out = len(table.rows) - MOST_PRINTED_ROWS
+    return f"{text}\n  ... and {left_out:,} more in {table.source}" if left_out > 0 else text

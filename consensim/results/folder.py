@@ -3,14 +3,11 @@
 import contextlib
 import errno
 import hashlib
-import itertools
 import json
 import os
-import re
 import shutil
 import sys
 import tempfile
-import time
 from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
@@ -277,22 +274,6 @@ def locked(folder: Path) -> Iterator[bool]:
         yield free
     finally:
         os.close(descriptor)
-
-
-def fresh_path(name: str, parent: Path) -> Path:
-    """A new, empty folder, named after the scenario and the time."""
-    stem = re.sub(r"[^\w-]+", "-", name)[:40].strip("-") or "run"
-    stem += time.strftime("-%Y%m%d-%H%M%S")
-    for count in itertools.count(1):
-        path = parent / (stem if count == 1 else f"{stem}-{count}")
-        try:
-            parent.mkdir(parents=True, exist_ok=True)
-            with contextlib.suppress(FileExistsError):
-                path.mkdir()
-                break
-        except OSError as error:
-            raise InputError(f"{parent}: results cannot be written there ({error.strerror}). Give --out.") from None
-    return path
 
 
 @contextlib.contextmanager

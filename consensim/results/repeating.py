@@ -3,12 +3,12 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, cast
 
 from agent.algorithms import ALGORITHMS
 from agent.algorithms.parts.epochs import PATIENCE
 from agent.errors import InputError
-from consensim.results.documents import StressPlan, SweepPlan
+from consensim.results.documents import Document, Varied
 from consensim.results.folder import MANIFEST, Folder
 from scenarios.export import SCENARIO_FILE, names_of_copies
 from scenarios.loading import WrittenScenario, load_written, locate
@@ -17,8 +17,6 @@ from scenarios.resolving import resolve
 
 ENDLESSLY_PATIENT_RELEASES = ("0.1.", "0.2.")  # on links that stood still. They left that out of scenario.toml.
 DEEPEST_SCENARIO = 3  # folders down from its manifest, as in counterexamples/1/scenario.toml
-
-Plan = TypeVar("Plan", SweepPlan, StressPlan)
 
 
 def load_as_it_ran(scenario: str) -> WrittenScenario:
@@ -42,14 +40,14 @@ def as_it_ran(written: WrittenScenario, folder: Folder) -> WrittenScenario:
     return written.with_settings({f"algorithm.{PATIENCE}": NEVER})
 
 
-def stored_plan(scenario: object, kind: str, document: type[Plan]) -> Plan | None:
+def stored_plan(scenario: object, kind: str, document: type[Document]) -> Document | None:
     """Gives the plan of the sweep or the stress test whose folder the scenario is, if it is one of that `kind`."""
     if not isinstance(scenario, str | os.PathLike) or not Path(scenario).is_dir():
         return None
     folder = _folder_of(locate(os.fspath(scenario)))
     if folder is None or folder.kind != kind or folder.path.resolve() != Path(scenario).resolve():
         return None
-    return folder.read_checked("context.json", document) | {"vary": _varied(folder)}
+    return cast(Document, {**folder.read_checked("context.json", document), "vary": _varied(folder)})
 
 
 def _folder_of(file: Path) -> Folder | None:
@@ -65,11 +63,7 @@ def _folder_of(file: Path) -> Folder | None:
 
 def _varied(folder: Folder) -> dict[str, list[Any]]:
     """Gives the varied values, in which each file goes by the name of its copy."""
-    plan: Mapping[str, Any]
-    if folder.kind == "sweep":
-        plan = folder.read_checked("context.json", SweepPlan)
-    else:
-        plan = folder.read_checked("context.json", StressPlan)
+    plan = folder.read_checked("context.json", Varied)
     texts = _texts_in(plan["vary"])
     copies = plan.get("copies") or names_of_copies({}, texts)  # which is how earlier releases named them
     kept = {name: copy for name, copy in copies.items() if folder.holds(copy)}

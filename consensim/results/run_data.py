@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from agent.arrays import Array
-from consensim.analysis.distances import consensus_error, farthest, optimality_error, without
+from consensim.results.distances import consensus_error, farthest, optimality_error, without
 from consensim.results.documents import RunContext, RunSummary
 
 

@@ -1,19 +1,21 @@
-"""trajectory.csv: a row for each sampled step and each agent that was there."""
+"""trajectory.csv has a row for each sample and each agent that was there. metrics.csv has one for each sample."""
 
 import csv
 import io
 import math
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
 from agent.arrays import Array
-from consensim.results.cells import as_text, byte_order_mark
+from consensim.results.cells import as_text, byte_order_mark, header_line
 from consensim.results.folder import reading
 from scenarios.tables.text import decode
 
 TRAJECTORY = "trajectory.csv"
+METRICS_TABLE = "metrics.csv"
 
 
 def column_names(fields: dict[str, int]) -> list[str]:
@@ -57,3 +59,19 @@ def read_trajectory(path: Path, ids: list[str], fields: dict[str, int]) -> tuple
         agent_of_row = [positions[row[1]] for row in rows]
         samples[sample_of_row, agent_of_row] = np.array([row[2:] for row in rows], dtype=float)
         return times, samples
+
+
+def metrics_header(names: Sequence[str]) -> str:
+    return header_line(["time", *names])
+
+
+def metrics_lines(rows: Iterable[Sequence[float]]) -> str:
+    """Each row is a time, and then the metrics. A number that does not exist leaves its cell empty."""
+    return "".join(",".join(repr(float(value)) for value in row) + "\n" for row in rows).replace("nan", "")
+
+
+def read_metrics(path: Path, count: int) -> Array:
+    """Gives the rows, but for a last one that is still being written."""
+    with reading(path):
+        _, *rows = csv.reader(io.StringIO(path.read_bytes().decode("utf-8-sig").rpartition("\n")[0] or "time"))
+        return np.array([[cell or "nan" for cell in row] for row in rows], dtype=float).reshape(len(rows), 1 + count)

@@ -12,12 +12,12 @@ import numpy as np
 from consensim.engines.progress import Meter
 from consensim.results.documents import plain
 from consensim.results.folder import Folder, reading
-from consensim.results.sweep.data import CURVE_COLUMNS, Row
-from consensim.results.sweep.table import JOURNAL
 from consensim.stressing.trials import Request, Rounds
+from consensim.sweeps.data import CURVE_COLUMNS, Row
 from consensim.sweeps.grid import room_for
 from consensim.sweeps.jobs import Job
 from consensim.sweeps.pool import Pool
+from consensim.sweeps.table import JOURNAL
 
 # A run's rounding can depend on the batch that it is in. So how a round is split must not depend on the workers.
 MOST_RUNS_PER_JOB = 96

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from agent.errors import counted, join_some, name_agents
-from consensim.results.documents import Counterexample, SearchCounts, StressCheck, StressSubject, WeakPoint
 from consensim.stressing.campaign import Campaign
+from consensim.stressing.documents import Counterexample, SearchCounts, StressCheck, StressSubject, WeakPoint
 from consensim.stressing.faults import PER_MILLE, Kind
 from consensim.stressing.singles import largest_survived
 from consensim.stressing.subject import LONGER

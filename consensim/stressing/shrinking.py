@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 
-from consensim.analysis.status import Status
+from consensim.results.status import Status
 from consensim.stressing.faults import PER_MILLE, Fault, Kind, Schedule, in_order
 from consensim.stressing.subject import Subject
 from consensim.stressing.trials import Rounds, Trial, more_time, try_out

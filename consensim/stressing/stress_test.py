@@ -7,24 +7,25 @@ from dataclasses import replace
 from pathlib import Path
 
 from agent.errors import InputError
-from consensim.analysis.status import Status
 from consensim.engines.interrupts import stop_on_signals
 from consensim.engines.progress import Meter
 from consensim.engines.shipping import digest_of, mode_of_results, stand_alone_files
 from consensim.reports.wording import settings_in_words
-from consensim.results.description import describe_problem
-from consensim.results.documents import STRESS_FORMAT, VERSION, Counterexample, StressPlan, StressSummary
+from consensim.results.documents import STRESS_FORMAT, VERSION
 from consensim.results.folder import Folder, claim
 from consensim.results.output import Output
-from consensim.results.sweep.thinning import MOST_POINTS
-from consensim.stress_result import StressResult
+from consensim.results.status import Status
+from consensim.runs.description import describe_problem
 from consensim.stressing import findings
 from consensim.stressing.campaign import Campaign
 from consensim.stressing.dispatcher import Dispatcher
+from consensim.stressing.documents import Counterexample, StressPlan, StressSummary
+from consensim.stressing.result import StressResult
 from consensim.stressing.shrinking import complexity
 from consensim.stressing.singles import single_faults
 from consensim.stressing.subject import Subject
 from consensim.stressing.trials import Trial, together
+from consensim.sweeps.curves import MOST_POINTS
 from consensim.sweeps.grid import CheckedGrid, Grid
 from consensim.sweeps.jobs import JobRunner
 from consensim.sweeps.pool import open_pool

@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
-from consensim.analysis.status import Status
-from consensim.results.sweep.data import Row
+from consensim.results.status import Status
 from consensim.stressing.faults import Schedule, last_change
 from consensim.stressing.subject import Subject
+from consensim.sweeps.data import Row
 
 LARGEST_ROUND = 1024  # so that memory does not grow with the number of runs
 STILL_APPROACHING = 100  # times its duration. An error that needs longer than that is coming to rest elsewhere.

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from agent.errors import ConsensimError, InputError
-from consensim.results.sweep.data import Row
+from consensim.sweeps.data import Row
 from consensim.sweeps.jobs import Advance, Job, JobRunner, as_json
 
 CONNECT_SECONDS = 10

@@ -11,7 +11,7 @@ from functools import partial
 
 from agent.errors import ConsensimError
 from agent.process.children import Child, stop_all
-from consensim.results.sweep.data import Row
+from consensim.sweeps.data import Row
 from consensim.sweeps.jobs import Advance, Job, JobRunner
 
 POLL_SECONDS = 0.1

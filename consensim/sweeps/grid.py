@@ -9,7 +9,7 @@ from typing import Any
 
 from agent.algorithms import FOR_ANY_ALGORITHM
 from agent.errors import InputError
-from consensim.analysis.gauge import refuse_unfit_metrics
+from consensim.analysis.verdicts.feature import check_features
 from consensim.engines import preflight
 from consensim.engines.batch import batch_key
 from consensim.solver.solutions import check_work
@@ -93,7 +93,7 @@ class CheckedGrid:
                 self._groups[key] = _Group()
                 self.examples.append(setup)
             if not self.metrics.keys() >= set(setup.metrics):
-                refuse_unfit_metrics(setup, fields[key])
+                check_features(setup, fields[key])
                 self.metrics |= dict.fromkeys(setup.metrics)
                 self._add_example(setup)
             if not uses_seen >= (uses := {(name, *each) for name, each in setup.written.uses.items()}):

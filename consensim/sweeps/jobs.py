@@ -19,10 +19,10 @@ from consensim.engines import preflight
 from consensim.engines.batch import batch_key, run_apart_on_failure
 from consensim.engines.shipping import code_for
 from consensim.results.documents import SWEEP_FORMAT, VERSION
-from consensim.results.summary import failed_before_start, findings, heading
-from consensim.results.sweep.data import Row
-from consensim.results.sweep.thinning import thinned_curve
+from consensim.runs.summary import failed_before_start, findings, heading
 from consensim.solver.solutions import Solutions
+from consensim.sweeps.curves import thinned_curve
+from consensim.sweeps.data import Row
 from scenarios.loading import WrittenScenario
 from scenarios.resolving import resolve, with_seed
 from scenarios.setup import RunSetup

@@ -10,9 +10,9 @@ import numpy as np
 from agent.errors import InputError, join_some
 from consensim.engines import preflight
 from consensim.results.output import Output
-from consensim.results.summary import failed_before_start
-from consensim.results.sweep.data import Row
+from consensim.runs.summary import failed_before_start
 from consensim.sweeps.batching import first_steps, samples_of
+from consensim.sweeps.data import Row
 from consensim.sweeps.grid import Grid
 from consensim.sweeps.sweeping import execute_sweep
 from scenarios.keys import split_key, units_of

@@ -12,21 +12,21 @@ from consensim.analysis.scale import USUAL_TOLERANCE
 from consensim.engines.interrupts import stop_on_signals
 from consensim.engines.progress import Meter
 from consensim.engines.shipping import digest_of, mode_of_results, stand_alone_files
-from consensim.results.context import describe_events
-from consensim.results.description import describe_problem
-from consensim.results.documents import SWEEP_FORMAT, VERSION, SweepPlan
+from consensim.results.documents import SWEEP_FORMAT, VERSION
 from consensim.results.folder import Folder, claim
 from consensim.results.output import Output
 from consensim.results.repeating import as_it_ran
-from consensim.results.sweep.curves import read_curves
-from consensim.results.sweep.data import CURVE_COLUMNS, Row
-from consensim.results.sweep.summary import summarise_sweep
-from consensim.results.sweep.table import SweepTable, read_rows
-from consensim.results.sweep.thinning import points_for
-from consensim.sweep_result import SweepResult
+from consensim.runs.context import describe_events
+from consensim.runs.description import describe_problem
+from consensim.sweeps.curves import points_for, read_curves
+from consensim.sweeps.data import CURVE_COLUMNS, Row
+from consensim.sweeps.documents import SweepPlan
 from consensim.sweeps.grid import CheckedGrid, Grid
 from consensim.sweeps.jobs import JobRunner
 from consensim.sweeps.pool import open_pool
+from consensim.sweeps.result import SweepResult
+from consensim.sweeps.summary import summarise_sweep
+from consensim.sweeps.table import SweepTable, read_rows
 from scenarios.export import files_read, names_of_copies
 
 

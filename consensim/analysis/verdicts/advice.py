@@ -6,17 +6,13 @@ import numpy as np
 
 from agent.algorithms import BUILT_IN
 from agent.algorithms.base import defines
-from agent.algorithms.newton.settings import eases_outputs, follows_barrier, suits_a_barrier
+from agent.algorithms.newton.settings import follows_barrier, suits_a_barrier
 from agent.errors import name_agents
 from agent.spec import DENSE_SAMPLES
-from consensim.analysis.distances import farthest
-from consensim.analysis.outputs import allowed_supply_error
-from consensim.analysis.status import Status
 from consensim.analysis.verdicts import link_advice
 from consensim.analysis.verdicts.assessment import TRANSIT, Assessment
 from consensim.analysis.verdicts.conditioning import bad_conditioning, roughly
 from consensim.analysis.verdicts.durations import (
-    DURATION_MARGIN,
     MOST_STEPS,
     RATE_MARGIN,
     duration_needed,
@@ -31,6 +27,8 @@ from consensim.analysis.verdicts.kinks import (
     short_on_the_barrier_path,
 )
 from consensim.analysis.verdicts.rivals import fault_tolerant_rival, second_order_rival
+from consensim.results.distances import farthest
+from consensim.results.status import Status
 from consensim.solver.probing import Neighbourhood
 from scenarios.method import has_patience
 
@@ -86,7 +84,7 @@ def after_finishing(run: Assessment, status: Status) -> str:
         return on_the_links
 
     duration = duration_needed(run)
-    if particular := _near_tie(run) or _each_on_its_own(run) or chatter(run, duration):
+    if particular := _each_on_its_own(run) or chatter(run, duration):
         return particular
     if swinging := _between_sets(run, duration):
         return swinging
@@ -199,24 +197,6 @@ def chatter(run: Assessment, duration: float | None) -> str | None:
     return (
         f"That is no more than a step of {step_size:g} s can move an agent, so they may be chattering, as under a "
         f"sign or a root. Try a smaller step (--step {smaller:.1g})."
-    )
-
-
-def _near_tie(run: Assessment) -> str | None:
-    """Eased outputs move at a steady rate, in proportion to the gap between their generators' costs."""
-    if not eases_outputs(run.setup.spec) or not run.optimal_outputs:
-        return None
-    agents = list(run.optimal_outputs)
-    best = np.array([run.optimal_outputs[agent].sum() for agent in agents])
-    since = run.sample_at(0.8)
-    earlier, latest = np.abs(run.outcome.column("output")[[since, -1]][:, agents] - best).sum(axis=1)
-    if latest <= allowed_supply_error(run.solution.cost) or run.supply_is_off or not latest < earlier:
-        return None
-    more_steps = RATE_MARGIN * latest / (earlier - latest) * (run.last_step - run.outcome.steps[since])
-    duration = DURATION_MARGIN * run.setup.time_of(run.last_step + FEWEST_STEPS + round(more_steps))
-    return (
-        "Some generators' costs nearly tie, so output passes only slowly from the dearer to the cheaper. "
-        f"Try --duration {float(f'{duration:.2g}'):g}."
     )
 
 

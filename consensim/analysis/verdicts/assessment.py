@@ -2,34 +2,26 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 
 from agent.algorithms.base import FaultsMet
-from agent.algorithms.newton.settings import eases_outputs
 from agent.arrays import Array, centre
 from agent.channel import Tally
-from agent.costs import generators_of, traits_of
-from agent.costs.allocation import Allocation
-from agent.costs.dispatch import Dispatch
 from agent.links.effects.bandwidth import Bandwidth
 from agent.links.effects.delay import Delay
 from agent.links.effects.trace import Trace
 from agent.links.settings import effects_in
-from agent.stages.trigger import sends_on_events
-from consensim.analysis.distances import consensus_error, farthest, honest, optimality_error
-from consensim.analysis.membership import memberships
 from consensim.analysis.metrics import Measurements, Samples, integrated, measure, tail_of
-from consensim.analysis.outputs import allowed_supply_error, optimal_outputs
-from consensim.analysis.scale import Scale, measure_scale
+from consensim.analysis.scale import Scale, honest
 from consensim.analysis.verdicts.survivors import Survivors
 from consensim.engines.outcome import Outcome, split_fields
-from consensim.solver.objective import SummedCost
+from consensim.results.distances import farthest
 from consensim.solver.optimum import Optimum
-from consensim.solver.solutions import Solution, Solutions
+from consensim.solver.solutions import Solution
 from scenarios.setup import RunSetup
 
 # Agents are at rest if, over the last stretch of the run, none moved by more than the tolerance, nor by more than
@@ -40,8 +32,6 @@ LONGEST_RANDOM_PAUSE = 30  # steps, for which agents may stand still by chance a
 RESTING_SHARE = 0.01
 STEADY_SHARE = 0.9  # a crawl keeps at least this much of its speed, and goes one way
 NO_MOVE = 1e-13  # relative to the estimate: less is rounding
-RIVALS = 32  # agents, and as many earlier estimates, whose cost is compared with the optimum's
-CLEARLY_LOWER = 1e-9  # of the costs involved, beyond their measured rounding
 TRANSIT = "real time in transit"
 
 
@@ -58,6 +48,8 @@ class Assessment:
     x: Array  # (samples, agents, n): the estimates, or the bodies less their offsets. An attacker's is NaN.
     errors: Array  # at each sample, the largest distance from the goal
     disagreements: Array  # and from the agents' mean
+    further_faults: Sequence[str]  # that no link's settings show
+    objections: Sequence[Callable[["Assessment"], bool]]  # each says whether it has not arrived, even if every x has
     earlier: Sequence[tuple[Solution, Array]] = ()  # for each other set of agents, with the samples at which it counts
 
     @property
@@ -72,11 +64,6 @@ class Assessment:
     @property
     def attackers(self) -> list[str]:
         return self.setup.attackers_at(self.last_step)
-
-    @property
-    def who(self) -> str:
-        agents = "bodies" if self.setup.spec.has_bodies else "agents"
-        return f"{len(self.alive):,} {'honest ' * bool(self.attackers)}{agents}"
 
     @property
     def warnings(self) -> list[str]:
@@ -127,46 +114,6 @@ class Assessment:
     def cost_is_too_high(self) -> bool:
         return self.cost_gap > self.scale.allowed_gap
 
-    @cached_property
-    def optimal_outputs(self) -> dict[int, Array]:
-        """Gives those of a dispatch or an allocation, by the agent's position."""
-        outputs = optimal_outputs(self.solution.cost, self.optimum.point)
-        return {self.alive[agent]: output for agent, output in outputs.items()}
-
-    @cached_property
-    def outputs(self) -> dict[int, Array]:
-        """Gives what each agent of a dispatch or an allocation makes at its own last x, by its position."""
-        made = {}
-        for position in self.optimal_outputs:
-            cost = self.setup.agents[position].cost
-            if eases_outputs(self.setup.spec) and generators_of(cost):
-                made[position] = self.outcome.column("output")[-1, position]
-            else:
-                outputs = traits_of(cost.kind).outputs(cost.as_table(), self.last_estimates[position])
-                made[position] = np.asarray(outputs["output"])
-        return made
-
-    @property
-    def shortfall(self) -> Array | None:
-        """Gives the demand less the supply at the end, for each resource, if a crashed agent has left demand behind."""
-        cost = self.solution.cost
-        if not cost.unserved.any():
-            return None
-        makers = (own for own in cost.bank.objects.values() if isinstance(own, Allocation | Dispatch))
-        return cost.unserved + sum(own.demand for own in makers) - sum(self.outputs.values())
-
-    @property
-    def supply_error(self) -> float:
-        """Where outputs are eased, the right price does not show that they are right. This is their sum's error."""
-        if not eases_outputs(self.setup.spec):
-            return 0.0
-        last_outputs = self.outcome.column("output")[-1]
-        return float(sum(last_outputs[agent] - best.sum() for agent, best in self.optimal_outputs.items()))
-
-    @property
-    def supply_is_off(self) -> bool:
-        return abs(self.supply_error) > allowed_supply_error(self.solution.cost)
-
     def cost_gaps(self, samples: Sequence[int]) -> Array:
         if not self.setup.goal.needs_solving:
             return np.full(len(samples), np.nan)
@@ -191,7 +138,9 @@ class Assessment:
         within = self.errors <= self.tolerance
         if self.optimum.flat is not None:  # each on a minimiser of its own is no consensus
             within &= self.disagreements <= self.tolerance
-        if not (within[-1] and self.optimum.trusted) or self.cost_is_too_high or self.supply_is_off:
+        if not (within[-1] and self.optimum.trusted) or self.cost_is_too_high:
+            return None
+        if any(objects(self) for objects in self.objections):
             return None
         last_outside = int(np.flatnonzero(~within).max(initial=-1))
         return self.outcome.steps[last_outside + 1]
@@ -313,7 +262,7 @@ class Assessment:
         names = [effect.name for effect in effects if effect is not Trace]  # which shows as its delay and its loss
         if self.outcome.wall_clock and not {Delay, Bandwidth} & {*effects} and self.outcome.tallies[Tally.AGE].any():
             names.insert(0, TRANSIT)
-        return FaultsMet([*names, *faults_of_agents(self.setup)])
+        return FaultsMet([*names, *self.further_faults])
 
     @property
     def cause_of_bias(self) -> str | None:
@@ -323,74 +272,3 @@ class Assessment:
     def sample_at(self, share: float) -> int:
         """The last sample within that share of the run."""
         return max(0, bisect_right(self.outcome.steps, share * self.last_step) - 1)
-
-
-def faults_of_agents(setup: RunSetup) -> list[str]:
-    """Names what makes frames old, although no link's settings show it."""
-    holds = {
-        "sending on events": sends_on_events(setup.spec),
-        "links that come and go": setup.spec.links_move,
-        "slow agents": any(agent.pace < 1 for agent in setup.agents),
-    }
-    return [name for name, is_met in holds.items() if is_met]
-
-
-def assess(setup: RunSetup, outcome: Outcome, solutions: Solutions) -> Assessment:
-    """The outcome must hold at least one sample."""
-    last_step = outcome.steps[-1]
-    x = honest(setup, np.ascontiguousarray(setup.judged_in(outcome.samples)), last_step)
-    alive = np.flatnonzero(~np.isnan(x[-1, :, 0])).tolist() or list(range(len(setup.agents)))
-    solution = solutions.of(setup, alive)
-    scale = measure_scale(setup, solution)
-    disagreements = consensus_error(x)
-
-    optimum = solution.at(last_step)
-    if not setup.goal.needs_solving:
-        places = setup.goal.places(x, setup.times_of(outcome.steps), optimum.point)
-        errors = farthest(x, places) if setup.goal.is_a_place else disagreements
-        return Assessment(setup, outcome, solution, scale, optimum, None, x, errors, disagreements)
-
-    path = None
-    if setup.moves:
-        optima = [solution.at(step) for step in outcome.steps]
-        path = np.array([each.point for each in optima])
-        second_half = optima[len(optima) // 2 :]
-        if optimum.trusted and not all(each.trusted for each in second_half):
-            optimum = replace(optimum, kind="unverified")
-    elif outcome.ending == "finished":
-        agreed = disagreements[-1] <= scale.tolerance
-        optimum = solution.nearest(last_step, centre(x[-1])[0], scale.tolerance, agreed=agreed)
-    solution.cost.set_time(setup.time_of(last_step))
-    if optimum.kind == "global" and _agents_did_better(x, optimum, solution.cost, scale):
-        optimum = replace(optimum, kind="unverified", unique=None, flat=None)
-
-    *before, latest = memberships(setup, outcome.steps, np.isnan(x[..., 0]))
-    earlier = []
-    if before and setup.checked.problem.optimum is None:
-        earlier = [(solutions.of(setup, agents), samples) for agents, samples in before if agents]
-        latest_path = optimum.point if path is None else path[latest.samples]
-        path = np.full((len(x), setup.dimension), np.nan)
-        path[latest.samples] = latest_path
-        for each, samples in earlier:
-            path[samples] = _earlier_optima(each, setup, np.array(outcome.steps)[samples], x[samples[-1]], scale)
-    errors = optimality_error(x, optimum.point if path is None else path, optimum.flat)
-    return Assessment(setup, outcome, solution, scale, optimum, path, x, errors, disagreements, earlier=earlier)
-
-
-def _earlier_optima(solution: Solution, setup: RunSetup, steps: Array, last_x: Array, scale: Scale) -> Array:
-    """Gives the optima at those steps. Of several minimisers, it is the nearest to where those agents came."""
-    if setup.moves:
-        return np.array([solution.at(step).point for step in steps.tolist()])
-    agreed = bool(consensus_error(last_x) <= scale.tolerance)
-    return solution.nearest(int(steps[-1]), centre(last_x)[0], scale.tolerance, agreed=agreed).point
-
-
-def _agents_did_better(x: Array, optimum: Optimum, cost: SummedCost, scale: Scale) -> bool:
-    """Whether some point that they reached costs less than the solver's optimum, which is then wrong."""
-    final_points = x[-1, :: max(1, x.shape[1] // RIVALS)]
-    earlier_estimates = centre(x[:: max(1, len(x) // RIVALS)])[:, 0]
-    points = np.vstack([final_points, earlier_estimates])
-    points = cost.project(points[np.isfinite(points).all(axis=1)])
-    lowest = cost.total_at(optimum.point)
-    margin = scale.cost_rounding + CLEARLY_LOWER * (abs(lowest) + abs(scale.start_gap))
-    return bool(len(points) and cost.total(points).min() < lowest - margin)

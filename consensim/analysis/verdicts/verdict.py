@@ -5,18 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.errors import join_some, name_agents
+from agent.errors import name_agents
 from agent.usercode import blaming_user_code
-from consensim.analysis.distances import farthest
-from consensim.analysis.status import Status
 from consensim.analysis.verdicts import advice
-from consensim.analysis.verdicts.assessment import BETTER_THAN_STANDING, LAST_STRETCH, Assessment, assess
+from consensim.analysis.verdicts.assessing import assess
+from consensim.analysis.verdicts.assessment import BETTER_THAN_STANDING, LAST_STRETCH, Assessment
 from consensim.analysis.verdicts.durations import duration_needed
+from consensim.analysis.verdicts.feature import features_of, subject_of
 from consensim.analysis.verdicts.link_advice import distortion
-from consensim.analysis.verdicts.moving import bodies_lag, connection
 from consensim.analysis.verdicts.noise_floor import advice_on_the_floor, noise_floor, sources_of_noise
 from consensim.analysis.verdicts.survivors import Survivors
 from consensim.engines.outcome import Outcome
+from consensim.results.distances import farthest
+from consensim.results.status import Status
 from consensim.solver.solutions import Solutions
 from scenarios.setup import RunSetup
 
@@ -36,7 +37,9 @@ def judge(setup: RunSetup, outcome: Outcome, solutions: Solutions) -> Verdict:
         if (failure := run.metrics.failure) and outcome.ending in ("finished", "diverged"):
             return Verdict(run, Status.FAILED, f"{failure}")
         status = _status_at_the_end(run) if outcome.ending == "finished" else Status(outcome.ending)
-        sentences = [_headline(run, status), *_explanation(run, status), run.optimum.warning, *outcome.notes]
+        remarks = [remark for feature in features_of(setup) for remark in feature.remarks(run, status)]
+        explanation = [*_what_counts(run), *remarks, *_why(run, status)]
+        sentences = [_headline(run, status), *explanation, run.optimum.warning, *outcome.notes]
     return Verdict(run, status, " ".join(filter(None, map(str.strip, sentences))))
 
 
@@ -81,11 +84,11 @@ def has_come_to_rest(run: Assessment) -> bool:
 def _can_be_biased(run: Assessment) -> bool:
     """Whether agents that seem to be at rest may truly be, and are not crawling along a valley."""
     cost = run.solution.cost
-    if run.awaits_a_dead_link and run.shortfall is None:
+    if run.awaits_a_dead_link and not cost.unserved.any():
         return False
     if (
         run.survivors.dead_links
-        or run.setup.attacks
+        or any(feature.can_bias(run.setup) for feature in features_of(run.setup))
         or run.setup.algorithm.seeks == "agreement"
         or (run.optimum.kind == "given" and cost.convex)
     ):
@@ -103,6 +106,7 @@ def _can_be_biased(run: Assessment) -> bool:
 def _headline(run: Assessment, status: Status) -> str:
     time = run.setup.time_of(run.last_step)
     goal = run.setup.goal
+    subject = subject_of(features_of(run.setup))
     error = run.errors[-1]
     apart = run.disagreements[-1]
     distance = None if math.isnan(error) else f"{error:.3g} from the optimum"
@@ -122,8 +126,9 @@ def _headline(run: Assessment, status: Status) -> str:
         case Status.DIVERGED:
             return f"The state of agent {run.outcome.cause} blew up at t = {run.setup.time_of(run.last_step + 1):g}."
         case Status.CONVERGED:
+            who = f"{len(run.alive):,} {'honest ' * bool(run.attackers)}{subject}"
             return (
-                f"All {run.who} {goal.arrived(error)}, and have been within "
+                f"All {who} {goal.arrived(error)}, and have been within "
                 f"{run.tolerance:.3g} since t = {run.setup.time_of(run.settling_step or 0):g}."
             )
         case Status.TRACKING:
@@ -136,8 +141,6 @@ def _headline(run: Assessment, status: Status) -> str:
         case Status.BIASED if goal.needs_solving:
             return f"The agents agree to within {apart:.2g} and are at rest, but {distance}."
     where = goal.missed(error, apart)
-    if run.setup.spec.has_bodies and not run.at_rest and noise_floor(run) is None:
-        return f"At t = {time:g} the bodies have not settled: they are {where}."
     if (floor := noise_floor(run)) is not None:
         causes = " and ".join(sources_of_noise(run))
         return f"Under {causes}, the agents have reached a noise floor, {floor:.3g} from {goal.name}."
@@ -148,12 +151,11 @@ def _headline(run: Assessment, status: Status) -> str:
     # On a kink agents can jump to and fro, and be in the same place at every sample.
     if run.at_rest and (not goal.needs_solving or (apart > run.tolerance and not run.solution.cost.nonsmooth)):
         return f"At t = {time:g} the agents are at rest, but {where}."
-    return f"At t = {time:g} the agents have not settled: they are {where}."
+    return f"At t = {time:g} the {subject} have not settled: they are {where}."
 
 
-def _explanation(run: Assessment, status: Status) -> list[str]:
-    if status == Status.DIVERGED:
-        return [connection(run)[0], _after_diverging(run)]
+def _what_counts(run: Assessment) -> list[str]:
+    """Says what a finished run's distances are of, where that is not as one would think."""
     if run.outcome.ending != "finished":
         return []
     sentences = []
@@ -162,47 +164,31 @@ def _explanation(run: Assessment, status: Status) -> list[str]:
             f"That is near, but the summed cost there is still {run.cost_gap:.3g} above its minimum, "
             f"against {run.scale.start_gap:.3g} at the start."
         )
-    if run.errors[-1] <= run.tolerance and run.supply_is_off:
-        return [
-            f"The price is right, but the supply is still {abs(run.supply_error):.3g} off. Try a longer --duration."
-        ]
     if run.survivors.away:
         judged = "The optimum is that of" if run.setup.goal.needs_solving else "That is among"
         sentences.append(f"{judged} the survivors, without {name_agents(run.survivors.away)}.")
-    if status != Status.CONVERGED and (unserved := _unserved_demand(run)):
-        return [*sentences, unserved, _split_network(run.survivors) if run.survivors.gap else ""]
-    if run.attackers:
-        sentences.append(f"Only the honest agents count, which leaves out {name_agents(run.attackers)}.")
     if run.optimum.unique is False:
         sentences.append("Other points are as good, so the distance is to the nearest minimiser.")
-    parting, ends_apart = connection(run)
-    sentences.append(parting)
-    if run.survivors.gap:
-        sentences.append(_split_network(run.survivors))
-    elif lag := status != Status.CONVERGED and bodies_lag(run):
-        sentences.append(lag)
-    elif ends_apart:
-        return sentences
-    elif status == Status.UNSETTLED and noise_floor(run) is not None:
-        sentences.append(distortion(run, run.errors[-1]) or advice_on_the_floor(run))
-    elif status == Status.UNSETTLED and run.setup.judge:
-        duration = duration_needed(run)
-        sentences.append(f"It is still falling. Try --duration {duration:g}." if duration else "It is not falling.")
-    elif status != Status.CONVERGED and run.optimum.trusted:
-        sentences.append(advice.after_finishing(run, status))
     return sentences
 
 
-def _unserved_demand(run: Assessment) -> str | None:
-    if run.shortfall is None:
-        return None
-    demand, shortfall = (
-        join_some([f"{each:.4g}" for each in amounts]) for amounts in (run.solution.cost.unserved, run.shortfall)
-    )
-    return (
-        f"A demand of {demand} is still there, though its controller has crashed, and no other agent knows of it. "
-        f"The shortfall of supply is {shortfall}."
-    )
+def _why(run: Assessment, status: Status) -> list[str]:
+    if status == Status.DIVERGED:
+        return [_after_diverging(run)]
+    if run.outcome.ending != "finished":
+        return []
+    split = [_split_network(run.survivors)] if run.survivors.gap else []
+    if status == Status.CONVERGED:
+        return split
+    causes = (feature.cause(run, status) for feature in features_of(run.setup))
+    if known := [*(cause for cause in causes if cause is not None), *split]:
+        return known
+    if status == Status.UNSETTLED and noise_floor(run) is not None:
+        return [distortion(run, run.errors[-1]) or advice_on_the_floor(run)]
+    if status == Status.UNSETTLED and run.setup.judge:
+        duration = duration_needed(run)
+        return [f"It is still falling. Try --duration {duration:g}." if duration else "It is not falling."]
+    return [advice.after_finishing(run, status)] if run.optimum.trusted else []
 
 
 def _after_diverging(run: Assessment) -> str:

@@ -7,7 +7,7 @@ import pytest
 from support.commands import cli_json
 
 import consensim
-from consensim.results.sweep.summary import summarise_sweep
+from consensim.sweeps.summary import summarise_sweep
 
 # Presses Ctrl-C as the summary is written.
 LATE = """

@@ -9,8 +9,8 @@ from support.commands import consensim_cli
 from support.expected import RING, assert_close, batch
 
 import consensim
-from consensim.reports.answer import answer_tables
-from consensim.reports.pages import run_page
+from consensim.runs.lines import answer_tables
+from consensim.runs.page import run_page
 
 SLOPES = np.array([2, -0.03, 500, 0.7, 11])
 INTERCEPT = 40

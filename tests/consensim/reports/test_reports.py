@@ -14,9 +14,9 @@ from support.expected import RING, assert_close, batch
 from support.needs import needs
 
 import consensim
-from consensim.reports.pages import run_page
 from consensim.reports.style import Chart
 from consensim.reports.wording import vector
+from consensim.runs.page import run_page
 
 HOSTILE = "<script>x()</script> $^$"
 

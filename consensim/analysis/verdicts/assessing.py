@@ -1,0 +1,115 @@
+"""Finding the optimum that each of a run's samples is measured against, and whose costs that is of."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from agent.arrays import Array, centre
+from consensim.analysis.scale import Scale, honest, measure_scale
+from consensim.analysis.verdicts.assessment import Assessment
+from consensim.analysis.verdicts.feature import faults_of_agents, features_of
+from consensim.engines.outcome import Outcome
+from consensim.results.distances import consensus_error, farthest, optimality_error
+from consensim.solver.objective import SummedCost
+from consensim.solver.optimum import Optimum
+from consensim.solver.solutions import Solution, Solutions
+from scenarios.setup import RunSetup
+
+RIVALS = 32  # agents, and as many earlier estimates, whose cost is compared with the optimum's
+CLEARLY_LOWER = 1e-9  # of the costs involved, beyond their measured rounding
+MOST_MEMBERSHIPS = 32  # each needs an optimum of its own. The samples of any earlier ones are not measured.
+
+
+def assess(setup: RunSetup, outcome: Outcome, solutions: Solutions) -> Assessment:
+    """The outcome must hold at least one sample."""
+    last_step = outcome.steps[-1]
+    x = honest(setup, np.ascontiguousarray(setup.judged_in(outcome.samples)), last_step)
+    alive = np.flatnonzero(~np.isnan(x[-1, :, 0])).tolist() or list(range(len(setup.agents)))
+    solution = solutions.of(setup, alive)
+    scale = measure_scale(setup, solution)
+    disagreements = consensus_error(x)
+    of_features = faults_of_agents(setup), [feature.objects for feature in features_of(setup)]
+
+    optimum = solution.at(last_step)
+    if not setup.goal.needs_solving:
+        places = setup.goal.places(x, setup.times_of(outcome.steps), optimum.point)
+        errors = farthest(x, places) if setup.goal.is_a_place else disagreements
+        return Assessment(setup, outcome, solution, scale, optimum, None, x, errors, disagreements, *of_features)
+
+    path = None
+    if setup.moves:
+        optima = [solution.at(step) for step in outcome.steps]
+        path = np.array([each.point for each in optima])
+        second_half = optima[len(optima) // 2 :]
+        if optimum.trusted and not all(each.trusted for each in second_half):
+            optimum = replace(optimum, kind="unverified")
+    elif outcome.ending == "finished":
+        agreed = disagreements[-1] <= scale.tolerance
+        optimum = solution.nearest(last_step, centre(x[-1])[0], scale.tolerance, agreed=agreed)
+    solution.cost.set_time(setup.time_of(last_step))
+    if optimum.kind == "global" and _agents_did_better(x, optimum, solution.cost, scale):
+        optimum = replace(optimum, kind="unverified", unique=None, flat=None)
+
+    *before, latest = memberships(setup, outcome.steps, np.isnan(x[..., 0]))
+    earlier = []
+    if before and setup.checked.problem.optimum is None:
+        earlier = [(solutions.of(setup, agents), samples) for agents, samples in before if agents]
+        latest_path = optimum.point if path is None else path[latest.samples]
+        path = np.full((len(x), setup.dimension), np.nan)
+        path[latest.samples] = latest_path
+        for each, samples in earlier:
+            path[samples] = _earlier_optima(each, setup, np.array(outcome.steps)[samples], x[samples[-1]], scale)
+    errors = optimality_error(x, optimum.point if path is None else path, optimum.flat)
+    return Assessment(
+        setup, outcome, solution, scale, optimum, path, x, errors, disagreements, *of_features, earlier=earlier
+    )
+
+
+def _earlier_optima(solution: Solution, setup: RunSetup, steps: Array, last_x: Array, scale: Scale) -> Array:
+    """Gives the optima at those steps. Of several minimisers, it is the nearest to where those agents came."""
+    if setup.moves:
+        return np.array([solution.at(step).point for step in steps.tolist()])
+    agreed = bool(consensus_error(last_x) <= scale.tolerance)
+    return solution.nearest(int(steps[-1]), centre(last_x)[0], scale.tolerance, agreed=agreed).point
+
+
+def _agents_did_better(x: Array, optimum: Optimum, cost: SummedCost, scale: Scale) -> bool:
+    """Whether some point that they reached costs less than the solver's optimum, which is then wrong."""
+    final_points = x[-1, :: max(1, x.shape[1] // RIVALS)]
+    earlier_estimates = centre(x[:: max(1, len(x) // RIVALS)])[:, 0]
+    points = np.vstack([final_points, earlier_estimates])
+    points = cost.project(points[np.isfinite(points).all(axis=1)])
+    lowest = cost.total_at(optimum.point)
+    margin = scale.cost_rounding + CLEARLY_LOWER * (abs(lowest) + abs(scale.start_gap))
+    return bool(len(points) and cost.total(points).min() < lowest - margin)
+
+
+class Membership(NamedTuple):
+    """Some agents, and the samples at which just they count."""
+
+    agents: list[int]
+    samples: Array
+
+
+def memberships(setup: RunSetup, steps: Sequence[int], is_away: Array) -> list[Membership]:
+    """The last is that at the end. `is_away` is (samples, agents).
+
+    An agent has left while it is away for good, or for longer than the others' patience. Through a shorter crash
+    they still count on it, and so does the optimum.
+    """
+    has_left = is_away.copy()
+    for agent in np.flatnonzero(is_away.any(axis=0)):
+        edges = np.flatnonzero(np.diff(is_away[:, agent], prepend=False, append=False))
+        for first, stop in edges.reshape(-1, 2).tolist():
+            if stop < len(steps) and setup.time_of(steps[stop] - steps[first]) <= setup.patience:
+                has_left[first:stop, agent] = False
+    if not has_left.any():
+        return [Membership(list(range(is_away.shape[1])), np.arange(len(steps)))]
+    patterns, pattern_of_sample = np.unique(has_left, axis=0, return_inverse=True)
+    found = [
+        Membership(np.flatnonzero(~pattern).tolist(), np.flatnonzero(pattern_of_sample.ravel() == number))
+        for number, pattern in enumerate(patterns)
+    ]
+    return sorted(found, key=lambda each: each.samples[-1])[-MOST_MEMBERSHIPS:]

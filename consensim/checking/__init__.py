@@ -1,0 +1,1 @@
+"""`consensim check`: what can be said of a scenario without running it."""

@@ -1,0 +1,114 @@
+"""The commands that ask something of a scenario, by many runs or by none."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import consensim
+from agent.errors import InputError
+from consensim.cli import options as opt
+from consensim.expectation import Expectation
+from consensim.reply import Reply, reply_to, warn
+
+
+@opt.takes_scenario
+def check(scenario: str, settings: opt.Settings) -> Reply:
+    """Validate a scenario, and predict where adaptive will end."""
+    from consensim.checking.lines import check_in_words
+
+    checked = consensim.check(scenario, settings)
+    warn(checked.warnings)
+    return Reply(checked.summary, check_in_words(checked))
+
+
+@opt.takes_scenario
+def sweep(
+    scenario: str,
+    settings: opt.Settings,
+    vary: opt.Vary = None,
+    seeds: opt.Seeds = None,
+    scheduler: opt.Scheduler = None,
+    workers: opt.Workers = None,
+    out: opt.Out = None,
+    force: opt.Force = False,
+    expect: opt.Expect = None,
+    resume: opt.Resume = False,
+    report: opt.Report = True,
+    figure_size: opt.FigureSize = None,
+    figure_format: opt.FigureFormat = None,
+    band: opt.Band = None,
+    x_axis: opt.XAxis = None,
+    quiet: opt.Quiet = False,
+) -> Reply:
+    """Run a grid of settings and seeds on the batch engine."""
+    expected = Expectation.read(expect)
+    values = opt.read_values(vary or [])
+    figure_options = opt.read_figure_options(figure_size, figure_format, band, x_axis)
+    how: dict[str, Any] = {"seeds": seeds, "scheduler": scheduler, "workers": workers, "resume": resume}
+    how |= {"out": out, "under": opt.RUNS, "force": force, "report": False, "progress": not quiet}
+    result, signalled = opt.even_if_interrupted(lambda: consensim.sweep(scenario, values, settings, **how))
+    warn(result.summary["warnings"])
+    return replace(reply_to(result, draw=report, **figure_options), expected=expected, signalled=signalled)
+
+
+@opt.takes_scenario
+def stress(
+    scenario: str,
+    settings: opt.Settings,
+    runs: Annotated[int | None, typer.Option(metavar="N", help="Combinations of faults to try. Default: 200.")] = None,
+    vary: opt.Vary = None,
+    scheduler: opt.Scheduler = None,
+    workers: opt.Workers = None,
+    out: opt.Out = None,
+    force: opt.Force = False,
+    expect: opt.Expect = None,
+    resume: opt.Resume = False,
+    report: opt.Report = True,
+    figure_size: opt.FigureSize = None,
+    figure_format: opt.FigureFormat = None,
+    quiet: opt.Quiet = False,
+) -> Reply:
+    """Find the faults that break an algorithm, and the smallest example of each."""
+    expected = Expectation.read(expect)
+    values = opt.read_values(vary or [])
+    figure_options = opt.read_figure_options(figure_size, figure_format)
+    how: dict[str, Any] = {"runs": runs, "expect": expect, "scheduler": scheduler, "workers": workers, "resume": resume}
+    how |= {"out": out, "under": opt.RUNS, "force": force, "report": False, "progress": not quiet}
+    result, signalled = opt.even_if_interrupted(lambda: consensim.stress(scenario, values, settings, **how))
+    warn(result.summary["warnings"])
+    return replace(reply_to(result, draw=report, **figure_options), expected=expected, signalled=signalled)
+
+
+@opt.takes_scenario
+def margin(
+    scenario: str,
+    settings: opt.Settings,
+    vary: Annotated[str, typer.Option(metavar="KEY=LOW:HIGH", help="The key, and the range to search.")],
+    seeds: opt.Seeds = None,
+    resolution: Annotated[float | None, typer.Option(metavar="X", help="How narrow the bracket must be.")] = None,
+    scheduler: opt.Scheduler = None,
+    workers: opt.Workers = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep the first scan of the range, as a sweep.")
+    ] = None,
+    force: opt.Force = False,
+    quiet: opt.Quiet = False,
+) -> Reply:
+    """Find the largest value, or the smallest, at which the run still converges."""
+    from consensim.reports.wording import paragraph
+
+    key, span = opt.split_setting("--vary", vary)
+    if span.count(":") != 1:
+        raise InputError(f"--vary {vary}: this is not a range. Write it as in --vary links.delay=0:1.")
+    low, high = span.split(":")
+    how: dict[str, Any] = {
+        "seeds": 1 if seeds is None else seeds,
+        "resolution": resolution,
+        "scheduler": scheduler,
+        "workers": workers,
+    }
+    result = consensim.margin(scenario, key, low, high, settings, out=out, force=force, progress=not quiet, **how)
+    warn(result.warnings)
+    return Reply(result.summary, paragraph(result.message))

@@ -1,0 +1,1 @@
+"""Attacks: Byzantine agents, whose listeners get false values."""

@@ -1,0 +1,1 @@
+"""Bodies: agents that steer a plant, and are judged by where that is."""

@@ -1,0 +1,70 @@
+"""What the results say of bodies."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from agent.plants import BUILT_IN, PlantSpec
+from agent.plants.linear import Linear
+from agent.stages.bodies import BODY, INPUT, OUTPUT
+from consensim.analysis.verdicts.assessment import Assessment
+from consensim.analysis.verdicts.durations import duration_needed
+from consensim.analysis.verdicts.feature import Feature
+from consensim.engines.outcome import split_fields
+from consensim.results.distances import goal_error
+from consensim.results.documents import plain
+from consensim.results.run_data import RunData
+from consensim.results.status import Status
+from scenarios.setup import RunSetup
+
+
+class BodyResults(Feature):
+    subject = "bodies"
+
+    def is_used(self, setup: RunSetup) -> bool:
+        return setup.spec.has_bodies
+
+    def is_in(self, result: RunData) -> bool:
+        return bool(result.context.get("bodies"))
+
+    def describe(self, setup: RunSetup) -> Mapping[str, Any]:
+        kinds = [agent.plant.kind if agent.plant else None for agent in setup.agents]
+        return {"bodies": kinds, "formation": setup.formation.tolist()}
+
+    def cause(self, run: Assessment, status: Status) -> str | None:
+        """Says so if the estimates have arrived, and the bodies have not."""
+        setup = run.setup
+        if run.errors[-1] <= run.tolerance:
+            return None
+        estimates = run.last_estimates[None]
+        places = setup.goal.places(estimates, [setup.time_of(run.last_step)], run.optimum.point)
+        if not goal_error(estimates, places, run.optimum.flat)[0] <= run.tolerance:
+            return None
+        duration = duration_needed(run)
+        keys = {key for agent in setup.agents if agent.plant for key in _keys_for_speed(agent.plant)}
+        cures = [f"--duration {duration:g}"] if duration else []
+        cures += [f"a higher {' or '.join(sorted(keys))} for them"] if keys else []
+        advice = f" Try {', or '.join(cures)}." if cures else ""
+        return f"The estimates have arrived, but the bodies have not.{advice}"
+
+    def of_agents(self, run: Assessment) -> Mapping[str, Mapping[str, Any]]:
+        """These are vectors, even where they hold one number."""
+        last = split_fields(run.outcome.samples[-1], run.outcome.fields)
+        return {
+            name: {part: plain(last[part][position]) for part in (OUTPUT, INPUT, BODY)}
+            for position, name in enumerate(run.setup.graph.ids)
+        }
+
+    def stands_in_for(self, result: RunData) -> Collection[str]:
+        return OUTPUT, INPUT, BODY
+
+
+def _keys_for_speed(plant: PlantSpec) -> list[str]:
+    """Those that this body has, and that make it quicker. Nothing is known of what a plugin's keys do."""
+    if plant.kind not in BUILT_IN:
+        return []
+    if BUILT_IN[plant.kind] is Linear:
+        return ["K"]
+    return ["gain", *(key for key in plant.arguments if key.startswith("max_"))]
+
+
+FEATURE = BodyResults()

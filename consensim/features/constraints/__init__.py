@@ -1,0 +1,1 @@
+"""Constraints: the sets that the optimum must lie in."""

@@ -1,0 +1,1 @@
+"""Places: agents on a map, and links that come and go as they move."""

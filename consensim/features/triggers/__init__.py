@@ -1,0 +1,1 @@
+"""Event-triggered sending: agents that send only when they have moved enough."""

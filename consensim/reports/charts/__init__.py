@@ -1,1 +1,0 @@
-"""The figures, a file for each family. They take plain data."""

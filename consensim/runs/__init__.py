@@ -1,0 +1,1 @@
+"""`consensim run`: making one run, its summary, its result, its printed lines and its page."""

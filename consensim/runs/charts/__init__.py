@@ -1,0 +1,1 @@
+"""The figures that any run can have."""
