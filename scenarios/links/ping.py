@@ -33,7 +33,6 @@ _STAMP = re.compile(r"\[(\d{1,12}\.\d+)\]")  # of Linux's ping -D
 _HEADING = re.compile(r"^PING6?[ (].*[^:\s] *$", re.MULTILINE)  # that of Windows ends with a colon
 _TOTALS = re.compile(r"(?m)^[^\d\n]*(\d+)[^\d\n.:]+(\d+)[^\n.:].*?(?:\d ?%|% ?\d)(?:.*?\D(\d+) ?[^\d\s%]+ *$)?")
 _WINDOWS_TOTALS = re.compile(r"(?m)^ +[^=\n]+= ?(\d+)[^=\d\n]+= ?(\d+)[^=\d\n]+= ?\d+ *(?:\(|$)")
-_WINDOWS_LOSS = re.compile(r"(?im)^(request timed out|.*host unreachable|general failure)\.")
 _NO_PING = re.compile(r"[:：]$|^\S{0,9}C$|^(PS )?[A-Z]:\\")  # a heading, a Ctrl-C in any language, or a prompt
 _ADDRESS = re.compile(r"\d\.\d+\.\d|[\da-f]:[\da-f:]")
 
@@ -45,7 +44,7 @@ class _Pings(NamedTuple):
 
 
 def is_ping(text: str) -> bool:
-    marks = (_SEQUENCE, _TTL, *_ROUND_TRIPS, _HEADING, _WINDOWS_LOSS, _WINDOWS_TOTALS)
+    marks = (_SEQUENCE, _TTL, *_ROUND_TRIPS, _HEADING, _WINDOWS_TOTALS)
     return any(mark.search(line) for line in text[:OPENING].split("\n") for mark in marks)
 
 

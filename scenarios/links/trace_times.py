@@ -1,10 +1,12 @@
 """The times of a trace's rows: plain numbers, counts since 1970, a spreadsheet's days, dates, or times of day."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
 import numpy as np
+from dateutil import parser
 
 from agent.arrays import Array
 from agent.errors import InputError
@@ -21,8 +23,9 @@ SPREADSHEET_DAYS = (36_526, 73_051)  # the years 2000 to 2099
 SHORTEST_ROW = 0.01  # seconds. Such numbers are days if, as seconds, the rows would be nearer together than this.
 DIGITS_OF_A_DAY = 2  # of its seconds, after the point. A spreadsheet shows a day to about a millisecond.
 
-_LOCAL_DATE = re.compile(r"(\d{1,4})([./-])(\d{1,2})\2(\d{1,4})\.?[ T,]+(.*)")
-_TIME_OF_DAY = re.compile(r"(?i)(\d{1,2})(:[\d:.,]+)\s*(?:([ap])\.?m\.?)?\s*(?:UTC|GMT)?(Z|[+-][\d:]+)?")
+
+_ANY_DAY = datetime(2000, 1, 1)  # for a time of day with no date
+_ZONE_BEFORE_AN_OFFSET = re.compile(r"(?i)(UTC|GMT)(?=[+-])")  # after which dateutil would turn the offset's sign round
 
 
 def read_times(table: Table, column: int, reading: Reading, date_column: int | None, notes: list[str]) -> Array:
@@ -55,21 +58,27 @@ def _in_seconds(numbers: Array, notes: list[str]) -> Array:
             )
             return (since_first * DAY).round(DIGITS_OF_A_DAY)
         if usual_gap < 1:
-            notes.append(
-                "its times have no unit, and were read as seconds. For a spreadsheet's, head them 'time (days)'"
+            raise InputError(
+                "its times have no unit, and could be seconds or a spreadsheet's days. "
+                "Head them 'time (s)' or 'time (days)'."
             )
     return numbers
 
 
 def _from_dates(table: Table, column: int, texts: Sequence[str]) -> Array:
     """A date such as 03/04/2025 is read both ways, and is refused only if both make sense and the rows' gaps differ."""
-    readings = [np.array([_moment(text, day_first=day_first) for text in texts]) for day_first in (True, False)]
+    is_time_of_day = bool(re.match(r"\d\d?:", texts[0]))
+    if is_time_of_day or re.match(r"\d{4}", texts[0]):  # after a year comes the month
+        orders = [False]
+    else:
+        orders = [True] if re.match(r"\d\d?\.", texts[0]) else [True, False]  # dots are written with the day first
+    readings = [np.array([_moment(text, day_first=day_first) for text in texts]) for day_first in orders]
     sound = [times for times in readings if np.isfinite(times).all()]
     if not sound:
         row = max(int(np.isnan(times).argmax()) for times in readings)
         place = table.place(table.rows[row][0], column)
         raise InputError(f"{place}: {texts[row][:40]!r} is not a time. Write 12.5, or 2025-01-09 14:30:00.")
-    if _TIME_OF_DAY.fullmatch(texts[0]):  # times of day start again at midnight
+    if is_time_of_day:  # those start again at midnight
         return sound[0] + DAY * np.cumsum(np.diff(sound[0], prepend=sound[0][0]) < -DAY / 2)
     first, *others = [times for times in sound if (np.diff(times) >= 0).all()] or sound
     if others and (differs := first - first[0] != others[0] - others[0][0]).any():
@@ -82,22 +91,10 @@ def _from_dates(table: Table, column: int, texts: Sequence[str]) -> Array:
 
 
 def _moment(text: str, *, day_first: bool) -> float:
-    """In seconds since 1970, or NaN."""
-    year, month, day = 2000, 1, 1
-    time_of_day = text
-    if date := _LOCAL_DATE.fullmatch(text):
-        one, separator, two, three, time_of_day = date.groups()
-        if len(one) == len("2025"):
-            year, month, day = int(one), int(two), int(three)
-        else:
-            year = int(three) + (2000 if len(three) <= len("25") else 0)
-            day, month = (int(one), int(two)) if day_first or separator == "." else (int(two), int(one))
-    if clock := _TIME_OF_DAY.fullmatch(time_of_day):
-        hours, rest, half, zone = clock.groups("")
-        hour = int(hours) % 12 + (12 if half.lower() == "p" else 0) if half else int(hours)
-        text = f"{year:04}-{month:02}-{day:02} {hour:02}{rest}{zone.upper()}"
+    """In seconds since 1970, or NaN. That is also so for a zone, such as CET, whose offset is not known."""
     try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
+        with warnings.catch_warnings(action="error"):
+            moment = parser.parse(_ZONE_BEFORE_AN_OFFSET.sub("", text), default=_ANY_DAY, dayfirst=day_first)
+    except (ValueError, OverflowError, parser.UnknownTimezoneWarning):
         return np.nan
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() if ":" in text else np.nan

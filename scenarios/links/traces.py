@@ -18,21 +18,9 @@ from scenarios.tables.text import decode, guess_note
 
 Pair = tuple[str, str]  # a link's source and target
 
-# Each with a pattern, and the fix.
-_NOT_READ = {
-    "the output of fping": (
-        r"(?m)^(\[[\d.]+\] )?\S+ +: (\[\d+\], |xmt/rcv/%loss|(([\d.]+|-) ){2})",
-        "Save the output of ping, or make a table with the headings time and rtt (ms).",
-    ),
-    "a report of mtr": (
-        r"Loss% +Snt|Mtr_Version",
-        "It has only totals for each hop. Set delay and loss, or save the output of ping.",
-    ),
-    "a Mahimahi trace": (
-        r"\A(\d+\n){3}",
-        "It lists when packets may leave, and not their delay. Set bandwidth to its mean rate.",
-    ),
-}
+_FPING = re.compile(
+    r"(?m)^(\[[\d.]+\] )?\S+ +: (\[\d+\], |xmt/rcv/%loss|(([\d.]+|-) ){2})"
+)  # which could pass for ping
 
 
 class Traces:
@@ -80,9 +68,8 @@ def read_trace(content: bytes) -> tuple[TraceFile, str | None]:
     text, code_page = decode(content)
     if not text.strip():
         raise InputError(f"the file is empty. {EXPECTED}")
-    for tool, (opening, fix) in _NOT_READ.items():
-        if re.search(opening, text[:OPENING]):
-            raise InputError(f"this seems to be {tool}, which is not read. {fix}")
+    if _FPING.search(text[:OPENING]):
+        raise InputError(f"this seems to be the output of fping, which is not read. Use ping, or a table. {EXPECTED}")
     return read_ping(text) if is_ping(text) else read_trace_table(text), code_page
 
 

@@ -7,7 +7,7 @@ from scenarios.tables.layout import COMMENT_MARKS, IsHeader, find_layout, is_com
 from scenarios.tables.quantities import looks_numeric
 from scenarios.tables.separators import split_cells
 from scenarios.tables.table import TITLE, Row, Table, skip_note
-from scenarios.tables.totals import without_labelled_totals
+from scenarios.tables.totals import without_clear_totals
 
 _UNNAMED = re.compile(r"|unnamed: 0(\.\d+)?|rownames", re.IGNORECASE)
 
@@ -33,7 +33,7 @@ def read_grid(text: str, is_header: IsHeader, decimal_mark: str | None = None, *
         raise InputError("the file has a header but no rows. Add some.")
     notes = [skip_note(kind, rows) for kind, rows in skipped.items() if rows]
     table = _without_empty_columns(_filled_out(Table(header, body, separator, notes, decimal_mark, first_line)))
-    return table if keeps_totals else without_labelled_totals(table, range(table.width))
+    return table if keeps_totals else without_clear_totals(table)
 
 
 def _opens_with_counts(rows: list[Row]) -> bool:

@@ -9,31 +9,6 @@ from agent.errors import InputError
 
 OPENING_CHARACTERS = 2**16  # of a file, which are enough to tell its format by
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-_BINARY = {
-    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): (
-        "a workbook (xlsx, xls, ods) or a zip archive (npz too), not text",
-        "Save the sheet as CSV, or unpack the archive.",
-    ),
-    (b"\x1f\x8b", b"BZh91AY", b"\xfd7zXZ"): ("a compressed archive", "Unpack it first, with gunzip, bunzip2 or unxz."),
-    (b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT"): (
-        "a MATLAB .mat file",
-        "Save it as CSV, with writematrix(full(A), 'A.csv').",
-    ),
-    (b"\x93NUMPY",): ("numpy's binary .npy format", "Save it as CSV, with numpy.savetxt."),
-    (b"\x89HDF", b"PAR1\x15", b"ARROW1"): ("an HDF5, Parquet or Feather file", "Save it as CSV, with pandas' to_csv."),
-    (b"\x80\x04\x95", b"\x80\x05\x95"): ("a pickle", "Load it in Python, and save it as CSV or GraphML."),
-}
-_CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp932", "gbk", "cp949"]
-# Western text has an accent here and there. Another alphabet read as Western is nothing but accents.
-_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[^\W\d][³¹¾¿£¥¯][^\W\d]|\ufffd")
-
 
 def read_bytes(path: Path, limit: int) -> bytes:
     try:
@@ -52,43 +27,34 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def decode(content: bytes, encoding: str | None = None) -> tuple[str, str | None]:
     """The text, with \\n for line ends, and the code page if that had to be guessed."""
-    for marks, (kind, fix) in _BINARY.items():
-        if content.startswith(marks):
-            raise InputError(f"this is {kind}, which is not read. {fix}")
-    guess = None
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), encoding)
+    # The copy in a results folder has this mark, whatever `encoding` its scenario names for the original.
+    is_stated = encoding is not None and not content.startswith(codecs.BOM_UTF8)
+    encoding = encoding if is_stated else _encoding_of(content)
     if encoding is None:
-        encoding = _unmarked_utf16(content[:200])
+        raise InputError(
+            "this is not a text file. Unpack an archive. Save a workbook (xlsx), or a file of MATLAB, numpy or pandas, "
+            "as CSV: with Save As, writematrix, numpy.savetxt or to_csv."
+        )
     try:
-        text = content.decode(encoding or "utf-8")
+        text = content.decode(encoding).replace("\ufeff", "").rstrip("\x1a\0")
     except LookupError:
         raise InputError(f"unknown encoding '{encoding}'. Give a name such as utf-8 or cp1250.") from None
     except UnicodeError:
-        if encoding:
-            raise InputError(f"the file is not valid {encoding}. Save it again as UTF-8.") from None
-        guess = _guess_code_page(content)
-        text = content.decode(guess, errors="replace")
-    text = text.replace("\ufeff", "").rstrip("\x1a\0")
+        raise InputError(f"the file is not valid {encoding}. Save it again as UTF-8.") from None
     if "\0" in text:
         raise InputError("this is not a text file, as it holds a NUL byte. Save it as UTF-8 text.")
-    return unicodedata.normalize("NFC", re.sub(r"\r+\n|\r", "\n", text)), guess
+    is_certain = is_stated or text.isascii() or encoding.lower().startswith("utf")
+    return unicodedata.normalize("NFC", re.sub(r"\r+\n|\r", "\n", text)), None if is_certain else encoding
 
 
-def _unmarked_utf16(opening: bytes) -> str | None:
-    """In UTF-16, one of the two bytes of each Latin letter and digit is zero. Which one gives the byte order."""
-    if opening.count(0) <= len(opening) / 8:
-        return None
-    return "utf-16-be" if opening[::2].count(0) > opening[1::2].count(0) else "utf-16-le"
+def _encoding_of(content: bytes) -> str | None:
+    """None if it is not text."""
+    if content.isascii() and b"\0" not in content:  # there is nothing to detect, and chardet takes 0.1 s to load
+        return "ascii"
+    import chardet
 
-
-def _guess_code_page(content: bytes) -> str:
-    if not _NOT_WESTERN.search(content.decode("cp1252", errors="replace")):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    words = b" ".join(word for word in re.split(rb"[\s,;\"]+", content[: 2**20]) if not word.isascii())
-    best = from_bytes(words, cp_isolation=["cp1252", *_CODE_PAGES]).best()
-    return best.encoding if best else "cp1252"
+    era = chardet.EncodingEra.MODERN_WEB
+    return chardet.detect(content, encoding_era=era, max_bytes=len(content), prefer_superset=True)["encoding"]
 
 
 def guess_note(name: str, code_page: str | None) -> list[str]:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from agent.errors import InputError, suggest
 from scenarios.graphs.formats import edge_list, gexf, gml, graphml, market, matpower, matrix, node_link, pajek
-from scenarios.graphs.formats.markup import declared_encoding
 from scenarios.graphs.listing import GraphFormat, Listing
 from scenarios.tables.text import OPENING_CHARACTERS, decode, guess_note
 
@@ -54,7 +53,7 @@ def read_graph(name: str, content: bytes, encoding: str | None, chosen: str | No
         raise InputError(f"graph.format: unknown format '{chosen}'. {suggest(chosen, FORMATS)}")
     if content.startswith(matrix.NPY):
         return matrix.read_npy(content), []
-    text, guessed_encoding = decode(content, encoding or declared_encoding(content))
+    text, guessed_encoding = decode(content, encoding)
     known = FORMATS[chosen] if chosen else _recognise(name.lower(), text[:OPENING_CHARACTERS])
     listed = known.read(text) if known else (matrix.read_if_matrix(text) or edge_list.read(text))
     return listed, guess_note(name, guessed_encoding)

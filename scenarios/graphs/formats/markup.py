@@ -7,18 +7,6 @@ from agent.errors import InputError
 from scenarios.graphs.listing import check_counts
 
 
-def declared_encoding(content: bytes) -> str | None:
-    """What an XML file says of itself, unless it is plain that an editor saved it otherwise."""
-    declaration = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", content)
-    if declaration is None or declaration[1].lower().startswith(b"utf"):
-        return None
-    try:
-        content.decode()
-    except UnicodeError:
-        return declaration[1].decode()
-    return None
-
-
 def the_graph(text: str, kind: str) -> tuple[ElementTree.Element, ElementTree.Element]:
     """The root and its first graph, with tags free of their namespaces."""
     if "<!ENTITY" in text:

@@ -22,6 +22,7 @@ from scenarios.graphs.listing import GraphFormat, Link, Listing, check_counts
 from scenarios.tables.delimited import read_grid
 from scenarios.tables.quantities import looks_numeric
 from scenarios.tables.table import Table
+from scenarios.tables.totals import without_clear_totals
 
 NPY = b"\x93NUMPY"
 WHICH_WAY = (
@@ -30,6 +31,7 @@ WHICH_WAY = (
 )
 ROOM_FOR_TITLES = 50  # rows beyond the limit on agents
 LONG_LINE = 10_000  # characters, beyond which a line may hold more agents than the limit
+ROUNDING_OF_A_TOTAL = 1e-2  # as a spreadsheet shows it
 _BRACKETED = re.compile(r"\s*(?:\w+\s*=\s*)?\[([-+\d\s.,;eE\[\]]*)\]\s*;?\s*")
 _TRUTH = {"true": "1", "false": "0"}
 
@@ -117,7 +119,7 @@ def _read_grid(text: str) -> Table:
         holds_labels = not cells[0] or not any(map(looks_numeric, cells))
         return holds_labels and not cells[0].startswith(("#", "%"))
 
-    return read_grid(text, is_header)
+    return without_clear_totals(read_grid(text, is_header, keeps_totals=True), are_likely=True)
 
 
 def _from_table(table: Table) -> Listing:
@@ -143,8 +145,7 @@ def _in_order_of_rows(table: Table, labels: int) -> Table:
     named = [headings.index(label) for label in table.cells(labels)]
     strays = [column for column in range(table.width) if column != labels and column not in named]
     for column in strays:
-        is_totals = headings[column].casefold() in ("total", "totals", "sum")
-        if all(map(looks_numeric, table.cells(column))) and not is_totals:
+        if all(map(looks_numeric, table.cells(column))) and not _sums_up(table, column, named):
             raise InputError(
                 f"the matrix is not square: the column '{headings[column]}' has no row of that name. "
                 "Add the row, or delete the column."
@@ -155,6 +156,10 @@ def _in_order_of_rows(table: Table, labels: int) -> Table:
             f"{counted(len(strays), 'column')} not used, since no row has that name: {join_some(names)}"
         )
     return table.keeping(named)
+
+
+def _sums_up(table: Table, column: int, others: list[int]) -> bool:
+    return np.allclose(table.numbers(column), numbers_of(table.keeping(others)).sum(axis=1), rtol=ROUNDING_OF_A_TOTAL)
 
 
 FORMAT = GraphFormat("matrix", suffixes=(), recognises=_BRACKETED.fullmatch, read=read)
