@@ -19,12 +19,11 @@ from agent.links.timing import to_seconds, to_steps
 from agent.spec import AgentSpec, Brief, RunSpec
 from agent.usercode import blaming_user_code
 from scenarios import limits
-from scenarios.events import InLinks
+from scenarios.events import InLinks, switching_out_links
 from scenarios.goals import Goal, goal_of, kind_of_goal
 from scenarios.graphs.digraph import Digraph
 from scenarios.graphs.robustness import doubts_about_trim
 from scenarios.links.notes import notes_on_links
-from scenarios.links.switching import switching_out_links
 from scenarios.links.trial import notes_on_memory, with_frame_size
 from scenarios.loading import WrittenScenario
 from scenarios.method import Method

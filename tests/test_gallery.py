@@ -1,4 +1,4 @@
-"""The gallery of random methods, against closed forms and loops that are written out here."""
+"""The gallery's random methods, against closed forms and loops that are written out here."""
 
 import re
 from pathlib import Path
@@ -12,7 +12,7 @@ import consensim
 
 @pytest.fixture(autouse=True)
 def files(in_empty_folder):
-    for name, text in re.findall(r"```\w+ (\S+)\n(.*?)```", (ROOT / "docs/gallery-random.md").read_text(), re.DOTALL):
+    for name, text in re.findall(r"```\w+ (\S+)\n(.*?)```", (ROOT / "docs/gallery.md").read_text(), re.DOTALL):
         Path(name).write_text(text)
 
 

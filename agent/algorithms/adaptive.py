@@ -1,6 +1,6 @@
 """The published algorithm."""
 
-from agent.algorithms.base import WeightEstimating
+from agent.algorithms.families import WeightEstimating
 from agent.algorithms.inbox import Inbox
 from agent.algorithms.parts.primal_dual import PRIMAL_DUAL_PARTS, start_primal_dual, step_primal_dual
 from agent.arrays import State

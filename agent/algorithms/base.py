@@ -335,35 +335,3 @@ def check_observed(algorithm: Algorithm, recorded: State) -> None:
                 f"{type(algorithm).__name__}.observe gave '{name}' the shape {np.shape(part)}. It must be "
                 "(runs, agents, k): use keepdims=True, or self.me.add_up for a part by link."
             )
-
-
-class SumPreserving(Algorithm):
-    """Exact for as long as a sum over all the agents is kept, which late or lost frames break."""
-
-    @classmethod
-    def explain_bias(cls, faults: FaultsMet, *, balanced: bool) -> str | None:
-        if not faults:
-            return None
-        return f"Under {faults}, {cls.name} loses the sum that it relies on to stay exact."
-
-
-class WeightEstimating(Algorithm):
-    """Divides its gradient by w_i[i], where ẇ_i = −Σ a_ij (w_i − w_j)."""
-
-    @classmethod
-    def explain_bias(cls, faults: FaultsMet, *, balanced: bool) -> str | None:
-        if not faults:
-            return None
-        return f"Under {faults} each agent misjudges its own weight ξ, so the costs are weighted unevenly."
-
-
-class FaultTolerant(Algorithm):
-    """Sends running sums, so that a late or lost frame loses nothing."""
-
-    exact_under_faults = True
-    running_sums = True
-    sees_absence = False
-
-    @classmethod
-    def explain_bias(cls, faults: FaultsMet, *, balanced: bool) -> str | None:
-        return None

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from agent.algorithms.listeners import Listeners
 from agent.algorithms.proximal_point import ProximalSolver
 from agent.algorithms.sampling import SampledGradient
 from agent.arrays import Array
@@ -15,6 +15,9 @@ from agent.costs.bank import CostBank
 from agent.costs.spec import NO_COST
 from agent.errors import InputError
 from agent.incidence import Incidence
+from agent.link_model import link_streams, present_at
+from agent.links.effects.outage import ABSENCE_DEFAULTS
+from agent.links.schedule import Schedule
 from agent.plants.fleet import Fleet
 from agent.randomness import normal, stream_key, uniform
 from agent.spec import AgentSpec, Brief
@@ -222,3 +225,28 @@ class Local:
             [[[stream_key(each.spec.seed, agent.id, "own")] for agent in each.agents] for each in self._briefs],
             np.uint64,
         )
+
+
+class Listeners:
+    """It counts from the agents' `switching_out_links`, by the rule with which their receivers leave them out."""
+
+    def __init__(self, briefs: Sequence[Brief], whole_degree: Array) -> None:
+        """`whole_degree` is (runs, agents, 1)."""
+        self._whole_degree = whole_degree
+        outward = [
+            Brief(brief.spec, tuple(replace(agent, links=agent.switching_out_links) for agent in brief.agents))
+            for brief in briefs
+        ]
+        links_by_agent = [len(agent.links) for brief in outward for agent in brief.agents]
+        self._senders = np.repeat(np.arange(len(links_by_agent)), links_by_agent)
+        links = [link for brief in outward for link in brief.links]
+        self._schedule = Schedule(links, ABSENCE_DEFAULTS, briefs[0].spec.step_size)
+        self._streams = link_streams(outward)
+
+    def count_at(self, step: int) -> Array:
+        if not len(self._senders):
+            return self._whole_degree
+        met = self._schedule.met_by(np.array([[step]]), ABSENCE_DEFAULTS)
+        is_present = present_at(step, {name: rows[0] for name, rows in met.items()}, self._streams)
+        absent = np.bincount(self._senders[~is_present], minlength=self._whole_degree.size)
+        return self._whole_degree - absent.reshape(self._whole_degree.shape)

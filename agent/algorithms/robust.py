@@ -6,9 +6,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from agent.algorithms.base import FaultTolerant
+from agent.algorithms.families import FaultTolerant
 from agent.algorithms.inbox import Inbox
-from agent.algorithms.parts.damping import damped_steps
 from agent.algorithms.parts.epochs import (
     EPOCH_PARTS,
     EPOCH_PARTS_BY_LINK,
@@ -21,7 +20,14 @@ from agent.algorithms.parts.epochs import (
 )
 from agent.algorithms.parts.primal_dual import PRIMAL_DUAL_PARTS, start_primal_dual, step_primal_dual
 from agent.algorithms.parts.running_sums import collect, in_epoch
-from agent.algorithms.parts.steepness import COST_SCALE, STEEPNESS_PARTS, probe_steepness, track_curvature, track_scale
+from agent.algorithms.parts.steepness import (
+    COST_SCALE,
+    STEEPNESS_PARTS,
+    damped_steps,
+    probe_steepness,
+    track_curvature,
+    track_scale,
+)
 from agent.arrays import Array, State, squared_norm
 from agent.errors import InputError
 from agent.ranges import POSITIVE, POSITIVE_TIME

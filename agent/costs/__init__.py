@@ -6,13 +6,11 @@ from typing import TypeVar
 import numpy as np
 
 from agent.costs.allocation import Allocation
-from agent.costs.average import Average
 from agent.costs.base import Cost
 from agent.costs.dispatch import HAS_GENERATORS, Dispatch
 from agent.costs.fitting import Hinge, Huber, LeastSquares, Logistic, Quantile
 from agent.costs.function import Function
-from agent.costs.no_cost import NoCost
-from agent.costs.quadratic import Quadratic
+from agent.costs.quadratic import Average, NoCost, Quadratic
 from agent.costs.spec import EXPRESSION, FUNCTION, NO_COST, CostSpec
 from agent.errors import InputError
 from agent.usercode import find_function, remember_source

@@ -88,6 +88,7 @@ class Cost(ABC):
     coordinate_names: ClassVar[tuple[str, ...]] = ()
     """The names of the coordinates of s, where the cost fixes them. They also give the dimension."""
     abilities: ClassVar[tuple[Ability[Any], ...]] = ()
+    """What a built-in cost can do beyond its value and its gradient, such as giving its own optimum."""
     moves = False
     """It depends on the time, which it reads from `self.time`."""
     time = 0.0

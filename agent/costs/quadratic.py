@@ -1,11 +1,12 @@
-"""A quadratic cost, given by its matrix."""
+"""Quadratic costs: one that is given by its matrix, the one whose optimum is the average, and none at all."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from typing import Self
 
 import numpy as np
 
 from agent.arrays import Array
-from agent.costs.base import Ability, Cost
+from agent.costs.base import Ability, Cost, stacked
 from agent.costs.differences import symmetrised
 
 HAS_A_MATRIX = Ability["Quadratic"]("its Hessian is a constant matrix, which the scenario gives")
@@ -28,3 +29,39 @@ class Quadratic(Cost):
 
     def hessian(self, s: Array) -> Array:
         return self._matrix[None].repeat(len(s), axis=0)
+
+
+class Average(Cost):
+    """½‖s − x0‖², so that the optimum is the mean of the agents' starts."""
+
+    convex = True
+    reads_start = "centre"
+
+    def __init__(self, centre: Sequence[float]) -> None:
+        self._centre = np.array(centre)
+
+    def value(self, s: Array) -> Array:
+        return ((s - self._centre) ** 2).sum(axis=-1) / 2
+
+    def gradient(self, s: Array) -> Array:
+        return s - self._centre
+
+    def _stack_key(self) -> Hashable:
+        return ()
+
+    @classmethod
+    def _stack(cls, costs: Sequence[Self]) -> Self:
+        return stacked(costs, "_centre")
+
+    def hessian(self, s: Array) -> Array:
+        return np.eye(len(self._centre))[None].repeat(len(s), axis=0)
+
+
+class NoCost(Cost):
+    """What stands for the cost where a scenario has none."""
+
+    def value(self, s: Array) -> Array:
+        return np.zeros(len(s))
+
+    def gradient(self, s: Array) -> Array:
+        return np.zeros_like(s)

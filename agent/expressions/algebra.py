@@ -5,12 +5,11 @@ Constants are folded as floats: exact integers would let 9^9^9^9 run for ever.
 
 import math
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import symengine as se
 
 from agent.errors import InputError
-from agent.expressions.exponentials import as_exponentials
 
 Scalar: TypeAlias = Any  # a float, or a SymEngine expression
 Value: TypeAlias = Any  # a Scalar, or a list of them
@@ -250,3 +249,30 @@ def _as_vector(value: Value) -> list[Scalar]:
 
 def _total(items: list[Scalar]) -> Scalar:
     return sum(items) if all(isinstance(item, float) for item in items) else se.Add(*items)
+
+
+class Exponential(NamedTuple):
+    """factor · exp(exponent), with a factor above zero."""
+
+    factor: float
+    exponent: Any
+
+
+def as_exponentials(value: Any) -> list[Exponential] | None:
+    """The terms of a SymEngine expression, if each is a positive multiple of an exponential. A number is exp(0)."""
+    if value.is_Number:
+        return [Exponential(float(value), se.Integer(0))] if value > 0 else None
+    if isinstance(value, se.cosh):
+        return [Exponential(0.5, value.args[0]), Exponential(0.5, -value.args[0])]
+    if value.is_Pow:
+        base, exponent = value.args
+        if base == se.E:
+            return [Exponential(1.0, exponent)]
+        return [Exponential(1.0, math.log(base) * exponent)] if base.is_Number and base > 0 else None
+    if value.is_Add:
+        parts = [as_exponentials(part) for part in value.args]
+        return None if None in parts else [term for part in parts for term in part or ()]
+    if value.is_Mul and len(value.args) == 2 and value.args[0].is_Number and value.args[0] > 0:
+        terms = as_exponentials(value.args[1])
+        return terms and [Exponential(float(value.args[0]) * term.factor, term.exponent) for term in terms]
+    return None

@@ -16,8 +16,7 @@ from consensim.analysis.traffic import frame_bytes, shared_parts
 from consensim.analysis.verdicts.conditioning import bad_conditioning
 from consensim.analysis.verdicts.feature import check_features, features_of
 from consensim.analysis.verdicts.survivors import Survivors
-from consensim.checking.link_delays import link_delays
-from consensim.checking.prediction import consensus_limit, predicted_limit
+from consensim.checking.prediction import consensus_limit, link_delays, predicted_limit
 from consensim.engines import preflight
 from consensim.results.documents import plain
 from consensim.scenario import Scenario, setup_of

@@ -21,7 +21,7 @@ from consensim.engines.mqtt.launcher import make_configs, new_run_id
 from consensim.engines.shipping import code_for
 from consensim.expectation import Expectation
 from consensim.reply import exit_on_error
-from consensim.results.folder import locked
+from consensim.results.files import locked
 from consensim.runs.running import choose_timing
 from consensim.solver.solutions import Solutions
 from scenarios.keys import full_key, parse_value

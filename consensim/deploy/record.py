@@ -21,7 +21,7 @@ from consensim.engines.mqtt.telemetry import Telemetry
 from consensim.engines.outcome import Outcome
 from consensim.expectation import Expectation
 from consensim.reply import exit_on_error, reply_to, warn
-from consensim.results.folder import locked
+from consensim.results.files import locked
 from consensim.results.output import Output, fresh_path
 from consensim.runs.result import Result
 from consensim.runs.running import Engine, Hooks, execute

@@ -1,4 +1,4 @@
-"""The two distances against time, with the events, and the curves of earlier runs."""
+"""The curves against time: the two distances, with the events and those of earlier runs, and a metric."""
 
 import html
 from collections import defaultdict
@@ -15,6 +15,7 @@ from consensim.reports.geometry import (
     FAINT,
     FLOOR,
     INK,
+    evenly,
     event_spans,
 )
 from scenarios.goals import Agreement, Minimiser, goal_in
@@ -25,6 +26,7 @@ LONGEST_LABEL = 60  # characters
 EARLIER_COLOURS = ("#E8A87C", "#8FC1E3", "#A5CFA0")  # the latest first
 MOST_EARLIER = len(EARLIER_COLOURS)
 ROOM_FOR_EARLIER = 30.0  # seconds of an earlier curve that are in view from the start
+MOST_POINTS = 1500
 
 
 class DistancesView:
@@ -109,3 +111,18 @@ def _last_curve(run: Recording) -> Array:
         pass
     began = max(0.0, run.started_at(run.moments[-1].time))
     return np.array([(each.time - began, each.optimality_error) for each in run.since_the_start(run.moments)]).T
+
+
+class MetricView:
+    """A metric against time."""
+
+    def __init__(self, name: str) -> None:
+        self._line = ColumnDataSource({"time": [], "value": []}, name="metric")
+        plot = new_plot("time (s)", name)
+        plot.line("time", "value", source=self._line, color=INK, line_width=2)
+        self.panel = panel(html.escape(name), plot)
+        self.panel.children[0].disable_math = True
+
+    def show(self, times: Array, values: Array) -> None:
+        kept = evenly(len(times), MOST_POINTS)
+        self._line.data = {"time": times[kept], "value": np.where(np.isfinite(values), values, np.nan)[kept]}

@@ -19,7 +19,7 @@ from agent.errors import ConsensimError, InputError
 from consensim.engines.mqtt import link_requests
 from consensim.engines.mqtt.mailbox import POLL_SECONDS, Mailbox, Message, ask
 from consensim.live.steering import LATER_RUNS, LESSON, LESSON_NOTICE, WATCHED
-from consensim.results.folder import locked
+from consensim.results.files import locked
 from consensim.runs.result import Result
 from consensim.scenario import Scenario
 from scenarios.graphs.critical import name_link

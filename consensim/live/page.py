@@ -14,13 +14,11 @@ from bokeh.models import Div, Slider, Toggle
 
 from agent.errors import InputError
 from consensim.live.controls import Controls
-from consensim.live.distances_view import MOST_EARLIER, DistancesView
+from consensim.live.distances_view import MOST_EARLIER, DistancesView, MetricView
 from consensim.live.estimates_view import EstimatesView
 from consensim.live.heading import heading
 from consensim.live.link_states import links_at
-from consensim.live.metric_view import MetricView
 from consensim.live.network_view import NetworkView
-from consensim.live.pacing import ECHO_SCRIPT, Pacing
 from consensim.live.panels import wrapping
 from consensim.live.recording import Recording, ShownSample, find_run
 from consensim.live.situation import Situation, situation
@@ -53,6 +51,16 @@ const waiting = setInterval(() => {
 }, 200);
 </script>
 {% endblock %}
+"""
+# The browser echoes an update's number once it has had the time to draw. A hidden tab does so when it is shown again.
+# This stands in the page itself, because the page's security policy forbids the eval that Bokeh's callbacks need.
+ECHO_SCRIPT = """
+function echoUpdates(page) {
+  const sent = page.get_model_by_name("sent"), echo = page.get_model_by_name("echo");
+  const answer = () => requestAnimationFrame(() => setTimeout(() => { echo.text = sent.text; }));
+  sent.properties.text.change.connect(answer);
+  answer();
+}
 """
 
 
@@ -198,3 +206,24 @@ class RunView:
             times, *columns = recording.metrics_until(now.time).T
             for metric, values in zip(self._metrics, columns, strict=True):
                 metric.show(times, values)
+
+
+class Pacing:
+    """Its `parts` are invisible. They must be on the page, and so must the script."""
+
+    def __init__(self) -> None:
+        self._sent = Div(name="sent", text="0", visible=False)
+        self._echo = Div(name="echo", text="", visible=False)
+        self.parts = [self._sent, self._echo]
+
+    @property
+    def has_a_browser(self) -> bool:
+        return bool(self._echo.text)
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether the browser has drawn all that it was sent."""
+        return bool(self._echo.text == self._sent.text)
+
+    def note_update(self) -> None:
+        self._sent.text = str(int(self._sent.text) + 1)

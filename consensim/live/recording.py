@@ -22,7 +22,8 @@ from consensim.reports.geometry import evenly
 from consensim.results.cells import as_text
 from consensim.results.distances import consensus_error, optimality_error, without
 from consensim.results.documents import RunContext, RunSummary, StoredEvent
-from consensim.results.folder import KINDS_IN_WORDS, MANIFEST, Folder, reading
+from consensim.results.files import reading
+from consensim.results.folder import KINDS_IN_WORDS, MANIFEST, Folder
 from consensim.results.trajectory import METRICS_TABLE, TRAJECTORY, read_metrics
 from consensim.runs.context import INTERVENTIONS_IN_WORDS, events_by_hand
 from consensim.runs.running_note import RUNNING, SURVIVORS_OPTIMUM

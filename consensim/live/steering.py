@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from agent.errors import InputError
 from consensim.engines.mqtt.link_requests import REPLY_SECONDS, REQUESTS, read_change
 from consensim.engines.mqtt.mailbox import Message, ask, read_notice
-from consensim.results.folder import locked
+from consensim.results.files import locked
 from scenarios.tables.quantities import is_infinity
 
 # A lesson is the series of runs that one `run --live` makes. These are all within the folder of its first run.

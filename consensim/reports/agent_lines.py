@@ -11,6 +11,8 @@ from matplotlib.lines import Line2D
 from agent.arrays import Array
 from consensim.reports.geometry import INK, PALETTE, evenly
 from consensim.reports.style import (
+    AXIS_LETTERS,
+    TICK_LETTERS,
     Chart,
     Entries,
     colours,
@@ -24,6 +26,7 @@ MOST_LINES = 60
 MOST_POINTS = 30_000
 COORDINATE_DASHES: Any = ("-", "--", "-.", ":")
 MOST_PARTS = len(COORDINATE_DASHES)  # of a recorded vector
+BLOWING_UP = 3  # the last samples of a run that diverged, which would flatten all that came before
 
 
 class AgentLines:
@@ -58,11 +61,12 @@ class AgentLines:
             entries.append((axes.fill_between(times, low, high, color="#DDDDDD", linewidth=0), "range of all"))
         axes.set_prop_cycle(color=self.colours, linestyle=[dashes or style for style in self.styles])
         axes.plot(times, values[:, self.shown], linewidth=self.width, marker="." if len(times) == 1 else "")
-        if self._result.summary["status"] == "diverged":  # the last few samples would flatten all that came before
-            low, high = np.nanquantile(values[: max(1, len(values) - 3)], [0, 1])
+        if self._result.summary["status"] == "diverged":
+            low, high = np.nanquantile(values[: max(1, len(values) - BLOWING_UP)], [0, 1])
             if high > low:
                 least, most = axes.get_ylim()
-                axes.set_ylim(max(least, np.nanmin(values), 1.5 * low - high / 2), min(most, 1.5 * high - low / 2))
+                room = (high - low) / 2
+                axes.set_ylim(max(least, np.nanmin(values), low - room), min(most, high + room))
         return entries
 
     def entries(self) -> Entries:
@@ -94,6 +98,6 @@ def _recorded(result: RunData, lines: AgentLines, field: str, axes: Axes) -> Non
     for axis, dashes in enumerate(COORDINATE_DASHES[:count]):
         entries = lines.against_time(axes, values[..., axis], dashes if count > 1 else None)
     for axis, dashes in enumerate(COORDINATE_DASHES[: count if count > 1 else 0], start=1):
-        entries.append((Line2D([], [], color=INK, linestyle=dashes), f"{short(field, 10)}{axis}"))
-    time_axis(axes, result, "σ" if field == "sigma" else short(field, 24))
+        entries.append((Line2D([], [], color=INK, linestyle=dashes), f"{short(field, TICK_LETTERS)}{axis}"))
+    time_axis(axes, result, "σ" if field == "sigma" else short(field, AXIS_LETTERS))
     legend(axes, entries)

@@ -25,6 +25,11 @@ MOST_NODES = 40
 MOST_ARROWS = 150
 FEW_NODES = 12
 BEND = 0.18  # of two opposite arrows
+CROWDED_SIZE = 0.45  # of nodes and arrows, where there are more than a few nodes
+NODE_AREA = 300  # in square points
+LABEL_OFFSET = 0.2  # from a node to its name, where the digraph reaches to ±1
+DENSE = 0.5  # the share of all pairs that are linked, from which a digraph has no shape to show
+CONTOUR_QUANTILES = np.linspace(0.1, 0.97, 11) ** 2  # closer together near the minimum
 
 
 def evenly(count: int, most: int) -> Array:
@@ -59,7 +64,7 @@ def _from_the_links(ids: list[str], pairs: list[tuple[str, str]]) -> dict[str, A
     angles = np.pi / 2 - 2 * np.pi * np.arange(len(ids)) / len(ids)
     circle = dict(zip(ids, np.column_stack([np.cos(angles), np.sin(angles)]), strict=True))
     neighbours = {frozenset(pair) for pair in pairs}
-    is_dense = len(neighbours) > len(ids) * (len(ids) - 1) / 4  # then it has no shape to show
+    is_dense = len(neighbours) > DENSE * math.comb(len(ids), 2)
     if is_dense and len(neighbours) >= len(ids):
         return circle
     import networkx  # slow to import
@@ -91,8 +96,7 @@ def contour_levels(grid: Contours) -> tuple[Array, Array]:
     """The stored values as a matrix, and the levels to draw."""
     values = np.array(grid["values"], dtype=float).reshape(len(grid["x2"]), len(grid["x1"]))
     known = values[np.isfinite(values)]
-    quantiles = np.linspace(0.1, 0.97, 11) ** 2  # closer together near the minimum
-    return values, np.unique(np.quantile(known, quantiles)) if len(known) else known
+    return values, np.unique(np.quantile(known, CONTOUR_QUANTILES)) if len(known) else known
 
 
 def set_outlines(grid: Contours, constraint: dict[str, Any] | None) -> dict[str | None, Array]:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from agent.errors import InputError, suggest
 from consensim.reports.rendering import FigureOptions, Layout, read_size
-from consensim.results.folder import Folder, reading
+from consensim.results.files import reading
+from consensim.results.folder import Folder
 from consensim.results.status import Status
 from scenarios.export import SCENARIO_FILE
 

@@ -49,6 +49,25 @@ _PREFERRED: Any = {
 }
 _PLAIN_TEXT: Any = {"text.parse_math": False, "text.usetex": False}  # users' text stays text
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+# The most characters that a figure shows of the user's text.
+MATRIX_LETTERS = 7
+TICK_LETTERS = 10
+NAME_LETTERS = 14
+NODE_LETTERS = 18
+AXIS_LETTERS = 24
+LABEL_LETTERS = 30
+TITLE_LETTERS = 40
+MOST_TICKS = 6
+NARROW_FONT_POINTS = 8
+POINTS_AN_INCH = 72
+PDF_DOTS_AN_INCH = 300  # for what is drawn as pixels
+LEAST_PNG_DOTS_AN_INCH = 200
+LEAST_PNG_WIDTH = 1050
+PALEST = 0.85  # on the scale of colours, beyond which lines would not show on white
+LETTER_EMS = 0.52  # the mean width of a letter of a legend
+HANDLE_EMS = 2.8  # and of its line, with the gaps
+FEW_DECADES = 30  # a logarithmic axis that spans a smaller factor gets ticks at 1, 2 and 5
+TOLERANCE_ROOM = 0.25  # of the axis, by which the tolerance may lie beyond it
 
 
 def _is_default(key: Any) -> bool:
@@ -57,7 +76,7 @@ def _is_default(key: Any) -> bool:
 
 @contextmanager
 def styled(*, narrow: bool = False) -> Iterator[None]:
-    preferred = _PREFERRED | ({"font.size": 8} if narrow else {})
+    preferred = _PREFERRED | ({"font.size": NARROW_FONT_POINTS} if narrow else {})
     settings = {key: value for key, value in preferred.items() if _is_default(key)} | _PLAIN_TEXT
     with matplotlib.rc_context(settings), warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         yield
@@ -76,8 +95,11 @@ class Picture(Figure):
         content = io.BytesIO()
         options: Any = {
             "svg": {"metadata": {"Date": None}},
-            "pdf": {"metadata": {"CreationDate": None}, "dpi": 300},
-            "png": {"dpi": max(200, 1050 / self.get_figwidth()), "pil_kwargs": {"compress_level": 1}},
+            "pdf": {"metadata": {"CreationDate": None}, "dpi": PDF_DOTS_AN_INCH},
+            "png": {
+                "dpi": max(LEAST_PNG_DOTS_AN_INCH, LEAST_PNG_WIDTH / self.get_figwidth()),
+                "pil_kwargs": {"compress_level": 1},
+            },
         }
         self.savefig(content, format=kind, **options[kind])
         return content.getvalue()
@@ -116,7 +138,9 @@ class Chart:
 
 def colours(count: int) -> list[Any]:
     cycle = matplotlib.rcParams["axes.prop_cycle"].by_key().get("color", PALETTE)
-    return list(cycle[:count] if count <= len(cycle) else matplotlib.colormaps["viridis"](np.linspace(0.85, 0, count)))
+    return list(
+        cycle[:count] if count <= len(cycle) else matplotlib.colormaps["viridis"](np.linspace(PALEST, 0, count))
+    )
 
 
 def algorithm_colour(position: int) -> Any:
@@ -124,13 +148,13 @@ def algorithm_colour(position: int) -> Any:
     return colours(len(PALETTE))[position % len(PALETTE)]
 
 
-def short(text: str, most: int = 14) -> str:
+def short(text: str, most: int = NAME_LETTERS) -> str:
     return text if len(text) <= most else f"{text[: most - 1]}…"
 
 
 def size_in_points(axes: Axes) -> tuple[float, float]:
     box = axes.get_window_extent()
-    return box.width * 72 / axes.figure.dpi, box.height * 72 / axes.figure.dpi
+    return box.width * POINTS_AN_INCH / axes.figure.dpi, box.height * POINTS_AN_INCH / axes.figure.dpi
 
 
 def font_points(size: Any = "small") -> float:
@@ -144,7 +168,7 @@ def legend(axes: Axes, entries: Entries, lift: float = 0.0) -> None:
     axes.yaxis.get_offset_text().set(x=-0.02, horizontalalignment="right")  # a factor such as 1e6 makes way
     handles, labels = zip(*entries, strict=True)
     room = size_in_points(axes)[0] / font_points(matplotlib.rcParams["legend.fontsize"])
-    widths = np.array([0.52 * len(label) + 2.8 for label in labels])  # in ems
+    widths = np.array([LETTER_EMS * len(label) + HANDLE_EMS for label in labels])
     across = next(
         (count for count in range(len(labels), 1, -1) if sum(map(max, np.array_split(widths, count))) <= room + 2), 1
     )
@@ -156,7 +180,7 @@ def log_scale(axes: Axes, which: str = "y") -> None:
     (axes.set_yscale if which == "y" else axes.set_xscale)("log")
     axis: Axis = axes.yaxis if which == "y" else axes.xaxis
     low, high = axis.get_data_interval()
-    narrow = 0 < low <= high < 30 * low
+    narrow = 0 < low <= high < FEW_DECADES * low
     raised = _is_default("font.family")  # other fonts may lack raised digits
     axis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,), numticks=7))
     axis.set_minor_locator(NullLocator())
@@ -168,7 +192,7 @@ def log_scale(axes: Axes, which: str = "y") -> None:
 def tolerance_line(axes: Axes, tolerance: float, look: dict[str, Any] = DASHED) -> Entries:
     """Draws it if it lies within the curves' own range, or just beyond. Farther off, it would squeeze them."""
     low, high = axes.get_ylim()
-    room = min(TOLERANCE_REACH, (high / low) ** 0.25) if low > 0 else 1
+    room = min(TOLERANCE_REACH, (high / low) ** TOLERANCE_ROOM) if low > 0 else 1
     return [(axes.axhline(tolerance, **look), "tolerance")] if low / room <= tolerance <= high * room else []
 
 

@@ -21,6 +21,12 @@ WELL_WITHIN = 0.1  # of the tolerance
 MOST_LANES = 4  # along the top, each for one event
 WORTH_CUTTING = 0.6  # the axis ends early only if that leaves less than this share of the run
 LETTER_WIDTH = 0.58  # on average, as a share of the font's size
+AFTER_THE_CALM = 1.5  # times the time at which the lines have come to rest, the axis ends
+EDGE = 0.02  # of the axis, left free at its ends
+TALLEST_LANE = 0.11  # of the plot
+LANE_FONTS = 2.1  # a lane's height, in sizes of its font
+LINE_DEPTH = 0.85  # how far down its lane an event's line runs
+TEXT_LIFT = 0.12  # of a lane, from that line to its label
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -59,7 +65,7 @@ def last_change(times: Array, values: Array, visible: float = VISIBLE) -> float:
     span = np.fmax.reduce(values, axis=None) - np.fmin.reduce(values, axis=None)
     changed = (np.abs(values - values[-1]) > visible * span) | (np.isnan(values) != np.isnan(values[-1]))
     moving = np.flatnonzero(changed.any(axis=1))
-    calm = 1.5 * times[min(moving[-1] + 1, len(times) - 1)] if len(moving) else np.inf
+    calm = AFTER_THE_CALM * times[min(moving[-1] + 1, len(times) - 1)] if len(moving) else np.inf
     return float(calm if calm < WORTH_CUTTING * times[-1] else times[-1])
 
 
@@ -79,7 +85,7 @@ def time_axis(axes: Axes, result: RunData, quantity: str) -> None:
     name = AXIS_NAMES[result.x_axis if isinstance(result, Redrawn) else "time"]
     axes.set(xlabel=name if end == whole else f"{name}, of {whole:g} in all", ylabel=quantity)
     if end < whole:
-        axes.set_xlim(-0.02 * end, end)
+        axes.set_xlim(-EDGE * end, end)
     mark_events(axes, result.context["events"], end)
 
 
@@ -91,7 +97,7 @@ def mark_events(axes: Axes, events: list[StoredEvent], end: float) -> None:
         lanes[MOST_LANES - 1 :] = [events[MOST_LANES - 1 :]]
     (width, height) = size_in_points(axes)
     font = font_points("x-small")
-    pitch = min(0.11, 2.1 * font / height)
+    pitch = min(TALLEST_LANE, LANE_FONTS * font / height)
     scale = axes.yaxis.get_transform()
     low, high = scale.transform(np.array(axes.get_ylim()))
     ticks = [tick for tick in axes.get_yticks() if low <= scale.transform(np.array([tick]))[0] <= high]
@@ -99,7 +105,7 @@ def mark_events(axes: Axes, events: list[StoredEvent], end: float) -> None:
     axes.set_ylim(*scale.inverted().transform(np.array([low, low + (high - low) / (1 - pitch * len(lanes))])))
     on_time: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "color": EVENT}
     for number, lane in enumerate(lanes):
-        y = 1 - pitch * (number + 0.85)
+        y = 1 - pitch * (number + LINE_DEPTH)
         first = lane[0]
         spans = np.array([span for event in lane for span in event_spans(event, end)]).reshape(-1, 2)
         axes.hlines(np.full(len(spans), y), *spans.T, linewidth=1.8, **on_time)
@@ -107,5 +113,5 @@ def mark_events(axes: Axes, events: list[StoredEvent], end: float) -> None:
         axes.vlines([edge for edge in edges if edge < end], 0, y, linewidth=0.6, linestyles=":", **on_time)
         text = first["label"] + (f", every {first['every']:g} s" if first.get("every") else "")
         text = short(text if len(lane) == 1 else f"{len(lane)} more events", int(width / font / LETTER_WIDTH))
-        start = min(first["at"], end * max(0, 0.98 - LETTER_WIDTH * font * len(text) / width))
-        axes.text(start, y + 0.12 * pitch, text, fontsize="x-small", va="bottom", **on_time)
+        start = min(first["at"], end * max(0, 1 - EDGE - LETTER_WIDTH * font * len(text) / width))
+        axes.text(start, y + TEXT_LIFT * pitch, text, fontsize="x-small", va="bottom", **on_time)

@@ -33,6 +33,9 @@ ALGORITHM = "algorithm.name"
 MOST_PRINTED_ROWS = 40
 LINE_WIDTH = 100
 Align = Callable[[str, int], str]
+AS_LIKELY_ROUNDING = 1e-15
+WRITTEN_OUT = (1e-4, 1e6)  # the sizes that get no power of ten
+MOST_IN_A_VECTOR = 6
 
 
 class Line(NamedTuple):
@@ -56,9 +59,9 @@ def vector(values: list[float] | None) -> str:
 
 
 def coordinate(value: float) -> str:
-    if abs(value) < 1e-15:  # as likely rounding as not
+    if abs(value) < AS_LIKELY_ROUNDING:
         value = 0.0
-    return f"{value:.8f}" if 1e-4 <= abs(value) < 1e6 or value == 0 else f"{value:.6e}"
+    return f"{value:.8f}" if WRITTEN_OUT[0] <= abs(value) < WRITTEN_OUT[1] or value == 0 else f"{value:.6e}"
 
 
 def key_in_words(key: str) -> str:
@@ -96,7 +99,7 @@ def optimum_in_words(summary: Mapping[str, Any]) -> str:
 def output_in_words(output: float | list[float] | None) -> str:
     """The output of a dispatch is a number, and that of an allocation is a vector."""
     if isinstance(output, list):
-        return f"[{join_some([number(each, '.6g') for each in output], 6)}]"
+        return f"[{join_some([number(each, '.6g') for each in output], MOST_IN_A_VECTOR)}]"
     return number(None if output is None else round(output, OUTPUT_DECIMALS) + 0.0, ".6g")
 
 

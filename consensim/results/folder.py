@@ -1,21 +1,20 @@
 """A results folder. Its manifest lists what consensim wrote there, and nothing else is ever replaced."""
 
 import contextlib
-import errno
 import hashlib
 import json
 import os
 import shutil
-import sys
 import tempfile
 from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import IO, Any, Literal, get_args
 
-from agent.errors import ConsensimError, InputError, join_some
-from agent.files import FOR_ANYONE, FOR_OWNER_ONLY, write_atomically
+from agent.errors import InputError, join_some
+from agent.files import FOR_ANYONE, FOR_OWNER_ONLY
 from consensim.results.documents import RESULTS_FORMAT, STRESS_FORMAT, SWEEP_FORMAT, VERSION, Document, check_stored
+from consensim.results.files import locked, reading, replace_file, writing
 
 MANIFEST = "manifest.json"
 # Written late, so they are checked early: a run must not find at its end that it has nowhere to go.
@@ -103,7 +102,7 @@ class Folder:
     def append_to(self, name: str) -> Iterator[IO[str]]:
         opener = partial(os.open, mode=self.mode)
         path = self._enlist(name, digest=None)
-        with _writing(path), open(path, "a", encoding="utf-8", newline="", opener=opener) as file:
+        with writing(path), open(path, "a", encoding="utf-8", newline="", opener=opener) as file:
             yield file
 
     def is_foreign(self, name: str) -> bool:
@@ -161,7 +160,7 @@ class Folder:
             self.refuse_foreign(name)
             self._digests[name] = digest
             self.write_manifest()
-        with _writing(path):
+        with writing(path):
             path.parent.mkdir(parents=True, exist_ok=True)
         return path
 
@@ -256,41 +255,6 @@ def _as_bad_input(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: results cannot be written there ({error.strerror}). Choose another --out.") from None
 
 
-@contextlib.contextmanager
-def locked(folder: Path) -> Iterator[bool]:
-    """False where another process holds the lock. It ends with its process, however that ends."""
-    if sys.platform == "win32":
-        yield True
-        return
-    import fcntl
-
-    descriptor = os.open(folder, os.O_RDONLY)
-    free = True
-    try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            free = not isinstance(error, BlockingIOError)  # some network file systems have no locks
-        yield free
-    finally:
-        os.close(descriptor)
-
-
-@contextlib.contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """Turns whatever goes wrong while a stored file is read into an InputError that names the file."""
-    try:
-        yield
-    except FileNotFoundError:
-        raise InputError(
-            f"{path} is missing: the run was killed or is still going, or the file was removed. "
-            "Repeat the run from the folder's scenario.toml."
-        ) from None
-    except (OSError, ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
-        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).splitlines()[0]
-        raise InputError(f"{path} is damaged ({cause}). Restore it, or repeat the run from scenario.toml.") from None
-
-
 def _format_of(kind: str) -> int:
     return {"sweep": SWEEP_FORMAT, "stress": STRESS_FORMAT}.get(kind, RESULTS_FORMAT)
 
@@ -301,20 +265,3 @@ def _is_inside(folder: Path, name: str) -> bool:
 
 def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:DIGEST_LENGTH]
-
-
-def replace_file(path: Path, content: bytes, mode: int) -> None:
-    with _writing(path):
-        write_atomically(path, content, mode)
-
-
-@contextlib.contextmanager
-def _writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            raise
-        raise ConsensimError(
-            f"{path} cannot be written: {error.strerror}. Make room, or choose another --out."
-        ) from None

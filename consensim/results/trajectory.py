@@ -11,7 +11,7 @@ import numpy as np
 
 from agent.arrays import Array
 from consensim.results.cells import as_text, byte_order_mark, header_line
-from consensim.results.folder import reading
+from consensim.results.files import reading
 from scenarios.tables.text import decode
 
 TRAJECTORY = "trajectory.csv"

@@ -9,7 +9,8 @@ from consensim.engines.outcome import split_fields
 from consensim.reports.rendering import Layout
 from consensim.reports.reportable import Reportable
 from consensim.results.documents import RunContext, RunSummary, check_stored
-from consensim.results.folder import Folder, reading
+from consensim.results.files import reading
+from consensim.results.folder import Folder
 from consensim.results.run_data import RunData
 from consensim.results.trajectory import METRICS_TABLE, TRAJECTORY, read_metrics, read_trajectory
 from consensim.runs.lines import run_in_words

@@ -15,7 +15,8 @@ from consensim.analysis.verdicts.assessing import memberships
 from consensim.analysis.verdicts.assessment import TRANSIT
 from consensim.analysis.verdicts.feature import faults_of_agents
 from consensim.results.documents import Heading, plain
-from consensim.results.folder import Folder, replace_file
+from consensim.results.files import replace_file
+from consensim.results.folder import Folder
 from consensim.runs.context import contours, describe_scenario
 from consensim.solver.optimum import Optimum
 from consensim.solver.solutions import Solutions

@@ -5,7 +5,6 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from agent.arrays import Array
-from consensim.solver.effort import Effort
 from consensim.solver.newton_step import newton_step
 from consensim.solver.objective import Objective, SummedCost
 
@@ -38,6 +37,11 @@ LONGEST_STEP = 1e15  # times 1 + ‖s‖
 HALVINGS = np.arange(96).reshape(-1, 12)  # each row is tried in one call
 NO_RISE = 1e-10  # relative: a value that is higher by no more than this may be so by rounding
 CLEARLY_SHORTER = 0.95  # the next Newton step must be at most this share of the last
+FULL_PRECISION = 1e-15  # of a descent, relative to its point
+WIDTH_RATIO = 10  # from each rounding of the kinks to the next
+LAST_ITERATIONS = 3  # on the cost with its kinks, after the narrowest rounding
+MOST_EVALUATIONS = 20_000  # of each agent's cost, for one stage of a search
+SURE_ITERATIONS = 12  # of Newton's method, however dear they are. A descent that has not stalled needs no more.
 
 
 class Descent(NamedTuple):
@@ -46,8 +50,28 @@ class Descent(NamedTuple):
     ending: Literal["rest", "falls", "stuck"]
 
 
+class Effort:
+    """What one stage has spent. A cost that is known to be convex, or that is compiled, has no limit."""
+
+    def __init__(self, cost: SummedCost) -> None:
+        self._cost = cost
+        self._before = cost.evaluations
+
+    @property
+    def is_spent(self) -> bool:
+        cost = self._cost
+        return cost.opaque and not cost.convex and cost.evaluations - self._before > MOST_EVALUATIONS
+
+    def forbids(self, iteration: int) -> bool:
+        return iteration > SURE_ITERATIONS and self.is_spent
+
+
 def descend(
-    cost: Objective, start: Array, precision: float = 1e-15, iterations: int = ITERATIONS, effort: Effort | None = None
+    cost: Objective,
+    start: Array,
+    precision: float = FULL_PRECISION,
+    iterations: int = ITERATIONS,
+    effort: Effort | None = None,
 ) -> Descent:
     point = milestone = cost.project(start)
     value = cost.total_at(point)
@@ -85,7 +109,7 @@ def descend_past_kinks(cost: SummedCost, start: Array, widths: Array = WIDTHS) -
     for width in widths:
         size = 1 + float(np.linalg.norm(point))
         rounded = cost.rounded(width * size, point, slope * width / size)
-        guess = cost.project(point + (point - before) / 10)  # the minimiser moves in proportion to the width
+        guess = cost.project(point + (point - before) / WIDTH_RATIO)  # the minimiser moves in proportion to the width
         end = descend(rounded, min(point, guess, key=rounded.total_at), PRECISION_SHARE * width, ITERATIONS_PER_WIDTH)
         before = point
         point = end.point
@@ -93,7 +117,7 @@ def descend_past_kinks(cost: SummedCost, start: Array, widths: Array = WIDTHS) -
         if travel > LONG_TRAVEL * size and (lowest := falls_along(cost, point, point - before)) is not None:
             return Descent(point, lowest, "falls")
         rested = end.ending == "rest" and travel <= max(AT_REST, RESTING_WIDTHS * width) * size
-    if not rested and (plain := descend(cost, point, iterations=3)).ending == "rest":
+    if not rested and (plain := descend(cost, point, iterations=LAST_ITERATIONS)).ending == "rest":
         return plain  # on a level stretch away from the kinks, the rounded cost's slope is only rounding
     return Descent(point, cost.total_at(point), "rest" if rested else "stuck")
 

@@ -20,6 +20,9 @@ VERIFIED = 1e-8  # the longest Newton step, relative to the point
 BALANCED = 1e-6  # the largest sum of the rows' pulls, relative to the sum of their sizes
 FAINT_CURVATURE = 1e-6  # below this the classes may be separable
 SEARCHABLE_CONDITION = 1e6  # of the columns, for a search in the user's coordinates: the Hessian squares it
+SHARE_OF_A_ROW = 1e-6  # of what one row could move the optimum by: the least size that it counts as having
+LEAST_MARGIN = 1e-6  # that some row must gain along a way that separates the classes
+MARGIN_ROUNDING = 1e-9  # of the greatest gain, which another row may lose
 
 
 class Fit(Objective):
@@ -56,7 +59,9 @@ class Fit(Objective):
         gradient = self._by_row("slopes", self.data @ s) @ self.data + self.ridges * s
         step = transform @ newton_step(self, z, precisely(gradient, transform))
         # An optimum at the origin has no size, so there the step counts against what one row could move it by.
-        size = max(np.linalg.norm(s), 1e-6 * np.linalg.norm(transform) * np.sqrt(self.total_at(z) / len(self.data)))
+        size = max(
+            np.linalg.norm(s), SHARE_OF_A_ROW * np.linalg.norm(transform) * np.sqrt(self.total_at(z) / len(self.data))
+        )
         return bool(self.columns.sound and np.linalg.norm(step) <= VERIFIED * size)
 
     def slopes_balance(self, s: Array) -> bool:
@@ -121,7 +126,7 @@ def _separation(fit: Fit, names: Sequence[str]) -> str | None:
     margins = fit.labels[labelled, None] * rows[labelled]
     held = rows[~labelled]
     way = linprog(-margins.sum(axis=0), -margins, np.zeros(len(margins)), held, np.zeros(len(held)), bounds=(-1, 1)).x
-    if way is None or (gains := margins @ way).max() < 1e-6 or gains.min() < -1e-9 * gains.max():
+    if way is None or (gains := margins @ way).max() < LEAST_MARGIN or gains.min() < -MARGIN_ROUNDING * gains.max():
         return None
     signed = fit.labels[labelled, None] * fit.data[labelled]
     alone = free & signed.any(axis=0) & ((signed >= 0).all(axis=0) | (signed <= 0).all(axis=0))

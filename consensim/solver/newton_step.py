@@ -14,6 +14,10 @@ FLAT = (1e-14, 1e-7)
 FLAT_BY_DIFFERENCES = (1e-9, 1e-6)
 NO_CURVATURE = 1e-250  # dividing by the root of less would overflow
 FARTHEST = 1e4  # times 1 + |s|: where there is no curvature, a step within a region could go so far
+LARGEST_ENTRY = 1e100  # of a scaled Hessian, so that its eigenvalues do not overflow
+USUAL_LARGEST_EIGENVALUE = 10  # of that. Where one is larger, so is what counts as flat.
+EIGENVALUE_ROUNDING = 1e-14
+BOUNDED_PRECISION = 1e-15  # of a step within a box
 
 
 class Curvature(NamedTuple):
@@ -39,9 +43,9 @@ def factorise(hessian: Array, stand_in: Array, *, by_differences: bool = False) 
     bare = np.abs(hessian.diagonal()) < NO_CURVATURE
     hessian = hessian + np.diag(np.where(bare, np.where(stand_in > NO_CURVATURE, stand_in, 1), 0))
     scale = np.sqrt(np.abs(hessian.diagonal()))
-    values, axes = np.linalg.eigh((hessian / scale / scale[:, None]).clip(-1e100, 1e100))
+    values, axes = np.linalg.eigh((hessian / scale / scale[:, None]).clip(-LARGEST_ENTRY, LARGEST_ENTRY))
     below, instead = FLAT_BY_DIFFERENCES if by_differences else FLAT
-    flat = np.abs(values) < below * max(1, values[-1] / 10)
+    flat = np.abs(values) < below * max(1, values[-1] / USUAL_LARGEST_EIGENVALUE)
     return Curvature(scale, axes, values, flat, np.where(flat, instead, np.abs(values)))
 
 
@@ -95,12 +99,12 @@ def _within_box(model: Curvature, point: Array, gradient: Array, box: Box, l1: A
     slope = gradient + l1 * signs
     free = low < high
     step = np.zeros_like(point)
-    if np.allclose(model.values, 1, rtol=0, atol=1e-14):  # the coordinates do not interact
+    if np.allclose(model.values, 1, rtol=0, atol=EIGENVALUE_ROUNDING):  # the coordinates do not interact
         return (-model.solve(slope)).clip(low, high)
     target = -((slope / model.scale) @ model.axes) / np.sqrt(model.positive)
     if free.any() and (size := np.linalg.norm(target)):
         unit = model.scale[free] / size
         bounds = (low[free] * unit, high[free] * unit)
-        bounded = lsq_linear((model.root / model.scale)[:, free], target / size, bounds, "bvls", tol=1e-15)
+        bounded = lsq_linear((model.root / model.scale)[:, free], target / size, bounds, "bvls", tol=BOUNDED_PRECISION)
         step[free] = np.choose(bounded.active_mask.astype(int) + 1, [low[free], bounded.x / unit, high[free]])
     return step.clip(low, high)

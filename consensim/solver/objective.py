@@ -30,6 +30,8 @@ POINTS_PER_CALL = 64  # a cost on data holds all its rows for each point
 NUMBERS_PER_CALL = 2**16  # expressions hold only the points themselves, once for each agent
 NUDGES = (1e-5, 1e-8, 1e-11)  # of the differences that stand in for a Hessian, relative to 1 + |x|
 SIDES_AGREE = 0.1  # where the slopes on the two sides differ by less than this share of their sum
+LEAST_CURVATURE = 1e-100  # stands for none, where it is divided by
+EIGENVALUE_ROUNDING = 1e-14  # of a Hessian whose diagonal is 1
 
 
 def starts_of(setup: RunSetup, agents: Sequence[int]) -> Array:
@@ -123,8 +125,8 @@ class SummedCost(Objective):
         if self._each_convex or not self.quadratic or self.bank.moves:
             return self._each_convex
         hessian = self.hessian(np.zeros(self.dimension))
-        scale = np.sqrt(np.maximum(np.abs(hessian.diagonal()), 1e-100))
-        return bool(np.linalg.eigvalsh(hessian / np.outer(scale, scale))[0] >= -1e-14)
+        scale = np.sqrt(np.maximum(np.abs(hessian.diagonal()), LEAST_CURVATURE))
+        return bool(np.linalg.eigvalsh(hessian / np.outer(scale, scale))[0] >= -EIGENVALUE_ROUNDING)
 
     @property
     def evaluations(self) -> int:

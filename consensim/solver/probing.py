@@ -33,6 +33,8 @@ NO_BEND_WITHOUT_SLOPE = 1e-28  # likewise, where the gradient has no size
 CLEAR_OF_NOISE = 10  # times
 # With a tenth of the step, a second difference is 100 times smaller on a smooth cost, and 10 times across a kink.
 KINK_RATIO = 30
+NARROWER = 0.1  # the second of the two steps that test for a kink, as a share of the first
+BALANCING_ITERATIONS = 10**4
 
 
 class Neighbourhood:
@@ -80,7 +82,9 @@ class Neighbourhood:
                 return False
             forces = np.vstack([gradients / (np.abs(gradients).max() or 1), normals]).T
             is_gradient = np.arange(forces.shape[1]) < len(gradients)  # their weights must add up to one
-            weights, _ = nnls(np.vstack([forces, is_gradient]), np.append(np.zeros(cost.dimension), 1), maxiter=10**4)
+            weights, _ = nnls(
+                np.vstack([forces, is_gradient]), np.append(np.zeros(cost.dimension), 1), maxiter=BALANCING_ITERATIONS
+            )
             if (length := np.linalg.norm(net_force := forces @ weights)) <= BALANCED:
                 return True
             way = -net_force / length
@@ -101,10 +105,10 @@ class Neighbourhood:
 
     def is_kink(self) -> bool:
         """A second difference shrinks with the square of the step where the cost is smooth, and only there."""
-        steps = np.array([0, 1, -1, 0.1, -0.1])[:, None] * (KINK_LENGTH * self._size * self._random[0])
-        here, *around = self._cost.value(self._point + steps)
-        wide = around[0] + around[1] - 2 * here
-        narrow = around[2] + around[3] - 2 * here
+        steps = np.array([0, 1, -1, NARROWER, -NARROWER])[:, None] * (KINK_LENGTH * self._size * self._random[0])
+        here, ahead, behind, just_ahead, just_behind = self._cost.value(self._point + steps)
+        wide = ahead + behind - 2 * here
+        narrow = just_ahead + just_behind - 2 * here
         return bool(narrow > CLEAR_OF_NOISE * self.noise and wide < KINK_RATIO * narrow)
 
     @cached_property

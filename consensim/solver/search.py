@@ -7,8 +7,7 @@ import numpy as np
 from agent.arrays import Array
 from agent.constraints.shapes import Box
 from agent.randomness import normals
-from consensim.solver.descent import WIDTHS, Descent, descend, descend_past_kinks
-from consensim.solver.effort import Effort
+from consensim.solver.descent import WIDTHS, Descent, Effort, descend, descend_past_kinks
 from consensim.solver.newton_step import curvature_at
 from consensim.solver.objective import SummedCost
 from consensim.solver.optimum import VERIFIED, Kind, Optimum
@@ -26,6 +25,18 @@ RETRIES = 8
 NUDGES = 2  # random directions, both ways, from which a minimum in a region is sought again
 NUDGE = 1e-2  # relative to 1 + ‖s‖
 SHORT = {"maxfun": 150}  # a first descent need only find the basin
+ROUGH_WIDTH = WIDTHS[3:4]  # of the kinks, in such a descent
+ROUGH_PRECISION = 1e-7
+ROUGH_ITERATIONS = 100  # also of a final descent on the user's Python, which is dear
+FINAL_ITERATIONS = 300
+WIDTHS_WITHIN_A_BASIN = WIDTHS[4:]
+SMALLEST_USUAL_START = SCALES[0] / 10  # under smaller starts, half the random points take their scale
+SCAN_POINTS = 200  # along each coordinate
+SCAN_GAIN = 1e-6  # relative: the least by which a point of a scan must be lower
+SIMPLEX_START = 0.01  # these three are relative to 1 + ‖s‖
+SIMPLEX_END = 1e-11
+SAME_POINT = 1e-7
+SIMPLEX_EVALUATIONS = 3000
 
 
 def search(cost: SummedCost) -> Optimum:
@@ -81,9 +92,9 @@ def polish(cost: SummedCost, start: Array, effort: Effort | None = None) -> Opti
     effort = effort or Effort(cost)
     for _ in range(RETRIES):
         if cost.nonsmooth:  # where there may be several basins, a wide rounding could leave this one
-            end = descend_past_kinks(cost, start, WIDTHS if cost.convex else WIDTHS[4:])
+            end = descend_past_kinks(cost, start, WIDTHS if cost.convex else WIDTHS_WITHIN_A_BASIN)
         else:
-            end = descend(cost, start, iterations=100 if cost.opaque else 300, effort=effort)
+            end = descend(cost, start, iterations=ROUGH_ITERATIONS if cost.opaque else FINAL_ITERATIONS, effort=effort)
         if end.ending == "falls":
             return Optimum.missing(cost.dimension, end.value)
         if not np.isfinite(end.value):
@@ -123,7 +134,7 @@ def _starts(cost: SummedCost) -> Array:
     own = cost.project(cost.starts)
     own = own[np.argsort(cost.total(own))[: STARTS // 2]]
     points = normals(SCREENED * cost.dimension, "starts").reshape(SCREENED, -1) * np.resize(SCALES, SCREENED)[:, None]
-    if (unit := np.abs(own).max()) > 0 and not SCALES[0] / 10 < unit < SCALES[-1]:
+    if (unit := np.abs(own).max()) > 0 and not SMALLEST_USUAL_START < unit < SCALES[-1]:
         points[SCREENED // 2 :] *= unit / SCALES[1]
     points = cost.project(points)
     values = cost.total(points)
@@ -137,10 +148,10 @@ def _hop(cost: SummedCost, end: Descent) -> Descent:
     axes = np.eye(cost.dimension)[:NEWTON_DIMENSION]
     effort = Effort(cost)
     for _ in range(2 * len(axes)):
-        lengths = np.linspace(-2, 2, min(200, SCREENED // len(axes)))[:, None, None] * (1 + np.abs(end.point))
+        lengths = np.linspace(-2, 2, min(SCAN_POINTS, SCREENED // len(axes)))[:, None, None] * (1 + np.abs(end.point))
         points = cost.project(end.point + (lengths * axes).reshape(-1, cost.dimension))
         values = cost.total(points)
-        if end.ending == "falls" or effort.is_spent or not values.min() < end.value - 1e-6 * abs(end.value):
+        if end.ending == "falls" or effort.is_spent or not values.min() < end.value - SCAN_GAIN * abs(end.value):
             break
         end = _first_descent(cost, points[values.argmin()])
     return end
@@ -154,9 +165,9 @@ def _first_descent(cost: SummedCost, start: Array) -> Descent:
             lambda s: min(cost.total_at(s), HUGE), start, jac=cost.gradient, method="L-BFGS-B", options=SHORT
         ).x
         return Descent(point, cost.total_at(point), "stuck")
-    return (
-        descend_past_kinks(cost, start, WIDTHS[3:4]) if cost.nonsmooth else descend(cost, start, 1e-7, iterations=100)
-    )
+    if cost.nonsmooth:
+        return descend_past_kinks(cost, start, ROUGH_WIDTH)
+    return descend(cost, start, ROUGH_PRECISION, iterations=ROUGH_ITERATIONS)
 
 
 def _without_derivatives(cost: SummedCost, point: Array) -> Descent:
@@ -170,10 +181,16 @@ def _without_derivatives(cost: SummedCost, point: Array) -> Descent:
     for _ in range(RETRIES):  # a simplex can collapse, so it has to find the same point again
         size = 1 + np.linalg.norm(point)
         before = point
-        simplex = point + 0.01 * size * np.vstack([0 * point, np.eye(len(point))])
-        options = {"xatol": 1e-11 * size, "fatol": np.inf, "maxfev": 3000, "initial_simplex": simplex, "adaptive": True}
+        simplex = point + SIMPLEX_START * size * np.vstack([0 * point, np.eye(len(point))])
+        options = {
+            "xatol": SIMPLEX_END * size,
+            "fatol": np.inf,
+            "maxfev": SIMPLEX_EVALUATIONS,
+            "initial_simplex": simplex,
+            "adaptive": True,
+        }
         point = cost.project(minimize(value, point, method="Nelder-Mead", options=options).x)
-        if np.linalg.norm(point - before) < 1e-7 * size and (around := Neighbourhood(cost, point)).is_kink():
+        if np.linalg.norm(point - before) < SAME_POINT * size and (around := Neighbourhood(cost, point)).is_kink():
             return Descent(point, cost.total_at(point), "rest" if around.slopes_balance() else "stuck")
     return Descent(point, cost.total_at(point), "stuck")
 

@@ -30,6 +30,9 @@ MOVING_WORK = 10**8  # samples × agents × n², which takes about a minute
 SLOW_SOLVE = 1000  # times as long, with kinks or the user's own Python
 BISECTIONS = 50  # which exhaust a float's digits
 WAY = np.r_[0, np.geomspace(1e-6, 1, 63)][:, None]  # shares of it, dense where a small basin would have its rim
+AS_GOOD_AS_THERE = 100  # agents that are this many times within the tolerance need no other minimiser
+CLEARLY_LOWER = 1e-9  # relative: the least by which another basin must undercut the present one
+FOLLOWING_PRECISION = 1e-10  # of a descent from the optimum of the sample before
 
 
 class _Method(NamedTuple):
@@ -110,7 +113,11 @@ class Solution:
         if best.interval is not None:
             return replace(best, point=estimate.clip(*best.interval))
         worth_a_look = best.unique is False or (agreed and not self.cost.convex)
-        if not worth_a_look or best.kind == "given" or np.linalg.norm(estimate - best.point) <= tolerance / 100:
+        if (
+            not worth_a_look
+            or best.kind == "given"
+            or np.linalg.norm(estimate - best.point) <= tolerance / AS_GOOD_AS_THERE
+        ):
             return best
         self.cost.set_time(self._setup.time_of(step))
         if best.unique is not False and self._falls_all_the_way(estimate, best):
@@ -180,7 +187,7 @@ class Solution:
                 for back in range(sample, -1, -1):  # to the time at which it became the lower one
                     if back < sample:
                         rival = self._follow(steps[back], rival)
-                    if rival.value >= path[back].value - 1e-9 * abs(rival.value) and path[back].trusted:
+                    if rival.value >= path[back].value - CLEARLY_LOWER * abs(rival.value) and path[back].trusted:
                         break
                     path[back] = rival
         return dict(zip(steps, path, strict=True))
@@ -189,7 +196,11 @@ class Solution:
         cost = self.cost
         cost.set_time(self._setup.time_of(step))
         start = before.point if np.isfinite(before.point).all() else cost.starts[0]
-        if before.trusted and not cost.nonsmooth and (end := descend(cost, start, 1e-10)).ending == "rest":
+        if (
+            before.trusted
+            and not cost.nonsmooth
+            and (end := descend(cost, start, FOLLOWING_PRECISION)).ending == "rest"
+        ):
             return replace(before, point=end.point, value=end.value)
         return polish(cost, start)
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from consensim.engines.progress import Meter
 from consensim.results.documents import plain
-from consensim.results.folder import Folder, reading
+from consensim.results.files import reading
+from consensim.results.folder import Folder
 from consensim.stressing.trials import Request, Rounds
 from consensim.sweeps.data import CURVE_COLUMNS, Row
 from consensim.sweeps.grid import room_for

@@ -9,9 +9,20 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
 from agent.errors import counted
-from consensim.reports.geometry import BEND, FAINT, FEW_NODES, FLOOR, INK, PALETTE, layout
+from consensim.reports.geometry import (
+    BEND,
+    CROWDED_SIZE,
+    FAINT,
+    FEW_NODES,
+    FLOOR,
+    INK,
+    LABEL_OFFSET,
+    NODE_AREA,
+    PALETTE,
+    layout,
+)
 from consensim.reports.pages import Page
-from consensim.reports.style import DASHED, Chart, Entries, colours, legend, log_scale, short
+from consensim.reports.style import DASHED, NODE_LETTERS, Chart, Entries, colours, legend, log_scale, short
 from consensim.results.status import Status
 from consensim.stressing.documents import StressCheck, StressSubject, StressSummary
 from consensim.stressing.lines import check_table, checks_of, counterexample_table, name_of, outcome_table
@@ -22,6 +33,8 @@ MOST_LAID_OUT = 150  # laying out more takes too long, and shows nothing
 HEADROOM = 1e4  # above the start, beyond which a run that diverges leaves by the top
 # From the worst. A part has the first that one of its faults led to.
 COLOURS = {"failed": PALETTE[4], "slow": PALETTE[1], "survived": PALETTE[0], "not tried": "#CCCCCC"}
+NAME_POINTS = 9
+CROWDED_NAME_POINTS = 4.5
 
 
 def stress_page(summary: StressSummary) -> Page:
@@ -71,7 +84,7 @@ def _weak_points(subject: StressSubject, checks: list[StressCheck], axes: Axes) 
     ids = subject["agents"]
     pairs = [(source, target) for source, target in subject["links"]]
     places = layout(ids, pairs, subject["positions"], stretch=1.5)
-    size = 1.0 if len(ids) <= FEW_NODES else 0.45
+    size = 1.0 if len(ids) <= FEW_NODES else CROWDED_SIZE
     of_links, of_agents = _worst(checks, "link"), _worst(checks, "agent")
     weakest_link, weakest_agent = (
         point and point["name"] for point in (subject["weakest_link"], subject["weakest_agent"])
@@ -92,13 +105,18 @@ def _weak_points(subject: StressSubject, checks: list[StressCheck], axes: Axes) 
         )
         axes.add_patch(arrow)
     for name, (x, y) in places.items():
-        area = 300 * size**2 * (2 if name == weakest_agent else 1)
+        area = NODE_AREA * size**2 * (2 if name == weakest_agent else 1)
         marker = "s" if name in subject["critical_agents"] else "o"
         axes.scatter(x, y, s=area, marker=marker, color=COLOURS[of_agents.get(name, "not tried")], zorder=3)
         is_inside = len(name) <= 2
-        text: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 9 if size == 1 else 4.5, "zorder": 4}
+        text: dict[str, Any] = {
+            "ha": "center",
+            "va": "center",
+            "fontsize": NAME_POINTS if size == 1 else CROWDED_NAME_POINTS,
+            "zorder": 4,
+        }
         ink = "white" if is_inside and name in of_agents else INK
-        axes.text(x, y + (0 if is_inside else 0.2 * size), short(name, 18), color=ink, **text)
+        axes.text(x, y + (0 if is_inside else LABEL_OFFSET * size), short(name, NODE_LETTERS), color=ink, **text)
     shown = {
         *(of_links.get(name_link(pair), "not tried") for pair in pairs),
         *(of_agents.get(name, "not tried") for name in ids),

@@ -9,7 +9,8 @@ from agent.usercode import blaming_user_code
 from consensim.analysis.traffic import numbers_sent_by_sample
 from consensim.analysis.verdicts.assessment import Assessment
 from consensim.results.cells import header_line
-from consensim.results.folder import Folder, reading
+from consensim.results.files import reading
+from consensim.results.folder import Folder
 from consensim.sweeps.data import CURVE_COLUMNS
 
 FEWEST_POINTS = 10  # of one run

@@ -16,7 +16,13 @@ from consensim.reports.geometry import FLOOR, INK
 from consensim.reports.pages import Page
 from consensim.reports.rendering import Layout
 from consensim.reports.style import (
+    AXIS_LETTERS,
     FAINT_DASHES,
+    LABEL_LETTERS,
+    MOST_TICKS,
+    NAME_LETTERS,
+    TITLE_LETTERS,
+    WORTH_A_LOG_SCALE,
     Chart,
     Entries,
     algorithm_colour,
@@ -31,6 +37,7 @@ from consensim.reports.style import (
     size_in_points,
     tolerance_line,
 )
+from consensim.reports.time_axis import LETTER_WIDTH
 from consensim.reports.wording import ALGORITHM, key_in_words, label, setting_in_words
 from consensim.sweeps.charts.curves import BANDS_IN_WORDS, band_of, curve_charts
 from consensim.sweeps.charts.distributions import distribution_charts
@@ -42,6 +49,11 @@ MOST_PANELS = 16
 MARKERS = "os^Dv<>p"
 ERROR = "final distance"
 SETTLING = "settling time (s)"
+GROUP_WIDTH = 0.6  # of the marks that stand side by side at one value
+MOST_NAMED_VALUES = 12
+ROW_HEIGHT = 0.9  # of the marks for runs that diverged, as a share of the font's size
+ROW_GAP = 0.7  # in rows, between those and the plot
+FILLED = 0.9  # the most of an axis that level names may fill
 
 
 @dataclass(frozen=True)
@@ -116,7 +128,7 @@ def _charts(result: SweepData, layout: Layout) -> list[Chart]:
             for position, metric in enumerate(result.metrics, start=1):
                 means = np.where(ended, result.array(metric + TAIL_MEAN).reshape(shape), np.nan)
                 part = Slice(axes[0], axes[1], means.transpose(order).reshape(full)[index], diverged[index])
-                draw = partial(curves, part, short(metric, 30), tolerances.get(metric))
+                draw = partial(curves, part, short(metric, LABEL_LETTERS), tolerances.get(metric))
                 caption = f"Its mean over the last fifth of a run.{spread}"
                 drawn.append(
                     Chart(name_for_metric(metric, position) + suffix, f"{metric}{where}", caption, draw, metric=metric)
@@ -138,7 +150,7 @@ def _curves(band: str, part: Slice, quantity: str, tolerance: float | None, axes
         if series_key == ALGORITHM:
             colour = algorithm_colour(index)
         runs = part.values[order, index]
-        here = x[order] + (0 if numeric else 0.6 * ((index + 0.5) / len(series) - 0.5))
+        here = x[order] + (0 if numeric else GROUP_WIDTH * ((index + 0.5) / len(series) - 0.5))
         low, middle, high = band_of(runs, band, axis=-1)
         line = axes.plot(
             here, middle, color=colour, marker=MARKERS[index], markersize=4, linestyle="-" if numeric else ""
@@ -158,7 +170,7 @@ def _curves(band: str, part: Slice, quantity: str, tolerance: float | None, axes
             entries.append(
                 (
                     line[0] if np.isfinite(middle).any() else Line2D([], [], color=colour, marker="x", ls=""),
-                    short(text, 24),
+                    short(text, AXIS_LETTERS),
                 )
             )
     if quantity == ERROR:
@@ -171,8 +183,8 @@ def _curves(band: str, part: Slice, quantity: str, tolerance: float | None, axes
     axes.autoscale_view()
     if not numeric:
         _name_ticks(axes, "x", values)
-        axes.set_xlim(-0.6, len(values) - 0.4)
-    elif x.min() > 0 and x.max() >= 100 * x.min():
+        axes.set_xlim(-GROUP_WIDTH, len(values) - 1 + GROUP_WIDTH)
+    elif x.min() > 0 and x.max() >= WORTH_A_LOG_SCALE * x.min():
         log_scale(axes, "x")
     else:
         axes.locator_params(axis="x", nbins=5)  # values may have many digits
@@ -182,14 +194,14 @@ def _curves(band: str, part: Slice, quantity: str, tolerance: float | None, axes
 
 def _mark_blow_ups(axes: Axes, blow_ups: list[tuple[Array, Any]]) -> float:
     """In rows above the plot, where they are not read as values. Returns the share of its height that they take."""
-    pitch = 0.9 * font_points() / size_in_points(axes)[1]
+    pitch = ROW_HEIGHT * font_points() / size_in_points(axes)[1]
     for row, (places, colour) in enumerate(blow_ups):
-        heights = np.full(len(places), 1 + pitch * (row + 1.2))
+        heights = np.full(len(places), 1 + pitch * (ROW_GAP + row + 0.5))
         axes.plot(places, heights, "x", color=colour, markersize=4, transform=axes.get_xaxis_transform(), clip_on=False)
     if blow_ups:
-        middle = 1 + pitch * (len(blow_ups) / 2 + 0.7)
+        middle = 1 + pitch * (len(blow_ups) / 2 + ROW_GAP)
         axes.text(-0.02, middle, "diverged", fontsize="small", ha="right", va="center", transform=axes.transAxes)
-    return pitch * (len(blow_ups) + 0.8) if blow_ups else 0.0
+    return pitch * (len(blow_ups) + ROW_GAP) if blow_ups else 0.0
 
 
 def _heat_map(part: Slice, scale: Array | None, axes: Axes) -> None:
@@ -210,7 +222,7 @@ def _heat_map(part: Slice, scale: Array | None, axes: Axes) -> None:
         mesh,
         ax=axes,
         label=ERROR,
-        ticks=MaxNLocator(6, integer=True),
+        ticks=MaxNLocator(MOST_TICKS, integer=True),
         format=FuncFormatter(lambda exponent, _: power_of_ten(exponent)),
     )
     _name_ticks(axes, "x", part.across[1])
@@ -219,15 +231,18 @@ def _heat_map(part: Slice, scale: Array | None, axes: Axes) -> None:
 
 
 def _name_ticks(axes: Axes, which: str, values: list[Any]) -> None:
-    ticks = range(0, len(values), math.ceil(len(values) / 12))
-    names = [short(label(values[tick]), 12) for tick in ticks]
+    ticks = range(0, len(values), math.ceil(len(values) / MOST_NAMED_VALUES))
+    names = [short(label(values[tick]), NAME_LETTERS) for tick in ticks]
     if which == "y":
         axes.set_yticks(ticks, names)
-    elif len(names) * (max(map(len, names)) + 1) * 0.6 * font_points("medium") <= 0.9 * size_in_points(axes)[0]:
+    elif (
+        len(names) * (max(map(len, names)) + 1) * LETTER_WIDTH * font_points("medium")
+        <= FILLED * size_in_points(axes)[0]
+    ):
         axes.set_xticks(ticks, names)
     else:
         axes.set_xticks(ticks, names, rotation=30, ha="right")
 
 
 def _axis_name(key: str) -> str:
-    return short(key_in_words(key), 40)
+    return short(key_in_words(key), TITLE_LETTERS)

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 from consensim.reports.rendering import Layout
 from consensim.reports.reportable import Reportable
-from consensim.results.folder import Folder, reading
+from consensim.results.files import reading
+from consensim.results.folder import Folder
 from consensim.sweeps.curves import read_curves
 from consensim.sweeps.data import SweepData
 from consensim.sweeps.documents import SweepPlan, SweepSummary

@@ -10,7 +10,8 @@ from agent.arrays import Array
 from consensim.reports.wording import label
 from consensim.results.cells import as_text, byte_order_mark
 from consensim.results.documents import SWEEP_FORMAT, check_stored
-from consensim.results.folder import Folder, reading
+from consensim.results.files import reading
+from consensim.results.folder import Folder
 from consensim.sweeps.curves import CURVES, curve_header, curve_lines
 from consensim.sweeps.data import Row, measure_of, metric_measures
 from consensim.sweeps.documents import SweepRow

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+from collections.abc import Mapping
 from typing import Any
 
 from agent.costs import COSTS, is_plugin, traits_of
@@ -10,12 +11,13 @@ from agent.costs.base import Cost
 from agent.costs.dispatch import HAS_GENERATORS
 from agent.costs.quadratic import HAS_A_MATRIX
 from agent.costs.spec import EXPRESSION, FUNCTION
-from agent.errors import InputError, suggest
+from agent.errors import InputError, counted, suggest
 from agent.usercode import find_function
 from scenarios.problem_schema import CostTable, DataOptions
 from scenarios.problems.allocation import read_allocation
-from scenarios.problems.quadratic import read_quadratic
-from scenarios.sections import validate
+from scenarios.problems.constraint_tables import full_vector
+from scenarios.sections import Section, validate
+from scenarios.values import Number, Vector
 
 
 def read_keys(table: CostTable) -> tuple[dict[str, Any], DataOptions]:
@@ -91,3 +93,24 @@ def _data_options(traits: type[Cost], named: dict[str, Any]) -> list[str]:
     if traits.reads_labels:
         keys.append("positive")
     return keys
+
+
+class QuadraticKeys(Section):
+    """The table of a `quadratic` cost, checked, as a brief holds it."""
+
+    Q: list[list[Number]]
+    q: Vector = [0.0]
+
+
+def read_quadratic(given: Mapping[str, Any]) -> dict[str, Any]:
+    if "Q" not in given:
+        raise InputError("a quadratic cost needs the matrix Q, as a capital. Add it, as in Q = [[2, 0], [0, 2]].")
+    is_one_number = not isinstance(given["Q"], list)
+    keys = validate(QuadraticKeys, {**given, "Q": [[given["Q"]]] if is_one_number else given["Q"]})
+    for number, row in enumerate(keys.Q, start=1):
+        if len(row) != len(keys.Q):
+            raise InputError(
+                f"row {number} of Q has {counted(len(row), 'number')}, and Q has {counted(len(keys.Q), 'row')}. "
+                "Make it square."
+            )
+    return {"matrix": keys.Q, "vector": full_vector("q", keys.q, len(keys.Q))}

@@ -23,8 +23,8 @@ from scenarios.problems import data, grids
 from scenarios.problems.allocation import check_supply, complete_allocation, resources_shown
 from scenarios.problems.constraints import AgentSets
 from scenarios.problems.cost_keys import read_keys
+from scenarios.problems.data import signs
 from scenarios.problems.grid_units import GridUnits
-from scenarios.problems.labels import signs
 from scenarios.problems.starts import DrawnStarts, draw_starts
 from scenarios.schema import CheckedScenario
 from scenarios.tables.datasets import Columns, Dataset, read_dataset

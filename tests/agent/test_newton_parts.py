@@ -6,9 +6,8 @@ from support.expected import assert_close
 
 from agent.algorithms.newton.newton_point import factorise, free_newton_point, without_rounding
 from agent.algorithms.newton.pacing import contribute, follow_mixing, start_pacing, trust_in
-from agent.algorithms.newton.renewal import is_due, start_renewal
-from agent.algorithms.newton.triangle import Triangle
-from agent.algorithms.newton.trust_radius import next_trust_radius, within_trust_radius
+from agent.algorithms.newton.proximal_term import next_trust_radius, within_trust_radius
+from agent.algorithms.newton.renewal import Triangle, is_due, start_renewal
 from agent.constraints.least_distance import minimum_among, minimum_with_signs
 from agent.constraints.rows import Planes, ball_row, flattened
 

@@ -7,10 +7,9 @@ from support.expected import RING, assert_close
 
 import consensim
 from agent.algorithms.inbox import Inbox, Received
-from agent.algorithms.parts.damping import damped_steps
 from agent.algorithms.parts.epochs import review_links, start_over
 from agent.algorithms.parts.running_sums import collect, in_epoch
-from agent.algorithms.parts.steepness import probe_steepness, track_curvature, track_scale
+from agent.algorithms.parts.steepness import damped_steps, probe_steepness, track_curvature, track_scale
 from agent.incidence import Incidence
 from agent.links.hold import ZeroOrderHold
 from agent.step import Cohort

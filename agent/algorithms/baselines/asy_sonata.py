@@ -1,6 +1,7 @@
 """ASY-SONATA."""
 
-from agent.algorithms.base import FaultsMet, FaultTolerant
+from agent.algorithms.base import FaultsMet
+from agent.algorithms.families import FaultTolerant
 from agent.algorithms.inbox import Inbox
 from agent.arrays import Array, State
 from agent.links.effects.outage import Outage

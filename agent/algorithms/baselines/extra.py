@@ -1,6 +1,6 @@
 """EXTRA."""
 
-from agent.algorithms.base import SumPreserving
+from agent.algorithms.families import SumPreserving
 from agent.algorithms.inbox import Inbox
 from agent.algorithms.parts.metropolis import METROPOLIS_PARTS, TwoWay
 from agent.arrays import State

@@ -1,6 +1,6 @@
 """FROST."""
 
-from agent.algorithms.base import SumPreserving
+from agent.algorithms.families import SumPreserving
 from agent.algorithms.inbox import Inbox
 from agent.arrays import State
 from agent.ranges import POSITIVE

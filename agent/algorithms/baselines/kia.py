@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from agent.algorithms.base import Algorithm, FaultsMet, SumPreserving
+from agent.algorithms.base import Algorithm, FaultsMet
+from agent.algorithms.families import SumPreserving
 from agent.algorithms.inbox import Inbox
 from agent.arrays import Array, State
 from agent.ranges import POSITIVE

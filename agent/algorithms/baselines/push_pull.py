@@ -1,6 +1,6 @@
 """Push-Pull."""
 
-from agent.algorithms.base import SumPreserving
+from agent.algorithms.families import SumPreserving
 from agent.algorithms.inbox import Inbox
 from agent.arrays import Array, State
 from agent.ranges import POSITIVE

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from agent.algorithms.base import WeightEstimating
 from agent.algorithms.baselines.kia import Kia, step_fixed_gains
+from agent.algorithms.families import WeightEstimating
 from agent.algorithms.inbox import Inbox
 from agent.arrays import State
 from agent.ranges import POSITIVE

@@ -4,7 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from agent.algorithms.base import Derived, FaultTolerant
+from agent.algorithms.base import Derived
+from agent.algorithms.families import FaultTolerant
 from agent.algorithms.inbox import Inbox
 from agent.algorithms.newton.active_set import (
     ACTIVE_SET_PARTS,
@@ -22,20 +23,28 @@ from agent.algorithms.newton.newton_point import (
     free_newton_point,
     start_factors,
     units_of,
+    without_running_away,
 )
 from agent.algorithms.newton.pacing import PACING_PARTS, contribute, follow_mixing, least_share, start_pacing, trust_in
-from agent.algorithms.newton.proximal_term import ProximalGenerators, follow
-from agent.algorithms.newton.renewal import COSTLY_DIMENSION, RENEWAL_PARTS, is_due, renewed, start_renewal
-from agent.algorithms.newton.runaway import without_running_away
-from agent.algorithms.newton.settings import EASES_OUTPUTS, FOLLOWS_BARRIER, derive_settings
-from agent.algorithms.newton.triangle import Triangle, triangle_size
-from agent.algorithms.newton.trust_radius import (
+from agent.algorithms.newton.proximal_term import (
     TRUST_RADIUS_PARTS,
+    ProximalGenerators,
     curvature_of_a_tread,
+    follow,
     next_trust_radius,
     start_trust_radius,
     within_trust_radius,
 )
+from agent.algorithms.newton.renewal import (
+    COSTLY_DIMENSION,
+    RENEWAL_PARTS,
+    Triangle,
+    is_due,
+    renewed,
+    start_renewal,
+    triangle_size,
+)
+from agent.algorithms.newton.settings import EASES_OUTPUTS, FOLLOWS_BARRIER, derive_settings
 from agent.algorithms.parts.epochs import (
     EPOCH_PARTS,
     EPOCH_PARTS_BY_LINK,

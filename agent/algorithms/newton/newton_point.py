@@ -20,6 +20,8 @@ LEAST_SCALE = 1e-12  # of the largest
 LEAST_CURVATURE = 1e-13  # of the scaled model, whose diagonal is at most 1: any less is rounding
 ALIKE = 1e-3  # eigenvalues this close, relative to their size, have no axes of their own
 SUM_PRECISION = 2 * float(np.finfo(float).eps)
+FAR = 1e5  # times the size of the start. Up to there, growth is how a distant optimum is found.
+PLANE = 0.01  # the model counts as one where its slope would fall by less than this share along the whole way
 
 
 class Factors(NamedTuple):
@@ -97,3 +99,17 @@ def cautious_curvatures(factors: Factors, slopes: Array, radius: Array) -> Array
     # Among equal eigenvalues the axes are arbitrary, so those share the length of their slopes.
     steepness = np.sqrt(apply_matrix(factors.likeness, slopes * slopes))
     return np.abs(factors.eigenvalues) + LEAST_CURVATURE + steepness / radius
+
+
+def without_running_away(way: Array, x: Array, x0: Array, gradient: Array, hessian: Array) -> Array:
+    """Far out on a plane, the way grows no longer, so x only drifts at a steady speed.
+
+    A fault can leave agents without an optimum, such as generators that cannot meet their own group's demand. Their
+    pooled model is a plane, on which x would grow geometrically, and blow up before the others were back.
+    """
+    farness = norm(x) / (FAR * (1 + norm(x0)))
+    if not (farness > 1).any():
+        return way
+    leads_outward = np.vecdot(way, x) > 0
+    is_plane = np.abs(np.vecdot(way, apply_matrix(hessian, way))) < PLANE * np.abs(np.vecdot(way, gradient))
+    return way / np.where((leads_outward & is_plane)[..., None], np.maximum(1, farness), 1)

@@ -3,7 +3,7 @@
 import asyncio
 import math
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -13,13 +13,14 @@ from agent.links.settings import Change, InLink
 from agent.links.timing import FOREVER, Window
 from agent.mqtt.protocol import LinkChange, Orders, Transit
 from agent.process.clocks.base import TIDYING_STEPS, Clock
-from agent.process.clocks.transit import TransitMeter
 from agent.process.node import Node
 
 ORDINARY_UNEVENNESS_SECONDS = 0.05  # of an operating system's timers and scheduling
 TIMER_RESOLUTION_SECONDS = 0.001  # the event loop may wake this much early
 ANSWER_SHARE = 0.8  # of a step, that a program has for its answer. The rest is for the frame to travel.
 CATCH_UP_STEPS = 4  # a late agent reads its links at least this often
+SHORTEST_SECONDS = 1e-5  # a frame that seems quicker only shows how far two agents' clocks differ
+BINS_PER_DOUBLING = 32  # so the median is right to about 1%, and memory does not grow with the run
 
 
 def notable_lateness(period: float) -> float:
@@ -168,3 +169,28 @@ class Realtime(Clock):
         """Frame k leaves when step k − 1 is due, since that step computes it. So a sender's own lag counts too."""
         lateness = arrived_at - self._channel.usable_step(link, frame) * self._period
         self._meters[link].add(arrived_at - (frame - 1) * self._period, late=lateness > notable_lateness(self._period))
+
+
+class TransitMeter:
+    """How long frames really take over one link, under the wall clock."""
+
+    def __init__(self) -> None:
+        self._bins = Counter[int]()
+        self._largest = 0.0
+        self._late_frames = 0
+
+    def add(self, seconds: float, *, late: bool) -> None:
+        seconds = max(seconds, SHORTEST_SECONDS)
+        self._bins[round(BINS_PER_DOUBLING * math.log2(seconds))] += 1
+        self._largest = max(self._largest, seconds)
+        self._late_frames += late
+
+    def so_far(self) -> Transit:
+        frames = self._bins.total()
+        below = 0
+        for index in sorted(self._bins):
+            below += self._bins[index]
+            if 2 * below >= frames:
+                median = min(2 ** (index / BINS_PER_DOUBLING), self._largest)
+                return Transit(frames, self._late_frames, median, self._largest)
+        return Transit()

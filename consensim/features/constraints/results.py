@@ -12,7 +12,7 @@ from agent.constraints.spec import BALL, BOX, HALFSPACE, ConstraintSpec
 from agent.errors import join_some
 from consensim.analysis.verdicts.assessment import Assessment
 from consensim.analysis.verdicts.feature import Feature
-from consensim.reports.wording import Line, ShownTable, number
+from consensim.reports.wording import MOST_IN_A_VECTOR, Line, ShownTable, number
 from consensim.results.documents import Vector, plain
 from consensim.results.run_data import RunData
 from consensim.solver.optimum import Optimum
@@ -145,7 +145,7 @@ def _in_words(spec: ConstraintSpec, touches: Array) -> list[str]:
 
 
 def _vector(numbers: Sequence[float]) -> str:
-    return f"[{join_some([f'{number:g}' for number in numbers], 6)}]"
+    return f"[{join_some([f'{number:g}' for number in numbers], MOST_IN_A_VECTOR)}]"
 
 
 def owner_in_words(agent: str | None) -> str:

@@ -10,11 +10,13 @@ from agent.arrays import Array
 from agent.costs.dispatch import Dispatch
 from consensim.features.dispatch.results import EASED, DispatchContext
 from consensim.reports.geometry import evenly
-from consensim.reports.style import DASHED, Chart, colours, legend, short
+from consensim.reports.style import DASHED, TICK_LETTERS, Chart, colours, legend, short
 from consensim.reports.time_axis import along, time_axis
 from consensim.results.run_data import RunData
 
 LETTERS_ACROSS = 36  # that fit under the axis side by side
+MOST_NAMES = 10
+BAR_WIDTH = 0.7
 
 
 def charts(in_time: RunData, x_axis: str) -> list[Chart]:
@@ -46,10 +48,12 @@ def charts(in_time: RunData, x_axis: str) -> list[Chart]:
 
 def _outputs(names: list[str], limits: Array, power: Array, axes: Axes) -> None:
     places = np.arange(len(names))
-    ticks = evenly(len(names), 10)
-    ranges = axes.bar(places, np.ptp(limits, axis=1), 0.7, bottom=limits[:, 0], color="#DDDDDD")
-    marks = axes.hlines(power, places - 0.35, places + 0.35, colors=colours(1), linewidth=2.5, zorder=3)
-    labels = [short(names[tick], 10) for tick in ticks]
+    ticks = evenly(len(names), MOST_NAMES)
+    ranges = axes.bar(places, np.ptp(limits, axis=1), BAR_WIDTH, bottom=limits[:, 0], color="#DDDDDD")
+    marks = axes.hlines(
+        power, places - BAR_WIDTH / 2, places + BAR_WIDTH / 2, colors=colours(1), linewidth=2.5, zorder=3
+    )
+    labels = [short(names[tick], TICK_LETTERS) for tick in ticks]
     axes.set_xticks(ticks, labels, rotation=90 if sum(map(len, labels)) > LETTERS_ACROSS else 0)
     axes.set(xlabel="generator, by agent", ylabel="output")
     axes.use_sticky_edges = False

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 
 from consensim.reports.geometry import INK
 from consensim.reports.style import (
+    LABEL_LETTERS,
     Chart,
     legend,
     name_for_metric,
@@ -32,5 +33,5 @@ def _metric(result: RunData, name: str, axes: Axes) -> None:
     if values[0] != 0:  # what adds up from zero reads best on a plain scale
         scale_to_fit(axes, values)
     entries = tolerance_line(axes, result.summary["tolerance"]) if result.summary.get("judge") == name else []
-    time_axis(axes, result, short(name, 30))
+    time_axis(axes, result, short(name, LABEL_LETTERS))
     legend(axes, entries)

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from agent.arrays import Array
 from consensim.reports.geometry import FAINT, INK, evenly, is_crowded, on_a_map
-from consensim.reports.style import Chart, colours, legend, short
+from consensim.reports.style import MOST_TICKS, Chart, colours, legend, short
 from consensim.reports.time_axis import last_change, time_axis
 from consensim.results.run_data import RunData
 
@@ -22,6 +22,9 @@ MOST_VECTOR_LINES = 2000  # more are drawn as pixels, to keep the file small
 MARGIN = 0.08  # of the map's longer side
 FLATTEST = 0.3  # a map's height over its width
 UNICYCLE_HEADING = 2  # in its state
+LEAST_MOVE = 1e-5  # of the map. A shorter move shows no heading.
+PANEL_CORNERS = ((0, 0.5), (0.51, 0.5), (0, 0), (0.51, 0))  # of the four moments, in shares of the figure
+PANEL_SIZE = (0.49, 0.42)
 
 
 def charts(result: RunData, x_axis: str) -> list[Chart]:
@@ -57,7 +60,7 @@ def headings_of(result: RunData) -> Array:
     places = places_of(result)
     moves = np.nan_to_num(np.diff(places, axis=0, append=places[-1:]))
     lengths = np.linalg.norm(moves, axis=-1, keepdims=True)
-    headings = moves / np.where(lengths > 1e-5 * np.ptp(np.nan_to_num(places)), lengths, np.nan)
+    headings = moves / np.where(lengths > LEAST_MOVE * np.ptp(np.nan_to_num(places)), lengths, np.nan)
     for agent, kind in enumerate(result.context.get("bodies") or ()):
         if kind == "unicycle":
             angle = result.states["body"][:, agent, UNICYCLE_HEADING]
@@ -131,9 +134,9 @@ def _paths(result: RunData, axes: Axes) -> None:
 def _moments(result: RunData, axes: Axes) -> None:
     axes.set_axis_off()
     end = result.times[last_moving_sample(result)]
-    for number, share in enumerate(MOMENTS):
+    for corner, share in zip(PANEL_CORNERS, MOMENTS, strict=True):
         sample = int(np.searchsorted(result.times, share * end))
-        panel = axes.inset_axes((number % 2 * 0.51, (1 - number // 2) * 0.5, 0.49, 0.42))
+        panel = axes.inset_axes((*corner, *PANEL_SIZE))
         draw_network(result, sample, panel)
         panel.set(xticks=[], yticks=[])
         panel.spines[:].set(visible=True, color="#DDDDDD")
@@ -144,5 +147,5 @@ def _link_count(result: RunData, axes: Axes) -> None:
     counts = [result.links_present(sample).sum() for sample in range(len(result.times))]
     axes.plot(result.times, counts, color=INK, drawstyle="steps-post")
     axes.set_ylim(bottom=0)
-    axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
+    axes.yaxis.set_major_locator(MaxNLocator(MOST_TICKS, integer=True))
     time_axis(axes, result, "links")

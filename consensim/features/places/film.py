@@ -10,7 +10,7 @@ from PIL import Image
 
 from consensim.features.places import charts as maps
 from consensim.reports.geometry import FAINT, INK
-from consensim.reports.style import colours, short, styled
+from consensim.reports.style import AXIS_LETTERS, TITLE_LETTERS, colours, short, styled
 from consensim.results.run_data import RunData
 
 FRAMES = 120
@@ -18,6 +18,10 @@ FRAME_MILLISECONDS = 60
 LAST_FRAME_MILLISECONDS = 1500
 INCHES = (8, 4.5)
 DOTS_AN_INCH = 120
+MAP_BOX = (0.02, 0.03, 0.96, 0.8)  # these three are in shares of the picture
+TITLE_PLACE = (0.03, 0.93)
+CLOCK_PLACE = (0.03, 0.865)  # on a line of its own, which no title can reach
+GIF_COLOURS = 128
 
 
 def film_of(result: RunData) -> bytes:
@@ -29,7 +33,7 @@ def film_of(result: RunData) -> bytes:
     with styled():
         figure = Figure(figsize=INCHES, dpi=DOTS_AN_INCH)
         canvas = FigureCanvasAgg(figure)
-        axes = figure.add_axes((0.02, 0.03, 0.96, 0.8))
+        axes = figure.add_axes(MAP_BOX)
         own_colours = colours(len(result.agents))
         axes.set_prop_cycle(color=own_colours)
         trails = axes.plot(places[:1, :, 0], places[:1, :, 1], linewidth=1.2, alpha=0.6)
@@ -50,9 +54,11 @@ def film_of(result: RunData) -> bytes:
         )
         maps.frame_the_map(result, axes)
         axes.set_axis_off()
-        title = f"{short(result.summary['name'], 40)}, under {short(result.summary['algorithm'], 20)}"
-        figure.text(0.03, 0.93, title, size=14)
-        clock = figure.text(0.03, 0.865, "", size=12)  # on a line of its own, which no title can reach
+        title = (
+            f"{short(result.summary['name'], TITLE_LETTERS)}, under {short(result.summary['algorithm'], AXIS_LETTERS)}"
+        )
+        figure.text(*TITLE_PLACE, title, size=14)
+        clock = figure.text(*CLOCK_PLACE, "", size=12)
         frames = []
         for sample in samples.tolist():
             for agent, trail in enumerate(trails):
@@ -64,7 +70,7 @@ def film_of(result: RunData) -> bytes:
             clock.set_text(f"t = {result.times[sample]:.1f} s    {result.links_present(sample).sum():,} links")
             canvas.draw()  # type: ignore[no-untyped-call]
             picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")  # type: ignore[no-untyped-call]
-            frames.append(picture.quantize(128, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE))
+            frames.append(picture.quantize(GIF_COLOURS, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE))
     film = io.BytesIO()
     durations = [FRAME_MILLISECONDS] * (len(frames) - 1) + [LAST_FRAME_MILLISECONDS]
     frames[0].save(film, "GIF", save_all=True, append_images=frames[1:], duration=durations, loop=0)

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from consensim.features.triggers.results import SendingSummary
 from consensim.reports.geometry import evenly
-from consensim.reports.style import Chart, short
+from consensim.reports.style import TICK_LETTERS, Chart, short
 from consensim.reports.time_axis import time_axis
 from consensim.results.run_data import RunData
 
@@ -37,5 +37,5 @@ def _sending(result: RunData, axes: Axes) -> None:
         axes.hlines(rows, 0, result.times[-1], color="white", linewidth=4)
     ticks = evenly(agents, MOST_NAMES).tolist()
     axes.set_ylim(agents - 0.5, -0.5)
-    axes.set_yticks(ticks, [short(result.agents[tick], 10) for tick in ticks])
+    axes.set_yticks(ticks, [short(result.agents[tick], TICK_LETTERS) for tick in ticks])
     time_axis(axes, result, "agent")

@@ -10,7 +10,7 @@ from matplotlib.patches import Circle
 from agent.arrays import Array
 from consensim.reports.agent_lines import AgentLines
 from consensim.reports.geometry import COMMON_SET, INK, contour_levels, set_outlines
-from consensim.reports.style import DASHED, Chart, Entries, colours, legend, short
+from consensim.reports.style import AXIS_LETTERS, DASHED, Chart, Entries, colours, legend, short
 from consensim.reports.time_axis import time_axis
 from consensim.results.documents import Contours
 from consensim.results.run_data import RunData
@@ -20,6 +20,9 @@ REACH = 2.5  # of a close-up, in final distances or tolerances
 SHADING = 0.3  # the opacity where all the sets overlap
 DARKEST_SET = 0.1  # and the most that one set has
 NEAR = 3  # times that reach
+LIKE_UNITS = 100  # axes whose spans differ by more are in different units, and one scale would show nothing
+CLOSE_UP_SHAPE = 1.5  # its width over its height
+TOLERANCE_SHOWS = 100  # in a close-up that reaches no more than this many tolerances
 
 
 def path_charts(result: RunData, lines: AgentLines) -> list[Chart]:
@@ -68,10 +71,10 @@ def _paths(result: RunData, lines: AgentLines, grid: Contours | None, axes: Axes
     axes.autoscale_view()
     left, right = axes.get_xlim()
     low, high = axes.get_ylim()
-    names = [short(name, 24) for name in result.coordinates]
+    names = [short(name, AXIS_LETTERS) for name in result.coordinates]
     axes.set(xlabel=names[0], ylabel=names[1])
     legend(axes, entries)
-    if 0.01 < (right - left) / (high - low) < 100:  # beyond that the units differ, and one scale would show nothing
+    if 1 / LIKE_UNITS < (right - left) / (high - low) < LIKE_UNITS:
         axes.set_aspect("equal", anchor="E")
 
 
@@ -91,18 +94,20 @@ def _sets(result: RunData, grid: Contours, axes: Axes) -> Entries:
 def _end_in_the_plane(result: RunData, lines: AgentLines, axes: Axes) -> None:
     offsets = result.offsets[lines.kept][:, lines.shown]
     tolerance = result.summary["tolerance"]
-    reach = REACH * max(np.fmax.reduce(np.linalg.norm(offsets[-1], axis=-1)), tolerance) / 1.5
+    reach = REACH * max(np.fmax.reduce(np.linalg.norm(offsets[-1], axis=-1)), tolerance) / CLOSE_UP_SHAPE
     entries = [
         *lines.entries(),
         *_trails(axes, lines, _last_approach(offsets, reach), np.zeros(2), goal_in(result.summary).place),
     ]
     entries.append((axes.add_patch(Circle((0, 0), tolerance, fill=False, **DASHED)), "tolerance"))
-    names = [f"{short(name, 14)} − {goal_in(result.summary).place}" for name in result.coordinates]
-    axes.set(xlabel=names[0], ylabel=names[1], xlim=(-1.5 * reach, 1.5 * reach), ylim=(-reach, reach))
+    names = [f"{short(name)} − {goal_in(result.summary).place}" for name in result.coordinates]
+    axes.set(
+        xlabel=names[0], ylabel=names[1], xlim=(-CLOSE_UP_SHAPE * reach, CLOSE_UP_SHAPE * reach), ylim=(-reach, reach)
+    )
     axes.locator_params(nbins=4)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter("{x:g}")
-    legend(axes, entries if reach < 100 * tolerance else entries[:-1])
+    legend(axes, entries if reach < TOLERANCE_SHOWS * tolerance else entries[:-1])
     axes.set_aspect("equal", anchor="E")
 
 
@@ -114,11 +119,11 @@ def _end_against_time(result: RunData, lines: AgentLines, axes: Axes) -> None:
     reach = REACH * max(last[worst], tolerance)
     entries = lines.against_time(axes, _last_approach(offsets[..., worst], reach))
     entries.append((axes.axhline(0, **DASHED), goal_in(result.summary).place))
-    if reach < 100 * tolerance:
+    if reach < TOLERANCE_SHOWS * tolerance:
         entries.append((axes.axhspan(-tolerance, tolerance, color="#EEEEEE", zorder=0), "tolerance"))
     axes.set_ylim(-reach, reach)
     axes.yaxis.set_major_formatter("{x:g}")
-    time_axis(axes, result, f"{short(result.coordinates[worst], 14)} − {goal_in(result.summary).place}")
+    time_axis(axes, result, f"{short(result.coordinates[worst])} − {goal_in(result.summary).place}")
     legend(axes, entries)
 
 

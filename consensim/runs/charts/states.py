@@ -12,10 +12,12 @@ from agent.stages.counting import NUMBERS_BROADCAST
 from agent.stages.trigger import BROADCASTS
 from consensim.analysis.verdicts.feature import features_in, subject_of
 from consensim.reports.agent_lines import AgentLines, recorded_chart
-from consensim.reports.geometry import FAINT, FLOOR, INK
+from consensim.reports.geometry import FAINT, FLOOR, INK, PALETTE, evenly
 from consensim.reports.style import (
+    AXIS_LETTERS,
     DASHED,
     Chart,
+    colours,
     legend,
     log_scale,
     short,
@@ -23,9 +25,7 @@ from consensim.reports.style import (
 )
 from consensim.reports.time_axis import along, shown_until, time_axis
 from consensim.results.run_data import RunData
-from consensim.runs.charts.ages import age_charts
-from consensim.runs.charts.coefficients import coefficient_charts
-from consensim.runs.charts.network import network_charts
+from consensim.runs.charts.network import age_charts, network_charts
 from consensim.runs.charts.paths import close_up_charts, path_charts
 from scenarios.goals import Agreement, Minimiser, Targets, goal_in
 
@@ -39,6 +39,13 @@ CAPTIONS_OF_DISTANCES = {
 COUNTS = (BROADCASTS, NUMBERS_BROADCAST)  # recorded parts that only count the traffic
 SIGMA = "how hard each agent pulls toward its neighbours. It grows while they disagree"
 STARTING_TOGETHER = 1e-6  # of the next sample's distance
+MARK_HEIGHT = 0.02  # of the plot, at which a change of the optimum is marked
+MOST_NAMES = 24
+MOST_LINES = 200
+WIDE_RANGE = 100  # sizes that differ by more than this factor get a logarithmic axis
+MARK_POINTS = 5
+CROWDED_MARK_POINTS = 2
+NAMED_OF_MANY = 3  # lines in the legend
 
 
 def run_charts(in_time: RunData, x_axis: str) -> list[Chart]:
@@ -109,7 +116,7 @@ def _distances(result: RunData, axes: Axes) -> None:
         axes.set_ylim(bottom=lowest / 3)
     if changes := result.context.get("optimum_changes"):
         on_the_axis: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "color": INK, "markersize": 5}
-        entries.append((axes.plot(changes, [0.02] * len(changes), "^", **on_the_axis)[0], "optimum changes"))
+        entries.append((axes.plot(changes, [MARK_HEIGHT] * len(changes), "^", **on_the_axis)[0], "optimum changes"))
     time_axis(axes, result, "distance")
     legend(axes, entries)
 
@@ -120,7 +127,7 @@ def _coordinate(result: RunData, lines: AgentLines, axis: int, axes: Axes) -> No
         entries.append((axes.plot(result.times, result.targets[:, lines.shown, axis], **DASHED)[0], "targets"))
     elif not np.isnan(best := result.optima[:, axis]).all():
         entries.append((axes.plot(result.times, best, **DASHED)[0], "optimum"))
-    time_axis(axes, result, short(result.coordinates[axis], 24))
+    time_axis(axes, result, short(result.coordinates[axis], AXIS_LETTERS))
     legend(axes, entries)
 
 
@@ -133,3 +140,46 @@ def _weights(result: RunData, lines: AgentLines, axes: Axes) -> None:
         log_scale(axes)
     time_axis(axes, result, "estimate of own ξ")
     legend(axes, [*entries, (Line2D([], [], **DASHED), "true ξ")])
+
+
+def coefficient_charts(result: RunData) -> list[Chart]:
+    """All the coordinates in two charts, where a panel for each would be too many."""
+    caption = "The agents' mean at the end, in each coordinate."
+    charts = [Chart("coefficients", "The coordinates", caption, partial(_coefficients, result))]
+    if np.isfinite(result.targets).any():
+        caption = "In each coordinate, how far off the farthest agent is."
+        charts.append(Chart("coordinate-errors", "Their errors", caption, partial(_errors, result)))
+    return charts
+
+
+def _coefficients(result: RunData, axes: Axes) -> None:
+    rows = np.arange(len(result.coordinates))
+    size = MARK_POINTS if len(rows) <= MOST_NAMES else CROWDED_MARK_POINTS
+    axes.axvline(0, color=FAINT, linewidth=0.6)
+    axes.hlines(rows, 0, result.estimate, color=PALETTE[0], linewidth=1)
+    entries = [(axes.plot(result.estimate, rows, "o", color=PALETTE[0], markersize=size)[0], "estimate")]
+    if np.isfinite(result.optimum).all():
+        entries.append((axes.plot(result.optimum, rows, "|", color=INK, markersize=2 * size)[0], "optimum"))
+    sizes = np.abs(result.estimate)
+    if len(notable := sizes[sizes > result.summary["tolerance"]]) and notable.max() > WIDE_RANGE * notable.min():
+        axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(notable.min())))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.get_major_locator().set_params(numticks=6)  # type: ignore[call-arg]
+    ticks = evenly(len(rows), MOST_NAMES).tolist()
+    axes.set_yticks(ticks, [short(result.coordinates[tick]) for tick in ticks], fontsize="small")
+    axes.set(xlabel="value", ylabel="coordinate", ylim=(len(rows) - 0.5, -0.5))
+    legend(axes, entries)
+
+
+def _errors(result: RunData, axes: Axes) -> None:
+    shown = evenly(len(result.coordinates), MOST_LINES)
+    errors = np.fmax.reduce(np.abs(result.offsets[..., shown]), axis=1)
+    errors = np.where(errors > FLOOR, errors, np.nan)  # no error at all has no place on a logarithmic axis
+    axes.set_prop_cycle(color=colours(len(shown)))
+    lines = axes.plot(result.times, errors, linewidth=0.9)
+    named = evenly(len(shown), len(PALETTE) if len(shown) <= len(PALETTE) else NAMED_OF_MANY)
+    entries = [(lines[line], short(result.coordinates[shown[line]])) for line in named]
+    entries.append((axes.axhline(result.summary["tolerance"], **DASHED), "tolerance"))
+    log_scale(axes)
+    time_axis(axes, result, "error")
+    legend(axes, entries)

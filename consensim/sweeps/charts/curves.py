@@ -14,6 +14,7 @@ from consensim.reports.geometry import FLOOR, PALETTE, evenly
 from consensim.reports.rendering import Layout
 from consensim.reports.style import (
     FAINT_DASHES,
+    LABEL_LETTERS,
     Chart,
     algorithm_colour,
     colours,
@@ -37,6 +38,9 @@ BANDS_IN_WORDS = {
     "quartiles": "Lines are medians over the seeds, and bands hold the middle half of them.",
     "std": "Lines are means over the seeds, and bands reach one standard deviation each way.",
 }
+HEADROOM = 100  # above the start, beyond which a run that diverges leaves by the top
+UNLIKE_TRAFFIC = 8  # where one line has sent this many times as much as another, the axis is logarithmic
+QUANTILES = {"range": [0, 0.5, 1], "quartiles": [0.25, 0.5, 0.75]}
 
 
 @dataclass(frozen=True)
@@ -144,23 +148,24 @@ def _draw(result: SweepData, lines: list[SeedCurve], measure: str, band: str, ag
         dashes = DASHES[lines_in_colour[colour] % len(DASHES)]
         lines_in_colour[colour] += 1
         axes.fill_between(grid, low, high, color=colour, alpha=0.2, linewidth=0)
-        entries.append((axes.plot(grid, middle, color=colour, linestyle=dashes)[0], short(line.name, 30)))
+        entries.append((axes.plot(grid, middle, color=colour, linestyle=dashes)[0], short(line.name, LABEL_LETTERS)))
         starts.append(high[0])
         ends.append(grid[-1])
     entries = [entry for entry in entries if entry[1]]
     if is_error:
         log_scale(axes)
-        if starts and axes.get_ylim()[1] > (ceiling := 100 * max(*starts, 1)):  # a run that diverges leaves by the top
+        if starts and axes.get_ylim()[1] > (ceiling := HEADROOM * max(*starts, 1)):
             axes.set_ylim(top=ceiling)
     elif (curves[measure][curves["time"] == 0] != 0).any():  # what adds up from zero reads best on a plain scale
         scale_to_fit(axes, curves[measure])
     if measure == result.judged_by:
         entries += tolerance_line(axes, result.summary["tolerance"], FAINT_DASHES)
-    if ends and max(ends) > 8 * min(ends) and against in ("bytes", "numbers_sent"):
+    if ends and max(ends) > UNLIKE_TRAFFIC * min(ends) and against in ("bytes", "numbers_sent"):
         log_scale(axes, "x")
         axes.set_xlim(left=max(min(ends) / 30, max(ends) / 1e4))
     axes.set(
-        xlabel=AXIS_NAMES[against], ylabel=f"distance to {result.goal_in_words}" if is_error else short(measure, 30)
+        xlabel=AXIS_NAMES[against],
+        ylabel=f"distance to {result.goal_in_words}" if is_error else short(measure, LABEL_LETTERS),
     )
     if against == "time" and ends:
         mark_events(axes, result.summary.get("events", []), max(ends))
@@ -184,7 +189,7 @@ def _positions(result: SweepData, against: str) -> Array:
 def band_of(values: Array, band: str, axis: int) -> tuple[Array, Array, Array]:
     """Gives its low edge, its line and its high edge."""
     if band != "std":
-        low, middle, high = np.nanquantile(values, [0, 0.5, 1] if band == "range" else [0.25, 0.5, 0.75], axis=axis)
+        low, middle, high = np.nanquantile(values, QUANTILES[band], axis=axis)
         return low, middle, high
     mean = np.nanmean(values, axis=axis)
     deviation = np.nan_to_num(np.nanstd(values, axis=axis, ddof=1))

@@ -9,12 +9,25 @@ from matplotlib.ticker import MaxNLocator
 
 from agent.arrays import Array
 from consensim.reports.geometry import FLOOR, INK
-from consensim.reports.style import DASHED, WORTH_A_LOG_SCALE, Chart, colours, legend, log_scale, name_for_metric, short
+from consensim.reports.style import (
+    DASHED,
+    MOST_TICKS,
+    TITLE_LETTERS,
+    WORTH_A_LOG_SCALE,
+    Chart,
+    colours,
+    legend,
+    log_scale,
+    name_for_metric,
+    short,
+)
 from consensim.sweeps.data import SweepData
 from scenarios.metrics import TAIL_MEAN
 
 MOST_BINS = 30
 MOST_COORDINATES = 3
+LEAST_SPAN = 1e-9  # relative, so that equal values have a bar too
+EDGE_ROOM = 1e-3  # of the span
 
 
 def distribution_charts(result: SweepData) -> list[Chart]:
@@ -53,7 +66,7 @@ def _histogram(values: Array, quantity: str, optimum: float | None, axes: Axes) 
     count = min(MOST_BINS, math.ceil(math.sqrt(len(values))) + 2)
     low, high = values.min(), values.max()
     is_wide = 0 < WORTH_A_LOG_SCALE * low < high
-    room = max(high - low, 1e-9 * abs(high), FLOOR) / 1000  # so that equal values have a bar too
+    room = EDGE_ROOM * max(high - low, LEAST_SPAN * abs(high), FLOOR)
     edges = np.geomspace(low, high, count) if is_wide else np.linspace(low - room, high + room, count)
     axes.hist(values, edges.tolist(), color=colours(1)[0], edgecolor="white", linewidth=0.5)
     entries = [(axes.axvline(values.mean(), color=INK, linewidth=0.9), f"mean {values.mean():.3g}")]
@@ -63,6 +76,6 @@ def _histogram(values: Array, quantity: str, optimum: float | None, axes: Axes) 
         log_scale(axes, "x")
     else:
         axes.locator_params(axis="x", nbins=5)
-    axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
-    axes.set(xlabel=short(quantity, 40), ylabel="runs")
+    axes.yaxis.set_major_locator(MaxNLocator(MOST_TICKS, integer=True))
+    axes.set(xlabel=short(quantity, TITLE_LETTERS), ylabel="runs")
     legend(axes, entries)

@@ -4,13 +4,26 @@ import re
 from typing import NamedTuple
 
 from agent.errors import InputError, suggest
-from scenarios.graphs.formats import edge_list, gexf, gml, graphml, market, matpower, matrix, node_link, pajek
+from scenarios.graphs.formats import edge_list, gml, market, matpower, matrix, node_link, pajek
+from scenarios.graphs.formats.xml_formats import GEXF, GRAPHML
 from scenarios.graphs.listing import GraphFormat, Listing
 from scenarios.tables.text import OPENING_CHARACTERS, decode, guess_note
 
 # In the order in which they are asked whether they recognise a file.
-_READERS = (graphml, gexf, market, matpower, node_link, pajek, gml, matrix, edge_list)
-FORMATS: dict[str, GraphFormat] = {reader.FORMAT.name: reader.FORMAT for reader in _READERS}
+FORMATS: dict[str, GraphFormat] = {
+    each.name: each
+    for each in (
+        GRAPHML,
+        GEXF,
+        market.FORMAT,
+        matpower.FORMAT,
+        node_link.FORMAT,
+        pajek.FORMAT,
+        gml.FORMAT,
+        matrix.FORMAT,
+        edge_list.FORMAT,
+    )
+}
 
 
 class _NotRead(NamedTuple):

@@ -1,4 +1,4 @@
-"""Pajek's .net. networkx reads only the first section of links, and no list or matrix, so it is read here."""
+"""Pajek's .net. networkx reads the two-way *Edges after *Arcs as one-way, as Pajek itself writes them."""
 
 import itertools
 import re

@@ -11,8 +11,7 @@ from support.proxy import Proxy
 import consensim
 from agent.mqtt.frames import encode, sender_tag
 from agent.mqtt.protocol import Orders
-from agent.process.clocks.realtime import Realtime
-from agent.process.clocks.transit import TransitMeter
+from agent.process.clocks.realtime import Realtime, TransitMeter
 from agent.process.node import Node
 from agent.step import BLOW_UP_LIMIT, Cohort
 

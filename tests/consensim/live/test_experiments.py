@@ -7,7 +7,7 @@ import pytest
 
 import consensim
 from consensim.engines.mqtt.link_requests import LinkRequests
-from consensim.live.experiments import EXPERIMENTS
+from consensim.live.controls import EXPERIMENTS
 
 FAULTY = {"delay": 1, "jitter": 0.1, "loss": 0.1, "burst": 2, "noise": 0.1, "quantum": 0.1, "bandwidth": 9600}
 FAULTLESS = {"delay": 0, "jitter": 0, "loss": 0, "burst": 1, "noise": 0, "quantum": 0, "bandwidth": 0}
