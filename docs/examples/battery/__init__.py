@@ -1,0 +1,1 @@
+"""A battery that drains with each frame that its agent sends."""
