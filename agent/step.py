@@ -43,7 +43,7 @@ class Cohort:
     frame: Array
 
     def __init__(self, briefs: Sequence[Brief], *, further: Sequence[type[Stage]] = (), traces: bool = False) -> None:
-        """The `further` stages act after those that the briefs need. With `traces`, a static step is compiled."""
+        """The `further` stages act after the briefs' own. With `traces`, a step without stages is compiled."""
         spec = briefs[0].spec
         weights = np.array([[link.weight for link in brief.links] for brief in briefs], dtype=float)
         in_degrees = [len(agent.links) for agent in briefs[0].agents]
@@ -77,7 +77,7 @@ class Cohort:
         """Takes one step, on the frames that the links hold: (runs, links, width)."""
         now = self.now
         self._me.begin(now.step, "step")
-        if self._tracer and self._is_static and (compiled := self._tracer.step(now, held_frames, hold)):
+        if self._tracer and not self._stages and (compiled := self._tracer.step(now, held_frames, hold)):
             state, self.frame = compiled
             self._own_frame = self.frame
             self.now = Moment(
@@ -177,7 +177,6 @@ class Cohort:
         for stage in self._stages:
             stage.follow(context)
         self._stages = [self.stage(kind) or kind(context) for kind in kinds]
-        self._is_static = all(stage.is_static for stage in self._stages)
 
     def _start(self, step: int) -> State:
         self._me.begin(step, "start")

@@ -12,11 +12,13 @@ import tomllib
 from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import jsonschema
 import nbformat
 import pytest
 from nbclient import NotebookClient
+from support.browsers import browsing, serving_files
 from support.commands import SCRIPTS
 from support.expected import ROOT
 
@@ -29,6 +31,17 @@ from scenarios.loading import BUNDLED
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # An optional comment, the language, the name of a file to write, and the text.
 BLOCK = re.compile(r"(?:<!-- ([^\n]*) -->\n)?```(\w+) ?([^\n]*)\n(.*?)```", re.DOTALL)
+PAGES_BY_TERM = {
+    "Byzantine": "attacks",
+    "event-triggered": "sending",
+    "nonsmooth": "nonsmooth",
+    "asynchronous": "asynchronous",
+    "quantisation": "links",
+    "time-varying graph": "time-varying",
+    "decentralised": "",
+    "multi-agent": "",
+    "hardware-in-the-loop": "devices",
+}
 
 
 def shell(script):
@@ -117,7 +130,21 @@ def test_the_notebook_runs_and_draws():
 def test_the_published_schema_is_current_and_fits_the_bundled_scenarios():
     schema = json.loads((ROOT / "docs/scenario.schema.json").read_text())
     assert schema == json.loads(json_schema())
+    validator = jsonschema.Draft202012Validator(schema)
+    validator.check_schema(schema)
     for path in BUNDLED.glob("*.toml"):
-        jsonschema.validate(tomllib.loads(path.read_text()), schema)
-    with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate({"graph": {"edgse": []}}, schema)
+        validator.validate(tomllib.loads(path.read_text()))
+    assert not validator.is_valid({"graph": {"edgse": []}})
+
+
+@pytest.mark.slow
+def test_the_manual_builds_and_its_search_leads_first_to_the_right_page(tmp_path):
+    build = [sys.executable, "-m", "mkdocs", "build", "--quiet", "--site-dir", tmp_path / "site"]
+    subprocess.run(build, cwd=ROOT, check=True, env=os.environ | {"NO_MKDOCS_2_WARNING": "true"})
+    found = {}
+    with serving_files("site") as address, browsing(address) as page:
+        for term in PAGES_BY_TERM:
+            page.goto(f"{address}?q={term}")
+            first = page.locator(".md-search-result__item a").first.get_attribute("href")
+            found[term] = urlsplit(first).path.strip("/")
+    assert found == PAGES_BY_TERM

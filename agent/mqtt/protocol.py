@@ -2,6 +2,16 @@
 
 Each message holds its sender's whole status, and is sent again and again, so losing one does no harm. None of them
 carries an agent's state to another agent.
+
+The recorder announces four phases:
+
+    gather  each agent connects and subscribes, and reports that it is ready
+    greet   each sends frame 0, and is primed once it holds frame 0 on every in-link
+    run     the agents step, and report their samples and counts several times a second
+    stop    the agents leave
+
+An intervention takes two rounds. The recorder announces it, and each agent answers with a barrier: a step a little
+ahead, at which it will wait. The recorder then fixes a step beyond all the barriers, which no agent can have passed.
 """
 
 import hashlib

@@ -43,8 +43,6 @@ class Stage:
     The hooks are called in the order below, each on all the stages in turn. None changes what it is given.
     """
 
-    is_static: ClassVar[bool] = False
-    """It only records, and changes no step. A step is compiled only if all its stages are static."""
     marks_frames: ClassVar[bool] = False
     """It sets a moment's `bits`. Links are planned ahead only if no stage does."""
     holds_frames_back: ClassVar[bool] = False

@@ -23,7 +23,7 @@ def test_the_noise_floor_of_diffusion_is_the_closed_form():
     assert np.isfinite(floors).mean() > 0.9
     assert np.nanmean(floors**2) == pytest.approx(expected, rel=0.1)
     assert swept.summary["over_seeds"][0]["estimate"] == "scattered"
-    assert swept.figures[-3:] == ["error", "metric-mean_squared_error", "estimate1"]
+    assert {"error", "metric-mean_squared_error", "estimate1"} <= set(swept.figures)
 
 
 def test_an_error_that_still_falls_is_no_floor():
@@ -88,17 +88,17 @@ def test_dropout_takes_a_link_with_its_reverse_and_sends_nothing():
     assert not any(link["lost"] for link in result.summary["links"])
 
 
-def test_a_plugin_keeps_a_dropout_of_its_own():
-    @consensim.register_effect
+@pytest.mark.parametrize("key", ["dropout", "bits", "delay"])
+def test_an_effect_cannot_take_the_name_of_a_built_in_key(key):
     class Pause(consensim.Effect):
         name = "pauses"
-        settings = (consensim.Setting("dropout", "Seconds of silence at the start.", consensim.Range(0)),)
+        settings = (consensim.Setting(key, "Seconds of silence at the start.", consensim.Range(0)),)
 
         def transmit(self, frames):
-            frames.lose(frames.times < frames.settings["dropout"])
+            frames.lose(frames.times < frames.settings[key])
 
-    links = batch("nonconvex", dropout=2, duration=3).summary["links"]
-    assert {(link["sent"], link["lost"]) for link in links} == {(300, 199)}
+    with pytest.raises(consensim.InputError, match=f"cannot be called '{key}'"):
+        consensim.register_effect(Pause)
 
 
 def test_a_graph_with_its_own_seed_stays_the_same():

@@ -211,7 +211,7 @@ def test_the_ways_out_of_a_graph_that_is_not_connected():
         ((CASES / "files/matrix2.csv").read_text(), {}, 'graph.format = "matrix" or "edges"'),
         ((CASES / "files/graphviz.dot").read_text(), {}, "Graphviz's DOT format, which is not read. Convert"),
         ((CASES / "files/hyperedge.graphml").read_text(), {}, "hyperedges, which are not read"),
-        (b"PK\x03\x04", {}, "xlsx"),
+        (b"PK\x03\x04\x14\0\x06\0\x08\0\0\0!\0", {}, "xlsx"),
         (b"MATLAB 5.0 MAT-file\0\0", {}, "writematrix"),
         ("0,1,0,1\n1,0,1,0\n0,1,0,1\n", {}, "not square: it has 3 rows and 4 columns"),
         ("id,a,b,c,d\na,0,1,0,1\nb,0,0,1,0\nc,1,0,0,0\n", {}, "not square: the column 'd' has no row"),

@@ -46,11 +46,33 @@ def test_an_agent_has_left_only_if_it_is_away_for_longer_than_the_patience(until
     assert case("agent-leaves", {"events[1].until": until}).context["optimum_changes"] == changes
 
 
+@pytest.mark.parametrize("dimension", [1, 5])
+def test_a_kinked_plugins_optimum_is_found_and_verified(dimension):
+    @consensim.register_cost("own-median")
+    class Median(consensim.Cost):
+        convex = True
+        reads_data = True
+
+        def __init__(self, data):
+            self.rows = data
+
+        def value(self, s):
+            return np.abs(s[..., None, :] - self.rows).sum(axis=(-1, -2))
+
+        def gradient(self, s):
+            return np.sign(s[..., None, :] - self.rows).sum(axis=-2)
+
+    rows = np.random.default_rng(0).normal(size=(21, dimension))
+    checked = consensim.check(consensim.Scenario(RING, {"kind": "own-median", "data": rows}, dimension=dimension))
+    assert checked.optimum_kind == "global"
+    assert_close(checked.optimum, np.median(rows, axis=0), 1e-8)
+
+
 @pytest.mark.slow
-def test_a_kinked_plugins_optimum_is_right_or_unverified():
+def test_a_kinked_plugins_optimum_is_never_verified_when_it_is_wrong():
     done = subprocess.run([sys.executable, CASES / "verdicts/hinge.py"], capture_output=True, text=True, check=True)
     kind, distance = done.stdout.split()
-    assert kind == "unverified" or float(distance) < 1e-4
+    assert (kind == "unverified") == (float(distance) > 1e-4)
 
 
 def test_a_falling_step_is_not_said_to_fail_on_kinks():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.expected import RING, assert_close, batch
 from support.needs import needs
-from support.varied_scenarios import STEP, at_random, small
+from support.varied_scenarios import FAULTS, STEP, at_random, small
 
 import consensim
 from agent import tracing
@@ -63,16 +63,21 @@ def compiled_steps(monkeypatch):
     return calls
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", range(8))
 def test_a_compiled_step_equals_the_plain_one(seed, request):
     random = np.random.default_rng(seed)
     faults = {"delay": random.uniform(0, 0.05), "loss": random.uniform(0, 0.4), "bandwidth": random.uniform(2e4, 1e5)}
-    scenario = at_random(seed) if seed % 3 == 2 else small(faults, seed=seed)
-    scenario = scenario.replace(algorithm=("adaptive", "kia", "zhu", "li")[seed % 4])
+    scenario = small(faults, seed=seed, algorithm=("adaptive", "kia", "zhu", "li")[seed % 4])
     plain = batch(scenario)
     calls = request.getfixturevalue("compiled_steps")
     assert_same_run(batch(scenario), plain, 1e-12)
-    assert calls or seed % 3 == 2
+    assert len(calls) == plain.summary["steps"] - tracing.QUIET_STEPS  # a wrong one is dropped after one call
+
+
+@pytest.mark.parametrize("fault", ["noise", "self-delay", "absence", "crash", "attack", "pace", "trigger"])
+def test_a_step_that_a_stage_changes_is_not_compiled(fault, compiled_steps):
+    batch(small(FAULTS[fault], algorithm="adaptive"))
+    assert compiled_steps == []
 
 
 class Traceable(consensim.Algorithm):

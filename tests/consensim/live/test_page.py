@@ -14,17 +14,16 @@ from urllib.parse import urlsplit
 import numpy as np
 import psutil
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
+from support.browsers import NOT_CONNECTED, browsing
 from support.commands import COMMAND, consensim_cli, is_alive, time_reached, wait_for
 from support.expected import RING, ROOT, assert_close, batch
-from support.needs import needs
 from support.proxy import Proxy
 
 import consensim
 from consensim.live import recording
 
 HOSTILE = "<img src=x onerror=x()> $$a$$"
-NOT_CONNECTED = "not connected so cannot send"  # Bokeh logs this at each redrawing once its server has gone
 expect.set_options(timeout=60_000)
 
 
@@ -51,21 +50,6 @@ def serving(*arguments, in_a_terminal=False):
             os.close(terminal)
     assert "Traceback" not in errors
     assert not any(map(is_alive, psutil.wait_procs(family, timeout=20)[1]))
-
-
-@contextmanager
-def browsing(address, width=1200, outlives_server=False):
-    troubles = []
-    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=needs("chromium")) as browser:
-        page = browser.new_page(viewport={"width": width, "height": 900})
-        page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
-        page.on("pageerror", troubles.append)
-        page.on("request", lambda request: request.url.startswith((address, "data:")) or troubles.append(request.url))
-        page.goto(address)
-        yield page
-    if outlives_server:
-        troubles = [trouble for trouble in troubles if NOT_CONNECTED not in str(trouble)]
-    assert troubles == []
 
 
 def model(name):

@@ -38,13 +38,13 @@ def test_check_lists_the_whole_optimum():
 
 
 def test_standardised_data_get_their_coefficients_in_their_own_units():
-    (table,) = answer_tables(batch(exact_fit(standardise=True)).summary)
+    (table,) = answer_tables(batch(exact_fit(standardise=True)))
     assert len(table.header) == 5
     assert_close(np.array(table.rows)[:, 3:].astype(float).T, [[*SLOPES, INTERCEPT]] * 2, 1e-4)
 
 
 def test_the_zeros_of_a_sparse_fit_are_shown_as_zeros():
-    (table,) = answer_tables(batch("lasso").summary)
+    (table,) = answer_tables(batch("lasso"))
     assert [name for name, estimate, _ in table.rows if float(estimate)] == ["a1", "a4", "a8", "intercept"]
 
 

@@ -111,7 +111,7 @@ def test_ids_stay_text_in_a_spreadsheet():
 
 def test_a_bug_while_drawing_is_not_blamed_on_the_folder(monkeypatch):
     quick("out")
-    monkeypatch.setattr("consensim.runs.charts.states.charts", lambda *_: {}["our bug"])
+    monkeypatch.setattr("consensim.runs.charts.states._distances", lambda *_: {}["our bug"])
     with pytest.raises(KeyError, match="our bug"):
         consensim.report("out")
 

@@ -24,7 +24,7 @@ def test_curves_are_the_runs_own_errors_and_counts():
         assert_close(own.optimality_error, alone.optimality_errors[np.isin(alone.times, own.time)], 1e-8)
         assert_close(own.numbers_sent, 3 * width * own.time / 0.01, 1e-6)
         assert alone.summary["numbers_sent"] == 3 * alone.summary["links"][0]["numbers_sent"] == 3 * width * 400
-    assert swept.figures[:2] == ["error-time", "error-sent"]
+    assert swept.figures[:3] == ["error", "error-time", "error-sent"]
 
 
 def test_resuming_keeps_each_curve_once():
@@ -36,7 +36,7 @@ def test_resuming_keeps_each_curve_once():
 
 
 def test_a_large_sweep_thins_its_curves_to_keep_within_its_budget(monkeypatch):
-    monkeypatch.setattr("consensim.results.sweep.thinning.POINTS_IN_ALL", 200)
+    monkeypatch.setattr("consensim.sweeps.curves.POINTS_IN_ALL", 200)
     curves = pd.DataFrame(consensim.sweep(BOWLS, seeds=10, workers=1).curves)
     assert 150 < len(curves) <= 200
     assert curves.groupby("run").time.agg(["min", "max"]).to_numpy().tolist() == [[0, 4]] * 10
