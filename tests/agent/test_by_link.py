@@ -72,8 +72,9 @@ def test_the_steps_that_admm_needs_on_clean_links(cost, steps):
 )
 def test_the_steps_that_admm_needs_under_faults(cost, faults, steps):
     """Each reference figure is of one seed, so it must lie among those of ours."""
-    times = consensim.sweep(ring(cost, steps=2 * steps, **faults), seeds=12, workers=1).array("settling_time")
-    assert times.min() <= 0.01 * steps <= times.max()
+    times = consensim.sweep(ring(cost, steps=steps * 5 // 4, **faults), seeds=12, workers=1).array("settling_time")
+    assert np.nanmin(times) <= 0.01 * steps
+    assert not (times < 0.01 * steps).all()  # one that has not settled by the end is later still
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -106,11 +107,9 @@ def test_admm_solves_a_lasso_under_loss():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(2))
-def test_admm_survives_random_faults(seed):
-    assert consensim.stress(
-        ring(seed=seed, duration=20), settings={"stress": {"outage": 2, "within": 1, "delay": 0.05}}, runs=12, workers=1
-    ).survived
+def test_admm_survives_random_faults():
+    budget = {"stress": {"outage": 2, "within": 1, "delay": 0.05}}
+    assert consensim.stress(ring(duration=20), settings=budget, runs=24, workers=1).survived
 
 
 def test_traffic_and_noise_go_by_link():

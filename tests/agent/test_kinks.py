@@ -176,7 +176,7 @@ def test_the_engines_agree_on_kinks():
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["quantile", "hinge"])
 def test_stress_finds_no_failure_of_newton(kind):
-    scenario = consensim.Scenario(EDGES, fit(kind, 3), algorithm="newton", duration=40)
+    scenario = consensim.Scenario(EDGES, fit(kind, 3), algorithm="newton", duration=40, until_settled=True)
     result = consensim.stress(scenario, None, {"stress": {"delay": 0.05, "outage": 2, "within": 3}}, runs=10)
     assert result.survived, result.message
 

@@ -103,16 +103,16 @@ def test_the_average_is_that_of_the_starts():
 @pytest.mark.slow
 def test_real_problems_on_both_engines(name):
     needs("mosquitto")
-    arrays, processes = (
-        consensim.run(outside(f"scenarios/{name}.toml"), engine=engine, broker="mosquitto", until_settled=True)
-        for engine in ("batch", "mqtt")
-    )
-    assert (processes.status, processes.summary["steps"]) == ("converged", arrays.summary["steps"])
-    assert_close(processes.x[-1], arrays.x[-1], 1e-8)
+    scenario = consensim.Scenario.load(outside(f"scenarios/{name}.toml"))
+    arrays, processes = (consensim.run(scenario, engine=engine, steps=60) for engine in ("batch", "mqtt"))
+    assert_close(processes.x, arrays.x, 1e-8)
     assert processes.summary["links"] == arrays.summary["links"]
+
+    settled = batch(scenario, until_settled=True)
+    assert settled.status == "converged"
     if name == "grid":
-        outputs = [processes.summary["agents"][str(bus)]["output"] for bus in (1, 2, 13, 22, 23, 27)]
-        assert_close(processes.optimum, 3.78919631, 1e-8)
+        outputs = [settled.summary["agents"][str(bus)]["output"] for bus in (1, 2, 13, 22, 23, 27)]
+        assert_close(settled.optimum, 3.78919631, 1e-8)
         assert_close(outputs, [44.729908, 58.262752, 15.783926, 22.313570, 15.783926, 32.325918], 1e-4)
 
 

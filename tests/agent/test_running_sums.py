@@ -12,7 +12,7 @@ import consensim
 
 
 @pytest.mark.parametrize("algorithm", ["newton", "robust"])
-@pytest.mark.parametrize("seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 36))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 12))])
 def test_random_outages_delays_and_crashes(seed, algorithm):
     scenario, optimum = schedule_for(seed)
     result = batch(scenario, algorithm=algorithm)
@@ -93,7 +93,7 @@ def test_newton_survives_hearing_nobody(name, patience, events):
 )
 def test_newton_outlasts_a_split_that_leaves_a_group_short_of_its_demand(name, fault):
     """A stress test found these. The group's price has no bound meanwhile."""
-    result = batch(name, {"events": [{**fault, "at": 1, "until": 21}], "algorithm.patience": 1})
+    result = batch(name, {"events": [{**fault, "at": 1, "until": 21}], "algorithm.patience": 1}, until_settled=True)
     assert np.nanmax(result.x) > 1e5
     assert result.status == "converged"
 

@@ -66,8 +66,9 @@ def test_a_stored_folder_shows_a_metric_without_its_plugin_and_its_name_stays_te
     assert consensim.load_results("sweep").curves[NAME][-1] == pytest.approx(
         sweep["runs"][-1]["metrics"][NAME]["final"]
     )
-    for folder, table in (("run", "metrics.csv"), ("sweep", "sweep.csv"), ("sweep", "curves.csv")):
-        assert f"'{NAME}" in next(csv.reader(Path(folder, table).read_text().splitlines()))
+    for table in ("run/metrics.csv", "sweep/sweep.csv", "sweep/curves.csv"):
+        assert f"'{NAME}" in next(csv.reader(Path(table).read_text().splitlines()))
+    for folder in ("run", "sweep"):
         assert consensim_cli("report", folder, "--x-axis", "bytes", "--band", "std").returncode == 0
         page = Path(folder, "report.html").read_text()
         assert "=&lt;b&gt;$top$" in page

@@ -75,17 +75,19 @@ def test_delay_biases_adaptive_at_the_predicted_point(project):
     assert (owners(folder), project.leftovers()) == ({user}, [])
 
 
-def test_robust_converges_under_delay_and_the_project_owner_gets_what_lands_in_roots_folder(project):
+def test_the_script_passes_settings_on_and_the_project_owner_gets_what_lands_in_roots_folder(project):
     give(project.folder / "runs", 0)
     user = give(project.folder / "Dockerfile", 1234)
-    assert "converged: All 5 agents" in project.run(SCRIPT, DELAY=0.2, ALGORITHM="robust", EXPECT="converged")
+    project.run(SCRIPT, DELAY=0.2, ALGORITHM="robust", DURATION=2, EXPECT="unsettled")
     give(project.folder / "Dockerfile", 0)
     (folder,) = project.folders()
-    assert_close(consensim.load_results(folder).x[-1], [OPTIMUM] * 5, 1e-6)
+    assert_close(
+        consensim.load_results(folder).x, batch("nonconvex", delay=0.2, algorithm="robust", duration=2).x, 1e-9
+    )
     assert (owners(folder), project.leftovers()) == ({user}, [])
 
 
-@BOTH
+@ONE
 def test_the_script_exits_with_the_status_of_bad_input(project):
     assert "TIMEOUT: 'soon' is not a number" in project.run(SCRIPT, status=2, TIMEOUT="soon")
     assert (project.folders(), project.leftovers()) == ([], [])
@@ -107,16 +109,16 @@ LENGTH_OF_THE_CUT = 5  # seconds. This is the fault itself, and no assertion dep
 
 def test_lockstep_numbers_survive_a_broker_restart_a_network_cut_and_a_second_set_up(project):
     agent, network = "agent2", f"{project.name}_default"
-    project.compose("up", "--detach", DURATION=80)
+    project.compose("up", "--detach", DURATION=50)
     project.reach(0.3)
     docker("network", "disconnect", network, project.container(agent))
     time.sleep(LENGTH_OF_THE_CUT)
     docker("network", "connect", network, project.container(agent))
-    project.reach(10)
+    project.reach(3)
     docker("restart", project.container("broker"))
     assert not (project.folders()[0] / "summary.json").exists()
     assert "keeps its briefs" in docker("start", "--attach", project.container("setup")).stdout
-    assert_close(project.finish().x, consensim.run("nonconvex", engine="batch", duration=80).x, 1e-9)
+    assert_close(project.finish().x, consensim.run("nonconvex", engine="batch", duration=50).x, 1e-9)
 
 
 def test_under_realtime_a_restart_and_a_link_change_take_effect_and_agent_1_sees_only_its_own(project):

@@ -154,7 +154,7 @@ def test_a_flipped_sign_is_no_rounding_and_shows_in_the_report():
     assert (summary["comparison"]["matches"], first["step"], first["part"]) == (False, 1, "x")
     page = consensim.report("out").read_text()
     assert "<strong>Unsettled, but agent 1 does not match the batch engine</strong>" in page
-    assert "An external program computed agent 1" in page
+    assert "an external program computed</dt><dd>agent 1" in page
     assert Path("out/figures/difference.svg").exists()
 
 

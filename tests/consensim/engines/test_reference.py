@@ -53,8 +53,15 @@ def test_check_predicts_the_limit(case):
 
 
 @pytest.mark.slow
-async def test_five_processes_reach_the_optimum(broker_kind):
-    result = await asyncio.to_thread(consensim.run, "nonconvex", broker=broker_kind)
+async def test_five_processes_give_the_reference_on_either_broker(broker_kind):
+    result = await asyncio.to_thread(consensim.run, "nonconvex", broker=broker_kind, duration=1)
+    (state,) = (state for state in NONCONVEX["euler_step_0_01"][0]["states"] if state["time"] == 1)
+    assert_close(final(result.summary, "x"), state["x"], 1e-9)
+
+
+@pytest.mark.slow
+def test_five_processes_reach_the_optimum():
+    result = consensim.run("nonconvex")
     assert result.status == "converged"
     assert len(set(final(result.summary, "pid"))) == 5
     assert result.consensus_error < 1e-6
@@ -114,8 +121,8 @@ def test_halving_the_step_halves_the_error():
 
 
 @pytest.mark.slow
-def test_sensors_reach_their_optimum_over_mqtt():
-    result = consensim.run(outside("scenarios/sensors.toml"))
+def test_sensors_reach_their_optimum():
+    result = consensim.run(outside("scenarios/sensors.toml"), engine="batch")
     assert_close(result.x[-1], [REFERENCE["sensors"]["optimum"]] * 5, 1e-5)
 
 

@@ -91,13 +91,13 @@ def test_a_stall_names_who_waits_for_whom():
 @pytest.mark.parametrize("faults", [{"delay": 0, "loss": 0}, {"delay": 0.02, "loss": 0.2}])
 def test_a_broker_that_comes_back_changes_no_number(own_broker, faults):
     options = [f"--{key}={value}" for key, value in faults.items()]
-    with Background("run", "nonconvex", "--duration", 80, *options, "--broker", own_broker.start().url) as run:
-        for moment in (1, 10):
+    with Background("run", "nonconvex", "--duration", 40, *options, "--broker", own_broker.start().url) as run:
+        for moment in (1, 5):
             run.reach(moment)
             own_broker.kill()
             own_broker.start()
         summary = run.finish(0)
-    expected = consensim.run("nonconvex", engine="batch", duration=80, **faults)
+    expected = consensim.run("nonconvex", engine="batch", duration=40, **faults)
     assert_close(final(summary, "x"), expected.x[-1], 1e-9)
     assert_close(consensim.load_results("out").x, expected.x, 1e-9)
 

@@ -14,6 +14,7 @@ from support.expected import RING, assert_close, batch
 from support.needs import needs
 
 import consensim
+from consensim.reports.pages import MAIN_CHARTS
 from consensim.reports.style import Chart
 from consensim.reports.wording import vector
 from consensim.runs.page import run_page
@@ -32,7 +33,7 @@ def test_rounding_is_not_shown_as_a_coordinate():
 
 
 def look_at(folder):
-    """The page's text, and its figures' titles, after checking that it is whole at a phone's width."""
+    """The unfolded page's text and its figures' titles. On a phone it must open on its verdict, and be whole."""
     report, troubles = Path(folder, "report.html").resolve().as_uri(), []
     with sync_playwright() as playwright, playwright.chromium.launch(executable_path=needs("chromium")) as browser:
         page = browser.new_page(viewport={"width": 390, "height": 800})
@@ -40,6 +41,9 @@ def look_at(folder):
         page.on("pageerror", troubles.append)
         page.on("request", lambda request: request.url.startswith((report, "data:")) or troubles.append(request.url))
         page.goto(report)
+        assert page.locator("img:visible").count() <= MAIN_CHARTS
+        assert page.locator(".verdict").bounding_box()["y"] < 300
+        page.eval_on_selector_all("details", "all => all.forEach(each => each.open = true)")
         drawn = page.eval_on_selector_all("img", "all => all.map(each => [each.alt, each.naturalWidth])")
         assert page.evaluate("[document.documentElement.scrollWidth, document.scripts.length]") == [390, 0]
         text = page.inner_text("body")
@@ -60,11 +64,11 @@ def test_a_runs_report_has_every_figure_and_keeps_text_as_text():
     text, titles = look_at("out")
     assert titles == [
         "Distances",
-        "The digraph",
-        "Paths",
-        "The end, close up",
+        "Paths of the estimates",
         "x1",
         "x2",
+        "The end, close up",
+        "The digraph",
         "v",
         "Coupling gain σ",
         "Estimates of ξ",
@@ -73,7 +77,7 @@ def test_a_runs_report_has_every_figure_and_keeps_text_as_text():
     ]
     assert text.startswith(HOSTILE)
     assert result.message in text
-    assert text.index("norm(s - [i, 0])^2") < text.index("Distances")
+    assert text.index(result.message) < text.index("Distances") < text.index("norm(s - [i, 0])^2")
     assert f"agent {HOSTILE} crashed" in text
     legend = result.plot("x1").axes[0].get_legend().get_texts()
     assert [entry.get_text() for entry in legend] == ["agent $x^$", "<script>x()</…", "_b", "optimum"]
