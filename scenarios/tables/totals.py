@@ -27,6 +27,7 @@ MOST_ROWS_AT_THE_FOOT = 2  # a sum and a mean
 ROWS_LOOKED_AT = 200  # for the form of a column's cells
 CLEAR_OF_ROUNDING = 10  # times. A sum that is smaller than this could be any row's.
 RELATIVE_ROUNDING = 1e-9
+CLOCK_TIME = re.compile(r"\d:\d\d")
 
 
 class _Evidence(NamedTuple):
@@ -124,10 +125,23 @@ def without_clear_totals(table: Table, *, are_likely: bool = False) -> Table:
         return table
     sheet = _Sheet(table, range(table.width), {})
     others = sheet.rows[:-1]
-    is_beyond_chance = sheet.evidence(last, others).sums > 1 and (are_likely or last >= ROWS_THAT_RULE_OUT_CHANCE)
-    if (is_unlike_the_rest or is_beyond_chance) and sheet.is_summary(last, others):
+    if not sheet.is_summary(last, others):
+        return table
+    holds_sums = sheet.evidence(last, others).sums > 1
+    if is_unlike_the_rest or (holds_sums and (are_likely or last >= ROWS_THAT_RULE_OUT_CHANCE)):
         return table.skipping([table.rows[last]], "totals")
+    line, _ = table.rows[last]
+    if holds_sums and _has_the_longest_name(table):  # the far corner of a square holds the sums too
+        return table.noting(
+            f"row {line} holds the sums of the others, and was read as data. Delete it if it is a total"
+        )
     return table
+
+
+def _has_the_longest_name(table: Table) -> bool:
+    """Whether the last row has, as a word has among ids such as a, b and c."""
+    *others, last = (len(cells[0]) for _, cells in table.rows)
+    return last > max(others)
 
 
 def _is_named(table: Table, row: int) -> bool:
@@ -167,7 +181,9 @@ def _is_total(table: Table, sheet: _Sheet, row: int, totals: Totals) -> bool:
 
 
 def _form(cell: str) -> str:
-    return "a number" if is_one_number(cell) else "text" if cell else "empty"
+    if is_one_number(cell):
+        return "a number"
+    return "a time" if CLOCK_TIME.search(cell) else "text" if cell else "empty"
 
 
 def _numbers(table: Table, column: int) -> Array:

@@ -282,3 +282,18 @@ def test_an_empty_attribute_draws_a_warning():
     links = '{"source": 1, "target": 2, "weight": null}, {"source": 2, "target": 1, "weight": 2}'
     Path("a.json").write_text(f'{{"directed": true, "links": [{links}]}}')
     assert "'weight' is empty on 1 link" in consensim.Scenario("a.json", "s1^2", dimension=1).warnings[0]
+
+
+def test_gephis_type_is_read_in_any_letter_case_and_never_guessed():
+    text = (CASES / "files/gephi.json").read_text()
+    assert consensim.check(scenario(saved(text.replace('"directed"', '" Directed"')))).links == 3
+    with pytest.raises(consensim.InputError, match="Did you mean 'directed'"):
+        scenario(saved(text.replace('"directed"', '"direced"')))
+
+
+@pytest.mark.parametrize(("name", "is_noted"), [("d", False), ("Total", True)])
+def test_a_last_position_that_holds_the_sums_is_an_agent_and_is_noted_if_it_may_be_a_total(name, is_noted):
+    Path("square.csv").write_text(f"id,x,y\na,0,0\nb,10,0\nc,0,10\n{name},10,10\n")
+    square = consensim.Scenario({"positions": "square.csv", "range": 11}, dimension=1)
+    assert name in square.agents
+    assert any("holds the sums" in warning for warning in square.warnings) == is_noted

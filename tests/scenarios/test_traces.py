@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support.commands import cli_json, consensim_cli
-from support.expected import CASES, RING, assert_close, outside
+from support.expected import CASES, RING, assert_close, batch, outside
 
 import consensim
 from scenarios.links.ping import read_ping
@@ -289,3 +289,13 @@ def test_a_graph_file_gives_bandwidths():
     Path("links.csv").write_text("source,target,Bandwidth (kbit/s)\n1,2,250\n2,3,9.6\n3,1,1 Mbps\n")
     links = consensim.check(scenario(**{"graph.file": "links.csv"})).link_settings
     assert {link["source"]: link["bandwidth"] for link in links} == {"1": 250e3, "2": 9600, "3": 1e6}
+
+
+def test_a_row_of_totals_under_dated_rows_is_left_out():
+    rows = "time,delay\n2026-03-14 10:00:00,0.05\n2026-03-14 10:00:01,0.2\n2026-03-14 10:00:02,0.1\n"
+    Path("plain.csv").write_text(rows)
+    Path("summed.csv").write_text(rows + "Summe,0.35\n")
+    plain, summed = (
+        batch("nonconvex", trace=str(Path(name).resolve()), duration=3) for name in ("plain.csv", "summed.csv")
+    )
+    assert summed.summary["links"] == plain.summary["links"]

@@ -4,12 +4,13 @@ import json
 import re
 from typing import Any
 
-from agent.errors import InputError, counted
+from agent.errors import InputError, counted, suggest
 from scenarios.graphs.listing import GraphFormat, Link, Listing, check_counts, value_as_weight
 
 _NODE_NAMES = ("id", "key", "name")  # the first that a node has is its id
 _LINK_STRUCTURE = ("source", "target", "key", "id", "directed", "undirected")
 _GRAPH_STRUCTURE = ("nodes", "directed", "multigraph", "graph", "options", "attributes")
+IS_DIRECTED = {"directed": True, "mixed": True, "undirected": False}  # by the type that Gephi writes
 
 
 def read(text: str) -> Listing:
@@ -77,7 +78,11 @@ def _is_directed(link: dict[str, Any], document: dict[str, Any]) -> bool | None:
         if isinstance(holder.get("directed"), bool):
             return bool(holder["directed"])
     # In Gephi's mixed graphs, a link is directed unless it says otherwise.
-    return {"directed": True, "mixed": True, "undirected": False}.get(str(_table(document.get("options")).get("type")))
+    if (kind := _table(document.get("options")).get("type")) is None:
+        return None
+    if (name := str(kind).strip().lower()) not in IS_DIRECTED:
+        raise InputError(f"options.type is {kind!r}. {suggest(name, IS_DIRECTED)}")
+    return IS_DIRECTED[name]
 
 
 def _ends(links: list[dict[str, Any]], listed: Listing) -> list[tuple[str, str]]:
