@@ -128,6 +128,11 @@ class Cohort:
         is_sound = np.asarray((np.abs(x) < limit).all(axis=-1) & np.isfinite(self._own_frame).all(axis=-1))
         return None if is_sound.all() else ~is_sound
 
+    @property
+    def smooth_parts(self) -> list[str]:
+        """Those of `now.kept` that follow differential equations."""
+        return [name for stage in self._stages for name in stage.smooth_parts]
+
     def stage(self, kind: type[SomeStage]) -> SomeStage | None:
         """Gives its stage of that kind, if it has one."""
         return next((stage for stage in self._stages if isinstance(stage, kind)), None)

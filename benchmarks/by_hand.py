@@ -67,7 +67,7 @@ def dgd_run() -> None:
     data, labels = logistic_data()
     cost = {"kind": "logistic", "data": data.reshape(-1, 10), "target": labels.ravel()}
     ring = {"generator": "ring", "size": 100, "undirected": True}
-    consensim.run(consensim.Scenario(ring, cost, algorithm="dgd", duration=50), engine="batch")
+    consensim.run(consensim.Scenario(ring, cost, algorithm="dgd", duration=50), engine="batch", diagnosis=False)
 
 
 def sweep_of_faults(fault: dict) -> None:
@@ -77,12 +77,20 @@ def sweep_of_faults(fault: dict) -> None:
 
 def seconds_of_a_step(settings: dict) -> float:
     """The run is too short to be traced."""
-    return 1 / consensim.run("nonconvex", settings, engine="batch", duration=19).summary["steps_per_second"]
+    return (
+        1
+        / consensim.run("nonconvex", settings, engine="batch", diagnosis=False, duration=19).summary["steps_per_second"]
+    )
 
 
 def seconds_of_robots(graph: dict) -> float:
     robots = consensim.Scenario(graph, "norm(s - i / 10)^2", x0={"uniform": [0, 9]}, dimension=2, plant="integrator")
-    return 1 / consensim.run(robots, engine="batch", algorithm="robust", duration=5).summary["steps_per_second"]
+    return (
+        1
+        / consensim.run(robots, engine="batch", diagnosis=False, algorithm="robust", duration=5).summary[
+            "steps_per_second"
+        ]
+    )
 
 
 def sweep_with(metrics: list[str]) -> None:

@@ -88,7 +88,7 @@ def run_case(case: Case, algorithm: str) -> consensim.Result:
         algorithm == "newton" and "algorithm.patience" in case.settings
     )  # it may settle before a link is dropped
     settings = {"algorithm": algorithm, "duration": 2 * budget, "until_settled": early, "run.tolerance": 1e-6}
-    return consensim.run(case.base, case.settings | settings, engine="batch")
+    return consensim.run(case.base, case.settings | settings, engine="batch", diagnosis=False)
 
 
 def arrival(result: consensim.Result, tolerance: float = 1e-4) -> float:

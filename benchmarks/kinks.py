@@ -32,7 +32,7 @@ def random_fit(random: np.random.RandomState, kind: str, rows: int, features: in
 def to_the_answer(scenario: consensim.Scenario, engine: str = "batch", near: float | None = None) -> consensim.Result:
     tolerance = near or NEAR * np.linalg.norm(consensim.check(scenario).optimum)
     settings = {"run.tolerance": float(tolerance), "run.duration": DURATION, "run.until_settled": True}
-    return consensim.run(scenario, settings, engine=engine)
+    return consensim.run(scenario, settings, engine=engine, diagnosis=False)
 
 
 def try_seed(seed: int) -> tuple[str, float | None]:

@@ -51,6 +51,8 @@ def measure(*arguments: object, checkout: Path | None = None) -> Measurement:
     Resident memory is polled, since the peak that the kernel reports for a child includes its parent's.
     """
     command = [CONSENSIM, *map(str, arguments), "--json", "--quiet", "--no-report"]
+    if arguments[0] == "run":  # a short run has not settled, and its diagnosis is not what is to be timed
+        command += ["--expect", "converged,tracking,local,biased,unsettled"]
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as output:
         began, launcher_bytes, agent_bytes, polls = time.perf_counter(), 0, 0, 0
         process = psutil.Popen(

@@ -46,7 +46,7 @@ def main(first: int = 0, count: int = 216) -> int:
         statuses = Counter[str]()
         times = []
         for seed in range(first, first + count):
-            result = consensim.run(schedule_for(seed)[0], engine="batch", algorithm=algorithm)
+            result = consensim.run(schedule_for(seed)[0], engine="batch", diagnosis=False, algorithm=algorithm)
             statuses[result.status.value] += 1
             if result.status == "converged":
                 times.append(result.settling_time)

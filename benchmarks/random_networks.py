@@ -33,7 +33,12 @@ def main(first: int = 0, count: int = 200) -> None:
     for seed in range(first, first + count):
         for duration in (160, 2000):
             result = consensim.run(
-                scenario_for(seed), engine="batch", algorithm="newton", duration=duration, until_settled=True
+                scenario_for(seed),
+                engine="batch",
+                diagnosis=False,
+                algorithm="newton",
+                duration=duration,
+                until_settled=True,
             )
             if result.status in ("converged", "diverged"):
                 break

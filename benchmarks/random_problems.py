@@ -17,7 +17,7 @@ def main(first: int = 0, count: int = 300) -> int:
     times = []
     for seed in range(first, first + count):
         description, scenario = problem_for(seed)
-        result = consensim.run(scenario, engine="batch", duration=DURATION, until_settled=True)
+        result = consensim.run(scenario, engine="batch", diagnosis=False, duration=DURATION, until_settled=True)
         statuses[result.status.value] += 1
         if result.status == "converged":
             times.append(result.settling_time)

@@ -112,7 +112,9 @@ def to_the_answer(python: str, data: Path, folder: Path, repeats: int) -> None:
     """Stepping time until every agent is within 1e-6, on ridge regression."""
     cost = {"kind": "least-squares", "data": data / "diabetes.csv", "target": "progression", "ridge": 1}
     scenario = consensim.Scenario(PAPER_EDGES, cost, algorithm="newton", tolerance=1e-6, duration=5)
-    scenario.replace(duration=consensim.run(scenario, engine="batch").settling_time).save(folder / "ridge.toml")
+    scenario.replace(duration=consensim.run(scenario, engine="batch", diagnosis=False).settling_time).save(
+        folder / "ridge.toml"
+    )
     for peer, options, target in (("disropt", MOSQUITTO, 20), ("tvopt", ("--engine", "batch"), 5)):
         pairs = [
             (measure("run", folder / "ridge.toml", *options).summary, ridge_by_peer(python, peer, cost["data"]))
@@ -150,7 +152,7 @@ def with_local_sets(python: str, folder: Path, repeats: int) -> None:
         tolerance=1e-6,
         duration=5,
     )
-    trial = consensim.run(scenario, engine="batch")
+    trial = consensim.run(scenario, engine="batch", diagnosis=False)
     scenario.replace(duration=trial.settling_time).save(folder / "sets.toml")
     runs = [measure("run", folder / "sets.toml", *MOSQUITTO).summary for _ in range(repeats)]
     seconds = median(run["steps"] / run["steps_per_second"] for run in runs)

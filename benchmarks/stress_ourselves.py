@@ -41,7 +41,7 @@ def stress_our_own(names: list[str], algorithms: list[str], runs: int) -> None:
             for name, patience in PATIENCES.items():
                 which = f"{scenario.name}, {algorithm}, {name} patience"
                 try:
-                    result = consensim.stress(scenario, None, patience, algorithm=algorithm, runs=runs)
+                    result = consensim.stress(scenario, None, patience, algorithm=algorithm, runs=runs, diagnosis=False)
                 except consensim.InputError as error:
                     print(f"{which}: refused: {error}", flush=True)
                     continue
@@ -68,7 +68,7 @@ def stress_all(names: list[str]) -> None:
                 np.nan_to_num(swept.array(key).ravel(), nan=np.inf) for key in ("settling_time", "optimality_error")
             )
             settings["algorithm.alpha"] = min(zip(times, errors, STEP_SIZES, strict=True))[2]
-        result = consensim.stress("nonconvex", None, settings)
+        result = consensim.stress("nonconvex", None, settings, diagnosis=False)
         baseline = result.summary["subjects"][0]["baseline"]
         cells = (outcome_table(result.summary).rows or [["", f"ends {baseline['status']} with no fault"]])[0][1:]
         print(f"| `{algorithm.name}` | {settings.get('algorithm.alpha', '')} | {' | '.join(cells)} |", flush=True)
@@ -76,13 +76,15 @@ def stress_all(names: list[str]) -> None:
 
 def outlast_the_patience() -> None:
     vary = {"algorithm.name": ["newton", "robust"], "algorithm.patience": [10, "never"]}
-    for cells in outcome_table(consensim.stress("nonconvex", vary, LONG_FAULTS, runs=40).summary).rows:
+    for cells in outcome_table(consensim.stress("nonconvex", vary, LONG_FAULTS, runs=40, diagnosis=False).summary).rows:
         print(f"| {' | '.join(cells)} |")
 
 
 def beside_a_sweep() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        stressed = consensim.stress("nonconvex", algorithm="robust", out=folder, report=False).summary["wall_seconds"]
+        stressed = consensim.stress("nonconvex", algorithm="robust", out=folder, report=False, diagnosis=False).summary[
+            "wall_seconds"
+        ]
         times = [json.loads(line)["time"] for line in Path(folder, "runs.jsonl").read_text().splitlines()]
     began = time.perf_counter()
     duration = round(np.mean(times), 2)

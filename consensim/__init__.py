@@ -48,6 +48,8 @@ if TYPE_CHECKING:
     from consensim.runs.api import run_async as run_async
     from consensim.runs.result import Result as Result
     from consensim.scenario import Scenario as Scenario
+    from consensim.stability.api import analyse as analyse
+    from consensim.stability.result import Analysis as Analysis
     from consensim.stressing.api import stress as stress
     from consensim.stressing.result import StressResult as StressResult
     from consensim.sweeps.api import margin as margin
@@ -79,6 +81,8 @@ _HOMES = {
     "consensim.runs.api": ["run", "run_async"],
     "consensim.runs.result": ["Result"],
     "consensim.scenario": ["Scenario"],
+    "consensim.stability.api": ["analyse"],
+    "consensim.stability.result": ["Analysis"],
     "consensim.stressing.api": ["stress"],
     "consensim.stressing.result": ["StressResult"],
     "consensim.sweeps.api": ["margin", "sweep"],
@@ -93,6 +97,8 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         if name == "__version__":
             return importlib.import_module("importlib.metadata").version("consensim")
+        if name == "analyze":
+            return __getattr__("analyse")
         if name == "testing":
             return importlib.import_module("consensim.testing")
         for module, names in _HOMES.items():

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar
 
 from agent.errors import InputError, counted, suggest
-from consensim.results.status import RUN_STATUSES, Status
+from consensim.results.status import FAILURES, RUN_STATUSES, Status
 
 if TYPE_CHECKING:
     from consensim.reports.reportable import Reportable
@@ -57,6 +57,8 @@ class Expectation:
     def evidence(self, summary: Mapping[str, Any]) -> str:
         """Gives the verdict behind a complaint, for those who have not seen it printed."""
         lines = [summary["message"]]
+        if diagnosis := summary.get("diagnosis"):
+            lines.append(diagnosis["message"])
         for example in summary.get("counterexamples", ())[:1]:
             lines.append(f"That run's verdict is: {example['message']}")
             in_python = f"consensim.run(scenario, {example['overrides']})"
@@ -66,6 +68,11 @@ class Expectation:
                 f"With {run['settings']} and the seed {run['seed']}, it ended {run['status']}: {run['message']}"
             )
         return "\n".join(lines)
+
+
+def to_be_diagnosed(expected: Expectation | None) -> frozenset[Status]:
+    """Gives the statuses that call for a diagnosis. One that is expected does not."""
+    return FAILURES - expected.statuses if expected else FAILURES
 
 
 class Interrupted(KeyboardInterrupt):

@@ -35,6 +35,11 @@ class WrittenScenario:
     sources: list[Path] = field(default_factory=list)  # where on this machine it and its files were read from
     mode: int = FOR_ANYONE  # the widest that a copy may have, by its sources on the machine that it came from
 
+    @property
+    def is_on_disk(self) -> bool:
+        """Whether it and all its files were read from this machine's disk, so that a command can name it."""
+        return len(self.sources) > len(self.files)
+
     def read(self, name: str) -> bytes:
         if name not in self.files:
             path = self.folder / name

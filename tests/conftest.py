@@ -5,6 +5,7 @@ from hypothesis import settings
 from support.brokers import OwnBroker
 from support.needs import needs
 
+import consensim
 from agent.algorithms import ALGORITHMS
 from agent.costs import COSTS
 from agent.links.effects import EFFECTS
@@ -28,6 +29,14 @@ def forget_plugins():
     for registry, content in before:
         registry.clear()
         registry.update(content)
+
+
+@pytest.fixture(autouse=True)
+def diagnose_only_when_asked(request, monkeypatch):
+    """Most tests' runs are too short to converge, and a diagnosis of each would take seconds."""
+    if not request.node.get_closest_marker("diagnosing"):
+        for function in (consensim.run, consensim.stress):
+            monkeypatch.setitem(function.__kwdefaults__, "diagnosis", False)
 
 
 @pytest.fixture(params=["embedded", "mosquitto"])

@@ -104,9 +104,9 @@ class Algorithm(ABC):
     structural: ClassVar[tuple[str, ...]] = ()
     """The parameters that must stay plain numbers in a sweep, because they size the state or count a loop."""
     step_parameter: ClassVar[str | None] = None
-    """The parameter that sets its stride, where the Euler step does not. After a blow-up, verdicts advise less."""
+    """The parameter that sets its stride, where the Euler step does not. A diagnosis varies it first."""
     decay_parameter: ClassVar[str | None] = None
-    """The parameter d, if it divides its stride by (k + 1)^d. Verdicts advise it where agents rest apart."""
+    """The parameter d, if it divides its stride by (k + 1)^d. Where it is 0, a diagnosis tries a decay."""
     proximal: ClassVar[bool] = False
     """It applies `me.prox`, and so honours a constraint and an L1 penalty. Otherwise those are refused."""
     needs_convex_costs: ClassVar[bool] = False
@@ -114,7 +114,7 @@ class Algorithm(ABC):
     under_sampling: ClassVar[str | None] = None
     """A warning for runs with mini-batches or gradient noise, if those do not suit it."""
     exact_under_faults: ClassVar[bool] = False
-    """Late and lost frames only slow it down, so verdicts do not advise a fault-tolerant algorithm in its place."""
+    """Late and lost frames only slow it down, and leave no bias."""
     sees_absence: ClassVar[bool] = True
     """Its inbox leaves absent links out. If this is false, they are merely silent."""
     running_sums: ClassVar[bool] = False

@@ -47,6 +47,8 @@ class Stage:
     """It sets a moment's `bits`. Links are planned ahead only if no stage does."""
     holds_frames_back: ClassVar[bool] = False
     """It sets a moment's `outgoing`, which is then part of what the agents remember."""
+    smooth_parts: ClassVar[tuple[str, ...]] = ()
+    """Those that it keeps which follow differential equations, so that an analysis of stability must count them."""
 
     def __init__(self, context: Context) -> None:
         self.follow(context)

@@ -19,6 +19,8 @@ LARGEST_STATE = 1e100  # a body beyond this has blown up, and takes its agent wi
 class Bodies(Stage):
     """A body moves on while its agent is slow, and with no input while that is away."""
 
+    smooth_parts = (BODY,)
+
     @classmethod
     def is_used(cls, briefs: Sequence[Brief]) -> bool:
         return briefs[0].spec.has_bodies

@@ -30,9 +30,11 @@ def root(
 
 
 for command in (
-    *(running.run, experiments.check, experiments.sweep, experiments.stress, experiments.margin, files.report),
+    *(running.run, experiments.check, experiments.sweep, experiments.stress),
+    *(experiments.analyse, experiments.margin, files.report),
     *(running.watch, running.link, running.start_again, running.crash, running.bring_back, running.join),
     *(files.compose, files.broker, files.new, files.schema),
 ):
     app.command()(command)
 app.command("list")(files.list_bundled)
+app.command("analyze", hidden=True)(experiments.analyse)

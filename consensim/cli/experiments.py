@@ -7,7 +7,6 @@ from typing import Annotated, Any
 import typer
 
 import consensim
-from agent.errors import InputError
 from consensim.cli import options as opt
 from consensim.expectation import Expectation
 from consensim.reply import Reply, reply_to, warn
@@ -64,6 +63,7 @@ def stress(
     out: opt.Out = None,
     force: opt.Force = False,
     expect: opt.Expect = None,
+    diagnosis: opt.Diagnosis = True,
     resume: opt.Resume = False,
     report: opt.Report = True,
     figure_size: opt.FigureSize = None,
@@ -76,6 +76,7 @@ def stress(
     figure_options = opt.read_figure_options(figure_size, figure_format)
     how: dict[str, Any] = {"runs": runs, "expect": expect, "scheduler": scheduler, "workers": workers, "resume": resume}
     how |= {"out": out, "under": opt.RUNS, "force": force, "report": False, "progress": not quiet}
+    how["diagnosis"] = diagnosis
     result, signalled = opt.even_if_interrupted(lambda: consensim.stress(scenario, values, settings, **how))
     warn(result.summary["warnings"])
     return replace(reply_to(result, draw=report, **figure_options), expected=expected, signalled=signalled)
@@ -86,6 +87,9 @@ def margin(
     scenario: str,
     settings: opt.Settings,
     vary: Annotated[str, typer.Option(metavar="KEY=LOW:HIGH", help="The key, and the range to search.")],
+    criterion: Annotated[
+        str, typer.Option(metavar="converged|stable", help="Whether the run must converge, or only be stable.")
+    ] = "converged",
     seeds: opt.Seeds = None,
     resolution: Annotated[float | None, typer.Option(metavar="X", help="How narrow the bracket must be.")] = None,
     scheduler: opt.Scheduler = None,
@@ -99,12 +103,10 @@ def margin(
     """Find the largest value, or the smallest, at which the run still converges."""
     from consensim.reports.wording import paragraph
 
-    key, span = opt.split_setting("--vary", vary)
-    if span.count(":") != 1:
-        raise InputError(f"--vary {vary}: this is not a range. Write it as in --vary links.delay=0:1.")
-    low, high = span.split(":")
+    ((key, (low, high)),) = opt.read_ranges([vary]).items()
     how: dict[str, Any] = {
         "seeds": 1 if seeds is None else seeds,
+        "criterion": criterion,
         "resolution": resolution,
         "scheduler": scheduler,
         "workers": workers,
@@ -112,3 +114,26 @@ def margin(
     result = consensim.margin(scenario, key, low, high, settings, out=out, force=force, progress=not quiet, **how)
     warn(result.warnings)
     return Reply(result.summary, paragraph(result.message))
+
+
+@opt.takes_scenario
+def analyse(
+    scenario: str,
+    settings: opt.Settings,
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=LOW:HIGH", help="A range to search. Give two for a chart.")
+    ] = None,
+    out: opt.Out = None,
+    force: opt.Force = False,
+    report: opt.Report = True,
+    figure_size: opt.FigureSize = None,
+    figure_format: opt.FigureFormat = None,
+    quiet: opt.Quiet = False,
+) -> Reply:
+    """Give the rate of convergence, the delay margin and the longest stable step."""
+    ranges = opt.read_ranges(vary or [])
+    figure_options = opt.read_figure_options(figure_size, figure_format)
+    how: dict[str, Any] = {"out": out, "under": opt.RUNS, "force": force, "report": False, "progress": not quiet}
+    result = consensim.analyse(scenario, settings, vary=ranges, **how)
+    warn(result.summary["warnings"])
+    return reply_to(result, draw=report, **figure_options)

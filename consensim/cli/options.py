@@ -35,6 +35,7 @@ Expect = Annotated[
     _text("Exit with 0 if every verdict is among these, or else 3. Add matches, for --external.", "STATUS[,STATUS]"),
 ]
 Vary = Annotated[list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Values to try. Repeatable.")]
+Diagnosis = Annotated[bool, typer.Option(help="Search for the cause of a failure, by further runs.")]
 Resume = Annotated[bool, typer.Option("--resume", help="Go on with the interrupted work in --out.")]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
 Seeds = Annotated[int | None, _text("Seeds for each value, counting up from the scenario's. Default: 1.", "N")]
@@ -195,6 +196,21 @@ def read_values(texts: list[str]) -> dict[str, list[Any]]:
             raise InputError(f"--vary {key} is given twice. List all its values in one.")
         vary[full_key(key)] = [parse_value(part) for part in parts]
     return vary
+
+
+def read_ranges(texts: list[str]) -> dict[str, list[str]]:
+    """KEY=LOW:HIGH."""
+    from scenarios.keys import full_key
+
+    ranges = {}
+    for text in texts:
+        key, span = split_setting("--vary", text)
+        if span.count(":") != 1:
+            raise InputError(f"--vary {text}: this is not a range. Write it as in --vary links.delay=0:1.")
+        if full_key(key) in ranges:
+            raise InputError(f"--vary {key} is given twice. Give one range for it.")
+        ranges[full_key(key)] = span.split(":")
+    return ranges
 
 
 def load(scenario: str, settings: Settings) -> "consensim.Scenario":

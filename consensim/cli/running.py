@@ -37,6 +37,7 @@ def run(
     run_id: opt.RunId = None,
     timeout: Annotated[str, typer.Option(metavar="S", help="How long to wait for a lost broker or agent.")] = "30",
     expect: opt.Expect = None,
+    diagnosis: opt.Diagnosis = True,
     out: opt.Out = None,
     force: opt.Force = False,
     report: opt.Report = True,
@@ -65,7 +66,7 @@ def run(
         raise InputError("--port is that of the live page. Add --live, or leave it out.")
 
     how: dict[str, Any] = {"engine": engine, "clock": clock, "speed": speed, "broker": broker, "ca_file": ca_file}
-    how |= {"external": external, "remote": remote, "run_id": run_id, "timeout": timeout}
+    how |= {"external": external, "remote": remote, "run_id": run_id, "timeout": timeout, "diagnosis": diagnosis}
     run_as_asked = partial(consensim.run, report=False, progress=not quiet, **how)
     reply_as_asked: Callable[..., Reply] = partial(reply_to, draw=report, animate=animate, **figure_options)
     watching = None
@@ -85,10 +86,14 @@ def run(
     on_start = watching.start if watching else None
     try:
         result, signalled = opt.even_if_interrupted(
-            partial(run_as_asked, loaded, out=out, under=opt.RUNS, force=force, on_start=on_start)
+            partial(run_as_asked, loaded, out=out, under=opt.RUNS, force=force, on_start=on_start, expect=expect)
         )
     except BrokerError as error:
-        summary = {**heading(loaded._setup, "mqtt", clock.lower()), **failed_before_start(str(error))}
+        summary = {
+            **heading(loaded._setup, "mqtt", clock.lower()),
+            **failed_before_start(str(error)),
+            "diagnosis": None,
+        }
         return Reply(summary, f"failed: {error}", expected=expected)
     warn(warning for warning in result.summary["warnings"] if warning not in loaded.warnings)
     if watching:

@@ -19,7 +19,7 @@ from agent.usercode import Origin, adopt
 from consensim.engines.mqtt.recorder import Recorder
 from consensim.engines.mqtt.telemetry import Telemetry
 from consensim.engines.outcome import Outcome
-from consensim.expectation import Expectation
+from consensim.expectation import Expectation, to_be_diagnosed
 from consensim.reply import exit_on_error, reply_to, warn
 from consensim.results.files import locked
 from consensim.results.output import Output, fresh_path
@@ -86,7 +86,8 @@ def record(config: dict[str, Any], source: WrittenScenario, folder: Path) -> tup
         recorder = Recorder(setup, config["run"], Access(**config["access"]), timing, telemetry, hooks.requests)
         return on_own_loop(recorder.record(hooks.stop, lambda: None))
 
-    result, signalled = execute(setup, Engine("mqtt", timing, drive), Output(folder, progress=True))
+    diagnosed = to_be_diagnosed(Expectation.read(config["expect"]))
+    result, signalled = execute(setup, Engine("mqtt", timing, drive), Output(folder, progress=True), diagnosed)
     warn(warning for warning in result.summary["warnings"] if warning not in setup.warnings)
     return result, signalled
 

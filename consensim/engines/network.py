@@ -38,14 +38,22 @@ class Network:
         self._history = _History(setups[0], self.cohort.frame, self.channel.longest_delay)
         self._hold: ZeroOrderHold | None = None
 
+    @property
+    def senders(self) -> Array:
+        """For each link, the row of the frames that it carries."""
+        return self._history.senders
+
     def advance(self) -> None:
         """Takes one step."""
-        cohort = self.cohort
-        step = cohort.now.step
+        self.cohort.advance(*self.exchange())
+
+    def exchange(self) -> tuple[Array | FramesInPlace, ZeroOrderHold]:
+        """Sends the present frames, and gives those that the links then hold. It is the first half of a step."""
+        step = self.cohort.now.step
         if self._hold is None or step == self._hold.stop:
             self._hold = self._next_hold()
             self._history.plan(self._hold)
-        cohort.advance(self._history.exchange(step, cohort.frame), self._hold)
+        return self._history.exchange(step, self.cohort.frame), self._hold
 
     def state(self) -> NetworkState:
         """Gives a copy of the present state."""

@@ -3,10 +3,13 @@
 import html
 import time
 
+from consensim.diagnosis.lines import commands_of
+from consensim.engines.mqtt.link_requests import as_written
 from consensim.live.recording import Recording, ShownSample
 from consensim.live.situation import Outlook, Situation
 from consensim.reports.wording import number
-from consensim.results.status import Status
+from consensim.results.commands import Invocation
+from consensim.results.status import FAILURES, Status
 from scenarios.goals import Agreement, Targets, goal_in
 
 QUIET_SECONDS = 30  # without a sample, after which the run may have been killed
@@ -41,7 +44,11 @@ def heading(recording: Recording, now: ShownSample | None, happening: Situation 
 def _standing(recording: Recording, happening: Situation | None) -> Situation:
     summary = recording.summary
     if recording.finished:
-        return Situation(OUTLOOKS.get(summary["status"], Outlook.DOUBTFUL), summary["message"])
+        diagnosis = summary.get("diagnosis")
+        found = [diagnosis["message"], *commands_of(diagnosis)[:1]] if diagnosis else []
+        if not diagnosis and summary["status"] in FAILURES:
+            found = [how_to_diagnose(recording)]
+        return Situation(OUTLOOKS.get(summary["status"], Outlook.DOUBTFUL), " ".join([summary["message"], *found]))
     if time.monotonic() - recording.grew_at > QUIET_SECONDS:
         words = f"No sample has come for over {QUIET_SECONDS} s. The run is slow, or was killed."
         return Situation(Outlook.DOUBTFUL, words)
@@ -49,7 +56,22 @@ def _standing(recording: Recording, happening: Situation | None) -> Situation:
         return Situation(Outlook.OPEN, "Links can be changed only under --clock realtime.")
     if happening is None:
         return Situation(Outlook.OPEN, "The agents' processes are starting.")
+    if happening.outlook in (Outlook.DOUBTFUL, Outlook.BAD):
+        return happening._replace(words=f"{happening.words} {how_to_diagnose(recording)}")
     return happening
+
+
+def how_to_diagnose(recording: Recording) -> str:
+    """What has been set by hand becomes events at t = 0, since the folder's scenario does not hold it."""
+    by_hand = [event for event in recording.events if event["until"] == event["at"] and event.get("links")]
+    every_link = len(recording.summary["links"])
+    events = [
+        {"link": link, "at": 0, **as_written(event["settings"])}
+        for event in by_hand
+        for link in (["*"] if len(event["links"]) == every_link else map(" -> ".join, event["links"]))
+    ]
+    settings = {"events": [*recording.written_events, *events]} if events else {}
+    return f"To find the cause: {Invocation.of_folder(recording.folder).command('run', settings)}"
 
 
 def _figures(recording: Recording, now: ShownSample) -> str:

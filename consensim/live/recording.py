@@ -7,6 +7,7 @@ import time
 from bisect import bisect_right
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import cached_property
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -27,6 +28,7 @@ from consensim.results.folder import KINDS_IN_WORDS, MANIFEST, Folder
 from consensim.results.trajectory import METRICS_TABLE, TRAJECTORY, read_metrics
 from consensim.runs.context import INTERVENTIONS_IN_WORDS, events_by_hand
 from consensim.runs.running_note import RUNNING, SURVIVORS_OPTIMUM
+from scenarios.loading import load_written
 
 MOST_MOMENTS = 1500
 MOST_AGENTS = 100
@@ -89,6 +91,11 @@ class Recording:
     @property
     def events(self) -> list[StoredEvent]:
         return [*self.context["events"], *self._by_hand]
+
+    @cached_property
+    def written_events(self) -> list[dict[str, Any]]:
+        """The scenario's own, with the keys that it gives them."""
+        return load_written(self.folder).document.get("events", [])
 
     def started_at(self, now: float) -> float:
         """When the agents last started, by that time."""

@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from consensim.reports.rendering import FigureOptions, render_all
 from consensim.reports.style import Chart
 from consensim.reports.wording import Line, ShownTable
-from consensim.results.documents import StoredEvent
+from consensim.results.documents import Diagnosis, StoredEvent
 from scenarios.export import SCENARIO_FILE
 
 MAIN_CHARTS = 2
@@ -39,6 +39,7 @@ class Page:
     main_tables: list[ShownTable] = field(default_factory=list)  # unless they are long, these are not folded either
     tables: list[ShownTable] = field(default_factory=list)
     events: list[StoredEvent] = field(default_factory=list)
+    diagnosis: Diagnosis | None = None
     # The verdict's heading, and the status whose colour it has. By default both are the status.
     heading: tuple[str, str] | None = None
 

@@ -23,7 +23,7 @@ from consensim.reports.geometry import FAINT, INK, PALETTE
 
 Entries: TypeAlias = list[tuple[Any, str]]  # of a legend
 DASHED: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 0.9}
-FAINT_DASHES = DASHED | {"color": FAINT}
+FAINT_DASHES: dict[str, Any] = DASHED | {"color": FAINT}
 TOLERANCE_REACH = 10  # times the curves' least or greatest value
 WORTH_A_LOG_SCALE = 100
 COLUMN_INCHES = 4.0  # narrower figures get smaller type

@@ -143,3 +143,7 @@ def first_rows(table: ShownTable, align: Align = str.rjust) -> str:
     text = columns([table.header, *table.rows[:MOST_PRINTED_ROWS]], align)
     left_out = len(table.rows) - MOST_PRINTED_ROWS
     return f"{text}\n  ... and {left_out:,} more in {table.source}" if left_out > 0 else text
+
+
+def listed(items: list[str]) -> str:
+    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"

@@ -19,6 +19,7 @@ from consensim.results.status import Status
 RESULTS_FORMAT = 1  # of a run, and of a compose project
 SWEEP_FORMAT = 2  # in format 1, the rows' `run` counted from 0
 STRESS_FORMAT = 1
+ANALYSIS_FORMAT = 1
 VERSION = version("consensim")
 
 StatusName: TypeAlias = Annotated[str, AfterValidator(Status)]
@@ -72,6 +73,7 @@ class Findings(Conclusion):
     duration_needed: NotRequired[float | None]  # of a run that is unsettled. None if its error is not falling.
     at_rest: NotRequired[bool]  # of a run that is unsettled: whether the agents have stopped, though apart
     noise_floor: NotRequired[float]
+    growth_rate: NotRequired[float]  # per second, of a swing that was still growing at the end
     metrics: NotRequired[dict[str, Any]]  # by name. Each has a column in metrics.csv.
     judge: NotRequired[str]
     coefficients: NotRequired[dict[str, float] | None]  # where the data were standardised
@@ -102,12 +104,35 @@ class LinkCounts(TypedDict):
     transit: NotRequired[TransitTimes | None]  # under the realtime clock
 
 
+class DiagnosisTrial(TypedDict):
+    key: str
+    value: Any  # None where something was left out. A run.step of 0 stands for the flow.
+    status: StatusName
+    cures: bool
+    settings: dict[str, Any]  # the overrides that repeat it
+
+
+class Diagnosis(TypedDict):
+    """What was found by running a failed run again, with one thing changed at a time."""
+
+    cause: str  # a key of the scenario, not-a-number, or unknown
+    message: str
+    command: str | None  # that repeats the cure
+    trials: list[DiagnosisTrial]
+    remedies: list[str]  # the other algorithms that succeeded
+    remedy_command: str | None  # that runs the first of them
+    complete: bool  # false if the budget left some trial unmade
+    left_out: list[str]  # what the batch engine could not repeat
+    not_a_number: dict[str, Any] | None  # the agent, the step and the part
+
+
 class RunSummary(Heading, Findings):
     """summary.json of a run."""
 
     agents: dict[str, dict[str, Any]]  # the keys are whatever the algorithm and the cost record
     links: Annotated[list[LinkCounts], Field(min_length=1)]
     coordinates: NotRequired[list[str]]
+    diagnosis: NotRequired[Diagnosis | None]
     folder: NotRequired[str | None]
 
 

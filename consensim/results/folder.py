@@ -13,7 +13,15 @@ from typing import IO, Any, Literal, get_args
 
 from agent.errors import InputError, join_some
 from agent.files import FOR_ANYONE, FOR_OWNER_ONLY
-from consensim.results.documents import RESULTS_FORMAT, STRESS_FORMAT, SWEEP_FORMAT, VERSION, Document, check_stored
+from consensim.results.documents import (
+    ANALYSIS_FORMAT,
+    RESULTS_FORMAT,
+    STRESS_FORMAT,
+    SWEEP_FORMAT,
+    VERSION,
+    Document,
+    check_stored,
+)
 from consensim.results.files import locked, reading, replace_file, writing
 
 MANIFEST = "manifest.json"
@@ -24,11 +32,12 @@ SET_ASIDE = ".replaced-"  # begins the name of the folder in which earlier resul
 DIGEST_LENGTH = 16
 READ_BITS = 0o444  # of a mode. Each is two places above the bit that lets the same users enter a folder.
 
-Kind = Literal["run", "sweep", "stress", "project", "broker"]
+Kind = Literal["run", "sweep", "stress", "analysis", "project", "broker"]
 KINDS_IN_WORDS = {
     "run": "a run",
     "sweep": "a sweep",
     "stress": "a stress test",
+    "analysis": "an analysis",
     "project": "a compose project",
     "broker": "a broker's configuration",
 }
@@ -256,7 +265,7 @@ def _as_bad_input(path: Path) -> Iterator[None]:
 
 
 def _format_of(kind: str) -> int:
-    return {"sweep": SWEEP_FORMAT, "stress": STRESS_FORMAT}.get(kind, RESULTS_FORMAT)
+    return {"sweep": SWEEP_FORMAT, "stress": STRESS_FORMAT, "analysis": ANALYSIS_FORMAT}.get(kind, RESULTS_FORMAT)
 
 
 def _is_inside(folder: Path, name: str) -> bool:

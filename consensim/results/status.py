@@ -14,7 +14,7 @@ class Status(StrEnum):
     INTERRUPTED = "interrupted"
     """Ctrl-C or another signal ended it."""
     DIVERGED = "diverged"
-    """A state grew without bound, or an agent left the domain of its cost."""
+    """A state or a swing grew without bound, or an agent left the domain of its cost."""
     CONVERGED = "converged"
     """Every agent is within the tolerance of the optimum."""
     TRACKING = "tracking"
@@ -34,3 +34,5 @@ class Status(StrEnum):
 
 
 RUN_STATUSES = tuple(status for status in Status if status != Status.FINISHED)
+SUCCESSES = frozenset({Status.CONVERGED, Status.TRACKING})
+FAILURES = frozenset({Status.DIVERGED, Status.LOCAL, Status.BIASED, Status.UNSETTLED})  # that can be diagnosed

@@ -9,7 +9,7 @@ from agent.errors import InputError
 from agent.process.config import Timing
 from consensim.arguments import PathLike, Settings, as_path
 from consensim.engines.interrupts import CALLERS_STOP
-from consensim.expectation import Expectation, Expected, Interrupted, finish
+from consensim.expectation import Expectation, Expected, Interrupted, finish, to_be_diagnosed
 from consensim.reports.reportable import NOTHING_MOVES
 from consensim.results.output import Output
 from consensim.runs.result import Result
@@ -38,6 +38,7 @@ def run(
     animate: bool = False,
     on_start: Callable[[Path], None] | None = None,
     expect: Expected = None,
+    diagnosis: bool = True,
     **common: Any,
 ) -> Result:
     """Runs a scenario once, and judges how it ended.
@@ -63,6 +64,7 @@ def run(
         animate: Whether the report should include motion.gif, a film of the agents on their map.
         on_start: A function that gets the results folder just before the agents start, such as to open a `LivePage`.
         expect: The statuses that the run may end with, such as "converged". It may also hold "matches".
+        diagnosis: Whether to search for the cause, if the run neither succeeds nor ends as `expect` allows.
         **common: Overrides by short name, such as delay=0.2. `Scenario.replace` lists them.
 
     Returns:
@@ -87,9 +89,8 @@ def run(
     timing = choose_timing(clock, speed, timeout)
     expected = Expectation.read(expect, "expect", compares=external is not None and timing.clock == "lockstep")
     chosen = choose_engine(setup, engine, timing, broker, as_path("ca_file", ca_file), external, remote, run_id)
-    result, signalled = execute(
-        setup, chosen, Output(as_path("out", out), as_path("under", under), force, progress, on_start)
-    )
+    output = Output(as_path("out", out), as_path("under", under), force, progress, on_start)
+    result, signalled = execute(setup, chosen, output, to_be_diagnosed(expected) if diagnosis else ())
     return finish(result, signalled, expected, report=report, animate=animate)
 
 

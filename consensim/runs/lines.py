@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from consensim.analysis.verdicts.feature import features_in, subject_of
+from consensim.diagnosis.lines import diagnosis_in_words
 from consensim.reports.wording import (
     Line,
     ShownTable,
@@ -28,6 +29,7 @@ def run_in_words(result: RunData) -> str:
     summary = result.summary
     parts = [
         paragraph(f"{summary['status']}{caveat_of(result)}: {summary['message']}"),
+        *([diagnosis_in_words(diagnosis)] if (diagnosis := summary.get("diagnosis")) else []),
         columns(main_lines(result)),
         *map(first_rows, answer_tables(result)),
     ]

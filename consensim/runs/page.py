@@ -2,6 +2,7 @@
 
 from agent.links.effects import OPTION_SETTINGS
 from agent.links.effects.bandwidth import UNLIMITED
+from consensim.diagnosis.lines import trial_table
 from consensim.reports.pages import Page
 from consensim.reports.rendering import USUAL_LAYOUT, Layout
 from consensim.reports.wording import ShownTable, key_in_words, label, number, traffic_tables
@@ -16,6 +17,8 @@ def run_page(result: RunData, layout: Layout = USUAL_LAYOUT) -> Page:
     summary = result.summary
     caveat = caveat_of(result)
     answers = answer_tables(result)
+    diagnosis = summary.get("diagnosis")
+    trials = [trial_table(diagnosis)] if diagnosis and diagnosis["trials"] else []
     return Page(
         about=f"{len(result.agents):,} agents run {summary['algorithm']} for {summary['time']:g} s, "
         f"on the {summary['engine']} engine under the {summary['clock']} clock, with seed {summary['seed']}.",
@@ -23,7 +26,13 @@ def run_page(result: RunData, layout: Layout = USUAL_LAYOUT) -> Page:
         setup=result.context.get("setup", []),
         lines=main_lines(result),
         further_lines=further_lines(result),
-        tables=[*answers, *(table for table in traffic_tables(summary) if table not in answers), _link_table(result)],
+        diagnosis=diagnosis,
+        tables=[
+            *trials,
+            *answers,
+            *(table for table in traffic_tables(summary) if table not in answers),
+            _link_table(result),
+        ],
         events=result.context["events"],
         heading=(summary["status"].capitalize() + caveat, "failed") if caveat else None,
     )

@@ -8,7 +8,7 @@ from consensim.analysis.verdicts.feature import features_in
 from consensim.engines.outcome import split_fields
 from consensim.reports.rendering import Layout
 from consensim.reports.reportable import Reportable
-from consensim.results.documents import RunContext, RunSummary, check_stored
+from consensim.results.documents import Diagnosis, RunContext, RunSummary, check_stored
 from consensim.results.files import reading
 from consensim.results.folder import Folder
 from consensim.results.run_data import RunData
@@ -28,6 +28,11 @@ class Result(RunData, Reportable):
 
     folder: Path | None = None
     """The results folder, if there is one."""
+
+    @property
+    def diagnosis(self) -> Diagnosis | None:
+        """The `cause` of a failure, the `trials` that found it, and the `remedies`. None if the run succeeded."""
+        return self.summary.get("diagnosis")
 
     def _in_words(self) -> str:
         return run_in_words(self)

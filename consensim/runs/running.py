@@ -3,7 +3,7 @@
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -31,9 +31,11 @@ from consensim.engines.mqtt.link_requests import LinkRequests
 from consensim.engines.outcome import Outcome, Settled, Watch, split_fields
 from consensim.engines.progress import RunProgress
 from consensim.engines.shipping import code_for, mode_of_results, stand_alone_files
+from consensim.results.commands import Invocation
 from consensim.results.distances import consensus_error
 from consensim.results.folder import Folder, claim
 from consensim.results.output import Output
+from consensim.results.status import Status
 from consensim.results.trajectory import TRAJECTORY, TrajectoryWriter
 from consensim.runs.context import describe_run
 from consensim.runs.result import Result
@@ -141,8 +143,11 @@ def choose_engine(
     return Engine(name, timing, drive, needs_a_folder=guests.any)
 
 
-def execute(setup: RunSetup, engine: Engine, output: Output) -> tuple[Result, bool]:
-    """Also says whether a signal came, which may have been too late to cut the run short."""
+def execute(setup: RunSetup, engine: Engine, output: Output, diagnosed: Container[Status]) -> tuple[Result, bool]:
+    """Diagnoses the run if it ends with one of the statuses in `diagnosed`.
+
+    Also says whether a signal came, which may have been too late to cut the run short.
+    """
     began = time.perf_counter()
     if engine.needs_a_folder and not (output.folder or output.under):
         raise InputError("external and remote agents find their logins in the results folder. Give one, with out=.")
@@ -182,6 +187,15 @@ def execute(setup: RunSetup, engine: Engine, output: Output) -> tuple[Result, bo
                 for name, content in feature.files(verdict.run).items():
                     folder.write(name, content)
             folder.write_json("context.json", context)
+        if verdict.status in diagnosed:  # last, so that the results are safe whatever becomes of it
+            from consensim.diagnosis.diagnosing import diagnose  # a run that succeeds does not even load it
+
+            if folder:
+                folder.started()
+            invocation = Invocation.of(setup.written, [setup], path)
+            summary["diagnosis"] = diagnose(verdict, solutions, invocation, stop, shown=output.progress)
+            if folder:
+                folder.write_json("summary.json", summary)
     return result, stop.is_set()
 
 

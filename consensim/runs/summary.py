@@ -11,6 +11,7 @@ from consensim.analysis.traffic import share_until_settled, traffic_of
 from consensim.analysis.verdicts.assessment import Assessment
 from consensim.analysis.verdicts.durations import duration_needed
 from consensim.analysis.verdicts.feature import features_of
+from consensim.analysis.verdicts.growth import growth_rate
 from consensim.analysis.verdicts.noise_floor import noise_floor
 from consensim.analysis.verdicts.verdict import Verdict, has_come_to_rest
 from consensim.engines.outcome import Outcome, split_fields
@@ -42,6 +43,7 @@ def summarise_run(
         "coordinates": list(run.setup.coordinates),
         "binding_constraints": [],
         "warnings": [*run.setup.warnings, *run.warnings],
+        "diagnosis": None,
         "folder": folder,
     }
     for feature in features_of(run.setup):
@@ -98,6 +100,8 @@ def findings(verdict: Verdict, wall_seconds: float) -> Findings:
     with np.errstate(all="ignore"):
         if (floor := noise_floor(run)) is not None:
             measured["noise_floor"] = floor
+        if verdict.status == Status.DIVERGED and outcome.ending == "finished":
+            measured["growth_rate"] = growth_rate(run) or 0.0
         if verdict.status == Status.UNSETTLED:
             measured["duration_needed"] = None if floor else plain(duration_needed(run))
             measured["at_rest"] = run.optimum.trusted and has_come_to_rest(run)

@@ -31,6 +31,7 @@ def stress(
     report: bool = True,
     progress: bool = False,
     expect: Expected = None,
+    diagnosis: bool = True,
     **common: Any,
 ) -> StressResult:
     """Searches for the faults that break an algorithm, within the budget of the scenario's `[stress]` table.
@@ -52,6 +53,7 @@ def stress(
         report: Whether to draw report.html and figures/ into the results folder.
         progress: Whether to show progress on standard error.
         expect: Statuses that count as surviving, beside converged and tracking. With it, any failure is an exception.
+        diagnosis: Whether to search for the cause of each counterexample.
         **common: Overrides by short name. `Scenario.replace` lists them.
 
     Returns:
@@ -70,6 +72,13 @@ def stress(
     output = Output(as_path("out", out), as_path("under", under), force, progress)
     grid = grid_of(scenario, {**as_settings(settings), **common}, vary, 1, stored)
     result, signalled = execute_stress(
-        grid, as_count("--runs", runs), accepted, output, scheduler=scheduler, workers=workers, resume=resume
+        grid,
+        as_count("--runs", runs),
+        accepted,
+        output,
+        scheduler=scheduler,
+        workers=workers,
+        resume=resume,
+        diagnoses=diagnosis,
     )
     return finish(result, signalled, expected, report=report)

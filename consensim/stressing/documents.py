@@ -4,7 +4,7 @@ from typing import Any, NotRequired
 
 from typing_extensions import TypedDict  # before Python 3.12, pydantic cannot read typing's own
 
-from consensim.results.documents import NameAndText, StatusName
+from consensim.results.documents import Diagnosis, NameAndText, StatusName
 
 
 class StressCheck(TypedDict):
@@ -45,6 +45,7 @@ class Counterexample(TypedDict):
     overrides: dict[str, Any]  # that turn the scenario into it
     settings: dict[str, Any]
     curve: list[list[float | None]]  # rows of the time and the error
+    diagnosis: NotRequired[Diagnosis | None]
 
 
 class WeakPoint(TypedDict):

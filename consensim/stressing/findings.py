@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from agent.errors import counted, join_some, name_agents
+from consensim.reports.wording import listed
 from consensim.stressing.campaign import Campaign
 from consensim.stressing.documents import Counterexample, SearchCounts, StressCheck, StressSubject, WeakPoint
 from consensim.stressing.faults import PER_MILLE, Kind
@@ -81,6 +82,7 @@ def describe_counterexample(trial: Trial) -> Counterexample:
         "overrides": subject.overrides(trial.schedule, longer=trial.ran_longer),
         "settings": subject.settings,
         "curve": trial.row["curve"],
+        "diagnosis": None,
     }
 
 
@@ -205,7 +207,7 @@ def _on_single_faults(campaign: Campaign) -> list[str]:
         (f"It is still approaching after {LONGER} times as long under {{}}.", slow),
         ("It fails under {}, which counts only with stress.permanent.", excused),
     )
-    return [form.format(_listed(items)) for form, items in forms if items]
+    return [form.format(listed(items)) for form, items in forms if items]
 
 
 def _on_sampling(campaign: Campaign) -> str:
@@ -216,7 +218,7 @@ def _on_sampling(campaign: Campaign) -> str:
         "agents": (len({fault.agent for fault in faults} - {None}), len(subject.setup.agents)),
     }
     sampled = [f"{some} of the {every:,} {part}" for part, (some, every) in tried.items() if 0 < some < every]
-    return f"Those are a seeded sample of {_listed(sampled)}, which favours the critical ones." if sampled else ""
+    return f"Those are a seeded sample of {listed(sampled)}, which favours the critical ones." if sampled else ""
 
 
 def _on_critical_parts(found: StressSubject) -> str:
@@ -239,7 +241,3 @@ def _on_the_search(search: SearchCounts) -> str:
         f"{tried} {proof}With {CONFIDENCE:.0%} confidence, at most {math.ceil(1000 * bound) / 10:g}% of faults "
         f"drawn like the {search['random_runs']:,} random ones would fail."
     )
-
-
-def _listed(items: list[str]) -> str:
-    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"

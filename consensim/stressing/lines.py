@@ -3,8 +3,10 @@
 from collections import Counter
 from typing import Any
 
+from consensim.diagnosis.lines import diagnosis_in_words
 from consensim.reports.wording import ShownTable, first_rows, number, paragraph, settings_in_words
-from consensim.stressing.documents import StressCheck, StressSubject, StressSummary
+from consensim.results.documents import Diagnosis
+from consensim.stressing.documents import Counterexample, StressCheck, StressSubject, StressSummary
 
 SINGLE_FAULTS = ("delay on one", "late link", "outage", "crash", "link lost", "agent lost")
 
@@ -16,7 +18,13 @@ def stress_in_words(summary: StressSummary) -> str:
         parts.append(first_rows(table, str.ljust))
     if commands := [each["command"] for each in summary["counterexamples"] if each["command"]]:
         parts.append(f"Repeat the smallest with:\n  {commands[0]}")
+    if diagnosis := smallest_diagnosis(summary):
+        parts.append(diagnosis_in_words(diagnosis))
     return "\n\n".join(parts)
+
+
+def smallest_diagnosis(summary: StressSummary) -> Diagnosis | None:
+    return next((each.get("diagnosis") for each in summary["counterexamples"]), None)
 
 
 def name_of(subject: StressSubject) -> str:
@@ -48,10 +56,10 @@ def _share(outcomes: Any) -> str:
 
 def counterexample_table(summary: StressSummary) -> ShownTable:
     rows = [
-        [str(position), *_whose(summary, each["settings"]), each["fault"], each["status"]]
+        [str(position), *_whose(summary, each["settings"]), each["fault"], each["status"], _cause(each)]
         for position, each in enumerate(summary["counterexamples"], start=1)
     ]
-    header = ["in counterexamples/", *(["of"] if summary["vary"] else []), "added faults", "ends"]
+    header = ["in counterexamples/", *(["of"] if summary["vary"] else []), "added faults", "ends", "cause"]
     return ShownTable("Counterexamples", "summary.json", header, rows)
 
 
@@ -73,3 +81,8 @@ def check_table(summary: StressSummary) -> ShownTable:
 
 def _whose(summary: StressSummary, settings: dict[str, Any]) -> list[str]:
     return [settings_in_words(settings)] if summary["vary"] else []
+
+
+def _cause(example: Counterexample) -> str:
+    diagnosis = example.get("diagnosis")
+    return diagnosis["cause"] if diagnosis else "–"

@@ -1,10 +1,7 @@
 """A stress test from start to end."""
 
-import shlex
 import time
 from contextlib import ExitStack
-from dataclasses import replace
-from pathlib import Path
 
 from agent.errors import InputError
 from consensim.engines.interrupts import stop_on_signals
@@ -14,25 +11,26 @@ from consensim.reports.wording import settings_in_words
 from consensim.results.documents import STRESS_FORMAT, VERSION
 from consensim.results.folder import Folder, claim
 from consensim.results.output import Output
-from consensim.results.status import Status
+from consensim.results.status import SUCCESSES, Status
 from consensim.runs.description import describe_problem
 from consensim.stressing import findings
 from consensim.stressing.campaign import Campaign
+from consensim.stressing.counterexamples import diagnosis_of, written_out
 from consensim.stressing.dispatcher import Dispatcher
 from consensim.stressing.documents import Counterexample, StressPlan, StressSummary
 from consensim.stressing.result import StressResult
 from consensim.stressing.shrinking import complexity
 from consensim.stressing.singles import single_faults
 from consensim.stressing.subject import Subject
-from consensim.stressing.trials import Trial, together
+from consensim.stressing.trials import together
 from consensim.sweeps.curves import MOST_POINTS
 from consensim.sweeps.grid import CheckedGrid, Grid
 from consensim.sweeps.jobs import JobRunner
 from consensim.sweeps.pool import open_pool
 from scenarios import limits
-from scenarios.export import SCENARIO_FILE, files_read, names_of_copies
+from scenarios.export import files_read, names_of_copies
 
-ALWAYS_ACCEPTED = frozenset({Status.CONVERGED.value, Status.TRACKING.value})
+ALWAYS_ACCEPTED = frozenset(status.value for status in SUCCESSES)
 
 
 def execute_stress(
@@ -44,6 +42,7 @@ def execute_stress(
     scheduler: str | None,
     workers: int | None,
     resume: bool,
+    diagnoses: bool,
 ) -> tuple[StressResult, bool]:
     """Also says whether a signal came, which may have been too late to cut the test short."""
     began = time.perf_counter()
@@ -85,7 +84,12 @@ def execute_stress(
 
         if folder and folder.earlier_results_wait:
             raise KeyboardInterrupt  # it was stopped before it got going, so they stay
-        summary = _summarise(plan, campaigns, folder)
+        failures = [trial for each in campaigns for trial in each.counterexamples]
+        failures.sort(key=lambda trial: complexity(trial.subject, trial.schedule))
+        examples = [written_out(trial, number, folder) for number, trial in enumerate(failures, start=1)]
+        for trial, example in zip(failures, examples, strict=True) if diagnoses else ():
+            example["diagnosis"] = diagnosis_of(trial, example, stop, shown=output.progress)
+        summary = _summarise(plan, campaigns, examples, folder)
         summary["setup"] = describe_problem(grid.written)
         summary["warnings"] = list(dict.fromkeys([*checked.warnings, *summary["warnings"]]))
         summary["total_runs"] = len(dispatcher.rows)
@@ -103,7 +107,9 @@ def _check_it_is_the_same(folder: Folder, plan: StressPlan) -> None:
         )
 
 
-def _summarise(plan: StressPlan, campaigns: list[Campaign], folder: Folder | None) -> StressSummary:
+def _summarise(
+    plan: StressPlan, campaigns: list[Campaign], examples: list[Counterexample], folder: Folder | None
+) -> StressSummary:
     subjects = [findings.describe_subject(each) for each in campaigns]
     is_finished = all(each.is_finished for each in campaigns)
     paragraphs = [] if is_finished else ["The test was interrupted, and this is only a part. Go on with --resume."]
@@ -112,8 +118,6 @@ def _summarise(plan: StressPlan, campaigns: list[Campaign], folder: Folder | Non
         paragraphs.append(
             f"{settings_in_words(subject['settings']) or subject['algorithm']} {verdict}.\n{subject['message']}"
         )
-    failures = [trial for each in campaigns for trial in each.counterexamples]
-    failures.sort(key=lambda trial: complexity(trial.subject, trial.schedule))
     return {
         **plan,
         "status": (Status.FINISHED if is_finished else Status.INTERRUPTED).value,
@@ -122,7 +126,7 @@ def _summarise(plan: StressPlan, campaigns: list[Campaign], folder: Folder | Non
         "subjects": subjects,
         "checks": [findings.describe_check(trial) for each in campaigns for trial in each.checks],
         "search": findings.count_search(campaigns),
-        "counterexamples": [_written_out(trial, number, folder) for number, trial in enumerate(failures, start=1)],
+        "counterexamples": examples,
         "critical_links": list(dict.fromkeys(name for each in subjects for name in each["critical_links"])),
         "critical_agents": list(dict.fromkeys(name for each in subjects for name in each["critical_agents"])),
         "setup": [],
@@ -131,23 +135,3 @@ def _summarise(plan: StressPlan, campaigns: list[Campaign], folder: Folder | Non
         "warnings": [warning for each in campaigns for warning in each.subject.warnings],
         "folder": str(folder.path) if folder else None,
     }
-
-
-def _written_out(trial: Trial, number: int, folder: Folder | None) -> Counterexample:
-    """Writes it as an ordinary scenario, with its data and its plugins."""
-    example = findings.describe_counterexample(trial)
-    if folder is None:
-        return example
-    setup = trial.subject.setup_for(trial.schedule, longer=trial.ran_longer)
-    setup = replace(setup, checked=setup.checked.model_copy(update={"name": f"{setup.name}-counterexample-{number}"}))
-    files = stand_alone_files([setup])
-    files[SCENARIO_FILE] = f"# This ends {trial.status}, under {example['fault']}.\n".encode() + files[SCENARIO_FILE]
-    home = Path("counterexamples", str(number))
-    for name, content in files.items():
-        folder.write((home / name).as_posix(), content)
-    example["file"] = str(folder.path / home / SCENARIO_FILE)
-    plugins = [
-        word for name in files if name.startswith("plugins/") for word in ("--plugin", str(folder.path / home / name))
-    ]
-    example["command"] = shlex.join(["consensim", "run", str(example["file"]), *plugins])
-    return example

@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from agent.errors import InputError
+from agent.errors import InputError, suggest
 from consensim.arguments import PathLike, Settings, as_count, as_number, as_path, as_settings, as_table
 from consensim.expectation import Expectation, Expected, finish
 from consensim.results.output import Output
 from consensim.results.repeating import stored_plan
 from consensim.scenario import Scenario, written_of
+from consensim.stability.spans import Span
 from consensim.sweeps.documents import SweepPlan
 from consensim.sweeps.grid import Grid
 from consensim.sweeps.margins import Margin, find_margin
@@ -16,6 +17,8 @@ from consensim.sweeps.result import SweepResult
 from consensim.sweeps.sweeping import execute_sweep
 from scenarios.keys import full_key, units_of
 from scenarios.objects import to_document
+
+CRITERIA = ("converged", "stable")
 
 
 def sweep(
@@ -86,6 +89,7 @@ def margin(
     high: float | str,
     settings: Settings = None,
     *,
+    criterion: str = "converged",
     seeds: int = 1,
     resolution: float | None = None,
     scheduler: str | None = None,
@@ -105,6 +109,8 @@ def margin(
         low: The bottom of the range to search. It may have a unit, as in "50 ms".
         high: The top of that range.
         settings: Overrides for all the runs, by dotted key.
+        criterion: "converged" asks that the run arrives, however long that takes. "stable" asks only that its rest
+            point is stable, even if that is not the optimum.
         seeds: How many seeds must converge at each value.
         resolution: How narrow the final bracket must be. By default it is one step for a delay, 1 for a whole
             number, and otherwise at most a two-hundredth of the range.
@@ -125,7 +131,14 @@ def margin(
     output = Output(as_path("out", out), None, force, progress)
     seeds = as_count("--seeds", seeds)
     resolution = None if resolution is None else as_number("--resolution", resolution, units_of(full_key(key)))
-    return find_margin(written, full_key(key), (low, high), seeds, resolution, output, scheduler, workers)
+    if (criterion := str(criterion).strip().lower()) not in CRITERIA:
+        raise InputError(f"--criterion: '{criterion}' will not do. {suggest(criterion, CRITERIA)}")
+    span = Span.read(written, full_key(key), (low, high), resolution)
+    if criterion == "stable":
+        from consensim.sweeps.stable_margin import find_stable_margin  # loads SciPy's solvers
+
+        return find_stable_margin(written, span, seeds, output)
+    return find_margin(written, span, seeds, output, scheduler, workers)
 
 
 def grid_of(

@@ -35,6 +35,7 @@ class SweepRow(Conclusion):
     format: int
     run: int
     settings: dict[str, Any]
+    command: NotRequired[str]  # that diagnoses it, if it failed
 
 
 class OverSeeds(TypedDict):

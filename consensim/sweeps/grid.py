@@ -12,8 +12,8 @@ from agent.errors import InputError
 from consensim.analysis.verdicts.feature import check_features
 from consensim.engines import preflight
 from consensim.engines.batch import batch_key
+from consensim.engines.batching import BatchingCheck
 from consensim.solver.solutions import check_work
-from consensim.sweeps.batching import BatchingCheck
 from consensim.sweeps.jobs import Job
 from scenarios import limits
 from scenarios.keys import split_key, units_of

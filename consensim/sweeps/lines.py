@@ -15,7 +15,10 @@ OVER_SEEDS = ("mean error", "spread", "worst", "the estimate is")
 
 def sweep_in_words(result: SweepData) -> str:
     """Gives what the command prints."""
-    return f"{result.summary['message']}\n\n{first_rows(sweep_table(result), str.ljust)}"
+    parts = [result.summary["message"], first_rows(sweep_table(result), str.ljust)]
+    if command := next((row["command"] for row in result.runs if "command" in row), None):
+        parts.append(f"To find why the first of the failures came about:\n  {command}")
+    return "\n\n".join(parts)
 
 
 def sweep_table(result: SweepData) -> ShownTable:

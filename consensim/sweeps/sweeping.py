@@ -12,10 +12,12 @@ from consensim.analysis.scale import USUAL_TOLERANCE
 from consensim.engines.interrupts import stop_on_signals
 from consensim.engines.progress import Meter
 from consensim.engines.shipping import digest_of, mode_of_results, stand_alone_files
+from consensim.results.commands import Invocation
 from consensim.results.documents import SWEEP_FORMAT, VERSION
 from consensim.results.folder import Folder, claim
 from consensim.results.output import Output
 from consensim.results.repeating import as_it_ran
+from consensim.results.status import FAILURES
 from consensim.runs.context import describe_events
 from consensim.runs.description import describe_problem
 from consensim.sweeps.curves import points_for, read_curves
@@ -77,11 +79,13 @@ def execute_sweep(
             curves = [read_curves(folder, [row["run"] for row in rows], metrics)]
             table.rewrite(rows, curves[0])
 
+        invocation = Invocation.of(grid.written, checked.examples, path)
         jobs = checked.jobs({row["run"] for row in rows}, pool.workers)
         size = len(rows) + sum(map(len, jobs))
         work = [float(len(rows))]  # appended to by several threads
         with Meter(size, f"{name}: {size - len(rows):,} runs to do", shown=output.progress) as meter:
             for fresh in pool.carry_out(jobs, stop, work.append):
+                _add_commands(fresh, invocation)
                 rows += fresh
                 if folder and (rows or len(work) > 1):
                     folder.started()
@@ -106,6 +110,14 @@ def execute_sweep(
             table.rewrite(rows, in_order)
             folder.write_json("summary.json", result.summary)
     return result, stop.is_set()
+
+
+def _add_commands(rows: list[Row], invocation: Invocation | None) -> None:
+    """Gives each run that failed the command that repeats it alone, and so diagnoses it."""
+    for row in rows:
+        if invocation and row["status"] in FAILURES:
+            settings = {key: value for key, value in row["settings"].items() if value is not None}
+            row["command"] = invocation.command("run", {**settings, "seed": row["seed"]})
 
 
 def _take_curves(rows: list[Row], metrics: list[str]) -> Array:

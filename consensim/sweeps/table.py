@@ -33,6 +33,7 @@ COLUMNS = (
     "noise_floor",
     "bytes_sent",
     "peak_error",
+    "command",
 )
 
 

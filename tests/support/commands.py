@@ -13,8 +13,16 @@ SCRIPTS = Path(sys.executable).parent
 COMMAND = [str(SCRIPTS / "consensim")]
 
 
-def consensim_cli(*arguments, **options):
-    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=200, **options)
+def command_line(arguments, *, diagnoses=False):
+    """A failure is diagnosed only for a test that asks, since that takes seconds."""
+    verb, *rest = map(str, arguments or [""])
+    skips = ["--no-diagnosis"] * (verb in ("run", "stress") and not diagnoses)
+    return [*COMMAND, verb, *skips, *rest] if arguments else COMMAND
+
+
+def consensim_cli(*arguments, diagnoses=False, **options):
+    command = command_line(arguments, diagnoses=diagnoses)
+    return subprocess.run(command, capture_output=True, text=True, timeout=200, **options)
 
 
 def strict_json(text):
@@ -55,7 +63,7 @@ class Background:
 
     def __init__(self, *arguments, out="out", **options):
         self.out, self.family = Path(out), []
-        command = [*COMMAND, *map(str, arguments), "--out", out, "--json", "--no-report", "--quiet"]
+        command = [*command_line(arguments), "--out", out, "--json", "--no-report", "--quiet"]
         self.process = psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
 
     def __enter__(self):

@@ -34,40 +34,36 @@ def roughly(number: float) -> str:
     return f"{float(f'{number:.2g}'):,g}" if number < 9e5 else f"{number:.0e}"
 
 
-def condition_number(cost: SummedCost, optimum: Optimum) -> float:
-    """1 where it is not defined."""
-    conditioning = _measure(cost, optimum)
-    return conditioning.number if conditioning else 1.0
-
-
-def bad_conditioning(setup: RunSetup, cost: SummedCost, optimum: Optimum) -> str | None:
-    """Its cause and its cures, or None where it does not hold this algorithm back."""
+def conditioning_in_words(setup: RunSetup, cost: SummedCost, optimum: Optimum) -> str | None:
+    """Says how bad it is and why, or gives None where it does not hold this algorithm back."""
     measured = _measure(cost, optimum)
     if measured is None or measured.number < BAD:
         return None
-    within_reach = measured.scaled_number < SECOND_ORDER_REACH
-    if setup.algorithm.second_order and within_reach:
-        return None
-
-    fits = cost.able(FITS_LINEAR_MODEL)
-    cures = []
-    if within_reach and (rival := second_order_rival(setup)):
-        cures.append(f"--algorithm {rival}")
-    if fits:
-        cures.append(_cure_for_data(setup, np.vstack([fit.data for fit in fits]), measured.number))
-    noun = "columns" if fits else "coordinates"
-    if setup.algorithm.second_order:  # which scales the coordinates itself
-        number = f"{roughly(measured.scaled_number)} after scaling"
-        cause = (
-            f"{_collinear(measured, noun, setup.coordinates)}, so the limit of double precision stops the agents short"
-        )
-    else:
+    noun = "columns" if cost.able(FITS_LINEAR_MODEL) else "coordinates"
+    if not setup.algorithm.second_order:
         number = roughly(measured.number)
         cause = _cause(measured, noun, setup.coordinates)
-    return (
-        f"The problem is badly conditioned (condition number {number}): {cause}. "
-        f"Try {', or '.join(cures) or 'other units for the coordinates'}."
-    )
+    elif measured.scaled_number >= SECOND_ORDER_REACH:  # such a method scales the coordinates itself
+        number = f"{roughly(measured.scaled_number)} after scaling"
+        collinear = _collinear(measured, noun, setup.coordinates)
+        cause = f"{collinear}, so the limit of double precision stops the agents short"
+    else:
+        return None
+    return f"The problem is badly conditioned (condition number {number}): {cause}."
+
+
+def bad_conditioning(setup: RunSetup, cost: SummedCost, optimum: Optimum) -> str | None:
+    """Gives the warning of `check`: the same, and what would lower the condition number."""
+    words = conditioning_in_words(setup, cost, optimum)
+    measured = _measure(cost, optimum) if words else None
+    if measured is None:
+        return None
+    cures = []
+    if measured.scaled_number < SECOND_ORDER_REACH and (rival := second_order_rival(setup)):
+        cures.append(f"--algorithm {rival}")
+    if fits := cost.able(FITS_LINEAR_MODEL):
+        cures.append(_cure_for_data(setup, np.vstack([fit.data for fit in fits]), measured.number))
+    return f"{words} Try {', or '.join(cures) or 'other units for the coordinates'}."
 
 
 def _measure(cost: SummedCost, optimum: Optimum) -> Conditioning | None:

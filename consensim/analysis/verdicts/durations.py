@@ -1,4 +1,4 @@
-"""How much longer a run would need, and whether that is worth advising."""
+"""How much longer a run would need, going by how its error falls."""
 
 import math
 from functools import lru_cache
@@ -7,18 +7,12 @@ import numpy as np
 
 from consensim.analysis.verdicts.assessment import Assessment
 
-# A longer run is advised if it is at most A_LITTLE_LONGER times as long. It is also advised if it is at most
-# MUCH_LONGER times as long, counting a short run as one of USUAL_STEPS, and has at most MOST_STEPS.
-A_LITTLE_LONGER = 3
-MUCH_LONGER = 30
-USUAL_STEPS = 6000
-MOST_STEPS = 10**6
 CLEAR_FALL = 0.9  # the error's peaks must fall to this share from one fifth of the run to the next, or fall steadily
 RATE_MARGIN = 1.5  # on the time that the measured rate says is needed
 DURATION_MARGIN = 1.1  # against rounding the duration to two digits
 
 
-@lru_cache(maxsize=1)  # the advice and the summary both ask
+@lru_cache(maxsize=1)  # the verdict and the summary both ask
 def duration_needed(run: Assessment) -> float | None:
     """From the rate at which the error's peaks fall, with some to spare. None where they do not."""
     errors = run.judged_errors
@@ -36,9 +30,3 @@ def duration_needed(run: Assessment) -> float | None:
     rate = np.log(earlier_peak / later_peak) / max(1, steps[last_fifth] - steps[fourth_fifth])
     more_steps = RATE_MARGIN * max(0, np.log(later_peak / goal)) / rate
     return float(f"{DURATION_MARGIN * (run.last_step + more_steps) * run.setup.spec.step_size:.2g}")
-
-
-def is_within_reason(run: Assessment, duration: float) -> bool:
-    steps = duration / run.setup.spec.step_size
-    much_longer = min(MOST_STEPS, MUCH_LONGER * max(run.last_step, USUAL_STEPS))
-    return steps <= max(A_LITTLE_LONGER * run.last_step, much_longer)

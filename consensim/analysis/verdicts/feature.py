@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 
 from agent.arrays import Array
 from agent.errors import UserCodeError
@@ -26,6 +26,15 @@ class Watcher(Protocol):
     failure: UserCodeError | None
 
     def see(self, step: int, rows: Array) -> None: ...
+
+
+class Change(NamedTuple):
+    """One thing that a diagnosis changes in a scenario, to see whether that cures a failure."""
+
+    key: str  # which is the cause, if it does
+    value: Any  # None where something is left out
+    words: str  # as in "without delay the run ends converged"
+    settings: Mapping[str, Any]  # the overrides that make the change
 
 
 class Feature:
@@ -96,8 +105,12 @@ class Feature:
         return []
 
     def cause(self, run: Assessment, status: Status) -> str | None:
-        """Says why a finished run did not converge, if it knows. No other advice is then given."""
+        """Says why a finished run did not converge, if it knows. The verdict then gives no other cause."""
         return None
+
+    def changes_to_try(self, setup: RunSetup) -> list[Change]:
+        """Gives the changes by which a diagnosis can tell whether this feature is to blame."""
+        return []
 
     def findings(self, run: Assessment) -> Mapping[str, Any]:
         """Gives its keys of the summary, and of a sweep's row."""

@@ -62,16 +62,3 @@ def sources_of_noise(run: Assessment) -> list[str]:
         return [name for name, is_at_work in sources.items() if is_at_work]
 
     return setup.for_all_seeds(("noise", run.last_step), work_out)
-
-
-def advice_on_the_floor(run: Assessment) -> str:
-    spec = run.setup.spec
-    algorithm = run.setup.algorithm
-    is_sampled = spec.samples_gradients and not algorithm.under_sampling
-    cures = [
-        is_sampled and algorithm.step_parameter and f"a smaller algorithm.{algorithm.step_parameter} over a longer run",
-        spec.minibatch and "a larger algorithm.minibatch",
-        spec.gradient_noise and "less algorithm.gradient_noise",
-    ]
-    offered = ", or ".join(cure for cure in cures if isinstance(cure, str))
-    return f"A longer run will not lower it.{f' Try {offered}.' if offered else ''}"

@@ -1,4 +1,4 @@
-"""Which other algorithm a verdict may advise. It must be able to run the scenario as it stands.
+"""Which other algorithm `check` may speak of. It must be able to run the scenario as it stands.
 
 None is advised in place of a plugin, since that is what its user has come to study.
 """
@@ -31,16 +31,3 @@ def second_order_rival(setup: RunSetup) -> str | None:
     if setup.algorithm.second_order or setup.algorithm not in BUILT_IN:
         return None
     return next((name for name, each in ALGORITHMS.items() if each.second_order and can_run(setup, name)), None)
-
-
-def fault_tolerant_rival(setup: RunSetup) -> str | None:
-    """The algorithm to name where faults bias this one."""
-    if setup.algorithm not in BUILT_IN:
-        return None
-    if setup.spec.sets_differ:  # a method that only projects may oscillate
-        return second_order_rival(setup)
-    for algorithm in BUILT_IN:
-        is_available = ALGORITHMS[algorithm.name] is algorithm and algorithm is not setup.algorithm
-        if is_available and "patience" in algorithm.defaults and can_run(setup, algorithm.name):
-            return algorithm.name
-    return None

@@ -7,13 +7,13 @@ import numpy as np
 
 from agent.errors import name_agents
 from agent.usercode import blaming_user_code
-from consensim.analysis.verdicts import advice
+from consensim.analysis.verdicts import known_causes
 from consensim.analysis.verdicts.assessing import assess
 from consensim.analysis.verdicts.assessment import BETTER_THAN_STANDING, LAST_STRETCH, Assessment
 from consensim.analysis.verdicts.durations import duration_needed
 from consensim.analysis.verdicts.feature import features_of, subject_of
-from consensim.analysis.verdicts.link_advice import distortion
-from consensim.analysis.verdicts.noise_floor import advice_on_the_floor, noise_floor, sources_of_noise
+from consensim.analysis.verdicts.growth import growth_rate
+from consensim.analysis.verdicts.noise_floor import noise_floor, sources_of_noise
 from consensim.analysis.verdicts.survivors import Survivors
 from consensim.engines.outcome import Outcome
 from consensim.results.distances import farthest
@@ -44,6 +44,8 @@ def judge(setup: RunSetup, outcome: Outcome, solutions: Solutions) -> Verdict:
 
 
 def _status_at_the_end(run: Assessment) -> Status:
+    if growth_rate(run) and run.settling_step is None:
+        return Status.DIVERGED
     if run.setup.judge:
         return Status.UNSETTLED if run.settling_step is None else Status.CONVERGED
     if run.settling_step is not None:
@@ -110,6 +112,11 @@ def _headline(run: Assessment, status: Status) -> str:
     error = run.errors[-1]
     apart = run.disagreements[-1]
     distance = None if math.isnan(error) else f"{error:.3g} from the optimum"
+    if status == Status.DIVERGED and run.outcome.ending == "finished":
+        return (
+            f"The {subject} swing ever more widely: their error grows at the rate {growth_rate(run):.2g} a second. "
+            f"At t = {time:g} they are {goal.missed(error, apart)}."
+        )
     if run.setup.judge and run.outcome.ending == "finished":
         return (
             f"Over the last fifth of the run, {run.setup.judge} has the mean size {run.judged_size:.3g}, "
@@ -121,7 +128,7 @@ def _headline(run: Assessment, status: Status) -> str:
             return f"The run failed at t = {time:g}. {run.outcome.cause}"
         case Status.INTERRUPTED:
             return f"The run was interrupted at t = {time:g}. The samples so far are kept."
-        case Status.DIVERGED if _left_its_domain(run):
+        case Status.DIVERGED if left_its_domain(run):
             return f"Agent {run.outcome.cause} left the domain of its cost at t = {time:g}, so the run ended there."
         case Status.DIVERGED:
             return f"The state of agent {run.outcome.cause} blew up at t = {run.setup.time_of(run.last_step + 1):g}."
@@ -184,11 +191,10 @@ def _why(run: Assessment, status: Status) -> list[str]:
     if known := [*(cause for cause in causes if cause is not None), *split]:
         return known
     if status == Status.UNSETTLED and noise_floor(run) is not None:
-        return [distortion(run, run.errors[-1]) or advice_on_the_floor(run)]
+        return ["A longer run will not lower it."]
     if status == Status.UNSETTLED and run.setup.judge:
-        duration = duration_needed(run)
-        return [f"It is still falling. Try --duration {duration:g}." if duration else "It is not falling."]
-    return [advice.after_finishing(run, status)] if run.optimum.trusted else []
+        return ["It is still falling." if duration_needed(run) else "It is not falling."]
+    return known_causes.after_finishing(run, status) if run.optimum.trusted else []
 
 
 def _after_diverging(run: Assessment) -> str:
@@ -197,18 +203,16 @@ def _after_diverging(run: Assessment) -> str:
     splits_for_good = Survivors(setup, setup.alive_at(planned_end), planned_end, run.outcome.link_changes).gap
     if run.survivors.gap and splits_for_good:
         return _split_network(run.survivors)
-    if attack := advice.under_attack(run):
-        return attack
-    if _left_its_domain(run):
-        return "Try a problem.constraint that lies inside the domain."
-    return "" if run.optimum.kind == "none" else advice.after_blowing_up(run)
+    return known_causes.under_attack(run) or known_causes.unheard(run) or ""
 
 
 def _split_network(survivors: Survivors) -> str:
     return f"The surviving network {survivors.loss_of_connection}: {survivors.gap}."
 
 
-def _left_its_domain(run: Assessment) -> bool:
+def left_its_domain(run: Assessment) -> bool:
+    if run.outcome.ending != "diverged":
+        return False
     culprit = run.setup.graph.index[run.outcome.cause]
     if culprit not in run.alive:
         return False

@@ -3,11 +3,8 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from agent.plants import BUILT_IN, PlantSpec
-from agent.plants.linear import Linear
 from agent.stages.bodies import BODY, INPUT, OUTPUT
 from consensim.analysis.verdicts.assessment import Assessment
-from consensim.analysis.verdicts.durations import duration_needed
 from consensim.analysis.verdicts.feature import Feature
 from consensim.engines.outcome import split_fields
 from consensim.results.distances import goal_error
@@ -39,12 +36,7 @@ class BodyResults(Feature):
         places = setup.goal.places(estimates, [setup.time_of(run.last_step)], run.optimum.point)
         if not goal_error(estimates, places, run.optimum.flat)[0] <= run.tolerance:
             return None
-        duration = duration_needed(run)
-        keys = {key for agent in setup.agents if agent.plant for key in _keys_for_speed(agent.plant)}
-        cures = [f"--duration {duration:g}"] if duration else []
-        cures += [f"a higher {' or '.join(sorted(keys))} for them"] if keys else []
-        advice = f" Try {', or '.join(cures)}." if cures else ""
-        return f"The estimates have arrived, but the bodies have not.{advice}"
+        return "The estimates have arrived, but the bodies have not."
 
     def of_agents(self, run: Assessment) -> Mapping[str, Mapping[str, Any]]:
         """These are vectors, even where they hold one number."""
@@ -56,15 +48,6 @@ class BodyResults(Feature):
 
     def stands_in_for(self, result: RunData) -> Collection[str]:
         return OUTPUT, INPUT, BODY
-
-
-def _keys_for_speed(plant: PlantSpec) -> list[str]:
-    """Those that this body has, and that make it quicker. Nothing is known of what a plugin's keys do."""
-    if plant.kind not in BUILT_IN:
-        return []
-    if BUILT_IN[plant.kind] is Linear:
-        return ["K"]
-    return ["gain", *(key for key in plant.arguments if key.startswith("max_"))]
 
 
 FEATURE = BodyResults()

@@ -17,7 +17,6 @@ from agent.costs.dispatch import HAS_GENERATORS, SAME_PRICE, SUPPLIES, Dispatch
 from agent.errors import join_some
 from consensim.analysis.metrics import TAIL
 from consensim.analysis.verdicts.assessment import Assessment
-from consensim.analysis.verdicts.durations import DURATION_MARGIN, RATE_MARGIN
 from consensim.analysis.verdicts.feature import Feature
 from consensim.reports.wording import Line, ShownTable, number, output_in_words
 from consensim.results.documents import Vector, plain
@@ -29,7 +28,6 @@ from consensim.solver.solutions import Solution
 from scenarios.setup import RunSetup
 
 EASED = "output"  # the recorded part that holds each agent's output, where those are eased
-STEPS_TO_SETTLE = 300  # that the price needs, once the outputs are right
 COST_STYLE = ",.8g"
 SUPPLY_SHARE = 1e-3  # of the generators' summed range, by which a run that has converged may miss the supply
 
@@ -86,7 +84,7 @@ class DispatchResults(Feature):
     def cause(self, run: Assessment, status: Status) -> str | None:
         supply = _supply_of(run)
         if run.errors[-1] <= run.tolerance and supply.is_off:
-            return f"The price is right, but the supply is still {abs(supply.error):.3g} off. Try a longer --duration."
+            return f"The price is right, but the supply is still {abs(supply.error):.3g} off."
         if supply.shortfall is None:
             return _near_tie(run) if status == Status.UNSETTLED else None
         demand, shortfall = (
@@ -187,12 +185,7 @@ def _near_tie(run: Assessment) -> str | None:
     earlier, latest = np.abs(run.outcome.column(EASED)[[since, -1]][:, positions] - best).sum(axis=1)
     if latest <= supply.allowed_error or supply.is_off or not latest < earlier:
         return None
-    more_steps = RATE_MARGIN * latest / (earlier - latest) * (run.last_step - run.outcome.steps[since])
-    duration = DURATION_MARGIN * run.setup.time_of(run.last_step + STEPS_TO_SETTLE + round(more_steps))
-    return (
-        "Some generators' costs nearly tie, so output passes only slowly from the dearer to the cheaper. "
-        f"Try --duration {float(f'{duration:.2g}'):g}."
-    )
+    return "Some generators' costs nearly tie, so output passes only slowly from the dearer to the cheaper."
 
 
 def optimal_outputs(cost: SummedCost, prices: Array) -> dict[int, Array]:

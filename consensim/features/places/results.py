@@ -10,7 +10,7 @@ import numpy as np
 from agent.errors import join_some
 from agent.stages.motion import POSITION
 from consensim.analysis.verdicts.assessment import Assessment
-from consensim.analysis.verdicts.feature import Feature
+from consensim.analysis.verdicts.feature import Change, Feature
 from consensim.engines.outcome import split_fields
 from consensim.reports.geometry import is_crowded
 from consensim.reports.wording import ShownTable, traffic_tables
@@ -20,6 +20,7 @@ from consensim.results.status import Status
 from scenarios.graphs.digraph import connectivity_gap
 from scenarios.setup import RunSetup
 
+LONGER_RANGE = 2  # times, which a diagnosis tries
 MOST_GROUPS = 6
 
 
@@ -55,6 +56,12 @@ class PlaceResults(Feature):
         from consensim.features.places.film import film_of  # loads Matplotlib
 
         return film_of(result) if result.context.get("positions_in") else None
+
+    def changes_to_try(self, setup: RunSetup) -> list[Change]:
+        if setup.checked.graph.range is None or not setup.spec.links_move:
+            return []
+        longer = LONGER_RANGE * setup.checked.graph.range
+        return [Change("graph.range", longer, f"with a range of {longer:g} m", {"graph.range": longer})]
 
     def stands_in_for(self, result: RunData) -> Collection[str]:
         recorded = [POSITION] if result.context.get("positions_in") == POSITION else []
@@ -97,7 +104,7 @@ def _parting(run: Assessment) -> _Parting:
     )
     groups = _groups(*network_at(last if is_apart[-1] else first))
     if is_apart[-1]:
-        return _Parting(f"The network {began}, and ends in the groups {groups}. Try a longer graph.range.", lasts=True)
+        return _Parting(f"The network {began}, and ends in the groups {groups}.", lasts=True)
     whole_again = setup.time_of(run.outcome.steps[last + 1])
     return _Parting(f"The network {began}, in the groups {groups}, and was whole again by t = {whole_again:g}.")
 

@@ -8,7 +8,7 @@ from typing_extensions import TypedDict
 
 from agent.stages.trigger import BROADCASTS, sends_on_events
 from consensim.analysis.verdicts.assessment import Assessment
-from consensim.analysis.verdicts.feature import Feature
+from consensim.analysis.verdicts.feature import Change, Feature
 from consensim.reports.wording import Line
 from consensim.results.run_data import RunData
 from scenarios.setup import RunSetup
@@ -30,6 +30,9 @@ class TriggerResults(Feature):
 
     def faults(self, setup: RunSetup) -> list[str]:
         return ["sending on events"]
+
+    def changes_to_try(self, setup: RunSetup) -> list[Change]:
+        return [Change("trigger", None, "with a frame at every step", {"trigger.heartbeat": setup.spec.step_size})]
 
     def findings(self, run: Assessment) -> Mapping[str, Any]:
         counts = run.outcome.column(BROADCASTS)

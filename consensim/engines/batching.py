@@ -10,8 +10,10 @@ import numpy as np
 from agent.algorithms import BUILT_IN
 from agent.arrays import Array
 from agent.errors import UserCodeError
+from agent.step import BLOW_UP_LIMIT
 from agent.usercode import blaming_user_code
 from consensim.engines.batch import Batch
+from consensim.engines.outcome import Outcome, Settled
 from scenarios.links.trial import trial_cohort
 from scenarios.setup import RunSetup
 
@@ -74,8 +76,14 @@ def _state_widths(setup: RunSetup) -> dict[str, int]:
 
 def samples_of(setups: list[RunSetup]) -> list[Array | None]:
     """None for a run whose step raised an error. The engine runs those again apart, so their rows are right."""
-    outcomes = Batch(setups, lambda *_: None, threading.Event(), [None] * len(setups)).run()
-    return [None if outcome.ending == "failed" else outcome.samples for outcome in outcomes]
+    return [None if outcome.ending == "failed" else outcome.samples for outcome in outcomes_of(setups)]
+
+
+def outcomes_of(
+    setups: list[RunSetup], blow_up_limit: float = BLOW_UP_LIMIT, settled: list[Settled | None] | None = None
+) -> list[Outcome]:
+    """Runs them as one batch to their ends, with nobody watching."""
+    return Batch(setups, lambda *_: None, threading.Event(), settled or [None] * len(setups), blow_up_limit).run()
 
 
 def _are_alike(one: Array | None, other: Array | None) -> bool:

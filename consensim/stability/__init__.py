@@ -1,0 +1,1 @@
+"""The command `analyse`: how fast a scenario settles, and how near it is to instability."""
