@@ -41,6 +41,7 @@ PAGES_BY_TERM = {
     "decentralised": "",
     "multi-agent": "",
     "hardware-in-the-loop": "devices",
+    "stability chart": "stability",
 }
 
 

@@ -4,6 +4,7 @@ The budget is counted in steps and not in seconds, so that a diagnosis follows f
 Its unit is one step of `adaptive` on a few agents.
 """
 
+import math
 import threading
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
@@ -13,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agent.errors import InputError, UserCodeError
+from agent.links.timing import to_steps
 from agent.stages import stages_for
 from agent.usercode import blaming_user_code
 from consensim.analysis.scale import blow_up_limit
@@ -39,6 +41,9 @@ MOVING_LINKS = 8  # which cannot be planned ahead
 NUMBERS_FOR_A_STEP = 6000  # that go over the links, or are rows of data
 A_SLOPE = 2.5
 TIMES_THE_FAILURE = 3  # a trial that the budget cuts short counts, if it has outlasted a divergence by so much
+# It stops by itself after so many times the moment of that divergence, or after so many of the scenario's steps:
+LONG_ENOUGH = 10
+LONG_ENOUGH_STEPS = 20_000
 # From the mildest. A change cures if it leads to a milder status.
 SEVERITY = {Status.LOCAL: 1, Status.BIASED: 1, Status.UNSETTLED: 2, Status.DIVERGED: 3, Status.FAILED: 3}
 
@@ -142,9 +147,9 @@ class Bench:
 
     def _run(self, setups: list[RunSetup], allowance: float) -> list[Verdict]:
         """Gives no verdicts if the allowance cannot lead to a conclusion."""
-        first = setups[0]
+        first = max(setups, key=lambda setup: setup.spec.steps)
         cost = cost_of_a_step(setups)
-        affordable = int(allowance / cost)
+        affordable = self._steps_for(first, allowance / cost)
         is_enough = affordable >= first.spec.steps or first.may_end_early or self._outlasts(first.time_of(affordable))
         if not is_enough or affordable < 1:
             return []
@@ -163,6 +168,19 @@ class Bench:
             raise Stopped
         self.left -= cost * max(outcome.steps[-1] for outcome in outcomes)
         return [judge(setup, outcome, self._solutions) for setup, outcome in zip(setups, outcomes, strict=True)]
+
+    def _steps_for(self, setup: RunSetup, affordable: float) -> int:
+        """A trial against a blow-up need not go on for ever. One that is cut short ends at a round time."""
+        run = self._failure.run
+        step_size = setup.spec.step_size
+        if run.outcome.ending == "diverged" and setup.algorithm is self._setup.algorithm:
+            long_enough = self._setup.time_of(max(LONG_ENOUGH * (run.last_step + 1), LONG_ENOUGH_STEPS))
+            affordable = min(affordable, long_enough / step_size)
+        if affordable >= setup.spec.steps or affordable < 1:
+            return min(int(affordable), setup.spec.steps)
+        seconds = affordable * step_size
+        unit = 10.0 ** (math.floor(math.log10(seconds)) - 1)
+        return to_steps(seconds // unit * unit, step_size)
 
     def _conclusion(self, change: Change, setup: RunSetup, verdict: Verdict) -> Attempt | None:
         """Gives None for a trial that the budget ended before it showed anything."""

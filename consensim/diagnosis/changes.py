@@ -18,6 +18,7 @@ REMEDIES = ("newton", "robust")
 STEP_DIVISORS = (2, 5, 20, 100, 1000)
 PARAMETER_FACTORS = (0.5, 2, 0.1, 10, 0.01)  # the mildest first
 STRIDE_FACTORS = (*PARAMETER_FACTORS, 100, 1e-4, 1e4)
+PATIENCE_FACTORS = (1, 0.1, 0.01, 10)  # times the default, since the scenario's own may be endless
 USUAL_DECAY = 0.5  # for a decay that is 0, which no factor would change
 MOST_EVENTS = 24  # that are left out one at a time
 NO_FAULTS = ("bits", "distribution", "trace")  # settings that only shape another, or that have a change of their own
@@ -76,7 +77,7 @@ def other_parameters(setup: RunSetup) -> Iterator[Change]:
         if name == algorithm.decay_parameter and value == 0:
             others = [USUAL_DECAY]
         if name == PATIENCE and has_patience(algorithm):
-            others = [float(f"{default_patience(setup.brief):.3g}"), *others[2:4]]
+            others = [float(f"{default_patience(setup.brief) * factor:.3g}") for factor in PATIENCE_FACTORS]
         key = f"algorithm.{name.lower()}"
         yield from (
             Change(key, other, f"with {key} = {other:g}", {key: other})

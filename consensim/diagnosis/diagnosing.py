@@ -22,6 +22,7 @@ from consensim.solver.solutions import Solutions
 from scenarios.setup import RunSetup
 
 # The shares of what is left of the budget, which these trials may use:
+FOR_THE_SAME_STEP = 0.5  # after a divergence, so that shorter steps get their turn
 FOR_SHORTER_STEPS = 0.85
 FOR_THE_FLOW = 0.6
 FOR_A_GUESS_AT_THE_DURATION = 0.4
@@ -71,7 +72,7 @@ def _investigate(failure: Verdict, bench: Bench) -> Evidence:
 
 def _after_diverging(run: Assessment, bench: Bench, evidence: Evidence) -> None:
     """A shorter step that cures names the cause, since the network is then not to blame."""
-    evidence.attempts = bench.attempt(_at_the_same_step(run.setup))
+    evidence.attempts = bench.attempt(_at_the_same_step(run.setup), share=FOR_THE_SAME_STEP)
     evidence.first = _shorter_steps(run.setup, bench)
     if run.outcome.ending == "finished" and not evidence.cure:
         evidence.attempts += _longer(run, bench)  # a swing may grow only for a while

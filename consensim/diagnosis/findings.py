@@ -54,7 +54,7 @@ def conclude(evidence: Evidence, invocation: Invocation | None, *, is_complete: 
     sentences = [_on_the_cause(evidence, cure), _on_other_cures(evidence, cure), _on_remedies(evidence)]
     if evidence.left_out:
         sentences.append(f"The trials ran on the batch engine, without {listed(evidence.left_out)}.")
-    if not is_complete and (cure is None or not cure.succeeds):
+    if not is_complete:
         sentences.append("Some trials did not fit into the budget.")
     return {
         "cause": cure.change.key if cure else NOT_A_NUMBER if evidence.birth else UNKNOWN,

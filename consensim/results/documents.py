@@ -73,7 +73,7 @@ class Findings(Conclusion):
     duration_needed: NotRequired[float | None]  # of a run that is unsettled. None if its error is not falling.
     at_rest: NotRequired[bool]  # of a run that is unsettled: whether the agents have stopped, though apart
     noise_floor: NotRequired[float]
-    growth_rate: NotRequired[float]  # per second, of a swing that was still growing at the end
+    growth_rate: NotRequired[float]  # per second, of an error that was growing steadily at the end
     metrics: NotRequired[dict[str, Any]]  # by name. Each has a column in metrics.csv.
     judge: NotRequired[str]
     coefficients: NotRequired[dict[str, float] | None]  # where the data were standardised

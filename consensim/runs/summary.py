@@ -100,8 +100,8 @@ def findings(verdict: Verdict, wall_seconds: float) -> Findings:
     with np.errstate(all="ignore"):
         if (floor := noise_floor(run)) is not None:
             measured["noise_floor"] = floor
-        if verdict.status == Status.DIVERGED and outcome.ending == "finished":
-            measured["growth_rate"] = growth_rate(run) or 0.0
+        if outcome.ending == "finished" and (growth := growth_rate(run)):
+            measured["growth_rate"] = growth
         if verdict.status == Status.UNSETTLED:
             measured["duration_needed"] = None if floor else plain(duration_needed(run))
             measured["at_rest"] = run.optimum.trusted and has_come_to_rest(run)

@@ -26,8 +26,8 @@ from consensim.stability import edges
 from consensim.stability.continuous import in_continuous_time
 from consensim.stability.documents import AnalysisContext, AnalysisSummary, GraphSpectrum, Rates, Surveyed
 from consensim.stability.lines import finding_in_words, survey_in_words
-from consensim.stability.local import Stability, stability_at
-from consensim.stability.rest_points import Found, find_rest
+from consensim.stability.local import Found, Stability, stability_at
+from consensim.stability.rest_points import find_rest
 from consensim.stability.result import Analysis
 from consensim.stability.scope import as_analysed
 from consensim.stability.spans import Span
@@ -91,7 +91,7 @@ def _analyse(
     surveyed: Surveyed = {"vary": {}, "limit": None, "best": None, "best_rate": None}
     if spans:
         linearises = stability.prediction is not None
-        survey = Survey(written, spans, linearises=linearises, on_point=lambda: announce("varying the keys"))
+        survey = Survey(written, spans, linearises=linearises, on_point=lambda count: announce(f"{count} values tried"))
         surveyed = _surveyed(survey, spans, context)
         carried = sorted(point for point in survey.carried if survey.rates[point] > 0)
         sentences.append(survey_in_words(surveyed, carried))

@@ -2,17 +2,23 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from consensim.dynamics.kick import Decay, kick
 from consensim.dynamics.linear_step import LinearStep, linearise
-from consensim.dynamics.rest import Rest
+from consensim.dynamics.rest import Rest, steps_to_rest
 from consensim.dynamics.spectrum import NoSpectrum, Spectrum, neutral_distance, spectrum_of
 from consensim.dynamics.steadiness import unsteadiness
-from consensim.stability.rest_points import Found
 
 AGREEMENT = 0.05  # the share by which the predicted and the measured rate may differ
 UNSEEN_GROWTH = 0.01  # over the whole of the kick's run. Rates that differ by less cannot be told apart.
 ALL_BUT_GONE = math.log(0.2)  # in one step. So fast a decay leaves too few samples to measure it well.
+
+
+class Found(NamedTuple):
+    rest: Rest
+    own_run: Rest  # what the scenario came to from its own start
+    carried_from: str | None = None  # the tamer scenario whose rest point this is, in words
 
 
 @dataclass(frozen=True)
@@ -65,7 +71,10 @@ def predict(rest: Rest) -> Prediction | str:
 def _never_rests(found: Found) -> str | None:
     if found.rest.is_reached or found.carried_from:
         return None
-    return "no rest point was found" if found.rest.blew_up else "the agents never come to rest"
+    if found.rest.blew_up:
+        return "no rest point was found"
+    setup = found.rest.setup
+    return f"the agents have not come to rest by t = {setup.time_of(steps_to_rest(setup)):g}"
 
 
 def _agree(predicted: float, decay: Decay) -> bool:

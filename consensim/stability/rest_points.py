@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,18 +11,14 @@ from agent.step import BLOW_UP_LIMIT
 from consensim.dynamics.flow import Flow, Stepping, TooHard
 from consensim.dynamics.rest import DURATIONS_TO_REST, Rest, carry, rest_at, run_to_rest, steps_to_rest
 from consensim.dynamics.steadiness import is_clean, unsteadiness, with_delay
+from consensim.stability.local import Found, Prediction, predict
 from scenarios.resolving import resolve
 from scenarios.setup import RunSetup
 
 SHORTER_STEP = 10  # times
 SMALLER_PARAMETER = (10, 1000)  # times
+STILL_SLOWING = 0.25  # of its steps, after which a run came to its stillest state
 FLOW_DURATIONS = 10 * DURATIONS_TO_REST
-
-
-class Found(NamedTuple):
-    rest: Rest
-    own_run: Rest  # what the scenario came to from its own start
-    carried_from: str | None = None  # the tamer scenario whose rest point this is, in words
 
 
 def find_rest(setup: RunSetup, stepping: Stepping) -> Found:
@@ -33,8 +28,15 @@ def find_rest(setup: RunSetup, stepping: Stepping) -> Found:
         return Found(own, own)
     for words, tame in _tamer_rests(setup, stepping):
         if tame.is_reached and (carried := carry(tame, setup, steps_to_rest(setup))):
-            return Found(carried, own, words)
+            return Found(own, own) if _is_bound_elsewhere(own, carried) else Found(carried, own, words)
     return Found(own, own)
+
+
+def _is_bound_elsewhere(own: Rest, carried: Rest) -> bool:
+    """A run that still slows down is not heading for an unstable point. An adaptive gain leads it to another."""
+    is_slowing_down = not own.blew_up and own.steps > STILL_SLOWING * steps_to_rest(own.setup)
+    prediction = predict(carried) if is_slowing_down else None
+    return isinstance(prediction, Prediction) and prediction.spectrum.log_factor > 0
 
 
 def _tamer_rests(setup: RunSetup, stepping: Stepping) -> Iterator[tuple[str, Rest]]:

@@ -43,7 +43,7 @@ class Survey:
     """
 
     def __init__(
-        self, written: WrittenScenario, spans: Sequence[Span], *, linearises: bool, on_point: Callable[[], None]
+        self, written: WrittenScenario, spans: Sequence[Span], *, linearises: bool, on_point: Callable[[int], None]
     ) -> None:
         self._written = written
         self._spans = spans
@@ -64,7 +64,7 @@ class Survey:
             self.rates[point] = self._rate_of(rest)
             if self.rates[point] > 0 and (rest.is_reached or not self._rests):
                 self._rests[point] = rest
-            self._on_point()
+            self._on_point(len(self.rates))
         return self.rates[point]
 
     def rest_at(self, *point: float) -> Rest:

@@ -10,6 +10,7 @@ from agent.errors import InputError
 from consensim.analysis.motion import fit_exponentials
 from consensim.analysis.scale import blow_up_limit, distance_to_goal
 from consensim.analysis.settling import settled_check
+from consensim.analysis.verdicts.growth import growth_rate
 from consensim.analysis.verdicts.verdict import Verdict, judge
 from consensim.engines import preflight
 from consensim.engines.batch import batch_key
@@ -25,14 +26,14 @@ from scenarios.setup import RunSetup
 USUAL_STEPS = 6000  # a shorter run is lengthened as if it had so many
 LENGTHS = (2, 8)  # times that, for which an undecided run is made again
 KEYS_OF_THE_LENGTH = ("run.duration", "run.steps")
-LEAST_DECAY = 1e-3  # over the half of the run that is fitted. Less may be a swing that never changes.
+NEARLY_THERE = 0.1  # of the limit's distance from the goal. So near to it, the fit of that limit can be trusted.
+LEAST_CHANGE = 1e-3  # over the half of the run that is fitted. Less may be a swing that never changes.
 
 
 def is_undecided(row: Row) -> bool:
     """Whether a longer run might end otherwise."""
-    is_still_swinging = row["status"] == Status.DIVERGED and "growth_rate" in row
     is_on_its_way = row["status"] == Status.UNSETTLED and not row.get("at_rest") and row.get("noise_floor") is None
-    return (is_still_swinging or is_on_its_way) and "judge" not in row and row["tracking_error"] is None
+    return ("growth_rate" in row or is_on_its_way) and "judge" not in row and row["tracking_error"] is None
 
 
 def in_the_end(written: WrittenScenario, rows: Sequence[Row]) -> list[Row]:
@@ -56,6 +57,8 @@ def in_the_end(written: WrittenScenario, rows: Sequence[Row]) -> list[Row]:
                     row["status"] = Status.CONVERGED.value
                 elif will_arrive is None:
                     waiting.append(position)
+                elif row["status"] == Status.CONVERGED:  # for now, but it is moving away
+                    row["status"] = Status.DIVERGED.value
     return decided
 
 
@@ -63,7 +66,7 @@ def _lengthened(written: WrittenScenario, row: Row, length: int) -> RunSetup | N
     """None if so long a run is refused, as where an expression in the time leaves its range."""
     steps = length * max(row["steps"], USUAL_STEPS)
     with suppress(InputError):
-        longer = {"seed": row["seed"], "run.steps": steps, "run.until_settled": True}
+        longer = {"seed": row["seed"], "run.steps": steps, "run.until_settled": "growth_rate" not in row}
         setup = resolve(written.with_settings({**row["settings"], **longer}))
         preflight.check_size(setup, "batch")
         return setup
@@ -84,9 +87,14 @@ def _will_arrive(verdict: Verdict) -> bool | None:
     samples = run.x[is_regular][:, run.alive]
     fitted = fit_exponentials(samples.reshape(len(samples), -1))
     if fitted is None or not run.optimum.trusted:
-        return None
-    if fitted.log_factor * len(samples) > -LEAST_DECAY:
-        return False if verdict.status == Status.DIVERGED else None
+        return False if run.at_rest and verdict.status == Status.UNSETTLED else None
+    change = fitted.log_factor * len(samples)
+    if change > -LEAST_CHANGE:
+        return False if change > LEAST_CHANGE and growth_rate(run) else None
     limit = np.full(run.x.shape[1:], np.nan)
     limit[run.alive] = fitted.limit.reshape(samples.shape[1:])
-    return True if distance_to_goal(run.setup, run.last_step, limit, run.optimum) <= run.tolerance else None
+    distance = distance_to_goal(run.setup, run.last_step, limit, run.optimum)
+    if distance <= run.tolerance:
+        return True
+    is_nearly_there = np.abs(samples[len(samples) // 2 :] - fitted.limit).max() < NEARLY_THERE * distance
+    return False if is_nearly_there else None

@@ -39,9 +39,9 @@ def find_stable_margin(written: WrittenScenario, span: Span, seeds: int, output:
         blaming_user_code(),
     ):
 
-        def announce() -> None:
+        def announce(count: int) -> None:
             if meter.is_due():
-                meter.update(len(survey.rates), f"{len(survey.rates)} values tried")
+                meter.update(count, f"{count} values tried")
 
         linearises = stability_at(find_rest(setup, stepping_of(setup))).prediction is not None
         survey = Survey(written, [span], linearises=linearises, on_point=announce)

@@ -33,6 +33,7 @@ def test_a_kink_does_not_freeze_robust():
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_robust_on_random_digraphs_with_random_faults(seed):
     random = np.random.default_rng(seed)
     size = int(random.integers(3, 9))
@@ -55,6 +56,7 @@ def test_robust_does_not_stall_on_an_agent_that_is_barely_heard():
     assert_close(consensim.run(scenario, engine="batch").x[-1], 14 / 3, 1e-4)
 
 
+@pytest.mark.slow
 def test_robust_survives_a_silence_long_enough_to_drain_w():
     events = [{"link": "2 -> 3", "down": True, "at": 1, "until": 800}]
     result = consensim.run("nonconvex", {"events": events}, engine="batch", algorithm="robust", duration=900, step=0.1)

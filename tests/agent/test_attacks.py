@@ -42,7 +42,7 @@ def test_one_step_drops_the_extremes_on_each_side_of_its_own_value():
 def test_no_other_algorithm_withstands_it():
     result = batch(attacked("(s - i)^2", algorithm="robust", duration=5))
     assert result.status != "converged"
-    assert "only trimmed-mean withstands" in result.message
+    assert "False values came from agent 6" in result.message
 
 
 def test_a_lie_goes_to_its_listeners_in_its_window_and_spares_frame_0():

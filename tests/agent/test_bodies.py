@@ -178,11 +178,3 @@ def test_a_flat_b_is_asked_for_as_a_column():
     plant = {"kind": "linear", "A": [[0, 1], [0, 0]], "B": [0, 1], "C": [[1, 0]]}
     with pytest.raises(consensim.InputError, match=r"write it as a column: B = \[\[0\.?0?\], \[1\.?0?\]\]"):
         consensim.Scenario(["1 <-> 2"], "(s - i)^2", dimension=1, settings={"problem.plant": plant})
-
-
-def test_advice_names_only_keys_that_the_body_has():
-    plant = {"kind": "linear", "A": [[-0.01]], "B": [[1]], "C": [[1]], "K": [[0.01]]}
-    scenario = consensim.Scenario(["1 <-> 2"], "(s - i)^2", dimension=1, settings={"problem.plant": plant})
-    message = batch(scenario, algorithm="newton", duration=3).message
-    assert "a higher K" in message
-    assert "gain" not in message

@@ -1,7 +1,5 @@
 """Fits with kinks: the barrier alone, the reference optimum, and the algorithms."""
 
-import re
-
 import numpy as np
 import pytest
 from scipy import optimize
@@ -182,19 +180,10 @@ def test_stress_finds_no_failure_of_newton(kind):
 
 
 @pytest.mark.slow
-def test_the_advice_where_rounding_stops_newton_works():
-    scenario = consensim.Scenario(EDGES, fit("hinge", 2, ridge=1), algorithm="newton", duration=30)
-    message = batch(scenario, {"run.tolerance": 1e-13}).message
-    assert "rounding stops them short" in message
-    advised = float(re.search(r"run.tolerance=(\S+)\.", message)[1])
-    assert batch(scenario, {"run.tolerance": advised}).status == "converged"
-
-
-@pytest.mark.slow
-def test_the_advice_on_collinear_columns_works():
+def test_standardising_cures_collinear_columns():
     cost = fit("quantile", 4)
     cost["data"] += [3e6, 0, 0]
-    assert "standardise = true" in batch(consensim.Scenario(EDGES, cost), algorithm="newton", duration=10).message
+    assert batch(consensim.Scenario(EDGES, cost), algorithm="newton", duration=10).status == "unsettled"
     standardised = consensim.Scenario(EDGES, cost | {"standardise": True})
     assert batch(standardised, algorithm="newton", duration=20).status == "converged"
 

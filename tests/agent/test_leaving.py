@@ -33,7 +33,7 @@ def test_with_no_end_to_their_patience_the_agents_keep_its_cost():
 def test_agents_that_are_yet_to_drop_a_link_are_not_called_biased():
     result = batch(case("gone-for-good"), duration=15)
     assert result.status == "unsettled"
-    assert "dropped only after 10 s. Try --duration 50." in result.message
+    assert "dropped only after 10 s." in result.message
 
 
 @pytest.mark.parametrize(

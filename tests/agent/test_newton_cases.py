@@ -38,12 +38,11 @@ def test_a_lasso_with_more_columns_than_rows():
     assert "collinear" not in " ".join([result.message, *result.summary["warnings"]])
 
 
-def test_dates_reach_the_limit_of_double_precision_and_the_advice_cures_it():
+def test_dates_reach_the_limit_of_double_precision_and_standardising_cures_it():
     optimum = [0.019428571, -393226.44]
     result = case("date-column", duration=20)
     np.testing.assert_allclose(result.estimate, optimum, rtol=0.01)
     assert "limit of double precision" in result.message
-    assert "standardise = true" in result.message
     advised = case("date-column", {"problem.cost.standardise": True})
     assert advised.status == "converged"
     np.testing.assert_allclose(list(advised.summary["coefficients"].values()), optimum, rtol=1e-6)
@@ -100,6 +99,7 @@ def test_demand_that_exhausts_a_generator_leaves_a_range_of_prices():
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_random_linear_dispatch_against_an_independent_solver(seed):
     random = np.random.default_rng(seed)
     size = 9

@@ -194,11 +194,9 @@ def test_runs_in_a_sweep_are_those_made_alone():
 
 @pytest.mark.slow
 def test_the_margin_of_a_bandwidth_is_the_least_that_will_do():
-    scenario = ring(algorithm="newton", duration=6)
-    margin = consensim.margin(scenario, "bandwidth", "1 kbit/s", "100 kbit/s", workers=1)
-    enough, too_little = margin.bracket
-    assert too_little < enough
-    assert [batch(scenario, bandwidth=each).status for each in margin.bracket] == ["converged", "unsettled"]
+    scenario = consensim.Scenario([*RING, "1 -> 3"], "(s - i)^2", dimension=1, step=0.05, duration=40)
+    enough, too_little = consensim.margin(scenario, "bandwidth", "1 kbit/s", "100 kbit/s", workers=1).bracket
+    assert too_little <= 5 * 64 / 0.025 < enough  # five numbers must take under half a step, or they bias adaptive
 
 
 def test_a_results_folder_keeps_its_trace_and_draws_the_ages():

@@ -29,6 +29,7 @@ def ring(**keys):
     ("threshold", "decay", "broadcasts", "error"),
     [(0.5, 0.2, 3775, 7.8e-6), (0.1, 0.2, 6520, 1.8e-6), (0.01, 0, 5481, 5.7e-3)],
 )
+@pytest.mark.slow
 def test_the_published_algorithm_under_a_trigger(threshold, decay, broadcasts, error):
     result = batch("nonconvex", {"trigger": {"threshold": threshold, "decay": decay}})
     assert result.summary["broadcasts"] == pytest.approx(broadcasts, rel=0.05)
@@ -40,10 +41,10 @@ def test_the_published_algorithm_under_a_trigger(threshold, decay, broadcasts, e
         assert error / 5 < last_errors.min() < error < last_errors.max() < 5 * error
 
 
-def test_a_coarse_trigger_gets_advice_that_leads_to_the_goal():
-    result = batch(ring(duration=30), {"trigger.threshold": 0.1})
-    advised = float(result.message.partition("trigger.decay=")[2].rstrip("."))
-    assert batch(ring(duration=30), {"trigger.threshold": 0.1, "trigger.decay": advised}).status == "converged"
+@pytest.mark.slow
+def test_a_coarse_trigger_is_the_cause_and_a_decay_cures_it():
+    assert batch(ring(duration=30), {"trigger.threshold": 0.1}, diagnosis=True).diagnosis["cause"] == "trigger"
+    assert batch(ring(duration=30), {"trigger.threshold": 0.1, "trigger.decay": 0.5}).status == "converged"
 
 
 @pytest.mark.parametrize(("delay", "busy"), [(0, 1), (4, 1), (2, 30)])
@@ -69,6 +70,7 @@ def test_a_short_run_matches_a_loop(delay, busy):
 
 
 @pytest.mark.parametrize("algorithm", ["robust", "newton"])
+@pytest.mark.slow
 def test_a_heartbeat_at_every_step_changes_nothing(algorithm):
     events = [{"crash": 2, "at": 0.5, "until": 1}, {"link": "2 -> 3", "absent": True, "at": 1.2, "until": 1.5}]
     faults = {"delay": 0.05, "jitter": 0.05, "loss": 0.3, "noise": 1e-4, "events": events, "algorithm.patience": 0.3}

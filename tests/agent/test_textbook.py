@@ -68,6 +68,7 @@ def test_agents_that_move_together_have_converged(drifting):
     ("speed", "last_target", "status"),
     [(1, "1 + t - 5", "converged"), (1, "1 + t - 4.5", "tracking"), (0, -4, "converged"), (0, -3, "biased")],
 )
+@pytest.mark.slow
 def test_each_agent_is_judged_by_its_own_target(drifting, speed, last_target, status):
     targets = [f"1 + {speed} * t" if speed else 1, f"{speed} * t - 1" if speed else -1, last_target]
     settings = {f"agents.{agent}.optimum": target for agent, target in enumerate(targets, start=1)}

@@ -71,6 +71,7 @@ def test_bad_scenarios(settings, message):
         ("link 1->2 --run . --down", "no realtime run is running"),
     ],
 )
+@pytest.mark.slow
 def test_bad_commands(arguments, message):
     Path("broken.toml").write_text("delay = 50 ms")
     done = consensim_cli(*arguments.split(), "--json")

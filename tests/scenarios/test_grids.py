@@ -108,6 +108,7 @@ def test_the_demand_is_given_just_once(tmp_path):
 
 
 @pytest.mark.parametrize(("limit", "price", "output"), [(2, -4, 2), (4.5, 0, 4), (100, 0, 4)])
+@pytest.mark.slow
 def test_a_limit_on_the_total_of_an_allocation(limit, price, output):
     cost = {"kind": "allocation", "cost": "(p - 4)^2", "demand": limit, "lower": 0, "upper": 5}
     scenario = consensim.Scenario({"generator": "ring", "size": 3}, cost, constraint="s <= 0")

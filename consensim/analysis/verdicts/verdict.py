@@ -12,7 +12,7 @@ from consensim.analysis.verdicts.assessing import assess
 from consensim.analysis.verdicts.assessment import BETTER_THAN_STANDING, LAST_STRETCH, Assessment
 from consensim.analysis.verdicts.durations import duration_needed
 from consensim.analysis.verdicts.feature import features_of, subject_of
-from consensim.analysis.verdicts.growth import growth_rate
+from consensim.analysis.verdicts.growth import growth_rate, is_diverging
 from consensim.analysis.verdicts.noise_floor import noise_floor, sources_of_noise
 from consensim.analysis.verdicts.survivors import Survivors
 from consensim.engines.outcome import Outcome
@@ -44,7 +44,7 @@ def judge(setup: RunSetup, outcome: Outcome, solutions: Solutions) -> Verdict:
 
 
 def _status_at_the_end(run: Assessment) -> Status:
-    if growth_rate(run) and run.settling_step is None:
+    if is_diverging(run) and run.settling_step is None:
         return Status.DIVERGED
     if run.setup.judge:
         return Status.UNSETTLED if run.settling_step is None else Status.CONVERGED

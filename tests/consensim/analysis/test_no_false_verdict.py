@@ -1,6 +1,5 @@
 """Verdicts that must not mislead: when agents leave, when time matters, and about the user's own method."""
 
-import re
 import subprocess
 import sys
 
@@ -15,8 +14,10 @@ def case(name, settings=None, **common):
     return batch(CASES / f"verdicts/{name}.toml", settings, **common)
 
 
-def advised(result, pattern):
-    return float(re.search(rf"{pattern}([\d.e+-]*\d)", result.message)[1])
+def cure_of(result, key):
+    """The settings of the first trial of that key with which the diagnosis made the run converge."""
+    trials = result.diagnosis["trials"]
+    return next(trial["settings"] for trial in trials if (trial["key"], trial["status"]) == (key, "converged"))
 
 
 def plugin(rule, **traits):
@@ -78,7 +79,7 @@ def test_a_kinked_plugins_optimum_is_never_verified_when_it_is_wrong():
 def test_a_falling_step_is_not_said_to_fail_on_kinks():
     result = case("subgradient")
     assert "cannot solve" not in result.message
-    assert "--algorithm newton" in result.message
+    assert "kink" in result.message
     as_advised = {"algorithm": {"name": "newton"}, "run.until_settled": True}
     assert case("subgradient", as_advised).status == "converged"
     assert case("subgradient", duration=20_000).status == "converged"
@@ -98,6 +99,7 @@ def test_trimmed_mean_promises_a_range_only_where_that_holds():
     ],
     ids=["setting", "cost", "optimum", "attack"],
 )
+@pytest.mark.slow
 def test_a_run_does_not_end_early_while_something_depends_on_the_time(settings):
     result = case("late-noise", settings, until_settled=True)
     assert result.summary["time"] == 12
@@ -122,15 +124,17 @@ def test_i_in_an_optimum_is_the_agents_position():
 
 
 @pytest.mark.slow
-def test_the_advice_on_a_near_tie_leads_to_the_right_outputs():
-    result = case("near-tie", duration=advised(case("near-tie"), "--duration "))
+def test_a_near_tie_is_named_and_more_time_leads_to_the_right_outputs():
+    assert "nearly tie" in case("near-tie").message
+    result = case("near-tie", duration=1000, until_settled=True)
     assert result.status == "converged"
     assert_close(final(result.summary, "output"), [180, 0, 120], 1e-3)
 
 
+@pytest.mark.slow
 def test_the_advised_patience_suits_the_step():
-    patience = advised(case("slow-radio", {"algorithm.patience": "never"}), "patience=")
-    assert case("slow-radio", {"algorithm.patience": patience}).status == "converged"
+    endless = case("slow-radio", {"algorithm.patience": "never"}, diagnosis=True)
+    assert case("slow-radio", cure_of(endless, "algorithm.patience")).status == "converged"
     with pytest.raises(consensim.InputError, match=r"multiply the links' weights by 0\.0249"):
         case("slow-radio", algorithm="robust")
 
@@ -152,25 +156,22 @@ def test_positions_are_not_taken_for_links(text, tmp_path):
         consensim.Scenario(file, "s^2", dimension=1)
 
 
-def test_a_plugin_gets_the_cause_and_no_other_algorithm():
+def test_a_plugin_that_ignores_its_links_is_told_so():
     deaf = plugin(lambda me, x, inbox: x - me.h * me.gradient(x))
     message = batch(consensim.Scenario(RING, "(s - i)^2", dimension=1, algorithm=deaf), duration=20).message
     assert "as if it heard nobody" in message
-    slow = plugin(lambda me, x, inbox: x - me.h * (inbox.gap("x") + me.gradient(x) / 1000))
-    assert (
-        "--algorithm" not in message + batch(consensim.Scenario(RING, "(s - i)^2", dimension=1, algorithm=slow)).message
-    )
 
 
+@pytest.mark.slow
 def test_chatter_is_put_down_to_the_step():
     def finite_time(me, x, inbox):
         gap = inbox.gap("x")
         return x - me.h * 2 * np.sign(gap) * np.sqrt(np.abs(gap))
 
     scenario = consensim.Scenario(["1 <-> 2", "2 <-> 3"], x0={1: [0], 2: [1], 3: [5]}, algorithm=plugin(finite_time))
-    result = batch(scenario, duration=8)
-    assert "a step of 0.01 s" in result.message
-    assert batch(scenario, duration=8, step=advised(result, "--step ")).status == "converged"
+    result = batch(scenario, duration=8, diagnosis=True)
+    assert result.diagnosis["cause"] == "run.step"
+    assert batch(scenario, cure_of(result, "run.step"), duration=8).status == "converged"
 
 
 def test_the_margin_of_a_key_that_is_better_when_larger():

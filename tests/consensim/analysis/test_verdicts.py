@@ -7,12 +7,12 @@ from support.expected import CASES, NONCONVEX, RING, assert_close, batch
 import consensim
 
 
-def test_delay_biases_adaptive_and_the_verdict_offers_the_cure():
+def test_delay_biases_adaptive_and_the_verdict_says_so():
     result = batch("nonconvex", delay=0.2, duration=100)
     assert result.status == "biased"
     assert result.settling_time is None
     assert_close(result.x[-1], [NONCONVEX["euler_step_0_01"][1]["limit"]] * 5, 1e-6)
-    assert all(part in result.message for part in ("0.0449", "delay", "--algorithm robust"))
+    assert all(part in result.message for part in ("0.0449", "delay"))
 
 
 @pytest.mark.slow
@@ -26,7 +26,7 @@ def test_a_slow_approach_is_unsettled_not_biased():
     result = batch(consensim.Scenario(RING, "1e-4 * (s - 5)^2", dimension=1), duration=10)
     assert result.consensus_error < 1e-9
     assert result.status == "unsettled"
-    assert "falls so slowly" in result.message
+    assert "still falling" in result.message
 
 
 def test_another_basin_is_local():
@@ -54,7 +54,7 @@ def test_a_blow_up_stops_at_once():
     result = batch("nonconvex", step=0.5)
     assert result.status == "diverged"
     assert result.summary["steps"] < 10
-    assert all(part in result.message for part in ("agent", "t = ", "--step"))
+    assert all(part in result.message for part in ("agent", "t = "))
 
 
 def test_a_split_network_is_named():

@@ -129,6 +129,7 @@ def test_help_loads_nothing_heavy():
         ("run nonconvex --expect convergd", 2),
     ],
 )
+@pytest.mark.slow
 def test_expect_sets_the_exit_status(arguments, status):
     done = consensim_cli(*arguments.split(), "--no-report")
     assert done.returncode == status
@@ -147,6 +148,7 @@ def test_the_algorithm_can_be_set_as_a_table_and_patience_as_infinite():
 
 
 @pytest.mark.parametrize("moment", ["numpy", "matplotlib"], ids=["while it starts", "while it draws"])
+@pytest.mark.slow
 def test_ctrl_c_ends_it_at_any_moment(moment):
     code = f"""
 import signal, sys

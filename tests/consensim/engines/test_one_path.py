@@ -29,6 +29,7 @@ def test_a_heartbeat_at_every_step_equals_no_trigger(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
 def test_a_run_equals_the_same_run_in_a_sweep(seed):
     scenario = at_random(seed)
     crashes = [[*scenario._written.document["events"], {"crash": 3, "at": at, "until": at + 0.2}] for at in (0, 0.4)]

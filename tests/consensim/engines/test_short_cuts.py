@@ -21,6 +21,7 @@ NEVER = 10**9
     ],
     ids=["loss and a crash", "noise", "self-delay", "an attack", "a trigger"],
 )
+@pytest.mark.slow
 def test_reading_wide_frames_in_place(faults, monkeypatch):
     graph = {"generator": "random", "size": 210, "degree": 3}
     scenario = consensim.Scenario(graph, "(s - i / 100)^2", dimension=1, algorithm="robust", duration=1, delay=0.03)

@@ -113,12 +113,13 @@ def test_a_margin_says_where_there_is_no_edge(low, high, margin, message):
     assert message in found.message
 
 
-def test_a_margin_says_if_a_milder_value_fails_too():
+@pytest.mark.slow
+def test_a_margin_sees_slow_growth_within_the_tolerance_and_says_if_a_milder_value_fails_too():
     pair = consensim.Scenario(["1 -> 2", "2 -> 1"], "s^2", x0=[1], step=0.1, duration=30)
-    found = consensim.margin(pair, "algorithm.gain", 0.001, 9, workers=1)
-    assert 5 <= found.margin < 5.1  # the mean's step is stable below a gain of 5, and the starts agree
+    found = consensim.margin(pair, "algorithm.gain", 1e-30, 9, workers=1)  # at which no step changes x
+    assert found.bracket == (5, 5.01)  # the mean's step is stable below a gain of 5, and the starts agree
     assert not found.monotone
-    assert "not monotone: it also fails at 0.001" in found.message
+    assert "not monotone: it also fails at 1e-30" in found.message
 
 
 def test_one_runs_exception_fails_that_run_alone():
