@@ -1,5 +1,6 @@
 """The rate at which a sampled motion dies away or grows, and where it is heading."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,12 +8,14 @@ import numpy as np
 from agent.arrays import Array
 from agent.randomness import normals
 
+LEAST_FACTOR = 1e-16  # stands for zero, whose logarithm is no number
 FEWEST_SAMPLES = 12
 MOST_SIGNALS = 16  # more numbers than this are mixed down to so many
 MOST_SHIFTS = 24  # of the signals in time, each of which lets the fit tell more modes apart
 FAINT = 1e-4  # of the strongest direction in the data. A weaker one may be rounding.
 AUDIBLE = 0.02  # of the last move. A mode that has less of it is not trusted.
 GOOD_FIT = 0.01  # the share of the moves that a sum of exponentials may leave unexplained
+CLEAR_FALL = math.log(0.01)  # a motion that falls by so much has no growing mode, whatever fits it
 STRETCHES = 6  # whose peaks are compared, where no sum of exponentials fits
 
 
@@ -28,13 +31,21 @@ def log_factor_of(samples: Array) -> float:
 
     It is that of the slowest exponential, where some fit. Otherwise it is the trend of the peaks.
     """
-    if fitted := fit_exponentials(samples):
-        return fitted.log_factor
+    trend = trend_of_the_peaks(samples)
+    fitted = fit_exponentials(samples)
+    has_fallen = trend * len(samples) < CLEAR_FALL
+    return trend if fitted is None or (has_fallen and fitted.log_factor > 0) else fitted.log_factor
+
+
+def trend_of_the_peaks(samples: Array) -> float:
+    """Gives the same logarithm, from a line through the greatest moves of some stretches."""
     sizes = np.linalg.norm(np.diff(samples, axis=0), axis=1)
     stretches = np.array_split(np.arange(len(sizes)), min(STRETCHES, len(sizes)))
-    peaks = [sizes[stretch].max() for stretch in stretches]
+    peaks = np.array([sizes[stretch].max() for stretch in stretches])
+    if not peaks.any():
+        return math.log(LEAST_FACTOR)
     middles = [stretch.mean() for stretch in stretches]
-    return float(np.polyfit(middles, np.log(np.maximum(peaks, np.finfo(float).tiny)), 1)[0])
+    return float(np.polyfit(middles, np.log(np.maximum(peaks, LEAST_FACTOR * peaks.max())), 1)[0])
 
 
 def fit_exponentials(samples: Array) -> Exponentials | None:

@@ -52,7 +52,9 @@ def stepping_of(setup: RunSetup) -> Stepping:
     slack = SAME * np.nan_to_num(np.abs(moves), posinf=0).max()
     if np.allclose(moves, other_moves, rtol=0, atol=slack, equal_nan=True):
         return Stepping.ITERATION
-    return Stepping.FLOW if np.allclose(moves, 2 * other_moves, rtol=0, atol=slack) else Stepping.OTHER
+    projects = setup.constraints_of(range(len(setup.agents))) or any(setup.spec.l1)  # if not yet at the start
+    is_in_proportion = np.allclose(moves, 2 * other_moves, rtol=0, atol=slack)
+    return Stepping.FLOW if is_in_proportion and not projects else Stepping.OTHER
 
 
 def _moves_under(setup: RunSetup, other: RunSetup) -> tuple[Array, Array]:

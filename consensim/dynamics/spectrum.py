@@ -12,12 +12,12 @@ from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs, splu
 from agent.arrays import Array
 from agent.errors import InputError
 from agent.randomness import normals
+from consensim.analysis.motion import LEAST_FACTOR
 from consensim.dynamics.linear_step import LinearStep
 
 # An eigenvalue this near 1 is neutral. Rounding splits a double one by about a tenth of that.
 NEUTRAL = 1e-5
 NEUTRAL_SHARE = 0.5  # of 1 / steps. A mode that died away within those steps lies much farther from 1.
-LEAST_FACTOR = 1e-16
 # The most numbers in a history, up to which all eigenvalues are found at once:
 DENSE = 160
 DENSE_WITHOUT_DELAY = 1000

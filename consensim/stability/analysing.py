@@ -123,7 +123,7 @@ def _rates(rest: Rest, stability: Stability, stepping: Stepping) -> Rates:
         "kind": "linearised" if stability.prediction else "measured",
         "reason": stability.reason,
         "stable": log_factor is not None and log_factor < 0 and (stability.prediction is not None or not rest.blew_up),
-        "rate": None if log_factor is None else -log_factor / step_size,
+        "rate": None if log_factor is None else 0.0 - log_factor / step_size,
         "factor": None if log_factor is None else math.exp(log_factor),
         "frequency": None,
         "measured_rate": None if measured is None else -measured / step_size,

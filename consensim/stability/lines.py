@@ -26,6 +26,8 @@ def finding_in_words(rates: Rates, *, is_iterative: bool) -> str:
         return f"No rate could be measured, because {rates['reason']}."
     change = "dies away" if rate > 0 else "grows"
     speed = f"by the factor {factor:.6g} a step" if is_iterative else f"at the rate {abs(rate):.3g} a second"
+    if factor == 1:
+        change, speed = "neither grows", "nor dies away"
     if rates["reason"]:
         return f"A small kick {change} {speed}. That is measured, and not predicted, because {rates['reason']}."
     return f"Near the rest point a disturbance {change} {speed}, and a small kick bears that out."

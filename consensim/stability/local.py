@@ -1,10 +1,9 @@
 """The rate at one rest point: predicted by the linearised step, and held against a kick."""
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from consensim.dynamics.kick import Decay, kick
+from consensim.dynamics.kick import GONE_AT_ONCE, Decay, kick
 from consensim.dynamics.linear_step import LinearStep, linearise
 from consensim.dynamics.rest import Rest, steps_to_rest
 from consensim.dynamics.spectrum import NoSpectrum, Spectrum, neutral_distance, spectrum_of
@@ -12,7 +11,6 @@ from consensim.dynamics.steadiness import unsteadiness
 
 AGREEMENT = 0.05  # the share by which the predicted and the measured rate may differ
 UNSEEN_GROWTH = 0.01  # over the whole of the kick's run. Rates that differ by less cannot be told apart.
-ALL_BUT_GONE = math.log(0.2)  # in one step. So fast a decay leaves too few samples to measure it well.
 
 
 class Found(NamedTuple):
@@ -80,7 +78,7 @@ def _never_rests(found: Found) -> str | None:
 def _agree(predicted: float, decay: Decay) -> bool:
     measured = decay.log_factor
     if measured is None:  # it blew up at once
-        return predicted > -ALL_BUT_GONE
-    if max(predicted, measured) < ALL_BUT_GONE:
+        return predicted > -GONE_AT_ONCE
+    if max(predicted, measured) < GONE_AT_ONCE:  # which leaves too few samples to measure it well
         return True
     return abs(predicted - measured) <= AGREEMENT * abs(predicted) + UNSEEN_GROWTH / max(1, decay.steps[-1])

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import TwoSlopeNorm
+from matplotlib.colors import SymLogNorm
 
 from consensim.reports.geometry import FAINT, INK, PALETTE
 from consensim.reports.pages import Page
@@ -16,8 +16,11 @@ from consensim.stability.lines import main_lines, verdict_of
 STABLE, UNSTABLE = PALETTE[0], PALETTE[4]
 DOT_POINTS = 4
 CIRCLE_POINTS = 361
-SLOWEST_SHOWN = 40  # eigenvalues, in the plane of rates
+# In the plane of rates, fast eigenvalues would squeeze the slow ones:
+FASTEST_SHOWN = 15  # times the rate
+FEWEST_SHOWN = 4
 UNSTABLE_DEPTH = 1.0  # times the best rate. Charts cut lower rates off there, or they would hide the stable part.
+PALE = 0.01  # of the best rate. Colours go by the logarithm from there on, so that slow parts still show.
 ROOM = 1.15
 RATE = "rate (1/s)"
 
@@ -39,15 +42,14 @@ def _charts(summary: AnalysisSummary, context: AnalysisContext) -> list[Chart]:
         caption = "Blue is stable and red is not. The line is the edge of stability, and the star is the fastest point."
         charts.append(Chart("stability", "Stability chart", caption, partial(_stability_chart, summary, context)))
     if context["eigenvalues"]:
-        which = "The slowest, without" if len(context["eigenvalues"]) > SLOWEST_SHOWN else "Without"
-        which = which if context["are_all_eigenvalues"] else "The leading ones, without"
-        caption = f"{which} the neutral ones. " + (
-            "The step is stable if all lie inside the circle."
+        which = "All eigenvalues" if context["are_all_eigenvalues"] else "The leading eigenvalues"
+        caption = (
+            f"{which}, without the neutral ones. The step is stable if they lie inside the circle."
             if summary["is_iterative"]
-            else "Each is drawn as ln(λ) / h, so the step is stable if all lie left of the line."
+            else "The slowest that are not neutral, each as ln(λ) / h. The step is stable if they lie left of the line."
         )
         charts.append(Chart("eigenvalues", "Eigenvalues of the step", caption, partial(_eigenvalues, summary, context)))
-    if any(context["kick_sizes"]):
+    if np.count_nonzero(context["kick_sizes"]) > 1:
         caption = "How fast a copy that had a small kick still moves, against one that had none."
         charts.append(Chart("kick", "The decay of a kick", caption, partial(_kick, summary, context)))
     caption = "λ₂ is the least real part among those that are not zero."
@@ -64,8 +66,11 @@ def _eigenvalues(summary: AnalysisSummary, context: AnalysisContext, axes: Axes)
         axes.set(xlabel="real part", ylabel="imaginary part")
         axes.set_aspect("equal", "datalim")
     else:
-        points = np.log(eigenvalues[eigenvalues != 0][:SLOWEST_SHOWN]) / summary["step"]
-        is_stable = is_stable[: len(points)]
+        points = np.log(eigenvalues[eigenvalues != 0]) / summary["step"]
+        slow_ones = int((points.real > -FASTEST_SHOWN * abs(summary["rate"] or 0)).sum())
+        points = points[: max(FEWEST_SHOWN, slow_ones)]
+        points = np.append(points, points.conj())  # a cut may have parted a pair
+        is_stable = points.real < 0
         axes.axvline(0, **FAINT_DASHES)
         axes.set(xlabel="growth (1/s)", ylabel="frequency (rad/s)")
     for chosen, colour in ((is_stable, STABLE), (~is_stable, UNSTABLE)):
@@ -82,7 +87,12 @@ def _kick(summary: AnalysisSummary, context: AnalysisContext, axes: Axes) -> Non
         late = slice(context["kick_fitted_from"], None)
         height = np.nanmedian(np.log(sizes[late]) + rate * times[late])  # only the slope is predicted
         name = "predicted" if summary["kind"] == "linearised" else "fitted"
-        entries.append((axes.plot(times, np.exp(height - rate * times), **DASHED)[0], f"{name} rate"))
+        entries.append(
+            (
+                axes.plot(times, np.exp(np.maximum(height - rate * times, np.log(np.nanmin(sizes)))), **DASHED)[0],
+                f"{name} rate",
+            )
+        )
     log_scale(axes)
     axes.set(xlabel="time since the kick (s)", ylabel="relative move")
     legend(axes, entries)
@@ -117,9 +127,9 @@ def _stability_chart(summary: AnalysisSummary, context: AnalysisContext, axes: A
     top = summary["best_rate"] or 1.0
     bottom = -UNSTABLE_DEPTH * top
     rates = np.nan_to_num(rates, nan=bottom)
-    norm = TwoSlopeNorm(0, bottom, top)
+    norm = SymLogNorm(PALE * top, vmin=bottom, vmax=top)
     mesh = axes.pcolormesh(across, up, rates, cmap="RdBu", norm=norm, shading="nearest", rasterized=True)
-    axes.figure.colorbar(mesh, ax=axes, label=RATE, extend="min")
+    axes.figure.colorbar(mesh, ax=axes, label=RATE, extend="min", format="%g")
     if rates.min() < 0 < rates.max():
         axes.contour(across, up, rates, levels=[0], colors=INK, linewidths=1.3)
     if isinstance(best := summary["best"], dict):

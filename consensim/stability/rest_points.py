@@ -48,7 +48,7 @@ def _tamer_rests(setup: RunSetup, stepping: Stepping) -> Iterator[tuple[str, Res
         with suppress(TooHard):
             end = FLOW_DURATIONS * setup.checked.run.duration
             for moment in Flow(prompt).follow([0, end], BLOW_UP_LIMIT)[1:]:
-                yield "in continuous time", rest_at(prompt, moment)
+                yield "in continuous time, with no delay", rest_at(prompt, moment)
     elif stepping is not Stepping.ITERATION:
         finer = replace(prompt, spec=replace(prompt.spec, step_size=prompt.spec.step_size / SHORTER_STEP))
         yield f"with a step of {finer.spec.step_size:g}", run_to_rest(finer, DURATIONS_TO_REST * most_steps)

@@ -83,6 +83,9 @@ def test_a_delay_added_on_the_page_gives_the_predicted_bias_after_starting_again
         wait_for(lambda: time_reached("out") > now + 60)
         expect(page.locator(".bar.doubtful")).to_contain_text("Biased, so far")
         expect(page.locator(".bar")).to_contain_text("since the start: 4 delayed links")
+        expect(page.locator(".bar")).to_contain_text(
+            """consensim run out --engine batch --set 'events=[{link="*", at=0, delay="""
+        )
     summary = json.loads(Path("out/summary.json").read_text())
     (delay,) = {change["delay"] for change in summary["link_changes"]}
     assert [each["action"] for each in summary["interventions"]] == ["start again"]

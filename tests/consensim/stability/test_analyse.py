@@ -1,6 +1,8 @@
 """Rates and margins, against matrices derived on paper."""
 
+import json
 import math
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +10,7 @@ import pytest
 from causes_and_rates import RING as CHORDED_RING
 from causes_and_rates import analysed
 from support.commands import cli_json, consensim_cli
-from support.expected import CASES, RING, assert_close
+from support.expected import CASES, RING, ROOT, assert_close
 
 import consensim
 from consensim.dynamics import spectrum
@@ -219,3 +221,27 @@ def test_a_bias_is_stable_and_does_not_converge():
         consensim.margin(bowls, "delay", 0, 0.1, criterion=each, workers=1) for each in ("converged", "stable")
     )
     assert (converged.margin, converged.beyond["status"], stable.margin) == (0, "biased", 0.1)
+
+
+def test_a_stored_analysis_of_format_1_opens_whole_and_a_damaged_one_is_refused():
+    shutil.copytree(ROOT / "tests/data/analysis-1", "old")
+    stored = consensim.load_results("old")
+    assert stored.summary == json.loads(Path("old/summary.json").read_text())
+    assert stored.figures == ["rate", "eigenvalues", "kick", "laplacian"]
+    assert consensim.analyse("old").rate == pytest.approx(stored.rate)
+    Path("old/context.json").write_text(json.dumps(stored.context | {"rates": []}))
+    with pytest.raises(consensim.InputError, match=r"context\.json is damaged"):
+        consensim.load_results("old")
+
+
+@pytest.mark.parametrize(("step", "factor", "stable"), [(0.5, 0, True), (1, 1, False), (1.5, 2, False)])
+def test_steps_at_which_a_kick_is_gone_at_once_stays_or_doubles(step, factor, stable):
+    found = consensim.analyse(PAIR, step=step)
+    assert (found.kind, found.factor, found.stable) == ("linearised", pytest.approx(factor, abs=1e-12), stable)
+    assert all(found.plot(name).axes for name in found.figures)
+
+
+@pytest.mark.parametrize("settings", [{"trigger.threshold": 0.001}, {"quantum": 0.001}], ids=str)
+def test_a_kick_is_measured_above_what_the_links_can_show(settings):
+    found = consensim.analyse(PAIR, settings)
+    assert (found.kind, found.factor) == ("measured", pytest.approx(0.9, abs=0.02))
