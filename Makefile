@@ -22,8 +22,9 @@ lint: .venv/.installed-dev
 quick: lint
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 
+# Many tests wait for a clock or a container, so there is one worker more than CI has cores.
 test: lint
-	$(BIN)/pytest -n 2 --dist loadgroup --durations=25
+	$(BIN)/pytest -n 3 --dist loadgroup --durations=25
 
 compose:
 	@sh compose.sh

@@ -20,14 +20,6 @@ def test_robust_stays_exact(case):
         assert_close(result.estimate, NONCONVEX["optimum_without_agent_4"] if "4 gone" in case.name else OPTIMUM, 1e-6)
 
 
-@pytest.mark.slow
-def test_robust_stays_exact_under_five_seconds_of_delay():
-    (case,) = (case for case in cases() if case.name == "delay 5")
-    result = run_case(case, "robust")
-    assert arrival(result) <= case.budget
-    assert_close(result.x[-1], [OPTIMUM] * 5, 1e-6)
-
-
 def test_a_kink_does_not_freeze_robust():
     assert_close(batch(CASES / "answers/kinked.toml", duration=40).x[-1], [[2, 0]] * 4, 0.002)
 

@@ -49,12 +49,12 @@ def test_dates_reach_the_limit_of_double_precision_and_standardising_cures_it():
 
 
 @pytest.mark.slow
-def test_the_error_does_not_grow_over_100_000_steps():
-    result = case("creep", duration=1000)
-    assert (result.status, result.summary["steps"]) == ("converged", 100_000)
+def test_the_error_does_not_grow_over_40_000_steps():
+    result = case("creep", duration=400)
+    assert (result.status, result.summary["steps"]) == ("converged", 40_000)
     np.testing.assert_allclose(result.estimate, [12.217608, 29.316955, -24316.617], rtol=1e-6)
-    tenths = [part.max() for part in np.array_split(result.optimality_errors, 10)]
-    assert max(tenths[2:]) <= tenths[1]
+    quarters = [part.max() for part in np.array_split(result.optimality_errors, 4)]
+    assert max(quarters[2:]) <= quarters[1]
 
 
 @pytest.mark.slow

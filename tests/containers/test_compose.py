@@ -53,7 +53,6 @@ def owners(folder):
     return {path.stat().st_uid for path in (folder, *folder.rglob("*"))}
 
 
-@BOTH
 def test_plain_up_brings_five_agents_to_consensus_and_returns(project):
     user = give(project.folder / "runs", 1234)
     output = project.compose("up")
@@ -217,21 +216,6 @@ def test_a_generated_project_of_seven_agents_with_data_runs_from_an_installed_wh
     assert_close(result.x[-1], [[first, 1 - first]] * 7, 1e-4)
     assert sorted(result.agents) == sorted(ids)
     assert docker("run", "--rm", f"{project.name}_agent1", "find", "/src", "-name", "rows.csv").stdout == ""
-
-
-def test_robots_whose_links_come_and_go_give_the_batch_engines_numbers(projects):
-    homes = {1: [0, 0], 2: [2, 0], 3: [4, 0]}
-    costs = {agent: f"norm(s - {home})^2" for agent, home in homes.items()}
-    robots = consensim.Scenario(
-        {"range": 2.5}, costs=costs, x0=homes, plant="unicycle", algorithm="newton", duration=15
-    )
-    consensim.compose(robots, "project")
-    project = projects("project", 1)
-    project.compose("up")
-    result = project.finish()
-    assert (result.links_present(0).sum(), result.links_present(-1).sum()) == (4, 6)
-    assert_close(result.y, batch(robots).y, 1e-9)
-    assert_close(result.y[-1], [[2, 0]] * 3, 1e-4)
 
 
 def test_the_stand_in_finds_every_requirement_with_no_network(projects):

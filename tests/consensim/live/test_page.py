@@ -133,7 +133,7 @@ def test_the_page_cuts_a_chosen_link_crashes_an_agent_and_outlives_its_server():
 def test_a_run_that_diverges_is_started_again_under_another_algorithm_and_converges():
     # Euler's method is unstable where the step times the curvature is above 2.
     consensim.Scenario(RING, "15 * (s - i)^2", dimension=1, step=0.1, duration=6000).save("steep.toml")
-    run = ("run", "steep.toml", "--live", "--speed", "2", "--out", "out", "--no-report", "--quiet")
+    run = ("run", "steep.toml", "--live", "--speed", "2", "--out", "out", "--no-report", "--no-diagnosis")
     with serving(*run, in_a_terminal=True) as address, browsing(address, 1440) as page:
         expect(page.locator(".bar.bad")).to_contain_text("blew up")
         press(page, "Lose frames and start again")

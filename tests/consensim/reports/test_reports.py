@@ -88,7 +88,7 @@ def test_a_report_shows_each_agents_set_and_what_binds():
     result = batch("local-sets", out="out")
     text, titles = look_at("out")
     assert "Largest violation" in titles
-    assert "agent rover\tnorm(s - [0, 0]) <= 4.5" in text
+    assert "agent rover: norm(s - [0, 0]) <= 4.5" in text
     axes = result.plot("paths").axes[0]
     colours = {entry.get_color() for entry in axes.get_legend().legend_handles[:5]}
     outlines = {to_hex(patch.get_edgecolor()): patch.get_path().vertices for patch in axes.patches}
