@@ -7,7 +7,9 @@ python benchmarks/causes_and_rates.py table                  the rate and the de
 
 import sys
 import tempfile
+import time
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from statistics import median
 
@@ -27,6 +29,11 @@ STEP = 0.05
 STEPS_TO_REST = 6000
 KICK = 1e-3
 KICK_IS_GONE = 1e-12
+FAINT = 1e-8
+ROUNDING = 2e-13
+MAGNIFICATION = 1e3
+MAGNIFICATIONS = 5
+MOST_STEPS = 20_000
 
 
 def random_network(random, *, two_way, longest_delay=0):
@@ -107,7 +114,8 @@ def analysed(seed):
     for _ in range(round(25 / found.rate / STEP) if found.stable else STEPS_TO_REST):
         network.advance()
     at_rest = network.cohort.now
-    error = abs(rate_after_a_kick(setup, at_rest) / found.rate - 1)
+    measured = slowest_rate(setup, at_rest) if found.stable else rate_after_a_kick(setup, at_rest)
+    error = abs(measured / found.rate - 1)
     if not found.delay_margin:
         return name, True, error, True
     inside, outside = (rate_after_a_kick(with_delay(setup, found.delay_margin + more), at_rest) for more in (0, STEP))
@@ -116,10 +124,7 @@ def analysed(seed):
 
 def rate_after_a_kick(setup, at_rest, most_steps=8000):
     """Uses no linearisation and no fit of exponentials: only the line through the peaks of how x's offset moves."""
-    random = np.random.default_rng(0)
-    floats = {name: part for name, part in at_rest.state.items() if name not in setup.algorithm.exact}
-    kicks = {name: part * (1 + KICK * random.normal(size=part.shape)) for name, part in floats.items()}
-    networks = started_from(setup, at_rest), started_from(setup, at_rest._replace(state=at_rest.state | kicks))
+    networks = started_from(setup, at_rest), started_from(setup, _kicked(setup, at_rest))
     moves = []
     offset = 0
     look = 3 * setup.longest_delay + 20
@@ -128,7 +133,50 @@ def rate_after_a_kick(setup, at_rest, most_steps=8000):
             network.advance()
         before, offset = offset, networks[1].cohort.now.state["x"] - networks[0].cohort.now.state["x"]
         moves.append(np.linalg.norm(offset - before))
-    late = np.log(np.maximum(moves, 1e-300))[len(moves) * 2 // 5 : len(moves) - look // 2]
+    return _rate_of(moves[len(moves) * 2 // 5 : len(moves) - look // 2], setup)
+
+
+def slowest_rate(setup, at_rest):
+    """One kick dies away before the slowest mode stands alone. So what is left of it is magnified, again and again."""
+    network = started_from(setup, _kicked(setup, at_rest))
+    look = 3 * setup.longest_delay + 20
+    joined = []
+    for magnified in range(MAGNIFICATIONS + 1):
+        moves, faint = [], None
+        while len(moves) < look or (max(moves[-look:]) > ROUNDING and len(moves) < MOST_STEPS):
+            before = network.cohort.now.state["x"]
+            network.advance()
+            moves.append(np.linalg.norm(network.cohort.now.state["x"] - before))
+            if faint is None and len(moves) >= look and max(moves[-look:]) < FAINT:
+                faint, kept = network.state(), len(moves)
+        if faint is None:
+            return _rate_of(moves[len(moves) // 2 :], setup)
+        joined += [move / MAGNIFICATION**magnified for move in moves[:kept]]
+        network.resume(_magnified(faint, network.state()))
+    return _rate_of(joined[len(joined) // 3 :], setup)
+
+
+def _magnified(near, rest):
+    def widened(values, at_rest):
+        return at_rest + MAGNIFICATION * (values - at_rest) if values.dtype.kind == "f" else values
+
+    state, rings = (
+        {name: widened(part, getattr(rest.agents, kind)[name]) for name, part in getattr(near.agents, kind).items()}
+        for kind in ("state", "rings")
+    )
+    frames = {name: widened(getattr(near, name), getattr(rest, name)) for name in ("in_flight", "last_held")}
+    return replace(near, agents=near.agents._replace(state=state, rings=rings), **frames)
+
+
+def _kicked(setup, at_rest):
+    random = np.random.default_rng(0)
+    floats = {name: part for name, part in at_rest.state.items() if name not in setup.algorithm.exact}
+    kicks = {name: part * (1 + KICK * random.normal(size=part.shape)) for name, part in floats.items()}
+    return at_rest._replace(state=at_rest.state | kicks)
+
+
+def _rate_of(moves, setup):
+    late = np.log(np.maximum(moves, 1e-300))
     steps = np.arange(len(late))
     slope = np.polyfit(steps, late, 1)[0]
     for _ in range(5):  # the peaks are found once the trend is taken out, and then give a better trend
@@ -175,11 +223,18 @@ def speed(repeats=3):
             analysing, running = map(median, zip(*pairs, strict=True))
             measured = f"{analysing:.1f} s: {analysing / running:.1f}× a run"
             row(f"`analyse` of {Path(scenario).stem}", measured, f"{most}×", analysing <= most * running)
-    whole = seconds_of("run", "nonconvex", "--engine", "batch", "--no-report", "--json")
+    whole = _seconds_running()
     for delay in (0.2, 0.63, 2):
-        run = ("run", "nonconvex", "--engine", "batch", "--no-report", "--delay", str(delay))
-        extra = median(seconds_of(*run) - seconds_of(*run, "--no-diagnosis") for _ in range(repeats))
+        extra = median(
+            _seconds_running(delay=delay) - _seconds_running(delay=delay, diagnosis=False) for _ in range(repeats)
+        )
         row(f"a diagnosis under the delay {delay}", f"{extra:.1f} s", "5 s", extra <= max(5, 3 * whole))
+
+
+def _seconds_running(**keywords):
+    began = time.perf_counter()
+    consensim.run("nonconvex", engine="batch", **keywords)
+    return time.perf_counter() - began
 
 
 def table():
