@@ -3,13 +3,14 @@
 import codecs
 import csv
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from agent.errors import InputError
 from scenarios.export import files_read
 from scenarios.resolving import resolve
 from scenarios.setup import RunSetup
+from scenarios.tables.delimited import pieces_of
 from scenarios.tables.quantities import is_one_number
 from scenarios.tables.separators import split_cells_at
 from scenarios.tables.table import TableUse
@@ -47,23 +48,28 @@ def _repeats(setup: RunSetup, copies: Mapping[str, bytes]) -> bool:
 
 def _blanked(content: bytes, uses: list[TableUse], has_stand_ins: bool) -> bytes:
     """Gives the content itself if all of it is used. What stands above the rows of data stays as it is."""
-    if not uses:
+    if not uses or any(use.is_whole for use in uses):
         return content
     first = uses[0]
     used_columns = frozenset().union(*(use.columns for use in uses))
-    used_lines = frozenset().union(*(use.lines for use in uses))
+    used_lines = None if None in (lines := [use.lines for use in uses]) else frozenset().union(*filter(None, lines))
     text, _ = decode(content, first.encoding)
-    body = [row for row in split_cells_at(text, first.separator) if row[0] >= first.first_line]
-    if not any(cell for _, cells in body for column, cell in enumerate(cells) if column not in used_columns):
+
+    def body() -> Iterator[tuple[int, list[str]]]:
+        for lines_before, piece in pieces_of(text) if used_lines is None else [(0, text)]:
+            rows = ((lines_before + line, cells) for line, cells in split_cells_at(piece, first.separator))
+            yield from (row for row in rows if row[0] >= first.first_line)
+
+    if not any(cell for _, cells in body() for column, cell in enumerate(cells) if column not in used_columns):
         return content
 
     copy = io.StringIO()
-    copy.writelines(line + "\n" for line in text.split("\n")[: first.first_line - 1])
+    copy.writelines(line + "\n" for line in text.split("\n", first.first_line)[: first.first_line - 1])
     writer = csv.writer(copy, delimiter=first.separator, lineterminator="\n")
     width = max(used_columns | first.headed_columns) + 1
     # Cells that spaces separate cannot be empty, and a column with no heading would vanish.
     may_be_empty = frozenset() if has_stand_ins or first.separator == " " else first.headed_columns
-    for number, cells in enumerate((cells for line, cells in body if line in used_lines), start=1):
+    for number, cells in enumerate((cells for line, cells in body() if used_lines is None or line in used_lines), 1):
         row = [*cells, *[""] * (width - len(cells))]
         for column in set(range(len(cells))) - used_columns:
             row[column] = "" if column in may_be_empty else _stand_in(cells[column], number, first.decimal_mark)

@@ -69,7 +69,7 @@ def export_document(document: dict[str, Any], contents: Mapping[str, bytes]) -> 
 
 def names_of_copies(document: dict[str, Any], names: Collection[str]) -> dict[str, str]:
     """Gives the path of each named file's copy. Those that the document names have the first choice."""
-    in_the_document = [holder[key] for holder, key in _file_keys(document) if holder[key] in names]
+    in_the_document = [holder[key] for holder, key in _file_keys(copy.deepcopy(document)) if holder[key] in names]
     copies: dict[str, str] = {}
     for name in dict.fromkeys((*in_the_document, *names)):
         copies[name] = _unused_name(name, list(copies.values()))
@@ -100,7 +100,7 @@ def write_new_scenario(path: Path, files: dict[str, bytes], original: WrittenSce
 
 
 def _file_keys(document: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
-    """Each table that names a file, with the key that does."""
+    """Each table that names a file, with the key that does. A bare name in a list is first made such a table."""
     graph = document.get("graph")
     edges = graph.get("edges") or () if isinstance(graph, dict) else ()
     holders = [
@@ -108,6 +108,12 @@ def _file_keys(document: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]
         (graph, "positions"),
         *((each, "trace") for each in (document.get("links"), *edges, *document.get("events", ()))),
     ]
+    problem = document.get("problem", {})
+    readings = problem.get("readings")
+    holders += [(problem, "readings"), (readings, "file")]
+    if isinstance(readings, list):
+        readings[:] = [each if isinstance(each, dict) else {"file": each} for each in readings]
+        holders += [(each, "file") for each in readings]
     for section in (document.get("problem", {}), *document.get("agents", {}).values()):
         if isinstance(cost := section.get("cost"), dict):
             holders += [(cost, "data"), (cost.get("data"), "file")]

@@ -17,7 +17,7 @@ from scenarios.tables.quantities import METRES, SECONDS, UNITS
 _SHORT_KEYS = {
     "algorithm": "algorithm.name",
     **{key: f"run.{key}" for key in ("step", "steps", "duration", "tolerance", "until_settled", "judge")},
-    **{key: f"problem.{key}" for key in ("pace", "timing", "plant", "constraint", "l1")},
+    **{key: f"problem.{key}" for key in ("pace", "timing", "plant", "constraint", "l1", "readings")},
     "range": "graph.range",
     **{key: f"algorithm.{key}" for key in ("minibatch", "gradient_noise")},
 }

@@ -40,14 +40,14 @@ class WrittenScenario:
         """Whether it and all its files were read from this machine's disk, so that a command can name it."""
         return len(self.sources) > len(self.files)
 
-    def read(self, name: str) -> bytes:
+    def read(self, name: str, most_bytes: int = limits.DATA_BYTES) -> bytes:
         if name not in self.files:
             path = self.folder / name
             if "\\" in name and not path.exists():  # written on Windows
                 path = self.folder / name.replace("\\", "/")
             if not path.exists() and name in self.changed.values() and Path(name).exists():
                 path = Path(name)  # as an option names it, from the present folder
-            self.files[name] = read_bytes(path, limits.DATA_BYTES)
+            self.files[name] = read_bytes(path, most_bytes)
             self.sources.append(path.absolute())
         self.uses.setdefault(name, [])
         return self.files[name]

@@ -70,6 +70,8 @@ class DataOptions(Section):
     """What to do with a row that holds the sums of the others, where the file leaves open whether it is data."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark, for a file in which 1.200 or 1,200 could be read either way."""
+    window: Annotated[int, whole_number(1, limits.READING_ROWS)] | None = None
+    """How many of its latest rows each agent keeps, as readings join them."""
     demand: Number | None = None
     """The total of a dispatch whose file has no such column, shared out equally. In an allocation, the agent's own."""
 
@@ -182,6 +184,30 @@ class Agent(AgentSettings):
     """Its own values of the algorithm's parameters."""
 
 
+class ReadingsFile(Section):
+    """A table of time-stamped rows that change the costs."""
+
+    file: str
+    name: Name | None = None
+    """For a table with a column for each agent: what those columns hold."""
+    rename: dict[str, Name] = {}
+    """A name for any heading."""
+    drop: Names = []
+    """The columns to leave out."""
+    dates: Annotated[Literal["day-first", "month-first"], BeforeValidator(lower_case)] | None = None
+    """The order, for dates such as 03/04/2025."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, for a file in which 1.200 or 1,200 could be read either way."""
+    encoding: str | None = None
+
+
+ReadingsFiles = Annotated[
+    list[Annotated[ReadingsFile, BeforeValidator(_data), AlsoWrittenAs(str)]],
+    BeforeValidator(lambda raw: [] if raw is None else as_list(raw)),
+    OneOrSeveral(),
+]
+
+
 class Problem(AgentSettings):
     """These keys hold for every agent that does not set its own."""
 
@@ -190,3 +216,5 @@ class Problem(AgentSettings):
     """λ, for λ‖s‖₁ on the sum."""
     optimum: Optimum | None = None
     """Your own answer, in place of the solver's. Its coordinates may be expressions in t."""
+    readings: ReadingsFiles = []
+    """Tables whose rows change the costs as the run goes on."""

@@ -61,13 +61,13 @@ def resolve(written: WrittenScenario) -> RunSetup:
     with located(written.label):
         checked = _check_keys(written)
         steps = _count_steps(checked.run)
-        parts = _read_parts(checked, written)
+        parts = _read_parts(checked, written, steps)
         method, graph, _, problem, _, motion, network = parts
         goal = goal_of(checked, graph.ids, problem.dimension, written.label)
         metrics, judge = read_metrics(checked, has_a_place=goal.is_a_place, has_a_minimiser=goal.needs_solving)
         brief, derived = _make_brief(checked, steps, parts)
         warnings = _review(brief, checked, parts)
-        obstacles = _obstacles_to_ending_early(brief, goal, judge, costs_move=problem.moves, run=checked.run)
+        obstacles = _obstacles_to_ending_early(brief, goal, judge, costs_move=problem.drifts, run=checked.run)
 
     seed_shapes_the_problem = is_random(checked.graph) or network.uses_seed or problem.uses_seed or motion.links_move
     setup = RunSetup(
@@ -80,7 +80,7 @@ def resolve(written: WrittenScenario) -> RunSetup:
         warnings=(*written.notes, *warnings, *obstacles),
         coordinates=problem.coordinates,
         rows=problem.rows,
-        moves=goal.moves or (goal.needs_solving and problem.moves),
+        drifts=goal.moves or (goal.needs_solving and problem.drifts),
         scaling=problem.scaling,
         parameters=method.parameters,
         attacks=tuple(network.attacks.all),
@@ -105,7 +105,7 @@ def with_seed(setup: RunSetup, seed: int) -> RunSetup:
     return setup.redrawn(setup.drawn_starts, seed)
 
 
-def _read_parts(checked: CheckedScenario, written: WrittenScenario) -> _Parts:
+def _read_parts(checked: CheckedScenario, written: WrittenScenario, steps: int) -> _Parts:
     method = Method(checked)
     algorithm = method.algorithm
     graph, places, graph_notes = build_graph(checked, written, may_be_led=not kind_of_goal(checked).needs_solving)
@@ -114,7 +114,7 @@ def _read_parts(checked: CheckedScenario, written: WrittenScenario) -> _Parts:
     algorithm.check_network({(edge.source, edge.target): edge.weight for edge in graph.edges}, checked.run.step)
     check_regularisers(checked, algorithm)
 
-    problem = LocalProblems(checked, graph, written)
+    problem = LocalProblems(checked, graph, written, steps)
     if algorithm.max_dimension:
         fix = "Its frames grow with their square: use fewer, or robust."
         limits.at_most(problem.dimension, algorithm.max_dimension, f"coordinates for {algorithm.name}", fix)

@@ -33,6 +33,9 @@ from scenarios.problems.starts import DrawnStarts
 from scenarios.schema import CheckedScenario
 
 Fact = TypeVar("Fact")
+NO_STEPS = np.empty(0, dtype=np.int64)
+# What a setup works out once, and shares with its other seeds.
+OF_ALL_SEEDS = ("links", "longest_delay", "patience", "cost_digest", "change_steps", "_worked_out")
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ class RunSetup:
     warnings: tuple[str, ...]
     coordinates: tuple[str, ...]
     rows: int  # of data, over all agents
-    moves: bool  # the goal does: by its own expressions, or because some cost depends on the time
+    drifts: bool  # the goal can change at every step: by its own expressions, or because some cost depends on the time
     scaling: Scaling | None  # where the data were standardised
     parameters: Mapping[str, Any]  # of the algorithm, for each agent that does not set its own
     attacks: tuple[AttackEvent, ...]
@@ -73,6 +76,22 @@ class RunSetup:
     def algorithm(self) -> type[Algorithm]:
         return ALGORITHMS[self.spec.algorithm]
 
+    @property
+    def moves(self) -> bool:
+        """Whether the goal changes as the run goes on."""
+        return self.drifts or (self.goal.needs_solving and len(self.change_steps) > 0)
+
+    @cached_property
+    def change_steps(self) -> Array:
+        """The steps at which some agent's readings take effect, in order."""
+        steps = [agent.cost.readings.steps for agent in self.agents if agent.cost.readings]
+        return np.unique(np.concatenate(steps)) if steps else NO_STEPS
+
+    @cached_property
+    def steps_to_solve(self) -> list[int]:
+        """Those at which a moving optimum is found before the run. Between them it stands still, unless it drifts."""
+        return sorted({0, *self.change_steps.tolist(), *(self.spec.sampled_steps() if self.drifts else ())})
+
     @cached_property
     def patience(self) -> float:
         """The seconds of silence after which the last of the agents drops a link, before any doubling."""
@@ -90,9 +109,7 @@ class RunSetup:
     def redrawn(self, starts: DrawnStarts, seed: int) -> "RunSetup":
         """Gives it under another seed, where that decides nothing but these starts."""
         twin = replace(self, spec=replace(self.spec, seed=seed), agents=starts.redrawn(self.agents, seed))
-        vars(twin).update(
-            {name: getattr(self, name) for name in ("links", "longest_delay", "patience", "cost_digest", "_worked_out")}
-        )
+        vars(twin).update({name: getattr(self, name) for name in OF_ALL_SEEDS})
         return twin
 
     def for_all_seeds(self, key: Hashable, work_out: Callable[[], Fact]) -> Fact:
@@ -117,13 +134,13 @@ class RunSetup:
             [[vars(spec) for spec in agent.own_constraints] for agent in self.agents],
             self.spec.l1,
         ]
-        text = json.dumps(problem, default=lambda rows: hashlib.sha256(rows.tobytes()).hexdigest())
+        text = json.dumps(problem, default=lambda part: _digest(part) if isinstance(part, np.ndarray) else vars(part))
         return hashlib.sha256(text.encode()).hexdigest()
 
     @property
     def digest(self) -> str:
         """Equal for two setups whose agents are told the very same."""
-        told = msgspec.to_builtins(self.brief, enc_hook=lambda array: hashlib.sha256(array.tobytes()).hexdigest())
+        told = msgspec.to_builtins(self.brief, enc_hook=_digest)
         return hashlib.sha256(json.dumps(told).encode()).hexdigest()
 
     def constraints_of(self, agents: Sequence[int]) -> list[ConstraintSpec]:
@@ -171,6 +188,10 @@ class RunSetup:
 
     def times_of(self, steps: Sequence[int]) -> Sequence[float]:
         return _in_seconds(tuple(steps), self.spec.step_size)
+
+
+def _digest(array: Array) -> str:
+    return hashlib.sha256(array.tobytes()).hexdigest()
 
 
 @lru_cache(maxsize=8)  # the runs of a sweep all ask for the same

@@ -19,7 +19,7 @@ def is_convex(agent: AgentSpec, spec: RunSpec) -> bool:
         from agent.expressions.convexity import proven_form  # loads SymEngine
 
         bounds = bounds_of(spec.common_constraints + agent.own_constraints, len(agent.x0))
-        form = proven_form(cost.text, cost.position, bounds)
+        form = proven_form(cost.text, cost.position, bounds, cost.variables)
         if form.convex:
             return True
         is_quadratic = form.degree <= 2 and not form.nonsmooth and not moves(cost, len(agent.x0))

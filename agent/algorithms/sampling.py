@@ -7,6 +7,7 @@ import numpy as np
 from agent.arrays import Array
 from agent.costs import count_rows
 from agent.costs.bank import CostBank
+from agent.costs.readings import cost_at
 from agent.errors import UserCodeError
 from agent.randomness import normal, uniform
 from agent.spec import Brief
@@ -20,7 +21,7 @@ class SampledGradient:
         self._next_keys = next_keys
         self._minibatch = briefs[0].spec.minibatch
         self._noise = np.array([[[brief.spec.gradient_noise]] for brief in briefs])
-        self._rows = np.array([[count_rows(agent.cost)] for agent in briefs[0].agents]) if self._minibatch else None
+        self._counted_at: int | None = None  # the revision of the costs
 
     def __call__(self, x: Array) -> Array:
         batch_keys, noise_keys = self._next_keys(), self._next_keys()
@@ -30,6 +31,9 @@ class SampledGradient:
         return gradient + self._noise * normal(noise_keys, np.arange(x.shape[-1], dtype=np.uint64))
 
     def _of_a_batch(self, x: Array, keys: Array) -> Array:
+        if self._counted_at != self._costs.revision:
+            self._counted_at = self._costs.revision
+            self._rows = np.array([[count_rows(cost_at(spec, self._costs.time))] for spec in self._costs.specs])
         chosen = (self._rows * uniform(keys, np.arange(self._minibatch or 0, dtype=np.uint64))).astype(np.int64)
         gradient = np.empty(x.shape)
         for agent, cost in self._costs.objects.items():

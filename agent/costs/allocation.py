@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from agent.expressions.compiling import Call, Part
 
 OF_AN_ALLOCATION = Variables("p", ("i",), "Write it in the outputs: p, or p1 to p{n}. It may also use i and pi.")
+NO_CONDITIONS = np.empty(0)  # such an expression has neither the time nor a kink
 
 ITERATIONS = 100
 HALVINGS = 60
@@ -47,7 +48,7 @@ class Allocation(Supplier):
         self.demand = np.array(demand, dtype=float)
         self.lower = np.array(lower, dtype=float)
         self.upper = np.array(upper, dtype=float)
-        self._texts = [(cost, len(demand), position)]  # of each agent in a stack
+        self._texts = [(cost, len(demand), position, OF_AN_ALLOCATION)]  # of each agent in a stack
         self._last_prices = np.empty(0)
         self._last_power = np.empty(0)
 
@@ -66,14 +67,14 @@ class Allocation(Supplier):
         from agent.expressions.compiling import compile_part  # loads SymEngine
 
         groups = [slice(first, first + FORMULAS_PER_CALL) for first in range(0, len(self._texts), FORMULAS_PER_CALL)]
-        compile_group = partial(compile_part, smoothed=False, llvm=False, variables=OF_AN_ALLOCATION)
+        compile_group = partial(compile_part, smoothed=False, llvm=False)
         parts: tuple[Part, ...] = ("value", "gradient", "hessian")
         return {part: [(each, compile_group(tuple(self._texts[each]), part)) for each in groups] for part in parts}
 
     def _evaluate(self, part: "Part", power: Array) -> Array:
         """Gives a row for each output, flattened."""
         by_agent = power.reshape(len(power), len(self._texts), -1)
-        results = [call(by_agent[:, group], 0, 0) for group, call in self._calls[part]]
+        results = [call(by_agent[:, group], NO_CONDITIONS) for group, call in self._calls[part]]
         return np.concatenate(results, axis=1).reshape(*power.shape[:-1], -1)
 
     @property

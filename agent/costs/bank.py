@@ -13,6 +13,7 @@ from agent.costs.differences import gradient_slopes, symmetrised
 from agent.costs.fitting import BEARS_OUTLIERS, ROUNDS_KINKS
 from agent.costs.function import takes_time
 from agent.costs.outliers import WILD, typical_size
+from agent.costs.readings import ReadingsInForce, cost_after
 from agent.costs.spec import EXPRESSION, FUNCTION, CostSpec
 from agent.errors import UserCodeError
 from agent.usercode import find_function
@@ -24,15 +25,21 @@ INPUTS_PER_CALL = 1000
 # LLVM code is ten times faster, but costs milliseconds to compile and megabytes to load.
 LLVM_AGENTS = range(2, 65)
 LLVM_INPUTS = 512
+TIME, KINK_WIDTH, FIRST_INPUT = range(3)  # their places among the conditions of a compiled call
 NUDGE = 1e-6  # of the differences that stand in for a Hessian
 
 
 def moves(spec: CostSpec, dimension: int) -> bool:
-    """Whether the cost depends on the time."""
+    """Whether the cost changes as the run goes on."""
+    return spec.readings is not None or reads_the_time(spec, dimension)
+
+
+def reads_the_time(spec: CostSpec, dimension: int) -> bool:
+    """Whether the cost is a function of the time itself, so that it can change at every step."""
     if spec.kind == EXPRESSION:
         from agent.expressions.formula import formula  # only agents with an expression pay for SymEngine
 
-        return formula(spec.text, dimension, spec.position, False).moves
+        return formula(spec.text, dimension, spec.position, False, spec.variables).moves
     if spec.kind == FUNCTION:
         return takes_time(find_function(spec.function_name))
     return traits_of(spec.kind).moves is True
@@ -43,7 +50,7 @@ def has_kinks(spec: CostSpec) -> bool:
     if spec.kind == EXPRESSION:
         from agent.expressions.convexity import proven_form  # loads SymEngine
 
-        return proven_form(spec.text, spec.position).nonsmooth
+        return proven_form(spec.text, spec.position, None, spec.variables).nonsmooth
     return ROUNDS_KINKS.is_of(traits_of(spec.kind))
 
 
@@ -57,6 +64,9 @@ class CostBank:
         dimension: The number of coordinates.
         stepping: The gradients will be called at every step of a run, and are worth compiling well.
         smoothed: Kinks are rounded off, over the width that `set_kink_width` gives.
+
+    Attributes:
+        revision: It rises whenever readings change a cost. An object is then replaced, and never changed.
     """
 
     def __init__(
@@ -66,35 +76,76 @@ class CostBank:
         self.agents = len(specs)
         self.dimension = dimension
         self.kink_width = 0.0
-        self._time = 0.0
+        self.revision = 0
+        self.time = 0.0
+        self._stepping = stepping
         self._smoothed = smoothed
         self._use_llvm = stepping and self.agents in LLVM_AGENTS and self.agents * dimension <= LLVM_INPUTS
 
         self._expressions = {agent: spec for agent, spec in enumerate(specs) if spec.kind == EXPRESSION}
         self.objects = {agent: build_cost(spec) for agent, spec in enumerate(specs) if spec.kind != EXPRESSION}
         self.plugins = [agent for agent, spec in enumerate(specs) if is_plugin(spec.kind)]
-        moving = [agent for agent, spec in enumerate(specs) if moves(spec, dimension)]
-        self.moves = bool(moving)
-        self._moving_objects = [self.objects[agent] for agent in moving if agent in self.objects]
+        moving = [agent for agent, spec in enumerate(specs) if reads_the_time(spec, dimension)]
+        self._moving_objects = [agent for agent in moving if agent in self.objects]
+        self.reads_the_time = bool(moving)
+        self.has_readings = any(spec.readings for spec in specs)
+        self.moves = self.reads_the_time or self.has_readings
+        self._in_force = ReadingsInForce(specs)
 
         self._groups = _in_groups(list(self._expressions), dimension)
+        self._inputs: dict[int, Array] = {}  # each expression's present readings, as a view of its group's conditions
+        self._conditions = [self._first_conditions(group) for group in self._groups]
         self._calls: dict[Part, list[Call]] = {}  # one for each group, compiled at first use
         self.one_stack: Cost | None = None  # all the costs, where they are alike
-        self.gradient = self._stacked_gradient(specs) if stepping and self.objects else self._quickest_gradient()
+        self._present_gradient = self._build_gradient()
+        self.gradient = (lambda x: self._present_gradient(x)) if self.has_readings else self._present_gradient
 
     def set_time(self, time: float) -> None:
-        self._time = time
-        for cost in self._moving_objects:
-            cost.time = time
+        self.time = time
+        if not self._in_force.holds_at(time):
+            self._take_up_readings()
+        if self.reads_the_time:
+            for conditions in self._conditions:
+                conditions[TIME] = time
+            for agent in self._moving_objects:
+                self.objects[agent].time = time
 
     def set_kink_width(self, width: float) -> None:
         self.kink_width = width
+        for conditions in self._conditions:
+            conditions[KINK_WIDTH] = width
         for cost in ROUNDS_KINKS.among(self.objects).values():
             cost.kink_width = width
 
+    def _take_up_readings(self) -> None:
+        for agent, count in self._in_force.move_to(self.time):
+            spec = self.specs[agent]
+            if agent not in self._inputs:
+                self.objects[agent] = build_cost(cost_after(spec, count))
+            elif spec.readings and count:
+                self._inputs[agent][:] = spec.readings.rows[count - 1]
+            else:
+                self._inputs[agent][:] = _first_inputs(spec)
+        self.revision += 1
+        if self.kink_width:
+            self.set_kink_width(self.kink_width)
+        if self._stepping and self.objects:
+            self._present_gradient = self._build_gradient()
+
+    def _first_conditions(self, group: list[int]) -> Array:
+        inputs = [_first_inputs(self.specs[agent]) for agent in group]
+        conditions = np.concatenate([[self.time, self.kink_width], *inputs])
+        _, *views = np.split(conditions, FIRST_INPUT + np.cumsum([0, *map(len, inputs[:-1])]))
+        self._inputs |= dict(zip(group, views, strict=True))
+        return conditions
+
+    def _build_gradient(self) -> Callable[[Array], Array]:
+        self.one_stack = None
+        return self._stacked_gradient(self.specs) if self._stepping and self.objects else self._quickest_gradient()
+
     def leave_out_constants(self) -> Array:
         """From now on the values leave out what each wild reading costs at the origin. Gives that for each agent."""
-        fits = BEARS_OUTLIERS.among(self.objects)
+        fits = {} if self.has_readings else BEARS_OUTLIERS.among(self.objects)  # a constant would change with them
         constants = np.zeros(self.agents)
         origin = np.zeros((1, self.dimension))
         for kind in {self.specs[agent].kind for agent in fits}:
@@ -122,8 +173,8 @@ class CostBank:
 
     def in_portions(self, part: "Part", x: Array) -> Iterator[tuple[list[int], Array]]:
         """A few agents at a time, and their results, so that a sum over all agents need not hold them all."""
-        for agents, call in zip(self._groups, self._calls_for(part), strict=True):
-            results = call(x[:, agents], self._time, self.kink_width)
+        for agents, call, conditions in zip(self._groups, self._calls_for(part), self._conditions, strict=True):
+            results = call(x[:, agents], conditions)
             yield agents, results.reshape(len(x), len(agents), *self.shape_of(part))
         for agent in self.objects:
             yield [agent], self._of_object(agent, part, x[:, agent])[:, None]
@@ -152,8 +203,8 @@ class CostBank:
 
         def gradient(x: Array) -> Array:
             gradients = np.empty(x.shape)
-            for agents, call in zip(self._groups, self._calls_for("gradient"), strict=True):
-                gradients[:, agents] = call(x[:, agents], self._time, self.kink_width)
+            for agents, call, own in zip(self._groups, self._calls_for("gradient"), self._conditions, strict=True):
+                gradients[:, agents] = call(x[:, agents], own)
             for agents, stack in stacks:
                 gradients[:, agents] = stack.gradient(x[:, agents])
             for agent in single:
@@ -164,10 +215,11 @@ class CostBank:
 
     def _quickest_gradient(self) -> Callable[[Array], Array]:
         """Usually all costs are expressions that share one call, and then nothing needs putting together."""
-        if self.objects or len(self._groups) > 1:
+        if self.objects or len(self._groups) != 1:
             return lambda x: self._evaluate("gradient", x)
         (call,) = self._calls_for("gradient")
-        return lambda x: call(x, self._time, self.kink_width)
+        (conditions,) = self._conditions
+        return lambda x: call(x, conditions)
 
     def _evaluate(self, part: "Part", x: Array) -> Array:
         results = np.empty((*x.shape[:2], *self.shape_of(part)))
@@ -200,8 +252,12 @@ class CostBank:
         from agent.expressions.compiling import compile_part  # loads SymEngine
 
         specs = [self._expressions[agent] for agent in group]
-        texts = tuple((spec.text, self.dimension, spec.position) for spec in specs)
+        texts = tuple((spec.text, self.dimension, spec.position, spec.variables) for spec in specs)
         return compile_part(texts, part, smoothed=self._smoothed, llvm=self._use_llvm and part == "gradient")
+
+
+def _first_inputs(spec: CostSpec) -> list[float]:
+    return [spec.arguments["values"][name] for name in spec.variables.inputs]
 
 
 def _in_groups(agents: list[int], dimension: int) -> list[list[int]]:

@@ -13,6 +13,7 @@ from agent.errors import InputError
 DEMAND_SLACK = 1e-12  # of the summed limits, by which the demand may lie outside them
 LEAST_RISE = 0.03  # of a generator's marginal cost from its min to its max, relative to 1 + |b|, that needs no easing
 CONSTANT = "constant"  # an optional last column, which counts toward the total cost alone
+COLUMNS = ("demand", "a", "b", "min", "max", CONSTANT)
 SAME_PRICE = 1e-12  # relative. A linear generator whose b is this near to the price may make any output.
 
 
@@ -44,7 +45,7 @@ class Dispatch(Supplier):
     """
 
     abilities = (SUPPLIES, HAS_GENERATORS)
-    reads_columns = ("demand", "a", "b", "min", "max")
+    reads_columns = COLUMNS[:-1]
     coordinate_names = ("price",)
 
     def __init__(self, data: Array) -> None:

@@ -11,6 +11,7 @@ from agent.arrays import TINY, Array
 from agent.expressions.algebra import Algebra, Scalar, SmoothedAlgebra
 from agent.expressions.formula import Formula, formula_in, partial_slopes
 from agent.expressions.restoring import restoring_share
+from agent.expressions.syntax import Variables
 
 BARRIER = se.Symbol("barrier")
 RESTORING = se.Symbol("restoring")  # the share by which each kink is weighted up
@@ -55,21 +56,23 @@ class BarrierAlgebra(SmoothedAlgebra):
 
 
 @lru_cache(maxsize=1024)
-def _barrier_form(text: str, dimension: int, position: int) -> tuple[Formula, list[_Kink]]:
+def _barrier_form(text: str, dimension: int, position: int, variables: Variables) -> tuple[Formula, list[_Kink]]:
     algebra = BarrierAlgebra()
-    form = formula_in(algebra, text, dimension, position)
+    form = formula_in(algebra, text, dimension, position, variables)
     symbols = form.value.free_symbols
     return form, [kink for kink in algebra.kinks if kink.marker in symbols]
 
 
-def needs_a_barrier(text: str, dimension: int, position: int) -> bool:
-    return bool(_barrier_form(text, dimension, position)[1])
+def needs_a_barrier(text: str, dimension: int, position: int, variables: Variables) -> bool:
+    return bool(_barrier_form(text, dimension, position, variables)[1])
 
 
 @lru_cache(maxsize=1024)
-def compile_rounded(text: str, dimension: int, position: int) -> Callable[[Array, Array], tuple[Array, ...]]:
+def compile_rounded(
+    text: str, dimension: int, position: int, variables: Variables
+) -> Callable[[Array, Array], tuple[Array, ...]]:
     """Gives a function of the points, as (points, n), and of μ, as (points, 1). It gives the fields of `Rounded`."""
-    form, kinks = _barrier_form(text, dimension, position)
+    form, kinks = _barrier_form(text, dimension, position, variables)
     hessian = [slope.diff(symbol) for slope in form.gradient for symbol in form.symbols]
     restoring = [slope.diff(RESTORING) for slope in form.gradient]
     weights = partial_slopes(form.value)

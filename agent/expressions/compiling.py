@@ -9,18 +9,17 @@ import symengine as se
 
 from agent.arrays import Array
 from agent.expressions.formula import KINK_WIDTH, TIME, Formula, formula
-from agent.expressions.syntax import OF_A_COST, Variables
+from agent.expressions.syntax import Variables
 
-Text: TypeAlias = tuple[str, int, int]  # the expression, the dimension, and the agent's position
+Text: TypeAlias = tuple[str, int, int, Variables]  # the expression, the dimension, the agent's position, and its names
 Part: TypeAlias = Literal["value", "gradient", "hessian"]
-Call: TypeAlias = Callable[[Array, float, float], Array]  # at (runs, agents, n), a time and a kink's width
+# At points of (runs, agents, n), under the conditions: the time, a kink's width, and then each formula's inputs.
+Call: TypeAlias = Callable[[Array, Array], Array]
 
 
 @lru_cache(maxsize=1024)
-def compile_part(
-    texts: tuple[Text, ...], part: Part, *, smoothed: bool, llvm: bool, variables: Variables = OF_A_COST
-) -> Call:
-    formulas = [formula(*text, smoothed, variables) for text in texts]
+def compile_part(texts: tuple[Text, ...], part: Part, *, smoothed: bool, llvm: bool) -> Call:
+    formulas = [formula(text, size, position, smoothed, variables) for text, size, position, variables in texts]
     if part == "hessian":
         return _compile_hessian(formulas, smoothed=smoothed)
     symbols = [symbol for each in formulas for symbol in each.symbols]
@@ -41,12 +40,12 @@ def _compile_hessian(formulas: list[Formula], *, smoothed: bool) -> Call:
         symbols += [*each.symbols, *direction]
     column = _lambdify(formulas, symbols, outputs, smoothed=smoothed, llvm=False)
 
-    def hessian(x: Array, time: float, kink_width: float) -> Array:
+    def hessian(x: Array, conditions: Array) -> Array:
         runs, agents, n = x.shape
         points_and_directions = np.empty((runs, n, agents, 2 * n))
         points_and_directions[..., :n] = x[:, None]
         points_and_directions[..., n:] = np.eye(n)[:, None]
-        columns = column(points_and_directions.reshape(-1, agents, 2 * n), time, kink_width)
+        columns = column(points_and_directions.reshape(-1, agents, 2 * n), conditions)
         return columns.reshape(runs, n, agents, n).swapaxes(1, 2)
 
     return hessian
@@ -55,21 +54,23 @@ def _compile_hessian(formulas: list[Formula], *, smoothed: bool) -> Call:
 def _lambdify(formulas: list[Formula], symbols: list[Any], outputs: list[Any], *, smoothed: bool, llvm: bool) -> Call:
     if shifts := {shift: value for each in formulas for shift, value in each.shifts.items()}:
         outputs = list(se.DenseMatrix(len(outputs), 1, outputs).xreplace(shifts))
-    needs_time_or_width = smoothed or any(each.moves for each in formulas)
-    inputs = [*symbols, TIME, KINK_WIDTH] if needs_time_or_width else symbols
+    further = [symbol for each in formulas for symbol in each.inputs]
+    needs_conditions = smoothed or bool(further) or any(each.moves for each in formulas)
+    inputs = [*symbols, TIME, KINK_WIDTH, *further] if needs_conditions else symbols
     evaluate_rows = se.Lambdify(inputs, outputs, backend="llvm" if llvm and se.have_llvm else "lambda", cse=True)
     evaluate_one_row = evaluate_rows.unsafe_real  # it skips the checks, which take longer than the arithmetic
     output_count = len(outputs)
 
-    def evaluate(x: Array, time: float, kink_width: float) -> Array:
+    def evaluate(x: Array, conditions: Array) -> Array:
         runs, agents, _ = x.shape
-        if needs_time_or_width:
-            x = np.column_stack([x.reshape(runs, -1), np.full((runs, 2), (time, kink_width))])
         if runs > 1:
-            results: Array = evaluate_rows(x.reshape(runs, -1))
+            rows = x.reshape(runs, -1)
+            results: Array = evaluate_rows(
+                np.hstack([rows, np.tile(conditions, (runs, 1))]) if needs_conditions else rows
+            )
         else:
             results = np.empty(output_count)
-            evaluate_one_row(x.ravel(), results)
+            evaluate_one_row(np.concatenate((x.ravel(), conditions)) if needs_conditions else x.ravel(), results)
         return results.reshape(runs, agents, -1)
 
     return evaluate

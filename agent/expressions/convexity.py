@@ -47,12 +47,17 @@ def proven_form(text: str, position: int, bounds: Bounds | None = None, variable
     """`position` is the value of `i`. With `bounds`, the form holds only within them."""
 
     def with_sign(part: ast.expr, form: Form) -> Form:
-        if bounds is None or form.degree != 1 or any(getattr(each, "id", "") == "t" for each in ast.walk(part)):
+        if bounds is None or form.degree != 1 or _changes(part, variables):
             return form
         least, greatest = _extremes(affine_parts(ast.unparse(part), len(bounds.lower), position, variables), bounds)
         return replace(form, positive=least >= 0, negative=greatest <= 0)
 
     return _form(parse(text), Walker(Algebra(), variables, (), position), with_sign)
+
+
+def _changes(node: ast.expr, variables: Variables) -> bool:
+    """Whether it holds the time or an input."""
+    return any(isinstance(each, ast.Name) and each.id in ("t", *variables.inputs) for each in ast.walk(node))
 
 
 def _extremes(parts: list[tuple[list[float], float] | None], bounds: Bounds) -> tuple[float, float]:
@@ -68,7 +73,7 @@ def _extremes(parts: list[tuple[list[float], float] | None], bounds: Bounds) -> 
 
 
 def _form(node: ast.expr, constants: Walker, with_sign: Callable[[ast.expr, Form], Form]) -> Form:
-    """`constants` evaluates the parts that hold neither s nor t. `with_sign` adds what bounds show of a base's sign."""
+    """`constants` evaluates the parts that are plain numbers. `with_sign` adds what bounds show of a base's sign."""
 
     def form_of(part: ast.expr) -> Form:
         return _form(part, constants, with_sign)
@@ -83,7 +88,11 @@ def _form(node: ast.expr, constants: Walker, with_sign: Callable[[ast.expr, Form
 
     names = {each.id for each in ast.walk(node) if isinstance(each, ast.Name)}
     if not any(map(constants.variables.is_coordinate, names)):
-        return FREE_OF_S if "t" in names else _constant(constants.visit(node, 0))
+        if not _changes(node, constants.variables):
+            return _constant(constants.visit(node, 0))
+        is_a_product = isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult | ast.Div)
+        if not (is_a_product and names & set(constants.variables.never_negative)):
+            return replace(FREE_OF_S, positive=getattr(node, "id", "") in constants.variables.never_negative)
     match node:
         case ast.UnaryOp(op=ast.USub(), operand=operand):
             return _negated(form_of(operand))

@@ -27,6 +27,7 @@ class Formula(NamedTuple):
     gradient: tuple[Scalar, ...]  # NaN outside the cost's domain
     moves: bool
     shifts: dict[Scalar, Scalar]  # to be put in before the value or a derivative is evaluated: see Algebra
+    inputs: tuple[Any, ...]  # the symbol of each of the variables' inputs
 
 
 @lru_cache(maxsize=8192)
@@ -39,7 +40,8 @@ def formula(
 
 def formula_in(algebra: Algebra, text: str, dimension: int, position: int, variables: Variables = OF_A_COST) -> Formula:
     symbols = tuple(se.Symbol(f"s{position}_{axis}") for axis in range(dimension))
-    value = Walker(algebra, variables, symbols, position).visit(parse(text), 0)
+    walker = Walker(algebra, variables, symbols, position)
+    value = walker.visit(parse(text), 0)
     if isinstance(value, list):
         if len(value) > 1:
             raise InputError(
@@ -55,7 +57,7 @@ def formula_in(algebra: Algebra, text: str, dimension: int, position: int, varia
         outside = [(se.sqrt(bound), bound < 0) for bound in dict.fromkeys(algebra.domain)]
         gradient[0] = se.Piecewise(*outside, (gradient[0], True))
     moves = any(TIME in part.free_symbols for part in (value, *algebra.shifts.values()))
-    return Formula(symbols, value, tuple(gradient), moves, algebra.shifts)
+    return Formula(symbols, value, tuple(gradient), moves, algebra.shifts, walker.inputs)
 
 
 def evaluate_at(text: str, variables: Variables, time: float, position: int) -> Value:
@@ -66,13 +68,14 @@ def evaluate_at(text: str, variables: Variables, time: float, position: int) -> 
 def as_function(text: str, variables: Variables, dimension: int) -> tuple[Callable[[Array], Array], int]:
     """An expression whose derivatives are not needed, and how many numbers it gives.
 
-    The function takes rows of the vector's coordinates and then the time, and gives a row for each.
+    The function takes rows of the vector's coordinates, the time, and then any inputs. It gives a row for each.
     """
     symbols = tuple(se.Symbol(f"s{axis}") for axis in range(dimension))
     algebra = Algebra()
-    value = Walker(algebra, variables, symbols, 0).visit(parse(text), 0)
+    walker = Walker(algebra, variables, symbols, 0)
+    value = walker.visit(parse(text), 0)
     parts = [se.sympify(part).xreplace(algebra.shifts) for part in (value if isinstance(value, list) else [value])]
-    compiled = se.Lambdify([*symbols, TIME], parts, backend="lambda")
+    compiled = se.Lambdify([*symbols, TIME, *walker.inputs], parts, backend="lambda")
     return lambda rows: np.asarray(compiled(np.array(rows, dtype=float, order="C"))).reshape(len(rows), -1), len(parts)
 
 
@@ -135,6 +138,8 @@ class Walker:
         self.variables = variables
         scalars = {"i": float(position), "t": time}
         self._names: dict[str, Value] = {"pi": math.pi, **{name: scalars[name] for name in variables.scalars}}
+        self.inputs = tuple(se.Symbol(f"input{position}_{number}") for number in range(len(variables.inputs)))
+        self._names |= dict(variables.constants) | dict(zip(variables.inputs, self.inputs, strict=True))
         if variables.vector:
             self._names[variables.vector] = list(symbols)
             self._names |= {f"{variables.vector}{axis + 1}": symbol for axis, symbol in enumerate(symbols)}

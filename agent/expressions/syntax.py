@@ -23,6 +23,9 @@ class Variables(NamedTuple):
     vector: str | None  # such as s, whose coordinates are then s1, s2 and so on
     scalars: tuple[str, ...]  # such as the time t, and the agent's position i
     advice: str  # for any other name. {n} stands for the number of coordinates.
+    constants: tuple[tuple[str, float], ...] = ()  # further names, each with its value
+    inputs: tuple[str, ...] = ()  # and those whose values come with each evaluation, as readings do
+    never_negative: tuple[str, ...] = ()  # those of the inputs of which that is known
 
     def is_coordinate(self, name: str) -> bool:
         """Whether the name is the vector, or has the form of one of its coordinates."""
@@ -74,6 +77,13 @@ def parse(text: str) -> ast.expr:
 def _around(text: str, position: int, before: int = 12, length: int = 30) -> str:
     start = max(position - before, 0)
     return text[start : start + length].strip().replace("**", "^")
+
+
+def names_in(text: str) -> list[str]:
+    """Gives the names that an expression uses, in lower case. Those of the functions that it calls are left out."""
+    nodes = list(ast.walk(parse(text)))
+    called = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
+    return list(dict.fromkeys(node.id for node in nodes if isinstance(node, ast.Name) and id(node) not in called))
 
 
 def uses_name(text: object, name: str) -> bool:

@@ -12,10 +12,20 @@ REPEATS_SEEN = 32  # of a repeating window, when looking for the states that a l
 
 # Halves round up, and 0.145 / 0.01 is a half even though floats make it 14.499999999999998.
 HALF_UP = 0.5 + 1e-9
+ON_A_STEP = 1e-6  # a time that is this share of a step away from one is that step's, but for rounding
 
 
 def to_steps(seconds: float, step_size: float) -> int:
     return math.floor(min(seconds / step_size + HALF_UP, FOREVER))
+
+
+def first_step_from(seconds: Any, step_size: float) -> Any:
+    """Gives the first step at or after a time, as a float. It takes arrays too."""
+    return -((ON_A_STEP - seconds / step_size) // 1)
+
+
+def last_step_by(seconds: float, step_size: float) -> int:
+    return math.floor(min(seconds / step_size + ON_A_STEP, FOREVER))
 
 
 def to_seconds(steps: int, step_size: float) -> float:

@@ -169,7 +169,7 @@ def _over_time(samples: Samples, function: Callable[[Array], Array], points: Arr
     is_known = np.asarray(np.isfinite(points).all(axis=-1))
     if not is_known.any():
         return np.full(points.shape if function == samples.cost.gradients else is_known.shape, np.nan)
-    if samples.cost.bank.moves:
+    if samples.cost.moves:
         by_sample = []
         for row in np.flatnonzero(is_known.any(axis=1)).tolist():
             samples.cost.set_time(samples.setup.time_of(samples.steps[row]))

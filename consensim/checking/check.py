@@ -132,6 +132,7 @@ def check(
     with np.errstate(all="ignore"), blaming_user_code():
         solution = Solution(setup, alive)
         best = solution.at(last_step)
+        solution.cost.set_time(setup.time_of(last_step))
         limit = consensus_limit(setup) if is_consensus else predicted_limit(setup, best.point)
         conditioning = bad_conditioning(setup, solution.cost, best)
         of_features = {key: value for each in features for key, value in each.foresee(setup, solution, best).items()}

@@ -6,6 +6,7 @@ import numpy as np
 
 from agent.arrays import Array, centre
 from agent.costs import traits_of
+from agent.costs.readings import cost_at
 from agent.usercode import blaming_user_code
 from consensim.analysis.traffic import share_until_settled, traffic_of
 from consensim.analysis.verdicts.assessment import Assessment
@@ -157,7 +158,7 @@ def _agents(run: Assessment, fields: dict[str, int]) -> dict[str, dict[str, Any]
         state = split_fields(last_sample, fields)
         agent = {name: plain(part if name in VECTORS or len(part) > 1 else part.item()) for name, part in state.items()}
         with np.errstate(all="ignore"):
-            outputs = traits_of(spec.cost.kind).outputs(spec.cost.as_table(), state["x"])
+            outputs = traits_of(spec.cost.kind).outputs(cost_at(spec.cost, run.end_time).as_table(), state["x"])
         agent |= {name: plain(value) for name, value in outputs.items()}
         agent["frames_sent"] = int(traffic.frames[position])
         agent["bytes_sent"] = round(traffic.bytes[position])

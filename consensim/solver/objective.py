@@ -5,7 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, Self, cast
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -13,14 +13,14 @@ from agent.arrays import Array
 from agent.constraints.region import bounds_of
 from agent.constraints.regulariser import Regulariser
 from agent.constraints.spec import in_units
-from agent.costs import build_cost, is_plugin, traits_of
+from agent.costs import is_plugin, traits_of
 from agent.costs.bank import CostBank, has_kinks
 from agent.costs.base import Ability, Interface
 from agent.costs.differences import gradient_slopes, symmetrised
-from agent.costs.dispatch import SUPPLIES, Supplier
+from agent.costs.dispatch import SUPPLIES
 from agent.costs.function import COUNTS_CALLS
 from agent.costs.quadratic import HAS_A_MATRIX
-from agent.costs.spec import EXPRESSION, FUNCTION
+from agent.costs.spec import EXPRESSION, FUNCTION, CostSpec
 from scenarios.setup import RunSetup
 
 if TYPE_CHECKING:
@@ -38,14 +38,10 @@ def starts_of(setup: RunSetup, agents: Sequence[int]) -> Array:
     return np.array(list(dict.fromkeys(setup.agents[position].x0 for position in agents)))
 
 
-def _demand_of_the_crashed(setup: RunSetup, present: Sequence[int]) -> Array:
-    total = np.zeros(setup.dimension)
+def _crashed_suppliers(setup: RunSetup, present: Sequence[int]) -> list[CostSpec]:
     attackers = setup.attackers_at(setup.spec.steps)  # they are left out with all that they make and use
-    for position in sorted(set(range(len(setup.agents))) - set(present)):
-        agent = setup.agents[position]
-        if SUPPLIES.is_of(traits_of(agent.cost.kind)) and agent.id not in attackers:
-            total += cast(Supplier, build_cost(agent.cost)).demand
-    return total
+    absent = (setup.agents[position] for position in sorted(set(range(len(setup.agents))) - set(present)))
+    return [agent.cost for agent in absent if SUPPLIES.is_of(traits_of(agent.cost.kind)) and agent.id not in attackers]
 
 
 class Objective(ABC):
@@ -97,7 +93,9 @@ class SummedCost(Objective):
         l1 = self.weights.sum() * np.array(setup.spec.l1)
         self.regulariser = Regulariser(setup.constraints_of(agents), l1, self.dimension)
         self.starts = starts_of(setup, agents)
-        self.unserved = _demand_of_the_crashed(setup, agents)
+        self._crashed = CostBank(_crashed_suppliers(setup, agents), self.dimension)
+        self.unserved = self._demand_of_the_crashed()
+        self.moves = self.bank.moves or self._crashed.moves
         self.opaque = any(spec.kind == FUNCTION or is_plugin(spec.kind) for spec in specs)
 
         forms = []
@@ -105,7 +103,7 @@ class SummedCost(Objective):
             from agent.expressions.convexity import proven_form  # loads SymEngine
 
             bounds = bounds_of(self.regulariser.region.specs, self.dimension)
-            forms = [proven_form(spec.text, spec.position, bounds) for spec in expressions]
+            forms = [proven_form(spec.text, spec.position, bounds, spec.variables) for spec in expressions]
         others = [traits_of(spec.kind) for spec in specs if spec.kind != EXPRESSION]
         self.nonsmooth = any(map(has_kinks, specs))
         is_of_degree_two = all(map(HAS_A_MATRIX.is_of, others)) and all(form.degree <= 2 for form in forms)
@@ -143,10 +141,16 @@ class SummedCost(Objective):
         return len(self.able(ability)) == self.bank.agents and not self.opaque
 
     def set_time(self, time: float) -> None:
-        if self.bank.moves and time != self.time:
+        if self.moves and time != self.time:
             self.time = time
             self.model = None
             self.bank.set_time(time)
+            if self._crashed.moves:
+                self._crashed.set_time(time)
+                self.unserved = self._demand_of_the_crashed()
+
+    def _demand_of_the_crashed(self) -> Array:
+        return sum((own.demand for own in SUPPLIES.among(self._crashed.objects).values()), np.zeros(self.dimension))
 
     def in_units(self, units: Array) -> Self:
         """Gives it as a function of s / units. Its set must be a polyhedron."""

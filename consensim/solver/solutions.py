@@ -1,9 +1,11 @@
 """A scenario's optimum at any time, and the minimiser nearest to where the agents are."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, cast
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -32,6 +34,7 @@ BISECTIONS = 50  # which exhaust a float's digits
 WAY = np.r_[0, np.geomspace(1e-6, 1, 63)][:, None]  # shares of it, dense where a small basin would have its rim
 AS_GOOD_AS_THERE = 100  # agents that are this many times within the tolerance need no other minimiser
 CLEARLY_LOWER = 1e-9  # relative: the least by which another basin must undercut the present one
+CLEAR_CURVATURE = 1e-6  # the least eigenvalue of a Hessian whose diagonal is 1
 FOLLOWING_PRECISION = 1e-10  # of a descent from the optimum of the sample before
 
 
@@ -59,8 +62,13 @@ def check_work(setup: RunSetup) -> None:
     if not setup.moves or not setup.goal.needs_solving or setup.checked.problem.optimum is not None:
         return
     cost = SummedCost(setup, range(len(setup.agents)))
-    samples = len(setup.spec.sampled_steps())
+    samples = len(setup.steps_to_solve)
     work = samples * cost.bank.agents * cost.dimension**2 * (SLOW_SOLVE if cost.opaque or cost.nonsmooth else 1)
+    if work > MOVING_WORK and not setup.drifts:
+        raise InputError(
+            f"{setup.written.label}: the readings change the costs {samples - 1:,} times, and finding the optimum "
+            "after each would take too long. Shorten the run, or keep fewer rows."
+        )
     if work > MOVING_WORK:
         fewer = MOVING_WORK * samples // work - DENSE_SAMPLES - 1
         raise InputError(
@@ -87,9 +95,20 @@ class Solution:
             return self._fixed
         if self._given is not None:
             return self._given_path.get(step) or self._given_at(step)
-        if step not in self._path:
-            return self._follow(step, self._path[max(known for known in self._path if known < step)])
-        return self._path[step]
+        steps = self._setup.steps_to_solve
+        latest = bisect_right(steps, step) - 1
+        if steps[latest] == step or not self._setup.drifts:
+            return self._path[latest]
+        return self._follow(step, self._path[latest])
+
+    def along(self, steps: Array) -> tuple[list[Optimum], Array]:
+        """Gives the optima at those steps without repeats, and for each step the position of its own among them."""
+        setup = self._setup
+        if not setup.drifts:
+            changes = setup.change_steps
+            steps = np.append(0, changes)[changes.searchsorted(steps, side="right")]
+        distinct, positions = np.unique(steps, return_inverse=True)
+        return [self.at(step) for step in distinct.tolist()], positions
 
     def cost_gaps(self, steps: Sequence[int], points: Array, optima: Array) -> Array:
         """At each step, the summed cost at that step's point, less that at its optimum. NaN where either is unknown."""
@@ -172,10 +191,10 @@ class Solution:
         return Optimum(optimum_at(self._given or [], self._setup.dimension, self._setup.time_of(step)), "given")
 
     @cached_property
-    def _path(self) -> dict[int, Optimum]:
-        """At each sampled step, from the one before. Now and then a search looks for a basin that has sunk lower."""
+    def _path(self) -> list[Optimum]:
+        """At each step to solve, from the one before. Now and then a search looks for a basin that has sunk lower."""
         cost = self.cost
-        steps = self._setup.spec.sampled_steps()
+        steps = self._setup.steps_to_solve
         check_work(self._setup)
         path: list[Optimum] = []
         searched = set(np.linspace(0, len(steps) - 1, 1 if cost.convex else SEARCHES).astype(int).tolist())
@@ -183,19 +202,21 @@ class Solution:
             path.append(self._follow(step, path[-1]) if path else Optimum.missing(cost.dimension, np.inf))
             if sample in searched:
                 cost.set_time(self._setup.time_of(step))
-                rival = search(cost)
+                rival = search(cost) if self._setup.drifts else solve(cost)
                 for back in range(sample, -1, -1):  # to the time at which it became the lower one
                     if back < sample:
                         rival = self._follow(steps[back], rival)
                     if rival.value >= path[back].value - CLEARLY_LOWER * abs(rival.value) and path[back].trusted:
                         break
                     path[back] = rival
-        return dict(zip(steps, path, strict=True))
+        return path
 
     def _follow(self, step: int, before: Optimum) -> Optimum:
         cost = self.cost
         cost.set_time(self._setup.time_of(step))
         start = before.point if np.isfinite(before.point).all() else cost.starts[0]
+        if not self._setup.drifts:
+            return _after_a_jump(cost, before, start)
         if (
             before.trusted
             and not cost.nonsmooth
@@ -205,22 +226,43 @@ class Solution:
         return polish(cost, start)
 
 
+def _after_a_jump(cost: SummedCost, before: Optimum, start: Array) -> Optimum:
+    """Readings can change anything, even whether there is one minimiser. So a descent counts only if that is clear."""
+    if before.trusted and not cost.nonsmooth:
+        end = descend(cost, start, FOLLOWING_PRECISION)
+        if end.ending == "rest" and _curves_upward(cost.hessian(end.point)):
+            return Optimum(end.point, before.kind, True if cost.convex else None, end.value)
+    return solve(cost, None if cost.convex else start)
+
+
+def _curves_upward(hessian: Array) -> bool:
+    """Whether it clearly does so in every direction."""
+    diagonal = hessian.diagonal()
+    if len(diagonal) == 1 or not (diagonal > 0).all():
+        return bool((diagonal > 0).all())
+    return bool(np.linalg.eigvalsh(hessian / np.sqrt(np.outer(diagonal, diagonal)))[0] > CLEAR_CURVATURE)
+
+
 class Solutions:
     """Keeps the solver's work for the runs that share their costs."""
 
     def __init__(self) -> None:
         self._known: dict[Hashable, Solution] = {}
+        self._by_starts = WeakValueDictionary[Hashable, Solution]()  # those of a batch, while somebody holds them
 
     def of(self, setup: RunSetup, alive: Sequence[int] | None = None) -> Solution:
         """By default, for the agents that are alive and honest at the end."""
         spec = setup.spec
         alive = setup.judged_at(spec.steps) if alive is None else alive
-        timing = (spec.step_size, spec.steps, spec.sample_every) if setup.moves else None
+        timing = (spec.step_size, spec.steps, spec.sample_every) if setup.drifts else spec.step_size * setup.moves
         key = (setup.cost_digest, tuple(alive), timing, setup.goal.name, repr(setup.checked.problem.optimum))
         known = self._known.get(key)
-        starts_matter = known is not None and setup.goal.needs_solving and not known.cost.convex
-        if known is None or (starts_matter and not np.array_equal(known.cost.starts, starts_of(setup, alive))):
+        if known is not None and (not setup.goal.needs_solving or known.cost.convex):
+            return known
+        with_starts = (key, starts_of(setup, alive).tobytes())  # from which a search sets out
+        if (known := self._by_starts.get(with_starts)) is None:
             if len(self._known) >= KEPT:
                 self._known.clear()
-            known = self._known[key] = Solution(setup, alive)
+            known = self._by_starts[with_starts] = Solution(setup, alive)
+        self._known[key] = known
         return known

@@ -11,16 +11,15 @@ from agent.errors import InputError, counted, join_some
 from scenarios.graphs.attributes import Reading, read_titles, words_of
 from scenarios.graphs.listing import doubts_about_unit
 from scenarios.links.series import Series, TraceFile, filled_in
-from scenarios.links.trace_times import DAY, read_times
+from scenarios.tables import times as clock
 from scenarios.tables.delimited import read_table
 from scenarios.tables.ids import clean_id
 from scenarios.tables.quantities import SECONDS, SHARE, looks_numeric
 from scenarios.tables.table import Table
 
-_DAYS = dict.fromkeys(("d", "day", "days"), str(DAY))
-_UNITS = {"time": {**SECONDS, **_DAYS}, "delay": SECONDS, "rtt": SECONDS, "loss": SHARE}
+_UNITS = {"time": clock.TIME_UNITS, "delay": SECONDS, "rtt": SECONDS, "loss": SHARE}
 _SYNONYMS = {
-    **dict.fromkeys(("t", "ts", "timestamp", "datetime", "epoch"), "time"),
+    **dict.fromkeys(clock.TIME_SYNONYMS, "time"),
     **dict.fromkeys(("from", "src", "sender"), "source"),
     **dict.fromkeys(("to", "dst", "dest", "destination", "receiver"), "target"),
 }
@@ -68,7 +67,7 @@ def read_trace_table(text: str) -> TraceFile:
         notes.append(f"{counted(len(unused), 'column')} not used: {join_some(unused)}")
 
     time_column, time_reading = found.pop("time")
-    times = read_times(table, time_column, time_reading, date_column, notes)
+    times = _read_times(table, time_column, time_reading, date_column, notes)
     columns = _measurements(table, found, notes)
     series = {}
     for link, rows in _rows_by_link(table, ends).items():
@@ -78,9 +77,27 @@ def read_trace_table(text: str) -> TraceFile:
     return TraceFile(series, list(dict.fromkeys(notes)), table.use_of(each for each in used if each is not None))
 
 
+def _read_times(table: Table, column: int, reading: Reading, date_column: int | None, notes: list[str]) -> Array:
+    """Gives the seconds from the earliest. A trace is in order, which can show whether the day comes first."""
+    texts = table.texts(column)
+    if looks_numeric(texts[0]) or ":" not in texts[0]:
+        return clock.numbers_as_seconds(table, column, reading.units, notes, names_unit=reading.names_unit)[0]
+    if date_column is not None:
+        texts = [f"{date} {time}" for date, time in zip(table.texts(date_column), texts, strict=True)]
+
+    def place(row: int) -> str:
+        return table.place(table.rows[row][0], column)
+
+    ways = clock.ways_to_read(texts, place)
+    if clock.is_a_time_of_day(texts[0]):
+        ways = [clock.past_midnight(ways[0])]
+    times = clock.the_only_way([way for way in ways if (np.diff(way) >= 0).all()] or ways, texts, place)
+    return np.asarray((times - times.min()).round(clock.DIGITS_OF_A_TIME))
+
+
 def _plain_title(title: str) -> str:
     first, *rest = words_of(title) or [""]
-    if [first, *rest[:1]] in (["date", "time"], ["time", "stamp"], ["unix", "time"]):
+    if [first, *rest[:1]] in clock.TWO_WORDS_FOR_TIME:
         return " ".join(["time", *rest[1:]])
     if first in _SYNONYMS:
         return " ".join([_SYNONYMS[first], *rest])

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from agent.algorithms import ALGORITHMS
 from agent.algorithms.base import Algorithm
 from agent.algorithms.convexity import is_convex
-from agent.costs import count_rows, generators_of
+from agent.costs import count_rows
+from agent.costs.readings import generators_ever
 from agent.costs.spec import FUNCTION, NO_COST
 from agent.errors import InputError, join_some
 from agent.spec import AgentSpec, Brief
@@ -32,7 +33,7 @@ def check_generators(agents: Sequence[AgentSpec], algorithm: type[Algorithm]) ->
     if algorithm.solves_subproblems:
         return
     for agent in agents:
-        if (generators := generators_of(agent.cost)) and generators.has_linear_generator:
+        if (generators := generators_ever(agent.cost)) and generators.has_linear_generator:
             raise InputError(
                 f"algorithm.name: agent {agent.id} has a generator with a = 0, whose output the price alone does not "
                 f"settle, so {algorithm.name} cannot dispatch it. Use --algorithm newton, or give it an a above 0."

@@ -20,8 +20,8 @@ from scenarios.sections import Section, validate
 from scenarios.values import Number, Vector
 
 
-def read_keys(table: CostTable) -> tuple[dict[str, Any], DataOptions]:
-    """The arguments of its constructor, and how to read its data."""
+def read_keys(table: CostTable, *, has_readings: bool) -> tuple[dict[str, Any], DataOptions]:
+    """The arguments of its constructor, and how to read its data. Readings may be all the data of a fit."""
     given = {key: value for key, value in table if value is not None and key not in ("kind", "encoding")}
     if table.kind in (EXPRESSION, FUNCTION):
         _check_expression_or_function(table.kind, given)
@@ -40,7 +40,8 @@ def read_keys(table: CostTable) -> tuple[dict[str, Any], DataOptions]:
     if traits.reads_start:
         named.pop(traits.reads_start, None)  # it comes from x0
 
-    option_keys = _data_options(traits, named) if table.data else []
+    has_rows = table.data is not None or (has_readings and traits.reads_data)
+    option_keys = _data_options(traits, named) if has_rows else []
     if is_plugin(table.kind):  # one that takes such a key itself gets it untouched
         option_keys = [] if takes_any_key else [key for key in option_keys if key not in named]
     options = validate(DataOptions, {key: given.pop(key) for key in option_keys if key in given})
@@ -53,7 +54,7 @@ def read_keys(table: CostTable) -> tuple[dict[str, Any], DataOptions]:
             raise InputError(f"{key}: {value} will not do. Give finite numbers, text or lists of them.")
     required = [key for key, parameter in named.items() if parameter.default is parameter.empty]
     for key in required:
-        comes_from_data = key == "target" and table.data is not None  # a LIBSVM file needs no key for it
+        comes_from_data = key in ("data", "target") and has_rows  # a LIBSVM file needs no key for its target
         if key not in given and not comes_from_data:
             raise InputError(f"a {table.kind} cost needs the key '{key}'. Add it.")
 
@@ -87,7 +88,7 @@ def _data_options(traits: type[Cost], named: dict[str, Any]) -> list[str]:
     keys = ["drop", "missing", "totals", "decimal"]
     if traits.reads_columns:
         return [*keys, "demand"] if HAS_GENERATORS.is_of(traits) else keys
-    keys += ["features", "standardise", "standardize"]
+    keys += ["features", "standardise", "standardize", "window"]
     if "target" in named:
         keys.append("intercept")
     if traits.reads_labels:

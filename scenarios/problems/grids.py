@@ -3,15 +3,16 @@
 import math
 from collections import Counter
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
-from agent.costs.dispatch import CONSTANT, Dispatch
+from agent.costs.dispatch import COLUMNS, CONSTANT
 from agent.errors import InputError
 from scenarios.problems.data import Shares
 from scenarios.tables import matpower
 from scenarios.tables.datasets import Columns, Dataset, read_dataset
-from scenarios.tables.headings import take_apart
+from scenarios.tables.logs import AGENT, LogFormat, open_log
 from scenarios.tables.text import OPENING_CHARACTERS, decode, guess_note
 
 DEMAND = "demand"
@@ -25,9 +26,9 @@ OTHER_HEADINGS = (
     ("c", ("ci",)),
     (CONSTANT, ("fixedcost",)),
 )
-OWNER_HEADINGS = (("agent", ("bus", "node", "unit", "unitno", "generator", "gen")),)
+OWNERS = ("bus", "node", "unit", "unitno", "generator", "gen")
+OWNER_HEADINGS = ((AGENT, OWNERS),)
 MOST_TERMS = 3  # of a unit's cost: a, b and the constant
-ALL_COLUMNS = (*Dispatch.reads_columns, CONSTANT)
 COPPER_PLATE = "the dispatch leaves out the lines' limits and losses, and the shunts, so it is no optimal power flow"
 
 
@@ -37,7 +38,7 @@ def read_grid(file: str, content: bytes, encoding: str | None, columns: Columns,
     if not matpower.is_matpower(text[:OPENING_CHARACTERS]):
         headings = OTHER_HEADINGS + OWNER_HEADINGS if shared else OTHER_HEADINGS
         optional = (DEMAND, CONSTANT, "c")
-        columns = replace(columns, features=(*ALL_COLUMNS, "c"), optional=optional, other_headings=headings)
+        columns = replace(columns, features=(*COLUMNS, "c"), optional=optional, other_headings=headings)
         return read_dataset(file, content, encoding, columns)
     case = matpower.read_case(text)
     rows = [[bus.cells[matpower.BUS_DEMAND], 0, 0, 0, 0, 0] for bus in case.buses.values()]
@@ -50,7 +51,7 @@ def read_grid(file: str, content: bytes, encoding: str | None, columns: Columns,
         if not all(map(math.isfinite, row)):
             raise InputError(f"row {line}: a demand, a limit or the unit's cost is infinite. Give a number.")
     notes = (*guess_note(file, guessed_encoding), *(f"{file}: {note}." for note in (*case.notes, COPPER_PLATE)))
-    return Dataset(np.array(rows, dtype=float), ALL_COLUMNS, owners=tuple(owners), notes=notes)
+    return Dataset(np.array(rows, dtype=float), COLUMNS, owners=tuple(owners), notes=notes)
 
 
 def with_column_of_demands(dataset: Dataset, total: float | None) -> Dataset:
@@ -67,20 +68,33 @@ def with_column_of_demands(dataset: Dataset, total: float | None) -> Dataset:
     return replace(dataset, data=np.pad(dataset.data, ((0, 0), (1, 0))), names=(DEMAND, *dataset.names))
 
 
+@lru_cache(maxsize=16)
+def is_over_time(content: bytes, how: LogFormat) -> bool:
+    """Whether a table has a column of times and several rows for one agent. It is then readings."""
+    try:
+        log = open_log(content, how)
+    except InputError:  # it is no log, and any other fault shows when it is read as a table
+        return False
+    owners = log.opening.cells(log.agent.position) if log.agent else [""] * len(log.opening.rows)
+    return len(set(owners)) < len(owners)
+
+
+def awaiting_readings(total: float | None) -> Dataset:
+    """Gives the row of an agent whose values must come from readings. Only the demand may have a `total`."""
+    row = dict.fromkeys(COLUMNS, math.nan) | {CONSTANT: 0.0} | ({} if total is None else {DEMAND: 0.0})
+    return Dataset(np.array([list(row.values())]), COLUMNS)
+
+
 def refuse_rows_in_time(dataset: Dataset) -> None:
     """An agent's rows all hold at once, and are added up. A column that is not read may say that they do not."""
     owners = [cell for _, cell in dataset.owners] if dataset.owners else [""] * len(dataset.data)
     loads = Counter(owner for owner, demand in zip(owners, dataset.data[:, 0], strict=True) if demand)
-    has_several_loads = max(loads.values(), default=0) > 1
-    has_several_rows = len(set(owners)) < len(owners)
-    for column in dataset.unread:
-        is_time = take_apart(column).key == "time"
-        if (is_time and has_several_rows) or (has_several_loads and column in dataset.unread_figures):
-            raise InputError(
-                f"an agent has several rows, and the column '{column}' may say when each holds. A dispatch is of one "
-                "moment, and would add them all up. Keep the rows of one time. If they do hold at once, set "
-                f'drop = ["{column}"] in the cost\'s table.'
-            )
+    if max(loads.values(), default=0) > 1 and dataset.unread_figures:
+        column = dataset.unread_figures[0]
+        raise InputError(
+            f"an agent has several rows, and the column '{column}' may say when each holds. If so, head it 'time', "
+            f'with its unit. If they hold at once, set drop = ["{column}"] in the cost\'s table, and they are added up.'
+        )
 
 
 def share_out(total: float, shares: Shares) -> None:

@@ -9,31 +9,34 @@ import numpy as np
 
 from agent.costs import traits_of
 from agent.costs.allocation import ALLOCATES
-from agent.costs.bank import moves
+from agent.costs.bank import reads_the_time
 from agent.costs.base import Cost, Scaling
 from agent.costs.dispatch import HAS_GENERATORS
 from agent.costs.quadratic import HAS_A_MATRIX
 from agent.costs.spec import EXPRESSION, NO_COST, CostSpec
 from agent.errors import InputError, counted, join_some, located, name_agents
 from scenarios.graphs.digraph import Digraph
-from scenarios.limits import DIMENSION, at_most
+from scenarios.limits import DIMENSION, READING_BYTES, at_most
 from scenarios.loading import WrittenScenario
-from scenarios.problem_schema import CostTable, DataOptions, Start
+from scenarios.problem_schema import CostTable, DataOptions, ReadingsFile, Start
 from scenarios.problems import data, grids
 from scenarios.problems.allocation import check_supply, complete_allocation, resources_shown
 from scenarios.problems.constraints import AgentSets
 from scenarios.problems.cost_keys import read_keys
 from scenarios.problems.data import signs
 from scenarios.problems.grid_units import GridUnits
+from scenarios.problems.logbook import PLACE, Entry, Logbook, entries_of
+from scenarios.problems.readings import Feed
 from scenarios.problems.starts import DrawnStarts, draw_starts
 from scenarios.schema import CheckedScenario
 from scenarios.tables.datasets import Columns, Dataset, read_dataset
+from scenarios.tables.logs import AGENT
 
 
 class LocalProblems:
     """Each agent's share of the problem: its cost with its rows of data, its start, pace, set and penalty."""
 
-    def __init__(self, checked: CheckedScenario, graph: Digraph, written: WrittenScenario) -> None:
+    def __init__(self, checked: CheckedScenario, graph: Digraph, written: WrittenScenario, steps: int) -> None:
         self._checked = checked
         self._written = written
         self._graph = graph
@@ -46,9 +49,11 @@ class LocalProblems:
         self._options: dict[str, DataOptions] = {}
 
         self._grid_units = GridUnits()
+        self._entries = entries_of(checked.problem.readings)
         self._check_room_for_draws()
         self._assign_own_costs()
         self._assign_shared_cost()
+        feed = self._open_readings(steps) if self._entries else None
         if self._shares:
             with located(self.place_of(next(iter(self._shares)), "cost")):
                 self._pool_data()
@@ -58,8 +63,8 @@ class LocalProblems:
         stem = "price " if self._allocations() else "x"
         numbered = tuple(f"{stem}{axis + 1}" for axis in range(self.dimension))
         self.coordinates = next(filter(None, map(self._coordinates_of, graph.ids)), numbered)
-        self._complete_costs()
-        self.moves = any(moves(cost, self.dimension) for cost in self.costs.values())
+        self._complete_costs(feed)
+        self.drifts = any(reads_the_time(cost, self.dimension) for cost in self.costs.values())
 
         self.sets = AgentSets(checked, graph.ids, self.dimension)
         self.l1 = self._share_of_penalty()
@@ -157,7 +162,7 @@ class LocalProblems:
 
     def _assign(self, table: CostTable, takers: list[str], *, shared: bool) -> None:
         """Gives some agents a cost, and deals its rows of data out among them."""
-        arguments, options = read_keys(table)
+        arguments, options = read_keys(table, has_readings=bool(self._checked.problem.readings))
         traits = traits_of(table.kind)
         for key in arguments.keys() & traits.shared_keys:
             arguments[key] /= len(self._ids)
@@ -172,6 +177,8 @@ class LocalProblems:
             return
         if (file := table.data.file) is None:
             raise InputError("data: give the path of a CSV or LIBSVM file.")
+        if HAS_GENERATORS.is_of(traits) and self._takes_as_readings(file, table, options, takers, shared=shared):
+            return
         features = traits.reads_columns or (None if options.features is None else tuple(options.features))
         columns = Columns(
             target=table.target,
@@ -206,6 +213,43 @@ class LocalProblems:
             if options.demand is not None:
                 grids.share_out(options.demand * per_own_unit, shares)
             self._shares |= shares
+
+    def _takes_as_readings(
+        self, file: str, table: CostTable, options: DataOptions, takers: list[str], *, shared: bool
+    ) -> bool:
+        """A dispatch's own table is its readings, if it has an agent's rows at several times."""
+        keys = ReadingsFile(file=file, drop=options.drop, decimal=options.decimal, encoding=table.encoding)
+        if shared:
+            entry = Entry("problem.cost", keys, agent_names=(AGENT, *grids.OWNERS))
+        else:
+            entry = Entry(f"agents.{takers[0]}.cost", keys, owner=takers[0])
+        with located(file):
+            if not grids.is_over_time(self._written.read(file, READING_BYTES), entry.format):
+                return False
+        self._entries.append(entry)
+        shares = {name: grids.awaiting_readings(options.demand) for name in takers}
+        if options.demand is not None:
+            grids.share_out(options.demand, shares)
+        self._shares |= shares
+        return True
+
+    def _open_readings(self, steps: int) -> Feed:
+        """Reads the columns that the costs want. Those of a fit join its data at once, to be prepared with them."""
+        if not self._checked.has_cost:
+            raise InputError(f"{PLACE}: readings change costs, and the scenario has none. Set problem.cost.")
+        logbook = Logbook(self._entries, self._graph, self._written, self.notes)
+        feed = Feed(logbook, self._checked.run.step, steps, self.notes)
+        fits = [name for name in self._ids if self._traits(name).reads_data]
+        for name, cost in self.costs.items():
+            if name in fits:
+                feed.ask_for_fit(name, cost, self._shares.get(name), self._options[name], self.place_of(name, "cost"))
+            else:
+                feed.ask_for(name, cost, self.place_of(name, "cost"))
+        feed.read()
+        for name in fits:
+            has_target = "target" in self.costs[name].arguments
+            self._shares[name] = feed.with_rows(name, self._shares.get(name), has_target, self._options[name])
+        return feed
 
     def _pool_data(self) -> None:
         """What depends on all the agents' rows, wherever each has them from."""
@@ -273,27 +317,40 @@ class LocalProblems:
             at_most(dimension, DIMENSION, "coordinates", "Use fewer.")
         return dimension
 
-    def _complete_costs(self) -> None:
-        """Adds to the costs what needs the dimension. Each is checked, alone and with its kind."""
+    def _complete_costs(self, feed: Feed | None) -> None:
+        """Adds to the costs their readings, and what needs the dimension. Each is checked, alone and with its kind."""
         by_kind = defaultdict[type[Cost], dict[str, Mapping[str, Any]]](dict)
         for position, name in enumerate(self._ids, start=1):
             cost = self.costs[name]
             traits = traits_of(cost.kind)
             if traits.reads_start:
                 cost = cost.with_arguments(**{traits.reads_start: self.start(name, "x0")})
+            if ALLOCATES.is_of(traits):
+                cost = self._complete_allocation(name, position)
+            cost = self._with_readings(name, cost, feed)
             if cost.kind == EXPRESSION:
                 from agent.expressions.formula import formula  # loads SymEngine
 
                 cost = replace(cost, position=position)
                 with located(self.place_of(name, "cost")):
-                    formula(cost.text, self.dimension, position, False)
-            if ALLOCATES.is_of(traits):
-                cost = self._complete_allocation(name, position)
+                    formula(cost.text, self.dimension, position, False, cost.variables)
             self.costs[name] = cost
             by_kind[traits][name] = cost.as_table()
+        if feed:
+            feed.finish(self.costs)
         for traits, costs in by_kind.items():
             with located(self.place_of(next(iter(costs)), "cost")):
                 traits.check_together(costs, alone=len(by_kind) == 1)
+
+    def _with_readings(self, name: str, cost: CostSpec, feed: Feed | None) -> CostSpec:
+        window = self._options[name].window if name in self._options else None
+        if feed and self._traits(name).reads_data:
+            return feed.parted(name, cost, window)
+        if feed:
+            return feed.given_to(name, cost, self._grid_units)
+        if window:
+            raise InputError(f"{self.place_of(name, 'cost')}: window is for rows that come as readings. Set {PLACE}.")
+        return cost
 
     def _complete_allocation(self, name: str, position: int) -> CostSpec:
         place = self.place_of(name, "cost")

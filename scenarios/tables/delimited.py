@@ -1,11 +1,13 @@
 """Text tables as people save them, read in stages. Each stage notes what it leaves out."""
 
 import re
+from collections.abc import Iterator
+from dataclasses import replace
 
 from agent.errors import InputError
 from scenarios.tables.layout import COMMENT_MARKS, IsHeader, find_layout, is_comment, usual_width
 from scenarios.tables.quantities import looks_numeric
-from scenarios.tables.separators import split_cells
+from scenarios.tables.separators import CHARACTERS_TO_SNIFF, split_cells, split_cells_at
 from scenarios.tables.table import TITLE, Row, Table, skip_note
 from scenarios.tables.totals import without_clear_totals
 
@@ -34,6 +36,42 @@ def read_grid(text: str, is_header: IsHeader, decimal_mark: str | None = None, *
     notes = [skip_note(kind, rows) for kind, rows in skipped.items() if rows]
     table = _without_empty_columns(_filled_out(Table(header, body, separator, notes, decimal_mark, first_line)))
     return table if keeps_totals else without_clear_totals(table)
+
+
+def read_in_parts(text: str, is_header: IsHeader, decimal_mark: str | None = None) -> Iterator[Table]:
+    """Reads a long table some rows at a time, since its cells would take twenty times the room of its text.
+
+    The first part shows the layout, and is as `read_grid` gives it. Any row of totals is kept.
+    """
+    pieces = pieces_of(text)
+    _, opening = next(pieces)
+    first = read_grid(opening, is_header, decimal_mark, keeps_totals=True)
+    yield first
+    for lines_before, piece in pieces:
+        rows = [(lines_before + line, cells) for line, cells in split_cells_at(piece, first.separator)]
+        comments = _comments(rows, first.header)
+        skipped = {line for line, _ in comments}
+        rows = [(line, cells) for line, cells in rows if cells != first.header and line not in skipped]
+        notes = [skip_note("a comment", comments)] if comments else []
+        if rows:
+            yield _laid_out_like(first, Table(None, rows, first.separator, notes, first.proven_mark))
+
+
+def pieces_of(text: str) -> Iterator[tuple[int, str]]:
+    """Cuts a text between its lines. Each piece comes with the number of lines before it."""
+    start = lines_before = 0
+    while start < len(text) or not start:
+        stop = text.find("\n", start + CHARACTERS_TO_SNIFF) + 1 or len(text) + 1
+        yield lines_before, text[start:stop]
+        lines_before += text.count("\n", start, stop)
+        start = stop
+
+
+def _laid_out_like(first: Table, later: Table) -> Table:
+    places = first.places_in_file or range(first.width)
+    titles = dict(zip(places, first.header or [""] * first.width, strict=True))
+    filled = _filled_out(replace(later, header=[titles.get(place, "") for place in range(max(places) + 1)]))
+    return filled.keeping(places) if first.places_in_file else filled
 
 
 def _opens_with_counts(rows: list[Row]) -> bool:

@@ -28,11 +28,12 @@ class TableUse(NamedTuple):
 
     separator: str
     first_line: int  # of the body
-    lines: frozenset[int]  # of its rows of data
+    lines: frozenset[int] | None  # of its rows of data. None stands for all from the first line on.
     columns: frozenset[int]
     headed_columns: frozenset[int]
     decimal_mark: str
     encoding: str | None = None  # where the user has said which it is
+    is_whole: bool = False  # every column is known to be used
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,10 @@ class Table:
             return np.array([TRUTH_VALUES[text.lower()] for text in texts])
         if self._mark_for_dots == "." and units[""] == "1" and (clean := _clean_numbers(texts)) is not None:
             return clean
+        if self._mark_for_commas == "," and units[""] == "1" and "." not in "".join(texts):
+            with_points = [text.replace(",", ".") for text in texts]
+            if (clean := _clean_numbers(with_points)) is not None:
+                return clean
         values = np.empty(len(texts))
         for row, text in enumerate(texts):
             place = self.rows[row][0], column
@@ -132,14 +137,15 @@ class Table:
     def _proven_marks(self) -> set[str]:
         return decimal_marks([*self._cells_with(","), *self._cells_with(".")])
 
+    @property
+    def proven_mark(self) -> str | None:
+        """The decimal mark, if the user has named it or the cells show it."""
+        return self.decimal_mark or (next(iter(self._proven_marks)) if len(self._proven_marks) == 1 else None)
+
     @cached_property
     def _mark_for_commas(self) -> str | None:
         """The decimal mark to read a cell such as 1,234 by, or None where the file does not show it."""
-        if self.decimal_mark:
-            return self.decimal_mark
-        if len(self._proven_marks) == 1:
-            return next(iter(self._proven_marks))
-        return "," if self.separator == ";" and not self._proven_marks else None
+        return self.proven_mark or ("," if self.separator == ";" and not self._proven_marks else None)
 
     @cached_property
     def _mark_for_dots(self) -> str | None:

@@ -17,7 +17,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
         with path.open("rb") as file:
             content = b"" if path.stat().st_size > limit else file.read(limit + 1)
             if max(len(content), path.stat().st_size) > limit:
-                raise InputError(f"the file is past the limit of {limit // 2**20} MiB. Use a smaller one.")
+                raise InputError(f"the file is past the limit of {limit // 2**20:,} MiB. Use a smaller one.")
     except FileNotFoundError:
         raise InputError(f"there is no file at {path}. Check the path; it is relative to the scenario.") from None
     except (OSError, ValueError) as error:

@@ -44,7 +44,7 @@ def rounding_of(spec: CostSpec, dimension: int) -> Rounding | None:
         return fit.rounded if fit else None
     from agent.expressions.barrier import compile_rounded, needs_a_barrier  # loads SymEngine
 
-    expression = (spec.text, dimension, spec.position)
+    expression = (spec.text, dimension, spec.position, spec.variables)
     return compile_rounded(*expression) if needs_a_barrier(*expression) else None
 
 

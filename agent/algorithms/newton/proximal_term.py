@@ -40,10 +40,19 @@ class ProximalGenerators:
         self._costs = costs
         owners = HAS_GENERATORS.among(costs.objects)
         self._has_another_cost = np.array([[agent not in owners] for agent in range(costs.agents)])
-        self._demand = np.zeros((costs.agents, 1))
-        shape = (costs.agents, max((len(cost.a) for cost in owners.values()), default=0))
-        self._b, self._low, self._high, self._stiffness = np.zeros((4, *shape))
-        self._steepness = np.ones(shape)  # how fast the marginal cost rises with the output
+        # Readings can bring up one generator where there was none, as the sun does.
+        counts = (max(len(cost.a), costs.specs[agent].readings is not None) for agent, cost in owners.items())
+        self._shape = (costs.agents, int(max(counts, default=0)))
+        self._read_at: int | None = None  # the revision of the costs
+
+    def _read_costs(self) -> None:
+        if self._read_at == self._costs.revision:
+            return
+        self._read_at = self._costs.revision
+        owners = HAS_GENERATORS.among(self._costs.objects)
+        self._demand = np.zeros((self._costs.agents, 1))
+        self._b, self._low, self._high, self._stiffness = np.zeros((4, *self._shape))
+        self._steepness = np.ones(self._shape)  # how fast the marginal cost rises with the output
         for agent, cost in owners.items():
             own = (agent, slice(len(cost.a)))
             self._demand[agent] = cost.demand
@@ -55,9 +64,11 @@ class ProximalGenerators:
 
     def start(self, runs: int) -> Array:
         """The outputs that they first remember: halfway between the limits."""
+        self._read_costs()
         return np.tile((self._low + self._high) / 2, (runs, 1, 1))
 
     def respond(self, price: Array, remembered: Array) -> Response:
+        self._read_costs()
         power = ((price - self._b + self._stiffness * remembered) / self._steepness).clip(self._low, self._high)
         between_limits = (self._low < power) & (power < self._high)
         gradient = power.sum(axis=-1, keepdims=True) - self._demand

@@ -4,6 +4,7 @@ from agent.algorithms.convexity import is_convex
 from agent.algorithms.newton.barrier_path import rounding_of
 from agent.costs import generators_of
 from agent.costs.bank import has_kinks, moves
+from agent.costs.readings import generators_ever
 from agent.costs.spec import FUNCTION
 from agent.spec import Brief, RunSpec
 
@@ -12,7 +13,7 @@ FOLLOWS_BARRIER = "follows_barrier"  # some cost has kinks, which the agents rou
 
 
 def derive_settings(brief: Brief) -> tuple[str, ...]:
-    owners = filter(None, (generators_of(agent.cost) for agent in brief.agents))
+    owners = filter(None, (generators_ever(agent.cost) for agent in brief.agents))
     holds = {
         EASES_OUTPUTS: any(generators.stiffness.any() for generators in owners),
         FOLLOWS_BARRIER: suits_a_barrier(brief),

@@ -20,6 +20,7 @@ from consensim.analysis.scale import Scale, honest
 from consensim.analysis.verdicts.survivors import Survivors
 from consensim.engines.outcome import Outcome, split_fields
 from consensim.results.distances import farthest
+from consensim.solver.objective import SummedCost
 from consensim.solver.optimum import Optimum
 from consensim.solver.solutions import Solution
 from scenarios.setup import RunSetup
@@ -86,6 +87,16 @@ class Assessment:
     @property
     def last_step(self) -> int:
         return self.outcome.steps[-1]
+
+    @property
+    def end_time(self) -> float:
+        return self.setup.time_of(self.last_step)
+
+    @property
+    def final_cost(self) -> SummedCost:
+        """The survivors' summed cost, as it is at the end."""
+        self.solution.cost.set_time(self.end_time)
+        return self.solution.cost
 
     @property
     def starts(self) -> Array:

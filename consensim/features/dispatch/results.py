@@ -14,6 +14,7 @@ from agent.arrays import Array
 from agent.costs import generators_of, traits_of
 from agent.costs.allocation import ALLOCATES
 from agent.costs.dispatch import HAS_GENERATORS, SAME_PRICE, SUPPLIES, Dispatch
+from agent.costs.readings import cost_at
 from agent.errors import join_some
 from consensim.analysis.metrics import TAIL
 from consensim.analysis.verdicts.assessment import Assessment
@@ -88,7 +89,7 @@ class DispatchResults(Feature):
         if supply.shortfall is None:
             return _near_tie(run) if status == Status.UNSETTLED else None
         demand, shortfall = (
-            join_some([f"{each:.4g}" for each in amounts]) for amounts in (run.solution.cost.unserved, supply.shortfall)
+            join_some([f"{each:.4g}" for each in amounts]) for amounts in (run.final_cost.unserved, supply.shortfall)
         )
         return (
             f"A demand of {demand} is still there, though its controller has crashed, and no other agent knows of it. "
@@ -98,8 +99,8 @@ class DispatchResults(Feature):
     def findings(self, run: Assessment) -> Mapping[str, Any]:
         supply = _supply_of(run)
         found = DispatchSummary(
-            total_cost=plain(total_cost(run.solution.cost, supply.made)),
-            optimal_total_cost=plain(total_cost(run.solution.cost, supply.best)),
+            total_cost=plain(total_cost(run.final_cost, supply.made)),
+            optimal_total_cost=plain(total_cost(run.final_cost, supply.best)),
         )
         if (shortfall := supply.shortfall) is not None:
             found["shortfall"] = plain(shortfall.item() if len(shortfall) == 1 else shortfall)
@@ -108,7 +109,7 @@ class DispatchResults(Feature):
     def of_agents(self, run: Assessment) -> Mapping[str, Mapping[str, Any]]:
         entries = defaultdict[str, dict[str, Any]](dict)
         for position, agent in enumerate(run.setup.agents if eases_outputs(run.setup.spec) else ()):
-            if generators := generators_of(agent.cost):
+            if generators := generators_of(cost_at(agent.cost, run.end_time)):
                 made = run.outcome.column(EASED)[-1, position].item()
                 entries[agent.id] = {"output": plain(made), "outputs": plain(generators.power_for(made))}
         for supplier, output in _supply_of(run).best.items():
@@ -116,7 +117,7 @@ class DispatchResults(Feature):
         return entries
 
     def context(self, run: Assessment) -> Mapping[str, Any]:
-        owners = HAS_GENERATORS.among(run.solution.cost.bank.objects)
+        owners = HAS_GENERATORS.among(run.final_cost.bank.objects)
         rows = {
             run.setup.graph.ids[run.alive[agent]]: np.column_stack([own.a, own.b, own.low, own.high]).tolist()
             for agent, own in owners.items()
@@ -149,7 +150,7 @@ class _Supply:
     """What the agents have `made` at the end of a run, and what they would at `best`, by position in the cost."""
 
     def __init__(self, run: Assessment) -> None:
-        cost = run.solution.cost
+        cost = run.final_cost
         self.best = optimal_outputs(cost, run.optimum.point)
         self.made = {agent: _output_at_the_end(run, run.alive[agent]) for agent in self.best}
         self.allowed_error = SUPPLY_SHARE * sum(float((own.high - own.low).sum()) for own in cost.able(HAS_GENERATORS))
@@ -168,7 +169,7 @@ _supply_of = lru_cache(maxsize=1)(_Supply)  # the verdict and the summary ask se
 
 
 def _output_at_the_end(run: Assessment, position: int) -> Array:
-    cost = run.setup.agents[position].cost
+    cost = cost_at(run.setup.agents[position].cost, run.end_time)
     if eases_outputs(run.setup.spec) and generators_of(cost):
         return run.outcome.column(EASED)[-1, position]
     return np.asarray(traits_of(cost.kind).outputs(cost.as_table(), run.last_estimates[position])["output"])
