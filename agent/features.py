@@ -16,6 +16,8 @@ from typing import Literal
 
 # In the order in which their sentences, lines and charts come.
 FEATURES = (
+    "tracking",
+    "requirements",
     "metrics",
     "devices",
     "places",

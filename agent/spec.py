@@ -13,6 +13,7 @@ from agent.plants.fleet import NO_BODIES, Widths
 
 # Early steps are all sampled, since a run that blows up often does so there.
 DENSE_SAMPLES = 50
+EVERY_FIELD = "*"  # among those that are logged
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class RunSpec:
     minibatch: int | None = None  # the rows that each gradient is drawn from
     gradient_noise: float = 0.0  # the standard deviation on each coordinate
     features: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # the keys of those that have a table
+    logged: tuple[str, ...] = ()  # the fields of a sample that the observer needs at every step, and not only then
 
     # All agents must lay out their frames and their samples alike, so each is told these facts of the whole.
     most_inequalities: int = 0  # that any agent has
@@ -57,6 +59,10 @@ class RunSpec:
     @property
     def has_bodies(self) -> bool:
         return self.body_widths.state > 0
+
+    def logged_among(self, fields: Mapping[str, int]) -> dict[str, int]:
+        """Gives those of a sample's fields that are logged, each with its width."""
+        return {name: width for name, width in fields.items() if name in self.logged or EVERY_FIELD in self.logged}
 
     def is_sampled(self, step: int) -> bool:
         return step % self.sample_every == 0 or step < DENSE_SAMPLES or step == self.steps

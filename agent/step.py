@@ -37,6 +37,7 @@ class Cohort:
         layout: Where each shared part stands in a frame.
         sends_every_frame: No stage decides what is sent, so the links can be planned ahead.
         fields: The width of each column of a sample, by its name.
+        logged_fields: Those of them that are wanted at every step.
     """
 
     now: Moment
@@ -72,6 +73,8 @@ class Cohort:
         self._tracer = Tracer(self.algorithm, self._step_alone) if traces and can_be_compiled else None
         self._begin(0, self._initial)
         self.fields = {name: part.shape[-1] for name, part in self._recorded(self.now).items()}
+        self.logged_fields = spec.logged_among(self.fields)
+        self._logs_what_it_holds = self.logged_fields.keys() <= {"x", *self.now.kept}
 
     def advance(self, held_frames: Array | FramesInPlace, hold: ZeroOrderHold) -> None:
         """Takes one step, on the frames that the links hold: (runs, links, width)."""
@@ -115,8 +118,16 @@ class Cohort:
         return np.sqrt(np.vecdot(offsets, offsets))
 
     def sample(self, moment: Moment) -> Array:
-        """Gives the `fields` side by side, as (runs, agents, k). A crashed agent's row is NaN."""
+        """Gives the `fields` side by side, as (runs, agents, k). A crashed agent's are NaN, but for its body's."""
         return np.concatenate(list(self._recorded(moment).values()), axis=-1)
+
+    def logged(self) -> list[Array]:
+        """Gives the `logged_fields` of the present moment, as a sample would hold them."""
+        now = self.now
+        if self._logs_what_it_holds and now.is_away is self._nobody:
+            return [now.state["x"] if name == "x" else now.kept[name] for name in self.logged_fields]
+        recorded = self._recorded(now)
+        return [recorded[name] for name in self.logged_fields]
 
     def blown_up(self, limit: float) -> Array | None:
         """None while all is well. Otherwise, which of (runs, agents) have an x past the limit or a frame not finite."""

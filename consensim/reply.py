@@ -52,6 +52,8 @@ class Reply:
             return INTERRUPTED
         if self.summary.get("survived") is False:  # a stress test is a test, whether or not anything is expected
             return NOT_AS_EXPECTED
+        if self.expected is None and status == Status.VIOLATED:  # a requirement is an expectation
+            return NOT_AS_EXPECTED
         if self.expected is None:
             return FAILURE if status in (Status.DIVERGED, Status.FAILED) else 0
         if complaint := self.expected.complaint(self.summary):

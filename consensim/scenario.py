@@ -108,8 +108,8 @@ class Scenario:
         Args:
             settings: New values by dotted key, such as {"links.delay": 0.2, "agents.3.x0": [1, 0]}.
             **common: New values by short name: algorithm, seed, step, steps, duration, tolerance, until_settled,
-                metrics, judge, minibatch, gradient_noise, pace, timing, constraint, l1, graph, or a link setting such
-                as delay or loss.
+                metrics, judge, require, readings, minibatch, gradient_noise, pace, timing, constraint, l1, graph, or a
+                link setting such as delay or loss.
 
         Returns:
             The new scenario, checked.

@@ -28,6 +28,25 @@ def assert_converges(scenario: Scenario | PathLike, settings: Settings = None, *
     return run(scenario, settings, **{"expect": "converged", **keywords})
 
 
+def assert_meets_requirements(scenario: Scenario | PathLike, settings: Settings = None, **keywords: Any) -> Result:
+    """Runs a scenario, and fails with its verdict unless it reaches its end with every requirement met.
+
+    The agents need not converge, unless a requirement says so.
+
+    Args:
+        scenario: A `Scenario`, a TOML file, a results folder, or the name of a bundled scenario.
+        settings: Overrides by dotted key.
+        **keywords: Any keywords of `run`, such as require="separation >= 0.5".
+
+    Returns:
+        The `Result`, for further assertions.
+    """
+    result = run(scenario, settings, **{"expect": "converged,tracking,local,biased,unsettled", **keywords})
+    if "requirements" not in result.summary:
+        raise AssertionError("The scenario has no requirement. Give it some, under the key require.")
+    return result
+
+
 def assert_survives(scenario: Scenario | PathLike, *arguments: Any, **keywords: Any) -> StressResult:
     """Stresses a scenario, and fails with the smallest counterexample unless every run that counts survives.
 

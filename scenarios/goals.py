@@ -12,6 +12,7 @@ from agent.expressions.syntax import Variables, uses_name
 from scenarios.schema import CheckedScenario
 from scenarios.tables.quantities import to_number
 
+MOST_TIMES_KEPT = 10_000  # of moving targets. A requirement may ask for them at every step.
 OF_A_TARGET = Variables(None, ("i", "t"), "Write it in the time t, the agent's position i, and pi.")
 
 
@@ -109,8 +110,10 @@ class Targets(Goal):
         if not self.moves:
             return np.broadcast_to(self._by_time[0.0], (len(times), len(self._written), self._dimension))
         with located(self._label):
-            self._by_time |= {time: self._work_out(time) for time in times if time not in self._by_time}
-        return np.array([self._by_time[time] for time in times])
+            known = {time: self._by_time[time] if time in self._by_time else self._work_out(time) for time in times}
+        if len(self._by_time) < MOST_TIMES_KEPT:
+            self._by_time |= known
+        return np.array([known[time] for time in times])
 
     def _work_out(self, time: float) -> Array:
         numbered = enumerate(self._written, start=1)

@@ -21,7 +21,7 @@ _SHORT_KEYS = {
     "range": "graph.range",
     **{key: f"algorithm.{key}" for key in ("minibatch", "gradient_noise")},
 }
-_TIME_KEYS = ("step", "duration", "at", "until", "every", "heartbeat", "outage", "within")
+_TIME_KEYS = ("step", "duration", "at", "until", "every", "heartbeat", "outage", "within", "from", "grace")
 _KEY_PART = re.compile(r'"([^"]*)"|\[(\d+)\]|([^.\["]+)')  # in quotes, in brackets, or bare
 # Each way to give a graph, with the keys that belong to it alone.
 _GRAPH_FORMS = {

@@ -21,6 +21,7 @@ DATA_NUMBERS = 10**8  # of a sparse file, once its zeros are filled in
 MEMORY_BYTES = 8 * 2**30
 BYTES_PER_DATUM = 32  # the scenario, the solver and the engine each hold a copy, and a step works on another
 MINIBATCH = 10**5
+REQUIREMENTS = 100
 SWEEP_RUNS = 100_000
 FAULTS_IN_A_TRIAL = 20  # outages, and likewise crashes, in one run of a stress test
 

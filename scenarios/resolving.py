@@ -26,8 +26,8 @@ from scenarios.graphs.robustness import doubts_about_trim
 from scenarios.links.notes import notes_on_links
 from scenarios.links.trial import notes_on_memory, with_frame_size
 from scenarios.loading import WrittenScenario
+from scenarios.measuring import read_measuring
 from scenarios.method import Method
-from scenarios.metrics import read_metrics
 from scenarios.motion import Whereabouts
 from scenarios.places.network import build_graph, is_random
 from scenarios.problems.abilities import check_convexity, check_generators, check_regularisers, check_sampling
@@ -64,10 +64,11 @@ def resolve(written: WrittenScenario) -> RunSetup:
         parts = _read_parts(checked, written, steps)
         method, graph, _, problem, _, motion, network = parts
         goal = goal_of(checked, graph.ids, problem.dimension, written.label)
-        metrics, judge = read_metrics(checked, has_a_place=goal.is_a_place, has_a_minimiser=goal.needs_solving)
+        drifts = goal.moves or (goal.needs_solving and problem.drifts)
         brief, derived = _make_brief(checked, steps, parts)
+        brief, metrics, judge, requirements = read_measuring(checked, brief, goal, motion, drifts=drifts)
         warnings = _review(brief, checked, parts)
-        obstacles = _obstacles_to_ending_early(brief, goal, judge, costs_move=problem.drifts, run=checked.run)
+        obstacles = _obstacles_to_ending_early(brief, goal, judge, costs_move=problem.drifts, checked=checked)
 
     seed_shapes_the_problem = is_random(checked.graph) or network.uses_seed or problem.uses_seed or motion.links_move
     setup = RunSetup(
@@ -80,7 +81,7 @@ def resolve(written: WrittenScenario) -> RunSetup:
         warnings=(*written.notes, *warnings, *obstacles),
         coordinates=problem.coordinates,
         rows=problem.rows,
-        drifts=goal.moves or (goal.needs_solving and problem.drifts),
+        drifts=drifts,
         scaling=problem.scaling,
         parameters=method.parameters,
         attacks=tuple(network.attacks.all),
@@ -89,6 +90,7 @@ def resolve(written: WrittenScenario) -> RunSetup:
         metrics=metrics,
         motion=motion,
         judge=judge,
+        requirements=requirements,
         drawn_starts=None if seed_shapes_the_problem else problem.drawn_starts,
     )
     if not setup.judged_at(steps):
@@ -178,13 +180,19 @@ def _review(brief: Brief, checked: CheckedScenario, parts: _Parts) -> list[str]:
     return [*warnings, *parts.problem.notes]
 
 
-def _obstacles_to_ending_early(brief: Brief, goal: Goal, judge: str | None, *, costs_move: bool, run: Run) -> list[str]:
+def _obstacles_to_ending_early(
+    brief: Brief, goal: Goal, judge: str | None, *, costs_move: bool, checked: CheckedScenario
+) -> list[str]:
     """Gives a warning for each reason why run.until_settled is not obeyed."""
-    if not run.until_settled:
+    if not checked.run.until_settled:
         return []
     reasons = []
     if unforeseeable := _depends_on_time(brief, goal, costs_move=costs_move):
         reasons.append(f"{unforeseeable} on t, and could change at any time")
+    if any(uses_name(requirement.holds, "t") and requirement.until is None for requirement in checked.require):
+        reasons.append("a requirement depends on t")
+    if checked.require and any(agent.path for agent in brief.agents):
+        reasons.append("an agent on a path could yet breach a requirement")
     if judge:
         reasons.append("run.judge goes by its last fifth")
     return [f"The run will not end early, because {reason}." for reason in reasons]

@@ -23,6 +23,7 @@ from scenarios.values import (
     Name,
     Names,
     NotNegative,
+    OneOrSeveral,
     Positive,
     PositiveSeconds,
     Seconds,
@@ -230,6 +231,33 @@ class Event(_EventKeys):
     """The listeners that are deceived. By default all are."""
 
 
+class RequirementKeys(Section):
+    """What must hold at every step."""
+
+    holds: str
+    """A comparison, such as "separation >= 0.5". The text alone will do, in place of the table."""
+    start: Seconds = Field(0, alias="from", description="It must hold from this time on.")
+    until: Annotated[Seconds | None, BeforeValidator(lambda raw: None if is_infinity(raw) else raw)] = None
+    """And up to this time. By default that is the end."""
+    grace: Seconds = 0
+    """A breach that is over within this time does not count."""
+    name: str | None = None
+    """What the results call it."""
+
+
+Requirements = Annotated[
+    list[
+        Annotated[
+            RequirementKeys,
+            BeforeValidator(lambda raw: {"holds": raw} if isinstance(raw, str) else raw),
+            AlsoWrittenAs(str),
+        ]
+    ],
+    BeforeValidator(lambda raw: [] if raw is None else as_list(raw)),
+    OneOrSeveral(),
+]
+
+
 if TYPE_CHECKING:
     _FeatureTables = Section
 else:
@@ -248,6 +276,7 @@ class CheckedScenario(_FeatureTables):
     metrics: Annotated[list[str], read_by(as_list, list[str] | str)] = Field(
         [], description="What else to measure at each sample."
     )
+    require: Requirements = Field([], description="What must hold while the run goes on.")
     run: Run = Run()
     algorithm: AlgorithmChoice = AlgorithmChoice()
     graph: Graph

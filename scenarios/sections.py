@@ -14,9 +14,10 @@ class Section(BaseModel):
     @classmethod
     def _refuse_unknown_keys(cls, raw: Any) -> Any:
         if isinstance(raw, dict) and cls.model_config["extra"] == "forbid":
+            known = [field.alias or name for name, field in cls.model_fields.items()]
             for key in raw:
-                if key not in cls.model_fields:
-                    raise ValueError(f"unknown key '{key}'. {suggest(str(key), cls.model_fields)}")
+                if key not in known:
+                    raise ValueError(f"unknown key '{key}'. {suggest(str(key), known)}")
         return raw
 
 

@@ -30,6 +30,7 @@ from scenarios.links.attacks import AttackEvent
 from scenarios.loading import WrittenScenario
 from scenarios.motion import Whereabouts
 from scenarios.problems.starts import DrawnStarts
+from scenarios.requirements import Requirement
 from scenarios.schema import CheckedScenario
 
 Fact = TypeVar("Fact")
@@ -60,6 +61,7 @@ class RunSetup:
     motion: Whereabouts
     metrics: tuple[str, ...]
     judge: str | None  # the metric that decides whether it has converged
+    requirements: tuple[Requirement, ...]
     drawn_starts: DrawnStarts | None  # None unless the starts are all that the seed decides before the run
     _worked_out: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
@@ -176,7 +178,7 @@ class RunSetup:
         size = self.dimension
         if not self.spec.has_bodies:
             return samples[..., :size]
-        return samples[..., size : 2 * size] - self.formation
+        return np.where(np.isnan(samples[..., :1]), np.nan, samples[..., size : 2 * size] - self.formation)
 
     @cached_property
     def formation(self) -> Array:

@@ -31,6 +31,10 @@ class Supplier(Cost):
     def power(self, s: Array) -> Array:
         """Gives the most profitable outputs, at each row of prices."""
 
+    def supply(self, s: Array) -> Array:
+        """Gives how much of each resource those outputs make, like `s`."""
+        return self.power(s)
+
     @abstractmethod
     def cost_of_making(self, output: Array) -> float:
         """Gives the least cost at which it makes that much."""
@@ -99,8 +103,11 @@ class Dispatch(Supplier):
         profits = (s - self.b - self.a * power) * power
         return profits.sum(axis=-1) - self.demand * s[:, 0]
 
+    def supply(self, s: Array) -> Array:
+        return self.power(s).sum(axis=-1, keepdims=True)
+
     def gradient(self, s: Array) -> Array:
-        return self.power(s).sum(axis=-1, keepdims=True) - self.demand
+        return self.supply(s) - self.demand
 
     def hessian(self, s: Array) -> Array:
         power = self.power(s)

@@ -25,6 +25,7 @@ import msgspec
 from agent.links.ages import AgeRecord
 from agent.links.effects import BUILT_IN_SETTINGS
 from agent.links.timing import FOREVER
+from agent.mqtt.step_log import LoggedSteps
 from agent.ranges import Range
 from agent.spec import AgentSpec
 
@@ -123,6 +124,7 @@ class Control:
     last_step: Step = 0
     horizon: Step = 0  # lockstep agents go no further for now
     keep_from: Step = 0  # older frames will not be asked for again
+    log_from: Step = 0  # nor will the logged values of older steps
 
 
 @dataclass
@@ -142,6 +144,7 @@ class Command:
 
     resend_frames_from: Step | None = None
     resend_samples_from: Step | None = None
+    resend_log_from: Step | None = None
     orders: Orders | None = None
     admitted: str | None = None  # the life of an invited agent's process that may take part
     refused: tuple[str, str] | None = None  # the life of one that may not, and why
@@ -209,6 +212,7 @@ class AgentStatus:
     ticket: str | None = None  # of an invited agent
     reconnections: int = 0
     largest_message: int = 0  # in bytes
+    log: LoggedSteps | None = None  # where the run's every step is observed
 
 
 def to_json(message: Control | Command | AgentStatus) -> bytes:

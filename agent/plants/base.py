@@ -3,7 +3,11 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
-from agent.arrays import Array
+import numpy as np
+
+from agent.arrays import Array, norm
+
+NUDGE = 1e-6  # relative to 1 + ‖q‖, of the differences that give an output's rate
 
 
 class Plant(ABC):
@@ -31,6 +35,12 @@ class Plant(ABC):
     @abstractmethod
     def derivative(self, q: Array, u: Array) -> Array:
         """Gives the rate of change of the state `q` under the input `u`."""
+
+    def output_rate(self, q: Array, u: Array) -> Array:
+        """Gives the velocity ẏ in the state `q` under the input `u`. By default, differences give it."""
+        rate = self.derivative(q, u)
+        seconds = NUDGE * (1 + norm(q)) / np.maximum(norm(rate), NUDGE)
+        return (self.output(q + seconds * rate) - self.output(q - seconds * rate)) / (2 * seconds)
 
     def limited(self, u: Array) -> Array:
         """Gives what the body can make of the input `u`, whether its controller or the algorithm asks for that."""

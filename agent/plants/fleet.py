@@ -89,3 +89,11 @@ class Fleet:
                 q[:, agents, : widths.state], u[:, agents, : widths.input]
             )
         return rates
+
+    def speeds(self, q: Array, u: Array) -> Array:
+        """Gives the length of each output's velocity, as (runs, agents). It is 0 for an agent with no body."""
+        speeds = np.zeros(q.shape[:2])
+        for agents, plant, widths in self._groups:
+            velocities = plant.output_rate(q[:, agents, : widths.state], u[:, agents, : widths.input])
+            speeds[:, agents] = np.sqrt(np.einsum("...k,...k", velocities, velocities))
+        return speeds

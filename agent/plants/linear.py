@@ -55,6 +55,9 @@ class Linear(Plant):
     def derivative(self, q: Array, u: Array) -> Array:
         return apply_matrix(self.a, q) + apply_matrix(self.b, u)
 
+    def output_rate(self, q: Array, u: Array) -> Array:
+        return self.output(self.derivative(q, u))
+
     def check(self, dimension: int, step_size: float) -> None:
         _check_shape("C", self.c, (dimension, len(self.a)))
         poles = np.linalg.eigvals(self.a - self.b @ self.k)

@@ -45,6 +45,9 @@ class Integrator(Vehicle):
     def derivative(self, q: Array, u: Array) -> Array:
         return u
 
+    def output_rate(self, q: Array, u: Array) -> Array:
+        return u
+
 
 class DoubleIntegrator(Vehicle):
     """A mass whose force is its input: ÿ = u = g² (r − y) − 2g ẏ, within `max_force`. Its state is y and then ẏ."""
@@ -68,6 +71,9 @@ class DoubleIntegrator(Vehicle):
 
     def derivative(self, q: Array, u: Array) -> Array:
         return np.concatenate([q[..., q.shape[-1] // 2 :], u], axis=-1)
+
+    def output_rate(self, q: Array, u: Array) -> Array:
+        return q[..., q.shape[-1] // 2 :]
 
 
 class Unicycle(Vehicle):
@@ -103,6 +109,10 @@ class Unicycle(Vehicle):
 
     def derivative(self, q: Array, u: Array) -> Array:
         return np.concatenate([u[..., :1] * _ahead(q).view(float), u[..., 1:]], axis=-1)
+
+    def output_rate(self, q: Array, u: Array) -> Array:
+        along_and_leftward = np.ascontiguousarray(u * (1, self.offset)).view(complex)
+        return np.asarray((along_and_leftward * _ahead(q)).view(float))
 
     def check(self, dimension: int, step_size: float) -> None:
         if dimension != 2:

@@ -10,8 +10,10 @@ from agent.mqtt.frames import sender_tag
 from agent.mqtt.protocol import Control
 from agent.mqtt.receive_buffer import ReceiveBuffer
 from agent.mqtt.send_buffer import SendBuffer
+from agent.mqtt.step_log import StepLog
 from agent.spec import Brief
 from agent.stages.base import Moment
+from agent.stages.motion import physical_fields
 from agent.step import Cohort
 
 RECENT_STATES = 1024
@@ -42,6 +44,8 @@ class Node:
         self.wake = asyncio.Event()
         self.waiting: dict[int, int] = {}  # the frame that each link still owes
         self.samples: list[tuple[int, list[float]]] = []
+        self.log = StepLog(sum(cohort.logged_fields.values())) if cohort.logged_fields else None
+        self._has_a_place = bool(physical_fields(self.spec))
         self.diverged_at: int | None = None
         self.announces_silence = True  # so that neighbours who wait for each frame can go on
         # If another agent diverges, the run ends at a step that we have already passed.
@@ -69,14 +73,16 @@ class Node:
             self.share()
 
     def share(self) -> None:
-        """Queues the current frame and samples the state, unless the agent has crashed."""
+        """Queues the current frame, and samples the state. Of a crashed agent only the body is left."""
         now = self.cohort.now
         is_away = now.is_away.item()
         if now.step < self.spec.steps and (now.step == 0 or not is_away):
             for row, buffer in enumerate(self.outgoing):
                 if self.announces_silence or now.bits.item(row):
                     buffer.add(now.step, self.cohort.frame[:, row])
-        if not is_away:
+        if self.log:
+            self.log.add(now.step, self.cohort.logged())
+        if self._has_a_place or not is_away:
             self._recent.append(now)
             if self.spec.is_sampled(now.step):
                 self._sample(now)

@@ -159,8 +159,12 @@ class Session:
     def _send_status(self) -> None:
         self._reported_at = time.monotonic()
         for _ in range(STATUSES_AT_ONCE):
-            if not self._send_one_status() or self._samples_sent == len(self._node.samples):
+            if not (self._send_one_status() and self._has_unsent()):
                 return
+
+    def _has_unsent(self) -> bool:
+        node = self._node
+        return self._samples_sent < len(node.samples) or bool(node.log and node.log.has_unsent)
 
     def _send_one_status(self) -> bool:
         node = self._node
@@ -170,6 +174,8 @@ class Session:
             ages = self._clock.ages()
             self._ages_due = time.monotonic() + AGES_PERIOD_SECONDS
         room = BATCH_BYTES - BYTES_PER_LINK * len(node.agent.links) - (BYTES_OF_AGES if ages else 0)
+        logged, next_to_log = node.log.unsent(room // 2) if node.log else (None, 0)
+        room -= len(logged.rows) if logged else 0
         sample_bytes = BYTES_PER_SAMPLE + BYTES_PER_NUMBER * sum(node.cohort.fields.values())
         samples = node.samples[first : first + max(1, room // sample_bytes)]
         status = AgentStatus(
@@ -196,10 +202,13 @@ class Session:
             ticket=self._config.ticket,
             reconnections=self._connection.reconnections,
             largest_message=self._connection.largest_message,
+            log=logged,
         )
         sent = self._connection.send(self._status_topic, to_json(status))
         if sent:
             self._samples_sent += len(samples)
+            if node.log:
+                node.log.go_on_from(next_to_log)
         return sent
 
     def _deliver(self, topic: str, payload: bytes) -> None:
@@ -248,6 +257,8 @@ class Session:
         self._heard_at = now
         for buffer in node.outgoing:
             buffer.forget_before(control.keep_from)
+        if node.log:
+            node.log.forget_before(control.log_from)
         node.wake.set()
         if control.phase == "stop" and self._is_admitted:
             self._end()
@@ -263,6 +274,8 @@ class Session:
                 buffer.resend_from(command.resend_frames_from)
         if command.resend_samples_from is not None:
             self._samples_sent = max(0, min(self._samples_sent, command.resend_samples_from))
+        if command.resend_log_from is not None and self._node.log:
+            self._node.log.go_on_from(command.resend_log_from)
         if command.orders and command.orders.revision > self._revision:
             self._revision = command.orders.revision
             self._clock.follow(command.orders)

@@ -29,6 +29,7 @@ class Bodies(Stage):
         super().follow(context)
         assert context.algorithm.me.fleet is not None
         self._fleet = context.algorithm.me.fleet
+        self._latest: tuple[Moment, Array] | None = None  # a moment's inputs, which its record and its step both need
 
     def start(self, first: Moment) -> Moment:
         return self._with_bodies(first, self._fleet.first_state)
@@ -60,6 +61,11 @@ class Bodies(Stage):
         return moment._replace(kept={**moment.kept, BODY: q, OUTPUT: y})
 
     def _inputs(self, now: Moment) -> Array:
+        if self._latest is None or self._latest[0] is not now:
+            self._latest = now, self._work_out_inputs(now)
+        return self._latest[1]
+
+    def _work_out_inputs(self, now: Moment) -> Array:
         algorithm = self.context.algorithm
         q = now.kept[BODY]
         algorithm.me.begin(now.step, "steer")

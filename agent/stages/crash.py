@@ -8,6 +8,7 @@ from agent.arrays import Array, State
 from agent.links.timing import Absences
 from agent.spec import Brief
 from agent.stages.base import Context, Moment, Stage
+from agent.stages.motion import physical_fields
 
 STEPS_AT_ONCE = 64  # for which the absences are looked up
 
@@ -42,7 +43,10 @@ class Crashes(Stage):
     def record(self, now: Moment, recorded: State) -> State:
         if not now.is_away.any():
             return recorded
-        return {name: np.where(now.is_away, np.nan, part) for name, part in recorded.items()}
+        lasting = physical_fields(self.context.briefs[0].spec)
+        return {
+            name: part if name in lasting else np.where(now.is_away, np.nan, part) for name, part in recorded.items()
+        }
 
     def _away_at(self, step: int) -> Array:
         if step not in self._looked_up:

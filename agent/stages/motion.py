@@ -7,9 +7,9 @@ import numpy as np
 
 from agent.arrays import Array, State
 from agent.expressions.syntax import Variables
-from agent.spec import Brief
+from agent.spec import Brief, RunSpec
 from agent.stages.base import Context, Moment, Stage
-from agent.stages.bodies import OUTPUT
+from agent.stages.bodies import BODY, INPUT, OUTPUT
 
 POSITION = "position"  # what is kept, and recorded under the same name
 OF_A_PATH = Variables(None, ("t",), "Write it in the time t alone, as in '[cos(t), sin(t)]'.")
@@ -49,6 +49,11 @@ class Motion(Stage):
         for row, path in self._paths:
             positions[:, row] = path(np.array([[moment.step * self.context.algorithm.me.h]]))
         return moment._replace(kept={**moment.kept, POSITION: positions})
+
+
+def physical_fields(spec: RunSpec) -> tuple[str, ...]:
+    """Names the fields of a sample that outlast a crash, since others can still run into that agent."""
+    return (OUTPUT, INPUT, BODY) * spec.has_bodies + (POSITION,) * (spec.position_width > 0)
 
 
 @lru_cache(maxsize=1024)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 from numbers import Real
 from typing import Any
 
@@ -9,13 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from agent.arrays import Array, centre
+from agent.constraints.regulariser import Regulariser
 from agent.errors import InputError, UserCodeError
 from agent.usercode import blaming_user_code
+from consensim.analysis.physical import PHYSICAL, Measured, Recorded, greatest, lengths, under_the_same_readings
 from consensim.solver.objective import SummedCost
+from consensim.solver.solutions import Solution
 from scenarios.metrics import METRICS
-from scenarios.setup import RunSetup
 
 TAIL = 0.2  # of the run
+INSIDE = 1e-12  # a point that is no farther from a set, relative to 1 + its length, is in it but for rounding
 
 
 class UnfitMetric(UserCodeError):
@@ -23,16 +27,23 @@ class UnfitMetric(UserCodeError):
 
 
 @dataclass(frozen=True)
-class Samples:
-    """Some samples of a run, at all of which the same agents count toward the summed cost."""
+class Samples(Recorded):
+    """Some moments, at all of which the same agents count toward the summed cost."""
 
-    setup: RunSetup
-    steps: Sequence[int]
-    x: Array  # (samples, agents, n): what is judged. It is NaN for an agent that is away or attacks.
-    states: dict[str, Array]  # all that was recorded, in the same form
-    places: Array  # where the agents should be, as (samples, agents or 1, n)
+    x: Array  # (moments, agents, n): what is judged. It is NaN for an agent that is away or attacks.
+    find_places: Callable[[], Array]  # which may have to solve for each moment, so it is called only when needed
     flat: Array | None  # the directions along which every point is as good
-    cost: SummedCost
+    solution: Solution
+
+    @property
+    def cost(self) -> SummedCost:
+        return self.solution.cost
+
+    @cached_property
+    def places(self) -> Array:
+        """Where the agents should be, as (moments, agents or 1, n)."""
+        places = self.find_places()
+        return np.broadcast_to(places, (len(self.steps), *places.shape[1:]))
 
 
 class View:
@@ -103,19 +114,33 @@ def measure(samples: Samples) -> Measurements:
     values = {}
     failures = []
     for name in samples.setup.metrics:
-        if (function := METRICS[name].function) is None:
-            values[name] = BUILT_IN[name](samples)
+        if METRICS[name].function is None:
+            values[name] = (PHYSICAL[name] if name in PHYSICAL else AGAINST_THE_GOAL[name])(samples).values
             continue
         values[name] = np.full(len(samples.steps), np.nan)
-        for row in np.flatnonzero(~np.isnan(samples.x[..., 0]).all(axis=1)).tolist():
-            view = View(samples, row)
+        for row in rows_with_agents(samples):
             try:
-                with blaming_user_code():
-                    values[name][row] = _one_number(function(view))
+                values[name][row] = users_metric(name, samples, row)
             except UserCodeError as error:
-                failures.append((view.t, type(error)(f"The metric {name} failed at t = {view.t:g}: {error}")))
+                failures.append((row, error))
                 break
     return Measurements(values, min(failures, key=lambda each: each[0])[1] if failures else None)
+
+
+def rows_with_agents(samples: Samples) -> list[int]:
+    return np.flatnonzero(~np.isnan(samples.x[..., 0]).all(axis=1)).tolist()
+
+
+def users_metric(name: str, samples: Samples, row: int) -> float:
+    """Raises a UserCodeError that names the metric and the time."""
+    view = View(samples, row)
+    function = METRICS[name].function
+    assert function is not None
+    try:
+        with blaming_user_code():
+            return _one_number(function(view))
+    except UserCodeError as error:
+        raise type(error)(f"The metric {name} failed at t = {view.t:g}: {error}") from None
 
 
 def has_regret(values: dict[str, Array]) -> bool:
@@ -147,39 +172,80 @@ def _one_number(result: object) -> float:
     return float(np.asarray(result).item())
 
 
-def _mean_squared_error(samples: Samples) -> Array:
+def _offsets(samples: Samples) -> Array:
     offsets = samples.x - samples.places
-    if samples.flat is not None:
-        offsets -= offsets @ samples.flat.T @ samples.flat
-    return centre(np.einsum("san,san->sa", offsets, offsets)[..., None])[:, 0, 0]
+    return offsets if samples.flat is None else offsets - offsets @ samples.flat.T @ samples.flat
 
 
-def _gradient_norm(samples: Samples) -> Array:
-    return np.linalg.norm(_over_time(samples, samples.cost.gradients, centre(samples.x))[:, 0], axis=-1)
+def _optimality_error(samples: Samples) -> Measured:
+    return greatest(lengths(_offsets(samples)))
 
 
-def _rate_of_regret(samples: Samples) -> Array:
+def _consensus_error(samples: Samples) -> Measured:
+    return greatest(lengths(samples.x - centre(samples.x)))
+
+
+def _cost_gap(samples: Samples) -> Measured:
+    at_the_mean = _over_time(samples, samples.cost.total, centre(samples.x))[:, 0]
+    if not samples.setup.moves:
+        return Measured(at_the_mean - samples.cost.total_at(samples.solution.at(0).point))
+    return Measured(at_the_mean - _over_time(samples, samples.cost.total, samples.places)[:, 0])
+
+
+def _mean_squared_error(samples: Samples) -> Measured:
+    offsets = _offsets(samples)
+    return Measured(centre(np.einsum("san,san->sa", offsets, offsets)[..., None])[:, 0, 0])
+
+
+def _gradient_norm(samples: Samples) -> Measured:
+    return Measured(np.linalg.norm(_over_time(samples, samples.cost.gradients, centre(samples.x))[:, 0], axis=-1))
+
+
+def _rate_of_regret(samples: Samples) -> Measured:
     points = np.concatenate([samples.places, samples.x], axis=1)
     costs = _over_time(samples, samples.cost.total, points)
-    return centre(costs[:, 1:, None])[:, 0, 0] - costs[:, 0]
+    return Measured(centre(costs[:, 1:, None])[:, 0, 0] - costs[:, 0])
+
+
+def _violation(samples: Samples) -> Measured:
+    """The sets are those of the agents that count, as for the optimum."""
+    setup = samples.setup
+    counts = ~np.isnan(samples.x[..., 0])
+    x = samples.states["x"][counts]
+    distances = np.zeros(len(x))
+    for specs in {
+        repr(own): own for own in (setup.constraints_of([each]) for each in samples.solution.agents)
+    }.values():
+        nearest = setup.for_all_seeds(repr(specs), partial(Regulariser, specs, (), setup.dimension)).project(x)
+        distances = np.maximum(distances, lengths(x - nearest))
+    by_agent = np.full(counts.shape, np.nan)
+    by_agent[counts] = np.where(distances > INSIDE * (1 + lengths(x)), distances, 0.0)
+    return greatest(by_agent)
 
 
 def _over_time(samples: Samples, function: Callable[[Array], Array], points: Array) -> Array:
-    """Applies it to (samples, points, n), each at its own time. A point that is NaN is not evaluated."""
+    """Applies it to (moments, points, n), each at its own time. A point that is NaN is not evaluated."""
     is_known = np.asarray(np.isfinite(points).all(axis=-1))
-    if not is_known.any():
-        return np.full(points.shape if function == samples.cost.gradients else is_known.shape, np.nan)
-    if samples.cost.moves:
-        by_sample = []
-        for row in np.flatnonzero(is_known.any(axis=1)).tolist():
-            samples.cost.set_time(samples.setup.time_of(samples.steps[row]))
-            by_sample.append(function(points[row, is_known[row]]))
-        known = np.concatenate(by_sample)
+    results = np.full(points.shape if function == samples.cost.gradients else is_known.shape, np.nan)
+    if samples.cost.bank.reads_the_time:
+        starts = np.flatnonzero(np.diff(samples.steps, prepend=-1)).tolist()
+        stretches = [slice(*ends) for ends in zip(starts, [*starts[1:], None], strict=True)]
     else:
-        known = function(points[is_known])
-    results = np.full((*is_known.shape, *known.shape[1:]), np.nan)
-    results[is_known] = known
+        stretches = under_the_same_readings(samples.setup, samples.steps)
+    for rows in stretches:
+        if is_known[rows].any():
+            samples.cost.set_time(samples.setup.time_of(samples.steps[rows.start]))
+            results[rows][is_known[rows]] = function(points[rows][is_known[rows]])
     return results
 
 
-BUILT_IN = {"mean_squared_error": _mean_squared_error, "gradient_norm": _gradient_norm, "regret": _rate_of_regret}
+AGAINST_THE_GOAL = {
+    "optimality_error": _optimality_error,
+    "consensus_error": _consensus_error,
+    "cost_gap": _cost_gap,
+    "mean_squared_error": _mean_squared_error,
+    "gradient_norm": _gradient_norm,
+    "regret": _rate_of_regret,
+    "violation": _violation,
+}
+OF_ONE_AGENT = ("optimality_error", "consensus_error", "violation")  # which is the worst

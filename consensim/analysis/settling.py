@@ -34,7 +34,8 @@ class Settling:
         self._setup = setup
         self._solution = solution
         self._scale = measure_scale(setup, solution)
-        self._earliest_step = _step_after_events(setup)
+        needed = (requirement.steps_needed for requirement in setup.requirements)
+        self._earliest_step = max([_step_after_events(setup), *needed])
         self._within_since: float | None = None
         self._nearest: Optimum | None = None  # of several minimisers
         self._next_search_step = 0.0
@@ -78,7 +79,7 @@ class Settling:
 
 
 def _step_after_events(setup: RunSetup) -> int:
-    """The first step by which every event has happened once, and every trace has been played.
+    """The first step by which every event and reading has come once, and every trace has been played.
 
     One that repeats, or lasts for good, is also given time to act: through the longest delay and any patience.
     """
@@ -89,7 +90,7 @@ def _step_after_events(setup: RunSetup) -> int:
         faults for link, _ in setup.links for faults in (link.faults, *(each.settings for each in link.changes))
     )
     periods = [value.period for faults in settings for value in faults.values() if isinstance(value, Replay)]
-    earliest = 0
+    earliest = int(setup.change_steps[-1]) + steps_to_act if len(setup.change_steps) else 0
     for event in setup.checked.events:
         if event.at > run.duration:
             continue

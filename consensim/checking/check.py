@@ -88,6 +88,10 @@ class Check:
     """The parts of a frame: how many numbers each has, or "by id" for one that has a number for each id."""
     algorithm: str = "adaptive"
     """The one that the scenario runs."""
+    requirements: list[str] = field(default_factory=list)
+    """What must hold while it runs."""
+    changes: int = 0
+    """At how many steps readings change a cost."""
 
     @property
     def predicted_bias(self) -> float | None:

@@ -117,6 +117,7 @@ def _read_scenario(
     duration: Annotated[str | None, _text("Simulated time.", "S")] = None,
     steps: Annotated[str | None, _text("How many steps to take, in place of a duration.", "N")] = None,
     metric: Annotated[list[str] | None, _text("Also measure this at each sample. Repeatable.", "NAME")] = None,
+    require: Annotated[list[str] | None, _text("This must hold at every step. Repeatable.", "TEXT")] = None,
     seed: Annotated[str | None, _text("The seed of all randomness.", "N")] = None,
     pace: Annotated[str | None, _text("The share of steps that each agent takes.", "P")] = None,
     until_settled: Annotated[bool, typer.Option("--until-settled", help="End once the agents have arrived.")] = False,
@@ -142,9 +143,10 @@ def _read_scenario(
     if steps is not None and duration is not None:
         raise InputError("--steps and --duration both say how long the run is. Keep one.")
     overrides = {full_key(key): parse_value(text) for key, text in pairs}
-    if metric:
-        own = overrides.get("metrics", load_written(scenario).document.get("metrics", []))
-        overrides["metrics"] = [*as_list(own), *metric]
+    for key, more in (("metrics", metric), ("require", require)):
+        if more:
+            own = overrides.pop(key) if key in overrides else load_written(scenario).document.get(key, [])
+            overrides = {key: [*as_list(own), *more], **overrides}  # first, since a --set may change one of them
     return scenario, overrides
 
 

@@ -82,7 +82,7 @@ def record(config: dict[str, Any], source: WrittenScenario, folder: Path) -> tup
     warn(setup.warnings)
 
     def drive(hooks: Hooks) -> Outcome:
-        telemetry = Telemetry(setup, hooks.fields, hooks.watch, hooks.settled)
+        telemetry = Telemetry(setup, hooks.fields, hooks.watch, hooks.settled, hooks.observer)
         recorder = Recorder(setup, config["run"], Access(**config["access"]), timing, telemetry, hooks.requests)
         return on_own_loop(recorder.record(hooks.stop, lambda: None))
 

@@ -18,12 +18,12 @@ from agent.links.timing import to_steps
 from agent.stages import stages_for
 from agent.usercode import blaming_user_code
 from consensim.analysis.scale import blow_up_limit
-from consensim.analysis.settling import settled_check
+from consensim.analysis.verdicts.batches import run_and_judge
 from consensim.analysis.verdicts.feature import Change
 from consensim.analysis.verdicts.verdict import Verdict, judge
 from consensim.dynamics.flow import Flow, TooHard
 from consensim.engines import preflight
-from consensim.engines.batch import batch_key, run_apart_on_failure
+from consensim.engines.batch import batch_key
 from consensim.engines.batching import BatchingCheck, first_steps
 from consensim.engines.progress import Meter
 from consensim.results.status import SUCCESSES, Status
@@ -45,7 +45,14 @@ TIMES_THE_FAILURE = 3  # a trial that the budget cuts short counts, if it has ou
 LONG_ENOUGH = 10
 LONG_ENOUGH_STEPS = 20_000
 # From the mildest. A change cures if it leads to a milder status.
-SEVERITY = {Status.LOCAL: 1, Status.BIASED: 1, Status.UNSETTLED: 2, Status.DIVERGED: 3, Status.FAILED: 3}
+SEVERITY = {
+    Status.LOCAL: 1,
+    Status.BIASED: 1,
+    Status.UNSETTLED: 2,
+    Status.VIOLATED: 3,
+    Status.DIVERGED: 4,
+    Status.FAILED: 4,
+}
 
 
 class Stopped(Exception):
@@ -160,14 +167,11 @@ class Bench:
                 spent = self._budget - self.left + step * cost
                 self._meter.update(spent, f"diagnosing: {spent / self._budget:.0%} of the budget is used")
 
-        limit = blow_up_limit(first, self._solutions.of(first))
-        outcomes = run_apart_on_failure(
-            setups, watch, self._stop, lambda setup: settled_check(setup, self._solutions), limit
-        )
+        verdicts = list(filter(None, run_and_judge(setups, self._solutions, watch, self._stop)))
         if self._stop.is_set():
             raise Stopped
-        self.left -= cost * max(outcome.steps[-1] for outcome in outcomes)
-        return [judge(setup, outcome, self._solutions) for setup, outcome in zip(setups, outcomes, strict=True)]
+        self.left -= cost * max(verdict.run.last_step for verdict in verdicts)
+        return verdicts
 
     def _steps_for(self, setup: RunSetup, affordable: float) -> int:
         """A trial against a blow-up need not go on for ever. One that is cut short ends at a round time."""
@@ -188,7 +192,10 @@ class Bench:
         time = setup.time_of(run.last_step)
         was_cut_short = run.outcome.ending == "finished" and run.last_step == run.setup.spec.steps < setup.spec.steps
         if was_cut_short:
-            has_arrived = change.key == "algorithm.name" and verdict.status == Status.CONVERGED
+            if any(requirement.steps_needed > run.last_step for requirement in setup.requirements):
+                return None
+            may_yet_fail = bool(setup.requirements or len(setup.change_steps))
+            has_arrived = change.key == "algorithm.name" and verdict.status == Status.CONVERGED and not may_yet_fail
             if not has_arrived and (change.key == "algorithm.name" or not self._outlasts(time)):
                 return None
             change = change._replace(

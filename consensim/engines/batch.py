@@ -1,9 +1,11 @@
 """The batch engine: runs that are alike enough advance together, as arrays in one process."""
 
+import math
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,13 +14,16 @@ from agent.arrays import Array
 from agent.errors import UserCodeError
 from agent.stages.base import Moment
 from agent.stages.counting import counts_numbers
-from agent.step import BLOW_UP_LIMIT
+from agent.step import BLOW_UP_LIMIT, Cohort
 from agent.usercode import blaming_user_code
 from consensim.engines.network import Network
-from consensim.engines.outcome import Ending, Outcome, Settled, Watch
+from consensim.engines.outcome import Ending, Outcome, Settled, StepObserver, Watch
 from scenarios.setup import RunSetup
 
 FEWEST_STEPS_TO_TRACE = 2000  # tracing takes as long as several hundred steps
+# The observer gets blocks of steps that fit the processor's cache.
+NUMBERS_IN_A_BLOCK = 2**17
+MOST_STEPS_IN_A_BLOCK = 2048
 
 
 def batch_key(setup: RunSetup) -> Hashable:
@@ -32,7 +37,15 @@ def batch_key(setup: RunSetup) -> Hashable:
     timing = (spec.step_size, spec.sample_every)
     setting_names = tuple(setup.links[0][0].faults)  # a plugin's are among them only where it is used
     method = (spec.algorithm, structure, spec.trigger is None, spec.mixes_by_weight, spec.minibatch, *spec.features)
-    return method, timing, setup.cost_digest, wiring, setting_names, _bodies_and_paths(setup)
+    return method, timing, setup.cost_digest, wiring, setting_names, _bodies_and_paths(setup), _what_is_observed(setup)
+
+
+def _what_is_observed(setup: RunSetup) -> Hashable:
+    """One observer serves all the runs of a batch."""
+    if not setup.spec.logged:
+        return None
+    goals = [(own.optimum, own.formation) for own in setup.checked.agents.values()]
+    return setup.spec.logged, setup.requirements, repr([setup.checked.problem.optimum, goals, setup.motion.starts])
 
 
 def _bodies_and_paths(setup: RunSetup) -> Hashable:
@@ -50,6 +63,39 @@ def _is_to_be_traced(setups: Sequence[RunSetup]) -> bool:
     return not others and first.algorithm in BUILT_IN and first.spec.steps >= FEWEST_STEPS_TO_TRACE
 
 
+class _StepBlocks:
+    """Gathers every step's logged fields, and hands them to the observer in blocks."""
+
+    def __init__(self, cohort: Cohort, observer: StepObserver) -> None:
+        self._cohort = cohort
+        self._observer = observer
+        shapes = [part.shape for part in cohort.logged()]
+        self._room = min(MOST_STEPS_IN_A_BLOCK, max(1, NUMBERS_IN_A_BLOCK // sum(map(math.prod, shapes))))
+        self._blocks = [np.empty((self._room, *shape)) for shape in shapes]
+        self._first_step = 0
+        self._count = 0
+
+    def add(self) -> None:
+        """Takes the present step."""
+        for block, part in zip(self._blocks, self._cohort.logged(), strict=True):
+            block[self._count] = part
+        self._count += 1
+        if self._count == self._room:
+            self._hand_over()
+
+    def conclude(self, run: int) -> dict[str, Any]:
+        self._hand_over()
+        return self._observer.conclude(run)
+
+    def _hand_over(self) -> None:
+        first, count = self._first_step, self._count
+        self._first_step += count
+        self._count = 0
+        if count:
+            blocks = zip(self._cohort.logged_fields, self._blocks, strict=True)
+            self._observer.see(first, {name: block[:count] for name, block in blocks})
+
+
 class Batch:
     def __init__(
         self,
@@ -58,8 +104,9 @@ class Batch:
         stop: threading.Event,
         settled: Sequence[Settled | None],
         blow_up_limit: float = BLOW_UP_LIMIT,
+        observer: StepObserver | None = None,
     ) -> None:
-        """`watch` sees the first run. `settled` is for each."""
+        """`watch` sees the samples of the first run. `settled` is for each, and the `observer` for all."""
         self._settled = {run: check for run, check in enumerate(settled) if check}
         self._blow_up_limit = blow_up_limit
         self._setup = max(setups, key=lambda setup: setup.spec.steps)
@@ -71,6 +118,7 @@ class Batch:
         self._stop = stop
         with np.errstate(all="ignore"), blaming_user_code():
             self._network = Network(setups, traces=_is_to_be_traced(setups))
+            self._blocks = _StepBlocks(self._network.cohort, observer) if observer else None
         self._cohort = self._network.cohort
         self._steps: list[int] = []
         self._samples: list[Array] = []
@@ -99,6 +147,9 @@ class Batch:
     def _take_steps(self) -> None:
         cohort = self._cohort
         spec = self._setup.spec
+        blocks = self._blocks
+        if blocks:
+            blocks.add()
         self._sample()
         for step in range(1, spec.steps + 1):
             before = cohort.now
@@ -107,6 +158,8 @@ class Batch:
                 self._retire(blown, before)
                 if len(self._outcomes) == self._runs:
                     return
+            if blocks:
+                blocks.add()
             if spec.is_sampled(step):
                 self._sample()
             if step in self._ending_at:
@@ -153,21 +206,4 @@ class Batch:
                 ending, steps, own, self._cohort.fields, tallies[:, run], seconds, width, causes[run]
             )
             self._outcomes[run].ages = self._network.channel.ages(step)
-
-
-def run_apart_on_failure(
-    setups: Sequence[RunSetup],
-    watch: Watch,
-    stop: threading.Event,
-    settling: Callable[[RunSetup], Settled | None],
-    blow_up_limit: float,
-) -> list[Outcome]:
-    """An exception in the user's code ends a whole batch. Its halves then run again, until the cause stands alone."""
-    outcomes = dict(enumerate(Batch(setups, watch, stop, list(map(settling, setups)), blow_up_limit).run()))
-    failed = [run for run, outcome in outcomes.items() if outcome.ending == "failed"]
-    if len(setups) > 1:
-        middle = len(failed) // 2
-        for half in filter(None, (failed[:middle], failed[middle:])):
-            again = run_apart_on_failure([setups[run] for run in half], watch, stop, settling, blow_up_limit)
-            outcomes.update(zip(half, again, strict=True))
-    return list(outcomes.values())
+            self._outcomes[run].observed = self._blocks.conclude(run) if self._blocks else {}

@@ -13,7 +13,7 @@ from agent.errors import UserCodeError
 from agent.step import BLOW_UP_LIMIT
 from agent.usercode import blaming_user_code
 from consensim.engines.batch import Batch
-from consensim.engines.outcome import Outcome, Settled
+from consensim.engines.outcome import Outcome
 from scenarios.links.trial import trial_cohort
 from scenarios.setup import RunSetup
 
@@ -79,11 +79,9 @@ def samples_of(setups: list[RunSetup]) -> list[Array | None]:
     return [None if outcome.ending == "failed" else outcome.samples for outcome in outcomes_of(setups)]
 
 
-def outcomes_of(
-    setups: list[RunSetup], blow_up_limit: float = BLOW_UP_LIMIT, settled: list[Settled | None] | None = None
-) -> list[Outcome]:
+def outcomes_of(setups: list[RunSetup], blow_up_limit: float = BLOW_UP_LIMIT) -> list[Outcome]:
     """Runs them as one batch to their ends, with nobody watching."""
-    return Batch(setups, lambda *_: None, threading.Event(), settled or [None] * len(setups), blow_up_limit).run()
+    return Batch(setups, lambda *_: None, threading.Event(), [None] * len(setups), blow_up_limit).run()
 
 
 def _are_alike(one: Array | None, other: Array | None) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,16 @@ from agent.mqtt.protocol import Difference, ProgramStatus, Transit
 Ending: TypeAlias = Literal["finished", "diverged", "failed", "interrupted"]
 Watch: TypeAlias = Callable[[int, Array], None]  # gets each sample as it is taken: its step, and (agents, k)
 Settled: TypeAlias = Callable[[int, Array], bool]  # gets the same, and says whether the run may end there
+
+
+class StepObserver(Protocol):
+    """Sees every step of some runs, a block of steps at a time."""
+
+    def see(self, first_step: int, states: dict[str, Array]) -> None:
+        """Takes the logged fields, each as (steps, runs, agents, k). The arrays are only lent."""
+
+    def conclude(self, run: int) -> dict[str, Any]:
+        """Gives what it has made of a run that ends with the last step seen."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +53,7 @@ class Comparison:
 class Outcome:
     ending: Ending
     steps: list[int]  # those sampled; the last is where the run ended
-    samples: Array  # (steps, agents, k), NaN where an agent was away
+    samples: Array  # (steps, agents, k), NaN where an agent was away, but for its body and its place
     fields: dict[str, int]  # the width of each named column along that last axis
     tallies: Array  # (Tally, links)
     seconds: float  # from the start signal to the last step
@@ -51,7 +61,9 @@ class Outcome:
     cause: str = ""  # why it failed, or which agent diverged
     notes: list[str] = field(default_factory=list)  # for the verdict
     ages: AgeRecord | None = None  # of the held frames, except in a sweep
+    observed: dict[str, Any] = field(default_factory=dict)  # what the observer of every step has concluded
     # Of agent processes:
+    unlogged_steps: int = 0  # at which the values of some agent are missing, since its process was gone
     interventions: list[dict[str, Any]] = field(default_factory=list)  # by hand: each one's time, action and agent
     broker: str | None = None  # embedded, mosquitto or own
     programs: dict[str, ProgramStatus] = field(default_factory=dict)  # of the external agents
@@ -59,6 +71,12 @@ class Outcome:
     pids: dict[str, int | None] | None = None
     dropped_frames: dict[str, int] | None = None  # by reason
     wall_clock: WallClock | None = None
+
+    @property
+    def states(self) -> dict[str, Array]:
+        """Gives the samples by field, as the results hold them: all is NaN while an agent is away."""
+        is_away = np.isnan(self.samples[..., :1])
+        return split_fields(np.where(is_away, np.nan, self.samples) if is_away.any() else self.samples, self.fields)
 
     def column(self, name: str) -> Array:
         """Gives a recorded number at each sample, as (steps, agents)."""

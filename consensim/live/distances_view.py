@@ -1,7 +1,8 @@
-"""The curves against time: the two distances, with the events and those of earlier runs, and a metric."""
+"""The curves against time: the two distances, with the events and those of earlier runs, a metric, and a margin."""
 
 import html
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from consensim.reports.geometry import (
     evenly,
     event_spans,
 )
+from consensim.reports.wording import requirement_in_words
+from consensim.results.documents import MarginCurve
 from scenarios.goals import Agreement, Minimiser, goal_in
 
 MOST_LABELS = 4
@@ -27,6 +30,7 @@ EARLIER_COLOURS = ("#E8A87C", "#8FC1E3", "#A5CFA0")  # the latest first
 MOST_EARLIER = len(EARLIER_COLOURS)
 ROOM_FOR_EARLIER = 30.0  # seconds of an earlier curve that are in view from the start
 MOST_POINTS = 1500
+BREACH = "#D55E00"
 
 
 class DistancesView:
@@ -126,3 +130,26 @@ class MetricView:
     def show(self, times: Array, values: Array) -> None:
         kept = evenly(len(times), MOST_POINTS)
         self._line.data = {"time": times[kept], "value": np.where(np.isfinite(values), values, np.nan)[kept]}
+
+
+class MarginView:
+    """A requirement's margin against time, with its breaches shaded."""
+
+    def __init__(self, requirement: Mapping[str, Any]) -> None:
+        self._line = ColumnDataSource({"time": [], "margin": []}, name="margin")
+        self._breaches = ColumnDataSource({"from": [], "to": []}, name="breaches")
+        plot = new_plot("time (s)", "margin")
+        plot.vstrip("from", "to", source=self._breaches, color=BREACH, alpha=0.25)
+        plot.line("time", "margin", source=self._line, color=INK, line_width=2)
+        plot.scatter([0], [0], alpha=0)  # keeps the line at zero in view
+        plot.add_layout(Span(location=0, line_color=INK, line_dash="dashed"))
+        self.panel = panel(html.escape(requirement_in_words(requirement)), plot)
+        self.panel.children[0].disable_math = True
+
+    def show(self, curve: MarginCurve, now: float) -> None:
+        times = np.array(curve["times"])
+        margins = np.array(curve["least"], dtype=float)[times <= now]
+        kept = np.unique(evenly(len(margins), MOST_POINTS)) if len(margins) else np.empty(0, dtype=int)
+        self._line.data = {"time": times[kept], "margin": np.fmin.reduceat(margins, kept)}  # so that no dip is lost
+        begun = [(first, min(last, now)) for first, last in curve["breaches"] if first <= now]
+        self._breaches.data = {"from": [first for first, _ in begun], "to": [last for _, last in begun]}

@@ -7,7 +7,7 @@ from consensim.diagnosis.lines import commands_of
 from consensim.engines.mqtt.link_requests import as_written
 from consensim.live.recording import Recording, ShownSample
 from consensim.live.situation import Outlook, Situation
-from consensim.reports.wording import number
+from consensim.reports.wording import margin_in_words, number, requirement_in_words
 from consensim.results.commands import Invocation
 from consensim.results.status import FAILURES, Status
 from scenarios.goals import Agreement, Targets, goal_in
@@ -19,6 +19,7 @@ OUTLOOKS = {
     Status.CONVERGED: Outlook.GOOD,
     Status.TRACKING: Outlook.GOOD,
     Status.DIVERGED: Outlook.BAD,
+    Status.VIOLATED: Outlook.BAD,
     Status.FAILED: Outlook.BAD,
 }
 
@@ -52,6 +53,9 @@ def _standing(recording: Recording, happening: Situation | None) -> Situation:
     if time.monotonic() - recording.grew_at > QUIET_SECONDS:
         words = f"No sample has come for over {QUIET_SECONDS} s. The run is slow, or was killed."
         return Situation(Outlook.DOUBTFUL, words)
+    if breached := [each for each in summary.get("requirements", ()) if each.get("first_breach") is not None]:
+        words = f"The requirement {requirement_in_words(breached[0])} was {margin_in_words(breached[0])}."
+        return Situation(Outlook.BAD, f"{words} {happening.words if happening else ''}")
     if summary["clock"] != "realtime":
         return Situation(Outlook.OPEN, "Links can be changed only under --clock realtime.")
     if happening is None:

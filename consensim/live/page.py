@@ -14,7 +14,7 @@ from bokeh.models import Div, Slider, Toggle
 
 from agent.errors import InputError
 from consensim.live.controls import Controls
-from consensim.live.distances_view import MOST_EARLIER, DistancesView, MetricView
+from consensim.live.distances_view import MOST_EARLIER, DistancesView, MarginView, MetricView
 from consensim.live.estimates_view import EstimatesView
 from consensim.live.heading import heading
 from consensim.live.link_states import links_at
@@ -161,6 +161,7 @@ class RunView:
         self._distances = DistancesView(recording, [Recording(folder) for folder in earlier])
         self._estimates = [EstimatesView(recording, close=close) for close in (False, True)]
         self._metrics = [MetricView(name) for name in recording.summary.get("metrics", ())]
+        self._margins = [MarginView(each) for each in recording.summary.get("requirements", ())]
         self._slider = Slider(
             title="time (s)", start=0, end=1, value=1, sizing_mode="stretch_width", css_classes=["time"]
         )
@@ -168,7 +169,7 @@ class RunView:
         self._replay = wrapping(self._play, self._slider, align="end")
         self._replay.visible = False
         self._drawn: object = None
-        views: tuple[Any, ...] = (self._distances, self._network, *self._estimates, *self._metrics)
+        views: tuple[Any, ...] = (self._distances, self._network, *self._margins, *self._estimates, *self._metrics)
         self.parts = [self._replay, wrapping(*(view.panel for view in views))]
 
     def draw(self, lesson: LessonNotice | None) -> None:
@@ -202,6 +203,8 @@ class RunView:
         self._distances.show(now)
         for view in self._estimates:
             view.show(recording.since_the_start(moments))
+        for margin, curve in zip(self._margins, recording.context.get("margins", ()), strict=False):
+            margin.show(curve, now.time)
         if self._metrics:
             times, *columns = recording.metrics_until(now.time).T
             for metric, values in zip(self._metrics, columns, strict=True):

@@ -27,7 +27,7 @@ from consensim.results.files import reading
 from consensim.results.folder import KINDS_IN_WORDS, MANIFEST, Folder
 from consensim.results.trajectory import METRICS_TABLE, TRAJECTORY, read_metrics
 from consensim.runs.context import INTERVENTIONS_IN_WORDS, events_by_hand
-from consensim.runs.running_note import RUNNING, SURVIVORS_OPTIMUM
+from consensim.runs.running_note import REQUIREMENTS_SO_FAR, RUNNING, SURVIVORS_OPTIMUM
 from scenarios.loading import load_written
 
 MOST_MOMENTS = 1500
@@ -143,6 +143,9 @@ class Recording:
         return bool(whole)
 
     def _read_notices(self) -> None:
+        if so_far := read_notice(self.folder / REQUIREMENTS_SO_FAR):
+            self.summary = {**self.summary, "requirements": so_far["requirements"]}
+            self.context = {**self.context, "margins": so_far["margins"]}
         if applied := read_notice(self.folder / REQUESTS / APPLIED):
             self._by_hand = events_by_hand(applied["link_changes"], applied.get("interventions", []))
         if lateness := read_notice(self.folder / REQUESTS / LATENESS):

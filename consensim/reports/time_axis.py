@@ -72,7 +72,7 @@ def last_change(times: Array, values: Array, visible: float = VISIBLE) -> float:
 @lru_cache(maxsize=1)
 def shown_until(result: RunData) -> float:
     """All the panels of a run end at one time: once x is at rest, and its distances are well within the tolerance."""
-    if result.summary.get("tracking_error") is not None or result.metrics:
+    if result.summary.get("tracking_error") is not None or result.metrics or "requirements" in result.summary:
         return float(result.times[-1])
     distances = np.column_stack([result.optimality_errors, result.consensus_errors])
     logs = np.log(np.maximum(distances, WELL_WITHIN * result.summary["tolerance"]))

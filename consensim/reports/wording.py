@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agent.errors import join_some
+from agent.errors import join_some, name_agents
 from consensim.solver.optimum import KIND_IN_WORDS
 from scenarios.keys import split_key, units_of
 from scenarios.tables.quantities import BITS, SECONDS
@@ -108,6 +108,20 @@ def label(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.10g}"
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def requirement_in_words(requirement: Mapping[str, Any]) -> str:
+    return f"{requirement['name']} ({requirement['holds']})" if requirement["name"] else str(requirement["holds"])
+
+
+def margin_in_words(requirement: Mapping[str, Any]) -> str:
+    """Such as "breached from t = 2, with the margin -0.3 at t = 2.5, by agents 1, 4"."""
+    if requirement["at"] is None:
+        return "never judged"
+    outcome = "met" if requirement["met"] else f"breached from t = {requirement['first_breach']:g}"
+    margin = "no finite margin" if requirement["margin"] is None else f"the margin {requirement['margin']:.3g}"
+    agents = f", by {name_agents(requirement['agents'])}" if requirement["agents"] else ""
+    return f"{outcome}, with {margin} at t = {requirement['at']:g}{agents}"
 
 
 def traffic_tables(summary: Mapping[str, Any]) -> list[ShownTable]:

@@ -52,6 +52,25 @@ class Conclusion(TypedDict):
     steps: int
 
 
+class JudgedRequirement(TypedDict):
+    holds: str
+    name: str | None
+    met: bool
+    margin: float | None  # None if it was never judged, or is no finite number
+    at: float | None  # the time of that margin. Under a grace, it is when that grace began.
+    first_breach: float | None
+    agents: list[str]  # those that decided the margin, where that is known
+
+
+class MarginCurve(TypedDict):
+    """A requirement through a run."""
+
+    times: list[float]  # of the samples
+    least: list[float | None]  # its least margin at any step since the sample before, whatever its window and grace
+    breaches: list[Annotated[list[float], Field(min_length=2, max_length=2)]]  # each from its first time to its last
+    window: Annotated[list[float], Field(min_length=2, max_length=2)]  # within which it must hold
+
+
 class Findings(Conclusion):
     """What was measured of a run as a whole."""
 
@@ -76,6 +95,8 @@ class Findings(Conclusion):
     growth_rate: NotRequired[float]  # per second, of an error that was growing steadily at the end
     metrics: NotRequired[dict[str, Any]]  # by name. Each has a column in metrics.csv.
     judge: NotRequired[str]
+    requirements: NotRequired[list[JudgedRequirement]]
+    least_margin: NotRequired[float | None]  # of them all
     coefficients: NotRequired[dict[str, float] | None]  # where the data were standardised
     optimal_coefficients: NotRequired[dict[str, float] | None]
     replaced_built_ins: NotRequired[list[str]]
@@ -207,6 +228,7 @@ class RunContext(ScenarioContext):
     optimum_changes: NotRequired[list[float]]  # the times at which agents have left or come back
     targets: NotRequired[list[list[list[float]]] | None]  # each agent's: at each sample if they move, and else once
     numbers_sent: NotRequired[list[float]]  # up to each sample
+    margins: NotRequired[list[MarginCurve]]  # of each requirement
     ages: NotRequired[Ages | None]  # None where every frame was fresh
 
 

@@ -15,6 +15,8 @@ class Status(StrEnum):
     """Ctrl-C or another signal ended it."""
     DIVERGED = "diverged"
     """A state or a swing grew without bound, or an agent left the domain of its cost."""
+    VIOLATED = "violated"
+    """Some requirement was not met."""
     CONVERGED = "converged"
     """Every agent is within the tolerance of the optimum."""
     TRACKING = "tracking"
@@ -35,4 +37,5 @@ class Status(StrEnum):
 
 RUN_STATUSES = tuple(status for status in Status if status != Status.FINISHED)
 SUCCESSES = frozenset({Status.CONVERGED, Status.TRACKING})
-FAILURES = frozenset({Status.DIVERGED, Status.LOCAL, Status.BIASED, Status.UNSETTLED})  # that can be diagnosed
+# Those that can be diagnosed.
+FAILURES = frozenset({Status.DIVERGED, Status.VIOLATED, Status.LOCAL, Status.BIASED, Status.UNSETTLED})

@@ -63,6 +63,7 @@ def describe_run(run: Assessment, fields: dict[str, int]) -> RunContext:
         "targets": targets,
         "numbers_sent": numbers_sent_by_sample(run).tolist(),
         "ages": _ages(run),
+        "margins": [],
     }
     for feature in features_of(run.setup):
         context.update(cast(Any, feature.context(run)))

@@ -18,7 +18,7 @@ def describe_problem(written: WrittenScenario) -> list[list[str]]:
     if problem.get("cost") is not None:
         rows.append([f"cost of every{' other' if rows else ''} agent", _as_written(problem["cost"])])
     rows += _by_agent(written, "constraint")
-    rows += [[key, _as_written(problem[key])] for key in ("constraint", "l1") if problem.get(key)]
+    rows += [[key, _as_written(problem[key])] for key in ("constraint", "l1", "readings") if problem.get(key)]
     if written.changed:
         rows.append(["changed settings", _as_written(written.changed)])
     return rows

@@ -21,6 +21,7 @@ from broker.choice import choose_broker, read_choice
 from consensim.analysis.scale import blow_up_limit, distance_to_goal, honest
 from consensim.analysis.settling import settled_check
 from consensim.analysis.verdicts.feature import check_features, features_of
+from consensim.analysis.verdicts.observing import observer_of
 from consensim.analysis.verdicts.verdict import judge
 from consensim.arguments import as_number
 from consensim.engines import preflight
@@ -28,7 +29,7 @@ from consensim.engines.batch import Batch
 from consensim.engines.comparison import compare_with_batch, fallen_silent
 from consensim.engines.interrupts import stop_on_signals
 from consensim.engines.mqtt.link_requests import LinkRequests
-from consensim.engines.outcome import Outcome, Settled, Watch, split_fields
+from consensim.engines.outcome import Outcome, Settled, StepObserver, Watch
 from consensim.engines.progress import RunProgress
 from consensim.engines.shipping import code_for, mode_of_results, stand_alone_files
 from consensim.results.commands import Invocation
@@ -56,6 +57,7 @@ class Hooks:
 
     watch: Watch
     settled: Settled | None
+    observer: StepObserver | None
     requests: LinkRequests | None
     stop: threading.Event
     blow_up_limit: float
@@ -110,7 +112,9 @@ def choose_engine(
             raise InputError("--engine batch runs in virtual time, so it has no --clock realtime. Use --engine mqtt.")
 
         def drive_batch(hooks: Hooks) -> Outcome:
-            return Batch([setup], hooks.watch, hooks.stop, [hooks.settled], hooks.blow_up_limit).run()[0]
+            return Batch([setup], hooks.watch, hooks.stop, [hooks.settled], hooks.blow_up_limit, hooks.observer).run()[
+                0
+            ]
 
         return Engine(name, timing, drive_batch)
 
@@ -128,7 +132,7 @@ def choose_engine(
         probe(choice, timing.timeout)
 
     def drive(hooks: Hooks) -> Outcome:
-        telemetry = Telemetry(setup, hooks.fields, hooks.watch, hooks.settled)
+        telemetry = Telemetry(setup, hooks.fields, hooks.watch, hooks.settled, hooks.observer)
         limit = hooks.blow_up_limit
         outcome = run_processes(
             setup, choice, timing, telemetry, hooks.requests, hooks.stop, limit, guests, hooks.folder, talks=hooks.talks
@@ -181,7 +185,7 @@ def execute(setup: RunSetup, engine: Engine, output: Output, diagnosed: Containe
         context = describe_run(verdict.run, fields)
         times = np.array([setup.time_of(step) for step in outcome.steps])
         metrics = verdict.run.metrics.values
-        result = Result(summary, times, split_fields(outcome.samples, fields), context, path, metrics=metrics)
+        result = Result(summary, times, outcome.states, context, path, metrics=metrics)
         if folder:
             for feature in features_of(setup):
                 for name, content in feature.files(verdict.run).items():
@@ -246,7 +250,8 @@ def _record(
             return any(watcher.failure for watcher in watchers) or bool(settled and settled(step, rows))
 
         ends_early = is_over if watchers else settled
-        outcome = engine.drive(Hooks(watch, ends_early, requests, stop, limit, fields, folder, talks=show))
+        observer = observer_of([setup], solutions, folder)
+        outcome = engine.drive(Hooks(watch, ends_early, observer, requests, stop, limit, fields, folder, talks=show))
         if outcome.ending == "finished" and (failures := [watcher.failure for watcher in watchers if watcher.failure]):
             outcome.ending = "failed"
             outcome.cause = str(failures[0])

@@ -24,6 +24,7 @@ from scenarios.setup import RunSetup
 
 RUNNING = ".running.json"
 SURVIVORS_OPTIMUM = ".optimum.jsonl"
+REQUIREMENTS_SO_FAR = ".requirements.json"  # the `requirements` of the summary, and the `margins` of the context
 CONTOUR_REACH = 0.55
 
 
@@ -44,6 +45,7 @@ def noting_start(
         "links": [{"source": link.source, "target": target} for link, target in setup.links],
         "coordinates": setup.coordinates,
         "metrics": dict.fromkeys(setup.metrics),
+        "requirements": [{"holds": each.holds, "name": each.name} for each in setup.requirements],
         "tolerance": measure_scale(setup, solution).tolerance,
         "time": setup.time_of(setup.spec.steps),
         "optimum": plain(optima[-1].point),

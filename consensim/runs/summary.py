@@ -155,7 +155,7 @@ def _agents(run: Assessment, fields: dict[str, int]) -> dict[str, dict[str, Any]
     traffic = traffic_of(run)
     until_settled = share_until_settled(run)
     for position, (spec, last_sample) in enumerate(zip(run.setup.agents, outcome.samples[-1], strict=True)):
-        state = split_fields(last_sample, fields)
+        state = split_fields(last_sample * np.nan if np.isnan(last_sample[0]) else last_sample, fields)
         agent = {name: plain(part if name in VECTORS or len(part) > 1 else part.item()) for name, part in state.items()}
         with np.errstate(all="ignore"):
             outputs = traits_of(spec.cost.kind).outputs(cost_at(spec.cost, run.end_time).as_table(), state["x"])

@@ -101,14 +101,44 @@ class Solution:
             return self._path[latest]
         return self._follow(step, self._path[latest])
 
-    def along(self, steps: Array) -> tuple[list[Optimum], Array]:
-        """Gives the optima at those steps without repeats, and for each step the position of its own among them."""
+    def points_at(self, steps: Array) -> Array:
+        """Gives the optimum at each of those steps, as (steps, n)."""
+        optima, positions = self._optima_at(steps)
+        return np.array([optimum.point for optimum in optima])[positions]
+
+    def nearest_at(self, steps: Array, estimates: Array) -> Array:
+        """Likewise, but where a convex sum has several minimisers, it gives the one nearest to that step's estimate."""
+        optima, positions = self._optima_at(steps)
+        points = np.array([optimum.point for optimum in optima])[positions]
+        for position, best in enumerate(optima):
+            if best.unique is False and self.cost.convex:
+                rows = np.flatnonzero((positions == position) & np.isfinite(estimates).all(axis=1))
+                if len(rows):
+                    self.cost.set_time(self._setup.time_of(steps[rows[0]]))
+                    points[rows] = self._among_minimisers(best, estimates[rows])
+        return points
+
+    def _optima_at(self, steps: Array) -> tuple[list[Optimum], Array]:
+        """Gives them without repeats, and for each step the position of its own among them."""
         setup = self._setup
+        if not setup.moves:
+            return [self.at(0)], np.zeros(len(steps), dtype=int)
         if not setup.drifts:
-            changes = setup.change_steps
-            steps = np.append(0, changes)[changes.searchsorted(steps, side="right")]
+            passed = setup.change_steps.searchsorted(steps, side="right")
+            steps = np.where(passed > 0, setup.change_steps[passed - 1], 0)
         distinct, positions = np.unique(steps, return_inverse=True)
         return [self.at(step) for step in distinct.tolist()], positions
+
+    def _among_minimisers(self, best: Optimum, estimates: Array) -> Array:
+        """Gives the nearest to each row. Where their set is not known, it is the first on the way to the solver's."""
+        if best.flat is not None:
+            return np.asarray(best.point + (estimates - best.point) @ best.flat.T @ best.flat)
+        if best.face is not None:
+            return np.array([best.face.nearest(estimate) for estimate in estimates])
+        if best.interval is not None:
+            return estimates.clip(*best.interval)
+        bar = best.value + Neighbourhood(self.cost, best.point).noise
+        return self._edges(self.cost.project(estimates), best.point, bar)
 
     def cost_gaps(self, steps: Sequence[int], points: Array, optima: Array) -> Array:
         """At each step, the summed cost at that step's point, less that at its optimum. NaN where either is unknown."""
@@ -125,12 +155,8 @@ class Solution:
     def nearest(self, step: int, estimate: Array, tolerance: float, *, agreed: bool) -> Optimum:
         """The optimum, unless the agents are nearer to a point as good: there may be several, or one was missed."""
         best = self.at(step)
-        if best.flat is not None:
-            return replace(best, point=best.point + (estimate - best.point) @ best.flat.T @ best.flat)
-        if best.face is not None:
-            return replace(best, point=best.face.nearest(estimate))
-        if best.interval is not None:
-            return replace(best, point=estimate.clip(*best.interval))
+        if not (best.flat is None and best.face is None and best.interval is None):
+            return replace(best, point=self._among_minimisers(best, estimate[None])[0])
         worth_a_look = best.unique is False or (agreed and not self.cost.convex)
         if (
             not worth_a_look
@@ -149,8 +175,10 @@ class Solution:
             return nearby
         if nearby.value > best.value + noise or best.kind == "none":
             return best
-        edge = self._edge(self.cost.project(estimate), nearby.point, nearby.value + noise) if self.cost.convex else None
-        closer = min(best.point, nearby.point if edge is None else edge, key=lambda s: np.linalg.norm(s - estimate))
+        edge = nearby.point
+        if self.cost.convex:
+            (edge,) = self._edges(self.cost.project(estimate[None]), nearby.point, nearby.value + noise)
+        closer = min(best.point, edge, key=lambda s: np.linalg.norm(s - estimate))
         return replace(nearby, point=closer, unique=False if best.trusted else None)
 
     def is_stationary(self, point: Array, best: Optimum, tolerance: float) -> bool:
@@ -168,14 +196,13 @@ class Solution:
         start = self.cost.project(point)
         return best.trusted and bool((np.diff(self.cost.total(start + WAY * (best.point - start))) < 0).all())
 
-    def _edge(self, outside: Array, inside: Array, bar: float) -> Array:
-        """A descent may overshoot into a level stretch, so this goes back to where that begins."""
+    def _edges(self, outside: Array, inside: Array, bar: float) -> Array:
+        """A descent may overshoot into a level stretch, so this goes back to where that begins, toward each row."""
         for _ in range(BISECTIONS):
             middle = (outside + inside) / 2
-            if self.cost.total_at(middle) <= bar:
-                inside = middle
-            else:
-                outside = middle
+            is_level = (self.cost.total(middle) <= bar)[:, None]
+            inside = np.where(is_level, middle, inside)
+            outside = np.where(is_level, outside, middle)
         return inside
 
     @cached_property

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from agent.links.timing import to_steps
 from consensim.stressing.combinations import Combinations
-from consensim.stressing.faults import Kind
+from consensim.stressing.faults import Kind, Schedule
 from consensim.stressing.shrinking import complexity, shrink
 from consensim.stressing.singles import on_all_links, single_faults
 from consensim.stressing.subject import Subject
@@ -15,6 +15,10 @@ from consensim.stressing.trials import LARGEST_ROUND, Request, Rounds, Trial, Tr
 GENERATION = 100  # variations that are run before the worst are chosen again
 PARENTS = 8
 MOST_SHRUNK = 8
+# A margin shows the way, so it is followed in many short generations, from the few that have come nearest.
+GENERATIONS_ON_A_MARGIN = 10
+SHORTEST_GENERATION = 10
+PARENTS_ON_A_MARGIN = 5
 
 
 @dataclass
@@ -80,12 +84,20 @@ class Campaign:
 
     def _vary(self, combinations: Combinations) -> Rounds[None]:
         tried = {trial.schedule for trial in (*self.checks, *self.drawn)}
+        requirements = len(self.subject.setup.requirements)
+        size = GENERATION
+        if requirements:
+            size = min(size, max(SHORTEST_GENERATION, (self.runs - len(self.drawn)) // GENERATIONS_ON_A_MARGIN))
         while missing := self.runs - len(self.drawn) - len(self.varied):
             counting = [trial for trial in (*self.drawn, *self.varied, *self.checks) if trial.counts] or self.drawn
             worst = [trial.schedule for trial in sorted(counting, key=lambda trial: trial.severity)[-PARENTS:]]
+            nearest = list(filter(None, (_nearest_to_a_breach(counting, each) for each in range(requirements))))
             schedules = []
-            for _ in range(min(missing, GENERATION)):
-                schedules.append(combinations.variation(worst, tried))
+            for turn in range(min(missing, size)):
+                if nearest:
+                    schedules.append(combinations.neighbour(nearest[turn % len(nearest)], tried))
+                else:
+                    schedules.append(combinations.variation(worst, tried))
                 tried.add(schedules[-1])
             self.varied += yield from try_out(self.subject, schedules, self.accepted)
 
@@ -96,13 +108,26 @@ class Campaign:
         self.counterexamples = [replace(trial, row=row) for trial, row in zip(plainest, rows, strict=True)]
 
 
+def _nearest_to_a_breach(trials: list[Trial], requirement: int) -> list[Schedule]:
+    """Gives the plainest schedule with each of the least margins. There is none if no fault has moved that margin.
+
+    Each requirement is followed by itself, since their margins have different units.
+    """
+    by_margin: dict[float, Schedule] = {}
+    for trial in sorted(trials, key=lambda trial: len(trial.schedule)):
+        by_margin.setdefault(trial.margin_of(requirement), trial.schedule)
+    by_margin.pop(math.inf, None)
+    return [by_margin[margin] for margin in sorted(by_margin)[:PARENTS_ON_A_MARGIN]] if len(by_margin) > 1 else []
+
+
 def _one_of_each_kind(failures: list[Trial]) -> list[Trial]:
-    """Gives the plainest first. A failure is of a known kind if fewer of the same faults gave the same status."""
-    known: list[tuple[str | None, Counter[tuple[Kind, bool]]]] = []
+    """Gives the plainest first. A failure is of a known kind if fewer of the same faults ended in the same way."""
+    known: list[tuple[object, Counter[tuple[Kind, bool]]]] = []
     chosen = []
     for trial in sorted(failures, key=lambda trial: complexity(trial.subject, trial.schedule)):
         kinds = Counter((fault.kind, fault.is_permanent) for fault in trial.schedule)
-        if not any(status == trial.status and others <= kinds for status, others in known):
-            known.append((trial.status, kinds))
+        ending = (trial.status, trial.breached)
+        if not any(other_ending == ending and others <= kinds for other_ending, others in known):
+            known.append((ending, kinds))
             chosen.append(trial)
     return chosen[:MOST_SHRUNK]

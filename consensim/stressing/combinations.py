@@ -19,6 +19,10 @@ AS_MANY_AS_ALLOWED = 0.4
 ON_ALL_LINKS = 0.4
 FOR_GOOD = 0.15  # where that counts
 ATTEMPTS = 20  # at a variation that is new, and within the budget
+# A neighbour mostly has one number a little different. These are the chances of anything else:
+ANOTHER_SHAPE = 0.15  # as in any variation
+ONE_FAULT_FEWER = 0.3  # since most faults of a schedule play no part, and only hide the one that does
+NUDGES = (0.004, 0.2)  # the least and the greatest spread of a nudge, as shares of the budget. All between are tried.
 
 
 class Combinations:
@@ -51,6 +55,45 @@ class Combinations:
             if schedule not in tried and self._budget.allows(schedule):
                 return schedule
         return self.at_random()
+
+    def neighbour(self, nearest: Sequence[Schedule], tried: set[Schedule]) -> Schedule:
+        """Gives a schedule close to one of these. Each is chosen twice as often as the next."""
+        for _ in range(ATTEMPTS):
+            (parent,) = self._draws.choices(nearest, [0.5**rank for rank in range(len(nearest))])
+            faults = list(parent)
+            if self._happens(ANOTHER_SHAPE):
+                faults = self._changed(faults, self._draws.choice(nearest))
+            elif len(faults) > 1 and self._happens(ONE_FAULT_FEWER):
+                faults.pop(self._draws.randrange(len(faults)))
+            else:
+                faults = self._nudged(faults)
+            if (schedule := in_order(faults)) not in tried and self._budget.allows(schedule):
+                return schedule
+        return self.at_random()
+
+    def _nudged(self, faults: list[Fault]) -> list[Fault]:
+        """Moves one fault's size, its time or its start alone, or the times of all together."""
+        draws = self._draws
+        least, greatest = NUDGES
+        share = draws.gauss(0, least * (greatest / least) ** draws.random())
+        position = draws.randrange(len(faults))
+        fault = faults[position]
+        largest = self._budget.largest(fault.kind)
+        steps = round(share * self._budget.within) or draws.choice([-1, 1])
+
+        def resized(fault: Fault, change: int) -> Fault:
+            return fault if fault.size is None else fault._replace(size=min(max(1, fault.size + change), largest))
+
+        def moved(fault: Fault) -> Fault:
+            return (
+                fault._replace(at=min(max(0, fault.at + steps), self._budget.within - 1)) if fault.is_timed else fault
+            )
+
+        others = faults[:position] + faults[position + 1 :]
+        choices = [[*others, resized(fault, round(share * largest) or draws.choice([-1, 1]))]]
+        if fault.is_timed:
+            choices += [[*others, moved(fault)], [*others, resized(moved(fault), -steps)], list(map(moved, faults))]
+        return draws.choice(choices)
 
     def _changed(self, faults: list[Fault], other: Schedule) -> list[Fault]:
         draws = self._draws

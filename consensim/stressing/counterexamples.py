@@ -5,11 +5,8 @@ import threading
 from dataclasses import replace
 from pathlib import Path
 
-from consensim.analysis.scale import blow_up_limit
-from consensim.analysis.settling import settled_check
-from consensim.analysis.verdicts.verdict import judge
+from consensim.analysis.verdicts.batches import run_and_judge
 from consensim.diagnosis.diagnosing import diagnose
-from consensim.engines.batch import Batch
 from consensim.engines.shipping import stand_alone_files
 from consensim.results.commands import Invocation
 from consensim.results.documents import Diagnosis
@@ -50,7 +47,6 @@ def diagnosis_of(trial: Trial, example: Counterexample, stop: threading.Event, *
     else:
         setup = trial.subject.setup_for(trial.schedule, longer=trial.ran_longer)
     solutions = Solutions()
-    limit = blow_up_limit(setup, solutions.of(setup))
-    (outcome,) = Batch([setup], lambda *_: None, stop, [settled_check(setup, solutions)], limit).run()
+    (verdict,) = run_and_judge([setup], solutions, stop=stop)
     invocation = Invocation.of(setup.written, [setup], folder=None)
-    return diagnose(judge(setup, outcome, solutions), solutions, invocation, stop, shown=shown)
+    return diagnose(verdict, solutions, invocation, stop, shown=shown) if verdict else None

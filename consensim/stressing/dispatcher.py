@@ -32,6 +32,8 @@ KEPT = (
     "tracking_error",
     "duration_needed",
     "optimum_kind",
+    "least_margin",
+    "requirements",
 )
 
 
@@ -117,4 +119,4 @@ def _read_journal(folder: Folder) -> dict[str, Row]:
     """A last line that a kill cut short is left out, and its run is done again."""
     with reading(folder.path / JOURNAL):
         *lines, _ = (folder.path / JOURNAL).read_bytes().split(b"\n")
-        return {row["key"]: {**row, **{name: row[name] for name in KEPT}} for row in map(json.loads, lines)}
+        return {row["key"]: {**row, **{name: row.get(name) for name in KEPT}} for row in map(json.loads, lines)}

@@ -21,6 +21,7 @@ class StressCheck(TypedDict):
     optimality_error: float | None
     consensus_error: float | None
     settling_time: float | None
+    least_margin: NotRequired[float | None]  # of the scenario's requirements
     settings: dict[str, Any]
 
 
@@ -45,6 +46,8 @@ class Counterexample(TypedDict):
     overrides: dict[str, Any]  # that turn the scenario into it
     settings: dict[str, Any]
     curve: list[list[float | None]]  # rows of the time and the error
+    least_margin: NotRequired[float | None]
+    breached: NotRequired[list[str]]  # the text of each requirement that made it violated
     diagnosis: NotRequired[Diagnosis | None]
 
 
@@ -67,6 +70,7 @@ class StressSubject(TypedDict):
     weakest_link: WeakPoint | None
     weakest_agent: WeakPoint | None
     search: SearchCounts
+    least_margin: NotRequired[float | None]  # in any run that counts
     agents: list[str]
     links: list[NameAndText]  # each as its source and its target
     positions: dict[str, list[float]]  # empty unless all agents have one

@@ -42,6 +42,7 @@ def describe_subject(campaign: Campaign) -> StressSubject:
         "weakest_link": _weakest([trial for trial in campaign.singles if trial.schedule[0].link]),
         "weakest_agent": _weakest([trial for trial in campaign.singles if trial.schedule[0].agent]),
         "search": count_search([campaign]),
+        "least_margin": min((trial.row["least_margin"] for trial in _with_a_margin(campaign)), default=None),
         "agents": setup.graph.ids,
         "links": [list(pair) for pair in subject.pairs],
         "positions": {name: list(point) for name, point in setup.motion.starts.items()},
@@ -66,6 +67,7 @@ def describe_check(trial: Trial) -> StressCheck:
         "optimality_error": trial.row.get("optimality_error"),
         "consensus_error": trial.row.get("consensus_error"),
         "settling_time": trial.row.get("settling_time"),
+        "least_margin": trial.row.get("least_margin"),
         "settings": trial.subject.settings,
     }
 
@@ -82,6 +84,8 @@ def describe_counterexample(trial: Trial) -> Counterexample:
         "overrides": subject.overrides(trial.schedule, longer=trial.ran_longer),
         "settings": subject.settings,
         "curve": trial.row["curve"],
+        "least_margin": trial.row.get("least_margin"),
+        "breached": _breached_in_words(trial),
         "diagnosis": None,
     }
 
@@ -111,6 +115,31 @@ def failure_rate_bound(failed: int, runs: int) -> float:
     return 1.0 if failed == runs else float(betaincinv(failed + 1, runs - failed, CONFIDENCE))
 
 
+def _breached_in_words(trial: Trial) -> list[str]:
+    return [trial.subject.setup.requirements[place].holds for place in sorted(trial.breached)]
+
+
+def _with_a_margin(campaign: Campaign) -> list[Trial]:
+    trials = (*filter(None, [campaign.baseline]), *campaign.checks, *campaign.drawn, *campaign.varied)
+    return [trial for trial in trials if trial.counts and trial.row.get("least_margin") is not None]
+
+
+def _on_the_margins(campaign: Campaign) -> str:
+    sentences = []
+    for place, requirement in enumerate(campaign.subject.setup.requirements if _with_a_margin(campaign) else ()):
+        assert campaign.baseline is not None
+        nearest = min(_with_a_margin(campaign), key=lambda trial: trial.margin_of(place))
+        margins = (nearest.margin_of(place), campaign.baseline.margin_of(place))
+        if margins[0] == margins[1]:
+            sentences.append(f"No fault lowered the margin of {requirement.holds} from {margins[0]:.3g}.")
+        else:
+            faults = nearest.subject.in_words(nearest.schedule)
+            sentences.append(
+                f"The margin of {requirement.holds} fell from {margins[1]:.3g} to {margins[0]:.3g}, under {faults}."
+            )
+    return "\n".join(sentences)
+
+
 def _place(trial: Trial) -> str:
     (fault,) = trial.schedule
     return fault.agent or name_link(fault.link or ("", ""))
@@ -133,6 +162,8 @@ def _weakest(singles: list[Trial]) -> WeakPoint | None:
     fault = worst.subject.in_words(worst.schedule)
     if worst.outcome == TrialOutcome.SLOW:
         harm = "the agents are slow to arrive"
+    elif worst.outcome == TrialOutcome.SURVIVED and worst.row.get("least_margin") is not None:
+        harm = f"the least margin is {worst.row['least_margin']:.3g}"
     elif worst.outcome == TrialOutcome.FAILED or worst.recovery is None:
         harm = f"the run ends {worst.status}"
     else:
@@ -156,12 +187,13 @@ def _message(campaign: Campaign, found: StressSubject) -> str:
             if point
         ),
         _on_the_search(found["search"]),
+        _on_the_margins(campaign),
     ]
     if campaign.counterexamples:
         smallest = campaign.counterexamples[0]
+        ending = f"breaches {listed(_breached_in_words(smallest))}" if smallest.breached else f"ends {smallest.status}"
         sentences.append(
-            f"The smallest counterexample is {smallest.subject.in_words(smallest.schedule)}, which ends "
-            f"{smallest.status}."
+            f"The smallest counterexample is {smallest.subject.in_words(smallest.schedule)}, which {ending}."
         )
     return "\n".join(filter(None, sentences))
 

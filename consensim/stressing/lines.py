@@ -56,7 +56,7 @@ def _share(outcomes: Any) -> str:
 
 def counterexample_table(summary: StressSummary) -> ShownTable:
     rows = [
-        [str(position), *_whose(summary, each["settings"]), each["fault"], each["status"], _cause(each)]
+        [str(position), *_whose(summary, each["settings"]), each["fault"], _ending(each), _cause(each)]
         for position, each in enumerate(summary["counterexamples"], start=1)
     ]
     header = ["in counterexamples/", *(["of"] if summary["vary"] else []), "added faults", "ends", "cause"]
@@ -64,6 +64,7 @@ def counterexample_table(summary: StressSummary) -> ShownTable:
 
 
 def check_table(summary: StressSummary) -> ShownTable:
+    has_margins = any(check.get("least_margin") is not None for check in summary["checks"])
     rows = [
         [
             check["fault"],
@@ -72,10 +73,12 @@ def check_table(summary: StressSummary) -> ShownTable:
             check["status"] or "–",
             number(check["consensus_error"] if check["optimality_error"] is None else check["optimality_error"]),
             number(check["settling_time"], ".4g"),
+            *[number(check.get("least_margin"))] * has_margins,
         ]
         for check in summary["checks"]
     ]
     header = ["fault", *(["of"] if summary["vary"] else []), "outcome", "status", "error", "settling time"]
+    header += ["least margin"] * has_margins
     return ShownTable("One fault at a time", "summary.json", header, rows)
 
 
@@ -86,3 +89,8 @@ def _whose(summary: StressSummary, settings: dict[str, Any]) -> list[str]:
 def _cause(example: Counterexample) -> str:
     diagnosis = example.get("diagnosis")
     return diagnosis["cause"] if diagnosis else "–"
+
+
+def _ending(example: Counterexample) -> str:
+    breached = example.get("breached")
+    return f"{example['status']}: {'; '.join(breached)}" if breached else example["status"]

@@ -15,9 +15,10 @@ SMALLEST_LOSS = 10  # thousandths. With less, a failure would hang on the luck o
 
 
 def shrink(failure: Trial, accepted: frozenset[str]) -> Rounds[Trial]:
-    """Takes the plainest variant that ends with the same status, for as long as there is one."""
+    """Takes the plainest variant that fails in the same way, for as long as there is one."""
     subject = failure.subject
     could_be_late = failure.ran_longer or failure.status == Status.UNSETTLED
+    breached = failure.breached
     tried: set[Schedule] = set()
     while True:
         # Numbers are only worth tuning once no fault can go. A changed number may then let one go after all.
@@ -31,11 +32,18 @@ def shrink(failure: Trial, accepted: frozenset[str]) -> Rounds[Trial]:
             trials = yield from try_out(subject, plainer, accepted)
             if could_be_late:
                 yield from more_time(trials, accepted)
-            if alike := [trial for trial in trials if trial.is_a_failure and trial.status == failure.status]:
+            if alike := [
+                trial for trial in trials if trial.is_a_failure and _fails_alike(trial, failure.status, breached)
+            ]:
                 failure = min(alike, key=lambda trial: complexity(subject, trial.schedule))
+                breached &= failure.breached
                 break
         else:
             return failure
+
+
+def _fails_alike(trial: Trial, status: str | None, breached: frozenset[int]) -> bool:
+    return trial.status == status and (not breached or bool(breached & trial.breached))
 
 
 def complexity(subject: Subject, schedule: Schedule) -> tuple[int, int, int, float]:

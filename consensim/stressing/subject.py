@@ -82,7 +82,7 @@ class Subject:
         if not schedule:
             return self.settings
         wait = last_change(schedule)
-        if wait and self.setup.moves:
+        if wait and self.setup.drifts:
             share = math.ceil(self._latest_change / DURATIONS_IF_MOVING)
             wait = share * math.ceil(wait / share)
         return self._overrides(schedule, self.setup.spec.steps + wait, LONGER if longer else 1)

@@ -4,6 +4,7 @@ Each stage of a stress test is a generator. It yields a round of requests, and i
 as a plain sequence of steps, while `together` merges the rounds of many stages into a few large batches.
 """
 
+import math
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
@@ -52,6 +53,21 @@ class Trial:
         return self.row.get("status")
 
     @property
+    def breached(self) -> frozenset[int]:
+        """Gives the positions of the requirements that made it `violated`."""
+        judged = self.row["requirements"] if self.status == Status.VIOLATED else ()
+        return frozenset(place for place, requirement in enumerate(judged) if not requirement["met"])
+
+    def margin_of(self, requirement: int) -> float:
+        """Gives that of the requirement at this position. It has few digits, so that rounding decides no order."""
+        if not self.row.get("requirements") or self.status in (Status.DIVERGED, Status.FAILED):
+            return math.inf  # it shows nothing of where a breach lies
+        judged = self.row["requirements"][requirement]
+        if judged["margin"] is None:
+            return math.inf if judged["met"] else -math.inf
+        return float(f"{judged['margin']:.7g}")
+
+    @property
     def counts(self) -> bool:
         is_excused = not self.subject.budget.permanent and any(fault.is_permanent for fault in self.schedule)
         return self.outcome != TrialOutcome.IMPOSSIBLE and not is_excused
@@ -80,6 +96,8 @@ class Trial:
         )
         if self.status in (Status.DIVERGED, Status.FAILED):
             return rank + 1, 0.0
+        if (margin := self.row.get("least_margin")) is not None:
+            return rank, float(f"{-margin:.4g}")
         sizes = (self.recovery, *map(self.row.get, ("tracking_error", "optimality_error", "consensus_error")))
         return rank, float(f"{next((size for size in sizes if size is not None), 0.0):.4g}")
 

@@ -8,13 +8,12 @@ import numpy as np
 
 from agent.errors import InputError
 from consensim.analysis.motion import fit_exponentials
-from consensim.analysis.scale import blow_up_limit, distance_to_goal
-from consensim.analysis.settling import settled_check
+from consensim.analysis.scale import distance_to_goal
+from consensim.analysis.verdicts.batches import run_and_judge
 from consensim.analysis.verdicts.growth import growth_rate
-from consensim.analysis.verdicts.verdict import Verdict, judge
+from consensim.analysis.verdicts.verdict import Verdict
 from consensim.engines import preflight
 from consensim.engines.batch import batch_key
-from consensim.engines.batching import outcomes_of
 from consensim.results.status import Status
 from consensim.runs.summary import findings
 from consensim.solver.solutions import Solutions
@@ -48,7 +47,7 @@ def in_the_end(written: WrittenScenario, rows: Sequence[Row]) -> list[Row]:
                 batches[batch_key(setup)][position] = setup
         waiting = []
         for batch in batches.values():
-            for position, verdict in zip(batch, _verdicts(list(batch.values()), solutions), strict=True):
+            for position, verdict in zip(batch, filter(None, run_and_judge([*batch.values()], solutions)), strict=True):
                 decided[position] = row = {**rows[position], **findings(verdict, 0.0)}
                 if not is_undecided(row):
                     continue
@@ -71,12 +70,6 @@ def _lengthened(written: WrittenScenario, row: Row, length: int) -> RunSetup | N
         preflight.check_size(setup, "batch")
         return setup
     return None
-
-
-def _verdicts(setups: list[RunSetup], solutions: Solutions) -> list[Verdict]:
-    limit = blow_up_limit(setups[0], solutions.of(setups[0]))
-    outcomes = outcomes_of(setups, limit, [settled_check(setup, solutions) for setup in setups])
-    return [judge(setup, outcome, solutions) for setup, outcome in zip(setups, outcomes, strict=True)]
 
 
 def _will_arrive(verdict: Verdict) -> bool | None:

@@ -12,11 +12,9 @@ from agent.costs import function_names
 from agent.costs.bank import CostBank
 from agent.errors import ConsensimError, InputError
 from agent.usercode import Origin, adopt, blaming_user_code
-from consensim.analysis.scale import blow_up_limit
-from consensim.analysis.settling import settled_check
-from consensim.analysis.verdicts.verdict import judge
+from consensim.analysis.verdicts.batches import run_and_judge
 from consensim.engines import preflight
-from consensim.engines.batch import batch_key, run_apart_on_failure
+from consensim.engines.batch import batch_key
 from consensim.engines.shipping import code_for
 from consensim.results.documents import SWEEP_FORMAT, VERSION
 from consensim.runs.summary import failed_before_start, findings, heading
@@ -108,16 +106,14 @@ class JobRunner:
                 advance(len(group) * (step - told) / steps)
                 told = step
 
-        limit = blow_up_limit(setups[0], self._solutions.of(setups[0]))  # the runs of a batch share their costs
-        outcomes = run_apart_on_failure(setups, watch, stop, lambda setup: settled_check(setup, self._solutions), limit)
-        watch(steps, None)
-        seconds = time.perf_counter() - began
         rows = []
-        for (row, setup), outcome in zip(group, outcomes, strict=True):
-            if outcome.ending != "interrupted":
-                verdict = judge(setup, outcome, self._solutions)
+        seconds = 0.0
+        for (row, setup), verdict in zip(group, run_and_judge(setups, self._solutions, watch, stop), strict=True):
+            seconds = seconds or time.perf_counter() - began
+            if verdict:
                 row |= {"curve": thinned_curve(verdict.run, self.curve_points, self.metrics)}
                 rows.append({**heading(setup, "batch", "lockstep"), **findings(verdict, seconds), **row})
+        watch(steps, None)
         return rows
 
 

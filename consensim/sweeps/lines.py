@@ -32,6 +32,9 @@ def sweep_table(result: SweepData) -> ShownTable:
     tails = {name: result.array(name + TAIL_MEAN).reshape(-1, seeds) for name in result.metrics}
     together = {repr(each["settings"]): each for each in result.summary.get("over_seeds", ())}
     header = [*result.vary, "outcome", f"{median}error", f"{median}settling time"]
+    margins = result.array("least_margin").reshape(-1, seeds)
+    has_margins = any("requirements" in row for row in result.runs)
+    header += ["least margin"] * has_margins
     header += [*(OVER_SEEDS if together else ()), *(f"{name} (last fifth)" for name in tails)]
     rows = []
     not_run = {point for point, _ in result.summary.get("same_as", ())}
@@ -42,6 +45,8 @@ def sweep_table(result: SweepData) -> ShownTable:
         settings = as_run.get(point, dict(zip(result.vary, values, strict=True)))
         outcome = count_statuses(statuses[point].tolist()) if seeds > 1 else statuses[point, 0]
         measures = [number(_median(errors[point])), number(_median(times[point]), ".4g")]
+        if has_margins:
+            measures.append(number(np.fmin.reduce(margins[point])))
         if together:
             measures += _over_seeds_in_words(together.get(repr(settings)))
         measures += [_mean_and_spread(tail[point][~np.isnan(errors[point])]) for tail in tails.values()]

@@ -5,6 +5,7 @@ from typing import Any
 
 from agent.errors import join_some
 from consensim.results.output import Output
+from consensim.results.status import Status
 from consensim.runs.summary import failed_before_start
 from consensim.stability.spans import Span
 from consensim.sweeps.data import Row
@@ -77,12 +78,17 @@ def find_margin(
             rows = result.runs if key in KEYS_OF_THE_LENGTH else in_the_end(written, result.runs)
             for point, value in enumerate(values):
                 runs = rows[point * seeds : (point + 1) * seeds]
-                worst[value] = next((run for run in runs if run["status"] != "converged"), runs[0])
+                worst[value] = next((run for run in runs if not _works(run)), runs[0])
         by_harshness = sorted(worst, reverse=_is_harsh_when_small(key, worst[low], worst[high]))
-        best = next((value for value in reversed(by_harshness) if worst[value]["status"] == "converged"), None)
+        best = next((value for value in reversed(by_harshness) if _works(worst[value])), None)
         above = None if best is None or best == by_harshness[-1] else by_harshness[by_harshness.index(best) + 1]
         values = [] if best is None or above is None else span.between(min(best, above), max(best, above))
     return _conclude(key, {value: worst[value] for value in by_harshness}, best, above, list(warnings))
+
+
+def _works(run: Row) -> bool:
+    """To follow a moving optimum somehow is enough only where requirements say how well that must be."""
+    return bool(run["status"] == Status.CONVERGED or (run["status"] == Status.TRACKING and "requirements" in run))
 
 
 def _out_of_range(written: WrittenScenario, key: str, values: list[float]) -> dict[float, Row]:
@@ -98,7 +104,7 @@ def _out_of_range(written: WrittenScenario, key: str, values: list[float]) -> di
 
 def _is_harsh_when_small(key: str, at_low: Row, at_high: Row) -> bool:
     """The ends of the range show that, if just one of them converges."""
-    low_works, high_works = (run["status"] == "converged" for run in (at_low, at_high))
+    low_works, high_works = _works(at_low), _works(at_high)
     return high_works if low_works != high_works else split_key(key)[-1] in HARSH_WHEN_SMALL
 
 
@@ -110,23 +116,25 @@ def _conclude(
     low = min(values)
     high = max(values)
     milder = [] if best is None else values[: values.index(best)]
-    below = [f"{value:g}" for value in milder if worst[value]["status"] != "converged"]
+    below = [f"{value:g}" for value in milder if not _works(worst[value])]
     first_failure = values[0] if best is None else above
     beyond = None if first_failure is None else worst[first_failure]
+    works = "succeeds" if any("requirements" in run for run in worst.values()) else "converges"
     if best is None:
-        message = f"No value of {key} tried from {low:g} to {high:g} converges."
+        message = f"No value of {key} tried from {low:g} to {high:g} {works}."
     elif above is None:
         end, bound = ("top", "least") if best == high else ("bottom", "most")
         whole = f"The {end} of the range" if below else f"The whole range from {low:g} to {high:g}"
-        message = f"{whole} converges, so the margin of {key} is at {bound} {best:g}. Try a wider range."
+        message = f"{whole} {works}, so the margin of {key} is at {bound} {best:g}. Try a wider range."
     else:
-        message = f"The run converges at {key} = {best:g}, and no longer at {above:g}."
+        message = f"The run {works} at {key} = {best:g}, and no longer at {above:g}."
     if below:
         message += f" The outcome is not monotone: it also fails at {join_some(below, 6)}."
     if beyond is not None:
         message += f" At {beyond['settings'][key]:g} it ends {beyond['status']}: {beyond['message']}"
     tried = [
         {"value": value, "status": run["status"], "optimality_error": run["optimality_error"]}
+        | ({"least_margin": run["least_margin"]} if "least_margin" in run else {})
         for value, run in worst.items()
     ]
     bracket = None if best is None or above is None else (best, above)

@@ -41,7 +41,8 @@ def assess(setup: RunSetup, outcome: Outcome, solutions: Solutions) -> Assessmen
     path = None
     if setup.moves:
         optima = [solution.at(step) for step in outcome.steps]
-        path = np.array([each.point for each in optima])
+        path = solution.nearest_at(np.array(outcome.steps), centre(x)[:, 0])
+        optimum = replace(optimum, point=path[-1], flat=None if len(setup.change_steps) else optimum.flat)
         second_half = optima[len(optima) // 2 :]
         if optimum.trusted and not all(each.trusted for each in second_half):
             optimum = replace(optimum, kind="unverified")
@@ -70,7 +71,7 @@ def assess(setup: RunSetup, outcome: Outcome, solutions: Solutions) -> Assessmen
 def _earlier_optima(solution: Solution, setup: RunSetup, steps: Array, last_x: Array, scale: Scale) -> Array:
     """Gives the optima at those steps. Of several minimisers, it is the nearest to where those agents came."""
     if setup.moves:
-        return np.array([solution.at(step).point for step in steps.tolist()])
+        return solution.points_at(steps)
     agreed = bool(consensus_error(last_x) <= scale.tolerance)
     return solution.nearest(int(steps[-1]), centre(last_x)[0], scale.tolerance, agreed=agreed).point
 

@@ -181,16 +181,9 @@ class Assessment:
         failure = None
         for solution, own in (*self.earlier, (self.solution, latest)):
             own_states = {name: part[own] for name, part in states.items()}
+            own_places = partial(places.take, own, axis=0)
             measured = measure(
-                Samples(
-                    self.setup,
-                    steps[own].tolist(),
-                    self.x[own],
-                    own_states,
-                    places[own],
-                    self.optimum.flat,
-                    solution.cost,
-                )
+                Samples(self.setup, steps[own], own_states, self.x[own], own_places, self.optimum.flat, solution)
             )
             failure = failure or measured.failure
             for name, part in measured.values.items():

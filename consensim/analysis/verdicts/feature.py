@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 from agent.arrays import Array
 from agent.errors import UserCodeError
 from agent.features import feature_part, feature_parts
+from consensim.analysis.stretches import ObservedRuns, Stretch
 from consensim.analysis.verdicts.assessment import Assessment
 from consensim.reports.wording import Line, ShownTable
 from consensim.results.folder import Folder
@@ -26,6 +27,22 @@ class Watcher(Protocol):
     failure: UserCodeError | None
 
     def see(self, step: int, rows: Array) -> None: ...
+
+
+class Follower(Protocol):
+    """Sees every step of the runs of a batch, or of one run."""
+
+    def see(self, stretch: Stretch) -> None: ...
+
+    def conclude(self, run: int) -> Any:
+        """Gives what it has made of a run that ends with the last step seen."""
+
+
+class Ruling(NamedTuple):
+    """A status, with the sentences that open the verdict."""
+
+    status: Status
+    headline: str
 
 
 class Change(NamedTuple):
@@ -94,11 +111,19 @@ class Feature:
         """Gives what follows the run while it goes on."""
         return nullcontext()
 
+    def follower(self, runs: ObservedRuns, folder: Folder | None) -> Follower | None:
+        """Gives what sees every step, in a run that logs them. Its conclusion is in `outcome.observed`, by name."""
+        return None
+
     # After the run.
 
     def objects(self, run: Assessment) -> bool:
         """Says whether the run has not arrived, even if every x has."""
         return False
+
+    def overrule(self, run: Assessment, ruling: Ruling) -> Ruling:
+        """Gives the ruling on a finished run, in place of that so far."""
+        return ruling
 
     def remarks(self, run: Assessment, status: Status) -> list[str]:
         """Gives its sentences of the verdict."""

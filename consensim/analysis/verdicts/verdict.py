@@ -11,9 +11,10 @@ from consensim.analysis.verdicts import known_causes
 from consensim.analysis.verdicts.assessing import assess
 from consensim.analysis.verdicts.assessment import BETTER_THAN_STANDING, LAST_STRETCH, Assessment
 from consensim.analysis.verdicts.durations import duration_needed
-from consensim.analysis.verdicts.feature import features_of, subject_of
+from consensim.analysis.verdicts.feature import Ruling, features_of, subject_of
 from consensim.analysis.verdicts.growth import growth_rate, is_diverging
 from consensim.analysis.verdicts.noise_floor import noise_floor, sources_of_noise
+from consensim.analysis.verdicts.observing import FAILURE
 from consensim.analysis.verdicts.survivors import Survivors
 from consensim.engines.outcome import Outcome
 from consensim.results.distances import farthest
@@ -34,13 +35,18 @@ class Verdict(NamedTuple):
 def judge(setup: RunSetup, outcome: Outcome, solutions: Solutions) -> Verdict:
     with np.errstate(all="ignore"), blaming_user_code():
         run = assess(setup, outcome, solutions)
-        if (failure := run.metrics.failure) and outcome.ending in ("finished", "diverged"):
+        failure = outcome.observed.get(FAILURE) or run.metrics.failure
+        if failure and outcome.ending in ("finished", "diverged"):
             return Verdict(run, Status.FAILED, f"{failure}")
         status = _status_at_the_end(run) if outcome.ending == "finished" else Status(outcome.ending)
+        ruling = Ruling(status, _headline(run, status))
+        for feature in features_of(setup) if outcome.ending == "finished" else ():
+            ruling = feature.overrule(run, ruling)
+            status = status if ruling.status == Status.VIOLATED else ruling.status  # which says nothing of the end
         remarks = [remark for feature in features_of(setup) for remark in feature.remarks(run, status)]
         explanation = [*_what_counts(run), *remarks, *_why(run, status)]
-        sentences = [_headline(run, status), *explanation, run.optimum.warning, *outcome.notes]
-    return Verdict(run, status, " ".join(filter(None, map(str.strip, sentences))))
+        sentences = [ruling.headline, *explanation, run.optimum.warning, *outcome.notes]
+    return Verdict(run, ruling.status, " ".join(filter(None, map(str.strip, sentences))))
 
 
 def _status_at_the_end(run: Assessment) -> Status:
@@ -49,7 +55,8 @@ def _status_at_the_end(run: Assessment) -> Status:
     if run.setup.judge:
         return Status.UNSETTLED if run.settling_step is None else Status.CONVERGED
     if run.settling_step is not None:
-        goal_is_passing_by = run.setup.moves and run.settling_step > (1 - LAST_STRETCH) * run.last_step
+        moves_until = run.settling_step if run.setup.drifts else run.setup.change_steps.max(initial=0)
+        goal_is_passing_by = min(moves_until, run.settling_step) > (1 - LAST_STRETCH) * run.last_step
         if not goal_is_passing_by:
             return Status.CONVERGED
     if _is_tracking(run):

@@ -136,7 +136,9 @@ class Recorder:
                 agent.earlier.clear()  # a restart before step 0 changes nothing
         present = self._watchdog.present()
         slowest = min((agent.step for agent in present), default=0)
-        control.horizon = slowest + self._lead
+        logs = self._telemetry.logs
+        control.log_from = logs.stop if logs else 0
+        control.horizon = (min(slowest, logs.stop) if logs else slowest) + self._lead
         control.keep_from = max(0, slowest - self._setup.longest_delay - 1)
         if self._requests and control.phase == "run":
             self._serve(self._requests, present)
@@ -151,7 +153,7 @@ class Recorder:
         requests.announce_lateness(Lateness(self._setup, self._timing, self._telemetry.agents).for_a_watcher())
 
     def _release(self, present: list[AgentRecord]) -> None:
-        through = min((agent.sampled_through for agent in present), default=-1)
+        through = min((agent.reported_through for agent in present), default=-1)
         self._telemetry.release(min(through, self._control.last_step))
 
     def _send_commands(self) -> None:
@@ -167,6 +169,8 @@ class Recorder:
                         owed[source] = min(frame, owed.get(source, frame))
         for name, agent in agents.items():
             command = Command(owed.get(name), agent.samples_taken if agent.samples_missed else None)
+            if agent.log and agent.log.has_a_hole:
+                command.resend_log_from = agent.log.stop
             if self._requests and agent.status and agent.status.revision != self._requests.revision:
                 command.orders = self._requests.orders_for(name)
             if agent.ticket and agent.status and agent.status.phase == "ready":

@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
-from pydantic import TypeAdapter, ValidationError
+from pydantic import TypeAdapter
 
 from agent.arrays import Array
 from agent.channel import Tally
@@ -13,7 +13,8 @@ from agent.links.ages import AgeRecord
 from agent.mqtt.frames import DROP_REASONS
 from agent.mqtt.protocol import FAREWELL, AgentStatus
 from agent.spec import AgentSpec
-from consensim.engines.outcome import Settled, Watch
+from consensim.engines.mqtt.step_logs import ReceivedLog, StepLogs
+from consensim.engines.outcome import Settled, StepObserver, Watch
 from scenarios.setup import RunSetup
 
 PRESENT_SECONDS = 3.0  # after its last word, an invited agent's place is still its own
@@ -35,6 +36,7 @@ class AgentRecord:
     samples_missed: bool = False
     sampled_through: int = -1
     reconnections_at_progress: int = 0  # how often it had reconnected when it last moved on
+    log: ReceivedLog | None = None  # where every step is observed
 
     @property
     def phase(self) -> str:
@@ -48,6 +50,11 @@ class AgentRecord:
     def lives(self) -> list[AgentStatus]:
         return [*self.earlier, self.status] if self.status else []
 
+    @property
+    def reported_through(self) -> int:
+        """The step up to which all that it has to tell has come."""
+        return min(self.sampled_through, self.log.stop - 1) if self.log else self.sampled_through
+
     def barrier_for(self, revision: int) -> int | None:
         """Gives the step at which it will wait, once it has answered that revision of its orders."""
         return self.status.barrier if self.status and self.status.revision == revision else None
@@ -55,6 +62,8 @@ class AgentRecord:
     def has_finished(self, last_step: int) -> bool:
         status = self.status
         if status is None or status.more_samples or self.samples_missed:
+            return False
+        if self.log and self.log.stop <= min(last_step, status.step):
             return False
         return status.phase == "done" and status.last_step == last_step
 
@@ -69,8 +78,17 @@ def _reason_to_refuse(agent: AgentRecord, status: AgentStatus) -> str | None:
 
 
 class Telemetry:
-    def __init__(self, setup: RunSetup, fields: dict[str, int], watch: Watch, settled: Settled | None = None) -> None:
-        self.agents = {agent.id: AgentRecord(agent) for agent in setup.agents}
+    def __init__(
+        self,
+        setup: RunSetup,
+        fields: dict[str, int],
+        watch: Watch,
+        settled: Settled | None = None,
+        observer: StepObserver | None = None,
+    ) -> None:
+        self.logs = StepLogs(setup.graph.ids, setup.spec.logged_among(fields), observer) if observer else None
+        logs = self.logs.by_agent if self.logs else {}
+        self.agents = {agent.id: AgentRecord(agent, log=logs.get(agent.id)) for agent in setup.agents}
         self.steps: list[int] = []
         self.samples: list[Array] = []
         self.foreign = 0
@@ -110,9 +128,11 @@ class Telemetry:
         agent.heard_at = now
         agent.gone_at = now if status.phase == "left" else None
         self._take_samples(agent, status)
+        if self.logs and agent.log and status.log:
+            agent.log.add(status.log, status.log.unpack(self.logs.width))
 
     def release(self, through: int, *, last: bool = False) -> None:
-        """Hands on the samples up to a step. With `last`, the run ended there, off the usual grid or not."""
+        """Hands on the samples and the logs up to a step. With `last`, the run ended there, sampled or not."""
         for step in sorted(step for step in self._partial if step <= through):
             rows = self._partial[step]
             closing = last and step == through and not np.isnan(rows[self._setup.alive_at(step), 0]).any()
@@ -122,11 +142,16 @@ class Telemetry:
                 self._watch(step, rows)
                 if self._settled and not last and self._settled(step, rows):
                     self.settled_at = step
+        if self.logs:
+            self.logs.release(through if self.settled_at is None else min(through, self.settled_at))
 
     def _read(self, agent: AgentSpec, payload: bytes) -> AgentStatus | None:
         try:
             status = _STATUS.validate_json(payload)
-        except ValidationError:
+            logged = status.log.unpack(self.logs.width) if status.log and self.logs else ()
+        except ValueError:
+            return None
+        if status.log and not 0 <= status.log.kept_from <= status.log.first <= self._setup.spec.steps + 1 - len(logged):
             return None
         steps = [status.step, (status.diverged_at or 1) - 1, *(step for step, _ in status.samples)]
         sound = (

@@ -48,6 +48,9 @@ def total_up(
             name: agent.status.program for name, agent in agents.items() if agent.status and agent.status.program
         },
     )
+    if telemetry.logs:
+        outcome.observed = telemetry.logs.observer.conclude(0)
+        outcome.unlogged_steps = telemetry.logs.incomplete_steps
     for ages in (ages for agent in agents.values() for ages in agent.ages.values()):
         outcome.ages = outcome.ages or AgeRecord()
         outcome.ages.absorb(ages)

@@ -6,7 +6,6 @@ from typing import Any
 from agent.stages.bodies import BODY, INPUT, OUTPUT
 from consensim.analysis.verdicts.assessment import Assessment
 from consensim.analysis.verdicts.feature import Feature
-from consensim.engines.outcome import split_fields
 from consensim.results.distances import goal_error
 from consensim.results.documents import plain
 from consensim.results.run_data import RunData
@@ -40,9 +39,9 @@ class BodyResults(Feature):
 
     def of_agents(self, run: Assessment) -> Mapping[str, Mapping[str, Any]]:
         """These are vectors, even where they hold one number."""
-        last = split_fields(run.outcome.samples[-1], run.outcome.fields)
+        states = run.outcome.states
         return {
-            name: {part: plain(last[part][position]) for part in (OUTPUT, INPUT, BODY)}
+            name: {part: plain(states[part][-1, position]) for part in (OUTPUT, INPUT, BODY)}
             for position, name in enumerate(run.setup.graph.ids)
         }
 

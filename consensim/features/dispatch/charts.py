@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 
 from agent.arrays import Array
 from agent.costs.dispatch import Dispatch
-from consensim.features.dispatch.results import EASED, DispatchContext
+from consensim.analysis.physical import EASED
+from consensim.features.dispatch.results import DispatchContext
 from consensim.reports.geometry import evenly
 from consensim.reports.style import DASHED, TICK_LETTERS, Chart, colours, legend, short
 from consensim.reports.time_axis import along, time_axis
@@ -21,7 +22,8 @@ BAR_WIDTH = 0.7
 
 def charts(in_time: RunData, x_axis: str) -> list[Chart]:
     result = along(in_time, x_axis)
-    if not (stored := cast(DispatchContext, result.context).get("generators")):
+    context = cast(DispatchContext, result.context)
+    if not (stored := context.get("generators")):
         return []
     names = []
     limits = []
@@ -39,10 +41,12 @@ def charts(in_time: RunData, x_axis: str) -> list[Chart]:
     if not last_outputs:
         return []
     at_the_end = partial(_outputs, names, np.vstack(limits), np.concatenate(last_outputs))
-    over_time = partial(_supply, result, supply, stored["demand"])
+    # Releases before 0.5 stored neither, and had no readings, so their generators at the end tell both.
+    demand = np.broadcast_to(context.get("demand", stored["demand"]), supply.shape)
+    over_time = partial(_supply, result, np.array(context.get("supply", supply), dtype=float), demand)
     return [
-        Chart("outputs", "Generators", "What each makes at the end.", at_the_end),
         Chart("supply", "Supply and demand", "Summed over all the agents.", over_time),
+        Chart("outputs", "Generators", "What each makes at the end.", at_the_end),
     ]
 
 
@@ -60,7 +64,7 @@ def _outputs(names: list[str], limits: Array, power: Array, axes: Axes) -> None:
     legend(axes, [(marks, "output"), (ranges, "from min to max")])
 
 
-def _supply(result: RunData, supply: Array, demand: float, axes: Axes) -> None:
-    entries = [(axes.plot(result.times, supply)[0], "supply"), (axes.axhline(demand, **DASHED), "demand")]
+def _supply(result: RunData, supply: Array, demand: Array, axes: Axes) -> None:
+    entries = [(axes.plot(result.times, supply)[0], "supply"), (axes.plot(result.times, demand, **DASHED)[0], "demand")]
     time_axis(axes, result, "power")
     legend(axes, entries)

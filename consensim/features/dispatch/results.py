@@ -17,10 +17,15 @@ from agent.costs.dispatch import HAS_GENERATORS, SAME_PRICE, SUPPLIES, Dispatch
 from agent.costs.readings import cost_at
 from agent.errors import join_some
 from consensim.analysis.metrics import TAIL
+from consensim.analysis.physical import EASED, Recorded, balance_of
+from consensim.analysis.stretches import ObservedRuns
 from consensim.analysis.verdicts.assessment import Assessment
 from consensim.analysis.verdicts.feature import Feature
+from consensim.engines.outcome import split_fields
+from consensim.features.dispatch.imbalance import Imbalance, ImbalanceFollower
 from consensim.reports.wording import Line, ShownTable, number, output_in_words
 from consensim.results.documents import Vector, plain
+from consensim.results.folder import Folder
 from consensim.results.run_data import RunData
 from consensim.results.status import Status
 from consensim.solver.objective import SummedCost
@@ -28,7 +33,6 @@ from consensim.solver.optimum import Optimum
 from consensim.solver.solutions import Solution
 from scenarios.setup import RunSetup
 
-EASED = "output"  # the recorded part that holds each agent's output, where those are eased
 COST_STYLE = ",.8g"
 SUPPLY_SHARE = 1e-3  # of the generators' summed range, by which a run that has converged may miss the supply
 
@@ -45,10 +49,14 @@ class DispatchSummary(TypedDict, total=False):
     total_cost: float | None  # of the outputs at the end
     optimal_total_cost: float | None
     shortfall: float | Vector  # demand less supply, where a crashed agent has left demand behind
+    worst_imbalance: float | None  # supply less demand, at any step after they first met. None if they never did.
+    worst_imbalance_time: float | None
 
 
 class DispatchContext(TypedDict, total=False):
-    generators: Generators | None
+    generators: Generators | None  # as they are at the end
+    supply: list[float | None]  # of one resource, at each sample
+    demand: list[float]
 
 
 class DispatchResults(Feature):
@@ -79,6 +87,9 @@ class DispatchResults(Feature):
             Line("their total cost", number(check["optimal_total_cost"], COST_STYLE)),
         ]
 
+    def follower(self, runs: ObservedRuns, folder: Folder | None) -> ImbalanceFollower:
+        return ImbalanceFollower(runs)
+
     def objects(self, run: Assessment) -> bool:
         return _supply_of(run).is_off
 
@@ -104,6 +115,9 @@ class DispatchResults(Feature):
         )
         if (shortfall := supply.shortfall) is not None:
             found["shortfall"] = plain(shortfall.item() if len(shortfall) == 1 else shortfall)
+        worst: Imbalance | None = run.outcome.observed.get(self.name)
+        found["worst_imbalance"] = worst.surplus if worst else None
+        found["worst_imbalance_time"] = run.setup.time_of(worst.step) if worst else None
         return found
 
     def of_agents(self, run: Assessment) -> Mapping[str, Mapping[str, Any]]:
@@ -123,7 +137,15 @@ class DispatchResults(Feature):
             for agent, own in owners.items()
         }
         generators = Generators(demand=sum(own.demand for own in owners.values()), by_agent=rows)
-        return DispatchContext(generators=generators if owners else None)
+        if not owners:
+            return DispatchContext(generators=None)
+        with np.errstate(all="ignore"):
+            states = split_fields(run.outcome.samples, run.outcome.fields)
+            surplus, demand = (
+                part[:, 0] for part in balance_of(Recorded(run.setup, np.array(run.outcome.steps), states))
+            )
+        supply = [plain(each) for each in (surplus + demand).tolist()]
+        return DispatchContext(generators=generators, supply=supply, demand=demand.tolist())
 
     def lines(self, result: RunData) -> list[Line]:
         summary = cast(DispatchSummary, result.summary)
@@ -133,6 +155,10 @@ class DispatchResults(Feature):
             Line("total cost", number(summary["total_cost"], COST_STYLE)),
             Line("least total cost", number(summary["optimal_total_cost"], COST_STYLE)),
         ]
+        if (worst := summary.get("worst_imbalance")) is not None:
+            lines.append(Line("worst imbalance", f"{worst:+.4g} at t = {summary['worst_imbalance_time']:g}"))
+        elif "worst_imbalance" in summary:
+            lines.append(Line("worst imbalance", "supply never met demand"))
         if "shortfall" in summary:
             lines.append(Line("shortfall of supply", output_in_words(summary["shortfall"])))
         return lines

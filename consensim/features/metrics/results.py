@@ -63,7 +63,7 @@ class Gauge:
         with np.errstate(all="ignore"), blaming_user_code():
             optimum = self._solution.at(step)
             places = setup.goal.places(x, [setup.time_of(step)], optimum.point)
-            return measure(Samples(setup, [step], x, states, places, optimum.flat, self._solution.cost))
+            return measure(Samples(setup, np.array([step]), states, x, lambda: places, optimum.flat, self._solution))
 
 
 class MetricFigures(TypedDict):

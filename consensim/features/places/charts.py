@@ -1,7 +1,7 @@
 """The agents at their true places: their paths, their headings, and the links between them."""
 
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,8 +10,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from agent.arrays import Array
-from consensim.reports.geometry import FAINT, INK, evenly, is_crowded, on_a_map
-from consensim.reports.style import MOST_TICKS, Chart, colours, legend, short
+from consensim.features.places.approach import PlacesContext, PlacesSummary
+from consensim.reports.geometry import FAINT, INK, PALETTE, evenly, is_crowded, on_a_map
+from consensim.reports.style import MOST_TICKS, Chart, Entries, colours, legend, short
 from consensim.reports.time_axis import last_change, time_axis
 from consensim.results.run_data import RunData
 
@@ -122,13 +123,23 @@ def _paths(result: RunData, axes: Axes) -> None:
     can_be_named = len(np.unique(places[0], axis=0)) == len(result.agents) <= MOST_NAMED
     for name, place in zip(result.agents, places[0], strict=True) if can_be_named else ():
         axes.annotate(short(name), place, xytext=(0, 5), textcoords="offset points", ha="center", fontsize="small")
-    entries = []
+    entries = _closest_approach(result, axes)
     if result.context.get("bodies") and result.y.shape == places.shape and np.isfinite(result.optimum).all():
         axes.plot(*result.optimum, "*", color=INK, markersize=8, zorder=5)
         entries.append((Line2D([], [], marker="*", color=INK, linestyle=""), "optimum"))
     frame_the_map(result, axes)
     axes.set(xlabel="x", ylabel="y")
     legend(axes, entries)
+
+
+def _closest_approach(result: RunData, axes: Axes) -> Entries:
+    if not (places := cast(PlacesContext, result.context).get("closest_places")):
+        return []
+    summary = cast(PlacesSummary, result.summary)
+    (mark,) = axes.plot(
+        *on_a_map(np.array(places)).T, "x-", color=PALETTE[4], markersize=7, markeredgewidth=1.8, zorder=6
+    )
+    return [(mark, f"closest: {summary['least_separation']:.3g} at t = {summary['least_separation_time']:g}")]
 
 
 def _moments(result: RunData, axes: Axes) -> None:

@@ -3,18 +3,20 @@
 from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from agent.errors import join_some
+from agent.errors import join_some, name_agents
 from agent.stages.motion import POSITION
+from consensim.analysis.stretches import ObservedRuns
 from consensim.analysis.verdicts.assessment import Assessment
 from consensim.analysis.verdicts.feature import Change, Feature
-from consensim.engines.outcome import split_fields
+from consensim.features.places.approach import Approach, ApproachFollower, PlacesContext, PlacesSummary
 from consensim.reports.geometry import is_crowded
-from consensim.reports.wording import ShownTable, traffic_tables
+from consensim.reports.wording import Line, ShownTable, traffic_tables
 from consensim.results.documents import plain
+from consensim.results.folder import Folder
 from consensim.results.run_data import RunData
 from consensim.results.status import Status
 from scenarios.graphs.digraph import connectivity_gap
@@ -25,6 +27,9 @@ MOST_GROUPS = 6
 
 
 class PlaceResults(Feature):
+    summary_keys = PlacesSummary
+    context_keys = PlacesContext
+
     def is_used(self, setup: RunSetup) -> bool:
         return bool(setup.motion.starts or setup.motion.recorded_as)
 
@@ -41,12 +46,36 @@ class PlaceResults(Feature):
             "ranges": [plain(link.reach) for link, _ in setup.links] if setup.spec.links_move else None,
         }
 
+    def follower(self, runs: ObservedRuns, folder: Folder | None) -> ApproachFollower | None:
+        return ApproachFollower(runs) if runs.longest.motion.recorded_as else None
+
     def remarks(self, run: Assessment, status: Status) -> list[str]:
         return [_parting(run).in_words] if run.outcome.ending in ("finished", "diverged") else []
 
     def cause(self, run: Assessment, status: Status) -> str | None:
         """The remark has said it already."""
         return "" if _parting(run).lasts else None
+
+    def findings(self, run: Assessment) -> Mapping[str, Any]:
+        closest: Approach | None = run.outcome.observed.get(self.name)
+        if closest is None:
+            return {}
+        return PlacesSummary(
+            least_separation=closest.distance,
+            least_separation_time=run.setup.time_of(closest.step),
+            closest_agents=[run.setup.graph.ids[position] for position in closest.agents],
+        )
+
+    def context(self, run: Assessment) -> Mapping[str, Any]:
+        closest: Approach | None = run.outcome.observed.get(self.name)
+        return {} if closest is None else PlacesContext(closest_places=closest.places)
+
+    def lines(self, result: RunData) -> list[Line]:
+        summary = cast(PlacesSummary, result.summary)
+        if "least_separation" not in summary:
+            return []
+        when = f"at t = {summary['least_separation_time']:g}, between {name_agents(summary['closest_agents'])}"
+        return [Line("least separation", f"{summary['least_separation']:.3g} {when}")]
 
     def tables(self, result: RunData) -> list[ShownTable]:
         """A radio's traffic is what drains its battery."""
@@ -80,7 +109,7 @@ def _parting(run: Assessment) -> _Parting:
     if not setup.spec.links_move:
         return _Parting()
     graph = setup.graph
-    positions = split_fields(run.outcome.samples, run.outcome.fields)[POSITION]
+    positions = run.outcome.states[POSITION]
     pairs = [(link.source, target) for link, target in setup.links]
     sources, targets = np.array([[graph.index[name] for name in pair] for pair in pairs]).T
     reach = np.array([link.reach for link, _ in setup.links])

@@ -1,0 +1,1 @@
+"""Requirements: what must hold at every step, and by what margin it did."""
