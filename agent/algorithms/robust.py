@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from agent.algorithms.base import Derived
 from agent.algorithms.families import FaultTolerant
 from agent.algorithms.inbox import Inbox
 from agent.algorithms.parts.epochs import (
@@ -29,12 +30,17 @@ from agent.algorithms.parts.steepness import (
     track_scale,
 )
 from agent.arrays import Array, State, squared_norm
+from agent.costs.bank import moves
 from agent.errors import InputError
 from agent.ranges import POSITIVE, POSITIVE_TIME
+from agent.spec import Brief
 
 FAINT_MASS = 1e-7  # below this, rounding in the running sums would show in w
 UNHEARD = 0.02  # of an equal share. An agent whose own weight has sunk below this has not been heard by the others.
 LEAST_OWN_WEIGHT = 1e-100  # the gradient is divided by it
+COSTS_CHANGE = "costs_change"  # the derived setting: some agent has readings, or a cost that depends on the time
+STRAIN_MEMORY = 30.0  # over the agent's in-weight, the seconds in which its strain fades by a factor of e
+HEADROOM = 1.5  # times what its strain calls for, σ is raised to
 
 
 class Robust(FaultTolerant):
@@ -48,6 +54,8 @@ class Robust(FaultTolerant):
     4. and where the held frames are stale;
     5. w starts over, under a new epoch, when the network changes.
 
+    Where costs change, σ follows the greatest disagreement of any stretch of time, and not the sum of it all.
+
     The running sums are those of Hadjicostis, Vaidya and Domínguez-García, doi:10.1109/TAC.2015.2471695.
     """
 
@@ -58,6 +66,7 @@ class Robust(FaultTolerant):
         "sent_w": "the running sum of that mass as it was sent",
         "counted_w": "the weighted sum of its in-neighbours' running sums, as far as it has taken them in",
         "own_weight": "its own unit's share of w, which tends to ξ_i",
+        "strain": "its recent disagreement, summed as for σ, where costs change, and otherwise empty",
         **EPOCH_PARTS,
         **STEEPNESS_PARTS,
     }
@@ -75,13 +84,13 @@ class Robust(FaultTolerant):
 
     def start(self, step: int) -> State:
         epochs = start_epochs(self.me, step, self.parameters[PATIENCE])
-        return {**start_primal_dual(self), **self._fresh_estimate(), **epochs, **probe_steepness(self.me)}
+        return {**self._fresh_gains(), **self._fresh_estimate(), **epochs, **probe_steepness(self.me)}
 
     def step(self, state: State, inbox: Inbox) -> State:
         review = review_links(inbox, state, self.parameters[PATIENCE])
         inbox = review.inbox
         gradient = self.me.gradient(state["x"])
-        steepness = track_scale(state, gradient, inbox.max("scale"))
+        steepness = track_scale(self.me, state, gradient, inbox.max("scale"))
         steepness |= track_curvature(state, gradient, steepness["scale"])
 
         # Sixteen bits hold the largest number of agents that a run may have, and are the quickest to add up.
@@ -91,6 +100,9 @@ class Robust(FaultTolerant):
         curvature = steepness["curvature"] / divisor
         dual_step, x_step = damped_steps(self.me.h, review.degree, state["sigma"], rho, curvature, inbox.age)
         moved = step_primal_dual(self.me, state, inbox, gradient, divisor, dual_step, x_step)
+        moved["strain"] = state["strain"]
+        if COSTS_CHANGE in self.me.derived:
+            moved |= self._bounded_gain(state, dual_step * rho, review.degree)
         if (is_new_epoch := review.epoch > state["epoch"]).any():
             moved = self._unwound(moved, is_new_epoch & (state["own_weight"] * ids_heard < UNHEARD))
         return {**moved, **steepness, **self._estimate_own_weight(state, review)}
@@ -112,14 +124,33 @@ class Robust(FaultTolerant):
                 f"links' weights by {_three_digits_below(1 / (2 * step_size * largest)):.3g}."
             )
 
+    @classmethod
+    def derive(cls, brief: Brief) -> Derived:
+        costs_change = any(moves(agent.cost, len(agent.x0)) for agent in brief.agents)
+        return Derived((COSTS_CHANGE,) * costs_change)
+
+    def _fresh_gains(self) -> State:
+        fresh = start_primal_dual(self)
+        return fresh | {"strain": 0 * fresh["sigma"][..., : int(COSTS_CHANGE in self.me.derived)]}
+
+    def _bounded_gain(self, state: State, growth: Array, degree: Array) -> State:
+        """Every change of a cost brings disagreement, so its sum would grow for ever, and shorten every step.
+
+        σ must not fall either, since the network may need it to be stable. And it rises by leaps, or a swing would
+        push it only to the very edge of stability, and go on there.
+        """
+        strain = (1 - self.me.h * degree / STRAIN_MEMORY) * state["strain"] + growth
+        wanted = self.parameters["sigma0"] + strain
+        return {"strain": strain, "sigma": np.where(wanted > state["sigma"], HEADROOM * wanted, state["sigma"])}
+
     def _unwound(self, moved: State, was_unheard: Array) -> State:
         """Starts v and σ afresh where a dropped link had split the network.
 
         The gradient is divided by the own weight, so they have wound up as that sank, and would now throw x far off.
         """
         unwinds = was_unheard & np.isfinite(self.parameters[PATIENCE])
-        fresh = start_primal_dual(self)
-        return moved | {name: np.where(unwinds, fresh[name], moved[name]) for name in ("v", "sigma")}
+        fresh = self._fresh_gains()
+        return moved | {name: np.where(unwinds, fresh[name], moved[name]) for name in ("v", "sigma", "strain")}
 
     def _fresh_estimate(self) -> State:
         unit = self.me.unit

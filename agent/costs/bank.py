@@ -1,8 +1,9 @@
 """The costs of several agents, evaluated together."""
 
+import copy
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -10,10 +11,11 @@ from agent.arrays import Array
 from agent.costs import build_cost, is_plugin, traits_of
 from agent.costs.base import FORMULAS_PER_CALL, STACKED_HESSIAN, Cost
 from agent.costs.differences import gradient_slopes, symmetrised
+from agent.costs.dispatch import HAS_GENERATORS
 from agent.costs.fitting import BEARS_OUTLIERS, ROUNDS_KINKS
 from agent.costs.function import takes_time
 from agent.costs.outliers import WILD, typical_size
-from agent.costs.readings import ReadingsInForce, cost_after
+from agent.costs.readings import ReadingsInForce, cost_after, generators_at, values_at
 from agent.costs.spec import EXPRESSION, FUNCTION, CostSpec
 from agent.errors import UserCodeError
 from agent.usercode import find_function
@@ -25,6 +27,7 @@ INPUTS_PER_CALL = 1000
 # LLVM code is ten times faster, but costs milliseconds to compile and megabytes to load.
 LLVM_AGENTS = range(2, 65)
 LLVM_INPUTS = 512
+LLVM_POINTS = 4096  # in one call, as when a requirement asks for the cost at every step of a sweep
 TIME, KINK_WIDTH, FIRST_INPUT = range(3)  # their places among the conditions of a compiled call
 NUDGE = 1e-6  # of the differences that stand in for a Hessian
 
@@ -80,7 +83,7 @@ class CostBank:
         self.time = 0.0
         self._stepping = stepping
         self._smoothed = smoothed
-        self._use_llvm = stepping and self.agents in LLVM_AGENTS and self.agents * dimension <= LLVM_INPUTS
+        self._suits_llvm = self.agents in LLVM_AGENTS and self.agents * dimension <= LLVM_INPUTS
 
         self._expressions = {agent: spec for agent, spec in enumerate(specs) if spec.kind == EXPRESSION}
         self.objects = {agent: build_cost(spec) for agent, spec in enumerate(specs) if spec.kind != EXPRESSION}
@@ -95,7 +98,7 @@ class CostBank:
         self._groups = _in_groups(list(self._expressions), dimension)
         self._inputs: dict[int, Array] = {}  # each expression's present readings, as a view of its group's conditions
         self._conditions = [self._first_conditions(group) for group in self._groups]
-        self._calls: dict[Part, list[Call]] = {}  # one for each group, compiled at first use
+        self._calls: dict[tuple[Part, bool], list[Call]] = {}  # one for each group, compiled at first use
         self.one_stack: Cost | None = None  # all the costs, where they are alike
         self._present_gradient = self._build_gradient()
         self.gradient = (lambda x: self._present_gradient(x)) if self.has_readings else self._present_gradient
@@ -109,6 +112,24 @@ class CostBank:
                 conditions[TIME] = time
             for agent in self._moving_objects:
                 self.objects[agent].time = time
+
+    @property
+    def takes_many_times(self) -> bool:
+        """Whether `at_many_times` works, as it does where only expressions and generators change."""
+        changing = (cost for agent, cost in self.objects.items() if self.specs[agent].readings)
+        return not self._moving_objects and all(map(HAS_GENERATORS.is_of, changing))
+
+    def at_many_times(self, times: Array) -> Self:
+        """Gives a copy for just so many points, whose `in_portions` evaluates each at its own time."""
+        twin = copy.copy(self)
+        changing = (agent for agent in self.objects if self.specs[agent].readings)
+        twin.objects = self.objects | {agent: generators_at(self.specs[agent], times) for agent in changing}
+        twin._conditions = []
+        for group in self._groups:
+            specs = (self.specs[agent] for agent in group)
+            inputs = [values_at(spec.readings, _first_inputs(spec), times) for spec in specs if spec.readings]
+            twin._conditions.append(np.column_stack([times, np.full(len(times), self.kink_width), *inputs]))
+        return twin
 
     def set_kink_width(self, width: float) -> None:
         self.kink_width = width
@@ -173,7 +194,8 @@ class CostBank:
 
     def in_portions(self, part: "Part", x: Array) -> Iterator[tuple[list[int], Array]]:
         """A few agents at a time, and their results, so that a sum over all agents need not hold them all."""
-        for agents, call, conditions in zip(self._groups, self._calls_for(part), self._conditions, strict=True):
+        calls = self._calls_for(part, has_many_points=len(x) >= LLVM_POINTS)
+        for agents, call, conditions in zip(self._groups, calls, self._conditions, strict=True):
             results = call(x[:, agents], conditions)
             yield agents, results.reshape(len(x), len(agents), *self.shape_of(part))
         for agent in self.objects:
@@ -243,17 +265,18 @@ class CostBank:
             )
         return result
 
-    def _calls_for(self, part: "Part") -> list["Call"]:
-        if part not in self._calls:
-            self._calls[part] = [self._compile(group, part) for group in self._groups]
-        return self._calls[part]
+    def _calls_for(self, part: "Part", *, has_many_points: bool = False) -> list["Call"]:
+        llvm = self._suits_llvm and ((self._stepping and part == "gradient") or (has_many_points and part == "value"))
+        if (part, llvm) not in self._calls:
+            self._calls[part, llvm] = [self._compile(group, part, llvm=llvm) for group in self._groups]
+        return self._calls[part, llvm]
 
-    def _compile(self, group: list[int], part: "Part") -> "Call":
+    def _compile(self, group: list[int], part: "Part", *, llvm: bool) -> "Call":
         from agent.expressions.compiling import compile_part  # loads SymEngine
 
         specs = [self._expressions[agent] for agent in group]
         texts = tuple((spec.text, self.dimension, spec.position, spec.variables) for spec in specs)
-        return compile_part(texts, part, smoothed=self._smoothed, llvm=self._use_llvm and part == "gradient")
+        return compile_part(texts, part, smoothed=self._smoothed, llvm=llvm)
 
 
 def _first_inputs(spec: CostSpec) -> list[float]:

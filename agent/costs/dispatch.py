@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -62,6 +62,14 @@ class Dispatch(Supplier):
         self.low = low[is_generator]
         self.high = high[is_generator]
 
+    @classmethod
+    def for_each_point(cls, data: Array) -> Self:
+        """From (points, rows, columns), gives a cost that evaluates each of so many points on its own rows."""
+        cost = cls(data[0])
+        demands, cost.a, cost.b, cost.low, cost.high, *_ = np.moveaxis(data, -1, 0)
+        cost.demand = demands.sum(axis=-1, keepdims=True)
+        return cost
+
     @property
     def stiffness(self) -> Array:
         """Each generator's ρ: what `newton` adds to the slope of its marginal cost, while its output changes."""
@@ -101,7 +109,7 @@ class Dispatch(Supplier):
     def value(self, s: Array) -> Array:
         power = self.power(s)
         profits = (s - self.b - self.a * power) * power
-        return profits.sum(axis=-1) - self.demand * s[:, 0]
+        return profits.sum(axis=-1) - (self.demand * s)[:, 0]
 
     def supply(self, s: Array) -> Array:
         return self.power(s).sum(axis=-1, keepdims=True)

@@ -9,7 +9,7 @@ import numpy as np
 from agent.arrays import Array
 from agent.costs import traits_of
 from agent.costs.dispatch import COLUMNS, HAS_GENERATORS, Dispatch
-from agent.costs.spec import EXPRESSION, CostSpec
+from agent.costs.spec import EXPRESSION, CostSpec, Readings
 
 
 def cost_at(spec: CostSpec, time: float) -> CostSpec:
@@ -84,6 +84,21 @@ def first_rows_over_time(spec: CostSpec) -> Array:
     later = first.repeat(len(spec.readings.steps), axis=0)
     later[:, [COLUMNS.index(name) for name in spec.readings.names]] = spec.readings.rows
     return np.vstack([first, later])
+
+
+def values_at(readings: Readings, first: Sequence[float] | Array, times: Array) -> Array:
+    """Gives the row in force at each time. `first` is that of time 0."""
+    counts = readings.counts_by(times)
+    return np.where(counts[:, None] > 0, readings.rows[counts - 1], first)
+
+
+def generators_at(spec: CostSpec, times: Array) -> Dispatch:
+    """Gives a dispatch that evaluates each of so many points at its own time."""
+    assert spec.readings is not None
+    data = np.asarray(spec.arguments["data"])[None].repeat(len(times), axis=0)
+    columns = [COLUMNS.index(name) for name in spec.readings.names]
+    data[:, 0, columns] = values_at(spec.readings, data[0, 0, columns], times)
+    return Dispatch.for_each_point(data)
 
 
 def generators_ever(spec: CostSpec) -> Dispatch | None:

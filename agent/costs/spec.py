@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from agent.arrays import Array
 from agent.expressions.syntax import OF_A_COST, Variables
 
 # The two kinds that a user gives as text and as a callable, and not as a table.
@@ -34,6 +35,10 @@ class Readings:
     def count_by(self, time: float) -> int:
         """Gives how many rows have taken effect by then."""
         return int(self.steps.searchsorted(int(time / self.step_size + TIME_ROUNDING), side="right"))
+
+    def counts_by(self, times: Array) -> Array:
+        """Gives the same for many times."""
+        return np.asarray(self.steps.searchsorted((times / self.step_size + TIME_ROUNDING).astype(int), side="right"))
 
     def time_of_row(self, row: int) -> float:
         """Gives the earliest time by which `count_by` counts it. It is infinite before the first and after the last."""

@@ -14,6 +14,7 @@ from agent.expressions.syntax import Variables
 Text: TypeAlias = tuple[str, int, int, Variables]  # the expression, the dimension, the agent's position, and its names
 Part: TypeAlias = Literal["value", "gradient", "hessian"]
 # At points of (runs, agents, n), under the conditions: the time, a kink's width, and then each formula's inputs.
+# They are one row for all the runs, or a row for each.
 Call: TypeAlias = Callable[[Array, Array], Array]
 
 
@@ -45,7 +46,8 @@ def _compile_hessian(formulas: list[Formula], *, smoothed: bool) -> Call:
         points_and_directions = np.empty((runs, n, agents, 2 * n))
         points_and_directions[..., :n] = x[:, None]
         points_and_directions[..., n:] = np.eye(n)[:, None]
-        columns = column(points_and_directions.reshape(-1, agents, 2 * n), conditions)
+        for_each_direction = conditions.repeat(n, axis=0) if conditions.ndim > 1 else conditions
+        columns = column(points_and_directions.reshape(-1, agents, 2 * n), for_each_direction)
         return columns.reshape(runs, n, agents, n).swapaxes(1, 2)
 
     return hessian
@@ -65,12 +67,12 @@ def _lambdify(formulas: list[Formula], symbols: list[Any], outputs: list[Any], *
         runs, agents, _ = x.shape
         if runs > 1:
             rows = x.reshape(runs, -1)
-            results: Array = evaluate_rows(
-                np.hstack([rows, np.tile(conditions, (runs, 1))]) if needs_conditions else rows
-            )
+            if needs_conditions:
+                rows = np.hstack([rows, np.broadcast_to(conditions, (runs, conditions.shape[-1]))])
+            results: Array = evaluate_rows(rows)
         else:
             results = np.empty(output_count)
-            evaluate_one_row(np.concatenate((x.ravel(), conditions)) if needs_conditions else x.ravel(), results)
+            evaluate_one_row(np.concatenate((x, conditions), axis=None) if needs_conditions else x.ravel(), results)
         return results.reshape(runs, agents, -1)
 
     return evaluate

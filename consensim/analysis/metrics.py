@@ -186,10 +186,10 @@ def _consensus_error(samples: Samples) -> Measured:
 
 
 def _cost_gap(samples: Samples) -> Measured:
-    at_the_mean = _over_time(samples, samples.cost.total, centre(samples.x))[:, 0]
+    at_the_mean = _over_time(samples, SummedCost.total, centre(samples.x))[:, 0]
     if not samples.setup.moves:
         return Measured(at_the_mean - samples.cost.total_at(samples.solution.at(0).point))
-    return Measured(at_the_mean - _over_time(samples, samples.cost.total, samples.places)[:, 0])
+    return Measured(at_the_mean - _over_time(samples, SummedCost.total, samples.places)[:, 0])
 
 
 def _mean_squared_error(samples: Samples) -> Measured:
@@ -198,12 +198,12 @@ def _mean_squared_error(samples: Samples) -> Measured:
 
 
 def _gradient_norm(samples: Samples) -> Measured:
-    return Measured(np.linalg.norm(_over_time(samples, samples.cost.gradients, centre(samples.x))[:, 0], axis=-1))
+    return Measured(np.linalg.norm(_over_time(samples, SummedCost.gradients, centre(samples.x))[:, 0], axis=-1))
 
 
 def _rate_of_regret(samples: Samples) -> Measured:
     points = np.concatenate([samples.places, samples.x], axis=1)
-    costs = _over_time(samples, samples.cost.total, points)
+    costs = _over_time(samples, SummedCost.total, points)
     return Measured(centre(costs[:, 1:, None])[:, 0, 0] - costs[:, 0])
 
 
@@ -223,10 +223,15 @@ def _violation(samples: Samples) -> Measured:
     return greatest(by_agent)
 
 
-def _over_time(samples: Samples, function: Callable[[Array], Array], points: Array) -> Array:
+def _over_time(samples: Samples, function: Callable[[SummedCost, Array], Array], points: Array) -> Array:
     """Applies it to (moments, points, n), each at its own time. A point that is NaN is not evaluated."""
     is_known = np.asarray(np.isfinite(points).all(axis=-1))
-    results = np.full(points.shape if function == samples.cost.gradients else is_known.shape, np.nan)
+    results = np.full(points.shape if function is SummedCost.gradients else is_known.shape, np.nan)
+    cost = samples.cost
+    if cost.moves and cost.takes_many_times and is_known.any():
+        steps = np.broadcast_to(samples.steps[:, None], is_known.shape)[is_known]
+        results[is_known] = function(cost.at_many_times(samples.setup.spec.step_size * steps), points[is_known])
+        return results
     if samples.cost.bank.reads_the_time:
         starts = np.flatnonzero(np.diff(samples.steps, prepend=-1)).tolist()
         stretches = [slice(*ends) for ends in zip(starts, [*starts[1:], None], strict=True)]
@@ -235,7 +240,7 @@ def _over_time(samples: Samples, function: Callable[[Array], Array], points: Arr
     for rows in stretches:
         if is_known[rows].any():
             samples.cost.set_time(samples.setup.time_of(samples.steps[rows.start]))
-            results[rows][is_known[rows]] = function(points[rows][is_known[rows]])
+            results[rows][is_known[rows]] = function(cost, points[rows][is_known[rows]])
     return results
 
 

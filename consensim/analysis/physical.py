@@ -1,6 +1,7 @@
 """The metrics of what is physically there: bodies, places, supply and demand. No crash or attack removes it."""
 
 import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -99,15 +100,23 @@ def balance_of(recorded: Recorded) -> Balance:
     outputs = np.zeros(prices.shape)
     demands = np.zeros(prices.shape)
     are_eased = eases_outputs(setup.spec)
-    for rows in under_the_same_readings(setup, recorded.steps):
-        bank.set_time(setup.time_of(recorded.steps[rows.start]))
-        for agent, cost in SUPPLIES.among(bank.objects).items():
+    for rows, suppliers in _suppliers_over_time(bank, setup, recorded.steps):
+        for agent, cost in SUPPLIES.among(suppliers.objects).items():
             demands[rows, agent] = cost.demand
             if are_eased and HAS_GENERATORS.is_of(cost):
                 outputs[rows, agent] = recorded.states[EASED][rows, positions[agent]]
             else:
                 outputs[rows, agent] = cost.supply(prices[rows, agent])
     return Balance((np.where(is_away, 0.0, outputs) - demands).sum(axis=1), demands.sum(axis=1))
+
+
+def _suppliers_over_time(bank: CostBank, setup: RunSetup, steps: Array) -> Iterator[tuple[slice, CostBank]]:
+    if bank.takes_many_times:
+        yield slice(None), bank.at_many_times(setup.spec.step_size * steps)
+        return
+    for rows in under_the_same_readings(setup, steps):
+        bank.set_time(setup.time_of(steps[rows.start]))
+        yield rows, bank
 
 
 def under_the_same_readings(setup: RunSetup, steps: Array) -> list[slice]:

@@ -113,6 +113,7 @@ class SummedCost(Objective):
 
         self._points = 0  # at which it has been evaluated
         self._units: Array | None = None  # of a copy that is `in_units`
+        self._is_for_all_at_once = False  # as a copy `at_many_times` is
         # Only a `rounded` copy has a pull.
         self._anchor = np.zeros(self.dimension)
         self._pull = 0.0
@@ -151,6 +152,20 @@ class SummedCost(Objective):
 
     def _demand_of_the_crashed(self) -> Array:
         return sum((own.demand for own in SUPPLIES.among(self._crashed.objects).values()), np.zeros(self.dimension))
+
+    @property
+    def takes_many_times(self) -> bool:
+        return self.bank.takes_many_times and not (self._crashed.moves or self.opaque)
+
+    def at_many_times(self, times: Array) -> Self:
+        """Gives a copy for just so many points, each at its own time, if it `takes_many_times`."""
+        twin = copy.copy(self)
+        twin.bank = self.bank.at_many_times(times)
+        twin._is_for_all_at_once = True
+        return twin
+
+    def hessians(self, points: Array) -> Array:
+        return self._sum("hessian", points)
 
     def in_units(self, units: Array) -> Self:
         """Gives it as a function of s / units. Its set must be a polyhedron."""
@@ -219,7 +234,7 @@ class SummedCost(Objective):
         most = POINTS_PER_CALL
         if not self.bank.objects and part != "hessian":
             most = max(most, NUMBERS_PER_CALL // (self.bank.agents * self.dimension))
-        if len(points) > most:
+        if len(points) > most and not self._is_for_all_at_once:
             chunks = np.array_split(points, math.ceil(len(points) / most))
             return np.concatenate([self._sum_at(part, chunk) for chunk in chunks])
         self._points += len(points)

@@ -17,6 +17,7 @@ from consensim.solver.descent import descend
 from consensim.solver.fits import solve_fit
 from consensim.solver.kinked_fits import solve_kinked_fit
 from consensim.solver.linear import is_linear_program, solve_linear
+from consensim.solver.many_times import curves_upward, optima_at
 from consensim.solver.newton_step import newton_step
 from consensim.solver.objective import SummedCost, starts_of
 from consensim.solver.optimum import Kind, Optimum
@@ -34,7 +35,6 @@ BISECTIONS = 50  # which exhaust a float's digits
 WAY = np.r_[0, np.geomspace(1e-6, 1, 63)][:, None]  # shares of it, dense where a small basin would have its rim
 AS_GOOD_AS_THERE = 100  # agents that are this many times within the tolerance need no other minimiser
 CLEARLY_LOWER = 1e-9  # relative: the least by which another basin must undercut the present one
-CLEAR_CURVATURE = 1e-6  # the least eigenvalue of a Hessian whose diagonal is 1
 FOLLOWING_PRECISION = 1e-10  # of a descent from the optimum of the sample before
 
 
@@ -127,7 +127,10 @@ class Solution:
             passed = setup.change_steps.searchsorted(steps, side="right")
             steps = np.where(passed > 0, setup.change_steps[passed - 1], 0)
         distinct, positions = np.unique(steps, return_inverse=True)
-        return [self.at(step) for step in distinct.tolist()], positions
+        known: list[Optimum | None] = [None] * len(distinct)
+        if setup.drifts and self._given is None and not np.isin(distinct, setup.steps_to_solve).all():
+            known = optima_at(self.cost, setup.spec.step_size * distinct, self.at(int(distinct[0])).point)
+        return [optimum or self.at(step) for step, optimum in zip(distinct.tolist(), known, strict=True)], positions
 
     def _among_minimisers(self, best: Optimum, estimates: Array) -> Array:
         """Gives the nearest to each row. Where their set is not known, it is the first on the way to the solver's."""
@@ -223,6 +226,8 @@ class Solution:
         cost = self.cost
         steps = self._setup.steps_to_solve
         check_work(self._setup)
+        if cost.convex and not self._setup.drifts:
+            return self._convex_path(steps)
         path: list[Optimum] = []
         searched = set(np.linspace(0, len(steps) - 1, 1 if cost.convex else SEARCHES).astype(int).tolist())
         for sample, step in enumerate(steps):
@@ -236,6 +241,15 @@ class Solution:
                     if rival.value >= path[back].value - CLEARLY_LOWER * abs(rival.value) and path[back].trusted:
                         break
                     path[back] = rival
+        return path
+
+    def _convex_path(self, steps: list[int]) -> list[Optimum]:
+        """Through readings. Where the sum is convex, it does not matter from where each optimum is sought."""
+        self.cost.set_time(0.0)
+        path = [solve(self.cost)]
+        known = optima_at(self.cost, self._setup.spec.step_size * np.array(steps[1:]), path[0].point)
+        for step, optimum in zip(steps[1:], known, strict=True):
+            path.append(optimum or self._follow(step, path[-1]))
         return path
 
     def _follow(self, step: int, before: Optimum) -> Optimum:
@@ -257,17 +271,9 @@ def _after_a_jump(cost: SummedCost, before: Optimum, start: Array) -> Optimum:
     """Readings can change anything, even whether there is one minimiser. So a descent counts only if that is clear."""
     if before.trusted and not cost.nonsmooth:
         end = descend(cost, start, FOLLOWING_PRECISION)
-        if end.ending == "rest" and _curves_upward(cost.hessian(end.point)):
+        if end.ending == "rest" and curves_upward(cost.hessian(end.point)):
             return Optimum(end.point, before.kind, True if cost.convex else None, end.value)
     return solve(cost, None if cost.convex else start)
-
-
-def _curves_upward(hessian: Array) -> bool:
-    """Whether it clearly does so in every direction."""
-    diagonal = hessian.diagonal()
-    if len(diagonal) == 1 or not (diagonal > 0).all():
-        return bool((diagonal > 0).all())
-    return bool(np.linalg.eigvalsh(hessian / np.sqrt(np.outer(diagonal, diagonal)))[0] > CLEAR_CURVATURE)
 
 
 class Solutions:

@@ -162,8 +162,9 @@ def _weakest(singles: list[Trial]) -> WeakPoint | None:
     fault = worst.subject.in_words(worst.schedule)
     if worst.outcome == TrialOutcome.SLOW:
         harm = "the agents are slow to arrive"
-    elif worst.outcome == TrialOutcome.SURVIVED and worst.row.get("least_margin") is not None:
-        harm = f"the least margin is {worst.row['least_margin']:.3g}"
+    elif worst.outcome == TrialOutcome.SURVIVED and worst.margins:
+        margins = listed([f"{margin:.3g}" for margin in worst.margins])
+        harm = f"the {'margins are' if len(worst.margins) > 1 else 'margin is'} {margins}"
     elif worst.outcome == TrialOutcome.FAILED or worst.recovery is None:
         harm = f"the run ends {worst.status}"
     else:

@@ -58,6 +58,10 @@ class Trial:
         judged = self.row["requirements"] if self.status == Status.VIOLATED else ()
         return frozenset(place for place, requirement in enumerate(judged) if not requirement["met"])
 
+    @property
+    def margins(self) -> list[float]:
+        return [self.margin_of(place) for place in range(len(self.row.get("requirements") or ()))]
+
     def margin_of(self, requirement: int) -> float:
         """Gives that of the requirement at this position. It has few digits, so that rounding decides no order."""
         if not self.row.get("requirements") or self.status in (Status.DIVERGED, Status.FAILED):
@@ -89,15 +93,15 @@ class Trial:
         return None if settled is None else max(0.0, settled - self.subject.setup.time_of(last_change(self.schedule)))
 
     @property
-    def severity(self) -> tuple[int, float]:
+    def severity(self) -> tuple[float, ...]:
         """Grows from a quick recovery to a divergence. It has few digits, so that rounding decides no order."""
         rank = [TrialOutcome.IMPOSSIBLE, TrialOutcome.SURVIVED, TrialOutcome.SLOW, TrialOutcome.FAILED].index(
             self.outcome
         )
         if self.status in (Status.DIVERGED, Status.FAILED):
             return rank + 1, 0.0
-        if (margin := self.row.get("least_margin")) is not None:
-            return rank, float(f"{-margin:.4g}")
+        if self.margins:  # where the least is one that no fault moves, the next decides
+            return rank, *(-margin for margin in sorted(self.margins))
         sizes = (self.recovery, *map(self.row.get, ("tracking_error", "optimality_error", "consensus_error")))
         return rank, float(f"{next((size for size in sizes if size is not None), 0.0):.4g}")
 

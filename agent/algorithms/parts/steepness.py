@@ -40,7 +40,7 @@ def probe_steepness(me: Local) -> State:
     }
 
 
-def track_scale(state: State, gradient: Array, heard: Array) -> State:
+def track_scale(me: Local, state: State, gradient: Array, heard: Array) -> State:
     """`scale` is the largest secant over a long move that the agent has measured or `heard` of."""
     x = state["x"]
     scale = np.maximum(state["scale"], heard)
@@ -48,8 +48,10 @@ def track_scale(state: State, gradient: Array, heard: Array) -> State:
     far = distance >= LONG_MOVE * (1 + norm(x))
     if not far.any():
         return {"scale": scale, "anchor": state["anchor"], "anchor_gradient": state["anchor_gradient"]}
+    # Both ends of a secant must be on the same cost, or each change of it would pass for steepness, and for good.
+    anchor_gradient = me.gradient(state["anchor"]) if me.costs.moves else state["anchor_gradient"]
     return {
-        "scale": np.maximum(scale, far * _secant(gradient - state["anchor_gradient"], distance)),
+        "scale": np.maximum(scale, far * _secant(gradient - anchor_gradient, distance)),
         "anchor": np.where(far, x, state["anchor"]),
         "anchor_gradient": np.where(far, gradient, state["anchor_gradient"]),
     }

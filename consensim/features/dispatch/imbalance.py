@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.arrays import Array
+from agent.algorithms.newton.settings import eases_outputs
 from consensim.analysis.physical import farthest_from_zero
 from consensim.analysis.stretches import ObservedRuns, Stretch
 
@@ -21,15 +21,18 @@ class ImbalanceFollower:
 
     def __init__(self, runs: ObservedRuns) -> None:
         self._has_met = np.zeros((len(runs.setups), runs.longest.dimension), dtype=bool)
-        self._first: Array | None = None  # each surplus at step 0
+        self._first_step = int(eases_outputs(runs.longest.spec))  # an eased output starts halfway, whatever the price
+        self._first = np.full(self._has_met.shape, np.nan)  # each surplus then
         self._greatest = np.full(len(runs.setups), -np.inf)
         self._worst: dict[int, Imbalance] = {}
 
     def see(self, stretch: Stretch) -> None:
         surplus, demand = stretch.balance
-        self._first = surplus[0] if self._first is None else self._first
+        if self._first_step in stretch.steps:
+            self._first = surplus[self._first_step - stretch.steps[0]]
         scale = np.where(demand == 0, self._first, demand)
         meets = (surplus * self._first <= 0) | (np.abs(surplus) <= NEARLY_MET * np.abs(scale))
+        meets[stretch.steps < self._first_step] = False
         has_met = np.logical_or.accumulate(meets, axis=0) | self._has_met
         self._has_met = has_met[-1]
 
