@@ -117,7 +117,6 @@ def narrow(seeds=10):
     searches = [consensim.stress(scenario, seed=seed, runs=300, diagnosis=False).summary for seed in range(seeds)]
     found = sum(not summary["survived"] for summary in searches)
     hits, draws = (sum(summary["search"][key] for summary in searches) for key in ("random_failed", "random_runs"))
-    print([(s["subjects"][0]["least_margin"], s["search"]["random_failed"]) for s in searches])
     work = f"a breach that {hits} of {draws:,} random schedules hit, found within 300 runs"
     row(work, f"{found} of {seeds} seeds", "8 of 10", found >= 0.8 * seeds and hits < draws / 200)
 

@@ -43,7 +43,7 @@ class SweepTable:
         self._folder = folder
         self._keys = [key for key in vary if key not in COLUMNS]
         self._metrics = metrics
-        self._measures = [*COLUMNS, *metric_measures(metrics)]
+        self._measures = list(dict.fromkeys([*COLUMNS, *metric_measures(metrics)]))
         self._mark = byte_order_mark([json.dumps([*vary.items()], ensure_ascii=False), *metrics])
 
     def add(self, rows: list[Row], curves: Array) -> None:

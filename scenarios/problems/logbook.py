@@ -17,6 +17,7 @@ from scenarios.problem_schema import ReadingsFile
 from scenarios.tables.headings import conversion
 from scenarios.tables.ids import whole_id
 from scenarios.tables.logs import AGENT, Column, Log, LogFile, LogFormat, open_log, rows_by_owner
+from scenarios.tables.quantities import looks_numeric
 from scenarios.tables.text import guess_note
 from scenarios.tables.times import DIGITS_OF_A_TIME
 
@@ -166,6 +167,8 @@ class Logbook:
         source = self.sources[number]
         opened = source.opened
         used = [column for column in opened.columns if source.name_of(column) in wanted]
+        if source.keys.name:
+            used = [column for column in used if not self._holds_remarks(opened, column)]
         unused = [column for column in opened.columns if column not in used]
         self._refuse_other_layouts(source, used, unused)
         of_labels = next((column for column in used if source.name_of(column) == labelled), None)
@@ -195,6 +198,12 @@ class Logbook:
         for cell, rows in zip(log.owner_cells, rows_by_owner(log.owners), strict=True):
             owner = self._agent_named(cell, place=f"row {log.lines[rows[0]]}, column {AGENT}")
             self._add(owner, _Part(number, rows, by_name), source)
+
+    def _holds_remarks(self, opened: LogFile, column: Column) -> bool:
+        """Whether, among a column for each agent, this one names no agent and has words in place of numbers."""
+        cells = set(opened.opening.cells(column.position)) - {""}
+        is_an_agents = self._find_agent(column.heading, column.label) is not None
+        return bool(cells) and not is_an_agents and not any(map(looks_numeric, cells))
 
     def _add(self, owner: str, part: _Part, source: Source) -> None:
         if owner in self._graph.index:

@@ -99,7 +99,7 @@ def _orders(texts: Sequence[str], place: Place, order: DateOrder) -> list[bool]:
         return possible
     row = max(int(is_no_month[:, int(day_first)].argmax()) for day_first in wanted)
     raise InputError(
-        f"{place(row)}: {texts[row][:40]!r} has its day where the month should be. "
+        f"{place(row)}: {texts[row][:40]!r} is not a time, since no month is above {MONTHS}. "
         "Write the dates as in 2025-01-09 14:30:00."
     )
 

@@ -74,10 +74,11 @@ def test_only_agents_in_a_new_epoch_start_over():
 
 def test_the_steepness_of_a_quadratic_is_its_curvature():
     brief = brief_of(consensim.Scenario(RING, "3.5 * s1^2", x0=[1]))
-    state = {**probe_steepness(Cohort([brief]).algorithm.me), "x": one(2)}
+    me = Cohort([brief]).algorithm.me
+    state = {**probe_steepness(me), "x": one(2)}
     assert_close([state["scale"], track_curvature(state, one(14), one(7))["curvature"]], 7, 1e-12)
-    assert_close(track_scale(state, one(14), one(9))["scale"], 9, 0)
-    assert_close(track_scale(state, one(8.4 + 0.8 * 20), one(0))["scale"], 20, 1e-12)  # the anchor is at 1.2
+    assert_close(track_scale(me, state, one(14), one(9))["scale"], 9, 0)
+    assert_close(track_scale(me, state, one(8.4 + 0.8 * 20), one(0))["scale"], 20, 1e-12)  # the anchor is at 1.2
 
 
 @pytest.mark.parametrize(

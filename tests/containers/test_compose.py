@@ -188,12 +188,14 @@ def test_a_generated_project_of_seven_agents_with_data_runs_from_an_installed_wh
     pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-index", "--no-build-isolation"]
     subprocess.run([*pip, "--target", "installed", ROOT], check=True)  # pip builds the wheel, and installs that
     rows = np.random.default_rng(0).normal(size=(21, 3))
-    np.savetxt("rows.csv", rows, delimiter=",", header="a,b,y", comments="")
+    np.savetxt("rows.csv", rows[:-1], delimiter=",", header="a,b,y", comments="")
+    np.savetxt("later.csv", [[1, 4, *rows[-1]]], delimiter=",", header="time,agent,a,b,y", comments="")
     ids = ["${HOME}", "a/b #1", *"34567"]
     cost = {"kind": "least-squares", "data": "rows.csv", "target": "y"}
     links = [(one, other) for one in ids for other in ids if one != other]
     sets = {"3": "s1 + s2 == 1", "7": "s1^2 + 2 * s2^2 <= 50"}
     scenario = consensim.Scenario(links, cost, constraints=sets, algorithm="newton", delay=0.05, until_settled=True)
+    scenario = scenario.replace(readings="later.csv", require={"holds": "optimality_error <= 1e-3", "from": 1})
     scenario.save("input/s.toml")
 
     def write(*arguments):
@@ -211,7 +213,8 @@ def test_a_generated_project_of_seven_agents_with_data_runs_from_an_installed_wh
     write("input/s.toml")
     shutil.rmtree("input")
     project.compose("up")  # on the old images, and new ones for the further agents
-    result = project.finish()
+    result = project.finish(3)
+    assert (result.status, result.summary["requirements"][0]["first_breach"]) == ("violated", 1)
     (first,), *_ = np.linalg.lstsq(rows[:, :1] - rows[:, 1:2], rows[:, 2] - rows[:, 1])  # with s2 = 1 − s1
     assert_close(result.x[-1], [[first, 1 - first]] * 7, 1e-4)
     assert sorted(result.agents) == sorted(ids)

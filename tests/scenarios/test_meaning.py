@@ -42,7 +42,6 @@ def test_the_units_say_which_term_of_a_generator_is_which():
 @pytest.mark.parametrize(
     ("case", "words"),
     [
-        ("load-profile", "the column 'time'"),
         ("bare-latency", "'latency_ms' or 'latency_s'"),
         ("id-column", r'drop = \["id"\], or list it with the others under features'),
         ("no-header", "graph.units"),

@@ -21,7 +21,8 @@ ROOM = 0.15  # of the range of the margins that count, above and below it
 def charts(in_time: RunData, x_axis: str) -> list[Chart]:
     """Those that were not met come first."""
     caption = (
-        "The margin is negative where it does not hold. Each point is the least of all steps since the one before."
+        "The margin is negative where it does not hold. Each point is the least of all steps since the one before. "
+        "A dip below zero that is not shaded was over within the grace."
     )
     both = zip(in_time.summary["requirements"], in_time.context.get("margins", ()), strict=False)
     numbered = sorted(enumerate(both, start=1), key=lambda each: each[1][0]["met"])

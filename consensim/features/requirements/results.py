@@ -59,7 +59,7 @@ class RequirementResults(Feature):
         judged = self._judged(run).requirements
         if not judged or run.outcome.ending != "finished":
             return []
-        all_were_met = "The requirement was met." if len(judged) == 1 else f"All {len(judged)} requirements were met."
+        all_were_met = "The requirement was met." if len(judged) == 1 else "Every requirement was met."
         remarks = [all_were_met] if all(each["met"] for each in judged) else []
         return [*remarks, _how_finely(run)] if run.outcome.wall_clock else remarks
 

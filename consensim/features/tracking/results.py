@@ -80,13 +80,13 @@ class TrackingResults(Feature):
         """The greatest error after a jump is the jump's size, whatever the agents do. So the mean error decides."""
         if not _tracking_of(run).jumps or run.setup.judge or ruling.status not in (Status.TRACKING, Status.UNSETTLED):
             return ruling
-        if ruling.status == Status.UNSETTLED and not _beats_standing_still(run):
-            return ruling
         moving_goal = run.setup.goal.name.replace(" ", " moving ")
-        mean = _mean_error(run)
-        return Ruling(
-            Status.TRACKING, f"The agents follow {moving_goal}, to within {mean:.3g} on average over the second half."
-        )
+        on_average = f"{_mean_error(run):.3g} on average over the second half"
+        if _beats_standing_still(run):
+            return Ruling(Status.TRACKING, f"The agents follow {moving_goal}, to within {on_average}.")
+        if ruling.status == Status.UNSETTLED:
+            return ruling
+        return Ruling(Status.UNSETTLED, f"The agents miss {moving_goal} by {on_average}, as they would standing still.")
 
     def remarks(self, run: Assessment, status: Status) -> list[str]:
         if run.outcome.ending != "finished":
@@ -135,7 +135,7 @@ def _recoveries_in_words(jumps: list[Jump]) -> str:
         return f"They recovered from {when} in {times[0]:g} s." if times else f"They have not recovered from {when}."
     if not times:
         return f"They recovered from none of the {len(jumps):,} jumps."
-    which = f"all {len(jumps):,}" if len(times) == len(jumps) else f"{len(times):,} of the {len(jumps):,}"
+    which = f"each of the {len(jumps):,}" if len(times) == len(jumps) else f"{len(times):,} of the {len(jumps):,}"
     return f"They recovered from {which} jumps, in at most {max(times):g} s."
 
 

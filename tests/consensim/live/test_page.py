@@ -295,3 +295,15 @@ def test_the_page_shows_the_moving_map():
         page.get_by_text("out of range").wait_for()
         places = page.evaluate("Array.from(Bokeh.documents[0].get_model_by_name('nodes').data.x)")
     assert places == result.y[-1, :, 0].tolist()
+
+
+@pytest.mark.slow
+def test_the_page_says_when_a_requirement_is_breached_and_draws_its_margin():
+    require = json.dumps({"holds": "consensus_error <= 1e-30", "from": 1, "name": HOSTILE}).replace('":', '" =')
+    run = ("run", "nonconvex", "--live", "--duration", "600", "--out", "out", "--no-report", "--quiet")
+    with serving(*run, "--set", f"require={require}") as address, browsing(address) as page:
+        expect(page.locator(".bar.bad")).to_contain_text(
+            f"{HOSTILE} (consensus_error <= 1e-30) was breached from t = 1,"
+        )
+        assert wait_for(lambda: page.evaluate(f"[...{model('breaches')}.data.from]")) == [1]
+        assert max(page.evaluate(f"[...{model('margin')}.data.margin]")) <= 1e-30
