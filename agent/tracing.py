@@ -68,7 +68,8 @@ class Tracer:
             if held_frames.size <= MOST_NUMBERS:
                 self._compiled = self._compiled or self._compile(now, held_frames)
                 state, frame = self._compiled(self._algorithm.me.gradient(now.state["x"]), held_frames)
-                plain, _ = self._plain_step(copy.copy(self._algorithm), now, held_frames, hold)
+                with self._algorithm.me.effort.only(False):
+                    plain, _ = self._plain_step(copy.copy(self._algorithm), now, held_frames, hold)
                 if all(
                     np.abs(state[name] - part).max() <= SAME_STEP * (1 + np.abs(part).max())
                     for name, part in plain.items()

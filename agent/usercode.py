@@ -44,6 +44,7 @@ class Origin:
             assert spec is not None
             module = importlib.util.module_from_spec(spec)
             sys.modules[self.module] = module
+            _executed.pop(self.module, None)  # so that they stay in the order of their latest loading
             _executed[self.module] = self
             # So that a traceback shows the lines that ran. Without a time stamp, the entry is never refreshed.
             linecache.cache[self.path] = (len(self.text), None, self.text.splitlines(keepends=True), self.path)

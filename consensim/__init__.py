@@ -52,6 +52,8 @@ if TYPE_CHECKING:
     from consensim.stability.result import Analysis as Analysis
     from consensim.stressing.api import stress as stress
     from consensim.stressing.result import StressResult as StressResult
+    from consensim.studies.api import study as study
+    from consensim.studies.result import StudyResult as StudyResult
     from consensim.sweeps.api import margin as margin
     from consensim.sweeps.api import sweep as sweep
     from consensim.sweeps.margins import Margin as Margin
@@ -85,6 +87,8 @@ _HOMES = {
     "consensim.stability.result": ["Analysis"],
     "consensim.stressing.api": ["stress"],
     "consensim.stressing.result": ["StressResult"],
+    "consensim.studies.api": ["study"],
+    "consensim.studies.result": ["StudyResult"],
     "consensim.sweeps.api": ["margin", "sweep"],
     "consensim.sweeps.margins": ["Margin"],
     "consensim.sweeps.result": ["SweepResult"],

@@ -9,17 +9,18 @@ from consensim.results.folder import KINDS_IN_WORDS, Folder
 from consensim.runs.result import Result, load_run
 from consensim.stability.result import Analysis, load_analysis
 from consensim.stressing.result import StressResult, load_stress
+from consensim.studies.result import StudyResult, load_study
 from consensim.sweeps.result import SweepResult, load_sweep
 
 
-def load_results(folder: PathLike) -> Result | SweepResult | StressResult | Analysis:
+def load_results(folder: PathLike) -> Result | SweepResult | StressResult | Analysis | StudyResult:
     """Reads a results folder, of this release or any earlier one. It runs no cost and no plugin.
 
     Args:
-        folder: The folder of a run, a sweep, a stress test or an analysis.
+        folder: The folder of a run, a sweep, a stress test, an analysis or a study.
 
     Returns:
-        A `Result` for a run, and otherwise a `SweepResult`, a `StressResult` or an `Analysis`.
+        A `Result` for a run, and otherwise a `SweepResult`, a `StressResult`, an `Analysis` or a `StudyResult`.
 
     Raises:
         InputError: It is no results folder, or one of its files is missing or damaged.
@@ -31,6 +32,8 @@ def load_results(folder: PathLike) -> Result | SweepResult | StressResult | Anal
         raise InputError(f"{folder} holds {KINDS_IN_WORDS['broker']}, and no results. Give the folder of a run.")
     if opened.kind == "stress":
         return load_stress(opened)
+    if opened.kind == "study":
+        return load_study(opened)
     if opened.kind == "analysis":
         return load_analysis(opened)
     return load_run(opened) if opened.kind == "run" else load_sweep(opened)
@@ -48,7 +51,7 @@ def report(
     """Draws a folder's report and figures again, from its stored files.
 
     Args:
-        folder: The folder of a run, a sweep, a stress test or an analysis.
+        folder: The folder of a run, a sweep, a stress test, an analysis or a study.
         figure_size: The figures' width and height in inches, as (3.5, 2.4) or "3.5x2.4".
         figure_format: "pdf", to write that beside SVG and PNG.
         band: What a band over the seeds shows: "range", "std" or "quartiles".

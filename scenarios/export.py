@@ -59,21 +59,35 @@ def export(setup: RunSetup, contents: Mapping[str, bytes] | None = None) -> dict
 
 def export_document(document: dict[str, Any], contents: Mapping[str, bytes]) -> dict[str, bytes]:
     """It copies all the `contents`, also those that the document does not name, but a sweep's other values do."""
-    document = {"format": FORMAT} | copy.deepcopy(document)
     copies = names_of_copies(document, contents)
-    for holder, key in _file_keys(document):
-        holder[key] = copies.get(holder[key], holder[key])
     files = {copied: contents[name] for name, copied in copies.items()}
-    return {SCENARIO_FILE: tomli_w.dumps(_without_nulls(document)).encode(), **files}
+    return {SCENARIO_FILE: as_file(document, copies), **files}
+
+
+def as_file(document: dict[str, Any], copies: Mapping[str, str]) -> bytes:
+    """Gives a scenario as TOML, in which each file goes by the path of its copy."""
+    document = {"format": FORMAT} | copy.deepcopy(document)
+    for holder, key in file_keys(document):
+        holder[key] = copies.get(holder[key], holder[key])
+    return tomli_w.dumps(_without_nulls(document)).encode()
 
 
 def names_of_copies(document: dict[str, Any], names: Collection[str]) -> dict[str, str]:
     """Gives the path of each named file's copy. Those that the document names have the first choice."""
-    in_the_document = [holder[key] for holder, key in _file_keys(copy.deepcopy(document)) if holder[key] in names]
+    in_the_document = [holder[key] for holder, key in file_keys(copy.deepcopy(document)) if holder[key] in names]
     copies: dict[str, str] = {}
     for name in dict.fromkeys((*in_the_document, *names)):
         copies[name] = _unused_name(name, list(copies.values()))
     return copies
+
+
+def renamed(value: Any, names: Mapping[str, str]) -> Any:
+    """Gives a part of a document, with each text that is among the `names` replaced."""
+    if isinstance(value, dict):
+        return {key: renamed(item, names) for key, item in value.items()}
+    if isinstance(value, list):
+        return [renamed(item, names) for item in value]
+    return names.get(value, value) if isinstance(value, str) else value
 
 
 def copy_scenario(model: str, path: Path) -> None:
@@ -88,6 +102,11 @@ def copy_scenario(model: str, path: Path) -> None:
 def write_new_scenario(path: Path, files: dict[str, bytes], original: WrittenScenario) -> None:
     mode = original.mode_for_copies(path.parent)
     targets = {path if name == SCENARIO_FILE else path.parent / name: content for name, content in files.items()}
+    write_new_files(path, targets, mode)
+
+
+def write_new_files(path: Path, targets: Mapping[Path, bytes], mode: int) -> None:
+    """The one at `path` must be new. The others may be there already, with the same content."""
     try:
         for target, content in targets.items():
             if os.path.lexists(target) and (target == path or target.read_bytes() != content):
@@ -99,7 +118,7 @@ def write_new_scenario(path: Path, files: dict[str, bytes], original: WrittenSce
         raise InputError(f"{path} cannot be written ({error.strerror}). Choose another path.") from None
 
 
-def _file_keys(document: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
+def file_keys(document: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
     """Each table that names a file, with the key that does. A bare name in a list is first made such a table."""
     graph = document.get("graph")
     edges = graph.get("edges") or () if isinstance(graph, dict) else ()

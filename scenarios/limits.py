@@ -23,6 +23,7 @@ BYTES_PER_DATUM = 32  # the scenario, the solver and the engine each hold a copy
 MINIBATCH = 10**5
 REQUIREMENTS = 100
 SWEEP_RUNS = 100_000
+STUDY_RUNS = 100_000
 FAULTS_IN_A_TRIAL = 20  # outages, and likewise crashes, in one run of a stress test
 
 

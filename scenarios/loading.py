@@ -18,6 +18,7 @@ from scenarios.tables.table import TableUse
 from scenarios.tables.text import decode, guess_note, read_bytes
 
 BUNDLED = Path(__file__).parent / "bundled"
+DEEPEST_TABLE = 100
 
 
 @dataclass(frozen=True)
@@ -108,17 +109,23 @@ def load_written(scenario: str | Path) -> WrittenScenario:
     path = locate(scenario)
     label = str(scenario)
     with located(label):
-        text, guess = decode(read_bytes(path, limits.SCENARIO_BYTES))
-        try:
-            document = fold_case(_parse_toml(text))
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(f"this is not valid TOML: {error}. {_syntax_hint(text, str(error))}") from None
-        except (RecursionError, ValueError):
-            raise InputError("a value nests too deeply, or is too long. Simplify it.") from None
+        table, guess = read_toml(path)
+        document = fold_case(table)
     document.setdefault("name", path.stem)
     return WrittenScenario(
         document, label, path.parent.absolute(), notes=guess_note(label, guess), sources=[path.absolute()]
     )
+
+
+def read_toml(path: Path) -> tuple[dict[str, Any], str | None]:
+    """Gives its table, and its encoding if that had to be guessed."""
+    text, guess = decode(read_bytes(path, limits.SCENARIO_BYTES))
+    try:
+        return _parse_toml(text), guess
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"this is not valid TOML: {error}. {_syntax_hint(text, str(error))}") from None
+    except (RecursionError, ValueError):
+        raise InputError("a value nests too deeply, or is too long. Simplify it.") from None
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
@@ -145,6 +152,8 @@ def fold_case(value: Any, path: tuple[str, ...] = ()) -> Any:
         return [fold_case(item, path) for item in value]
     if not isinstance(value, dict):
         return value
+    if len(path) > DEEPEST_TABLE:
+        raise InputError("a value nests too deeply. Simplify it.")
     folded = {}
     for key, item in value.items():
         keeps_case = path in (("agents",), ("graph", "positions")) or (key == "Q" and is_quadratic(value))

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from agent.algorithms.effort import Effort
 from agent.algorithms.proximal_point import ProximalSolver
 from agent.algorithms.sampling import SampledGradient
 from agent.arrays import Array
@@ -23,6 +24,7 @@ from agent.randomness import normal, stream_key, uniform
 from agent.spec import AgentSpec, Brief
 
 PRESENT_OUT_DEGREE = "present_out_degree"
+_NOBODY = np.asarray(False)
 
 
 def needs_a_cost(algorithm: str) -> str:
@@ -47,8 +49,6 @@ class Local:
         constrained: Whether some agent has a constraint or an L1 penalty, so that `prox` may do something.
         sets_differ: Whether some agent has a constraint of its own.
         has_cost: Whether the scenario has costs. Without them, asking for a gradient is an error.
-        gradient: Takes points x, and gives the gradient of each agent's own cost at its own point. Under
-            `algorithm.minibatch` or `algorithm.gradient_noise`, each call gives a fresh estimate.
     """
 
     def __init__(self, briefs: Sequence[Brief], gain: float | Array, incidence: Incidence) -> None:
@@ -85,14 +85,10 @@ class Local:
         self.sets_differ = spec.sets_differ
         self.constrained = self.regularisers.active or self.sets_differ
         self.samples_gradients = any(brief.spec.samples_gradients for brief in briefs)
-        gradient = costs.gradient
-        if self.samples_gradients:
-            gradient = SampledGradient(briefs, costs, self._next_gradient_keys)
-        # An attribute, since it is called at every step, and the usual gain of 1 then costs nothing.
-        self.gradient: Callable[[Array], Array] = gradient if np.all(gain == 1) else lambda x: gain * gradient(x)
+        self.effort = Effort(len(briefs), len(agents))
+        self._sampled_gradient = SampledGradient(briefs, costs, self._next_gradient_keys, self.effort)
+        self._has_a_gain = not np.all(gain == 1)
         self.has_cost = agents[0].cost.kind != NO_COST
-        if not self.has_cost:
-            self.gradient = self._refuse_gradient
         self._call = (0, "start")  # the step, and the algorithm's method, that is under way
         self._draws_in_call = self._gradients_in_call = 0
         self.has_drawn = False  # whether the algorithm has asked for a random number
@@ -106,8 +102,23 @@ class Local:
         """Each agent's own cost at its own point `x`, as (runs, agents, 1)."""
         return self.gain * self.costs.value(x)[..., None]
 
+    def gradient(self, x: Array) -> Array:
+        """The gradient of each agent's own cost at its own point `x`, as (runs, agents, n).
+
+        Under `algorithm.minibatch` or `algorithm.gradient_noise`, each call gives a fresh estimate.
+        """
+        if not self.has_cost:
+            raise InputError(needs_a_cost(self._spec.algorithm))
+        if self.samples_gradients:
+            gradient = self._sampled_gradient(x)
+        else:
+            gradient = self.costs.gradient(x)
+            self.effort.add(1)
+        return self.gain * gradient if self._has_a_gain else gradient
+
     def hessian(self, x: Array) -> Array:
         """The Hessian of each agent's own cost at its own point `x`, as (runs, agents, n, n)."""
+        self.effort.add(self.costs.dimension)
         return np.asarray(self.gain)[..., None] * self.costs.hessian(x)
 
     def prox(self, x: Array, step: Array | float) -> Array:
@@ -178,6 +189,7 @@ class Local:
         self.time = step * self.h
         self._call = (step, method)
         self._draws_in_call = self._gradients_in_call = 0
+        self.effort.working = _NOBODY if method == "observe" else None
         if self.costs.moves:
             self.costs.set_time(self.time)
         if self._listeners:
@@ -195,9 +207,6 @@ class Local:
             yield
         finally:
             self.x0 = x0
-
-    def _refuse_gradient(self, x: Array) -> Array:
-        raise InputError(needs_a_cost(self._spec.algorithm))
 
     def _by_agent(self, read: Callable[[AgentSpec], Sequence[float]]) -> Array:
         return np.array([[read(agent) for agent in brief.agents] for brief in self._briefs])
@@ -217,7 +226,7 @@ class Local:
     @cached_property
     def _proximal_solver(self) -> ProximalSolver:
         costs = [agent.cost for agent in self._briefs[0].agents]
-        return ProximalSolver(costs, self.regularisers, self.costs.dimension)
+        return ProximalSolver(costs, self.regularisers, self.costs.dimension, self.effort)
 
     @cached_property
     def _agent_keys(self) -> Array:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agent.algorithms.effort import Effort
 from agent.arrays import Array, norm, squared_norm
 from agent.constraints.quadratic import QuadraticModel, minimise
 from agent.constraints.regulariser import AgentRegularisers
@@ -32,7 +33,10 @@ class _Pull(NamedTuple):
 
 
 class ProximalSolver:
-    def __init__(self, specs: Sequence[CostSpec], regularisers: AgentRegularisers, dimension: int) -> None:
+    def __init__(
+        self, specs: Sequence[CostSpec], regularisers: AgentRegularisers, dimension: int, effort: Effort
+    ) -> None:
+        self._effort = effort
         self._has_kinks = np.array([[has_kinks(spec)] for spec in specs])
         self._regularisers = regularisers
         self._l1 = np.array([np.broadcast_to(each.l1, dimension) for each in regularisers.by_agent])
@@ -62,6 +66,7 @@ class ProximalSolver:
         for _ in range(ITERATIONS):
             gradient = costs.gradient(x) + pull.stiffness * (x - pull.centre)
             curvature = np.nan_to_num(costs.hessian(x), posinf=0, neginf=0)
+            self._effort.add_by_agent(going * (1 + x.shape[-1]))
             way = self._newton_way(x, gradient, curvature + pull.stiffness[..., None] * np.eye(x.shape[-1]), going)
             is_short = norm(way) <= AT_REST * (1 + norm(x))
             if not (going := going & ~is_short).any():

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from agent.algorithms.effort import Effort
 from agent.arrays import Array
 from agent.costs import count_rows
 from agent.costs.bank import CostBank
@@ -16,7 +17,10 @@ from agent.spec import Brief
 class SampledGradient:
     """Each call draws afresh. `next_keys` gives the keys of the next streams, as (runs, agents, 1)."""
 
-    def __init__(self, briefs: Sequence[Brief], costs: CostBank, next_keys: Callable[[], Array]) -> None:
+    def __init__(
+        self, briefs: Sequence[Brief], costs: CostBank, next_keys: Callable[[], Array], effort: Effort
+    ) -> None:
+        self._effort = effort
         self._costs = costs
         self._next_keys = next_keys
         self._minibatch = briefs[0].spec.minibatch
@@ -26,6 +30,7 @@ class SampledGradient:
     def __call__(self, x: Array) -> Array:
         batch_keys, noise_keys = self._next_keys(), self._next_keys()
         gradient = self._costs.gradient(x) if self._minibatch is None else self._of_a_batch(x, batch_keys)
+        self._effort.add_by_agent(np.ones(1) if self._minibatch is None else self._minibatch / self._rows)
         if not self._noise.any():
             return gradient
         return gradient + self._noise * normal(noise_keys, np.arange(x.shape[-1], dtype=np.uint64))

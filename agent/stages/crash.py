@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from agent.algorithms.inbox import Received
 from agent.arrays import Array, State
 from agent.links.timing import Absences
 from agent.spec import Brief
@@ -27,6 +28,11 @@ class Crashes(Stage):
     def start(self, first: Moment) -> Moment:
         return first._replace(is_away=self._away_at(first.step))
 
+    def receive(self, received: Received, now: Moment) -> Received:
+        if now.is_away.any():
+            self.context.algorithm.me.effort.leave_out(now.is_away)
+        return received
+
     def settle(self, now: Moment, following: Moment) -> Moment:
         is_away = self._away_at(following.step)
         if not (is_away.any() or now.is_away.any()):
@@ -36,7 +42,7 @@ class Crashes(Stage):
         if (changes := is_away != now.is_away).any():
             algorithm = self.context.algorithm
             algorithm.me.begin(following.step, "start")
-            with algorithm.me.starting_at_its_body():
+            with algorithm.me.starting_at_its_body(), algorithm.me.effort.only(returns):
                 state = self.context.rows.overwritten(state, changes, algorithm.start(following.step))
         return following._replace(state=state, is_away=is_away, is_fresh=following.is_fresh | returns)
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from agent.algorithms.inbox import Received
 from agent.arrays import Array
 from agent.randomness import stream_key, uniform
 from agent.spec import Brief
@@ -33,6 +34,10 @@ class Resting(Stage):
             return taken_after == taken_before
         draws = uniform(self._keys, np.array([step], dtype=np.uint64))
         return np.where(self._is_random, draws >= self._paces, taken_after == taken_before)
+
+    def receive(self, received: Received, now: Moment) -> Received:
+        self.context.algorithm.me.effort.leave_out(self.resting(now.step))
+        return received
 
     def settle(self, now: Moment, following: Moment) -> Moment:
         state = self.context.rows.overwritten(following.state, self.resting(now.step), now.state)

@@ -30,7 +30,7 @@ def root(
 
 
 for command in (
-    *(running.run, experiments.check, experiments.sweep, experiments.stress),
+    *(running.run, experiments.check, experiments.sweep, experiments.study, experiments.stress),
     *(experiments.analyse, experiments.margin, files.report),
     *(running.watch, running.link, running.start_again, running.crash, running.bring_back, running.join),
     *(files.compose, files.broker, files.new, files.schema),

@@ -1,5 +1,7 @@
 """The commands that ask something of a scenario, by many runs or by none."""
 
+import sys
+from contextlib import redirect_stdout
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -50,6 +52,34 @@ def sweep(
     result, signalled = opt.even_if_interrupted(lambda: consensim.sweep(scenario, values, settings, **how))
     warn(result.summary["warnings"])
     return replace(reply_to(result, draw=report, **figure_options), expected=expected, signalled=signalled)
+
+
+def study(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A study. `consensim new FILE --study` writes one.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The results folder. Give it again to run only what changed.")
+    ] = None,
+    plugin: opt.Plugins = None,
+    scheduler: opt.Scheduler = None,
+    workers: opt.Workers = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace the study in that folder, with all its runs.")
+    ] = False,
+    report: opt.Report = True,
+    figure_size: opt.FigureSize = None,
+    quiet: opt.Quiet = False,
+    as_json: opt.Json = False,
+) -> None:
+    """Compare methods under conditions, each tuned fairly, as a paper's table and figures."""
+    figure_options = opt.read_figure_options(figure_size, None)
+    how: dict[str, Any] = {"scheduler": scheduler, "workers": workers}
+    how |= {"out": out, "under": opt.RUNS, "force": force, "report": False, "progress": not quiet}
+    with redirect_stdout(sys.stderr):
+        opt.load_plugins(plugin)
+        result, signalled = opt.even_if_interrupted(lambda: consensim.study(file, **how))
+    warn(result.summary["warnings"])
+    reply = reply_to(result, draw=report and bool(result.cells), **figure_options)
+    replace(reply, signalled=signalled).deliver(as_json=as_json)
 
 
 @opt.takes_scenario

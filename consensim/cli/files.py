@@ -21,7 +21,7 @@ def report(
     animate: opt.Animate = False,
     as_json: opt.Json = False,
 ) -> None:
-    """Draw the report of a run, a sweep or a stress test again."""
+    """Draw the report of a results folder again."""
     path = consensim.report(
         folder, figure_size=figure_size, figure_format=figure_format, band=band, x_axis=x_axis, animate=animate
     )
@@ -74,16 +74,23 @@ def list_bundled(plugin: opt.Plugins = None, as_json: opt.Json = False) -> None:
 def new(
     file: Annotated[Path, typer.Argument(metavar="FILE")],
     model: Annotated[str, typer.Option("--from", metavar="SCENARIO", help="The scenario to start from.")] = "starter",
+    study: Annotated[bool, typer.Option("--study", help="Write a study of that scenario.")] = False,
     plugin: opt.Plugins = None,
     as_json: opt.Json = False,
 ) -> None:
-    """Write a commented scenario to edit."""
+    """Write a commented scenario or study to edit."""
     from scenarios.export import copy_scenario
 
     with redirect_stdout(sys.stderr):
         opt.load_plugins(plugin)
-    copy_scenario(model, file)
-    Reply({"file": str(file)}, f"Wrote {file}. Run it with: consensim run {file}").deliver(as_json=as_json)
+    if study:
+        from consensim.studies.api import write_starter
+
+        write_starter(file, model)
+    else:
+        copy_scenario(model, file)
+    command = f"consensim study {file} --out DIR" if study else f"consensim run {file}"
+    Reply({"file": str(file)}, f"Wrote {file}. Run it with: {command}").deliver(as_json=as_json)
 
 
 def schema() -> None:

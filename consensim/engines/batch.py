@@ -122,6 +122,7 @@ class Batch:
         self._cohort = self._network.cohort
         self._steps: list[int] = []
         self._samples: list[Array] = []
+        self._evaluations: list[Array] = []  # by each sample, for each run
         self._outcomes: dict[int, Outcome] = {}
 
     def run(self) -> list[Outcome]:
@@ -171,6 +172,7 @@ class Batch:
         cohort = self._cohort
         self._steps.append(cohort.now.step)
         self._samples.append(cohort.sample(cohort.now))
+        self._evaluations.append(cohort.algorithm.me.effort.total)
         self._watch(cohort.now.step, self._samples[-1][0])
         going = (run for run in self._settled if run not in self._outcomes)
         if arrived := [run for run in going if self._settled[run](cohort.now.step, self._samples[-1][run])]:
@@ -197,6 +199,7 @@ class Batch:
             samples.append(self._cohort.sample(moment))
             if 0 in fresh:
                 self._watch(step, samples[-1][0])
+        evaluations = np.array([*self._evaluations[: len(steps) - 1], self._cohort.algorithm.me.effort.total])
         chosen = slice(None) if len(fresh) == self._runs else fresh
         stacked = np.stack([sample[chosen] for sample in samples], axis=1)
         tallies = self._network.channel.tally(step).reshape(-1, self._runs, len(self._setup.graph.edges))
@@ -205,5 +208,6 @@ class Batch:
             self._outcomes[run] = Outcome(
                 ending, steps, own, self._cohort.fields, tallies[:, run], seconds, width, causes[run]
             )
+            self._outcomes[run].evaluations = evaluations[:, run]
             self._outcomes[run].ages = self._network.channel.ages(step)
             self._outcomes[run].observed = self._blocks.conclude(run) if self._blocks else {}

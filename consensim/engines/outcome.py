@@ -61,6 +61,7 @@ class Outcome:
     cause: str = ""  # why it failed, or which agent diverged
     notes: list[str] = field(default_factory=list)  # for the verdict
     ages: AgeRecord | None = None  # of the held frames, except in a sweep
+    evaluations: Array | None = None  # of gradients, by each sample. The batch engine counts them.
     observed: dict[str, Any] = field(default_factory=dict)  # what the observer of every step has concluded
     # Of agent processes:
     unlogged_steps: int = 0  # at which the values of some agent are missing, since its process was gone

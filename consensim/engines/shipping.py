@@ -65,7 +65,7 @@ def stand_alone_files(
     """
     contents = files_read(setups) if whole_tables else without_unused_columns(setups)
     files = export(setups[0], contents) if written is None else export_document(written.document, contents)
-    for number, origin in enumerate(_plugins_of(setups), start=1):
+    for number, origin in enumerate(plugins_of(setups), start=1):
         name = f"plugins/{Path(origin.path).name}"
         files[f"plugins/{number}-{Path(origin.path).name}" if name in files else name] = origin.text.encode()
     return files
@@ -73,11 +73,11 @@ def stand_alone_files(
 
 def mode_of_results(setups: list[RunSetup], folder: Path) -> int:
     """Gives the widest mode under which that folder is no more readable than the most private file that goes in."""
-    plugins = [Path(origin.path) for origin in _plugins_of(setups)]
+    plugins = [Path(origin.path) for origin in plugins_of(setups)]
     return setups[0].written.mode_for_copies(folder) & mode_for_copies(plugins, folder)
 
 
-def _plugins_of(setups: list[RunSetup]) -> list[Origin]:
+def plugins_of(setups: list[RunSetup]) -> list[Origin]:
     origins = (origin_of(thing) for setup in setups for thing in _users_own([setup.brief], setup.metrics))
     return list(dict.fromkeys(filter(None, origins)))
 

@@ -38,6 +38,9 @@ class Page:
     further_lines: list[Line] = field(default_factory=list)
     main_tables: list[ShownTable] = field(default_factory=list)  # unless they are long, these are not folded either
     tables: list[ShownTable] = field(default_factory=list)
+    opening_table: ShownTable | None = None  # where that is the result, it comes before the charts
+    notes: list[str] = field(default_factory=list)  # on that table
+    sections: list[tuple[str, str]] = field(default_factory=list)  # each a title and a paragraph
     events: list[StoredEvent] = field(default_factory=list)
     diagnosis: Diagnosis | None = None
     # The verdict's heading, and the status whose colour it has. By default both are the status.

@@ -32,12 +32,14 @@ class FigureOptions:
     formats: tuple[str, ...] = ALWAYS_WRITTEN
 
     @classmethod
-    def read(cls, size: str | Sequence[float] | None, formats: str | Iterable[str] | None) -> Self:
+    def read(
+        cls, size: str | Sequence[float] | None, formats: str | Iterable[str] | None, usual: Sequence[str] = ()
+    ) -> Self:
         """SVG and PNG are always written, so that no figure in the folder is older than the report."""
         asked = re.findall(r"\w+", (formats if isinstance(formats, str) else ",".join(formats or ())).lower())
         for kind in set(asked) - set(FORMATS):
             raise InputError(f"--figure-format: unknown format '{kind}'. {suggest(kind, FORMATS)}")
-        return cls(read_size(size), tuple(dict.fromkeys([*ALWAYS_WRITTEN, *asked])))
+        return cls(read_size(size), tuple(dict.fromkeys([*ALWAYS_WRITTEN, *usual, *asked])))
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from agent.errors import InputError, suggest
 from consensim.reports.rendering import FigureOptions, Layout, read_size
@@ -25,6 +25,7 @@ NOTHING_MOVES = "--animate: only a run in which agents move has a film. Give all
 
 class Reportable(ABC):
     folder: Path | None
+    _formats: ClassVar[tuple[str, ...]] = ()  # in which its figures are always written, beside SVG and PNG
 
     if TYPE_CHECKING:
 
@@ -120,7 +121,7 @@ class Reportable(ABC):
         """
         from consensim.reports.pages import render_report
 
-        figure_options = FigureOptions.read(figure_size, figure_format)
+        figure_options = FigureOptions.read(figure_size, figure_format, self._formats)
         if self.folder is None:
             raise InputError("these results have no folder to draw into. Run it with out=.")
         folder = Folder.open(self.folder)

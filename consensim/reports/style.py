@@ -176,13 +176,13 @@ def legend(axes: Axes, entries: Entries, lift: float = 0.0) -> None:
     axes.legend(handles, labels, loc="lower right", bbox_to_anchor=(1, 1 + lift), ncols=across, borderaxespad=0.1)
 
 
-def log_scale(axes: Axes, which: str = "y") -> None:
+def log_scale(axes: Axes, which: str = "y", most_ticks: int = 7) -> None:
     (axes.set_yscale if which == "y" else axes.set_xscale)("log")
     axis: Axis = axes.yaxis if which == "y" else axes.xaxis
     low, high = axis.get_data_interval()
     narrow = 0 < low <= high < FEW_DECADES * low
     raised = _is_default("font.family")  # other fonts may lack raised digits
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,), numticks=7))
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,), numticks=most_ticks))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(
         FuncFormatter(lambda value, _: power_of_ten(math.log10(value)) if raised and not narrow else f"{value:g}")

@@ -45,13 +45,13 @@ class Invocation:
         except UnreachableCode:
             return None
         if written.is_on_disk and not _holds_none(written.changed):
-            return cls(written.label, tuple(map(_shortest, plugins)), written.changed)
+            return cls(written.label, tuple(map(shortest, plugins)), written.changed)
         return cls.of_folder(folder) if folder else None
 
     @classmethod
     def of_folder(cls, folder: Path) -> Self:
         """Names the copies in a results folder."""
-        return cls(_shortest(folder), tuple(map(_shortest, sorted((folder / "plugins").glob("*.py")))), {})
+        return cls(shortest(folder), tuple(map(shortest, sorted((folder / "plugins").glob("*.py")))), {})
 
     def command(self, verb: str, settings: Mapping[str, Any]) -> str:
         """A `run` is on the batch engine."""
@@ -84,7 +84,7 @@ def _holds_none(settings: Mapping[str, Any]) -> bool:
     return any(value is None for value in settings.values())
 
 
-def _shortest(path: Path) -> str:
+def shortest(path: Path) -> str:
     with suppress(ValueError):
         return str(path.relative_to(Path.cwd()))
     return str(path)

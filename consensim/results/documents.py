@@ -20,6 +20,7 @@ RESULTS_FORMAT = 1  # of a run, and of a compose project
 SWEEP_FORMAT = 2  # in format 1, the rows' `run` counted from 0
 STRESS_FORMAT = 1
 ANALYSIS_FORMAT = 1
+STUDY_FORMAT = 1
 VERSION = version("consensim")
 
 StatusName: TypeAlias = Annotated[str, AfterValidator(Status)]
@@ -89,6 +90,7 @@ class Findings(Conclusion):
     cost_gap: NotRequired[float | None]
     numbers_sent: NotRequired[int]
     bytes_sent: NotRequired[int]  # by all the agents. A frame counts once, however many hear it.
+    gradient_evaluations: NotRequired[float]  # by all the agents, on the batch engine
     duration_needed: NotRequired[float | None]  # of a run that is unsettled. None if its error is not falling.
     at_rest: NotRequired[bool]  # of a run that is unsettled: whether the agents have stopped, though apart
     noise_floor: NotRequired[float]

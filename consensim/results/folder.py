@@ -17,6 +17,7 @@ from consensim.results.documents import (
     ANALYSIS_FORMAT,
     RESULTS_FORMAT,
     STRESS_FORMAT,
+    STUDY_FORMAT,
     SWEEP_FORMAT,
     VERSION,
     Document,
@@ -32,12 +33,13 @@ SET_ASIDE = ".replaced-"  # begins the name of the folder in which earlier resul
 DIGEST_LENGTH = 16
 READ_BITS = 0o444  # of a mode. Each is two places above the bit that lets the same users enter a folder.
 
-Kind = Literal["run", "sweep", "stress", "analysis", "project", "broker"]
+Kind = Literal["run", "sweep", "stress", "analysis", "study", "project", "broker"]
 KINDS_IN_WORDS = {
     "run": "a run",
     "sweep": "a sweep",
     "stress": "a stress test",
     "analysis": "an analysis",
+    "study": "a study",
     "project": "a compose project",
     "broker": "a broker's configuration",
 }
@@ -113,6 +115,24 @@ class Folder:
         path = self._enlist(name, digest=None)
         with writing(path), open(path, "a", encoding="utf-8", newline="", opener=opener) as file:
             yield file
+
+    def start_over(self, kept: str, mode: int) -> None:
+        """Removes all its files but the one that is `kept`, and makes that no more readable than the mode."""
+        if edited := [name for name in self._edited() if name != kept]:
+            raise InputError(
+                f"{self.path}: writing there again would lose what may be your own edits, in {join_some(edited, 5)}. "
+                "Move or remove what is named, or choose another --out."
+            )
+        with writing(self.path):
+            for name in self._digests.keys() - {kept}:
+                (self.path / name).unlink(missing_ok=True)
+            self._remove_empty_folders()
+            self.mode &= mode
+            if (self.path / kept).is_file():
+                (self.path / kept).chmod((self.path / kept).stat().st_mode & self.mode)
+        self._digests = {kept: None}
+        self.version = VERSION
+        self.write_manifest()
 
     def is_foreign(self, name: str) -> bool:
         """Whether a file of that name is there, and consensim did not write it."""
@@ -193,7 +213,7 @@ class Folder:
         if self.kind == "project" and not any(self._digests.values()):
             return ["the whole project, as its release kept no record of what it wrote"]
         present = {name: digest for name, digest in self._digests.items() if digest and (self.path / name).is_file()}
-        return [name for name, digest in present.items() if _digest((self.path / name).read_bytes()) != digest]
+        return [name for name, digest in present.items() if _digest_of_file(self.path / name) != digest]
 
     def _move_to(self, path: Path) -> None:
         for name in (*self._digests, MANIFEST):
@@ -219,7 +239,7 @@ class Folder:
     def _seal(self) -> None:
         """Notes the digests of the files that have grown."""
         for name in [name for name, digest in self._digests.items() if not digest and (self.path / name).is_file()]:
-            self._enlist(name, _digest((self.path / name).read_bytes()))
+            self._enlist(name, _digest_of_file(self.path / name))
 
 
 @contextlib.contextmanager
@@ -265,7 +285,8 @@ def _as_bad_input(path: Path) -> Iterator[None]:
 
 
 def _format_of(kind: str) -> int:
-    return {"sweep": SWEEP_FORMAT, "stress": STRESS_FORMAT, "analysis": ANALYSIS_FORMAT}.get(kind, RESULTS_FORMAT)
+    formats = {"sweep": SWEEP_FORMAT, "stress": STRESS_FORMAT, "analysis": ANALYSIS_FORMAT, "study": STUDY_FORMAT}
+    return formats.get(kind, RESULTS_FORMAT)
 
 
 def _is_inside(folder: Path, name: str) -> bool:
@@ -274,3 +295,8 @@ def _is_inside(folder: Path, name: str) -> bool:
 
 def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:DIGEST_LENGTH]
+
+
+def _digest_of_file(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:DIGEST_LENGTH]

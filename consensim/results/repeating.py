@@ -1,7 +1,6 @@
 """A results folder that is given as a scenario: what its scenario.toml alone does not say of how it ran."""
 
 import os
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, cast
 
@@ -10,7 +9,7 @@ from agent.algorithms.parts.epochs import PATIENCE
 from agent.errors import InputError
 from consensim.results.documents import Document, Varied
 from consensim.results.folder import MANIFEST, Folder
-from scenarios.export import SCENARIO_FILE, names_of_copies
+from scenarios.export import SCENARIO_FILE, names_of_copies, renamed
 from scenarios.loading import WrittenScenario, load_written, locate
 from scenarios.method import NEVER, has_patience
 from scenarios.resolving import resolve
@@ -67,18 +66,10 @@ def _varied(folder: Folder) -> dict[str, list[Any]]:
     texts = _texts_in(plan["vary"])
     copies = plan.get("copies") or names_of_copies({}, texts)  # which is how earlier releases named them
     kept = {name: copy for name, copy in copies.items() if folder.holds(copy)}
-    return {key: _renamed(values, kept) for key, values in plan["vary"].items()}
+    return {key: renamed(values, kept) for key, values in plan["vary"].items()}
 
 
 def _texts_in(value: Any) -> list[str]:
     if isinstance(value, dict | list):
         return [text for item in (value.values() if isinstance(value, dict) else value) for text in _texts_in(item)]
     return [value] if isinstance(value, str) else []
-
-
-def _renamed(value: Any, names: Mapping[str, str]) -> Any:
-    if isinstance(value, dict):
-        return {key: _renamed(item, names) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_renamed(item, names) for item in value]
-    return names.get(value, value) if isinstance(value, str) else value

@@ -29,6 +29,7 @@ from consensim.results.documents import (
 from consensim.results.status import Status
 from scenarios.setup import RunSetup, replaced_built_ins
 
+EVALUATION_DECIMALS = 6  # a mini-batch counts as a fraction
 VECTORS = ("x", "v")  # any other part that holds one number is stored as that number
 
 
@@ -108,6 +109,8 @@ def findings(verdict: Verdict, wall_seconds: float) -> Findings:
             measured["at_rest"] = run.optimum.trusted and has_come_to_rest(run)
         for feature in features_of(setup):
             measured.update(cast(Any, feature.findings(run)))
+    if outcome.evaluations is not None:
+        measured["gradient_evaluations"] = round(float(outcome.evaluations[-1]), EVALUATION_DECIMALS)
     if setup.judge:
         measured["judge"] = setup.judge
     if setup.scaling is not None:

@@ -16,7 +16,7 @@ from consensim.results.folder import Folder
 from consensim.stressing.trials import Request, Rounds
 from consensim.sweeps.data import CURVE_COLUMNS, Row
 from consensim.sweeps.grid import room_for
-from consensim.sweeps.jobs import Job
+from consensim.sweeps.jobs import Job, Order
 from consensim.sweeps.pool import Pool
 from consensim.sweeps.table import JOURNAL
 
@@ -63,7 +63,7 @@ class Dispatcher:
         keys = [_key(each, request.is_shown) for each, request in zip(overrides, requests, strict=True)]
         to_do = {key: number for number, key in enumerate(keys) if key not in self.rows}
         jobs: list[Job] = [
-            [(number, overrides[number], requests[number].subject.setup.spec.seed) for number in numbers]
+            [Order(number, overrides[number], requests[number].subject.setup.spec.seed) for number in numbers]
             for numbers in _in_batches(requests, list(to_do.values()))
         ]
         for finished in self._pool.carry_out(jobs, self._stop, self._work.append) if jobs else ():

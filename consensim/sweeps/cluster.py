@@ -11,12 +11,11 @@ from typing import Any
 
 from agent.errors import ConsensimError, InputError
 from consensim.sweeps.data import Row
-from consensim.sweeps.jobs import Advance, Job, JobRunner, as_json
+from consensim.sweeps.jobs import KEPT, Advance, Job, JobRunner, as_json
 
 CONNECT_SECONDS = 10
 WORKERLESS_SECONDS = 60
 POLL_SECONDS = 0.1
-KEPT = "The finished rows are kept: go on with --resume."
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from functools import partial
 from agent.errors import ConsensimError
 from agent.process.children import Child, stop_all
 from consensim.sweeps.data import Row
-from consensim.sweeps.jobs import Advance, Job, JobRunner
+from consensim.sweeps.jobs import KEPT, Advance, Job, JobRunner
 
 POLL_SECONDS = 0.1
 
@@ -107,4 +107,4 @@ class _Delegate:
                 return list(message["rows"])
             advance(message["advance"])
         child.process.wait()
-        raise ConsensimError(f"A worker process {child.ended()}. The finished rows are kept: go on with --resume.")
+        raise ConsensimError(f"A worker process {child.ended()}. {KEPT}")

@@ -11,7 +11,7 @@ from consensim.analysis.verdicts.assessment import Assessment
 from consensim.results.cells import header_line
 from consensim.results.files import reading
 from consensim.results.folder import Folder
-from consensim.sweeps.data import CURVE_COLUMNS
+from consensim.sweeps.data import CURVE_COLUMNS, EVALUATIONS
 
 FEWEST_POINTS = 10  # of one run
 MOST_POINTS = 160
@@ -38,7 +38,8 @@ def thinned_curve(run: Assessment, points: int, metrics: Sequence[str] = ()) -> 
         gaps = run.cost_gaps(kept.tolist())
     columns = (times, numbers_sent_by_sample(run)[kept], run.optimality_errors[kept], run.disagreements[kept], gaps)
     unmeasured = np.full(len(steps), np.nan)
-    return np.column_stack([*columns, *(run.metrics.values.get(name, unmeasured)[kept] for name in metrics)])
+    further = {EVALUATIONS: run.outcome.evaluations, **run.metrics.values} if metrics else {}
+    return np.column_stack([*columns, *(np.asarray(further.get(name, unmeasured))[kept] for name in metrics)])
 
 
 def curve_header(metrics: Sequence[str]) -> str:

@@ -16,9 +16,10 @@ from scenarios.metrics import TAIL_MEAN
 
 Row: TypeAlias = dict[str, Any]  # a `SweepRow`, whose keys are read by the name of a measure or a column
 OVER_THE_RUN = ("least_margin", "least_separation", "worst_imbalance", "recovery_time", "lag", "mean_tracking_error")
+EVALUATIONS = "gradient_evaluations"
 MEASURES = (
     "optimality_error", "consensus_error", "tracking_error", "settling_time", "numbers_sent", "time", "steps", "seed",
-    "status", "cost_gap", "noise_floor", "bytes_sent", "peak_error", *OVER_THE_RUN,
+    "status", "cost_gap", "noise_floor", "bytes_sent", "peak_error", *OVER_THE_RUN, EVALUATIONS,
 )  # fmt: skip
 CURVE_COLUMNS = ("run", "time", "numbers_sent", "optimality_error", "consensus_error", "cost_gap")
 
@@ -90,8 +91,8 @@ class SweepData:
         Args:
             measure: optimality_error, consensus_error, tracking_error, cost_gap, settling_time, numbers_sent, time,
                 steps, seed, noise_floor, bytes_sent, peak_error, least_margin, least_separation, worst_imbalance,
-                recovery_time, lag, mean_tracking_error or status. A metric's name gives its final value,
-                and NAME_tail_mean its mean over the last fifth.
+                recovery_time, lag, mean_tracking_error, gradient_evaluations or status. A metric's name gives its
+                final value, and NAME_tail_mean its mean over the last fifth.
 
         Returns:
             An array with one axis for each varied key, and a last one for the seeds. Where a run has no value, it

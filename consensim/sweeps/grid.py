@@ -14,7 +14,7 @@ from consensim.engines import preflight
 from consensim.engines.batch import batch_key
 from consensim.engines.batching import BatchingCheck
 from consensim.solver.solutions import check_work
-from consensim.sweeps.jobs import Job
+from consensim.sweeps.jobs import Job, Order
 from scenarios import limits
 from scenarios.keys import split_key, units_of
 from scenarios.loading import WrittenScenario
@@ -53,6 +53,30 @@ class Grid:
         return [dict(zip(self.vary, values, strict=True)) for values in itertools.product(*self.vary.values())]
 
 
+class BatchChecks:
+    """The checks before a run on the batch engine. Those that a whole batch shares are made once."""
+
+    def __init__(self) -> None:
+        self._fields: dict[Hashable, dict[str, int]] = {}  # of a sample, by `batch_key`
+        self._metrics: set[str] = set()
+        self._batching = BatchingCheck()
+
+    def admit(self, setup: RunSetup) -> Hashable:
+        """Gives its `batch_key`, or raises an InputError."""
+        preflight.check_size(setup, "batch")
+        preflight.check_starts(setup)
+        key = batch_key(setup)
+        if key not in self._fields:
+            fields = preflight.try_one_step(setup)
+            check_work(setup)
+            self._fields[key] = fields
+        if not self._metrics >= set(setup.metrics):
+            check_features(setup, self._fields[key])
+            self._metrics.update(setup.metrics)
+        self._batching.check(key, setup)
+        return key
+
+
 class CheckedGrid:
     """Checks every point before any runs, and groups those that can share a batch.
 
@@ -71,8 +95,7 @@ class CheckedGrid:
         self.same_as: dict[int, int] = {}
         self.examples: list[RunSetup] = []
         self.metrics: dict[str, None] = {}  # of any point
-        fields = {}
-        batching = BatchingCheck()
+        checks = BatchChecks()
         warnings: dict[str, None] = {}
         first_with: dict[str, int] = {}  # by their settings
         uses_seen: set[Hashable] = set()
@@ -84,22 +107,16 @@ class CheckedGrid:
                 self.same_as[number] = first
                 continue
             self.settings[number] = settings
-            preflight.check_size(setup, "batch")
-            preflight.check_starts(setup)
-            key = batch_key(setup)
+            key = checks.admit(setup)
             if key not in self._groups:
-                fields[key] = preflight.try_one_step(setup)
-                check_work(setup)
                 self._groups[key] = _Group()
                 self.examples.append(setup)
             if not self.metrics.keys() >= set(setup.metrics):
-                check_features(setup, fields[key])
                 self.metrics |= dict.fromkeys(setup.metrics)
                 self._add_example(setup)
             if not uses_seen >= (uses := {(name, *each) for name, each in setup.written.uses.items()}):
                 uses_seen |= uses
                 self._add_example(setup)
-            batching.check(key, setup)
             group = self._groups[key]
             group.points.append(number)
             group.runs_per_batch = min(group.runs_per_batch, room_for(setup))
@@ -122,14 +139,12 @@ class CheckedGrid:
         jobs = []
         for group in self._groups.values():
             runs = [
-                (number, self.settings[point], self._first_seeds[point] + repeat)
+                Order(number, self.settings[point], self._first_seeds[point] + repeat)
                 for point in group.points
                 for repeat in range(seeds)
                 if (number := point * seeds + repeat + 1) not in done
             ]
-            batches = math.ceil(len(runs) / max(1, min(fair_share, group.runs_per_batch)))
-            for batch in range(batches):
-                jobs.append(runs[len(runs) * batch // batches : len(runs) * (batch + 1) // batches])
+            jobs += in_batches(runs, min(fair_share, group.runs_per_batch))
         return jobs
 
 
@@ -153,6 +168,12 @@ def _without_unit(key: str, value: Any) -> Any:
         with suppress(ValueError):  # the scenario's own check says why
             return to_number(value, units_of(key))
     return value
+
+
+def in_batches(runs: Job, room: int) -> list[Job]:
+    """Cuts them into the fewest even batches that are no larger."""
+    batches = math.ceil(len(runs) / max(1, room))
+    return [runs[len(runs) * batch // batches : len(runs) * (batch + 1) // batches] for batch in range(batches)]
 
 
 def room_for(setup: RunSetup) -> int:

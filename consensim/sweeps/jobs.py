@@ -6,7 +6,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 from agent.costs import function_names
 from agent.costs.bank import CostBank
@@ -25,8 +25,19 @@ from scenarios.loading import WrittenScenario
 from scenarios.resolving import resolve, with_seed
 from scenarios.setup import RunSetup
 
-Job: TypeAlias = list[tuple[int, dict[str, Any], int]]  # each run's number, varied keys and seed
+
+class Order(NamedTuple):
+    """One run of a job."""
+
+    number: int
+    settings: dict[str, Any]  # its varied keys
+    seed: int
+    with_rate: bool = False  # its row also gets the rate that an analysis finds
+
+
+Job: TypeAlias = list[Order]
 Advance: TypeAlias = Callable[[float], None]  # told how many runs' worth of steps were just taken
+KEPT = "The finished rows are kept: go on with --resume, or give a study the same --out."
 PROGRESS_REPORTS = 50  # in the course of one batch
 
 
@@ -37,6 +48,7 @@ class JobRunner:
     written: WrittenScenario
     curve_points: int
     metrics: Sequence[str] = ()  # the further columns of each curve
+    with_own_metrics: bool = False  # each run's own metrics follow those
 
     def __post_init__(self) -> None:
         self._solutions = Solutions()
@@ -52,6 +64,7 @@ class JobRunner:
                 self.written.to_json(),
                 self.curve_points,
                 self.metrics,
+                self.with_own_metrics,
                 code,
                 function_names(agent.cost for agent in agents),
             ]
@@ -59,18 +72,19 @@ class JobRunner:
 
     @classmethod
     def unpack(cls, text: str) -> Self:
-        version, written, points, metrics, code, functions = json.loads(text)
+        version, *contents = json.loads(text)
         if version != VERSION:
             raise ConsensimError(f"a worker has consensim {VERSION}, and this is {version}. Install the same on all.")
+        written, points, metrics, with_own_metrics, code, functions = contents
         adopt([Origin(**origin) for origin in code], functions)
-        return cls(WrittenScenario.from_json(written), points, metrics)
+        return cls(WrittenScenario.from_json(written), points, metrics, with_own_metrics)
 
     def carry_out(self, job: Job, stop: threading.Event, advance: Advance) -> list[Row]:
         """Each row holds its `curve` too. Runs that were interrupted give none."""
         rows: list[Row] = []
         batches = defaultdict[Hashable, list[tuple[Row, RunSetup]]](list)  # a seed can change the graph or the data
         last_settings = None
-        for number, settings, seed in job:
+        for number, settings, seed, _ in job:
             row = {"format": SWEEP_FORMAT, "run": number, "settings": settings}
             try:
                 if settings != last_settings:
@@ -86,7 +100,9 @@ class JobRunner:
         for group in batches.values():
             if not stop.is_set():
                 rows += self._run_together(group, stop, advance)
-        return rows
+        to_analyse = {number for number, _, _, with_rate in job if with_rate}
+        setups = {row["run"]: setup for group in batches.values() for row, setup in group if row["run"] in to_analyse}
+        return _with_rates(rows, setups, stop) if setups else rows
 
     def _bank_for(self, setup: RunSetup) -> CostBank:
         if self._bank is None or self._bank[0] != setup.cost_digest:
@@ -111,10 +127,25 @@ class JobRunner:
         for (row, setup), verdict in zip(group, run_and_judge(setups, self._solutions, watch, stop), strict=True):
             seconds = seconds or time.perf_counter() - began
             if verdict:
-                row |= {"curve": thinned_curve(verdict.run, self.curve_points, self.metrics)}
+                further = [*self.metrics, *setup.metrics] if self.with_own_metrics else self.metrics
+                row |= {"curve": thinned_curve(verdict.run, self.curve_points, further)}
                 rows.append({**heading(setup, "batch", "lockstep"), **findings(verdict, seconds), **row})
         watch(steps, None)
         return rows
+
+
+def _with_rates(rows: list[Row], setups: dict[int, RunSetup], stop: threading.Event) -> list[Row]:
+    """Adds the rate to the rows whose setups are given. One that a stop leaves without it is not finished."""
+    from consensim.stability.rates import RateFinder  # loads SciPy's solvers
+
+    finder = RateFinder()
+    finished = []
+    for row in rows:
+        if row["run"] not in setups:
+            finished.append(row)
+        elif not stop.is_set():
+            finished.append(row | finder.find(setups[row["run"]]))
+    return finished
 
 
 def as_json(message: Any) -> str:

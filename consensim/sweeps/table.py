@@ -13,7 +13,7 @@ from consensim.results.documents import SWEEP_FORMAT, check_stored
 from consensim.results.files import reading
 from consensim.results.folder import Folder
 from consensim.sweeps.curves import CURVES, curve_header, curve_lines
-from consensim.sweeps.data import OVER_THE_RUN, Row, measure_of, metric_measures
+from consensim.sweeps.data import EVALUATIONS, OVER_THE_RUN, Row, measure_of, metric_measures
 from consensim.sweeps.documents import SweepRow
 
 JOURNAL = "runs.jsonl"
@@ -35,6 +35,7 @@ COLUMNS = (
     "peak_error",
     "command",
     *OVER_THE_RUN,
+    EVALUATIONS,
 )
 
 

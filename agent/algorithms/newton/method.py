@@ -258,6 +258,8 @@ class Newton(FaultTolerant):
         """The state with its `hessian` and `power` brought up to date, and the gradient."""
         me = self.me
         x = state["x"]
+        if self._generators or rounded:  # these give the gradient and the Hessian together
+            me.effort.add(1 + x.shape[-1])
         if self._generators:
             power, gradient, curvature = self._generators.respond(x, state["remembered_power"])
             return state | {"power": power, "hessian": me.gain * curvature}, me.gain * gradient
@@ -268,7 +270,8 @@ class Newton(FaultTolerant):
             return state | {"hessian": me.gain * rounded.hessian.reshape(*x.shape[:2], -1)}, gradient
 
         def renew() -> State:
-            hessian = me.hessian(x).reshape(*x.shape[:2], -1)
+            with me.effort.only(due):
+                hessian = me.hessian(x).reshape(*x.shape[:2], -1)
             finite = np.where(np.isfinite(hessian), hessian, 0)
             return {"hessian": finite, "renewed_x": x, "renewed_at": np.full(state["renewed_at"].shape, step)}
 

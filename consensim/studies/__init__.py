@@ -1,0 +1,1 @@
+"""A paper's comparison: methods by conditions by seeds, with fair tuning."""
