@@ -1,18 +1,17 @@
-"""Diagnoses those of the twenty cases in which `adaptive` diverges: python benchmarks/blame.py [DATA]"""
+"""Diagnoses those conditions of a study under which `adaptive` diverges: python benchmarks/blame.py [STUDY]"""
 
 import sys
-from pathlib import Path
 
-from cases import cases
+from cases import conditions_of
 
 import consensim
 from consensim.diagnosis import bench
 
 bench.LEAST_BUDGET *= 3  # the usual one leaves the larger cases undecided
 
-for case in cases(Path(sys.argv[1]).resolve() if sys.argv[1:] else None):
-    settings = {**case.settings, "algorithm": "adaptive", "duration": 60}
-    if consensim.run(case.base, settings, engine="batch", diagnosis=False).status == "diverged":
-        diagnosis = consensim.run(case.base, settings, engine="batch").diagnosis
+for name, (scenario, own) in conditions_of(sys.argv[1] if sys.argv[1:] else "hard-cases").items():
+    settings = {**own, "algorithm": "adaptive", "run.duration": 60, "run.until_settled": False}
+    if consensim.run(scenario, settings, engine="batch", diagnosis=False).status == "diverged":
+        diagnosis = consensim.run(scenario, settings, engine="batch").diagnosis
         steps = {trial["value"]: trial["status"] for trial in diagnosis["trials"] if trial["key"] == "run.step"}
-        print(case.name, diagnosis["message"], steps, sep=" | ", flush=True)
+        print(name, diagnosis["message"], steps, sep=" | ", flush=True)

@@ -121,7 +121,7 @@ def read_toml(path: Path) -> tuple[dict[str, Any], str | None]:
     """Gives its table, and its encoding if that had to be guessed."""
     text, guess = decode(read_bytes(path, limits.SCENARIO_BYTES))
     try:
-        return _parse_toml(text), guess
+        return json.loads(json.dumps(_parse_toml(text), default=str)), guess  # a bare date becomes its text
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"this is not valid TOML: {error}. {_syntax_hint(text, str(error))}") from None
     except (RecursionError, ValueError):

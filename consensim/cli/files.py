@@ -73,7 +73,7 @@ def list_bundled(plugin: opt.Plugins = None, as_json: opt.Json = False) -> None:
 
 def new(
     file: Annotated[Path, typer.Argument(metavar="FILE")],
-    model: Annotated[str, typer.Option("--from", metavar="SCENARIO", help="The scenario to start from.")] = "starter",
+    model: Annotated[str | None, typer.Option("--from", metavar="SCENARIO", help="The scenario to start from.")] = None,
     study: Annotated[bool, typer.Option("--study", help="Write a study of that scenario.")] = False,
     plugin: opt.Plugins = None,
     as_json: opt.Json = False,
@@ -86,9 +86,9 @@ def new(
     if study:
         from consensim.studies.api import write_starter
 
-        write_starter(file, model)
+        write_starter(file, model or "nonconvex")
     else:
-        copy_scenario(model, file)
+        copy_scenario(model or "starter", file)
     command = f"consensim study {file} --out DIR" if study else f"consensim run {file}"
     Reply({"file": str(file)}, f"Wrote {file}. Run it with: {command}").deliver(as_json=as_json)
 

@@ -69,5 +69,5 @@ def write_starter(path: Path, scenario: str) -> None:
     """Writes a commented study of that scenario, to edit."""
     locate(scenario)
     name = os.path.relpath(scenario, path.parent) if Path(scenario).exists() else scenario
-    text = STARTER.read_text("utf-8").replace('"starter"', as_toml(name), 1)
+    text = STARTER.read_text("utf-8").replace('"nonconvex"', as_toml(name), 1)
     write_new_files(path, {path: text.encode()}, FOR_ANYONE)

@@ -33,6 +33,7 @@ def curves_over_seeds(
     runs = [None if curve is None else _columns(row, curve, names) for row, curve in zip(rows, curves, strict=True)]
     if not any(runs):
         return {}
+    blows_up = 2 * sum(row["status"] in CUT_SHORT for row in rows) >= len(rows)
     found: dict[str, Curves] = {}
     for axis in AXES:
         grid = max((run[axis] for run in runs if run), key=lambda x: x[-1])
@@ -41,7 +42,7 @@ def curves_over_seeds(
             values = [_on_the_grid(grid, run, axis, quantity, row) for run, row in zip(runs, rows, strict=True)]
             low, median, high = map(_stored, median_with_interval(np.array(values)))
             bands[quantity] = Band(low=low, median=median, high=high)
-        found[axis] = {"x": [float(STORED.format(x)) for x in grid], "bands": bands}
+        found[axis] = {"x": [float(STORED.format(x)) for x in grid], "blows_up": blows_up, "bands": bands}
     return found
 
 

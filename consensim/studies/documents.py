@@ -93,6 +93,7 @@ class Curves(TypedDict):
     """The bands of one cell against one axis."""
 
     x: list[float]
+    blows_up: bool  # at least half of its runs were cut short
     bands: dict[str, Band]  # by quantity
 
 

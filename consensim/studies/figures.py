@@ -45,7 +45,10 @@ LEGEND_HANDLE_LETTERS = 9
 COLOURS = ("#0072B2", "#E69F00", "#000000", "#56B4E9", "#D55E00", "#009E73", "#CC79A7", "#7F7F7F")
 DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)))
 MARKERS = "os^vDPX*<"
+ON_THE_EDGE: dict[str, Any] = {"marker": "x", "linestyle": "", "markersize": 3.5, "markeredgewidth": 0.8}
 MARKERS_ON_A_LINE = 5
+ROOM_ABOVE = 1.1
+BAND_OPACITY = 0.14
 UNLIKE_EXTENTS = 30  # times, from which an axis is logarithmic
 HEADROOM = 1000  # times the start, above which a curve that blows up leaves the plot
 MANY = 10_000  # from which ticks are written as 10k
@@ -101,7 +104,7 @@ class Panels(Chart):
             for number, (title, draw) in enumerate(self.panels, start=1):
                 draw(axes := figure.add_subplot(down, across, number))
                 axes.tick_params(labelsize="small", length=2, pad=1.5)
-                axes.set_title(_wrapped(title, letters // across - 4 * across), fontsize="medium", pad=2)
+                axes.set_title(_wrapped(title, letters // across - 4 * across), fontsize="medium", pad=4)
             if len(self.panels) == 1:
                 axes.set(xlabel=self.labels[0], ylabel=self.labels[1])
             else:
@@ -146,7 +149,9 @@ class _Figures:
         for cell, curves in zip(self._summary["cells"], self._context["curves"], strict=True):
             if axis in curves and curves[axis]["x"][-1] > 0:
                 by_condition.setdefault(cell["condition"], []).append((self._styles[cell["method"]], curves[axis]))
-        panels = [(self._title(name), partial(_bands, quantity, lines)) for name, lines in by_condition.items()]
+        extents = [_extents(lines) for lines in by_condition.values()]
+        draw = partial(_bands, quantity, any(max(ends) > UNLIKE_EXTENTS * min(ends) for ends in extents))
+        panels = [(self._title(name), partial(draw, lines)) for name, lines in by_condition.items()]
         ending, x_label = AXES[axis]
         name = f"error-{ending}" if quantity == ERROR else name_for_metric(quantity, number)
         y_label = ERROR if quantity == ERROR else heading_of(quantity)
@@ -163,16 +168,19 @@ class _Figures:
             for name, style in self._styles.items()
         ]
         name = name_for_metric(measure, number).replace("metric", "measure", 1)
-        caption = "The median over the seeds, with its interval. A median that has no value is not drawn."
+        caption = "The median over the seeds, with its interval."
+        worst_edge = 0.0 if measure in self._summary["higher_is_better"] else 1.0
         if varied := self._context["varied"]:
             ((key, values),) = varied.items()
-            draw = partial(_against_a_number, np.array(values, dtype=float), columns)
+            draw = partial(_against_a_number, worst_edge, np.array(values, dtype=float), columns)
             labels, legend, height = (key_in_words(key), heading), list(self._styles.items()), None
         else:
-            draw = partial(_by_condition, [self._title(each) for each in self._conditions], columns)
+            draw = partial(_by_condition, worst_edge, [self._title(each) for each in self._conditions], columns)
             labels = (heading, "")
             legend = [(name, _marks_alone(style)) for name, style in self._styles.items()]
             height = len(self._conditions) * (ROW_HEIGHT * len(columns) + ROW_GAP) + AXIS_HEIGHT
+        if any(np.isinf(median).any() for _, (_, median, _) in columns):
+            legend.append(("no value", {"color": INK, **ON_THE_EDGE}))
         return Panels(
             name, f"By {heading}", caption, draw, panels=[("", draw)], labels=labels, legend=legend, height=height
         )
@@ -184,12 +192,16 @@ class _Figures:
         for number, (method, style) in enumerate(self._styles.items(), start=1):
             searches = [tuning for tuning in self._summary["tunings"] if tuning["method"] == method]
             for count, key in enumerate(searches[0]["ranges"] if searches and rules else (), start=1):
-                panels = [(self._title(each["condition"]), partial(_trials, each, key, style)) for each in searches]
+                panels = [(self._title_of(each), partial(_trials, each, key, style)) for each in searches]
                 labels = (key_in_words(key), heading_of(rules["measure"] if rules else ""))
                 caption = "Each trial's median. The best has a dashed line, and × marks a trial with no value."
                 title = f"Tuning {labels[0]} of {method}"
                 charts += _in_figures(f"tuning-{number}-{count}", title, caption, panels, labels, [(method, style)])
         return charts
+
+    def _title_of(self, tuning: Tuning) -> str:
+        title = self._title(tuning["condition"])
+        return title if _has_a_value(tuning) else f"final error: {title}".removesuffix(": ")
 
     def _title(self, condition: str) -> str:
         return condition if len(self._conditions) > 1 else ""
@@ -208,13 +220,28 @@ def _in_figures(
 
 
 def _ends_and_median(cell: CellSummary, measure: str) -> list[float | None]:
+    """A pair that cannot run has NaN, and a median that is worse than any value is infinite."""
     estimate = cell["measures"][measure]
-    return [estimate["low"], estimate["median"], estimate["high"]]
+    median = math.inf if cell["runs"] and estimate["median"] is None else estimate["median"]
+    return [estimate["low"], median, estimate["high"]]
 
 
-def _bands(quantity: str, lines: list[tuple[dict[str, Any], Curves]], axes: Axes) -> None:
-    ends = [curves["x"][-1] for _, curves in lines]
-    is_logarithmic = max(ends) > UNLIKE_EXTENTS * min(ends)
+def _mark_on_the_edge(axes: Axes, places: Array, colour: str, *, along: str = "x", edge: float = 1.0) -> None:
+    """Marks what has no value, where that cannot be read as one."""
+    edges = np.full(len(places), edge)
+    points = (places, edges) if along == "x" else (edges, places)
+    transform = axes.get_xaxis_transform() if along == "x" else axes.get_yaxis_transform()
+    axes.plot(*points, color=colour, transform=transform, clip_on=False, **ON_THE_EDGE)
+
+
+def _extents(lines: list[tuple[dict[str, Any], Curves]]) -> list[float]:
+    """Gives where the curves end. Those that blow up count only if all do."""
+    lasting = [curves for _, curves in lines if not curves["blows_up"]]
+    return [curves["x"][-1] for curves in lasting or [curves for _, curves in lines]]
+
+
+def _bands(quantity: str, is_logarithmic: bool, lines: list[tuple[dict[str, Any], Curves]], axes: Axes) -> None:
+    ends = [*_extents(lines), max(curves["x"][-1] for _, curves in lines)]
     drawn = []
     for position, (style, curves) in enumerate(lines):
         band = curves["bands"][quantity]
@@ -236,7 +263,9 @@ def _bands(quantity: str, lines: list[tuple[dict[str, Any], Curves]], axes: Axes
         axes.set_ylim(axes.get_ylim())
     for x, low, median, high, colour in drawn:  # an end that has no value lies beyond the plot
         top = np.where(np.isnan(high), axes.get_ylim()[1], high)
-        axes.fill_between(x, low, top, where=np.isfinite(median).tolist(), color=colour, alpha=0.18, linewidth=0)
+        axes.fill_between(
+            x, low, top, where=np.isfinite(median).tolist(), color=colour, alpha=BAND_OPACITY, linewidth=0
+        )
     if is_logarithmic:
         axes.set_xscale("log", nonpositive="mask")
         axes.set_xlim(min(ends) / UNLIKE_EXTENTS, max(ends))
@@ -247,17 +276,20 @@ def _bands(quantity: str, lines: list[tuple[dict[str, Any], Curves]], axes: Axes
             axes.xaxis.set_major_formatter(EngFormatter(sep=""))
 
 
-def _against_a_number(values: Array, columns: list[tuple[dict[str, Any], Array]], axes: Axes) -> None:
+def _against_a_number(
+    worst_edge: float, values: Array, columns: list[tuple[dict[str, Any], Array]], axes: Axes
+) -> None:
     order = np.argsort(values)
     for style, (low, median, high) in columns:
         axes.plot(values[order], median[order], **style)
-        axes.fill_between(values[order], low[order], high[order], color=style["color"], alpha=0.18, linewidth=0)
+        _mark_on_the_edge(axes, values[np.isinf(median)], style["color"], edge=worst_edge)
+        axes.fill_between(values[order], low[order], high[order], color=style["color"], alpha=BAND_OPACITY, linewidth=0)
     scale_to_fit(axes, np.concatenate([median for _, (_, median, _) in columns]))
     if 0 < WORTH_A_LOG_SCALE * values.min() <= values.max():
         log_scale(axes, "x")
 
 
-def _by_condition(names: list[str], columns: list[tuple[dict[str, Any], Array]], axes: Axes) -> None:
+def _by_condition(worst_edge: float, names: list[str], columns: list[tuple[dict[str, Any], Array]], axes: Axes) -> None:
     rows = np.arange(len(names))
     places = [rows + GROUP_HEIGHT * ((position + 0.5) / len(columns) - 0.5) for position in range(len(columns))]
     for place, (style, (low, median, high)) in zip(places, columns, strict=True):
@@ -269,6 +301,7 @@ def _by_condition(names: list[str], columns: list[tuple[dict[str, Any], Array]],
         log_scale(axes, "x", most_ticks=5)
     left, right = axes.set_xlim(axes.get_xlim())
     for place, (style, (low, median, high)) in zip(places, columns, strict=True):
+        _mark_on_the_edge(axes, place[np.isinf(median)], style["color"], along="y", edge=worst_edge)
         has_a_value = np.isfinite(median)
         ends = np.nan_to_num(low, nan=left)[has_a_value], np.nan_to_num(high, nan=right)[has_a_value]
         axes.hlines(place[has_a_value], *ends, color=style["color"], linewidth=0.9, zorder=1)
@@ -278,26 +311,24 @@ def _by_condition(names: list[str], columns: list[tuple[dict[str, Any], Array]],
     axes.set_ylim(len(names) - 0.5, -0.5)
 
 
+def _has_a_value(tuning: Tuning) -> bool:
+    """If no trial has, the search went by the final error."""
+    return any(trial["value"] is not None for trial in tuning["trials"])
+
+
 def _trials(tuning: Tuning, key: str, style: dict[str, Any], axes: Axes) -> None:
-    pairs = sorted(
-        (trial["settings"][key], math.nan if trial["value"] is None else trial["value"]) for trial in tuning["trials"]
-    )
-    values, found = np.array(pairs).T
+    trials = sorted(tuning["trials"], key=lambda trial: trial["settings"][key])
+    values, found, errors = np.array(
+        [[each["settings"][key], each["value"], each["error"]] for each in trials], float
+    ).T
+    if not _has_a_value(tuning):
+        found = errors
     axes.plot(values, found, **(_marks_alone(style) if len(tuning["ranges"]) > 1 else style))
-    lacking = values[np.isnan(found)]
-    axes.plot(
-        lacking,
-        np.ones(len(lacking)),
-        "x",
-        color=INK,
-        markersize=3,
-        transform=axes.get_xaxis_transform(),
-        clip_on=False,
-    )
+    _mark_on_the_edge(axes, values[np.isnan(found)], INK)
     axes.axvline(tuning["best"][key], color=FAINT, linestyle="--", linewidth=0.7)
     scale_to_fit(axes, found)
-    if not np.isfinite(found).any():
-        axes.set_yticks([])
+    if 0 < (greatest := np.fmax.reduce(found)) < -np.fmin.reduce(found):  # fast growth would flatten the stable rates
+        axes.set_ylim(-greatest / 2, ROOM_ABOVE * greatest)
     low, high = tuning["ranges"][key]
     if Interval(key, low, high).is_logarithmic:
         log_scale(axes, "x", most_ticks=4)

@@ -56,8 +56,8 @@ def verdict_in_words(cells: Sequence[CellSummary], measure: str, seeds: int) -> 
     sentences = [f"{counted(methods, 'method')} met {counted(conditions, 'condition')}, on {counted(seeds, 'seed')}."]
     wins = Counter(cell["method"] for cell in cells if cell["measures"][measure]["best"])
     if wins:
-        where = "" if conditions == 1 else " in {} of them"
-        winners = [f"{name} is best{where.format(count)}" for name, count in wins.most_common()]
+        where = {name: f" in {counted(count, 'condition')}" * (conditions > 1) for name, count in wins.most_common()}
+        winners = [f"{name} is best{words}" for name, words in where.items()]
         sentences.append(f"By {heading_of(measure, with_unit=False)}, {listed(winners)}.")
     elif methods > 1 and seeds < FEWEST_SEEDS:
         sentences.append(f"It takes {FEWEST_SEEDS} seeds to show that one is best.")

@@ -99,13 +99,15 @@ def _lines(summary: StudySummary, markup: Markup) -> list[list[str]]:
             lines.append([*names, CANNOT_RUN, *[""] * (len(header) - 3)])
             continue
         estimates = [_estimate_in_words(each, markup) for each in cell["measures"].values()]
-        lines.append([*names, _converged(cell), *estimates, *[tuned_in_words(cell, markup)] * is_tuned])
+        lines.append([*names, _converged(cell, markup), *estimates, *[tuned_in_words(cell, markup)] * is_tuned])
     return [line[1:] for line in lines] if len(summary["conditions"]) == 1 else lines
 
 
-def _converged(cell: CellSummary) -> str:
-    tracking = cell["statuses"].get(Status.TRACKING)
-    return f"{cell['converged']}/{cell['runs']}" + (f", {tracking} tracking" if tracking else "")
+def _converged(cell: CellSummary, markup: Markup) -> str:
+    """A paper's table has no room for how the others failed."""
+    told = [Status.TRACKING] if markup is LATEX else [status for status in Status if status != Status.CONVERGED]
+    others = [f"{count:,} {status}" for status, count in cell["statuses"].items() if status in told]
+    return ", ".join([f"{cell['converged']}/{cell['runs']}", *others])
 
 
 def _estimate_in_words(estimate: Estimate, markup: Markup) -> str:
@@ -139,19 +141,34 @@ def _markdown_paragraph(text: str) -> str:
 
 
 def _as_latex(summary: StudySummary) -> str:
+    """The tuned values get a table of their own, since a page is too narrow for all."""
     header, *rows = _lines(summary, LATEX)
     names = 1 + (len(summary["conditions"]) > 1)
-    alignment = "l" * names + "r" * (1 + len(summary["measures"])) + "l" * (summary["tuning"] is not None)
+    figures = 1 + len(summary["measures"])
+    methods = len(summary["methods"])
+    lines = [r"% It needs \usepackage{booktabs}."]
+    groups = [
+        [row[: names + figures] for row in rows[first : first + methods]] for first in range(0, len(rows), methods)
+    ]
+    lines += _tabular("l" * names + "r" * figures, header[: names + figures], groups)
+    tuned = [
+        [*map(_latex_text, (cell["condition"], cell["method"])[-names:]), tuned_in_words(cell, LATEX)]
+        for cell in summary["cells"]
+        if cell["tuned"]
+    ]
+    if tuned:
+        lines += [r"\par\medskip", *_tabular("l" * (names + 1), [*header[:names], "tuned"], [tuned])]
+    lines += [rf"\par\smallskip{{\footnotesize {_latex_text(note)}\par}}" for note in notes_on(summary, LATEX)]
+    return "\n".join(lines) + "\n"
 
+
+def _tabular(alignment: str, header: list[str], groups: list[list[list[str]]]) -> list[str]:
     def line(cells: list[str]) -> str:
+        """A rule or a line break before it would take a leading [ or * as its own."""
         return " & ".join(f"{{{cell}}}" if cell.startswith(("[", "*")) else cell for cell in cells) + r" \\"
 
-    lines = [r"% It needs \usepackage{booktabs}.", rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", line(header)]
-    for position, row in enumerate(rows):
-        lines += [r"\midrule"] * (position % len(summary["methods"]) == 0) + [line(row)]
-    lines += [r"\bottomrule", r"\end{tabular}"]
-    lines += [rf"\par{{\footnotesize {_latex_text(note)}\par}}" for note in notes_on(summary, LATEX)]
-    return "\n".join(lines) + "\n"
+    body = [text for rows in groups for text in (r"\midrule", *map(line, rows))]
+    return [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", line(header), *body, r"\bottomrule", r"\end{tabular}"]
 
 
 def _latex_text(text: str) -> str:
@@ -161,7 +178,7 @@ def _latex_text(text: str) -> str:
         " ".join(text.split()), replacement_latex_protection="braces-all", unknown_char_warning=False
     )
     unjoined = re.sub(r"([-!?`',])(?=[-`',])", r"\1{}", escaped)  # TeX would make -- a dash
-    return unjoined.replace("|", r"\textbar{}")
+    return unjoined.replace("|", r"\textbar{}").replace(r"\textdagger}", r"$\dagger$}")  # which needs no bitmap font
 
 
 def _latex_number(text: str) -> str:

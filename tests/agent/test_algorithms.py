@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from cases import PAPER_EDGES, arrival, cases, run_case
+from cases import PAPER_EDGES, arrival
 from support.expected import CASES, NONCONVEX, OPTIMUM, assert_close, batch, random_edges, random_quadratics
+from support.hard_cases import HARD_CASES
 
 import consensim
 
@@ -11,9 +12,11 @@ BASELINES = ["kia", "zhu", "li", "frost", "push-pull", "push-diging"]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", [case for case in cases() if case.budget < 100], ids=lambda case: case.name)
+@pytest.mark.parametrize("case", [case for case in HARD_CASES if case.budget < 100], ids=lambda case: case.name)
 def test_robust_stays_exact(case):
-    result = run_case(case, "robust")
+    result = batch(
+        case.base, case.settings, algorithm="robust", duration=2 * case.budget, until_settled=True, tolerance=1e-6
+    )
     assert arrival(result) <= case.budget
     assert result.optimality_error < 1e-6
     if case.base == "nonconvex":

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from cases import EXAMPLE_1_SETS
 from convex_problems import FAULTS, with_local_sets
 from scipy.optimize import linprog, minimize
 from sklearn.svm import SVC
 from support.expected import RING, assert_close, batch
+from support.hard_cases import EXAMPLE_1_SETS
 from support.needs import needs
 
 import consensim

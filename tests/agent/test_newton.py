@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import PAPER_EDGES, cases
+from cases import PAPER_EDGES
 from scipy.optimize import brentq, nnls
 from sklearn.linear_model import Lasso
 from support.expected import (
@@ -18,6 +18,7 @@ from support.expected import (
     random_edges,
     random_quadratics,
 )
+from support.hard_cases import HARD_CASES
 from support.needs import needs
 
 import consensim
@@ -27,7 +28,7 @@ SOON = {"algorithm": "newton", "until_settled": True, "run.tolerance": 1e-6}
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", [case for case in cases() if case.newton_time < 20], ids=lambda case: case.name)
+@pytest.mark.parametrize("case", [case for case in HARD_CASES if case.newton_time < 20], ids=lambda case: case.name)
 def test_newton_stays_exact(case):
     result = batch(case.base, case.settings, algorithm="newton", duration=max(2, 2 * case.newton_time))
     assert result.status == "converged"
