@@ -207,7 +207,7 @@ def test_an_interrupted_study_resumes(sent):
         "import pathlib, time, consensim\n"
         "@consensim.register_metric('waits')\n"
         "def waits(view):\n"
-        "    while pathlib.Path('hold').exists() and view.time > 1:\n"
+        "    while pathlib.Path('hold').exists() and view.t > 1:\n"
         "        time.sleep(0.01)\n"
         "    return 0\n"
     )
