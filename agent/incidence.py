@@ -1,5 +1,6 @@
 """Sums over each agent's in-links."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,6 @@ class Incidence:
         """The links' `metropolis` weights are given where the frames do not carry the degrees."""
         self.metropolis = metropolis
         agents = np.arange(len(in_degrees))
-        self.weights = weights
         self.mixes_by_weight = mixes_by_weight
         self.targets = np.repeat(agents, in_degrees)  # of each link
         self._first_links = np.cumsum([0, *in_degrees[:-1]])  # of each agent
@@ -33,6 +33,15 @@ class Incidence:
         self._dense = is_dense(len(agents), len(self.targets))
         if self._dense:
             self._ends_at = self.targets == agents[:, None]  # (agents, links)
+        self._take_up(weights)
+
+    def with_weights(self, weights: Array) -> "Incidence":
+        twin = copy.copy(self)
+        twin._take_up(weights)
+        return twin
+
+    def _take_up(self, weights: Array) -> None:
+        self.weights = weights
         self._usual_matrix = self._matrix_of(weights)
         self.degree = self.add_up(weights)
 
@@ -56,7 +65,9 @@ class Incidence:
     def _reduce(self, operation: np.ufunc, values: Array, of_none: float) -> Array:
         if self._hears is None:
             return operation.reduceat(values, self._first_links, axis=1)
-        reduced = np.full((len(values), len(self._hears), *values.shape[2:]), of_none, dtype=float)
+        reduced = np.full(
+            (len(values), len(self._hears), *values.shape[2:]), of_none, dtype=np.result_type(values, float)
+        )
         if self._hears.any():
             reduced[:, self._hears] = operation.reduceat(values, self._first_links[self._hears], axis=1)
         return reduced

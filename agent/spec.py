@@ -2,8 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from agent.arrays import Array
 from agent.constraints.spec import ConstraintSpec
 from agent.costs.spec import CostSpec
 from agent.links.settings import InLink
@@ -67,6 +71,10 @@ class RunSpec:
     def is_sampled(self, step: int) -> bool:
         return step % self.sample_every == 0 or step < DENSE_SAMPLES or step == self.steps
 
+    def sampled_between(self, first: int, stop: int) -> Array:
+        steps = np.arange(first, stop)
+        return steps[(steps % self.sample_every == 0) | (steps < DENSE_SAMPLES) | (steps == self.steps)]
+
     def sampled_steps(self) -> list[int]:
         early = range(min(DENSE_SAMPLES, self.steps))
         regular = range(0, self.steps, self.sample_every)
@@ -108,7 +116,7 @@ class Brief:
     spec: RunSpec
     agents: tuple[AgentSpec, ...]
 
-    @property
+    @cached_property
     def links(self) -> list[InLink]:
         """The agents' in-links, in the order that every array by link has."""
         return [link for agent in self.agents for link in agent.links]

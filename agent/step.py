@@ -1,7 +1,7 @@
 """The one path for a step: from the held frames, through the stages and the algorithm, to the next frame."""
 
 from collections.abc import Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from agent.algorithms.base import check_observed, check_state, parts_of, sends_b
 from agent.algorithms.inbox import Inbox, Received
 from agent.algorithms.local import Local
 from agent.arrays import Array, State
-from agent.frames_in_place import FramesInPlace
+from agent.frames_in_place import FramesInPlace, as_array
 from agent.incidence import Incidence
 from agent.links.hold import NOTHING, ZeroOrderHold
 from agent.spec import Brief
@@ -18,7 +18,7 @@ from agent.stages import stages_for
 from agent.stages.base import Context, Moment, Stage
 from agent.stages.motion import POSITION
 from agent.state import FrameLayout, Rows
-from agent.tracing import Tracer
+from agent.tracing import TracedStep, Tracer
 
 BLOW_UP_LIMIT = 1e12  # on the size of x, unless the problem's own scale calls for more
 
@@ -69,8 +69,9 @@ class Cohort:
         self.layout = FrameLayout(parts, self._initial, marks=marks)
         self._stages: list[Stage] = []
         self._take_up(briefs, kinds)
-        can_be_compiled = not (self.rows.addressed or self._me.samples_gradients)
-        self._tracer = Tracer(self.algorithm, self._step_alone) if traces and can_be_compiled else None
+        can_be_compiled = traces and not (self.rows.addressed or self._me.samples_gradients)
+        is_alone = len(in_degrees) == 1
+        self._tracer = Tracer(self.algorithm, self._incidence, self.layout, alone=is_alone) if can_be_compiled else None
         self._begin(0, self._initial)
         self.fields = {name: part.shape[-1] for name, part in self._recorded(self.now).items()}
         self.logged_fields = spec.logged_among(self.fields)
@@ -80,12 +81,8 @@ class Cohort:
         """Takes one step, on the frames that the links hold: (runs, links, width)."""
         now = self.now
         self._me.begin(now.step, "step")
-        if self._tracer and not self._stages and (compiled := self._tracer.step(now, held_frames, hold)):
-            state, self.frame = compiled
-            self._own_frame = self.frame
-            self.now = Moment(
-                now.step + 1, state, now.kept, self._nobody, self._nobody, state, self._one_bit, now.rings
-            )
+        if self._tracer and (compiled := self.compiled_step(held_frames, hold)):
+            self.arrive_at(now.step + 1, *compiled.step(now, as_array(held_frames)))
             return
 
         state = self.algorithm.step(now.state, self.inbox(held_frames, hold))
@@ -95,6 +92,22 @@ class Cohort:
         for stage in self._stages:
             following = stage.settle(now, following)
         self._send(now, following)
+
+    def compiled_step(self, held_frames: Array | FramesInPlace, hold: ZeroOrderHold) -> TracedStep | None:
+        """Gives it if it may be taken now, and for the rest of that hold."""
+        return self._tracer.checked(self.now, held_frames, hold) if self._tracer and not self._stages else None
+
+    def arrive_at(self, step: int, state: State, frame: Array) -> None:
+        """Goes on to a later moment, which compiled steps have led to. Each of those took one gradient."""
+        now = self.now
+        self._me.effort.working = None
+        self._me.effort.add((step - now.step) * self._me.has_cost)
+        self.frame = self._own_frame = frame
+        self.now = Moment(step, state, now.kept, self._nobody, self._nobody, state, self._one_bit, now.rings)
+
+    def evaluations_at(self, steps: Array) -> Array:
+        """Gives each run's count of gradients at those steps, if compiled steps lead there."""
+        return self._me.effort.total + (steps - self.now.step)[:, None] * self._nobody.shape[1] * self._me.has_cost
 
     def inbox(self, held_frames: Array | FramesInPlace, hold: ZeroOrderHold) -> Inbox:
         """Gives what the algorithm hears at the present step."""
@@ -121,6 +134,12 @@ class Cohort:
         """Gives the `fields` side by side, as (runs, agents, k). A crashed agent's are NaN, but for its body's."""
         return np.concatenate(list(self._recorded(moment).values()), axis=-1)
 
+    def samples_of(self, states: State) -> Array:
+        """Gives the samples of some compiled steps at once. Their `states` have a further first axis."""
+        as_runs = {name: part.reshape(-1, *part.shape[2:]) for name, part in states.items()}
+        samples = self.sample(self.now._replace(step=self.now.step + 1, state=as_runs))
+        return samples.reshape(-1, len(self._nobody), *samples.shape[1:])
+
     def logged(self) -> list[Array]:
         """Gives the `logged_fields` of the present moment, as a sample would hold them."""
         now = self.now
@@ -131,12 +150,15 @@ class Cohort:
 
     def blown_up(self, limit: float) -> Array | None:
         """None while all is well. Otherwise, which of (runs, agents) have an x past the limit or a frame not finite."""
-        x = self.now.state["x"]
-        numbers = self._own_frame.ravel()
+        return self.blown_up_in(self.now.state["x"], self._own_frame, limit)
+
+    def blown_up_in(self, x: Array, frames: Array, limit: float) -> Array | None:
+        """Likewise, for any number of moments."""
+        numbers = frames.ravel()
         frames_are_small = numbers.dot(numbers) < limit**2  # one product settles nearly every step
         if frames_are_small and ("x" in self.layout.columns or np.vdot(x, x) < limit**2):
             return None
-        is_sound = np.asarray((np.abs(x) < limit).all(axis=-1) & np.isfinite(self._own_frame).all(axis=-1))
+        is_sound = np.asarray((np.abs(x) < limit).all(axis=-1) & np.isfinite(frames).all(axis=-1))
         return None if is_sound.all() else ~is_sound
 
     @property
@@ -232,19 +254,6 @@ class Cohort:
         for stage in self._stages:
             recorded = stage.record(moment, recorded)
         return recorded
-
-    def _step_alone(
-        self, algorithm: Any, now: Moment, held_frames: Array, hold: ZeroOrderHold | None
-    ) -> tuple[State, Array]:
-        """Gives the state and the frame that follow a moment, and changes nothing. It is what the tracer compiles."""
-        own = self.layout.pack(now.state)
-        sent = self.layout.pack(now.outgoing)
-        received = Received(held_frames, hold, self._incidence.weights, own, sent)  # type: ignore[arg-type]
-        inbox = Inbox(self._incidence, self.layout.columns, self._me.h, now.step, received)
-        if hold is None:
-            del inbox.step  # which a compiled step cannot know
-        state = algorithm.step(now.state, inbox)
-        return state, self.layout.pack(state)
 
 
 def _parameter(briefs: Sequence[Brief], name: str) -> float | Array:

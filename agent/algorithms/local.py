@@ -12,7 +12,9 @@ from agent.algorithms.proximal_point import ProximalSolver
 from agent.algorithms.sampling import SampledGradient
 from agent.arrays import Array
 from agent.constraints.regulariser import AgentRegularisers
+from agent.costs import traits_of
 from agent.costs.bank import CostBank
+from agent.costs.quadratic import Average
 from agent.costs.spec import NO_COST
 from agent.errors import InputError
 from agent.incidence import Incidence
@@ -29,6 +31,13 @@ _NOBODY = np.asarray(False)
 
 def needs_a_cost(algorithm: str) -> str:
     return f"{algorithm} needs a cost, and the scenario has none. Set problem.cost, or use --algorithm consensus."
+
+
+def seeks_the_average(brief: Brief) -> bool:
+    """Whether every cost is ½‖s − x0‖² and nothing more, so that runs with other starts differ by a shift alone."""
+    spec = brief.spec
+    is_free = not (spec.common_constraints or spec.l1 or spec.sets_differ)
+    return is_free and all(traits_of(each.cost.kind) is Average and not each.cost.readings for each in brief.agents)
 
 
 class Local:
@@ -57,8 +66,13 @@ class Local:
         self._briefs = briefs
         self._spec = spec = briefs[0].spec
         agents = briefs[0].agents
+        self._specs = [agent.cost for agent in agents]
+        self._centres: Array | None = None  # by which each run's costs are shifted
+        if seeks_the_average(briefs[0]):
+            self._centres = self._by_agent(lambda agent: agent.cost.arguments["centre"])
+            self._specs = [each.with_arguments(centre=[0.0] * len(agents[0].x0)) for each in self._specs]
         # These are for `newton`, which looks further into the problem than `prox` and `gradient` show.
-        self.costs = costs = CostBank([agent.cost for agent in agents], len(agents[0].x0), stepping=True)
+        self.costs = costs = CostBank(self._specs, len(agents[0].x0), stepping=True)
         sets = [(spec.common_constraints + agent.own_constraints, spec.l1) for agent in agents]
         self.regularisers = AgentRegularisers(sets, costs.dimension)
         self.derived = spec.derived
@@ -69,7 +83,7 @@ class Local:
         self.x0 = self._by_agent(lambda agent: agent.x0)
         self.v0 = self._by_agent(lambda agent: agent.v0)
         self.unit: Array = np.broadcast_to(np.eye(len(agents)), (len(briefs), len(agents), len(agents)))
-        self.in_degree = self._by_agent(lambda agent: [float(len(agent.links))])
+        self.in_degree = np.tile([[float(len(agent.links))] for agent in agents], (len(briefs), 1, 1))
         self.told = {
             name: np.array([[[agent.told[name]] for agent in brief.agents] for brief in briefs])
             for name in agents[0].told
@@ -100,7 +114,7 @@ class Local:
 
     def value(self, x: Array) -> Array:
         """Each agent's own cost at its own point `x`, as (runs, agents, 1)."""
-        return self.gain * self.costs.value(x)[..., None]
+        return self.gain * self.costs.value(self._from_the_centres(x))[..., None]
 
     def gradient(self, x: Array) -> Array:
         """The gradient of each agent's own cost at its own point `x`, as (runs, agents, n).
@@ -109,6 +123,7 @@ class Local:
         """
         if not self.has_cost:
             raise InputError(needs_a_cost(self._spec.algorithm))
+        x = self._from_the_centres(x)
         if self.samples_gradients:
             gradient = self._sampled_gradient(x)
         else:
@@ -147,7 +162,9 @@ class Local:
         if not self.has_cost:
             raise InputError(needs_a_cost(self._spec.algorithm))
         start = centre if start is None else start
-        return self._proximal_solver.solve(centre, np.asarray(stiffness / self.gain), start, self.time)
+        centre, start = self._from_the_centres(centre), self._from_the_centres(start)
+        point = self._proximal_solver.solve(centre, np.asarray(stiffness / self.gain), start, self.time)
+        return point if self._centres is None else point + self._centres
 
     def to_links(self, values: Array) -> Array:
         """Copies each agent's row of `values` to each of its in-links, which gives (runs, links, k)."""
@@ -208,6 +225,9 @@ class Local:
         finally:
             self.x0 = x0
 
+    def _from_the_centres(self, x: Array) -> Array:
+        return x if self._centres is None else x - self._centres
+
     def _by_agent(self, read: Callable[[AgentSpec], Sequence[float]]) -> Array:
         return np.array([[read(agent) for agent in brief.agents] for brief in self._briefs])
 
@@ -225,8 +245,7 @@ class Local:
 
     @cached_property
     def _proximal_solver(self) -> ProximalSolver:
-        costs = [agent.cost for agent in self._briefs[0].agents]
-        return ProximalSolver(costs, self.regularisers, self.costs.dimension, self.effort)
+        return ProximalSolver(self._specs, self.regularisers, self.costs.dimension, self.effort)
 
     @cached_property
     def _agent_keys(self) -> Array:

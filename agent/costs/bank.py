@@ -188,6 +188,17 @@ class CostBank:
             return stack.hessian(x)
         return self._evaluate("hessian", x)
 
+    @property
+    def has_symbolic_gradient(self) -> bool:
+        return not (self.objects or self.moves)
+
+    def symbolic_gradient(self, x: Array) -> Array:
+        """Gives the gradients as formulas, at points of symbols for one run."""
+        from agent.expressions.compiling import gradient_at  # loads SymEngine
+
+        texts = ((spec.text, self.dimension, spec.position, spec.variables) for spec in self.specs)
+        return np.array([[gradient_at(text, point) for text, point in zip(texts, x[0], strict=True)]])
+
     def shape_of(self, part: "Part") -> tuple[int, ...]:
         """Gives the shape at one point."""
         return {"value": (), "gradient": (self.dimension,), "hessian": (self.dimension, self.dimension)}[part]

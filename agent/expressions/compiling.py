@@ -28,6 +28,14 @@ def compile_part(texts: tuple[Text, ...], part: Part, *, smoothed: bool, llvm: b
     return _lambdify(formulas, symbols, outputs, smoothed=smoothed, llvm=llvm)
 
 
+def gradient_at(text: Text, point: Array) -> list[Any]:
+    """Gives the gradient's formulas, with those of the point in place of the variable."""
+    expression, dimension, position, variables = text
+    own = formula(expression, dimension, position, False, variables)
+    terms = se.DenseMatrix(dimension, 1, list(own.gradient)).xreplace(own.shifts)
+    return list(terms.xreplace(dict(zip(own.symbols, point, strict=True))))
+
+
 def _compile_hessian(formulas: list[Formula], *, smoothed: bool) -> Call:
     """Column by column, as the gradient's derivative along a direction: n formulas, where all entries would be n²."""
     distance = se.Symbol("along")

@@ -10,17 +10,21 @@ from typing import Any
 import numpy as np
 
 from agent.algorithms import BUILT_IN
+from agent.algorithms.local import seeks_the_average
 from agent.arrays import Array
 from agent.errors import UserCodeError
+from agent.stages import stages_for
 from agent.stages.base import Moment
 from agent.stages.counting import counts_numbers
 from agent.step import BLOW_UP_LIMIT, Cohort
+from agent.tracing import MOST_NUMBERS, is_traceable
 from agent.usercode import blaming_user_code
-from consensim.engines.network import Network
+from consensim.engines.network import Network, Stretch
 from consensim.engines.outcome import Ending, Outcome, Settled, StepObserver, Watch
 from scenarios.setup import RunSetup
 
-FEWEST_STEPS_TO_TRACE = 2000  # tracing takes as long as several hundred steps
+FEWEST_STEPS_TO_TRACE = 2000  # compiling takes about as long as those would
+NUMBERS_HEARD = 64  # at each of them. More take longer to compile.
 # The observer gets blocks of steps that fit the processor's cache.
 NUMBERS_IN_A_BLOCK = 2**17
 MOST_STEPS_IN_A_BLOCK = 2048
@@ -31,13 +35,34 @@ def batch_key(setup: RunSetup) -> Hashable:
 
     Their starts, weights, faults, crashes, durations and most parameters may differ.
     """
+    return setup.cost_digest if _has_its_own_costs(setup) else None, setup.for_all_seeds(
+        "batch", lambda: _shape_of(setup)
+    )
+
+
+def _has_its_own_costs(setup: RunSetup) -> bool:
+    """Runs that seek the average of different starts can still share a batch, by shifting the cost."""
+    return bool(setup.spec.logged) or not setup.for_all_seeds("averages", lambda: seeks_the_average(setup.brief))
+
+
+def _shape_of(setup: RunSetup) -> Hashable:
     spec = setup.spec
     wiring = tuple((link.source, target) for link, target in setup.links)
     structure = tuple(repr(setup.parameters[name]) for name in setup.algorithm.structural)
     timing = (spec.step_size, spec.sample_every)
     setting_names = tuple(setup.links[0][0].faults)  # a plugin's are among them only where it is used
     method = (spec.algorithm, structure, spec.trigger is None, spec.mixes_by_weight, spec.minibatch, *spec.features)
-    return method, timing, setup.cost_digest, wiring, setting_names, _bodies_and_paths(setup), _what_is_observed(setup)
+    observed = _what_is_observed(setup)
+    return (
+        method,
+        timing,
+        setup.dimension,
+        wiring,
+        setting_names,
+        _bodies_and_paths(setup),
+        observed,
+        _is_to_be_traced(setup),
+    )
 
 
 def _what_is_observed(setup: RunSetup) -> Hashable:
@@ -54,13 +79,17 @@ def _bodies_and_paths(setup: RunSetup) -> Hashable:
     return setup.spec.links_move, repr([(agent.plant, agent.position, agent.path) for agent in setup.agents])
 
 
-def _is_to_be_traced(setups: Sequence[RunSetup]) -> bool:
-    """Whether to compile the step, which pays only for a single run that is long enough.
+def _is_to_be_traced(setup: RunSetup) -> bool:
+    """Whether compiling its step pays. That goes by the run alone, or its rounding would depend on its company.
 
     A plugin is never traced here, so that comparing the engines shows whether it is as `traceable` as it says.
     """
-    first, *others = setups
-    return not others and first.algorithm in BUILT_IN and first.spec.steps >= FEWEST_STEPS_TO_TRACE
+    spec = setup.spec
+    if setup.algorithm not in BUILT_IN or not is_traceable(setup.algorithm) or spec.samples_gradients:
+        return False
+    heard = len(setup.links) * setup.algorithm.frame_width(setup.dimension, len(setup.agents))
+    pays = heard <= MOST_NUMBERS and spec.steps >= FEWEST_STEPS_TO_TRACE * max(1, heard / NUMBERS_HEARD)
+    return pays and not stages_for([setup.brief])
 
 
 class _StepBlocks:
@@ -82,6 +111,16 @@ class _StepBlocks:
         self._count += 1
         if self._count == self._room:
             self._hand_over()
+
+    def add_many(self, parts: list[Array]) -> None:
+        """Takes several steps, with the first axis of each logged field for those."""
+        while count := min(len(parts[0]), self._room - self._count):
+            for block, part in zip(self._blocks, parts, strict=True):
+                block[self._count : self._count + count] = part[:count]
+            parts = [part[count:] for part in parts]
+            self._count += count
+            if self._count == self._room:
+                self._hand_over()
 
     def conclude(self, run: int) -> dict[str, Any]:
         self._hand_over()
@@ -117,7 +156,8 @@ class Batch:
         self._watch = watch
         self._stop = stop
         with np.errstate(all="ignore"), blaming_user_code():
-            self._network = Network(setups, traces=_is_to_be_traced(setups))
+            self._traces = all(map(_is_to_be_traced, setups))
+            self._network = Network(setups, traces=self._traces, shares_links=len(setups) > 1)
             self._blocks = _StepBlocks(self._network.cohort, observer) if observer else None
         self._cohort = self._network.cohort
         self._steps: list[int] = []
@@ -147,36 +187,82 @@ class Batch:
 
     def _take_steps(self) -> None:
         cohort = self._cohort
-        spec = self._setup.spec
-        blocks = self._blocks
-        if blocks:
-            blocks.add()
+        last = self._setup.spec.steps
+        if self._blocks:
+            self._blocks.add()
         self._sample()
-        for step in range(1, spec.steps + 1):
+        while cohort.now.step < last and not (self._stop.is_set() or len(self._outcomes) == self._runs):
             before = cohort.now
-            self._network.advance()
-            if (blown := cohort.blown_up(self._blow_up_limit)) is not None:
-                self._retire(blown, before)
-                if len(self._outcomes) == self._runs:
-                    return
-            if blocks:
-                blocks.add()
-            if spec.is_sampled(step):
-                self._sample()
-            if step in self._ending_at:
-                self._end(dict.fromkeys(self._ending_at[step], ""), "finished", cohort.now)
+            if not self._traces:
+                self._network.advance()
+            elif stretch := self._network.advance_at_once(last):
+                self._go_through(stretch)
+                continue
+            self._after_a_step(before)
+
+    def _go_through(self, stretch: Stretch) -> None:
+        """Stops only at the steps at which some run may end. The samples between those are taken all at once."""
+        cohort = self._cohort
+        first, outputs, compiled = stretch
+        states, frames = compiled.take_apart(outputs)
+        steps = first + np.arange(len(outputs))
+        stops = {*self._ending_at, int(steps[-1])}
+        if self._blocks and cohort.logged_fields.keys() != {"x"}:
+            stops.update(steps.tolist())
+        if (blown := cohort.blown_up_in(states["x"], frames, self._blow_up_limit)) is not None:
+            by_run = blown.any(axis=-1)
+            first_blown = steps[by_run.argmax(axis=0)[by_run.any(axis=0)]]
+            stops.update(np.concatenate([first_blown, first_blown - 1]).tolist())
+
+        def arrive_at(step: int) -> None:
+            if self._blocks and step > cohort.now.step + 1:
+                self._blocks.add_many([states["x"][cohort.now.step + 1 - first : step - first]])
+            cohort.arrive_at(step, *compiled.take_apart(outputs[step - first]))
+
+        for stop in sorted(stop for stop in stops if first <= stop <= steps[-1]):
+            sampled = self._setup.spec.sampled_between(cohort.now.step + 1, stop)
+            samples = cohort.samples_of(compiled.take_apart(outputs[sampled - first])[0]) if len(sampled) else ()
+            evaluations = cohort.evaluations_at(sampled)
+            for step, sample, count in zip(sampled.tolist(), samples, evaluations, strict=True):
+                if arrived := self._take_sample(step, sample, count):
+                    arrive_at(step)
+                    if self._blocks:
+                        self._blocks.add()
+                    self._end(dict.fromkeys(arrived, ""), "finished", cohort.now)
+                    if len(self._outcomes) == self._runs:
+                        return
+            before = cohort.now
+            arrive_at(stop)
+            self._after_a_step(before)
             if self._stop.is_set() or len(self._outcomes) == self._runs:
                 return
 
-    def _sample(self) -> None:
+    def _after_a_step(self, before: Moment) -> None:
         cohort = self._cohort
-        self._steps.append(cohort.now.step)
-        self._samples.append(cohort.sample(cohort.now))
-        self._evaluations.append(cohort.algorithm.me.effort.total)
-        self._watch(cohort.now.step, self._samples[-1][0])
-        going = (run for run in self._settled if run not in self._outcomes)
-        if arrived := [run for run in going if self._settled[run](cohort.now.step, self._samples[-1][run])]:
-            self._end(dict.fromkeys(arrived, ""), "finished", cohort.now)
+        step = cohort.now.step
+        if (blown := cohort.blown_up(self._blow_up_limit)) is not None:
+            self._retire(blown, before)
+            if len(self._outcomes) == self._runs:
+                return
+        if self._blocks:
+            self._blocks.add()
+        if self._setup.spec.is_sampled(step):
+            self._sample()
+        if step in self._ending_at:
+            self._end(dict.fromkeys(self._ending_at[step], ""), "finished", cohort.now)
+
+    def _sample(self) -> None:
+        now = self._cohort.now
+        if arrived := self._take_sample(now.step, self._cohort.sample(now), self._cohort.algorithm.me.effort.total):
+            self._end(dict.fromkeys(arrived, ""), "finished", now)
+
+    def _take_sample(self, step: int, sample: Array, evaluations: Array) -> list[int]:
+        """Gives the runs that have settled with it."""
+        self._steps.append(step)
+        self._samples.append(sample)
+        self._evaluations.append(evaluations)
+        self._watch(step, sample[0])
+        return [run for run, check in self._settled.items() if run not in self._outcomes and check(step, sample[run])]
 
     def _retire(self, blown: Array, moment: Moment) -> None:
         """A run that diverged keeps its place in the arrays, and is put back whenever it blows up."""
@@ -202,7 +288,7 @@ class Batch:
         evaluations = np.array([*self._evaluations[: len(steps) - 1], self._cohort.algorithm.me.effort.total])
         chosen = slice(None) if len(fresh) == self._runs else fresh
         stacked = np.stack([sample[chosen] for sample in samples], axis=1)
-        tallies = self._network.channel.tally(step).reshape(-1, self._runs, len(self._setup.graph.edges))
+        tallies = self._network.tallies(step).reshape(-1, self._runs, len(self._setup.graph.edges))
         width = None if counts_numbers(self._setup.spec) else self._cohort.layout.numbers(len(self._setup.agents))
         for run, own in zip(fresh, stacked, strict=True):
             self._outcomes[run] = Outcome(

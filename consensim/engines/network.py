@@ -3,17 +3,23 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from agent.arrays import Array
 from agent.channel import Channel, LinkMemory
-from agent.frames_in_place import WIDE, FramesInPlace
+from agent.frames_in_place import WIDE, FramesInPlace, as_array
 from agent.incidence import is_dense
+from agent.link_model import block_size
+from agent.links.effects.delay import Delay, SelfDelay
 from agent.links.hold import NOTHING, ZeroOrderHold
+from agent.links.settings import effects_on, unlike
+from agent.spec import Brief
 from agent.stages.base import Moment
 from agent.state import PLACE
 from agent.step import Cohort
+from agent.tracing import TracedStep
 from scenarios.setup import RunSetup
 
 
@@ -28,13 +34,26 @@ class NetworkState:
     last_held: Array  # those of a frame that is held for longer, as (runs, links, width)
 
 
+class Stretch(NamedTuple):
+    """The moments that some compiled steps have led to. The cohort is still to `arrive_at` them, in order."""
+
+    first: int  # the step of the first
+    outputs: Array  # a row for each
+    compiled: TracedStep
+
+
 class Network:
     """Steps runs that share their `batch_key`. With `traces`, a step is compiled where it can be."""
 
-    def __init__(self, setups: Sequence[RunSetup], *, traces: bool = False) -> None:
+    def __init__(self, setups: Sequence[RunSetup], *, traces: bool = False, shares_links: bool = False) -> None:
+        """With `shares_links`, the channel is that of one run wherever all would have the same."""
         briefs = [setup.brief for setup in setups]
         self.cohort = Cohort(briefs, traces=traces)
-        self.channel = Channel(briefs, lookback=1, records_ages=len(setups) == 1)
+        is_shared = shares_links and self.cohort.sends_every_frame and _meet_the_same(briefs)
+        self._copies = len(briefs) if is_shared else 1  # of the channel's links
+        self.channel = Channel(briefs[: len(briefs) // self._copies], lookback=1, records_ages=len(setups) == 1)
+        self._steps_at_once = block_size(len(briefs) * len(briefs[0].links))
+        self._planned: ZeroOrderHold | None = None  # by a shared channel
         self._history = _History(setups[0], self.cohort.frame, self.channel.longest_delay)
         self._hold: ZeroOrderHold | None = None
 
@@ -46,6 +65,22 @@ class Network:
     def advance(self) -> None:
         """Takes one step."""
         self.cohort.advance(*self.exchange())
+
+    def advance_at_once(self, last: int) -> Stretch | None:
+        """Takes compiled steps for as long as the links are planned, up to `last`. Or else it takes a plain one."""
+        held_frames, hold = self.exchange()
+        now = self.cohort.now
+        if not (compiled := self.cohort.compiled_step(held_frames, hold)):
+            self.cohort.advance(held_frames, hold)
+            return None
+        held = hold.held[now.step - hold.first : last - hold.first]
+        outputs = compiled.steps(now, *self._history.numbered(now.step, as_array(held_frames), held))
+        self._history.catch_up(now.step, compiled.take_apart(outputs)[1], held[-1])
+        return Stretch(now.step + 1, outputs, compiled)
+
+    def tallies(self, step: int) -> Array:
+        """Gives the counts before that step, as (Tally, runs × links)."""
+        return np.tile(self.channel.tally(step), self._copies)
 
     def exchange(self) -> tuple[Array | FramesInPlace, ZeroOrderHold]:
         """Sends the present frames, and gives those that the links then hold. It is the first half of a step."""
@@ -75,6 +110,8 @@ class Network:
     def _next_hold(self) -> ZeroOrderHold:
         cohort = self.cohort
         now = cohort.now
+        if self._copies > 1:
+            return self._for_every_run(now.step)
         if cohort.sends_every_frame:
             return self.channel.plan(now.step)
         senders = self._history.senders
@@ -82,6 +119,24 @@ class Network:
         distances = cohort.distances(places.reshape(-1, places.shape[-1])[senders]) if places.size else None
         self.channel.offer(now.step, now.bits.take(senders)[None], distances)
         return self.channel.hold(now.step)
+
+    def _for_every_run(self, step: int) -> ZeroOrderHold:
+        if self._planned is None or step == self._planned.stop:
+            self._planned = self.channel.plan(step)
+        row = step - self._planned.first
+        held = self._planned.held[row : row + self._steps_at_once]
+        heard_at = self._planned.heard_at[row : row + len(held) + 1]
+        return ZeroOrderHold(step, np.tile(held, self._copies), np.tile(heard_at, self._copies))
+
+
+def _meet_the_same(briefs: Sequence[Brief]) -> bool:
+    """Whether the runs have the same links, on which nothing is random."""
+    first = briefs[0]
+    states = [faults for link in unlike(first.links) for faults in link.every_setting()]
+    if set(effects_on(first.links)) - {Delay, SelfDelay} or any(faults["jitter"] for faults in states):
+        return False
+    has_crashes = any(agent.crashes for brief in briefs for agent in brief.agents)
+    return not has_crashes and all((each.links, each.spec.steps) == (first.links, first.spec.steps) for each in briefs)
 
 
 class _History:
@@ -137,6 +192,27 @@ class _History:
         if self._keeps_any[row]:
             self.last_held[:] = held
         return held
+
+    def numbered(self, step: int, held_frames: Array, held: Array) -> tuple[Array, Array]:
+        """For compiled steps from that one on, at which the links have `held_frames`.
+
+        Gives the frames that have been sent, and the number of the one that each link holds at each step.
+        """
+        self.last_held[:] = held_frames
+        sent = np.where(held > step - self._depth, held % self._depth * self._per_step + self.senders, self._own_rows)
+        to_come = len(self._rows) + (held - step - 1) * self._per_step + self.senders
+        return self._rows, np.where(held > step, to_come, sent).reshape(len(held), *self.last_held.shape[:2])
+
+    def catch_up(self, step: int, frames: Array, last_held: Array) -> None:
+        """Takes the frames of the steps after that one, as if all but the last had been exchanged."""
+        is_new = last_held > step
+        kept = self._rows[self._own_rows[0] :]
+        from_the_ring = ~is_new & (last_held > step - self._depth)
+        kept[from_the_ring] = self._rows[(last_held % self._depth * self._per_step + self.senders)[from_the_ring]]
+        by_row = frames.reshape(len(frames), self._per_step, -1)
+        kept[is_new] = by_row[last_held[is_new] - step - 1, self.senders[is_new]]
+        exchanged = np.arange(len(frames) - 1)[-self._depth :]
+        self.in_flight[(step + 1 + exchanged) % self._depth] = frames[exchanged]
 
 
 def _rows_of_sources(setup: RunSetup) -> list[int]:

@@ -21,7 +21,7 @@ def run_and_judge(
     An exception in the user's code ends a whole batch. Its halves then run again, until the cause stands alone.
     """
     longest = max(setups, key=lambda setup: setup.spec.steps)
-    limit = blow_up_limit(longest, solutions.of(longest))  # the runs of a batch share their costs
+    limit = blow_up_limit(longest, solutions.of(longest))  # the runs of a batch share their costs, but for a shift
     settled = [settled_check(setup, solutions) for setup in setups]
     observer = observer_of(setups, solutions)
     outcomes = Batch(setups, watch or (lambda *_: None), stop or threading.Event(), settled, limit, observer).run()

@@ -58,8 +58,9 @@ def test_the_engines_count_alike_when_a_run_with_a_trigger_diverges():
 def compiled_steps(monkeypatch):
     """Has the batch engine trace every run, and counts the compiled steps."""
     calls = []
-    call = tracing.TracedStep.__call__
-    monkeypatch.setattr(tracing.TracedStep, "__call__", lambda *given: calls.append(1) or call(*given))
+    step, steps = tracing.TracedStep.step, tracing.TracedStep.steps
+    monkeypatch.setattr(tracing.TracedStep, "step", lambda *given: calls.append(1) or step(*given))
+    monkeypatch.setattr(tracing.TracedStep, "steps", lambda *given: calls.extend(given[-1]) or steps(*given))
     monkeypatch.setattr(batch_engine, "_is_to_be_traced", lambda setups: True)
     return calls
 
@@ -72,7 +73,7 @@ def test_a_compiled_step_equals_the_plain_one(seed, request):
     plain = batch(scenario)
     calls = request.getfixturevalue("compiled_steps")
     assert_same_run(batch(scenario), plain, 1e-12)
-    assert len(calls) == plain.summary["steps"] - tracing.QUIET_STEPS  # a wrong one is dropped after one call
+    assert len(calls) == plain.summary["steps"] + 1  # and the one that was checked, after which a wrong one is dropped
 
 
 @pytest.mark.parametrize("fault", ["noise", "self-delay", "absence", "crash", "attack", "pace", "trigger"])
