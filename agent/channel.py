@@ -5,6 +5,7 @@ that frame is lost, and from which step it is usable. The link holds the newest 
 """
 
 import copy
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -21,6 +22,7 @@ from agent.links.timing import Absences
 from agent.links.transmissions import Transmissions
 from agent.spec import Brief
 
+MANY_LINKS = 200
 NEVER = -(10**12)  # the step at which a link last delivered, if it has been out of range from the start
 
 
@@ -198,7 +200,7 @@ class Channel:
         held_before = memory.held
         held, heard_at = self._advance(first, count)
         if self._reach is None:
-            return ZeroOrderHold(first, held, heard_at)
+            return ZeroOrderHold(first, held, heard_at, is_as_before=memory.held is held_before)
         if self._size > 1:
             return ZeroOrderHold(first, held, heard_at, LinkLengths(memory.in_range))
         for frame in np.unique(memory.held[memory.held != held_before]).tolist():
@@ -227,12 +229,12 @@ class Channel:
         memory.arrivals[ring_rows] = NOTHING
 
         if away is None:
-            np.maximum.accumulate(held, out=held)
+            held = _running_maximum(held)
             delivers = held[1:] != held[:-1]
         else:  # a receiver that is away keeps nothing, and the silence of its links counts from its return
             held = _newest_since_return(held, away)
             delivers = (held[1:] != held[:-1]) | away[1:] | away[:-1]
-        heard_at = np.maximum.accumulate(np.concatenate([memory.heard_at[None], np.where(delivers, steps, NEVER)]))
+        heard_at = _running_maximum(np.concatenate([memory.heard_at[None], np.where(delivers, steps, NEVER)]))
 
         memory.held = held[-1]
         memory.heard_at = heard_at[-1]
@@ -296,6 +298,15 @@ class Channel:
                 if memory.ages is not None:
                     block.add_ages_to(memory.ages, stop)
             memory.forgotten_until = stop
+
+
+def _running_maximum(rows: Array) -> Array:
+    """Down each column, in place. numpy's own goes column by column, which is slow where they are many."""
+    if rows.shape[1] < MANY_LINKS and len(rows) > 2:
+        return np.maximum.accumulate(rows, out=rows)
+    for before, row in itertools.pairwise(rows):
+        np.maximum(before, row, out=row)
+    return rows
 
 
 def _newest_since_return(arrivals: Array, away: Array) -> Array:

@@ -1,6 +1,7 @@
 """Sums over each agent's in-links."""
 
 import copy
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -30,15 +31,23 @@ class Incidence:
         self.targets = np.repeat(agents, in_degrees)  # of each link
         self._first_links = np.cumsum([0, *in_degrees[:-1]])  # of each agent
         self._hears = None if all(in_degrees) else np.array(in_degrees) > 0  # a leader has no in-link
-        self._dense = is_dense(len(agents), len(self.targets))
-        if self._dense:
+        self.is_dense = is_dense(len(agents), len(self.targets))
+        if self.is_dense:
             self._ends_at = self.targets == agents[:, None]  # (agents, links)
         self._take_up(weights)
+        self._mixing: tuple[object, Incidence] | None = None
 
     def with_weights(self, weights: Array) -> "Incidence":
         twin = copy.copy(self)
         twin._take_up(weights)
         return twin
+
+    def for_mixing(self, degrees: object, weights: Callable[[], Array]) -> "Incidence":
+        """Gives it with the mixing weights, which are worked out again only if the degrees in the frames change."""
+        if self._mixing is None or self._mixing[0] != degrees:
+            self._mixing = None  # or its copy would keep all the earlier ones
+            self._mixing = degrees, self.with_weights(np.broadcast_to(weights(), self.weights.shape))
+        return self._mixing[1]
 
     def _take_up(self, weights: Array) -> None:
         self.weights = weights
@@ -78,11 +87,11 @@ class Incidence:
         if isinstance(values, FramesInPlace):
             return _product_in_place(matrix, values)
         runs, _, width = values.shape
-        return matrix @ values if self._dense else (matrix @ values.reshape(-1, width)).reshape(runs, -1, width)
+        return matrix @ values if self.is_dense else (matrix @ values.reshape(-1, width)).reshape(runs, -1, width)
 
     def _matrix_of(self, weights: Array) -> Any:
         """Dense, it is (runs, agents, links). Sparse, it has those matrices along its diagonal."""
-        if self._dense:
+        if self.is_dense:
             return self._ends_at * weights.transpose(0, 2, 1)
         from scipy.sparse import csr_array  # slow to import, and an agent process never gets here
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -17,8 +18,21 @@ _BITS_OF_A_FLOAT = 53
 
 def stream_key(*name: int | str) -> int:
     """64 bits that stand for a stream's name, such as its seed, its link and its purpose."""
-    digest = hashlib.blake2b(f"[{', '.join(map(_as_json, name))}]".encode(), digest_size=8).digest()
-    return int.from_bytes(digest, "little")
+    return int.from_bytes(hashlib.blake2b(f"[{_as_text(name)}]".encode(), digest_size=8).digest(), "little")
+
+
+def stream_keys(seeds: Sequence[int], names: Sequence[tuple[int | str, ...]]) -> Array:
+    """The `stream_key` of each seed followed by each name, as (seeds, names)."""
+    endings = [f", {_as_text(name)}]".encode() for name in names]
+    beginnings = (f"[{seed}".encode() for seed in seeds)
+    digests = b"".join(
+        hashlib.blake2b(first + rest, digest_size=8).digest() for first in beginnings for rest in endings
+    )
+    return np.frombuffer(digests, "<u8").reshape(len(seeds), len(names)).astype(np.uint64)
+
+
+def _as_text(name: tuple[int | str, ...]) -> str:
+    return ", ".join(map(_as_json, name))
 
 
 @lru_cache(maxsize=2**14, typed=True)

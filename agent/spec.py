@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from agent.plants.fleet import NO_BODIES, Widths
 # Early steps are all sampled, since a run that blows up often does so there.
 DENSE_SAMPLES = 50
 EVERY_FIELD = "*"  # among those that are logged
+
+Spec = TypeVar("Spec", "RunSpec", "AgentSpec", CostSpec)
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,7 @@ class AgentSpec:
     path: str | None = None
 
     def is_crashed(self, step: int) -> bool:
-        return any(window.covers(step) for window in self.crashes)
+        return bool(self.crashes) and any(window.covers(step) for window in self.crashes)
 
 
 @dataclass(frozen=True)
@@ -120,3 +122,10 @@ class Brief:
     def links(self) -> list[InLink]:
         """The agents' in-links, in the order that every array by link has."""
         return [link for agent in self.agents for link in agent.links]
+
+
+def changed(spec: Spec, **fields: Any) -> Spec:
+    """As `dataclasses.replace`, and several times as quick, for the specs that a sweep makes for each seed."""
+    twin = object.__new__(type(spec))
+    vars(twin).update(vars(spec), **fields)
+    return twin

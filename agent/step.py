@@ -44,7 +44,7 @@ class Cohort:
     frame: Array
 
     def __init__(self, briefs: Sequence[Brief], *, further: Sequence[type[Stage]] = (), traces: bool = False) -> None:
-        """The `further` stages act after the briefs' own. With `traces`, a step without stages is compiled."""
+        """The `further` stages act after the briefs' own. With `traces`, the algorithm's step may be compiled."""
         spec = briefs[0].spec
         weights = np.array([[link.weight for link in brief.links] for brief in briefs], dtype=float)
         in_degrees = [len(agent.links) for agent in briefs[0].agents]
@@ -81,11 +81,14 @@ class Cohort:
         """Takes one step, on the frames that the links hold: (runs, links, width)."""
         now = self.now
         self._me.begin(now.step, "step")
-        if self._tracer and (compiled := self.compiled_step(held_frames, hold)):
-            self.arrive_at(now.step + 1, *compiled.step(now, as_array(held_frames)))
-            return
-
-        state = self.algorithm.step(now.state, self.inbox(held_frames, hold))
+        if self._tracer and (compiled := self._checked(held_frames, hold)):
+            state, frame = compiled.step(now, as_array(held_frames))
+            if not self._stages:
+                self.arrive_at(now.step + 1, state, frame)
+                return
+            self._me.effort.add(self._me.has_cost)
+        else:
+            state = self.algorithm.step(now.state, self.inbox(held_frames, hold))
         if now.step == 0:
             check_state(self.algorithm, "step", state)
         following = Moment(now.step + 1, state, now.kept, self._nobody, self._nobody, state, self._one_bit, now.rings)
@@ -94,8 +97,11 @@ class Cohort:
         self._send(now, following)
 
     def compiled_step(self, held_frames: Array | FramesInPlace, hold: ZeroOrderHold) -> TracedStep | None:
-        """Gives it if it may be taken now, and for the rest of that hold."""
-        return self._tracer.checked(self.now, held_frames, hold) if self._tracer and not self._stages else None
+        """Gives it if it is all that happens now, and for the rest of that hold."""
+        return None if self._stages else self._checked(held_frames, hold)
+
+    def _checked(self, held_frames: Array | FramesInPlace, hold: ZeroOrderHold) -> TracedStep | None:
+        return self._tracer.checked(self.now, held_frames, hold) if self._tracer and self._hears_plainly else None
 
     def arrive_at(self, step: int, state: State, frame: Array) -> None:
         """Goes on to a later moment, which compiled steps have led to. Each of those took one gradient."""
@@ -214,6 +220,7 @@ class Cohort:
         context = Context(briefs, self.algorithm, self.layout, self.rows)
         for stage in self._stages:
             stage.follow(context)
+        self._hears_plainly = all(kind.leaves_the_inbox() for kind in kinds)
         self._stages = [self.stage(kind) or kind(context) for kind in kinds]
 
     def _start(self, step: int) -> State:

@@ -70,8 +70,7 @@ class Tracer:
         if now.step >= self._check_at:
             self._check_at = now.step + CHECK_EVERY
             try:
-                with self._algorithm.me.effort.only(False):
-                    self._is_possible = held_frames[0].size <= MOST_NUMBERS and self._agrees(now, held_frames, hold)
+                self._is_possible = held_frames[0].size <= MOST_NUMBERS and self._agrees(now, held_frames, hold)
             except Exception:  # it reads something that symbols cannot stand for. The plain step shows a real error.
                 self._is_possible = False
         return self._compiled if self._is_possible else None
@@ -79,7 +78,8 @@ class Tracer:
     def _agrees(self, now: Moment, held_frames: Array, hold: ZeroOrderHold) -> bool:
         self._compiled = self._compiled or self._compile(now.state, held_frames)
         state, _ = self._compiled.step(now, held_frames)
-        plain, _ = self._step(copy.copy(self._algorithm), self._incidence, now.state, held_frames, hold, now.step)
+        with self._algorithm.me.effort.only(False):
+            plain, _ = self._step(copy.copy(self._algorithm), self._incidence, now.state, held_frames, hold, now.step)
         for name, part in plain.items():
             sizes = np.abs(part).max(axis=(1, 2))  # NaN for a run that has blown up
             errors = np.abs(state[name] - part).max(axis=(1, 2))

@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
@@ -22,7 +22,7 @@ from agent.costs import is_plugin
 from agent.costs.base import Scaling
 from agent.links.settings import InLink
 from agent.links.timing import to_seconds
-from agent.spec import AgentSpec, Brief, RunSpec
+from agent.spec import AgentSpec, Brief, RunSpec, changed
 from agent.usercode import blaming_user_code
 from scenarios.goals import Goal
 from scenarios.graphs.digraph import Digraph
@@ -36,7 +36,7 @@ from scenarios.schema import CheckedScenario
 Fact = TypeVar("Fact")
 NO_STEPS = np.empty(0, dtype=np.int64)
 # What a setup works out once, and shares with its other seeds.
-OF_ALL_SEEDS = ("links", "longest_delay", "patience", "cost_digest", "change_steps", "_worked_out")
+OF_ALL_SEEDS = ("links", "longest_delay", "patience", "cost_digest", "change_steps")
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class RunSetup:
     def name(self) -> str:
         return self.checked.name or "scenario"
 
-    @property
+    @cached_property
     def brief(self) -> Brief:
         """Gives one brief for stepping all the agents together."""
         return Brief(self.spec, self.agents)
@@ -110,9 +110,17 @@ class RunSetup:
 
     def redrawn(self, starts: DrawnStarts, seed: int) -> "RunSetup":
         """Gives it under another seed, where that decides nothing but these starts."""
-        twin = replace(self, spec=replace(self.spec, seed=seed), agents=starts.redrawn(self.agents, seed))
-        vars(twin).update({name: getattr(self, name) for name in OF_ALL_SEEDS})
+        shared = {name: getattr(self, name) for name in (*self.__dataclass_fields__, *OF_ALL_SEEDS)}
+        if starts.are_in_the_costs:
+            del shared["cost_digest"]
+        twin = object.__new__(RunSetup)
+        vars(twin).update(shared, spec=changed(self.spec, seed=seed), agents=starts.redrawn(self.agents, seed))
         return twin
+
+    @property
+    def family(self) -> int:
+        """Equal for setups that were `redrawn` from one."""
+        return id(self._worked_out)
 
     def for_all_seeds(self, key: Hashable, work_out: Callable[[], Fact]) -> Fact:
         """Gives a fact that no seed changes, and keeps it under that key for this setup's other seeds."""
@@ -160,6 +168,8 @@ class RunSetup:
 
     def attackers_at(self, step: int) -> list[str]:
         """The ids of those that are still attacking, in a run that ends at that step. One that repeats never stops."""
+        if not self.attacks:
+            return []
         last_frame = max(0, step - 1)
         attacking = {
             agent

@@ -128,7 +128,12 @@ class Inbox:
     def mix(self, name: str) -> Array:
         """The average of the part `name` with `mixing_weights` w: value_i + Σ w_ij (value_j − value_i)."""
         differences = self.each(name) - self.own(name)
-        return self._pick(self._own, name) + self.add_up(self.mixing_weights * differences)
+        incidence = self._incidence
+        if incidence.is_dense or self._weights is not incidence.weights:
+            return self._pick(self._own, name) + self.add_up(self.mixing_weights * differences)
+        degrees = [self._pick(self._own, "degree"), self.each("degree")] if "degree" in self._columns else []
+        mixing = incidence.for_mixing([part.tobytes() for part in degrees], lambda: self.mixing_weights)
+        return self._pick(self._own, name) + mixing.weighted_sum(differences, mixing.weights)
 
     @property
     def mixing_weights(self) -> Array:

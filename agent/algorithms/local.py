@@ -22,7 +22,7 @@ from agent.link_model import link_streams, present_at
 from agent.links.effects.outage import ABSENCE_DEFAULTS
 from agent.links.schedule import Schedule
 from agent.plants.fleet import Fleet
-from agent.randomness import normal, stream_key, uniform
+from agent.randomness import normal, stream_key, stream_keys, uniform
 from agent.spec import AgentSpec, Brief
 
 PRESENT_OUT_DEGREE = "present_out_degree"
@@ -249,10 +249,8 @@ class Local:
 
     @cached_property
     def _agent_keys(self) -> Array:
-        return np.array(
-            [[[stream_key(each.spec.seed, agent.id, "own")] for agent in each.agents] for each in self._briefs],
-            np.uint64,
-        )
+        names = [(agent.id, "own") for agent in self._briefs[0].agents]
+        return stream_keys([brief.spec.seed for brief in self._briefs], names)[..., None]
 
 
 class Listeners:

@@ -13,6 +13,7 @@ from agent.arrays import Array, norm, squared_norm
 from agent.constraints.quadratic import QuadraticModel, minimise
 from agent.constraints.regulariser import AgentRegularisers
 from agent.costs.bank import CostBank, has_kinks
+from agent.costs.dispatch import HAS_GENERATORS, SupplyCurves
 from agent.costs.spec import CostSpec
 
 ITERATIONS = 60
@@ -37,6 +38,7 @@ class ProximalSolver:
         self, specs: Sequence[CostSpec], regularisers: AgentRegularisers, dimension: int, effort: Effort
     ) -> None:
         self._effort = effort
+        self._curves: tuple[int, SupplyCurves | None] | None = None  # with the revision of the costs
         self._has_kinks = np.array([[has_kinks(spec)] for spec in specs])
         self._regularisers = regularisers
         self._l1 = np.array([np.broadcast_to(each.l1, dimension) for each in regularisers.by_agent])
@@ -46,9 +48,12 @@ class ProximalSolver:
     def solve(self, centre: Array, stiffness: Array, start: Array, time: float) -> Array:
         """Minimises cost + penalty + stiffness/2·‖s − centre‖² within each agent's set."""
         pull = _Pull(centre, np.broadcast_to(stiffness, (*centre.shape[:2], 1)))
-        x = self._regularisers.prox(start, 0.0) if self._regularisers.active else start
         self._exact.set_time(time)
         self._rounded.set_time(time)
+        if curves := self._supply_curves():
+            self._effort.add(1 + centre.shape[-1])
+            return curves.proximal_point(*pull)
+        x = self._regularisers.prox(start, 0.0) if self._regularisers.active else start
         if not self._has_kinks.all():
             x = self._descend(self._exact, pull, x, ~self._has_kinks, 0.0)
         before = x
@@ -60,6 +65,16 @@ class ProximalSolver:
                 foretold = np.where(self._has_kinks, self._regularisers.prox(foretold, 0.0), x)
             before, x = x, self._descend(self._rounded, pull, foretold, self._has_kinks, NEAR_ENOUGH * width)
         return x
+
+    def _supply_curves(self) -> SupplyCurves | None:
+        """A dispatch with finite limits, and no constraint on its price, needs no iteration."""
+        bank = self._exact
+        if self._curves is None or self._curves[0] != bank.revision:
+            costs = list(HAS_GENERATORS.among(bank.objects).values())
+            is_plain = len(costs) == bank.agents and not (bank.plugins or self._regularisers.active)
+            is_bounded = all(np.isfinite([cost.low, cost.high]).all() for cost in costs)
+            self._curves = bank.revision, SupplyCurves(costs) if is_plain and is_bounded else None
+        return self._curves[1]
 
     def _descend(self, costs: CostBank, pull: _Pull, x: Array, is_wanted: Array, near_enough: float) -> Array:
         going = np.broadcast_to(is_wanted, pull.stiffness.shape) & np.isfinite(pull.centre + x).all(-1, keepdims=True)

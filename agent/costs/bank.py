@@ -3,6 +3,7 @@
 import copy
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from agent.costs.dispatch import HAS_GENERATORS
 from agent.costs.fitting import BEARS_OUTLIERS, ROUNDS_KINKS
 from agent.costs.function import takes_time
 from agent.costs.outliers import WILD, typical_size
+from agent.costs.quadratic import HAS_A_CENTRE
 from agent.costs.readings import ReadingsInForce, cost_after, generators_at, values_at
 from agent.costs.spec import EXPRESSION, FUNCTION, CostSpec
 from agent.errors import UserCodeError
@@ -209,8 +211,17 @@ class CostBank:
         for agents, call, conditions in zip(self._groups, calls, self._conditions, strict=True):
             results = call(x[:, agents], conditions)
             yield agents, results.reshape(len(x), len(agents), *self.shape_of(part))
+        if part != "hessian" and (averages := self._averages) and not self.has_readings:
+            yield list(range(self.agents)), getattr(averages, part)(x)
+            return
         for agent in self.objects:
             yield [agent], self._of_object(agent, part, x[:, agent])[:, None]
+
+    @cached_property
+    def _averages(self) -> Cost | None:
+        """All the costs as one, where they are such."""
+        costs = list(HAS_A_CENTRE.among(self.objects).values())
+        return costs[0]._stack(costs) if len(costs) == self.agents and not self.plugins else None
 
     def outside_plugins_domains(self, x: Array) -> Array:
         """As (runs, agents): whether an agent's cost is a plugin's, and is no number at its point."""

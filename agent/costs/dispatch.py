@@ -1,13 +1,13 @@
 """Economic dispatch, as a cost on the price."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 
 from agent.arrays import Array
-from agent.costs.base import Ability, Cost
+from agent.costs.base import Ability, Cost, stacked
 from agent.errors import InputError
 
 DEMAND_SLACK = 1e-12  # of the summed limits, by which the demand may lie outside them
@@ -56,7 +56,7 @@ class Dispatch(Supplier):
         demand, a, b, low, high, *constants = data.T
         self.constant = float(np.sum(constants))
         is_generator = (low != 0) | (high != 0)
-        self.demand = float(demand.sum())
+        self.demand: Any = float(demand.sum())
         self.a = a[is_generator]
         self.b = b[is_generator]
         self.low = low[is_generator]
@@ -122,6 +122,15 @@ class Dispatch(Supplier):
         between_limits = (self.low < power) & (power < self.high)
         return (between_limits / np.where(self.a > 0, 2 * self.a, np.inf)).sum(axis=-1)[:, None, None]
 
+    def _stack_key(self) -> Hashable:
+        return ()
+
+    @classmethod
+    def _stack(cls, costs: Sequence[Self]) -> Self:
+        stack = stacked(costs, "a", "b", "low", "high")
+        stack.demand = np.array([[cost.demand] for cost in costs])
+        return stack
+
     @classmethod
     def check_together(cls, arguments: Mapping[str, Mapping[str, Any]], *, alone: bool) -> None:
         costs = {agent: cls(own["data"]) for agent, own in arguments.items()}
@@ -152,6 +161,42 @@ class Dispatch(Supplier):
     def outputs(cls, arguments: Mapping[str, Any], s: Array) -> dict[str, Any]:
         power = cls(arguments["data"]).power(s[None])[0]
         return {"output": float(power.sum()), "outputs": power}
+
+
+class SupplyCurves:
+    """Several agents' supply less their demand, against the price. Each is a broken line, and level beyond its ends.
+
+    A linear generator makes it vertical. The limits must be finite.
+    """
+
+    def __init__(self, costs: Sequence[Dispatch]) -> None:
+        curves = list(map(_corners, costs))
+        most = max(curve.shape[1] for curve in curves)
+        padded = [np.pad(curve, ((0, 0), (1, 1 + most - curve.shape[1])), mode="edge") for curve in curves]
+        self._prices, self._surpluses = np.stack(padded, axis=1)  # the first corner and the last stand twice
+
+    def proximal_point(self, centre: Array, stiffness: Array) -> Array:
+        """Gives the price at which surplus + stiffness · (price − centre) is zero, as (runs, agents, 1)."""
+        slopes = self._surpluses + stiffness * (self._prices - centre)
+        before = (slopes[..., 1:-1] < 0).sum(axis=-1, keepdims=True)
+        agents = np.arange(len(self._prices))[:, None]
+        price, next_price = self._prices[agents, before], self._prices[agents, before + 1]
+        surplus, next_surplus = self._surpluses[agents, before], self._surpluses[agents, before + 1]
+        is_vertical = (next_price == price) & (next_surplus > surplus)
+        steepness = (next_surplus - surplus) / np.where(next_price > price, next_price - price, 1)
+        crossing = centre - (surplus + steepness * (centre - price)) / (stiffness + steepness)
+        return np.where(is_vertical, price, crossing)
+
+
+def _corners(cost: Dispatch) -> Array:
+    """Gives a row of prices, and one of the surpluses there."""
+    if not len(cost.a):
+        return np.array([[0.0], [-cost.demand]])
+    prices = np.unique([cost.b + 2 * cost.a * cost.low, cost.b + 2 * cost.a * cost.high])[:, None]
+    just_below = cost.power(prices)
+    just_above = np.where((cost.a == 0) & (prices == cost.b), cost.high, just_below)
+    surpluses = np.column_stack([just_below.sum(axis=1), just_above.sum(axis=1)]) - cost.demand
+    return np.array([prices.repeat(2), surpluses.ravel()])
 
 
 def is_between(least: float, demand: float, most: float) -> bool:

@@ -10,6 +10,7 @@ from agent.costs.base import Ability, Cost, stacked
 from agent.costs.differences import symmetrised
 
 HAS_A_MATRIX = Ability["Quadratic"]("its Hessian is a constant matrix, which the scenario gives")
+HAS_A_CENTRE = Ability["Average"]("it is half the squared distance from a point, and a stack of it gives values too")
 
 
 class Quadratic(Cost):
@@ -34,27 +35,28 @@ class Quadratic(Cost):
 class Average(Cost):
     """½‖s − x0‖², so that the optimum is the mean of the agents' starts."""
 
+    abilities = (HAS_A_CENTRE,)
     convex = True
     reads_start = "centre"
 
     def __init__(self, centre: Sequence[float]) -> None:
-        self._centre = np.array(centre)
+        self.centre = np.array(centre)
 
     def value(self, s: Array) -> Array:
-        return ((s - self._centre) ** 2).sum(axis=-1) / 2
+        return ((s - self.centre) ** 2).sum(axis=-1) / 2
 
     def gradient(self, s: Array) -> Array:
-        return s - self._centre
+        return s - self.centre
 
     def _stack_key(self) -> Hashable:
         return ()
 
     @classmethod
     def _stack(cls, costs: Sequence[Self]) -> Self:
-        return stacked(costs, "_centre")
+        return stacked(costs, "centre")
 
     def hessian(self, s: Array) -> Array:
-        return np.eye(len(self._centre))[None].repeat(len(s), axis=0)
+        return np.eye(len(self.centre))[None].repeat(len(s), axis=0)
 
 
 class NoCost(Cost):

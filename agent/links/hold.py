@@ -30,10 +30,14 @@ class ZeroOrderHold:
         held: The number of the frame that is held, or NOTHING.
         heard_at: The step at which the link last delivered a newer frame. It has an extra first row, for `first - 1`.
         complete: Whether every link holds a frame at every step.
+        is_as_before: It is of one step, at which every link is known to hold what it did at the step before.
         lengths: Those of the links, where they move. The hold is then of one step.
     """
 
-    def __init__(self, first: int, held: Array, heard_at: Array, lengths: LinkLengths = STANDING) -> None:
+    def __init__(
+        self, first: int, held: Array, heard_at: Array, lengths: LinkLengths = STANDING, *, is_as_before: bool = False
+    ) -> None:
+        self.is_as_before = is_as_before
         self.lengths = lengths
         self.first = first
         self.stop = first + len(held)

@@ -58,6 +58,11 @@ class Stage:
         """Whether some of these runs needs it."""
         return False
 
+    @classmethod
+    def leaves_the_inbox(cls) -> bool:
+        """Whether the algorithm hears just what it would without it, so that its compiled step still holds."""
+        return cls.receive is Stage.receive and cls.send is Stage.send and not cls.marks_frames
+
     def follow(self, context: Context) -> None:
         """Reads the briefs. It is called again whenever they are changed by hand."""
         self.context = context

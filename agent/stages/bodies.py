@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from agent.algorithms.base import defines
 from agent.arrays import Array, State
 from agent.errors import UserCodeError
 from agent.spec import Brief
@@ -29,6 +30,7 @@ class Bodies(Stage):
         super().follow(context)
         assert context.algorithm.me.fleet is not None
         self._fleet = context.algorithm.me.fleet
+        self._steers = defines(type(context.algorithm), "steer")
         self._latest: tuple[Moment, Array] | None = None  # a moment's inputs, which its record and its step both need
 
     def start(self, first: Moment) -> Moment:
@@ -68,6 +70,14 @@ class Bodies(Stage):
     def _work_out_inputs(self, now: Moment) -> Array:
         algorithm = self.context.algorithm
         q = now.kept[BODY]
+        u = self._fleet.inputs(
+            q, now.state["x"] + algorithm.me.formation, self._asked_for(now) if self._steers else None
+        )
+        return np.where(now.is_away, 0.0, u) if np.count_nonzero(now.is_away) else u
+
+    def _asked_for(self, now: Moment) -> Array | None:
+        algorithm = self.context.algorithm
+        q = now.kept[BODY]
         algorithm.me.begin(now.step, "steer")
         asked_for = algorithm.steer(now.state, q)
         shape = (*q.shape[:2], self.context.briefs[0].spec.body_widths.input)
@@ -76,5 +86,4 @@ class Bodies(Stage):
                 f"{type(algorithm).__name__}.steer gave the shape {np.shape(asked_for)}. It must be "
                 f"(runs, agents, {shape[-1]}), with a number for each input."
             )
-        u = self._fleet.inputs(q, now.state["x"] + algorithm.me.formation, asked_for)
-        return np.where(now.is_away, 0.0, u) if np.count_nonzero(now.is_away) else u
+        return asked_for

@@ -40,26 +40,34 @@ class Triggering(Stage):
         self._heartbeat = _by_run([each.heartbeat for each in triggers])
         self._silence = context.rows.by_frame(np.zeros((*algorithm.me.x0.shape[:2], 1), dtype=np.int64))
         self._remembered = tuple(dict.fromkeys(("x", *algorithm.shared)))
+        self._last_sent: tuple[State, Array] | None = None  # with its watched parts side by side
+        self._has_its_own_rule = has_its_own_rule(type(algorithm))
         self._watched = ("x",) if algorithm.running_sums else algorithm.shared
 
     def start(self, first: Moment) -> Moment:
         zeros = np.zeros(first.bits.shape)
         return first._replace(kept={**first.kept, "heartbeat_at": zeros, BROADCASTS: zeros})
 
+    def resume(self, now: Moment) -> Moment:
+        self._last_sent = None
+        return now
+
     def send(self, before: Moment, now: Moment) -> Moment:
         last_sent = before.outgoing
-        is_away, is_fresh = map(self.context.rows.by_frame, (now.is_away, now.is_fresh))
-        sends = self._is_triggered(now, last_sent) | (now.kept["heartbeat_at"] <= now.step) | is_fresh
-        if now.step > 0:  # frame 0 is exchanged before anything happens
-            sends &= ~is_away
-        if not np.count_nonzero(sends | is_away):  # as at most steps
+        by_frame = self.context.rows.by_frame
+        sends = self._is_triggered(now, last_sent) | (now.kept["heartbeat_at"] <= now.step) | by_frame(now.is_fresh)
+        forgets = sends
+        if np.count_nonzero(now.is_away):
+            is_away = by_frame(now.is_away)
+            forgets = sends | is_away
+            sends = sends & ~is_away if now.step > 0 else sends  # frame 0 is exchanged before anything happens
+        if not np.count_nonzero(forgets):  # as at most steps
             return now._replace(outgoing=last_sent, bits=self._silence)
         kept = {
             **now.kept,
             "heartbeat_at": np.where(sends, now.step + self._heartbeat, now.kept["heartbeat_at"]),
             BROADCASTS: now.kept[BROADCASTS] + sends,
         }
-        forgets = sends | is_away
         outgoing = {name: np.where(forgets, now.outgoing[name], last_sent[name]) for name in self._remembered}
         return now._replace(kept=kept, outgoing=outgoing, bits=now.bits * sends)
 
@@ -68,15 +76,15 @@ class Triggering(Stage):
         return {**recorded, BROADCASTS: np.where(now.is_away, np.nan, before_now)}
 
     def _is_triggered(self, now: Moment, last_sent: State) -> Array:
-        algorithm = self.context.algorithm
-        hook = "should_send_to" if self.context.rows.addressed else "should_send"
-        algorithm.me.begin(now.step, hook)
-        if (own_rule := getattr(algorithm, hook)(now.state, last_sent)) is not None:
-            return one_for_each_frame(self.context, hook, own_rule, now.bits.shape).astype(bool)
-        present, last = (
-            np.concatenate([parts[name] for name in self._watched], -1) for parts in (now.outgoing, last_sent)
-        )
-        move = present - last
+        if self._has_its_own_rule:
+            algorithm = self.context.algorithm
+            hook = "should_send_to" if self.context.rows.addressed else "should_send"
+            algorithm.me.begin(now.step, hook)
+            if (own_rule := getattr(algorithm, hook)(now.state, last_sent)) is not None:
+                return one_for_each_frame(self.context, hook, own_rule, now.bits.shape).astype(bool)
+        if self._last_sent is None or self._last_sent[0] is not last_sent:
+            self._last_sent = last_sent, np.concatenate([last_sent[name] for name in self._watched], -1)
+        move = np.concatenate([now.outgoing[name] for name in self._watched], -1) - self._last_sent[1]
         threshold = self._threshold * np.exp(-now.step * self._decay_per_step)
         return np.sqrt(np.vecdot(move, move))[..., None] > threshold
 

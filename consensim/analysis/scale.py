@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from agent.randomness import normals
 from agent.step import BLOW_UP_LIMIT
 from agent.usercode import blaming_user_code
 from consensim.results.distances import goal_error, optimality_error, without
-from consensim.solver.objective import SummedCost
+from consensim.solver.objective import SummedCost, starts_of
 from consensim.solver.optimum import Optimum
 from consensim.solver.solutions import Solution
 from scenarios.setup import RunSetup
@@ -39,6 +40,12 @@ class Scale:
 
 def measure_scale(setup: RunSetup, solution: Solution) -> Scale:
     """Measures from the optimum and the starts of the agents that the solution is for."""
+    if setup.drawn_starts is None or setup.drawn_starts.spans:
+        return _measure_scale(setup, solution)
+    return setup.for_all_seeds(("scale", *solution.agents), lambda: _measure_scale(setup, solution))
+
+
+def _measure_scale(setup: RunSetup, solution: Solution) -> Scale:
     given = setup.checked.run.tolerance
     if not setup.goal.needs_solving:
         return _scale_without_an_optimum(setup, solution)
@@ -51,7 +58,7 @@ def measure_scale(setup: RunSetup, solution: Solution) -> Scale:
         cost.set_time(0.0)
         lowest = cost.total_at(optimum.point)
         rounding = _cost_rounding(cost, optimum.point, lowest)
-        start_gap = float(cost.total(np.unique(starts, axis=0)).max()) - lowest
+        start_gap = float(cost.total(starts_of(setup, solution.agents)).max()) - lowest
         start_distance = float(optimality_error(starts, optimum.point, optimum.flat))
         length = _optimum_length(setup, solution)
         size = max(length, start_distance)
@@ -104,10 +111,15 @@ def _optimum_length(setup: RunSetup, solution: Solution) -> float:
 
 def _cost_rounding(cost: SummedCost, point: Array, value: float) -> float:
     """Each coordinate is nudged in its last digits, whatever its unit."""
-    nudges = normals(ROUNDING_PROBES * len(point), "rounding").reshape(ROUNDING_PROBES, -1)
+    nudges = _nudges(len(point))
     beside = cost.total(cost.project(point * (1 + RELATIVE_PRECISION * nudges)))
     spread = np.abs(beside[np.isfinite(beside)] - value).max(initial=0)
     return float(ROUNDING_PROBES * spread + RELATIVE_PRECISION * abs(value))
+
+
+@cache
+def _nudges(dimension: int) -> Array:
+    return normals(ROUNDING_PROBES * dimension, "rounding").reshape(ROUNDING_PROBES, -1)
 
 
 def honest(setup: RunSetup, x: Array, last_step: int) -> Array:

@@ -125,6 +125,8 @@ def numbers_sent_by_sample(run: Assessment) -> Array:
     samples = run.outcome.samples
     if counts := [name for name in (NUMBERS_BROADCAST, BROADCASTS) if name in run.outcome.fields]:
         frames = np.nan_to_num(np.fmax.accumulate(run.outcome.column(counts[0]))) @ audiences
+    elif not np.isnan(samples[:, :, 0].sum()):
+        frames = run.trends.steps * audiences.sum()
     else:
         frames_a_step = ~np.isnan(samples[:-1, :, 0]) @ audiences
         frames = np.append(0, np.cumsum(frames_a_step * np.diff(run.outcome.steps)))

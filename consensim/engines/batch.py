@@ -89,7 +89,7 @@ def _is_to_be_traced(setup: RunSetup) -> bool:
         return False
     heard = len(setup.links) * setup.algorithm.frame_width(setup.dimension, len(setup.agents))
     pays = heard <= MOST_NUMBERS and spec.steps >= FEWEST_STEPS_TO_TRACE * max(1, heard / NUMBERS_HEARD)
-    return pays and not stages_for([setup.brief])
+    return pays and all(stage.leaves_the_inbox() for stage in stages_for([setup.brief]))
 
 
 class _StepBlocks:
@@ -156,8 +156,8 @@ class Batch:
         self._watch = watch
         self._stop = stop
         with np.errstate(all="ignore"), blaming_user_code():
-            self._traces = all(map(_is_to_be_traced, setups))
-            self._network = Network(setups, traces=self._traces, shares_links=len(setups) > 1)
+            traces = all(map(_is_to_be_traced, setups))
+            self._network = Network(setups, traces=traces, shares_links=len(setups) > 1)
             self._blocks = _StepBlocks(self._network.cohort, observer) if observer else None
         self._cohort = self._network.cohort
         self._steps: list[int] = []
@@ -191,14 +191,14 @@ class Batch:
         if self._blocks:
             self._blocks.add()
         self._sample()
-        while cohort.now.step < last and not (self._stop.is_set() or len(self._outcomes) == self._runs):
+        while len(self._outcomes) < self._runs:
             before = cohort.now
-            if not self._traces:
-                self._network.advance()
-            elif stretch := self._network.advance_at_once(last):
+            if stretch := self._network.advance_at_once(last):
                 self._go_through(stretch)
-                continue
-            self._after_a_step(before)
+            else:
+                self._after_a_step(before)
+            if self._stop.is_set():
+                return
 
     def _go_through(self, stretch: Stretch) -> None:
         """Stops only at the steps at which some run may end. The samples between those are taken all at once."""

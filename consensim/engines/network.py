@@ -163,13 +163,17 @@ class _History:
 
     def plan(self, hold: ZeroOrderHold) -> None:
         """Works out which row each link reads at each step of the hold."""
+        self._first = hold.first
+        if hold.is_as_before and not self._leaves_in_place:  # which the last step of the hold before has kept
+            self._index = self._own_rows.reshape(1, *self.last_held.shape[:2])
+            self._keeps_any = [False]
+            return
         steps = np.arange(hold.first, hold.stop)[:, None]
         in_ring = hold.held > steps - self._depth
         if not hold.complete:
             in_ring &= hold.held != NOTHING
         rows = np.where(in_ring, hold.held % self._depth * self._per_step + self.senders, self._own_rows)
         self._index = rows.reshape(len(rows), *self.last_held.shape[:2])
-        self._first = hold.first
 
         # A link's frame must be copied out of the ring at the step before it leaves. What follows the hold's last
         # step is not known yet, so there every frame is.

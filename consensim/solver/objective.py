@@ -19,7 +19,7 @@ from agent.costs.base import Ability, Interface
 from agent.costs.differences import gradient_slopes, symmetrised
 from agent.costs.dispatch import SUPPLIES
 from agent.costs.function import COUNTS_CALLS
-from agent.costs.quadratic import HAS_A_MATRIX
+from agent.costs.quadratic import HAS_A_CENTRE, HAS_A_MATRIX
 from agent.costs.spec import EXPRESSION, FUNCTION, CostSpec
 from scenarios.setup import RunSetup
 
@@ -111,6 +111,7 @@ class SummedCost(Objective):
         self.linear = self.quadratic and not others and all(form.affine for form in forms)
         self._each_convex = all(form.convex for form in forms) and all(traits.convex for traits in others)
 
+        self._holds_rows = not all(map(HAS_A_CENTRE.is_of, others))
         self._points = 0  # at which it has been evaluated
         self._units: Array | None = None  # of a copy that is `in_units`
         self._is_for_all_at_once = False  # as a copy `at_many_times` is
@@ -232,7 +233,7 @@ class SummedCost(Objective):
 
     def _sum_at(self, part: "Part", points: Array, *, absolute: bool = False) -> Array:
         most = POINTS_PER_CALL
-        if not self.bank.objects and part != "hessian":
+        if not self._holds_rows and part != "hessian":
             most = max(most, NUMBERS_PER_CALL // (self.bank.agents * self.dimension))
         if len(points) > most and not self._is_for_all_at_once:
             chunks = np.array_split(points, math.ceil(len(points) / most))

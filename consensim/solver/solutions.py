@@ -11,6 +11,7 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.costs.fitting import FITS_LINEAR_MODEL, ROUNDS_KINKS
+from agent.costs.quadratic import HAS_A_CENTRE
 from agent.errors import InputError
 from agent.spec import DENSE_SAMPLES
 from consensim.solver.descent import descend
@@ -46,6 +47,7 @@ class _Method(NamedTuple):
 def solve(cost: SummedCost, start: Array | None = None) -> Optimum:
     """Solves by the first method that applies to the cost. With a `start`, a search gives the minimum below it."""
     methods = (
+        _Method(_is_an_average, _solve_average),
         _Method(lambda cost: cost.all_are_able(ROUNDS_KINKS), solve_kinked_fit),
         _Method(lambda cost: cost.all_are_able(FITS_LINEAR_MODEL) and not cost.nonsmooth, solve_fit),
         _Method(is_dispatch, solve_price),
@@ -55,6 +57,15 @@ def solve(cost: SummedCost, start: Array | None = None) -> Optimum:
         _Method(lambda _: True, search),
     )
     return next(method for method in methods if method.applies(cost)).solve(cost)
+
+
+def _is_an_average(cost: SummedCost) -> bool:
+    return cost.all_are_able(HAS_A_CENTRE) and not (cost.regulariser.active or cost.unserved.any())
+
+
+def _solve_average(cost: SummedCost) -> Optimum:
+    mean = np.average([each.centre for each in cost.able(HAS_A_CENTRE)], axis=0, weights=cost.weights)
+    return Optimum(mean, "global", unique=True, value=cost.total_at(mean))
 
 
 def check_work(setup: RunSetup) -> None:
@@ -86,6 +97,10 @@ class Solution:
         self._given = setup.checked.problem.optimum
         self.agents = list(alive)
         self.cost = SummedCost(setup, alive)
+
+    @cached_property
+    def is_in_closed_form(self) -> bool:
+        return _is_an_average(self.cost)
 
     def at(self, step: int) -> Optimum:
         if not self._setup.goal.needs_solving:  # no one point is the answer
@@ -143,7 +158,7 @@ class Solution:
         bar = best.value + Neighbourhood(self.cost, best.point).noise
         return self._edges(self.cost.project(estimates), best.point, bar)
 
-    def cost_gaps(self, steps: Sequence[int], points: Array, optima: Array) -> Array:
+    def cost_gaps(self, steps: Sequence[int] | Array, points: Array, optima: Array) -> Array:
         """At each step, the summed cost at that step's point, less that at its optimum. NaN where either is unknown."""
         gaps = np.full(len(steps), np.nan)
         known = np.flatnonzero(np.isfinite(points).all(axis=1) & np.isfinite(optima).all(axis=1))
@@ -152,7 +167,8 @@ class Solution:
                 self.cost.set_time(self._setup.time_of(steps[row]))
                 gaps[row] = self.cost.total_at(points[row]) - self.cost.total_at(optima[row])
         elif len(known):
-            gaps[known] = self.cost.total(points[known]) - self.cost.total_at(optima[known[0]])
+            totals = self.cost.total(np.concatenate([points[known], optima[known[:1]]]))
+            gaps[known] = totals[:-1] - totals[-1]
         return np.where(np.isfinite(gaps), gaps, np.nan)
 
     def nearest(self, step: int, estimate: Array, tolerance: float, *, agreed: bool) -> Optimum:

@@ -35,7 +35,7 @@ def thinned_curve(run: Assessment, points: int, metrics: Sequence[str] = ()) -> 
 
     kept, times = run.setup.for_all_seeds(("thinned", points, len(steps), steps[-1]), choose_samples)
     with np.errstate(all="ignore"), blaming_user_code():
-        gaps = run.cost_gaps(kept.tolist())
+        gaps = run.cost_gaps(kept)
     columns = (times, numbers_sent_by_sample(run)[kept], run.optimality_errors[kept], run.disagreements[kept], gaps)
     unmeasured = np.full(len(steps), np.nan)
     further = {EVALUATIONS: run.outcome.evaluations, **run.metrics.values} if metrics else {}

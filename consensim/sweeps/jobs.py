@@ -91,7 +91,7 @@ class JobRunner:
                     first = resolve(self.written.with_settings({**settings, "seed": seed}))
                     last_settings = settings
                 setup = with_seed(first, seed)
-                if setup.agents is not first.agents or setup is first:  # a seed can draw other starts
+                if setup is first or _may_start_badly(setup, first):
                     preflight.check_starts(setup, self._bank_for(setup))
             except InputError as error:
                 rows.append({**failed_before_start(str(error)), "seed": seed, **row})
@@ -132,6 +132,11 @@ class JobRunner:
                 rows.append({**heading(setup, "batch", "lockstep"), **findings(verdict, seconds), **row})
         watch(steps, None)
         return rows
+
+
+def _may_start_badly(setup: RunSetup, checked: RunSetup) -> bool:
+    """A seed can draw other starts, but an `average` is defined at any."""
+    return setup.agents is not checked.agents and not (setup.drawn_starts and setup.drawn_starts.are_in_the_costs)
 
 
 def _with_rates(rows: list[Row], setups: dict[int, RunSetup], stop: threading.Event) -> list[Row]:

@@ -122,8 +122,10 @@ def _add_commands(rows: list[Row], invocation: Invocation | None) -> None:
 
 def _take_curves(rows: list[Row], metrics: list[str]) -> Array:
     """Takes them out of the rows, and gives them as one table."""
-    curves = [np.insert(row.pop("curve"), 0, row["run"], axis=1) for row in rows if "curve" in row]
-    return np.concatenate([np.empty((0, len(CURVE_COLUMNS) + len(metrics))), *curves])
+    numbers = [row["run"] for row in rows if "curve" in row]
+    curves = [row.pop("curve") for row in rows if "curve" in row]
+    points = np.concatenate([np.empty((0, len(CURVE_COLUMNS) - 1 + len(metrics))), *curves])
+    return np.column_stack([np.repeat(numbers, list(map(len, curves))), points])
 
 
 def _rows_so_far(folder: Folder, plan: SweepPlan) -> list[Row]:

@@ -12,7 +12,7 @@ from agent.costs.allocation import ALLOCATES
 from agent.costs.bank import reads_the_time
 from agent.costs.base import Cost, Scaling
 from agent.costs.dispatch import HAS_GENERATORS
-from agent.costs.quadratic import HAS_A_MATRIX
+from agent.costs.quadratic import HAS_A_MATRIX, Average
 from agent.costs.spec import EXPRESSION, NO_COST, CostSpec
 from agent.errors import InputError, counted, join_some, located, name_agents
 from scenarios.graphs.digraph import Digraph
@@ -99,12 +99,15 @@ class LocalProblems:
     @property
     def drawn_starts(self) -> DrawnStarts:
         starts = {(key, name): self._start(name, key) for name in self._ids for key in ("x0", "v0")}
-        return DrawnStarts({which: start.uniform for which, start in starts.items() if start and start.uniform})
+        spans = {which: start.uniform for which, start in starts.items() if start and start.uniform}
+        are_averages = all(traits_of(cost.kind) is Average and not cost.readings for cost in self.costs.values())
+        return DrawnStarts(spans, are_in_the_costs=are_averages and bool(spans))
 
     @property
     def uses_seed(self) -> bool:
         """Whether the seed decides more than the starts as they are drawn: data, a cost, or a projection."""
         reads_starts = any(traits_of(cost.kind).reads_start for cost in self.costs.values())
+        reads_starts &= not self.drawn_starts.are_in_the_costs
         projects_starts = self.sets.common or self.sets.differ
         return self._draws_data or bool(self.drawn_starts.spans and (reads_starts or projects_starts))
 

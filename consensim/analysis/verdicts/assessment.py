@@ -1,7 +1,6 @@
 """A run's samples, measured against the optimum."""
 
 import math
-from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -9,7 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from agent.algorithms.base import FaultsMet
-from agent.arrays import Array, centre
+from agent.arrays import Array
 from agent.channel import Tally
 from agent.links.effects.bandwidth import Bandwidth
 from agent.links.effects.delay import Delay
@@ -18,21 +17,15 @@ from agent.links.settings import effects_in
 from consensim.analysis.metrics import Measurements, Samples, integrated, measure, tail_of
 from consensim.analysis.scale import Scale, honest
 from consensim.analysis.verdicts.survivors import Survivors
+from consensim.analysis.verdicts.trends import LAST_STRETCH, Trends
 from consensim.engines.outcome import Outcome, split_fields
-from consensim.results.distances import farthest
 from consensim.solver.objective import SummedCost
 from consensim.solver.optimum import Optimum
 from consensim.solver.solutions import Solution
 from scenarios.setup import RunSetup
 
-# Agents are at rest if, over the last stretch of the run, none moved by more than the tolerance, nor by more than
-# a small share of the error. The second keeps a slow approach from passing for a bias.
-LAST_STRETCH = 0.1
 BETTER_THAN_STANDING = 0.9  # of the error that standing still would leave, for a run to count as tracking
 LONGEST_RANDOM_PAUSE = 30  # steps, for which agents may stand still by chance alone
-RESTING_SHARE = 0.01
-STEADY_SHARE = 0.9  # a crawl keeps at least this much of its speed, and goes one way
-NO_MOVE = 1e-13  # relative to the estimate: less is rounding
 TRANSIT = "real time in transit"
 
 
@@ -49,6 +42,8 @@ class Assessment:
     x: Array  # (samples, agents, n): the estimates, or the bodies less their offsets. An attacker's is NaN.
     errors: Array  # at each sample, the largest distance from the goal
     disagreements: Array  # and from the agents' mean
+    trends: Trends  # of all the runs that were measured with it
+    row: int  # its place among those
     further_faults: Sequence[str]  # that no link's settings show
     objections: Sequence[Callable[["Assessment"], bool]]  # each says whether it has not arrived, even if every x has
     earlier: Sequence[tuple[Solution, Array]] = ()  # for each other set of agents, with the samples at which it counts
@@ -69,7 +64,7 @@ class Assessment:
     @property
     def warnings(self) -> list[str]:
         """Starts that meet the goal are no fault, if something then drove the agents apart."""
-        return [] if (self.errors > self.tolerance).any() else list(self.scale.warnings)
+        return [] if not self.scale.warnings or (self.errors > self.tolerance).any() else list(self.scale.warnings)
 
     @property
     def optimum_changes(self) -> list[float]:
@@ -105,7 +100,7 @@ class Assessment:
 
     @property
     def estimate(self) -> Array:
-        return centre(self.x[-1])[0]
+        return self.trends.centres[self.row, -1]
 
     @property
     def last_estimates(self) -> Array:
@@ -125,12 +120,14 @@ class Assessment:
     def cost_is_too_high(self) -> bool:
         return self.cost_gap > self.scale.allowed_gap
 
-    def cost_gaps(self, samples: Sequence[int]) -> Array:
+    def cost_gaps(self, samples: Sequence[int] | Array) -> Array:
         if not self.setup.goal.needs_solving:
             return np.full(len(samples), np.nan)
-        steps = np.array(self.outcome.steps)[samples]
-        estimates = centre(self.x[samples])[:, 0]
+        steps = self.trends.steps[samples]
+        estimates = self.trends.centres[self.row, samples]
         optima = np.broadcast_to(self.optimum.point, estimates.shape) if self.path is None else self.path[samples]
+        if not (self.earlier or self.setup.moves):
+            return self.solution.cost_gaps(steps, estimates, optima)
         gaps = np.full(len(steps), np.nan)
         is_latest = np.ones(len(steps), dtype=bool)
         for solution, own_samples in self.earlier:
@@ -141,11 +138,13 @@ class Assessment:
         self.solution.cost.set_time(self.setup.time_of(self.last_step))
         return gaps
 
-    @property
+    @cached_property
     def settling_step(self) -> int | None:
         """Gives the step from which the agents stay within tolerance. None unless they have arrived."""
         if self.setup.judge:
             return self._judged_settling_step()
+        if not self.errors[-1] <= self.tolerance:
+            return None
         within = self.errors <= self.tolerance
         if self.optimum.flat is not None:  # each on a minimiser of its own is no consensus
             within &= self.disagreements <= self.tolerance
@@ -202,7 +201,7 @@ class Assessment:
     @property
     def peak(self) -> tuple[float, float]:
         """Gives the greatest error of any sample, and its time."""
-        sample = int(np.nan_to_num(self.errors, nan=-1).argmax())
+        sample = self.trends.peak_samples[self.row]
         return float(self.errors[sample]), self.setup.time_of(self.outcome.steps[sample])
 
     @property
@@ -219,7 +218,7 @@ class Assessment:
         """Gives, at each sample, what must come within the tolerance."""
         if self.setup.judge:
             return np.abs(self.metrics.values[self.setup.judge])
-        return np.fmax(self.errors, self.disagreements) if self.setup.goal.needs_solving else self.errors
+        return judged_errors(self.setup, self.errors, self.disagreements)
 
     @property
     def tracking_error(self) -> float | None:
@@ -234,13 +233,7 @@ class Assessment:
         )
         if pauses_at_random and LAST_STRETCH * self.last_step < LONGEST_RANDOM_PAUSE:
             return False
-        x = self.x
-        stretch_start = self.sample_at(1 - LAST_STRETCH)
-        moved = np.fmax.reduce(farthest(x[stretch_start:], x[-1]))
-        moved_before = farthest(x[self.sample_at(1 - 2 * LAST_STRETCH)], x[stretch_start])
-        drift = np.linalg.norm(np.nanmean(x[-1] - x[stretch_start], axis=0))
-        crawling = drift > STEADY_SHARE * max(moved, moved_before) > NO_MOVE * np.linalg.norm(self.estimate)
-        return bool(moved <= min(self.tolerance, RESTING_SHARE * self.errors[-1]) and not crawling)
+        return self.trends.at_rest[self.row]
 
     @cached_property
     def survivors(self) -> Survivors:
@@ -275,4 +268,8 @@ class Assessment:
 
     def sample_at(self, share: float) -> int:
         """The last sample within that share of the run."""
-        return max(0, bisect_right(self.outcome.steps, share * self.last_step) - 1)
+        return self.trends.sample_at(share)
+
+
+def judged_errors(setup: RunSetup, errors: Array, disagreements: Array) -> Array:
+    return np.fmax(errors, disagreements) if setup.goal.needs_solving else errors

@@ -1,16 +1,19 @@
 """From runs that can share a batch to their verdicts."""
 
+import itertools
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 
 from consensim.analysis.scale import blow_up_limit
 from consensim.analysis.settling import settled_check
 from consensim.analysis.verdicts.observing import observer_of
-from consensim.analysis.verdicts.verdict import Verdict, judge
+from consensim.analysis.verdicts.verdict import Verdict, judge_all
 from consensim.engines.batch import Batch
 from consensim.engines.outcome import Watch
 from consensim.solver.solutions import Solutions
 from scenarios.setup import RunSetup
+
+NUMBERS_AT_ONCE = 2**19  # of the samples that are judged together
 
 
 def run_and_judge(
@@ -29,8 +32,16 @@ def run_and_judge(
     again: dict[int, Verdict | None] = {}
     for half in filter(None, (failed[: len(failed) // 2], failed[len(failed) // 2 :])):
         again.update(zip(half, run_and_judge([setups[run] for run in half], solutions, watch, stop), strict=True))
-    for run, (setup, outcome) in enumerate(zip(setups, outcomes, strict=True)):
-        if run in again or outcome.ending == "interrupted":
-            yield again.get(run)
-        else:
-            yield judge(setup, outcome, solutions)
+
+    def likeness(run: int) -> Hashable:
+        is_unjudged = run in again or outcomes[run].ending == "interrupted"
+        return None if is_unjudged else (setups[run].family, id(outcomes[run].steps))
+
+    for likes, alike in itertools.groupby(range(len(setups)), likeness):
+        runs = list(alike)
+        if likes is None:
+            yield from map(again.get, runs)
+            continue
+        at_once = max(1, NUMBERS_AT_ONCE // outcomes[runs[0]].samples.size)
+        for some in (runs[first : first + at_once] for first in range(0, len(runs), at_once)):
+            yield from judge_all([setups[run] for run in some], [outcomes[run] for run in some], solutions)

@@ -1,6 +1,7 @@
 """A run's status, and its verdict in plain words."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +10,14 @@ from agent.errors import name_agents
 from agent.usercode import blaming_user_code
 from consensim.analysis.verdicts import known_causes
 from consensim.analysis.verdicts.assessing import assess
-from consensim.analysis.verdicts.assessment import BETTER_THAN_STANDING, LAST_STRETCH, Assessment
+from consensim.analysis.verdicts.assessment import BETTER_THAN_STANDING, Assessment
 from consensim.analysis.verdicts.durations import duration_needed
 from consensim.analysis.verdicts.feature import Ruling, features_of, subject_of
 from consensim.analysis.verdicts.growth import growth_rate, is_diverging
 from consensim.analysis.verdicts.noise_floor import noise_floor, sources_of_noise
 from consensim.analysis.verdicts.observing import FAILURE
 from consensim.analysis.verdicts.survivors import Survivors
+from consensim.analysis.verdicts.trends import LAST_STRETCH
 from consensim.engines.outcome import Outcome
 from consensim.results.distances import farthest
 from consensim.results.status import Status
@@ -33,19 +35,28 @@ class Verdict(NamedTuple):
 
 
 def judge(setup: RunSetup, outcome: Outcome, solutions: Solutions) -> Verdict:
+    return judge_all([setup], [outcome], solutions)[0]
+
+
+def judge_all(setups: Sequence[RunSetup], outcomes: Sequence[Outcome], solutions: Solutions) -> list[Verdict]:
+    """Judges runs that differ in their seeds alone, and have the same steps as samples."""
     with np.errstate(all="ignore"), blaming_user_code():
-        run = assess(setup, outcome, solutions)
-        failure = outcome.observed.get(FAILURE) or run.metrics.failure
-        if failure and outcome.ending in ("finished", "diverged"):
-            return Verdict(run, Status.FAILED, f"{failure}")
-        status = _status_at_the_end(run) if outcome.ending == "finished" else Status(outcome.ending)
-        ruling = Ruling(status, _headline(run, status))
-        for feature in features_of(setup) if outcome.ending == "finished" else ():
-            ruling = feature.overrule(run, ruling)
-            status = status if ruling.status == Status.VIOLATED else ruling.status  # which says nothing of the end
-        remarks = [remark for feature in features_of(setup) for remark in feature.remarks(run, status)]
-        explanation = [*_what_counts(run), *remarks, *_why(run, status)]
-        sentences = [ruling.headline, *explanation, run.optimum.warning, *outcome.notes]
+        return [_verdict_on(run) for run in assess(setups, outcomes, solutions)]
+
+
+def _verdict_on(run: Assessment) -> Verdict:
+    setup, outcome = run.setup, run.outcome
+    failure = outcome.observed.get(FAILURE) or run.metrics.failure
+    if failure and outcome.ending in ("finished", "diverged"):
+        return Verdict(run, Status.FAILED, f"{failure}")
+    status = _status_at_the_end(run) if outcome.ending == "finished" else Status(outcome.ending)
+    ruling = Ruling(status, _headline(run, status))
+    for feature in features_of(setup) if outcome.ending == "finished" else ():
+        ruling = feature.overrule(run, ruling)
+        status = status if ruling.status == Status.VIOLATED else ruling.status  # which says nothing of the end
+    remarks = [remark for feature in features_of(setup) for remark in feature.remarks(run, status)]
+    explanation = [*_what_counts(run), *remarks, *_why(run, status)]
+    sentences = [ruling.headline, *explanation, run.optimum.warning, *outcome.notes]
     return Verdict(run, ruling.status, " ".join(filter(None, map(str.strip, sentences))))
 
 
