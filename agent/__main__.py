@@ -14,6 +14,7 @@ import numpy as np
 from agent.costs import function_names
 from agent.errors import ConsensimError
 from agent.mqtt.connection import run_loop
+from agent.process import nursery
 from agent.process.children import take_standard_input, when_orphaned
 from agent.process.config import AgentConfig, Timing
 from agent.process.session import Session
@@ -62,6 +63,9 @@ async def until_terminated(path: Path) -> None:
 def main() -> None:
     np.seterr(all="ignore")  # a blow-up is found and reported as such
     try:
+        if sys.argv[1:2] == [nursery.OPTION]:
+            nursery.serve(sys.argv[2:])
+            del sys.argv[1:]
         if len(sys.argv) > 1:
             run_loop(until_terminated(Path(sys.argv[1])))
         else:

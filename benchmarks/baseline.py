@@ -11,7 +11,7 @@ from measuring import measure, row, seconds_of
 
 import consensim
 
-MOST_SLOWDOWN = 1.1
+MOST_SLOWDOWN = 1.05
 
 
 def wide_logistic() -> consensim.Scenario:

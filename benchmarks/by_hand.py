@@ -1,18 +1,19 @@
 """consensim beside the numpy loops that a researcher would write: python benchmarks/by_hand.py
 
-It compares processor time, in this one process, as the least of a few turns.
+It compares processor time, in this one process, as the median of five turns.
 """
 
 import time
 from collections.abc import Callable
 from functools import partial
+from statistics import median
 
 import numpy as np
 from measuring import row
 
 import consensim
 
-TURNS = 3
+TURNS = 5
 STEP = 0.01
 NOISE = 0.1
 ALPHA = 0.01
@@ -40,10 +41,10 @@ def noisy_by_hand(seeds: int = 600, agents: int = 20, steps: int = 300) -> np.nd
     return errors
 
 
-def noisy_sweep() -> None:
+def noisy_sweep(cost: dict | None = None, starts: dict | None = None) -> None:
     ring = {"generator": "ring", "size": 20}
-    scenario = consensim.Scenario(ring, x0={"uniform": [0, 1]}, dimension=1, algorithm="noisy-consensus", duration=3)
-    consensim.sweep(scenario, seeds=600, workers=1)
+    keys = {"x0": starts or {"uniform": [0, 1]}, "dimension": 1, "algorithm": "noisy-consensus", "duration": 3}
+    consensim.sweep(consensim.Scenario(ring, cost, **keys), seeds=600, workers=1)
 
 
 def logistic_data() -> tuple[np.ndarray, np.ndarray]:
@@ -115,9 +116,13 @@ def main() -> None:
         return partial(processor_seconds, partial(work, *arguments))
 
     trigger = {"trigger": {"threshold": 0.5, "decay": 0.2}}
+    average = {"kind": "average"}
+    starts = {str(agent): [agent / 20] for agent in range(1, 21)}
     comparisons = {
-        "600 seeds of noisy consensus, over a numpy loop": (timed(noisy_sweep), timed(noisy_by_hand), 10),
-        "`dgd` on logistic regression, over a numpy loop": (timed(dgd_run), timed(dgd_by_hand), 4),
+        "600 seeds of noisy consensus, over a numpy loop": (timed(noisy_sweep), timed(noisy_by_hand), 5),
+        "the same with the cost `average`": (timed(noisy_sweep, average, starts), timed(noisy_by_hand), 8),
+        "the same, with other starts for each seed": (timed(noisy_sweep, average), timed(noisy_by_hand), 8),
+        "`dgd` on logistic regression, over a numpy loop": (timed(dgd_run), timed(dgd_by_hand), 2),
         "20 different crashes, over 20 different outages": (
             timed(sweep_of_faults, {"crash": 3}),
             timed(sweep_of_faults, {"link": "3 -> 1", "down": True}),
@@ -148,7 +153,8 @@ def main() -> None:
         "laying out 5,000 agents, over 500": (timed(lay_out_a_field, 5000), timed(lay_out_a_field, 500), 12),
     }
     for work, (ours, theirs, target) in comparisons.items():
-        seconds, beside = map(min, zip(*((ours(), theirs()) for _ in range(TURNS)), strict=True))
+        ours()  # which loads the libraries
+        seconds, beside = map(median, zip(*((ours(), theirs()) for _ in range(TURNS)), strict=True))
         row(
             work,
             f"{seconds:.3g} s against {beside:.3g} s: {seconds / beside:.1f}×",

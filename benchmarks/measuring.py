@@ -19,6 +19,7 @@ PEERS = Path(__file__).resolve().parent / "peers"
 MPIRUN = ["mpirun", "--allow-run-as-root", "--oversubscribe", "--mca", "mpi_yield_when_idle", "1", "-n", "5"]
 SHARED_MEMORY = ["--mca", "btl", "self,vader"]
 MEGABYTE = 10**6
+FOUND_A_FAILURE = 3
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ def row(work: str, measured: str, target: str, met: bool) -> None:
     print(f"| {work} | {measured} | {target} | {'met' if met else 'missed'} |", flush=True)
 
 
-def _environment(checkout: Path | None) -> dict[str, str]:
+def environment_of(checkout: Path | None) -> dict[str, str]:
     return os.environ | ({"PYTHONPATH": str(checkout)} if checkout else {})
 
 
@@ -41,7 +42,9 @@ def seconds_of(*arguments: str, checkout: Path | None = None) -> float:
     """Of a whole command. With `checkout`, it runs the code in that folder."""
     with tempfile.TemporaryDirectory() as folder:
         began = time.perf_counter()
-        subprocess.run([CONSENSIM, *arguments], cwd=folder, env=_environment(checkout), check=True, capture_output=True)
+        subprocess.run(
+            [CONSENSIM, *arguments], cwd=folder, env=environment_of(checkout), check=True, capture_output=True
+        )
         return time.perf_counter() - began
 
 
@@ -56,17 +59,17 @@ def measure(*arguments: object, checkout: Path | None = None) -> Measurement:
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as output:
         began, launcher_bytes, agent_bytes, polls = time.perf_counter(), 0, 0, 0
         process = psutil.Popen(
-            command, cwd=folder, env=_environment(checkout), stdout=output, stderr=subprocess.DEVNULL
+            command, cwd=folder, env=environment_of(checkout), stdout=output, stderr=subprocess.DEVNULL
         )
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
                 launcher_bytes = max(launcher_bytes, process.memory_info().rss)
                 if (polls := polls + 1) % 10 == 0:  # finding the children is slow
-                    agents = (child for child in process.children() if "agent" in child.cmdline())
+                    agents = (child for child in process.children(recursive=True) if "agent" in child.cmdline())
                     agent_bytes = max([agent_bytes, *(agent.memory_info().rss for agent in agents)])
             time.sleep(0.05)
         seconds = time.perf_counter() - began
-        if process.returncode:
+        if process.returncode and (arguments[0], process.returncode) != ("stress", FOUND_A_FAILURE):
             sys.exit(f"This failed: {' '.join(command)}")
         output.seek(0)
         return Measurement(json.load(output), seconds, launcher_bytes, agent_bytes)

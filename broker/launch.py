@@ -19,7 +19,7 @@ from broker.choice import BrokerChoice, find_mosquitto
 
 LOOPBACK = "127.0.0.1"
 START_SECONDS = 30.0
-POLL_SECONDS = 0.02
+POLL_SECONDS = 0.005
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ from scenarios.schema import CheckedScenario, Edge, Event, LinkSettings
 
 TIME_SLACK = 1e-9  # relative, of times that were typed as decimals
 ALWAYS = Window(0, FOREVER)
+NO_SETTINGS = frozenset({"source", "target", "weight", "both_ways"})  # among the keys of a link
 
 
 class InLinks:
@@ -79,6 +80,8 @@ class InLinks:
         return with_expressions(section.given(), window, self._steps, self._step_size)
 
     def _read_edge(self, edge: Edge) -> Faults:
+        if edge.model_fields_set <= NO_SETTINGS:  # as on most links of a large network
+            return {}
         with located(f"link {edge.source} -> {edge.target}"):
             return self._read(edge)
 
@@ -89,13 +92,13 @@ class InLinks:
             if own[name] != PERFECT[name] and (note := f"A trace replaces the links' own {name}.") not in self.notes:
                 self.notes.append(note)
         changes = []
-        for change in self._changes[pair]:
+        for change in self._changes.get(pair, ()):
             # An event's trace ends the link's own trace, and the event's other settings override both.
             restored = {name: own[name] for name in replayed if "trace" in change.settings}
             changes.append(
                 Change(change.window, {**restored, **traces.replayed(pair, change.settings), **change.settings})
             )
-        silences = (Change(window, {"silent": True}) for window in self.crashes[edge.source])
+        silences = (Change(window, {"silent": True}) for window in self.crashes.get(edge.source, ()))
         attacks = tuple(self.attacks.by_link.get(pair, ()))
         return InLink(
             edge.source, edge.weight, {**own, **replayed} if replayed else own, (*changes, *silences), attacks

@@ -135,7 +135,7 @@ class Method:
             )
         if not self.mixes_by_weight:
             return
-        sums = graph.laplacian.diagonal()
+        sums = graph.in_weights
         if sums.max() > 1 + WEIGHT_SUM_SLACK:
             raise InputError(
                 f"algorithm.mixing: the weights with which agent {graph.ids[sums.argmax()]} hears add up to "

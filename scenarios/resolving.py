@@ -1,8 +1,10 @@
 """From a scenario as it is written to a `RunSetup`: checking it as a whole, and cutting it into briefs."""
 
+import gc
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -55,6 +57,19 @@ class _Parts(NamedTuple):
     network: InLinks
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """A large network is many objects and no garbage. The collector would walk them again and again as they come."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_without_collecting()
 def resolve(written: WrittenScenario) -> RunSetup:
     """Checks a scenario as a whole, reads its files, and specifies each agent. Raises an InputError if it is wrong."""
     written = replace(written, uses={})

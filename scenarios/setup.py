@@ -20,7 +20,7 @@ from agent.constraints.spec import ConstraintSpec
 from agent.costs import BUILT_IN as BUILT_IN_COSTS
 from agent.costs import is_plugin
 from agent.costs.base import Scaling
-from agent.links.settings import InLink
+from agent.links.settings import InLink, unlike
 from agent.links.timing import to_seconds
 from agent.spec import AgentSpec, Brief, RunSpec, changed
 from agent.usercode import blaming_user_code
@@ -132,7 +132,7 @@ class RunSetup:
     def longest_delay(self) -> int:
         """Gives the longest delay in steps."""
         with blaming_user_code():
-            return max(link.longest_delay(self.spec.step_size) for link, _ in self.links)
+            return max(link.longest_delay(self.spec.step_size) for link in unlike(self.brief.links))
 
     @cached_property
     def cost_digest(self) -> str:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from agent.links.effects import BUILT_IN_SETTINGS, EFFECTS, all_settings
@@ -44,7 +44,7 @@ class Attack:
     sends: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class InLink:
     """A link as its receiver knows it. `faults` holds every built-in setting, and those of the plugins in use.
 
@@ -63,7 +63,7 @@ class InLink:
     @property
     def effects(self) -> list[type[Effect]]:
         """Those that it has settings for, whether or not they ever act."""
-        return [effect for effect in EFFECTS.values() if all(each.name in self.faults for each in effect.settings)]
+        return _effects_with(tuple(self.faults), tuple[Any, ...](EFFECTS.values()))
 
     @property
     def standing_settings(self) -> dict[str, Any]:
@@ -133,11 +133,19 @@ class InLink:
         return extremes(map(dict, states))
 
 
+@lru_cache(maxsize=64)
+def _effects_with(names: tuple[str, ...], effects: tuple[Any, ...]) -> list[type[Effect]]:
+    return [effect for effect in effects if all(each.name in names for each in effect.settings)]
+
+
 def extremes(states: Iterable[Faults]) -> list[Faults]:
     """The same states in plain numbers. One with profiles becomes two."""
     plain: list[Faults] = []
     for faults in states:
-        if profiles := {name: value for name, value in faults.items() if isinstance(value, TimeProfile)}:
+        is_plain = {float, int, bool, str}.issuperset(map(type, faults.values()))  # which is quicker to see
+        if not is_plain and (
+            profiles := {name: each for name, each in faults.items() if isinstance(each, TimeProfile)}
+        ):
             plain.append({**faults, **{name: profile.least for name, profile in profiles.items()}})
             plain.append({**faults, **{name: profile.greatest for name, profile in profiles.items()}})
         else:

@@ -11,7 +11,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, BinaryIO, Protocol
 
 from agent.errors import InputError
 
@@ -21,16 +21,41 @@ OTHER_FILES = 40
 LOG_TAIL_BYTES = 2000
 
 
+class Process(Protocol):
+    """A `subprocess.Popen`, or a fork that stands for one."""
+
+    @property
+    def pid(self) -> int: ...
+    @property
+    def stdin(self) -> IO[bytes] | None: ...
+    @property
+    def stdout(self) -> IO[bytes] | None: ...
+    def poll(self) -> int | None: ...
+    def wait(self, timeout: float | None = None) -> int: ...
+    def kill(self) -> None: ...
+
+
 class Child:
     """`python -m module`. Secrets go through `tell`, so they show in no command line or environment."""
 
-    def __init__(self, module: str, *arguments: str, answers: bool = False) -> None:
+    def __init__(
+        self,
+        module: str,
+        *arguments: str,
+        answers: bool = False,
+        standard_input: int = subprocess.PIPE,
+        fork: Callable[[IO[bytes]], Process] | None = None,
+    ) -> None:
+        """`fork` starts the same program in a quicker way, given the file for its log."""
         environment = {name: value for name, value in os.environ.items() if name != PASSWORD_VARIABLE}
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 (closed by stop_all)
         self._log_start = 0
+        if fork:
+            self.process = fork(self._log)
+            return
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", module, *arguments],  # -P: the user's own agent.py must not hide ours
-            stdin=subprocess.PIPE,
+            stdin=standard_input,
             stdout=subprocess.PIPE if answers else subprocess.DEVNULL,
             stderr=self._log,
             env=environment | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
@@ -98,9 +123,9 @@ def stop_all(children: Iterable[Child], grace: float = 2.0) -> None:
     """Closes their input, which tells them to end. After `grace` seconds, whatever is left is killed."""
     children = list(children)
     for child in children:
-        assert child.process.stdin is not None
-        with contextlib.suppress(OSError):
-            child.process.stdin.close()
+        if child.process.stdin:
+            with contextlib.suppress(OSError):
+                child.process.stdin.close()
     deadline = time.monotonic() + grace
     for child in children:
         with contextlib.suppress(subprocess.TimeoutExpired):

@@ -83,6 +83,7 @@ class Session:
         self._ages_due = 0.0
         self._revision = 0  # of the orders that it follows
         self._error: str | None = None
+        self._was_called = False
 
     async def run(self) -> None:
         jobs = (self._connection.maintain(), self._work(), self._keep_reporting())
@@ -260,6 +261,9 @@ class Session:
         if node.log:
             node.log.forget_before(control.log_from)
         node.wake.set()
+        if control.phase == "gather" and not self._was_called:  # its greeting may have come before the recorder did
+            self._was_called = True
+            self._send_status()
         if control.phase == "stop" and self._is_admitted:
             self._end()
 

@@ -66,7 +66,7 @@ def _keeps_its_mean(setup: RunSetup) -> bool:
         if steps and not link.faults["self_delay"]:
             return False
         flows[steps][[index[link.source], index[target]]] += xi[index[target]] * link.weight * np.array([1, -1])
-    return bool(np.abs(list(flows.values())).max() <= BALANCE_SLACK * setup.graph.laplacian.max())
+    return bool(np.abs(list(flows.values())).max() <= BALANCE_SLACK * setup.graph.in_weights.max())
 
 
 def predicted_limit(setup: RunSetup, optimum: Array) -> Array | None:

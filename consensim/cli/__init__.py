@@ -1,5 +1,6 @@
 """The command line. Heavy imports wait inside each command, so that --help is quick."""
 
+import atexit
 import gc
 import sys
 
@@ -15,5 +16,6 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # ξ, on a terminal that lacks it
+    atexit.register(gc.freeze)  # spares a last collection, which takes a tenth of a second
     with exit_on_error():
         app(prog_name="consensim")

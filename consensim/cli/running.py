@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -53,6 +54,7 @@ def run(
     as_json: bool = False,
 ) -> Reply:
     """Run a scenario, and say how it ended."""
+    from consensim.reports.rendering import getting_ready
     from consensim.reports.reportable import NOTHING_MOVES
     from consensim.runs.summary import failed_before_start, heading
 
@@ -85,9 +87,11 @@ def run(
 
     on_start = watching.start if watching else None
     try:
-        result, signalled = opt.even_if_interrupted(
-            partial(run_as_asked, loaded, out=out, under=opt.RUNS, force=force, on_start=on_start, expect=expect)
-        )
+        only_waits = engine.lower() != "batch" and clock.lower() == "lockstep"
+        with getting_ready() if report and only_waits else nullcontext():
+            result, signalled = opt.even_if_interrupted(
+                partial(run_as_asked, loaded, out=out, under=opt.RUNS, force=force, on_start=on_start, expect=expect)
+            )
     except BrokerError as error:
         summary = {
             **heading(loaded._setup, "mqtt", clock.lower()),

@@ -1,11 +1,9 @@
 """The batch engine: runs that are alike enough advance together, as arrays in one process."""
 
-import math
 import threading
 import time
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -16,18 +14,16 @@ from agent.errors import UserCodeError
 from agent.stages import stages_for
 from agent.stages.base import Moment
 from agent.stages.counting import counts_numbers
-from agent.step import BLOW_UP_LIMIT, Cohort
+from agent.step import BLOW_UP_LIMIT
 from agent.tracing import MOST_NUMBERS, is_traceable
 from agent.usercode import blaming_user_code
 from consensim.engines.network import Network, Stretch
 from consensim.engines.outcome import Ending, Outcome, Settled, StepObserver, Watch
+from consensim.engines.records import SampleRecord, StepBlocks
 from scenarios.setup import RunSetup
 
 FEWEST_STEPS_TO_TRACE = 2000  # compiling takes about as long as those would
 NUMBERS_HEARD = 64  # at each of them. More take longer to compile.
-# The observer gets blocks of steps that fit the processor's cache.
-NUMBERS_IN_A_BLOCK = 2**17
-MOST_STEPS_IN_A_BLOCK = 2048
 
 
 def batch_key(setup: RunSetup) -> Hashable:
@@ -92,49 +88,6 @@ def _is_to_be_traced(setup: RunSetup) -> bool:
     return pays and all(stage.leaves_the_inbox() for stage in stages_for([setup.brief]))
 
 
-class _StepBlocks:
-    """Gathers every step's logged fields, and hands them to the observer in blocks."""
-
-    def __init__(self, cohort: Cohort, observer: StepObserver) -> None:
-        self._cohort = cohort
-        self._observer = observer
-        shapes = [part.shape for part in cohort.logged()]
-        self._room = min(MOST_STEPS_IN_A_BLOCK, max(1, NUMBERS_IN_A_BLOCK // sum(map(math.prod, shapes))))
-        self._blocks = [np.empty((self._room, *shape)) for shape in shapes]
-        self._first_step = 0
-        self._count = 0
-
-    def add(self) -> None:
-        """Takes the present step."""
-        for block, part in zip(self._blocks, self._cohort.logged(), strict=True):
-            block[self._count] = part
-        self._count += 1
-        if self._count == self._room:
-            self._hand_over()
-
-    def add_many(self, parts: list[Array]) -> None:
-        """Takes several steps, with the first axis of each logged field for those."""
-        while count := min(len(parts[0]), self._room - self._count):
-            for block, part in zip(self._blocks, parts, strict=True):
-                block[self._count : self._count + count] = part[:count]
-            parts = [part[count:] for part in parts]
-            self._count += count
-            if self._count == self._room:
-                self._hand_over()
-
-    def conclude(self, run: int) -> dict[str, Any]:
-        self._hand_over()
-        return self._observer.conclude(run)
-
-    def _hand_over(self) -> None:
-        first, count = self._first_step, self._count
-        self._first_step += count
-        self._count = 0
-        if count:
-            blocks = zip(self._cohort.logged_fields, self._blocks, strict=True)
-            self._observer.see(first, {name: block[:count] for name, block in blocks})
-
-
 class Batch:
     def __init__(
         self,
@@ -158,10 +111,9 @@ class Batch:
         with np.errstate(all="ignore"), blaming_user_code():
             traces = all(map(_is_to_be_traced, setups))
             self._network = Network(setups, traces=traces, shares_links=len(setups) > 1)
-            self._blocks = _StepBlocks(self._network.cohort, observer) if observer else None
+            self._blocks = StepBlocks(self._network.cohort, observer) if observer else None
         self._cohort = self._network.cohort
-        self._steps: list[int] = []
-        self._samples: list[Array] = []
+        self._record = SampleRecord(len(setups))
         self._evaluations: list[Array] = []  # by each sample, for each run
         self._outcomes: dict[int, Outcome] = {}
 
@@ -178,7 +130,7 @@ class Batch:
                 ending = "failed"
                 cause = str(error)
             except KeyboardInterrupt:  # pressed again, because the user's code is stuck
-                if not (self._stop.is_set() and self._steps):
+                if not (self._stop.is_set() and self._record.steps):
                     raise
                 ending = "interrupted"
                 cause = ""
@@ -258,8 +210,7 @@ class Batch:
 
     def _take_sample(self, step: int, sample: Array, evaluations: Array) -> list[int]:
         """Gives the runs that have settled with it."""
-        self._steps.append(step)
-        self._samples.append(sample)
+        self._record.add(step, sample)
         self._evaluations.append(evaluations)
         self._watch(step, sample[0])
         return [run for run, check in self._settled.items() if run not in self._outcomes and check(step, sample[run])]
@@ -273,27 +224,26 @@ class Batch:
 
     def _end(self, causes: dict[int, str], ending: Ending, moment: Moment) -> None:
         """Gives each run in `causes` its outcome, unless it has one already."""
-        fresh = [run for run in causes if run not in self._outcomes]
+        fresh = sorted(run for run in causes if run not in self._outcomes)
         if not fresh:
             return
         step = moment.step
         seconds = time.perf_counter() - self._began
-        steps = list(self._steps)
-        samples = list(self._samples)
-        if steps[-1] != step:
+        steps = list(self._record.steps)
+        last_sample = None if steps[-1] == step else self._cohort.sample(moment)
+        if last_sample is not None:
             steps.append(step)
-            samples.append(self._cohort.sample(moment))
             if 0 in fresh:
-                self._watch(step, samples[-1][0])
-        evaluations = np.array([*self._evaluations[: len(steps) - 1], self._cohort.algorithm.me.effort.total])
-        chosen = slice(None) if len(fresh) == self._runs else fresh
-        stacked = np.stack([sample[chosen] for sample in samples], axis=1)
+                self._watch(step, last_sample[0])
+        stacked = self._record.take(fresh, last_sample)
+        counts = [*self._evaluations[: len(steps) - 1], self._cohort.algorithm.me.effort.total]
+        evaluations = np.array(counts)[:, fresh].T
         tallies = self._network.tallies(step).reshape(-1, self._runs, len(self._setup.graph.edges))
         width = None if counts_numbers(self._setup.spec) else self._cohort.layout.numbers(len(self._setup.agents))
-        for run, own in zip(fresh, stacked, strict=True):
+        for run, own, count in zip(fresh, stacked, evaluations, strict=True):
             self._outcomes[run] = Outcome(
                 ending, steps, own, self._cohort.fields, tallies[:, run], seconds, width, causes[run]
             )
-            self._outcomes[run].evaluations = evaluations[:, run]
+            self._outcomes[run].evaluations = count
             self._outcomes[run].ages = self._network.channel.ages(step)
             self._outcomes[run].observed = self._blocks.conclude(run) if self._blocks else {}

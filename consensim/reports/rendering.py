@@ -1,12 +1,14 @@
 """Figures as files: at which size, in which formats, and on how many cores."""
 
+import importlib
 import math
 import multiprocessing
 import os
 import re
 import sys
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
@@ -24,6 +26,7 @@ X_AXES = ("time", "steps", "bytes")
 FEWEST_INCHES = 1.5
 MOST_INCHES = 30
 MOST_PROCESSES = 4
+BUSY_SECONDS = 0.6  # for which a launcher has work of its own, which another thread would hold up
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,25 @@ def read_size(size: str | Sequence[float] | None) -> tuple[float, float] | None:
             f"{FEWEST_INCHES} to {MOST_INCHES}, as in 3.5x2.4."
         )
     return width, height
+
+
+@contextmanager
+def getting_ready() -> Iterator[None]:
+    """Loads Matplotlib and its fonts in a thread, for a command that meanwhile only waits for other processes."""
+
+    def draw_something() -> None:
+        importlib.import_module("consensim.reports.pages")
+        from consensim.reports.style import Chart
+
+        _render(Chart("", "", "", lambda axes: axes.autoscale()), FigureOptions())
+
+    timer = threading.Timer(BUSY_SECONDS, draw_something)
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+        timer.join()
 
 
 def render_all(charts: Sequence["Chart"], figure_options: FigureOptions) -> list[dict[str, bytes]]:

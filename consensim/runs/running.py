@@ -72,6 +72,7 @@ class Engine:
     timing: Timing
     drive: Callable[[Hooks], Outcome]
     needs_a_folder: bool = False  # for logins or invitations
+    warm_up: Callable[[ExitStack], None] = lambda _: None  # starts what can get ready during the checks
 
 
 def choose_timing(clock: str, speed: float | str | None, timeout: float | str) -> Timing:
@@ -121,7 +122,7 @@ def choose_engine(
     # The batch engine needs no MQTT client.
     from agent.mqtt.connection import probe
     from consensim.engines.mqtt.guests import Guests
-    from consensim.engines.mqtt.launcher import run_processes
+    from consensim.engines.mqtt.launcher import opened_nursery, run_processes
     from consensim.engines.mqtt.telemetry import Telemetry
 
     guests = Guests.read(setup, external, remote, run_id)
@@ -131,11 +132,27 @@ def choose_engine(
     if not isinstance(choice, str):
         probe(choice, timing.timeout)
 
+    nursery = None
+
+    def warm_up(stack: ExitStack) -> None:
+        nonlocal nursery
+        nursery = stack.enter_context(opened_nursery(setup))
+
     def drive(hooks: Hooks) -> Outcome:
         telemetry = Telemetry(setup, hooks.fields, hooks.watch, hooks.settled, hooks.observer)
         limit = hooks.blow_up_limit
         outcome = run_processes(
-            setup, choice, timing, telemetry, hooks.requests, hooks.stop, limit, guests, hooks.folder, talks=hooks.talks
+            setup,
+            choice,
+            timing,
+            telemetry,
+            hooks.requests,
+            hooks.stop,
+            limit,
+            guests,
+            hooks.folder,
+            nursery,
+            talks=hooks.talks,
         )
         if outcome.programs and outcome.steps and timing.clock == "lockstep" and outcome.ending != "interrupted":
             outcome.comparison = compare_with_batch(setup, outcome, limit)
@@ -144,7 +161,7 @@ def choose_engine(
             outcome.cause = silent
         return outcome
 
-    return Engine(name, timing, drive, needs_a_folder=guests.any)
+    return Engine(name, timing, drive, needs_a_folder=guests.any, warm_up=warm_up)
 
 
 def execute(setup: RunSetup, engine: Engine, output: Output, diagnosed: Container[Status]) -> tuple[Result, bool]:
@@ -152,6 +169,12 @@ def execute(setup: RunSetup, engine: Engine, output: Output, diagnosed: Containe
 
     Also says whether a signal came, which may have been too late to cut the run short.
     """
+    with ExitStack() as stack:
+        engine.warm_up(stack)
+        return _execute(setup, engine, output, diagnosed)
+
+
+def _execute(setup: RunSetup, engine: Engine, output: Output, diagnosed: Container[Status]) -> tuple[Result, bool]:
     began = time.perf_counter()
     if engine.needs_a_folder and not (output.folder or output.under):
         raise InputError("external and remote agents find their logins in the results folder. Give one, with out=.")

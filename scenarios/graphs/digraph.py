@@ -13,6 +13,7 @@ from scenarios import limits
 from scenarios.schema import Edge
 from scenarios.tables.ids import link_readings, natural_key
 
+FEW_AGENTS = 500
 BALANCE_SLACK = 1e-12
 MOST_LINKS_TO_SUGGEST = 1000  # comparing a slip with more would be slow
 _SPELLING_DIFFERENCES: dict[str, Callable[[str], str]] = {
@@ -77,23 +78,37 @@ class Digraph:
         return None
 
     @cached_property
+    def link_arrays(self) -> tuple[Array, Array, Array]:
+        """The positions of the links' sources and of their targets, and their weights."""
+        sources = np.array([self.index[edge.source] for edge in self.edges])
+        targets = np.array([self.index[edge.target] for edge in self.edges])
+        return sources, targets, np.array([edge.weight for edge in self.edges], dtype=float)
+
+    @cached_property
+    def in_weights(self) -> Array:
+        """The total weight with which each agent hears."""
+        _, targets, weights = self.link_arrays
+        return np.bincount(targets, weights, len(self.ids))
+
+    @cached_property
     def laplacian(self) -> Array:
-        matrix = np.zeros((len(self.ids), len(self.ids)))
-        for edge in self.edges:
-            row = self.index[edge.target]
-            matrix[row, self.index[edge.source]] -= edge.weight
-            matrix[row, row] += edge.weight
+        sources, targets, weights = self.link_arrays
+        matrix = np.diag(self.in_weights)
+        matrix[targets, sources] = -weights
         return matrix
 
-    @property
+    @cached_property
     def balanced(self) -> bool:
         """Whether each agent is heard with as much weight as it hears."""
-        imbalances = np.abs(self.laplacian.sum(axis=0))
-        return bool(imbalances.max() <= BALANCE_SLACK * self.laplacian.max())
+        sources, _, weights = self.link_arrays
+        imbalances = np.abs(self.in_weights - np.bincount(sources, weights, len(self.ids)))
+        return bool(imbalances.max() <= BALANCE_SLACK * self.in_weights.max())
 
     @cached_property
     def left_eigenvector(self) -> Array:
         """ξ, with ξᵀL = 0 and Σξ = 1."""
+        if len(self.ids) > FEW_AGENTS and self.balanced:  # which spares a large matrix
+            return np.full(len(self.ids), 1 / len(self.ids))
         system = self.laplacian.T / self.laplacian.max()
         right_side = np.zeros(len(system))
         system[-1] = right_side[-1] = 1  # one equation is redundant, and gives way to Σξ = 1

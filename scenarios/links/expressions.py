@@ -1,5 +1,6 @@
 """A setting that is an expression in t, checked over the steps at which it is in force."""
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -59,6 +60,10 @@ def _checked(
     function = compiled(text)
     last = steps if window.every else min(steps, int(window.until) - 1)
     first = int(window.first)
+    if span and not span.most and first <= last and not uses_name(text, "t"):  # as on each link of a large field
+        value = function(np.zeros(1), span.at_the_start).item()
+        if allowed.low <= value <= allowed.high and math.isfinite(value):
+            return float(value)
     distances = (
         np.linspace(0, span.most, DISTANCES_CHECKED)
         if span and span.most

@@ -84,7 +84,9 @@ class Background:
 
     def children(self, module):
         """In the order in which they were started."""
-        return sorted((child for child in self.family if module in child.cmdline()), key=lambda child: child.pid)
+        found = [child for child in self.family if module in child.cmdline()]
+        parents = {child.ppid() for child in found}  # forks have their nursery's command line
+        return sorted((child for child in found if child.pid not in parents), key=lambda child: child.pid)
 
     def finish(self, status, seconds=150):
         output, self.errors = self.process.communicate(timeout=seconds)

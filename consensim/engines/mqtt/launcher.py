@@ -3,14 +3,16 @@
 import secrets
 import threading
 from collections import Counter
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 
+from agent.costs.spec import EXPRESSION
 from agent.errors import name_agents
 from agent.mqtt.access import Access
 from agent.mqtt.connection import on_own_loop
 from agent.process.children import Child, stop_all
 from agent.process.config import AgentConfig, Timing
+from agent.process.nursery import CAN_FORK, Nursery
 from agent.spec import Brief
 from agent.step import BLOW_UP_LIMIT
 from broker.choice import BrokerChoice
@@ -24,6 +26,7 @@ from consensim.engines.shipping import code_for
 from scenarios.setup import RunSetup
 
 MAX_RESTARTS = 3
+FOR_EXPRESSIONS = ("agent.expressions.compiling", "agent.expressions.convexity")
 
 
 def new_run_id() -> str:
@@ -41,6 +44,17 @@ def make_configs(
     ]
 
 
+@contextmanager
+def opened_nursery(setup: RunSetup) -> Iterator[Nursery | None]:
+    """It loads its libraries while the launcher is still checking the scenario, and starting the broker."""
+    if not CAN_FORK:
+        yield None
+        return
+    has_expressions = any(agent.cost.kind == EXPRESSION for agent in setup.agents)
+    with closing(Nursery(["uvloop", *FOR_EXPRESSIONS * has_expressions])) as nursery:
+        yield nursery
+
+
 def run_processes(
     setup: RunSetup,
     choice: BrokerChoice,
@@ -51,6 +65,7 @@ def run_processes(
     blow_up_limit: float,
     guests: Guests,
     folder: PlaceForLogins | None,
+    nursery: Nursery | None,
     *,
     talks: bool,
 ) -> Outcome:
@@ -65,7 +80,7 @@ def run_processes(
             stack.enter_context(guests.welcomed(configs, broker, folder))
         for config in configs:
             telemetry.agents[config.agent.id].ticket = config.ticket
-        processes = AgentProcesses([config for config in configs if config.ticket is None])
+        processes = AgentProcesses([config for config in configs if config.ticket is None], nursery)
         roll_call = RollCall(telemetry, guests)
 
         def supervise() -> str | None:
@@ -109,27 +124,31 @@ class RollCall:
 class AgentProcesses:
     """Under realtime a killed agent is started again, as a service manager would."""
 
-    def __init__(self, configs: list[AgentConfig]) -> None:
+    def __init__(self, configs: list[AgentConfig], nursery: Nursery | None) -> None:
+        self._nursery = nursery
+        self._fork = nursery.fork if nursery else None
         self._configs = {config.agent.id: config for config in configs}
         self._restarts = Counter[str]()
         self.children: dict[str, Child] = {}
 
     def start(self) -> None:
         for name in self._configs:
-            self.children[name] = Child("agent")
+            self.children[name] = Child("agent", fork=self._fork)
         for name, config in self._configs.items():  # a large config blocks until its agent reads
             self.children[name].tell(config.to_json())
 
     def failure(self) -> str | None:
+        if self._nursery and (ended := self._nursery.server.ended()):
+            return f"The process that starts the agents {ended}."
         for name, child in self.children.items():
             if (ended := child.ended()) is None:
                 continue
             config = self._configs[name]
-            killed = child.process.returncode < 0
+            killed = child.process.wait() < 0
             if config.timing.clock == "lockstep" or not killed or self._restarts[name] == MAX_RESTARTS:
                 return f"Agent {name} (pid {child.process.pid}) {ended}."
             stop_all([child])
             self._restarts[name] += 1
-            self.children[name] = Child("agent")
+            self.children[name] = Child("agent", fork=self._fork)
             self.children[name].tell(config.to_json())
         return None

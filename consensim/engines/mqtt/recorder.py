@@ -66,6 +66,7 @@ class Recorder:
         self._origin = math.inf  # when step 0 was due
         self._resent_at = 0.0
         self._news = asyncio.Event()
+        self._connection.on_connect = self._news.set
 
     async def record(self, stop: threading.Event, supervise: Callable[[], str | None]) -> Outcome:
         """`supervise` looks after any local processes, and says why the run cannot go on."""
