@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
-from support.expected import RING, assert_close, batch
+from support.expected import RING, assert_close, assert_same_rows, batch
 from support.needs import needs
-from support.varied_scenarios import FAULTS, STEP, at_random, small
+from support.varied_scenarios import COSTS, FAULTS, STEP, at_random, small
 
 import consensim
-from agent import tracing
+from agent import incidence, tracing
 from agent.costs.bank import CostBank
+from agent.costs.dispatch import Dispatch, SupplyCurves
 from agent.costs.spec import CostSpec
 from consensim.engines import batch as batch_engine
 
@@ -74,6 +75,84 @@ def test_a_compiled_step_equals_the_plain_one(seed, request):
     calls = request.getfixturevalue("compiled_steps")
     assert_same_run(batch(scenario), plain, 1e-12)
     assert len(calls) == plain.summary["steps"] + 1  # and the one that was checked, after which a wrong one is dropped
+
+
+COMPILED_CASES = {
+    "a blow-up": {"algorithm.gain": 600},
+    "an early end": {"until_settled": True, "run.tolerance": 0.3, "duration": 12},
+    "a requirement": {"require": ["consensus_error <= 0.5"], "run.samples": 7},
+    "bodies": {"problem.plant": "double-integrator"},
+    "a cost that moves": COSTS["moving"],
+    "a fit": COSTS["logistic"],
+    "a link that changes": FAULTS["outage"] | {"jitter": 0.03, "steps": 1100},
+}
+
+
+@pytest.mark.parametrize("case", COMPILED_CASES)
+def test_compiled_steps_end_as_plain_ones_do(case, request):
+    scenario = small(COMPILED_CASES[case], delay=0.02, loss=0.1)
+    plain = batch(scenario)
+    calls = request.getfixturevalue("compiled_steps")
+    compiled = batch(scenario)
+    assert len(calls) > plain.summary["steps"]
+    for key in ("status", "steps", "links", "gradient_evaluations"):
+        assert compiled.summary[key] == plain.summary[key]
+    np.testing.assert_allclose(compiled.x, plain.x, rtol=1e-9, atol=1e-12)
+    margins = [[each["margin"] for each in run.summary.get("requirements", ())] for run in (compiled, plain)]
+    assert_close(*margins, 1e-12)
+
+
+def test_the_compiled_runs_of_a_sweep_equal_plain_runs(request):
+    scenario = small(delay=0.02)
+    vary = {"algorithm.gain": [1, 600], "loss": [0, 0.3], "duration": [0.5, 1.2]}
+    plain = consensim.sweep(scenario, vary, seeds=2, workers=1).runs
+    calls = request.getfixturevalue("compiled_steps")
+    compiled = consensim.sweep(scenario, vary, seeds=2, workers=1).runs
+    assert calls
+    assert {row["status"] for row in plain} > {"diverged"}
+    for one, other in zip(compiled, plain, strict=True):
+        assert [one[key] for key in ("status", "steps")] == [other[key] for key in ("status", "steps")]
+        np.testing.assert_allclose(one["estimate"], other["estimate"], rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.parametrize("faults", ["clean", "delay", "bursts", "crash"])
+@pytest.mark.parametrize("algorithm", ["consensus", "newton", "admm"])
+def test_seeds_that_are_stepped_and_judged_together_end_as_they_do_alone(algorithm, faults):
+    """Each has an optimum of its own, the mean of its starts. Without random faults they share one channel."""
+    scenario = small(FAULTS[faults] | COSTS["average"], algorithm=algorithm, duration=2)
+    rows = consensim.sweep(scenario, {}, seeds=3, workers=1).runs
+    alone = [batch(scenario, seed=row["seed"]) for row in rows]
+    assert_same_rows(rows, [run.summary for run in alone])
+    assert [row["message"] for row in rows] == [run.summary["message"] for run in alone]
+    if faults != "crash":
+        assert_close([row["optimum"] for row in rows], [run.x[0].mean(axis=0) for run in alone], 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_proximal_point_of_a_dispatch_is_where_its_slope_changes_sign(seed):
+    random = np.random.default_rng(seed)
+    tables = [random.uniform([0, 0.01, 5, 0, 20], [30, 0.2, 20, 10, 60], (rows, 5)) for rows in (1, 1, 2, 3, 4)]
+    for table in tables:
+        table[random.random(len(table)) < 0.4, 1] = 0  # linear generators
+    tables[0][:, 1:] = 0  # a bus with none
+    centres, stiffness = random.uniform(-10, 50, (40, len(tables), 1)), 10 ** random.uniform(-2, 2, (40, 1, 1))
+    prices = SupplyCurves([Dispatch(table) for table in tables]).proximal_point(centres, stiffness)
+
+    def slope(agent, price):
+        demand, a, b, low, high = tables[agent].T
+        supply = np.clip((price - b) / np.maximum(2 * a, 1e-300), low, high).sum(axis=-1, keepdims=True)
+        return supply - demand.sum() + stiffness[:, 0] * (price - centres[:, agent])
+
+    for agent in range(len(tables)):
+        assert (slope(agent, prices[:, agent] - 1e-9) < 0).all()
+        assert (slope(agent, prices[:, agent] + 1e-9) > 0).all()
+
+
+@pytest.mark.parametrize("faults", ["clean", "bursts", "absence", "crash"])
+def test_sparse_mixing_with_kept_weights_equals_dense_mixing(faults, monkeypatch):
+    dense = batch(small(FAULTS[faults], algorithm="dgd"))
+    monkeypatch.setattr(incidence, "is_dense", lambda *_: False)
+    assert_same_run(batch(small(FAULTS[faults], algorithm="dgd")), dense, 1e-12)
 
 
 @pytest.mark.parametrize("fault", ["noise", "self-delay", "absence", "crash", "attack", "pace", "trigger"])

@@ -1,6 +1,8 @@
 """Real processes, really killed."""
 
+import contextlib
 import os
+import re
 import resource
 import signal
 import sys
@@ -8,10 +10,11 @@ from pathlib import Path
 
 import pytest
 from support.commands import Background, consensim_cli, is_alive, time_reached, wait_for
-from support.expected import assert_close, final
+from support.expected import RING, assert_close, final
 from support.needs import needs
 
 import consensim
+from agent.process.nursery import CAN_FORK
 
 pytestmark = pytest.mark.slow
 
@@ -65,9 +68,43 @@ def test_no_child_leaves_its_parents_pipe_on_standard_input():
 
     with Background(*ENDLESS, "--broker", "embedded", "--live", "--no-browser") as run:
         run.reach(0.1)
-        assert [is_detached(child) for child in run.family] == [True] * 7  # the broker, the page and five agents
+        assert sum(map(is_detached, run.family)) == 7  # the broker, the page and five agents
     with Background("sweep", *ENDLESS[1:], "--seeds", 2, "--workers", 2, out="swept") as sweep:
         sweep.wait_until(lambda: any(map(is_detached, sweep.process.children())))
+
+
+def memory_of(process):
+    regions = []
+    with Path(f"/proc/{process.pid}/mem").open("rb", buffering=0) as memory:
+        for line in Path(f"/proc/{process.pid}/maps").read_text().splitlines():
+            span, rights = line.split()[:2]
+            start, stop = (int(address, 16) for address in span.split("-"))
+            if rights.startswith("rw"):
+                with contextlib.suppress(OSError):  # it has just been given back
+                    regions.append(os.pread(memory.fileno(), stop - start, start))
+    return b"".join(regions)
+
+
+@pytest.mark.skipif(not CAN_FORK, reason="agents are forked on Linux only")
+def test_a_forked_agent_holds_no_other_agents_data_or_login():
+    secrets = ["1.31415926", "2.27182818", "3.14142135"]
+    costs = {name: f"(s - {secret})^2" for name, secret in enumerate(secrets, start=1)}
+    consensim.Scenario(RING, costs=costs, dimension=1, duration=10**6).save("ring.toml")
+    with Background("run", "ring.toml", "--broker", "embedded") as run:
+        run.reach(0.2)
+        agents = run.children("agent")
+        *memories, of_the_nursery = map(memory_of, [*agents, agents[0].parent()])
+    assert [[each for each in secrets if each.encode() in own] for own in memories] == [[each] for each in secrets]
+    assert [set(re.findall(rb"agent-(\d)", own)) for own in memories] == [{b"1"}, {b"2"}, {b"3"}]
+    assert not re.search("|".join([*secrets, r"agent-\d"]).encode(), of_the_nursery)
+
+
+@pytest.mark.skipif(not CAN_FORK, reason="agents are forked on Linux only")
+def test_a_killed_nursery_fails_the_run_and_leaves_no_agent():
+    with Background(*ENDLESS, "--broker", "embedded") as run:
+        run.reach(0.2)
+        run.children("agent")[0].parent().kill()
+        assert "The process that starts the agents was killed" in run.finish(1)["message"]
 
 
 def test_children_end_when_the_launcher_is_killed(broker_kind):
