@@ -15,7 +15,7 @@ services:
     user: 0:0
     init: true
     cap_drop: [ALL]
-    command: [python, -P, -m, consensim.deploy.prepare, nonconvex]
+    command: [python, -P, -m, consensim.deploying.prepare, nonconvex]
     volumes: ['broker:/out/broker', 'recording:/out/recording', 'status:/out/status', 'agent1:/out/agent1', 'agent2:/out/agent2', 'agent3:/out/agent3', 'agent4:/out/agent4', 'agent5:/out/agent5', './pyproject.toml:/project/pyproject.toml:ro',
       './agent:/project/agent:ro', './broker:/project/broker:ro', './scenarios:/project/scenarios:ro', './consensim:/project/consensim:ro']
     cap_add: [CHOWN, DAC_OVERRIDE]
@@ -111,7 +111,7 @@ services:
     user: 0:0
     init: true
     cap_drop: [ALL]
-    command: [python, -P, -m, consensim.deploy.record, /brief, /status, /runs, /project-file]
+    command: [python, -P, -m, consensim.deploying.record, /brief, /status, /runs, /project-file]
     volumes: ['recording:/brief', 'status:/status', './runs:/runs', './Dockerfile:/project-file:ro']
     cap_add: [CHOWN, DAC_OVERRIDE, KILL, SETGID, SETUID]
     stop_grace_period: 2m

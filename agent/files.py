@@ -1,5 +1,7 @@
-"""Writing a file whole or not at all, and for no more readers than its content had."""
+"""Writing a file whole or not at all, and for no more readers than its content had. Seeing if it was damaged."""
 
+import hashlib
+import json
 import os
 import secrets
 import stat
@@ -11,6 +13,16 @@ FOR_ANYONE = 0o666  # less what the user's umask forbids
 FOR_OWNER_AND_GROUP = 0o660
 FOR_OWNER_ONLY = 0o600
 BITS_OF_A_CLASS = 3  # in a mode: read, write and enter, for the owner, the group and the others in turn
+DIGEST_LENGTH = 16
+
+
+def digest_of_text(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:DIGEST_LENGTH]
+
+
+def checksum_of(fields: object) -> str:
+    """Damage that leaves valid JSON would otherwise show only as wrong numbers, or as an error in mid-run."""
+    return digest_of_text(json.dumps(fields, sort_keys=True))
 
 
 def write_atomically(path: Path, content: bytes, mode: int = FOR_ANYONE, owner: int | None = None) -> None:

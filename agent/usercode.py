@@ -9,13 +9,14 @@ import sys
 import sysconfig
 import tokenize
 import traceback
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from agent.errors import ConsensimError, InputError, UserCodeError
+from agent.files import digest_of_text
 
 _PLUGIN_PREFIX = "consensim_plugin_"
 _ROOT = Path(__file__).resolve().parent.parent
@@ -92,6 +93,16 @@ def load_plugin(path: str | Path) -> None:
 
 def loaded_plugins() -> list[Origin]:
     return list(_executed.values())
+
+
+def require_plugins(names: Mapping[str, str]) -> None:
+    """Raises an InputError unless each has been loaded. They are given by the digest of their text."""
+    digests = {digest_of_text(origin.text) for origin in loaded_plugins()}
+    for digest, name in names.items():
+        if digest not in digests:
+            raise InputError(
+                f"its agent needs the plugin {name!r}, exactly as the host has it. Give that with --plugin."
+            )
 
 
 def remember_source(definition: Any) -> None:

@@ -16,6 +16,7 @@ from agent.spec import AgentSpec
 
 RECORDER = "recorder"
 HOST = "host"
+OBSERVER = "observer"
 ANY_RUN = "+"  # in a topic
 
 
@@ -53,12 +54,26 @@ class Logins:
         everything = [Topics(run).everything]
         return cls({HOST: Rights(everything, everything), **_rights_of_agents(Topics(run), remote, external)})
 
+    @classmethod
+    def for_a_deployment(cls, name: str, agents: Sequence[AgentSpec], *, shares_readings: bool) -> Self:
+        """There is a user for each node, and one for the observer, which writes nothing."""
+        topics = Topics(name)
+        observer = Rights(reads=[], writes=[])
+        rights = {OBSERVER: observer}
+        for agent in agents:
+            readings = [topics.readings(agent.id), topics.claims(agent.id)]
+            shown = [topics.estimate(agent.id), *[topics.shared(agent.id)] * shares_readings]
+            reads = [*topics.read_by(agent), *readings]
+            rights[user_of(agent.id, "node")] = Rights(reads, writes=[*topics.written_by(agent), *readings, *shown])
+            observer.reads.extend(shown)
+        return cls(rights)
+
     def access(self, broker: Access, agent: str | None, role: str = "agent") -> Access:
         """For one agent, or its "program", or for the recorder."""
         user = RECORDER if agent is None else user_of(agent, role)
         return replace(broker, username=user, password=self.passwords[user])
 
-    def mosquitto_files(self, listener: Sequence[str]) -> dict[str, str]:
+    def mosquitto_files(self, listener: Sequence[str], *, retains: bool = False) -> dict[str, str]:
         """Gives the text of each, by name. The `listener` is the first lines of the configuration."""
         access_list = []
         for user, (reads, writes) in self.rights.items():
@@ -70,7 +85,7 @@ class Logins:
             "password_file passwords",
             "acl_file acl",
             "persistence false",
-            "retain_available false",
+            f"retain_available {str(retains).lower()}",
             "set_tcp_nodelay true",
             "max_queued_messages 20000",
             f"max_packet_size {2 * MAX_MESSAGE_BYTES}",
@@ -114,7 +129,7 @@ def user_of(agent: str, role: str = "agent") -> str:
 
 def password_line(user: str, password: str) -> str:
     """As `mosquitto_passwd` writes it, which is not installed everywhere."""
-    salt = secrets.token_bytes(12)
+    salt = hashlib.sha256(f"{user}:{password}".encode()).digest()[:12]  # so that the same login has the same line
     rounds = 101  # Mosquitto's own default. The passwords are long and random, so more would add nothing.
     digest = hashlib.pbkdf2_hmac("sha512", password.encode(), salt, rounds)
     return f"{user}:$7${rounds}${base64.b64encode(salt).decode()}${base64.b64encode(digest).decode()}\n"

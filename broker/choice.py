@@ -3,6 +3,7 @@
 import os
 import shutil
 import ssl
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal, TypeAlias
 from urllib.parse import unquote, urlsplit
@@ -33,6 +34,19 @@ def read_choice(text: str, ca_file: str | Path | None) -> BrokerChoice:
     if text.lower() == "mosquitto":
         return "mosquitto"
     return _parse_url(text, ca_file)
+
+
+def reached_by(deployed: Access, url: str | None, ca_file: str | os.PathLike[str] | None) -> Access:
+    """Gives a deployment's login, with any other URL or CA that the user has given for its broker."""
+    given = read_choice(url or deployed.url, None if ca_file is None else Path(ca_file))
+    if not isinstance(given, Access):
+        raise InputError("--broker: give the deployment's own broker, as mqtt://host:port or mqtts://host:port.")
+    if deployed.tls and not given.tls:
+        raise InputError("--broker: this deployment uses TLS, and its login must not go out without. Use mqtts://.")
+    access = replace(deployed, host=given.host, port=given.port, tls=given.tls)
+    if given.ca_file is None or Path(given.ca_file).read_bytes().split() == (deployed.ca_text or "").encode().split():
+        return access
+    return replace(access, ca_file=given.ca_file, ca_text=None, checks_dates=True)
 
 
 def find_mosquitto() -> str:

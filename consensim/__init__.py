@@ -31,9 +31,12 @@ if TYPE_CHECKING:
     from consensim.analysis.metrics import View as View
     from consensim.checking.check import Check as Check
     from consensim.checking.check import check as check
-    from consensim.deploy.api import compose as compose
-    from consensim.deploy.api import configure_broker as configure_broker
-    from consensim.deploy.joining import join as join
+    from consensim.deploying.api import compose as compose
+    from consensim.deploying.api import configure_broker as configure_broker
+    from consensim.deploying.api import deploy as deploy
+    from consensim.deploying.deployment import Deployment as Deployment
+    from consensim.deploying.joining import join as join
+    from consensim.deploying.node import Node as Node
     from consensim.expectation import Interrupted as Interrupted
     from consensim.expectation import NotAsExpected as NotAsExpected
     from consensim.live.launch import LivePage as LivePage
@@ -73,8 +76,10 @@ _HOMES = {
     "agent.usercode": ["load_plugin"],
     "consensim.analysis.metrics": ["View"],
     "consensim.checking.check": ["Check", "check"],
-    "consensim.deploy.api": ["compose", "configure_broker"],
-    "consensim.deploy.joining": ["join"],
+    "consensim.deploying.api": ["compose", "configure_broker", "deploy"],
+    "consensim.deploying.deployment": ["Deployment"],
+    "consensim.deploying.joining": ["join"],
+    "consensim.deploying.node": ["Node"],
     "consensim.expectation": ["Interrupted", "NotAsExpected"],
     "consensim.live.launch": ["LivePage"],
     "consensim.live.steering": ["bring_back", "change_link", "crash", "start_again"],

@@ -6,6 +6,10 @@ import signal
 import sys
 from pathlib import Path
 
+# Exit statuses.
+FAILURE = 1
+BAD_INPUT = 2
+NOT_AS_EXPECTED = 3
 INTERRUPTED = 130
 
 

@@ -28,8 +28,8 @@ def load_results(folder: PathLike) -> Result | SweepResult | StressResult | Anal
     opened = Folder.open(Path(folder))
     if opened.kind == "project":
         raise InputError(f"{folder} is a compose project. Give the folder of one of its runs, under runs/.")
-    if opened.kind == "broker":
-        raise InputError(f"{folder} holds {KINDS_IN_WORDS['broker']}, and no results. Give the folder of a run.")
+    if opened.kind in ("broker", "deployment", "record"):
+        raise InputError(f"{folder} holds {KINDS_IN_WORDS[opened.kind]}, and no results. Give the folder of a run.")
     if opened.kind == "stress":
         return load_stress(opened)
     if opened.kind == "study":

@@ -10,16 +10,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 from agent.errors import ConsensimError, InputError
-from consensim._startup import INTERRUPTED
+from consensim._startup import BAD_INPUT, FAILURE, INTERRUPTED, NOT_AS_EXPECTED
 from consensim.expectation import Expectation
 from consensim.results.status import Status
 
 if TYPE_CHECKING:
     from consensim.reports.reportable import Reportable
-
-FAILURE = 1
-BAD_INPUT = 2
-NOT_AS_EXPECTED = 3
 
 
 @dataclass(frozen=True)

@@ -87,5 +87,5 @@ def test_a_checkout_for_windows_keeps_unix_line_endings():
     if not (ROOT / ".git").exists():
         pytest.skip("this is not a git checkout")
     subprocess.run(["git", "clone", "--quiet", "--config", "core.autocrlf=true", ROOT, "clone"], check=True)
-    for name in ("compose.sh", "broker/serve.sh", "consensim/deploy/templates/compose.sh", "Makefile"):
+    for name in ("compose.sh", "broker/serve.sh", "consensim/deploying/templates/compose.sh", "Makefile"):
         assert b"\r" not in Path("clone", name).read_bytes()

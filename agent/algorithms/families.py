@@ -1,5 +1,8 @@
 """What several of the built-in algorithms have in common: how faults bias them, or that none does."""
 
+from collections.abc import Mapping
+from typing import ClassVar
+
 from agent.algorithms.base import Algorithm, FaultsMet
 
 
@@ -29,6 +32,10 @@ class FaultTolerant(Algorithm):
     exact_under_faults = True
     running_sums = True
     sees_absence = False
+    counts_of_sums: ClassVar[Mapping[str, str]] = {}
+    """For each running sum that begins with an epoch, the part that counts the neighbours'. A node keeps them small."""
+    grows_with_sums: ClassVar[tuple[str, ...]] = ()
+    """The further parts that say how much those sums hold."""
 
     @classmethod
     def explain_bias(cls, faults: FaultsMet, *, balanced: bool) -> str | None:

@@ -198,6 +198,15 @@ class Inbox:
         """By link: `silence` as it was one step ago."""
         return self._in_seconds(self._hold.silence[self._row])
 
+    @property
+    def has_restarted(self) -> Array | None:
+        """By link: whether its source has just been heard for the first time since it started. None if none has.
+
+        Only a node says so. In a run, an agent that returns gets the step at which it does.
+        """
+        flags = self._hold.has_restarted
+        return None if flags is None else flags.reshape(self._weights.shape)
+
     def to_links(self, values: Array) -> Array:
         """By link: the row of `values`, which is (runs, agents, k), that belongs to the link's reader."""
         return self._incidence.to_links(values)

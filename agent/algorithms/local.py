@@ -15,7 +15,7 @@ from agent.constraints.regulariser import AgentRegularisers
 from agent.costs import traits_of
 from agent.costs.bank import CostBank
 from agent.costs.quadratic import Average
-from agent.costs.spec import NO_COST
+from agent.costs.spec import NO_COST, CostSpec
 from agent.errors import InputError
 from agent.incidence import Incidence
 from agent.link_model import link_streams, present_at
@@ -212,6 +212,13 @@ class Local:
         if self._listeners:
             sent_at = step + 1 if method == "step" else step
             self.told[PRESENT_OUT_DEGREE] = self._listeners.count_at(sent_at)
+
+    def change_costs(self, specs: list[CostSpec]) -> None:
+        """A node's notice that a reading has come, and has made these of its costs."""
+        self._specs = specs
+        self.costs.change_to(specs)
+        if "_proximal_solver" in vars(self):
+            self._proximal_solver.change_to(specs)
 
     @contextmanager
     def starting_at_its_body(self) -> Iterator[None]:

@@ -66,6 +66,10 @@ class ProximalSolver:
             before, x = x, self._descend(self._rounded, pull, foretold, self._has_kinks, NEAR_ENOUGH * width)
         return x
 
+    def change_to(self, specs: Sequence[CostSpec]) -> None:
+        self._exact.change_to(specs)
+        self._rounded.change_to(specs)
+
     def _supply_curves(self) -> SupplyCurves | None:
         """A dispatch with finite limits, and no constraint on its price, needs no iteration."""
         bank = self._exact

@@ -74,6 +74,7 @@ class Robust(FaultTolerant):
     exact = ("scale", "epoch")  # both spread as maxima, which noise would only ever raise
     keyed = ("w", "sent_w", "counted_w")
     by_link = EPOCH_PARTS_BY_LINK
+    counts_of_sums = {"sent_w": "counted_w"}
     defaults = {"sigma0": 1.0, PATIENCE: USUAL_PATIENCE}
     ranges = {"sigma0": POSITIVE, PATIENCE: POSITIVE_TIME}
     proximal = True

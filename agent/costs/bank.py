@@ -2,7 +2,7 @@
 
 import copy
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
@@ -108,7 +108,7 @@ class CostBank:
     def set_time(self, time: float) -> None:
         self.time = time
         if not self._in_force.holds_at(time):
-            self._take_up_readings()
+            self._take_up(self._in_force.move_to(time))
         if self.reads_the_time:
             for conditions in self._conditions:
                 conditions[TIME] = time
@@ -140,8 +140,14 @@ class CostBank:
         for cost in ROUNDS_KINKS.among(self.objects).values():
             cost.kink_width = width
 
-    def _take_up_readings(self) -> None:
-        for agent, count in self._in_force.move_to(self.time):
+    def change_to(self, specs: Sequence[CostSpec]) -> None:
+        """Takes the same costs with other readings in force, as a node does whose readings come one by one."""
+        self.specs = specs
+        self._take_up((agent, 0) for agent in range(self.agents))
+
+    def _take_up(self, counts: Iterable[tuple[int, int]]) -> None:
+        """Each of those agents has so many of its rows in force."""
+        for agent, count in counts:
             spec = self.specs[agent]
             if agent not in self._inputs:
                 self.objects[agent] = build_cost(cost_after(spec, count))

@@ -32,7 +32,11 @@ class ZeroOrderHold:
         complete: Whether every link holds a frame at every step.
         is_as_before: It is of one step, at which every link is known to hold what it did at the step before.
         lengths: Those of the links, where they move. The hold is then of one step.
+        has_restarted: On a node, whether each link has just delivered the first frame of its source's present life.
+            It is None where none has, and in any run, whose agents tell a restart by their common count of steps.
     """
+
+    has_restarted: Array | None = None
 
     def __init__(
         self, first: int, held: Array, heard_at: Array, lengths: LinkLengths = STANDING, *, is_as_before: bool = False

@@ -13,10 +13,15 @@ class DirectClient(aiomqtt.Client):
 
     _writing = False
     _unsent = 0
+    is_retained = False  # the flag of the message that is being delivered
 
     def bypass_queue(self, deliver: Callable[[str, bytes], None]) -> None:
+        def on_message(_: Any, __: Any, message: Any) -> None:
+            self.is_retained = bool(message.retain)
+            deliver(message.topic, bytes(message.payload))
+
         paho = self._client
-        paho.on_message = lambda _, __, message: deliver(message.topic, bytes(message.payload))
+        paho.on_message = on_message
         paho.on_publish = None  # nothing is confirmed at QoS 0, and paho builds costly arguments for it
         paho.disable_logger()
 
@@ -25,7 +30,7 @@ class DirectClient(aiomqtt.Client):
         self._client.on_socket_open = None
         self._client.on_socket_register_write = None
 
-    def send(self, topic: str, payload: bytes) -> bool:
+    def send(self, topic: str, payload: bytes, *, retain: bool) -> bool:
         """Writes to the socket at once, and asks the event loop for help only if some is left over."""
         paho = self._client
         self._unsent = self._unsent + 1 if paho.want_write() else 0
@@ -33,7 +38,7 @@ class DirectClient(aiomqtt.Client):
             return False
         self._writing = True
         try:
-            paho.publish(topic, payload)
+            paho.publish(topic, payload, retain=retain)
             paho.loop_write()
         finally:
             self._writing = False

@@ -103,6 +103,20 @@ class Topics:
     def answer(self, agent: str) -> str:
         return f"consensim/{self.run}/device/{slug(agent)}/answer"
 
+    # A deployment has these four beside the topics of state, and no others.
+
+    def readings(self, node: str) -> str:
+        return f"consensim/{self.run}/readings/{slug(node)}"
+
+    def claims(self, node: str) -> str:
+        return f"{self.readings(node)}/claim"
+
+    def estimate(self, node: str) -> str:
+        return f"consensim/{self.run}/estimate/{slug(node)}"
+
+    def shared(self, node: str) -> str:
+        return f"consensim/{self.run}/shared/{slug(node)}"
+
     @property
     def control(self) -> str:
         return f"consensim/{self.run}/control"

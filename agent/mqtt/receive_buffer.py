@@ -2,12 +2,12 @@
 
 from collections import deque
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from agent.arrays import Array
-from agent.mqtt.frames import DROP_REASONS, MAX_IDS, BadFrame, Frames, decode, sender_tag
+from agent.mqtt.frames import DROP_REASONS, BadFrame, decode, sender_tag
+from agent.mqtt.held_frames import HeldFrames
 from agent.mqtt.protocol import MAX_LEAD
 from agent.spec import Brief
 from agent.state import BITS, PLACE
@@ -17,53 +17,40 @@ MOST_BITS = 2**32  # so that no mark can overflow the tallies
 GAPS_REMEMBERED = 256  # on each link: stretches of frames that were skipped, and may yet be sent again
 
 
-class _ColumnOrder(NamedTuple):
-    """How to turn one sender's rows into ours."""
-
-    ids: tuple[str, ...]  # in the sender's order
-    ours: Array  # our column for each of the sender's
-    theirs: Array  # the sender's column for each of ours, once it has them all
-
-
-class ReceiveBuffer:
-    """Each sender orders keyed parts by the ids that it has heard of. Rows are kept here in our own order.
+class ReceiveBuffer(HeldFrames):
+    """Frames wait here by their number, which is a step that all the agents share.
 
     Attributes:
-        ids: Those that we have heard of, our own first. It is empty for an algorithm that shares no keyed part.
         pending: For each link, the frames that have arrived and have not been taken up, by number.
-        held: The frame that each link holds, as (1, links, width).
         dropped: How many messages were refused, by reason.
         on_arrival: Is called with the link and the numbers of the frames, after each message that was admitted.
     """
 
     def __init__(self, brief: Brief, run: str, cohort: Cohort) -> None:
-        self._cohort = cohort
-        self._layout = cohort.layout
+        super().__init__(brief, cohort)
         self._last_step = brief.spec.steps
         self._tags = [sender_tag(run, link.source) for link in brief.links]
         self.capacity = 2 * MAX_LEAD + max(
             (link.longest_delay(brief.spec.step_size) for link in brief.links), default=0
         )
-        self.ids: tuple[str, ...] = (brief.agents[0].id,) if self._layout.width_per_id else ()
-        self.held = np.zeros((1, len(brief.links), cohort.frame.shape[-1]))
         self.pending: list[dict[int, Array]] = [{} for _ in brief.links]
         self.dropped = dict.fromkeys(DROP_REASONS, 0)
         self.on_arrival: Callable[[int, range], None] = lambda link, frames: None
         self._first_frames: dict[int, Array] = {}  # by link
         self._next_expected = [0] * len(brief.links)
         self._gaps = [deque[range](maxlen=GAPS_REMEMBERED) for _ in brief.links]
-        self._orders: dict[int, _ColumnOrder] = {}  # by link
 
     def receive(self, link: int, payload: bytes) -> None:
         try:
             frames = decode(payload, self._tags[link])
             numbers = range(frames.first, frames.first + len(frames.rows))
-            self._check_fit(link, frames, numbers)
+            self.check_fit(frames)
+            self._check_room(link, numbers)
             self._check_new(link, numbers)
         except BadFrame as bad:
             self.dropped[bad.args[0]] += 1
             return
-        self.pending[link].update(zip(numbers, self._in_our_order(link, frames), strict=True))
+        self.pending[link].update(zip(numbers, self.in_our_order(link, frames), strict=True))
         if numbers.start == 0:
             self._first_frames[link] = self.pending[link][0]
         self.on_arrival(link, numbers)
@@ -101,13 +88,9 @@ class ReceiveBuffer:
             for old in [number for number in pending if number < step]:
                 del pending[old]
 
-    def _check_fit(self, link: int, frames: Frames, numbers: range) -> None:
-        has_our_width = frames.rows.shape[1] == self._layout.width(len(frames.ids))
-        has_needless_ids = frames.ids and not self._layout.width_per_id
-        if not has_our_width or has_needless_ids or numbers.stop > self._last_step + 1:
+    def _check_room(self, link: int, numbers: range) -> None:
+        if numbers.stop > self._last_step + 1:
             raise BadFrame("foreign")
-        if len(self.ids) + len(frames.ids) > MAX_IDS:
-            raise BadFrame("oversized")
         if len(self.pending[link]) + len(numbers) > self.capacity:
             raise BadFrame("overflow")
 
@@ -125,25 +108,3 @@ class ReceiveBuffer:
             raise BadFrame("repeated")
         gaps.remove(gap)
         gaps.extend(rest for rest in (range(gap.start, numbers.start), range(numbers.stop, gap.stop)) if rest)
-
-    def _in_our_order(self, link: int, frames: Frames) -> Array:
-        order = self._orders.get(link)
-        if order is None or order.ids != frames.ids:
-            ours = self._our_columns(frames.ids)
-            order = self._orders[link] = _ColumnOrder(frames.ids, ours, np.argsort(ours))
-        if len(order.ours) == self.held.shape[-1]:  # soon everybody has heard of everybody
-            return frames.rows.take(order.theirs, axis=1)
-        rows = np.zeros((len(frames.rows), self.held.shape[-1]))
-        rows[:, order.ours] = frames.rows
-        return rows
-
-    def _our_columns(self, ids: tuple[str, ...]) -> Array:
-        """Also makes room for the ids that are new to us."""
-        known = set(self.ids)
-        if new_ids := [name for name in ids if name not in known]:
-            self.ids += tuple(new_ids)
-            self._cohort.hear_of(len(new_ids))
-            self.held = np.pad(self.held, ((0, 0), (0, 0), (0, len(new_ids) * self._layout.width_per_id)))
-        positions = {name: position for position, name in enumerate(self.ids)}
-        keyed_columns = [column for name in ids for column in self._layout.columns_of_id(positions[name])]
-        return np.array([*range(self._layout.fixed_width), *keyed_columns])

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import consensim
-from consensim.cli import experiments, files, running
+from consensim.cli import experiments, field, files, running
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -33,7 +33,7 @@ for command in (
     *(running.run, experiments.check, experiments.sweep, experiments.study, experiments.stress),
     *(experiments.analyse, experiments.margin, files.report),
     *(running.watch, running.link, running.start_again, running.crash, running.bring_back, running.join),
-    *(files.compose, files.broker, files.new, files.schema),
+    *(field.deploy, field.node, files.compose, files.broker, files.new, files.schema),
 ):
     app.command()(command)
 app.command("list")(files.list_bundled)

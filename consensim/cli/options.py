@@ -47,6 +47,7 @@ FigureFormat = Annotated[str | None, _text("pdf, to write that beside svg and pn
 Band = Annotated[str | None, _text("What a band over the seeds shows. Default: range.", "range|std|quartiles")]
 XAxis = Annotated[str | None, _text("What curves are drawn against. Default: time.", "time|steps|bytes")]
 Animate = Annotated[bool, typer.Option("--animate", help="Also write motion.gif, a film of the moving agents.")]
+BrokerFromHere = Annotated[str | None, _text("The broker, as this machine reaches it.", "URL")]
 CaFile = Annotated[Path | None, _text("The CA that signed an mqtts broker.", "FILE")]
 External = Annotated[str | None, _text("Your own program computes these agents' states.", "ID[,ID]")]
 Remote = Annotated[str | None, _text("Invite these agents, to start elsewhere with `consensim join`.", "ID[,ID]")]

@@ -108,7 +108,7 @@ def run(
 
 def join(
     invitation: Annotated[Path, typer.Argument(metavar="FILE")],
-    broker: Annotated[str | None, typer.Option(metavar="URL", help="The broker, as this machine reaches it.")] = None,
+    broker: opt.BrokerFromHere = None,
     ca_file: opt.CaFile = None,
     plugin: opt.Plugins = None,
 ) -> None:
@@ -118,14 +118,23 @@ def join(
 
 
 def watch(
-    folder: Annotated[Path, typer.Argument(metavar="DIR")], port: opt.Port = None, browser: opt.Browser = True
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    port: opt.Port = None,
+    browser: opt.Browser = True,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Record a deployment in this folder.")] = None,
+    force: opt.Force = False,
+    broker: opt.BrokerFromHere = None,
+    ca_file: opt.CaFile = None,
 ) -> None:
-    """Serve the live page of a run that is going on, or replay one that is over."""
+    """Serve the live page of a run or a deployment, or replay a run that is over."""
     from consensim.cli.watching import Watching
 
     watching = Watching(port, sys.stdout, browser=browser)
-    watching.start(folder)
-    watching.stay()
+    if out:
+        watching.record(folder, broker, ca_file, out, force=force)
+    else:
+        watching.start(folder, broker, ca_file)
+        watching.stay()
 
 
 @opt.takes_link_settings(NUMBER_SETTINGS)

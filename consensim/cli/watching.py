@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import TextIO, cast
 
 import consensim
+from agent.errors import InputError
+from agent.mqtt.connection import run_loop
 from consensim._startup import INTERRUPTED, ending_signals
 from consensim.live.launch import LivePage, check_available
 from consensim.live.lesson import Lesson, RunAgain
@@ -31,8 +33,8 @@ class Watching:
         self._stream = stream
         self._browser = browser
 
-    def start(self, folder: Path) -> None:
-        self._page = LivePage(folder, self._port)
+    def start(self, folder: Path, broker: str | None = None, ca_file: Path | None = None) -> None:
+        self._page = LivePage(folder, self._port, broker=broker, ca_file=ca_file)
         print(self._page.address, file=self._stream, flush=True)
         if self._browser:
             self._page.open_browser()
@@ -41,6 +43,23 @@ class Watching:
         print("The page is served until you press Ctrl-C.", file=sys.stderr, flush=True)
         with self._until_interrupted():
             self._page.wait()
+
+    def record(self, folder: Path, broker: str | None, ca_file: Path | None, out: Path, *, force: bool) -> None:
+        """Serves a deployment's page, and records it, until it is interrupted."""
+        from consensim.live.fleet import read_observer
+        from consensim.live.fleet_record import recording
+
+        if not (observer := read_observer(folder, broker, ca_file)):
+            raise InputError(f"--out records a deployment, and {folder} is none. A run has recorded itself.")
+        with recording(observer, out, force=force) as (record, has_started):
+            self.start(folder, broker, ca_file)
+            has_started()
+            what = (
+                "estimates and readings" if observer.intakes else "estimates, but not its readings, which are private,"
+            )
+            print(f"Its {what} go to {out} until you press Ctrl-C.", file=sys.stderr, flush=True)
+            with self._until_interrupted():
+                run_loop(record.keep())
 
     def note_end(self, result: "consensim.Result") -> None:
         """The run that it started with has ended."""
@@ -79,7 +98,7 @@ class Teaching(Watching):
         self._run_again = run_again
         self._reply_to = reply_to
 
-    def start(self, folder: Path) -> None:
+    def start(self, folder: Path, broker: str | None = None, ca_file: Path | None = None) -> None:
         self._lesson = Lesson(self._scenario, folder)
         super().start(folder)
 

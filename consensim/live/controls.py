@@ -73,7 +73,11 @@ class Controls:
     def __init__(self, document: Document, folder: Path, recording: Recording) -> None:
         self._document = document
         self.folder = folder
-        names = list(map(name_of, recording.summary["links"])) if can_be_drawn(recording) else []
+        names = (
+            list(map(name_of, recording.summary["links"]))
+            if can_be_drawn(len(recording.agents), len(recording.summary["links"]))
+            else []
+        )
         options: list[Any] = [(ALL, "all links"), *((name, name.replace(" -> ", " → ")) for name in names)]
         self._link = Select(title="Change", value=ALL, options=options, width=150, css_classes=["link"])
         self._running_algorithm = recording.summary["algorithm"]

@@ -30,15 +30,21 @@ def heading(recording: Recording, now: ShownSample | None, happening: Situation 
     outlook, words = _standing(recording, happening)
     about = f"{len(recording.agents):,} agents run {summary['algorithm']}"
     status = summary.get("status", "running" if now else "starting")
-    name, about, status, words = map(html.escape, (summary["name"], about, status, " ".join([words, *remarks])))
-    lateness = "" if recording.finished else html.escape(recording.lateness)
+    lateness = "" if recording.finished else recording.lateness
+    figures = _figures(recording, now) if now else ""
+    return status_bar(summary["name"], about, outlook, status, figures, " ".join([words, *remarks]), lateness)
+
+
+def status_bar(name: str, about: str, outlook: Outlook, status: str, figures: str, words: str, note: str = "") -> str:
+    """Gives those texts as HTML."""
+    name, about, status, figures, words, note = map(html.escape, (name, about, status, figures, words, note))
     colour = COLOURS[outlook]
     return (
         f'<span style="font-size:20px;font-weight:600">{name}</span> &ensp;{about}'
         f'<div class="bar {outlook.name.lower()}" style="border-left:6px solid {colour};background:{colour}{TINT};'
         'padding:2px 8px;font-size:15px;min-height:4.3em">'  # room for three lines, so that the buttons keep still
-        f'<b class="status">{status}</b> &ensp;<span class="figures">{_figures(recording, now) if now else ""}</span>'
-        f'<br>{words}<div style="font-size:12px;color:#555">{lateness}</div></div>'
+        f'<b class="status">{status}</b> &ensp;<span class="figures">{figures}</span>'
+        f'<br>{words}<div style="font-size:12px;color:#555">{note}</div></div>'
     )
 
 

@@ -8,6 +8,8 @@ import webbrowser
 from pathlib import Path
 from typing import Self
 
+import msgspec
+
 from agent.errors import ConsensimError, InputError
 from agent.process.children import Child, stop_all
 
@@ -16,24 +18,32 @@ class LivePage:
     """Serves the live page on loopback, until it is closed. Use it in a `with` statement.
 
     Args:
-        folder: A run's results folder, or a folder of runs, of which the page follows the newest.
+        folder: A run's results folder, or a folder of runs, of which the page follows the newest. Or else a
+            deployment's folder, or its observer.json.
         port: The port to listen on. By default it is any free one.
+        broker: A deployment's broker as this machine reaches it, if that differs.
+        ca_file: The certificate of the authority that signed that broker's, in place of the deployment's.
 
     Attributes:
         address: The page's URL.
 
     Raises:
-        InputError: The folder holds no run, the port is taken, or the extra `live` is not installed.
+        InputError: The folder holds no run, the port is taken, or the extra `live` is not installed. Or the
+            broker refuses the observer's login, or its certificate is not trusted.
     """
 
-    def __init__(self, folder: str | os.PathLike[str], port: int | None = None) -> None:
-        from consensim.live.recording import Recording, find_run
-
+    def __init__(
+        self,
+        folder: str | os.PathLike[str],
+        port: int | None = None,
+        *,
+        broker: str | None = None,
+        ca_file: str | os.PathLike[str] | None = None,
+    ) -> None:
         check_available(port)
-        if run_folder := find_run(Path(folder)):
-            Recording(run_folder)  # a damaged folder is refused here, and not in the browser
+        shown = _to_be_shown(Path(folder), broker, ca_file)
         self._server = Child("consensim.live.server", answers=True)
-        self._server.tell(json.dumps([os.fspath(Path(folder).absolute()), port or 0]))
+        self._server.tell(json.dumps([shown, port or 0]))
         answer = json.loads(self._server.listen() or "{}")
         if "address" not in answer:
             self.close()
@@ -58,6 +68,20 @@ class LivePage:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def _to_be_shown(folder: Path, broker: str | None, ca_file: str | os.PathLike[str] | None) -> object:
+    """Gives it as the server takes it. What is wrong is refused here, and not in the browser."""
+    from consensim.live.fleet import admitted_observer
+    from consensim.live.recording import Recording, find_run
+
+    if observer := admitted_observer(folder, broker, ca_file):
+        return msgspec.to_builtins(observer)
+    if broker or ca_file:
+        raise InputError(f"--broker and --ca-file are for a deployment, and {folder} is none. Leave them out.")
+    if run_folder := find_run(folder):
+        Recording(run_folder)
+    return os.fspath(folder.absolute())
 
 
 def check_available(port: int | None) -> None:

@@ -1,17 +1,17 @@
 """The digraph, with each link in the colour of its state."""
 
 from collections import Counter
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from bokeh.models import ColumnDataSource, Div, HoverTool, TapTool
 
 from agent.arrays import Array
 from agent.errors import counted
-from consensim.live.link_states import COLOURS, CUT, IDLE, name_of, settings_in_words, state_of
+from consensim.live.link_states import COLOURS, CUT, IDLE
 from consensim.live.panels import agent_colours, new_plot, panel
-from consensim.live.recording import MOST_AGENTS, Recording, ShownSample
+from consensim.live.recording import MOST_AGENTS
 from consensim.reports.geometry import layout, on_a_map
 
 MOST_LINKS = 600
@@ -24,42 +24,56 @@ NAME_STYLE: dict[str, Any] = {
 }
 
 
-def can_be_drawn(recording: Recording) -> bool:
-    return len(recording.agents) <= MOST_AGENTS and len(recording.summary["links"]) <= MOST_LINKS
+class DrawnLink(NamedTuple):
+    state: str
+    details: str
+
+
+def can_be_drawn(agents: int, links: int) -> bool:
+    return agents <= MOST_AGENTS and links <= MOST_LINKS
 
 
 class NetworkView:
     """A large network gets only the count of its links in each state."""
 
-    def __init__(self, recording: Recording, on_click: Callable[[str], None]) -> None:
-        """`on_click` gets the name of a link."""
-        ids = recording.agents
-        links = recording.summary["links"]
-        self.drawn = can_be_drawn(recording)
+    def __init__(
+        self,
+        ids: list[str],
+        pairs: list[tuple[str, str]],
+        on_click: Callable[[str], None],
+        colours: Mapping[str, str],
+        when_away: str,
+        *,
+        positions: Mapping[str, Sequence[float]] | None = None,
+        attackers: Sequence[int] = (),
+    ) -> None:
+        """`on_click` gets the name of a link. The `colours` are of the links' states, from the worst down."""
+        self.drawn = can_be_drawn(len(ids), len(pairs))
         self._ids = ids
+        self._link_names = [" -> ".join(pair) for pair in pairs]
+        self._link_colours = colours
+        self._when_away = when_away
         self.links = ColumnDataSource()
         self.links.selected.on_change(
-            "indices", lambda attr, old, new: on_click(name_of(links[new[0]])) if new else None
+            "indices", lambda attr, old, new: on_click(self._link_names[new[0]]) if new else None
         )
         self._nodes = ColumnDataSource(name="nodes")
         self._key = Div(name="link-counts")
         self._colours = agent_colours(len(ids))
         self._shown: object = None
         if not self.drawn:
-            summary = Div(text=f"{len(ids):,} agents and {len(links):,} links are too many to draw.")
+            summary = Div(text=f"{len(ids):,} agents and {len(pairs):,} links are too many to draw.")
             self.panel = panel("Network", summary, self._key)
             return
         few = len(ids) <= FEW_AGENTS
         self._scale = 1.0 if few else 0.5
-        pairs = [(link["source"], link["target"]) for link in links]
         self._ends = np.array([[ids.index(name) for name in pair] for pair in pairs]).T
         self._has_opposite = np.array([[(target, source) in pairs] for source, target in pairs])
-        positions = recording.context.get("positions")
         places = (
             on_a_map(np.array(list(positions.values()))) if positions else np.array(list(layout(ids, pairs).values()))
         )
         self._radius = np.ptp(places, axis=0).max() / 2 or 1.0
-        names = [name + " (attacker)" * (position in recording.attackers) for position, name in enumerate(ids)]
+        names = [name + " (attacker)" * (position in attackers) for position, name in enumerate(ids)]
         self._names = names
         self._places = places
         self._move_to(places)
@@ -101,36 +115,36 @@ class NetworkView:
         outward = np.where(y < y.mean() - self._radius / 2, -0.2, 0.2)  # clear of the links
         self._node_geometry = {"x": x, "y": y, "beside": y + outward * self._scale * self._radius}
 
-    def show(self, links: list[dict[str, Any]], moment: ShownSample, chosen: str) -> None:
-        states = list(map(state_of, links))
-        self._key.text = _key(Counter(states), moment)
-        if not self.drawn or (self._shown == (links, moment.away, chosen) and moment.places is None):
+    def show(self, links: list[DrawnLink], away: frozenset[str], places: Array | None = None, chosen: str = "") -> None:
+        """The `places` are those of agents that move."""
+        states = [link.state for link in links]
+        self._key.text = self._key_text(Counter(states), len(away))
+        if not self.drawn or (self._shown == (links, away, chosen) and places is None):
             return
-        self._shown = (links, moment.away, chosen)
-        if moment.places is not None:
-            self._move_to(on_a_map(moment.places))
+        self._shown = (links, away, chosen)
+        if places is not None:
+            self._move_to(on_a_map(places))
 
-        is_away = [name in moment.away for name in self._ids]
+        is_away = [name in away for name in self._ids]
         self._nodes.data = self._node_geometry | {
-            "name": [name + " (crashed)" * gone for name, gone in zip(self._names, is_away, strict=True)],
+            "name": [name + f" ({self._when_away})" * gone for name, gone in zip(self._names, is_away, strict=True)],
             "colour": ["white" if gone else own for own, gone in zip(self._colours, is_away, strict=True)],
         }
-        names = list(map(name_of, links))
+        colours = [self._link_colours[state] for state in states]
         self.links.data = self._geometry | {
-            "name": names,
-            "colour": [COLOURS[state] for state in states],
-            "dash": ["dashed" if state in (CUT, IDLE) else "solid" for state in states],
+            "name": self._link_names,
+            "colour": colours,
+            "dash": ["dashed" if colour in (COLOURS[CUT], COLOURS[IDLE]) else "solid" for colour in colours],
             "width": [
-                5 if name == chosen else 3 if state == CUT else 2 * self._scale
-                for name, state in zip(names, states, strict=True)
+                5 if name == chosen else 3 if colour == COLOURS[CUT] else 2 * self._scale
+                for name, colour in zip(self._link_names, colours, strict=True)
             ],
-            "settings": [f"{state}: {settings_in_words(link)}" for link, state in zip(links, states, strict=True)],
+            "settings": [f"{link.state}: {link.details}" for link in links],
         }
 
-
-def _key(counts: Counter[str], moment: ShownSample) -> str:
-    present = [state for state in reversed(COLOURS) if counts[state]]
-    parts = [f'<b style="color:{COLOURS[state]}">━</b>&nbsp;{counts[state]:,} {state}' for state in present]
-    if moment.away:
-        parts.append(f"○&nbsp;{counted(len(moment.away), 'agent')} crashed")
-    return " &ensp; ".join(parts)
+    def _key_text(self, counts: Counter[str], away: int) -> str:
+        present = {state: colour for state, colour in reversed([*self._link_colours.items()]) if counts[state]}
+        parts = [f'<b style="color:{colour}">━</b>&nbsp;{counts[state]:,} {state}' for state, colour in present.items()]
+        if away:
+            parts.append(f"○&nbsp;{counted(away, 'agent')} {self._when_away}")
+        return " &ensp; ".join(parts)

@@ -17,8 +17,8 @@ from consensim.live.controls import Controls
 from consensim.live.distances_view import MOST_EARLIER, DistancesView, MarginView, MetricView
 from consensim.live.estimates_view import EstimatesView
 from consensim.live.heading import heading
-from consensim.live.link_states import links_at
-from consensim.live.network_view import NetworkView
+from consensim.live.link_states import COLOURS, links_at, settings_in_words, state_of
+from consensim.live.network_view import DrawnLink, NetworkView
 from consensim.live.panels import wrapping
 from consensim.live.recording import Recording, ShownSample, find_run
 from consensim.live.situation import Situation, situation
@@ -44,7 +44,7 @@ const waiting = setInterval(() => {
   echoUpdates(Bokeh.documents[0]);
   Bokeh.documents[0].on_event("connection_lost", () => {
     const note = document.createElement("p");
-    note.textContent = "The page's server has gone. To replay this run, give its results folder to: consensim watch";
+    note.textContent = "The page's server has gone. To see this again, give its folder to: consensim watch";
     note.style.cssText = "font: 16px sans-serif; background: #fdf6e7; padding: .75rem";
     document.body.prepend(note);
   });
@@ -64,6 +64,13 @@ function echoUpdates(page) {
 """
 
 
+def prepare(document: Document) -> None:
+    document.template = TEMPLATE
+    document.template_variables["echo_script"] = ECHO_SCRIPT
+    document.title = "consensim"
+    document.config.update(reconnect_session=False)
+
+
 class BrowserPage:
     def __init__(self, folder: Path, document: Document) -> None:
         self._folder = folder
@@ -77,10 +84,7 @@ class BrowserPage:
         self._heading = Div(disable_math=True, sizing_mode="stretch_width", stylesheets=[HEADING_STYLE])
         self._root = column(sizing_mode="stretch_width")
         self._lay_out()
-        document.template = TEMPLATE
-        document.template_variables["echo_script"] = ECHO_SCRIPT
-        document.title = "consensim"
-        document.config.update(reconnect_session=False)
+        prepare(document)
         self._update()
         document.add_root(self._root)
         document.add_periodic_callback(self._tick, TICK_MILLISECONDS)
@@ -157,7 +161,12 @@ class RunView:
         self.situation: Situation | None = None
         self.shown_since = math.inf
         self._controls = controls
-        self._network = NetworkView(recording, controls.pick_link)
+        pairs = [(link["source"], link["target"]) for link in recording.summary["links"]]
+        self._network = NetworkView(
+            *(recording.agents, pairs, controls.pick_link, COLOURS, "crashed"),
+            positions=recording.context.get("positions"),
+            attackers=recording.attackers,
+        )
         self._distances = DistancesView(recording, [Recording(folder) for folder in earlier])
         self._estimates = [EstimatesView(recording, close=close) for close in (False, True)]
         self._metrics = [MetricView(name) for name in recording.summary.get("metrics", ())]
@@ -199,7 +208,8 @@ class RunView:
         self.shown_since = min(self.shown_since, time.monotonic())
         links = links_at(recording, now.time)
         self.situation = None if recording.finished else situation(recording, links)
-        self._network.show(links, now, self._controls.link)
+        drawn = [DrawnLink(state_of(link), settings_in_words(link)) for link in links]
+        self._network.show(drawn, now.away, now.places, self._controls.link)
         self._distances.show(now)
         for view in self._estimates:
             view.show(recording.since_the_start(moments))

@@ -6,9 +6,11 @@ import logging
 import os
 import secrets
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+import msgspec
 from bokeh.application import Application
 from bokeh.application.handlers import FunctionHandler
 from bokeh.server.server import BaseServer
@@ -20,7 +22,10 @@ from tornado.netutil import bind_sockets
 from tornado.web import ErrorHandler, OutputTransform
 
 from agent.errors import InputError
+from agent.field.files import ObserverFile
 from agent.process.children import take_standard_input, when_orphaned
+from consensim.live.fleet import Fleet
+from consensim.live.fleet_page import FleetPage
 from consensim.live.page import BrowserPage
 
 LOOPBACK = "127.0.0.1"
@@ -41,15 +46,11 @@ class _Confined(OutputTransform):
 class Guarded(BokehTornado):  # type: ignore[misc]
     """Refuses, before any handler runs, a request without the token, from another origin or for another host."""
 
-    def __init__(self, folder: Path, port: int) -> None:
+    def __init__(self, open_page: Callable[[Any], object], port: int) -> None:
         self.token = secrets.token_urlsafe(24)
         self._hosts = [f"{host}:{port}" for host in (LOOPBACK, "localhost")]
-
-        def open_page(document: Any) -> None:
-            BrowserPage(folder, document)
-
         super().__init__(
-            {"/": Application(FunctionHandler(open_page))},
+            {"/": Application(FunctionHandler(lambda document: open_page(document)))},
             prefix=f"/{self.token}",
             extra_websocket_origins=self._hosts,
             sign_sessions=True,
@@ -66,8 +67,8 @@ class Guarded(BokehTornado):  # type: ignore[misc]
         return self.get_handler_delegate(request, ErrorHandler, {"status_code": 403})
 
 
-def serve(folder: Path, port: int, announce: Callable[[str], None]) -> None:
-    """Serves the page for ever. Port 0 is any free one."""
+def serve(shown: Path | ObserverFile, port: int, announce: Callable[[str], None]) -> None:
+    """Serves the page of a run's folder, or of a deployment, for ever. Port 0 is any free one."""
     os.environ["BOKEH_RESOURCES"] = "server"  # whatever the user has set for other pages
     for name in ("bokeh", "tornado"):
         logging.getLogger(name).setLevel(logging.ERROR)
@@ -78,24 +79,26 @@ def serve(folder: Path, port: int, announce: Callable[[str], None]) -> None:
     port = sockets[0].getsockname()[1]
 
     async def run() -> None:
-        application = Guarded(folder, port)
+        fleet = Fleet(shown) if isinstance(shown, ObserverFile) else None
+        application = Guarded(partial(FleetPage, fleet) if fleet else partial(BrowserPage, cast(Path, shown)), port)
         http = HTTPServer(application)
         http.add_sockets(sockets)
         BaseServer(IOLoop.current(), application, http).start()
         announce(f"http://{LOOPBACK}:{port}/{application.token}/")
-        await asyncio.Event().wait()
+        await (fleet.connection.maintain() if fleet else asyncio.Event().wait())
 
     asyncio.run(run())
 
 
 def main() -> None:
     from_parent = take_standard_input()
-    folder, port = json.loads(from_parent.readline())
+    shown, port = json.loads(from_parent.readline())
     when_orphaned(from_parent)
     if hasattr(os, "nice"):
         os.nice(5)  # the run comes first
     try:
-        serve(Path(folder), port, lambda address: print(json.dumps({"address": address}), flush=True))
+        what = Path(shown) if isinstance(shown, str) else msgspec.convert(shown, ObserverFile)
+        serve(what, port, lambda address: print(json.dumps({"address": address}), flush=True))
     except InputError as error:
         print(json.dumps({"error": str(error)}), flush=True)
 

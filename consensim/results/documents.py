@@ -16,7 +16,7 @@ from typing_extensions import TypedDict  # before Python 3.12, pydantic cannot r
 
 from consensim.results.status import Status
 
-RESULTS_FORMAT = 1  # of a run, and of a compose project
+RESULTS_FORMAT = 1  # of a run, a compose project, a deployment's folder and its record
 SWEEP_FORMAT = 2  # in format 1, the rows' `run` counted from 0
 STRESS_FORMAT = 1
 ANALYSIS_FORMAT = 1

@@ -33,7 +33,7 @@ SET_ASIDE = ".replaced-"  # begins the name of the folder in which earlier resul
 DIGEST_LENGTH = 16
 READ_BITS = 0o444  # of a mode. Each is two places above the bit that lets the same users enter a folder.
 
-Kind = Literal["run", "sweep", "stress", "analysis", "study", "project", "broker"]
+Kind = Literal["run", "sweep", "stress", "analysis", "study", "project", "broker", "deployment", "record"]
 KINDS_IN_WORDS = {
     "run": "a run",
     "sweep": "a sweep",
@@ -42,6 +42,8 @@ KINDS_IN_WORDS = {
     "study": "a study",
     "project": "a compose project",
     "broker": "a broker's configuration",
+    "deployment": "a deployment",
+    "record": "the record of a deployment",
 }
 
 
@@ -133,6 +135,29 @@ class Folder:
         self._digests = {kept: None}
         self.version = VERSION
         self.write_manifest()
+
+    def bring_up_to_date(self, files: Mapping[str, bytes]) -> set[str]:
+        """Makes these its files, in place, so that a program which runs there goes on. Gives those that changed.
+
+        The user's edits stay, unless they are in a file that must change. Then nothing is written.
+        """
+        changed = {name for name, content in files.items() if self._digests.get(name) != _digest(content)}
+        obsolete = self._digests.keys() - files.keys()
+        self.refuse_foreign(*changed)
+        if edited := [name for name in self._edited() if name in changed | obsolete]:
+            raise InputError(
+                f"{self.path}: this would lose what may be your own edits, in {join_some(edited, 5)}. "
+                "Move what is named out of the way, and make your edits again afterwards."
+            )
+        self.version = VERSION
+        for name, content in files.items():
+            if name in changed or not (self.path / name).exists():
+                self.write(name, content)
+        for name in obsolete:
+            (self.path / name).unlink(missing_ok=True)
+            del self._digests[name]
+        self.write_manifest()
+        return changed | obsolete
 
     def is_foreign(self, name: str) -> bool:
         """Whether a file of that name is there, and consensim did not write it."""

@@ -44,16 +44,17 @@ class LocalProblems:
         self.notes: list[str] = []
         self.costs: dict[str, CostSpec] = {}
         self.scaling: Scaling | None = None  # where the data were standardised
+        self.signs: dict[str, dict[str, float]] = {}  # by agent, that of each label in the data
         self._shares: data.Shares = {}
         self._draws_data = False
         self._options: dict[str, DataOptions] = {}
 
-        self._grid_units = GridUnits()
+        self.grid_units = GridUnits()
         self._entries = entries_of(checked.problem.readings)
         self._check_room_for_draws()
         self._assign_own_costs()
         self._assign_shared_cost()
-        feed = self._open_readings(steps) if self._entries else None
+        self.feed = feed = self._open_readings(steps) if self._entries else None
         if self._shares:
             with located(self.place_of(next(iter(self._shares)), "cost")):
                 self._pool_data()
@@ -76,6 +77,10 @@ class LocalProblems:
         """The key of the scenario from which an agent has its cost or its start."""
         own = self._checked.agents.get(name)
         return f"agents.{name}.{key}" if own and getattr(own, key) is not None else f"problem.{key}"
+
+    def options_of(self, name: str) -> DataOptions:
+        """The keys of an agent's cost that say how its data are read."""
+        return self._options[name]
 
     def pace(self, name: str) -> float:
         return getattr(self._checked.agents.get(name), "pace", None) or self._checked.problem.pace or 1.0
@@ -198,7 +203,7 @@ class LocalProblems:
             content = self._written.read(file)
             if HAS_GENERATORS.is_of(traits):
                 dataset = grids.read_grid(file, content, table.encoding, columns, shared=shared)
-                dataset, per_own_unit = self._grid_units.convert(dataset)
+                dataset, per_own_unit = self.grid_units.convert(dataset)
                 dataset = grids.with_column_of_demands(dataset, options.demand)
                 grids.refuse_rows_in_time(dataset)
             else:
@@ -269,8 +274,13 @@ class LocalProblems:
             shares, self.scaling = data.standardise(shares)
         labelled = [name for name in shares if self._traits(name).reads_labels]
         labels = {name: np.asarray(shares[name].target) for name in labelled}
-        for name, target in signs(labels, {name: options[name].positive for name in labelled}).items():
+        positives = {name: options[name].positive for name in labelled}
+        for name, target in signs(labels, positives).items():
             shares[name] = replace(shares[name], target=target)
+        if labels and self.feed:
+            every_label = np.unique(np.concatenate(list(labels.values())))
+            for name, own in signs(dict.fromkeys(labelled, every_label), positives).items():
+                self.signs[name] = dict(zip(every_label.tolist(), own.tolist(), strict=True))
         for name, share in shares.items():
             if options[name].intercept:
                 share = data.with_intercept(share)
@@ -350,7 +360,7 @@ class LocalProblems:
         if feed and self._traits(name).reads_data:
             return feed.parted(name, cost, window)
         if feed:
-            return feed.given_to(name, cost, self._grid_units)
+            return feed.given_to(name, cost, self.grid_units)
         if window:
             raise InputError(f"{self.place_of(name, 'cost')}: window is for rows that come as readings. Set {PLACE}.")
         return cost

@@ -22,6 +22,7 @@ from scenarios.tables.text import guess_note
 from scenarios.tables.times import DIGITS_OF_A_TIME
 
 PLACE = "problem.readings"
+AS_TEXT = "'"  # stands before an id such as 007 in a deployment's record, for the sake of spreadsheets
 
 
 class Entry(NamedTuple):
@@ -215,7 +216,7 @@ class Logbook:
 
     def _find_agent(self, *spellings: str) -> str | None:
         ids = [*self._graph.ids, *self._graph.dropped]
-        for spelling in (*spellings, *map(whole_id, spellings)):
+        for spelling in (*spellings, *map(whole_id, spellings), *(each.removeprefix(AS_TEXT) for each in spellings)):
             if spelling in self._graph.index or spelling in self._graph.dropped:
                 return spelling
         alike = [name for name in ids if name.casefold() in map(str.casefold, spellings)]

@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from agent.arrays import Array
-from agent.costs import traits_of
+from agent.costs import intake, traits_of
 from agent.costs.dispatch import COLUMNS, HAS_GENERATORS, is_between
+from agent.costs.intake import INTERCEPT
 from agent.costs.readings import first_rows_over_time, joined, place_among, replaced
 from agent.costs.spec import EXPRESSION, CostSpec, Readings
 from agent.errors import InputError, counted, join_some, located, name_agents, suggest
@@ -43,6 +44,7 @@ class Feed:
         self._wanted: dict[str, list[str]] = {}  # by agent
         self._labelled: str | None = None
         self._steps_of_rows: dict[str, Array] = {}  # of the rows that have joined each fit
+        self._factors: dict[str, list[float]] = {}  # by which each fit's rows come into the units of its data
         self._late_rows = 0
         self._gaps_in_fits = 0
 
@@ -112,7 +114,8 @@ class Feed:
 
         columns = [self._logbook.column_of(name) for name in names]
         if share and share.headings:
-            values = values * self._to_units_of([*share.headings, share.target_heading], names, columns)
+            self._factors[agent] = self._to_units_of([*share.headings, share.target_heading], names, columns)
+            values = values * self._factors[agent]
         data, target = (values[:, :-1], values[:, -1]) if has_target else (values, None)
         if target is not None and self._labelled:
             target = np.array(self._logbook.labels)[target.astype(int)]
@@ -134,7 +137,7 @@ class Feed:
         first = joined({**cost.arguments, **{key: part[:at_first] for key, part in whole.items()}}, later[:0], window)
         names = self._wanted[agent]
         if later.shape[1] > len(names):  # the intercept's column of ones
-            names = [*names[:-1], "intercept", names[-1]]
+            names = [*names[:-1], INTERCEPT, names[-1]]
         readings = Readings(tuple(names), self._step_size, steps, later, window) if len(steps) else None
         return replace(cost, arguments=first, readings=readings)
 
@@ -152,10 +155,10 @@ class Feed:
         rows = self._within_the_run(rows)
         if HAS_GENERATORS.is_of(traits_of(cost.kind)):
             names, rows = self._in_grid_units(names, rows, grid_units)
-            cost = _with_what_changes_first(agent, cost, names)
+            cost = with_what_changes_first(agent, cost, names)
 
         steps = np.append(0, self._steps_of(rows))
-        values = _held(np.vstack([[_own_value(cost, name) for name in names], rows.values]))
+        values = _held(np.vstack([[own_value(cost, name) for name in names], rows.values]))
         is_last_of_its_step = np.append(np.diff(steps) > 0, True)
         steps, values = steps[is_last_of_its_step], values[is_last_of_its_step]
         for column in np.flatnonzero(np.isnan(values[0])).tolist():
@@ -165,6 +168,31 @@ class Feed:
         readings = Readings(tuple(names), self._step_size, steps[is_new], values[is_new], None, never_negative)
         first = replaced(cost, dict(zip(names, values[0].tolist(), strict=True)))
         return _complete(agent, replace(cost, arguments=first, readings=readings if is_new.any() else None))
+
+    def columns_of(self, agent: str, cost: CostSpec, grid_units: GridUnits) -> list[intake.Column]:
+        """Gives those that any cost but a fit would take on a node."""
+        names = self._wanted[agent]
+        units = self._logbook.units
+        if not (names and HAS_GENERATORS.is_of(traits_of(cost.kind))):
+            is_there = (cost.kind == EXPRESSION or place_among(cost.arguments, name) for name in names)
+            return [intake.Column(name, name, units[name]) for name in itertools.compress(names, is_there)]
+        one_of_each = replace(self._logbook.rows_of(agent, names), values=np.eye(len(names)))
+        keys, converted = self._in_grid_units(names, one_of_each, grid_units)
+        return [
+            intake.Column(name, keys[row.argmax()], units[name], float(row.max()))
+            for name, row in zip(names, converted.values, strict=True)
+        ]
+
+    def columns_of_a_fit(self, agent: str) -> list[intake.Column]:
+        """Gives its features, and then any target."""
+        names = self._wanted[agent]
+        factors = self._factors.get(agent, [1.0] * len(names))
+        units = self._logbook.units
+        return [intake.Column(name, name, units[name], factor) for name, factor in zip(names, factors, strict=True)]
+
+    def rows_at_time_0(self, agent: str) -> int:
+        """Gives how many of a fit's first rows are readings."""
+        return int((self._steps_of_rows[agent] == 0).sum())
 
     def finish(self, costs: Mapping[str, CostSpec]) -> None:
         if self._late_rows:
@@ -248,7 +276,7 @@ def _held(values: Array) -> Array:
     return np.take_along_axis(values, np.maximum.accumulate(rows_with_a_value, axis=0), axis=0)
 
 
-def _own_value(cost: CostSpec, name: str) -> float:
+def own_value(cost: CostSpec, name: str) -> float:
     """Gives what holds until a reading comes, or NaN if nothing does."""
     if cost.kind == EXPRESSION:
         return np.nan
@@ -262,7 +290,7 @@ def _own_value(cost: CostSpec, name: str) -> float:
     return float(numbers[coordinate or 0]) if coordinate is not None or len(set(numbers)) == 1 else np.nan
 
 
-def _with_what_changes_first(agent: str, cost: CostSpec, names: Sequence[str]) -> CostSpec:
+def with_what_changes_first(agent: str, cost: CostSpec, names: Sequence[str]) -> CostSpec:
     """Moves an agent's whole demand into its first row, and its generator too if that changes."""
     data = np.array(cost.arguments["data"])
     data = np.pad(data, ((0, 0), (0, len(COLUMNS) - data.shape[1])))

@@ -11,7 +11,7 @@ import pytest
 from support.expected import ROOT, assert_close
 
 import consensim
-from consensim.deploy.compose_file import PROGRAM
+from consensim.deploying.compose_file import PROGRAM
 
 SCENARIO = """
 [graph]

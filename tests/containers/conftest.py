@@ -7,7 +7,7 @@ from stand_ins import stale_images
 from support.expected import ROOT
 from support.needs import missing, needs
 
-from consensim.deploy.compose_file import PROGRAM
+from consensim.deploying.compose_file import PROGRAM
 
 PROJECT_FILES = ("docker-compose.yml", "Dockerfile", ".dockerignore", "compose.sh", "Makefile", "README.md", "LICENSE")
 

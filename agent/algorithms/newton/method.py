@@ -107,6 +107,8 @@ class Newton(FaultTolerant):
     exact = ("epoch", "sent_rows", "log_barrier")  # a distorted row would be false, and could bind for ever
     keyed = ("weights", "sent_weights", "counted_weights", "shares")
     by_link = EPOCH_PARTS_BY_LINK
+    counts_of_sums = {"sent_weights": "counted_weights", "sent_model": "counted_model"}
+    grows_with_sums = ("clock",)
     defaults = {PATIENCE: USUAL_PATIENCE}
     ranges = {PATIENCE: POSITIVE_TIME}
     proximal = True

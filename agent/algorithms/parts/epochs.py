@@ -55,6 +55,8 @@ def review_links(inbox: Inbox, state: State, patience: Array | float, *, starts_
     So does an agent that `starts_over` for a reason of its own. `patience` is what each link began with.
     """
     epoch = state["epoch"]
+    if (has_restarted := inbox.has_restarted) is not None:  # nodes share no count of steps to take an epoch from
+        epoch = _raised(np.maximum(epoch, inbox.max("epoch")), inbox.add_up(1.0 * has_restarted) > 0, inbox.step)
     if starts_over is not None and starts_over.any():
         epoch = _raised(epoch, starts_over, inbox.step)
     link_patience = state["link_patience"]
@@ -64,6 +66,8 @@ def review_links(inbox: Inbox, state: State, patience: Array | float, *, starts_
         most = MOST_PATIENCE * inbox.to_links(np.broadcast_to(patience, epoch.shape))
         # A link that was away for longer than any patience could last was rightly dropped.
         gave_up_too_early = has_changed & is_trusted & (inbox.silence_before < most)
+        if has_restarted is not None:  # and so was one whose source was down
+            gave_up_too_early &= ~has_restarted
         link_patience = np.where(gave_up_too_early, np.minimum(2 * link_patience, most), link_patience)
     inbox = inbox.only(is_trusted)
     degree = inbox.add_up(inbox.link_weights * is_trusted)

@@ -14,8 +14,8 @@ from agent.usercode import load_plugin
 from broker.access_list import Logins, write_private
 from broker.choice import PLAIN_PORT
 from consensim.analysis.scale import blow_up_limit
-from consensim.deploy.compose_file import AGENT_USER, BROKER_USER, PROGRAM, VARIABLES, agent_services
-from consensim.deploy.project import program_files
+from consensim.deploying.compose_file import AGENT_USER, BROKER_USER, PROGRAM, VARIABLES, agent_services
+from consensim.deploying.project import program_files
 from consensim.engines import preflight
 from consensim.engines.mqtt.launcher import make_configs, new_run_id
 from consensim.engines.shipping import code_for

@@ -46,11 +46,11 @@ def compose_file(ids: Sequence[str], bundled: str | None, plugins: Sequence[str]
             ["agent", "/brief/config.json"],
             [f"{service}:/brief:ro"],
             AGENT_USER,
-            labels={"consensim.agent": _literal(name)},
+            labels={"consensim.agent": literal(name)},
             depends_on=dict(healthy),
         )
     services["recorder"] = _ours(
-        ["consensim.deploy.record", "/brief", "/status", "/runs", "/project-file"],
+        ["consensim.deploying.record", "/brief", "/status", "/runs", "/project-file"],
         ["recording:/brief", "status:/status", "./runs:/runs", "./Dockerfile:/project-file:ro"],
         0,  # until it has made the results folder; then it becomes that folder's owner
         cap_add=["CHOWN", "DAC_OVERRIDE", "KILL", "SETGID", "SETUID"],  # KILL lets init signal it after that
@@ -59,7 +59,11 @@ def compose_file(ids: Sequence[str], bundled: str | None, plugins: Sequence[str]
         depends_on=healthy | {service: {"condition": "service_started"} for service in agents},
     )
     document = {"services": services, "volumes": {name: {} for name in volumes}}
-    return _HEADER + yaml.dump(
+    return _HEADER + as_yaml(document)
+
+
+def as_yaml(document: dict[str, Any]) -> str:
+    return yaml.dump(
         document, Dumper=_WithoutAliases, sort_keys=False, default_flow_style=None, allow_unicode=True, width=200
     )
 
@@ -71,12 +75,12 @@ class _WithoutAliases(yaml.SafeDumper):
 
 def _setup(volumes: list[str], bundled: str | None, plugins: Sequence[str]) -> dict[str, Any]:
     arguments = [bundled or "/scenario/scenario.toml"]
-    arguments += [part for plugin in plugins for part in ("--plugin", _literal(f"/scenario/{plugin}"))]
+    arguments += [part for plugin in plugins for part in ("--plugin", literal(f"/scenario/{plugin}"))]
     mounts = [f"{name}:/out/{name}" for name in volumes] + [f"./{name}:/project/{name}:ro" for name in PROGRAM]
     if bundled is None:
         mounts.append("./scenario:/scenario:ro")
     return _ours(
-        ["consensim.deploy.prepare", *arguments],
+        ["consensim.deploying.prepare", *arguments],
         mounts,
         0,  # it hands each volume's files to that service's user
         cap_add=["CHOWN", "DAC_OVERRIDE"],
@@ -117,5 +121,5 @@ def _confined(user: int) -> dict[str, Any]:
     return {"user": f"{user}:{user}", "init": True, "cap_drop": ["ALL"]}
 
 
-def _literal(text: str) -> str:
+def literal(text: str) -> str:
     return text.replace("$", "$$")

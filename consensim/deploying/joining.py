@@ -13,7 +13,7 @@ from agent.mqtt.connection import run_loop
 from agent.process.config import AgentConfig
 from agent.process.invitation import read_invitation
 from agent.process.session import Session
-from agent.usercode import blaming_user_code, load_plugin, loaded_plugins
+from agent.usercode import blaming_user_code, load_plugin
 from broker.choice import read_choice
 from scenarios.tables.text import read_bytes
 
@@ -46,14 +46,14 @@ def join(
     for plugin in plugins:
         load_plugin(Path(plugin))
     with located(os.fspath(invitation)):
-        config = read_invitation(read_bytes(Path(invitation), LARGEST_INVITATION), loaded_plugins())
+        config = read_invitation(read_bytes(Path(invitation), LARGEST_INVITATION))
         config = replace(config, access=_access(config.access, broker, ca_file))
         run_loop(_take_part(config))
     return config.agent.id
 
 
 def _access(invited: Access, broker: str | None, ca_file: str | os.PathLike[str] | None) -> Access:
-    url = broker or f"{'mqtts' if invited.tls else 'mqtt'}://{invited.address}"
+    url = broker or invited.url
     access = read_choice(url, None if ca_file is None else Path(ca_file))
     if not isinstance(access, Access):
         raise InputError("--broker: join needs the broker that the host uses. Give it as mqtt://host:port.")

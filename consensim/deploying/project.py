@@ -7,7 +7,7 @@ from pathlib import Path
 import tomli_w
 
 from consensim.analysis.verdicts.feature import check_features
-from consensim.deploy.compose_file import PACKAGES, PROGRAM, agent_services, compose_file
+from consensim.deploying.compose_file import PACKAGES, PROGRAM, agent_services, compose_file
 from consensim.engines import preflight
 from consensim.engines.shipping import mode_of_results, stand_alone_files
 from consensim.results.documents import VERSION
@@ -32,20 +32,25 @@ def write_project(setup: RunSetup, out: Path, *, force: bool) -> dict[str, str]:
     scenario = {} if bundled else stand_alone_files([setup])
     texts = {
         "docker-compose.yml": compose_file(ids, bundled, [name for name in scenario if name.startswith("plugins/")]),
-        **{name: (TEMPLATES / name).read_text() for name in ("Dockerfile", "compose.sh")},
+        "compose.sh": (TEMPLATES / "compose.sh").read_text(),
         "Makefile": ".PHONY: compose\ncompose:\n\t@sh compose.sh\n",
-        ".dockerignore": DOCKERIGNORE,
         ".gitattributes": "*.sh text eol=lf\n",  # a shell cannot run a script with Windows line endings
-        "pyproject.toml": _pyproject(),
         "runs/.gitkeep": "",  # Docker would make a missing folder as root
     }
-    files = {name: text.encode() for name, text in texts.items()}
-    files |= program_files(Path(__file__).resolve().parents[2], PACKAGES)
+    files = {name: text.encode() for name, text in texts.items()} | image_files()
     with claim(out, "project", files, force=force) as folder:
         for name, content in scenario.items():  # the rest goes into the image, where other users must read it
             folder.write(f"scenario/{name}", content, mode_of_results([setup], out))
         (out / "compose.sh").chmod(0o755)
         return dict(zip(ids, agent_services(len(ids)), strict=True))
+
+
+def image_files() -> dict[str, bytes]:
+    """Gives all that Docker needs to build an image of this release."""
+    dockerfile = (TEMPLATES / "Dockerfile").read_text()
+    texts = {"Dockerfile": dockerfile, ".dockerignore": DOCKERIGNORE, "pyproject.toml": _pyproject()}
+    program = program_files(Path(__file__).resolve().parents[2], PACKAGES)
+    return {name: text.encode() for name, text in texts.items()} | program
 
 
 def _bundled_name(setup: RunSetup) -> str | None:
