@@ -82,9 +82,13 @@ def build_cost(spec: CostSpec) -> Cost:
         return NoCost()
     if spec.kind == FUNCTION:
         return Function(find_function(spec.function_name))
-    # In an agent process these have come through JSON, as lists.
+    return COSTS[spec.kind](**with_arrays(spec).arguments)
+
+
+def with_arrays(spec: CostSpec) -> CostSpec:
+    """In an agent's process, its rows have come through JSON, as lists."""
     rows = {key: np.array(spec.arguments[key], dtype=float) for key in ("data", "target") if key in spec.arguments}
-    return COSTS[spec.kind](**{**spec.arguments, **rows})
+    return spec.with_arguments(**rows)
 
 
 def count_rows(spec: CostSpec) -> int:

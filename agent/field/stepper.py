@@ -10,7 +10,7 @@ import numpy as np
 from agent.algorithms.newton.settings import eases_outputs
 from agent.algorithms.parts.running_sums import OUTGROWN
 from agent.arrays import Array
-from agent.costs import generators_of, traits_of
+from agent.costs import generators_of, traits_of, with_arrays
 from agent.costs.bank import CostBank
 from agent.costs.intake import Reading
 from agent.costs.spec import CostSpec
@@ -36,7 +36,7 @@ class Stepper:
 
     def __init__(self, file: NodeFile) -> None:
         self._file = file
-        self._cost = file.agent.cost
+        self._cost = with_arrays(file.agent.cost)
         self._is_a_fit = traits_of(self._cost.kind).reads_data
         self._tag = tag_of(file, file.agent.id)
         self._largest: dict[str, float] = {}  # of each reading in this life

@@ -10,7 +10,6 @@ from consensim._startup import exit_on_signals
 def main() -> None:
     exit_on_signals()
     gc.set_threshold(100_000)  # the imports would otherwise set off hundreds of collections
-    from consensim.cli.commands import app
     from consensim.reply import exit_on_error
 
     for stream in (sys.stdout, sys.stderr):
@@ -18,4 +17,11 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")  # ξ, on a terminal that lacks it
     atexit.register(gc.freeze)  # spares a last collection, which takes a tenth of a second
     with exit_on_error():
-        app(prog_name="consensim")
+        if sys.argv[1:2] == ["node"]:
+            from consensim.cli.node import node
+
+            node(sys.argv[2:])
+        else:
+            from consensim.cli.commands import app
+
+            app(prog_name="consensim")

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import consensim
-from consensim.cli import experiments, field, files, running
+from consensim.cli import deploying, experiments, files, node, running
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -32,9 +32,18 @@ def root(
 for command in (
     *(running.run, experiments.check, experiments.sweep, experiments.study, experiments.stress),
     *(experiments.analyse, experiments.margin, files.report),
-    *(running.watch, running.link, running.start_again, running.crash, running.bring_back, running.join),
-    *(field.deploy, field.node, files.compose, files.broker, files.new, files.schema),
+    *(
+        running.watch,
+        running.link,
+        running.start_again,
+        running.crash,
+        running.bring_back,
+        running.join,
+        deploying.deploy,
+    ),
+    *(files.compose, files.broker, files.new, files.schema),
 ):
     app.command()(command)
+app.command("node", help=node.ABOUT)(lambda: None)  # only to list it: `main` hands it its own options
 app.command("list")(files.list_bundled)
 app.command("analyze", hidden=True)(experiments.analyse)

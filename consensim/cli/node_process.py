@@ -17,7 +17,6 @@ from typing import BinaryIO, NoReturn
 from agent.errors import ConsensimError, InputError, located
 from agent.field.files import NodeFile
 from agent.field.service import LOG, LONGEST_READING, Service
-from agent.mqtt.connection import run_loop
 from agent.process.children import take_standard_input
 from consensim._startup import BAD_INPUT, FAILURE, ending_signals
 
@@ -37,7 +36,7 @@ def serve(path: Path, file: NodeFile, *, as_json: bool, reads_input: bool) -> No
             status = BAD_INPUT if isinstance(error, InputError) else FAILURE
         os._exit(status)
 
-    run_loop(until_stopped())
+    asyncio.run(until_stopped())
 
 
 async def _run(file: NodeFile, *, as_json: bool, reads_input: bool) -> None:

@@ -1,17 +1,12 @@
-"""The commands that take a scenario into the field."""
+"""The command that takes a scenario into the field."""
 
-import os
-import signal
-import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import consensim
-from agent.errors import InputError, counted, join_some
-from consensim._startup import ending_signals
+from agent.errors import counted, join_some
 from consensim.cli import options as opt
 from consensim.reply import Reply, warn
 
@@ -68,25 +63,3 @@ def _of_its_nodes(made: "consensim.Deployment") -> list[str]:
     if made.left_out:
         lines.append(f"Left out, since they belong to a simulation: {', '.join(made.left_out)}.")
     return lines
-
-
-def node(
-    file: Annotated[Path, typer.Argument(metavar="FILE")],
-    readings: Annotated[str | None, typer.Option(metavar="-", help="Take readings from standard input.")] = None,
-    broker: opt.BrokerFromHere = None,
-    ca_file: opt.CaFile = None,
-    plugin: opt.Plugins = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the estimate each second, as a line of JSON.")] = False,
-) -> None:
-    """Run one node of a deployment, until it is stopped."""
-    if readings not in (None, "-"):
-        raise InputError(f"--readings {readings}: readings come on standard input. Write: --readings - < {readings}")
-    for number in ending_signals():  # being stopped is how a node ends, and no failure
-        signal.signal(number, lambda *_: os._exit(0))
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # further threads would only wait, and take memory
-    from consensim.cli.node_process import serve
-    from consensim.deploying.node import open_node_file
-
-    with redirect_stdout(sys.stderr):
-        opened = open_node_file(file, broker, ca_file, plugin or ())
-    serve(file, opened, as_json=as_json, reads_input=readings is not None)
