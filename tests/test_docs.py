@@ -21,6 +21,7 @@ from nbclient import NotebookClient
 from support.browsers import browsing, serving_files
 from support.commands import SCRIPTS
 from support.expected import ROOT
+from support.needs import needs
 
 import consensim
 from agent.algorithms import BUILT_IN
@@ -46,7 +47,7 @@ PAGES_BY_TERM = {
 
 
 def shell(script):
-    environment = os.environ | {"PATH": f"{SCRIPTS}:{os.environ['PATH']}"}
+    environment = os.environ | {"PATH": f"{SCRIPTS}:{os.environ['PATH']}:/usr/sbin"}
     options = {"stdout": subprocess.PIPE, "text": True, "env": environment, "start_new_session": True}
     with subprocess.Popen(["bash", "-ec", script], **options) as process:
         try:
@@ -73,6 +74,8 @@ def test_examples(page):
         if name:
             Path(name).write_text(text)
         elif language == "sh":
+            if "mosquitto -c" in text:
+                needs("mosquitto")
             output = shell(text)
         elif language == "python":
             python.append(text)

@@ -75,7 +75,9 @@ def read_file(path: Path, kind: type[File]) -> File:
                 f"{path}: it is in format {version}, newer than this release reads ({FORMAT}). Upgrade consensim."
             )
         if content.pop("kind") != KINDS[kind]:
-            raise InputError(f"{path}: this is not the {what}. Those of the nodes are in the folder nodes/.")
+            raise InputError(
+                f"{path}: this is not the {what}. A node has one in nodes/, and the observer has {OBSERVER_FILE}."
+            )
         if content.pop("checksum") != checksum_of(content):
             raise ValueError("its content has changed")
         return msgspec.convert(content, kind)

@@ -234,4 +234,4 @@ def _explain(error: Exception, access: Access) -> str:
         return f"The TLS handshake with {broker} failed. If that port is not for TLS, use mqtt://."
     if isinstance(error, TimeoutError) or isinstance(cause, TimeoutError):
         return f"No MQTT answer came from {access.address}. Check the port, and whether it needs mqtts://."
-    return f"The connection to {broker} broke ({error})."
+    return f"The connection to {broker} broke ({error.__cause__ or error})."

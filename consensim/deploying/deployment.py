@@ -10,6 +10,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
+import msgspec
+
 from agent.errors import InputError, join_some, located
 from agent.field.files import OBSERVER_FILE, NodeFile, ObserverFile, write_file
 from agent.files import FOR_OWNER_ONLY, digest_of_text
@@ -26,7 +28,6 @@ from consensim.deploying.project import image_files
 from consensim.deploying.services import BROKER_SERVICE, IMAGE_FOLDER, UNIT, Wiring, compose_file, unit_file
 from consensim.engines import preflight
 from consensim.engines.shipping import code_for
-from consensim.results.files import reading
 from consensim.results.folder import KINDS_IN_WORDS, MANIFEST, Folder, claim
 from consensim.solver.solutions import Solutions
 from scenarios import limits
@@ -77,7 +78,8 @@ class Security(NamedTuple):
     wants_tls: bool
 
 
-class _Earlier(NamedTuple):
+@dataclass(frozen=True)
+class _Earlier:
     """What the folder's last deployment had."""
 
     name: str
@@ -94,8 +96,8 @@ def write_deployment(setup: RunSetup, out: Path, url: str, security: Security, *
     preflight.check_starts(setup)
     preflight.try_one_step(setup)
     node_files = _names_of_node_files(setup)
-    earlier = _earlier_deployment(out)
-    name = earlier.name if earlier else slug(setup.name)
+    name = slug(setup.name)
+    earlier = _earlier_deployment(out, name)
     logins = Logins.for_a_deployment(name, field.brief.agents, shares_readings=shares_readings)
     if earlier:
         logins.passwords |= {user: kept for user, kept in earlier.passwords.items() if user in logins.passwords}
@@ -109,7 +111,7 @@ def write_deployment(setup: RunSetup, out: Path, url: str, security: Security, *
     plugin_texts, plugins = _plugins(field.brief)
 
     limit = blow_up_limit(setup, Solutions().of(setup))
-    files = {MEMORY: json.dumps(memory._asdict(), indent=2).encode()}
+    files = {MEMORY: json.dumps(vars(memory), indent=2).encode()}
     for agent in field.brief.agents:
         node = NodeFile(
             deployment=name,
@@ -188,14 +190,23 @@ def _names_of_node_files(setup: RunSetup) -> dict[str, str]:
     return names
 
 
-def _earlier_deployment(out: Path) -> _Earlier | None:
+def _earlier_deployment(out: Path, name: str) -> _Earlier | None:
     if not (out / MANIFEST).exists():
         return None
     if (kind := Folder.open(out).kind) != "deployment":
         raise InputError(f"{out} holds {KINDS_IN_WORDS[kind]}. Choose another --out.")
-    with reading(out / MEMORY):
-        earlier = _Earlier(**json.loads((out / MEMORY).read_bytes()))
-        return earlier._replace(passwords=dict(earlier.passwords))
+    try:
+        earlier = msgspec.json.decode((out / MEMORY).read_bytes(), type=_Earlier)
+    except (OSError, ValueError):
+        raise InputError(
+            f"{out / MEMORY} is missing or damaged, so the logins cannot be kept. Restore it, or choose another --out."
+        ) from None
+    if earlier.name != name:
+        raise InputError(
+            f"{out} holds the deployment '{earlier.name}', and this scenario is named '{name}'. "
+            "Choose another --out, or give the scenario that name to update it."
+        )
+    return earlier
 
 
 def _certificates(broker: Access, security: Security, out: Path, earlier: _Earlier | None) -> Certificates | None:

@@ -21,7 +21,7 @@ from consensim.live.situation import Outlook
 from consensim.reports.geometry import FLOOR, evenly
 from consensim.reports.wording import number
 
-TICK_MILLISECONDS = 500
+TICK_MILLISECONDS = 1000  # as often as a node publishes
 MOMENTS_KEPT = 600
 MOST_COORDINATES = 3  # that are drawn, and that the table shows
 STALE_SECONDS = 2.0  # the age from which a link counts as silent, unless it always sends less often

@@ -62,7 +62,9 @@ class Feed:
         else:
             # How many coordinates there are is not known yet.
             stems = {name: name.rstrip(string.digits) for name in offered}
-            names = [name for name in offered if any(place_among(cost.arguments, each) for each in (name, stems[name]))]
+            of_its_start = traits_of(cost.kind).reads_start
+            keys = {**cost.arguments, of_its_start: 0.0} if of_its_start else cost.arguments
+            names = [name for name in offered if any(place_among(keys, each) for each in (name, stems[name]))]
         self._wanted[agent] = names
 
     def ask_for_fit(self, agent: str, cost: CostSpec, share: Dataset | None, options: DataOptions, place: str) -> None:

@@ -213,6 +213,11 @@ KINDS = {
         ROWS + "1,1,7,2,Yes\n2,1,-1,0.5,no\n",
         [{"length": 7, "width": 2, "kind": "YES"}, {"length": -1, "width": 0.5, "kind": "no"}],
     ),
+    "an average": (
+        {"problem.cost": {"kind": "average"}, "problem.dimension": 2},
+        "time,agent,centre1,centre2\n1,1,4,\n2,1,5,6\n",
+        [{"centre1": 4}, {"centre1": 5, "centre2": 6}],
+    ),
     "an allocation": (
         {"problem.cost": {"kind": "allocation", "cost": "i * norm(p)^2", "demand": [1, 2]}},
         "time,agent,demand2\n1,1,4\n2,1,6\n",

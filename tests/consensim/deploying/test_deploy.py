@@ -75,7 +75,10 @@ def test_deploying_again_keeps_the_logins_and_names_what_changed():
     with pytest.raises(consensim.InputError, match=r"your own edits, in broker/mosquitto\.conf"):
         deploy(broker=f"{url}:9000")
     assert text_of("nodes/1.json") == before["nodes/1.json"]
-    smaller = deploy(consensim.Scenario(RING, "s^2", dimension=1, algorithm="robust"), url)
+    ring = consensim.Scenario(RING, "s^2", dimension=1, algorithm="robust")
+    with pytest.raises(consensim.InputError, match="holds the deployment 'hall'"):
+        deploy(ring, url)
+    smaller = deploy(ring.replace({"name": "hall"}), url)
     assert (smaller.removed, smaller.broker_changed, smaller.name) == (["4", "5"], True, "hall")
     assert sorted(path.name for path in Path("fleet/nodes").iterdir()) == ["1.json", "2.json", "3.json"]
     assert "node-4" not in text_of("broker/passwords")

@@ -15,9 +15,10 @@ import trustme
 from support.brokers import client_for, messages_within
 from support.browsers import browsing
 from support.commands import COMMAND, wait_for
-from support.expected import assert_close, batch
+from support.expected import RING, assert_close, batch
 from support.fleets import LEVELS, Fleet, hall, optimum_of
 from support.needs import missing
+from support.proxy import Proxy
 
 import consensim
 from agent.field.files import ObserverFile, read_file
@@ -187,6 +188,24 @@ def test_a_refused_login_and_an_untrusted_certificate_end_a_node():
     with Fleet(hall(), "mqtts", "expired", **certified(not_after=datetime(2020, 1, 1, tzinfo=UTC))) as fleet:
         fleet.start_broker()
         assert "expired" in refusal(fleet, fleet.made.nodes["1"])
+
+
+def test_nodes_measure_a_real_delay_and_stay_exact_under_it():
+    scenario = consensim.Scenario(RING, "i * (s - i)^2", dimension=1, algorithm="newton", step=0.01)
+    with Fleet(scenario) as fleet:
+        fleet.start_broker()
+        with Proxy(fleet.port, delay=0.05) as proxy:
+            for name in "23":
+                fleet.start(name, "--broker", proxy.url)
+
+            async def arrive():
+                async with asyncio.timeout(150), consensim.Node(fleet.made.nodes["1"], broker=proxy.url) as node:
+                    async for estimate in node:
+                        if abs(estimate[0] - 14 / 6) < 1e-6 and node.line["disagreement"] < 1e-6:
+                            break
+                    return node._service._claims.round_trip
+
+            assert asyncio.run(arrive()) >= 0.05
 
 
 def test_after_a_stall_a_node_carries_on_from_the_present():
