@@ -1,5 +1,6 @@
 """Answers the rounds of a stress test: from its journal where it can, and otherwise by running them."""
 
+import gc
 import hashlib
 import json
 import math
@@ -21,7 +22,7 @@ from consensim.sweeps.pool import Pool
 from consensim.sweeps.table import JOURNAL
 
 # A run's rounding can depend on the batch that it is in. So how a round is split must not depend on the workers.
-MOST_RUNS_PER_JOB = 96
+MOST_RUNS_PER_JOB = 76
 FEWEST_RUNS_TO_SPLIT = 16
 KEPT = (
     "status",
@@ -68,6 +69,8 @@ class Dispatcher:
         ]
         for finished in self._pool.carry_out(jobs, self._stop, self._work.append) if jobs else ():
             self._keep([_shortened(row, keys[row["run"]], requests[row["run"]]) for row in finished])
+            if finished:  # a batch leaves cycles of few objects and large arrays, which would not set off a collection
+                gc.collect()
             if meter.is_due():
                 self._work[:] = [sum(self._work)]
                 done = max(self._work[0], len(self.rows))
