@@ -1,8 +1,8 @@
 """From [links], the edges and [[events]] to each agent's in-links and crashes."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 
 from agent.errors import InputError, located
@@ -14,15 +14,15 @@ from agent.links.settings import PERFECT, Change, InLink
 from agent.links.timing import FOREVER, Window, to_steps
 from agent.usercode import blaming_user_code
 from scenarios.graphs.digraph import Digraph
+from scenarios.graphs.link_table import Pair, name_link
 from scenarios.links.attacks import AttackEvents
 from scenarios.links.expressions import Span, uses_distance, with_expressions
 from scenarios.links.traces import Traces
 from scenarios.loading import WrittenScenario
-from scenarios.schema import CheckedScenario, Edge, Event, LinkSettings
+from scenarios.schema import CheckedScenario, Event, LinkSettings
 
 TIME_SLACK = 1e-9  # relative, of times that were typed as decimals
 ALWAYS = Window(0, FOREVER)
-NO_SETTINGS = frozenset({"source", "target", "weight", "both_ways"})  # among the keys of a link
 
 
 class InLinks:
@@ -40,53 +40,59 @@ class InLinks:
         self.notes: list[str] = []
         self.crashes = defaultdict[str, list[Window]](list)
         self.attacks = AttackEvents()
-        self._changes = defaultdict[tuple[str, str], list[Change]](list)
+        self._changes = defaultdict[Pair, list[Change]](list)
         # Where events overlap, the one that began later wins.
         for number, event in sorted(enumerate(checked.events, start=1), key=lambda item: item[1].at):
             with located(f"events[{number}]"):
                 self._add(event, number, graph)
 
-        self.in_links = defaultdict[str, list[InLink]](list)
         with located("links"):
             for_all_links = self._read(checked.links)
-        own_settings = [self._read_edge(edge) for edge in graph.edges]
-        in_every_event = [event.given() for event in checked.events]
-        defaults = _defaults([for_all_links, *own_settings, *in_every_event])
-        usual = {**defaults, **for_all_links}  # one object, which most links of a large network share
-        standing = {
-            (edge.source, edge.target): {**usual, **own} if own else usual
-            for edge, own in zip(graph.edges, own_settings, strict=True)
-        }
+        own_settings = {pair: self._read_own(pair, own) for pair, own in graph.links.own_settings.items()}
+        given = [for_all_links, *own_settings.values(), *(event.given() for event in checked.events)]
+        self.uses_seed = any(settings.get("trace") for settings in given)
+        usual = {**_defaults(given), **for_all_links}  # one object, which most links of a large network share
+        standing = dict.fromkeys(graph.links.pairs, usual)
+        standing |= {pair: {**usual, **own} for pair, own in own_settings.items() if own}
         in_events = ((pair, change.settings) for pair, changes in self._changes.items() for change in changes)
-        traces = Traces(checked, graph, written, [*standing.items(), *in_events])
+        traces = Traces(checked, graph, written, itertools.chain(standing.items(), in_events))
         self.notes += traces.notes
-        self.uses_seed = any(settings.get("trace") for settings in (for_all_links, *own_settings, *in_every_event))
+        self.in_links = self._by_target(graph, standing, usual, traces)
+
+        every_link_has_its_own = len(own_settings) == len(graph.links)
+        for key in for_all_links if every_link_has_its_own else ():
+            if all(key in own for own in own_settings.values()):
+                self.notes.append(f"links.{key} changes nothing, because every link sets its own {key}.")
+
+    def _by_target(
+        self, graph: Digraph, standing: Mapping[Pair, Faults], usual: Faults, traces: Traces
+    ) -> dict[str, list[InLink]]:
+        """Makes and checks each link. Of those that have nothing but the `usual` settings, one check does for all."""
+        in_links: dict[str, list[InLink]] = {name: [] for name in graph.ids}
         usual_is_checked = False
-        for edge in graph.edges:
-            link = self._link(edge, standing[edge.source, edge.target], traces)
-            if not (usual_is_checked and link.faults is usual and not link.changes):
-                link = self._at_its_distance(link, edge.target)
-                with located(f"link {edge.source} -> {edge.target}"), blaming_user_code():
+        for (pair, settings), weight in zip(standing.items(), graph.links.weights.tolist(), strict=True):
+            source, target = pair
+            has_events = pair in self._changes or source in self.crashes or pair in self.attacks.by_link
+            if usual_is_checked and settings is usual and not (has_events or usual["trace"]):
+                link = InLink(source, weight, usual)
+            else:
+                link = self._at_its_distance(self._link(pair, weight, settings, traces), target)
+                with located(f"link {name_link(pair)}"), blaming_user_code():
                     _check_bursts(link)
                     link.check()
                 usual_is_checked |= link.faults is usual and not link.changes
-            self.in_links[edge.target].append(link)
-
-        for key in for_all_links:
-            if all(key in own for own in own_settings):
-                self.notes.append(f"links.{key} changes nothing, because every link sets its own {key}.")
+            in_links[target].append(link)
+        return in_links
 
     def _read(self, section: LinkSettings, window: Window = ALWAYS) -> Faults:
         return with_expressions(section.given(), window, self._steps, self._step_size)
 
-    def _read_edge(self, edge: Edge) -> Faults:
-        if edge.model_fields_set <= NO_SETTINGS:  # as on most links of a large network
-            return {}
-        with located(f"link {edge.source} -> {edge.target}"):
-            return self._read(edge)
+    def _read_own(self, pair: Pair, own: LinkSettings) -> Faults:
+        with located(f"link {name_link(pair)}"):
+            return self._read(own)
 
-    def _link(self, edge: Edge, own: Faults, traces: Traces) -> InLink:
-        pair = edge.source, edge.target
+    def _link(self, pair: Pair, weight: float, own: Faults, traces: Traces) -> InLink:
+        source, _ = pair
         replayed = traces.replayed(pair, own)
         for name in replayed:
             if own[name] != PERFECT[name] and (note := f"A trace replaces the links' own {name}.") not in self.notes:
@@ -98,11 +104,9 @@ class InLinks:
             changes.append(
                 Change(change.window, {**restored, **traces.replayed(pair, change.settings), **change.settings})
             )
-        silences = (Change(window, {"silent": True}) for window in self.crashes.get(edge.source, ()))
+        silences = (Change(window, {"silent": True}) for window in self.crashes.get(source, ()))
         attacks = tuple(self.attacks.by_link.get(pair, ()))
-        return InLink(
-            edge.source, edge.weight, {**own, **replayed} if replayed else own, (*changes, *silences), attacks
-        )
+        return InLink(source, weight, {**own, **replayed} if replayed else own, (*changes, *silences), attacks)
 
     def _at_its_distance(self, link: InLink, target: str) -> InLink:
         if not any(map(uses_distance, (link.faults, *(change.settings for change in link.changes)))):
@@ -111,7 +115,7 @@ class InLinks:
         with located(f"link {link.source} -> {target}"):
             read = partial(with_expressions, steps=self._steps, step_size=self._step_size, span=span)
             changes = tuple(Change(change.window, read(change.settings, change.window)) for change in link.changes)
-            return replace(link, faults=read(link.faults, ALWAYS), changes=changes)
+            return link.but(faults=read(link.faults, ALWAYS), changes=changes)
 
     def _add(self, event: Event, number: int, graph: Digraph) -> None:
         if event.until is not None and event.until <= event.at:

@@ -3,7 +3,6 @@
 import math
 import sys
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -105,7 +104,7 @@ class Method:
     def told_of(self, link: InLink, target: str, degrees: Mapping[str, int]) -> InLink:
         """Adds to a link what this algorithm needs to know of it."""
         metropolis = None if self.algorithm in BUILT_IN else 1 / (1 + max(degrees[link.source], degrees[target]))
-        return replace(link, is_addressed=sends_by_link(self.algorithm), metropolis=metropolis)
+        return link.but(is_addressed=sends_by_link(self.algorithm), metropolis=metropolis)
 
     @property
     def needs_more_of_links(self) -> bool:
@@ -115,15 +114,15 @@ class Method:
         )
 
     def check_reverse_links(self, graph: Digraph) -> None:
-        for edge in graph.edges if sends_by_link(self.algorithm) else ():
-            if (edge.target, edge.source) not in graph.pairs:
+        for source, target in graph.links.pairs if sends_by_link(self.algorithm) else ():
+            if (target, source) not in graph.pairs:
                 raise InputError(
-                    f"algorithm.name: {self.name} sends each neighbour its own message, and {edge.source} -> "
-                    f"{edge.target} has no reverse to carry it. Add that link, or set graph.undirected = true."
+                    f"algorithm.name: {self.name} sends each neighbour its own message, and {source} -> "
+                    f"{target} has no reverse to carry it. Add that link, or set graph.undirected = true."
                 )
 
     def check_mixing(self, graph: Digraph) -> None:
-        has_weights = any(edge.weight != 1 for edge in graph.edges)
+        has_weights = (graph.links.weights != 1).any()
         if "degree" not in self.algorithm.shared:
             if self.mixes_by_weight and self.algorithm in BUILT_IN:
                 self.notes.append(f"algorithm.mixing was not used, because {self.name} has no Metropolis weights.")

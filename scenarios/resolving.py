@@ -2,7 +2,6 @@
 
 import gc
 import math
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -128,7 +127,7 @@ def _read_parts(checked: CheckedScenario, written: WrittenScenario, steps: int) 
     graph, places, graph_notes = build_graph(checked, written, may_be_led=not kind_of_goal(checked).needs_solving)
     method.check_mixing(graph)
     method.check_reverse_links(graph)
-    algorithm.check_network({(edge.source, edge.target): edge.weight for edge in graph.edges}, checked.run.step)
+    algorithm.check_network(graph.links.weight_by_pair, checked.run.step)
     check_regularisers(checked, algorithm)
 
     problem = LocalProblems(checked, graph, written, steps)
@@ -287,5 +286,4 @@ def _fact(fact: str, graph: Digraph) -> list[Any]:
     """Each agent's value of something that its algorithm asks to be told."""
     if fact == "xi":
         return list(graph.left_eigenvector.tolist())
-    listeners = Counter(edge.source for edge in graph.edges)
-    return [float(listeners[name]) for name in graph.ids]
+    return list(graph.out_degrees.astype(float).tolist())

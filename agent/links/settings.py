@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
+
+import msgspec
 
 from agent.links.effects import BUILT_IN_SETTINGS, EFFECTS, all_settings
 from agent.links.effects.bandwidth import NumberSize
@@ -44,8 +46,7 @@ class Attack:
     sends: str
 
 
-@dataclass(frozen=True, slots=True)
-class InLink:
+class InLink(msgspec.Struct, frozen=True, gc=False):  # which spares the garbage collector a large network's links
     """A link as its receiver knows it. `faults` holds every built-in setting, and those of the plugins in use.
 
     There and in its changes, a number may be a `TimeProfile`.
@@ -53,12 +54,16 @@ class InLink:
 
     source: str
     weight: float = 1.0
-    faults: Settings = field(default_factory=lambda: PERFECT)
+    faults: Settings = msgspec.field(default_factory=lambda: PERFECT)
     changes: tuple[Change, ...] = ()
     attacks: tuple[Attack, ...] = ()  # by its source
     is_addressed: bool = False  # its frames are made for its receiver alone, and have a topic of their own
     reach: float = math.inf  # of its source's frames, where the two ends move
     metropolis: float | None = None  # its weight for `Inbox.mix`, where the frames do not carry the degrees
+
+    def but(self, **fields: Any) -> Self:
+        """Gives a copy with other values in those fields."""
+        return msgspec.structs.replace(self, **fields)
 
     @property
     def effects(self) -> list[type[Effect]]:

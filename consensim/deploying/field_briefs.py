@@ -135,6 +135,6 @@ def _risks(setup: RunSetup) -> list[str]:
 def _vital_nodes(setup: RunSetup) -> list[str]:
     import networkx  # slow to import
 
-    digraph = networkx.DiGraph((edge.source, edge.target) for edge in setup.graph.edges)
+    digraph = networkx.DiGraph(setup.graph.links.pairs)
     ids = setup.graph.ids
     return [name for name in ids if not networkx.is_strongly_connected(networkx.restricted_view(digraph, [name], []))]

@@ -92,10 +92,16 @@ def remedies(setup: RunSetup) -> list[Change]:
     return [Change("algorithm.name", name, name, {"algorithm.name": name}) for name in names]
 
 
+def _settings_given(setup: RunSetup) -> set[str]:
+    """Names those that [links] or any link sets."""
+    holders = (setup.checked.links, *setup.graph.links.own_settings.values())
+    return {name for holder in holders for name in holder.given()}
+
+
 def _link_faults(setup: RunSetup) -> dict[str, Any]:
     """Gives the harmless value of each setting that some link has, outside any event."""
     links = unlike(setup.brief.links)
-    given = {name for holder in (setup.checked.links, *setup.graph.edges) for name in holder.given()}
+    given = _settings_given(setup)
     harmless = {}
     for name, setting in link_settings().items():
         if name in given and name not in NO_FAULTS and any(link.faults.get(name) != setting.default for link in links):
@@ -107,13 +113,13 @@ def _on_the_links(setup: RunSetup) -> Iterator[Change]:
     for name, harmless in _link_faults(setup).items():
         words = f"without {FAULTS_IN_WORDS.get(name, name.replace('_', ' '))}"
         yield Change(f"links.{name}", harmless, words, _set_on_all_links(setup, {name: harmless}))
-    if any("trace" in holder.given() for holder in (setup.checked.links, *setup.graph.edges)):
+    if "trace" in _settings_given(setup):
         yield Change("links.trace", None, "without the trace", _by_an_event(setup, {"delay": 0, "loss": 0}))
 
 
 def _set_on_all_links(setup: RunSetup, values: Mapping[str, Any]) -> dict[str, Any]:
     """A key of [links] does not override what a link sets for itself, but an event does."""
-    if any(values.keys() & edge.given().keys() for edge in setup.graph.edges):
+    if any(values.keys() & own.given().keys() for own in setup.graph.links.own_settings.values()):
         return _by_an_event(setup, values)
     return {f"links.{name}": value for name, value in values.items()}
 

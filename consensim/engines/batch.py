@@ -238,7 +238,7 @@ class Batch:
         stacked = self._record.take(fresh, last_sample)
         counts = [*self._evaluations[: len(steps) - 1], self._cohort.algorithm.me.effort.total]
         evaluations = np.array(counts)[:, fresh].T
-        tallies = self._network.tallies(step).reshape(-1, self._runs, len(self._setup.graph.edges))
+        tallies = self._network.tallies(step).reshape(-1, self._runs, len(self._setup.graph.links))
         width = None if counts_numbers(self._setup.spec) else self._cohort.layout.numbers(len(self._setup.agents))
         for run, own, count in zip(fresh, stacked, evaluations, strict=True):
             self._outcomes[run] = Outcome(

@@ -31,7 +31,7 @@ def memory_needed(setup: RunSetup, algorithm: type[Algorithm] | None = None) -> 
     """In bytes, for one run on the batch engine. Agent processes hold about as much between them."""
     spec = setup.spec
     agents = len(setup.agents)
-    links = len(setup.graph.edges)
+    links = len(setup.graph.links)
     width = planned_frame_width(setup, algorithm or setup.algorithm)
     steps_in_flight = min(spec.steps, setup.longest_delay) + 1
     rings = 2 if SelfDelay in effects_on([link for link, _ in setup.links]) else 1  # the second holds own frames

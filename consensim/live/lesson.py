@@ -22,7 +22,7 @@ from consensim.live.steering import LATER_RUNS, LESSON, LESSON_NOTICE, WATCHED
 from consensim.results.files import locked
 from consensim.runs.result import Result
 from consensim.scenario import Scenario
-from scenarios.graphs.critical import name_link
+from scenarios.graphs.link_table import name_link
 
 RunAgain: TypeAlias = Callable[..., Result]  # `consensim.run`, with the options of the first run filled in
 

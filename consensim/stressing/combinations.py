@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from consensim.stressing.faults import Fault, Kind, Schedule, in_order
 from consensim.stressing.subject import Subject
-from scenarios.graphs.critical import Pair
+from scenarios.graphs.link_table import Pair
 
 # Faults at the edges of a budget break the most, so the draws favour those. These are their chances.
 LARGEST = 0.5  # that a fault has the greatest size

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self, TypeAlias
 
 from agent.errors import InputError
 from agent.links.timing import to_seconds, to_steps
-from scenarios.graphs.critical import Pair, name_link
+from scenarios.graphs.link_table import Pair, name_link
 from scenarios.schema import StressBudget
 
 USUAL_DELAY = 30

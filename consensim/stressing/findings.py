@@ -13,7 +13,7 @@ from consensim.stressing.faults import PER_MILLE, Kind
 from consensim.stressing.singles import largest_survived
 from consensim.stressing.subject import LONGER
 from consensim.stressing.trials import Trial, TrialOutcome
-from scenarios.graphs.critical import name_link
+from scenarios.graphs.link_table import name_link
 
 CONFIDENCE = 0.95
 CATEGORIES_IN_WORDS = {

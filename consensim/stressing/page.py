@@ -26,7 +26,7 @@ from consensim.reports.style import DASHED, NODE_LETTERS, Chart, Entries, colour
 from consensim.results.status import Status
 from consensim.stressing.documents import StressCheck, StressSubject, StressSummary
 from consensim.stressing.lines import check_table, checks_of, counterexample_table, name_of, outcome_table
-from scenarios.graphs.critical import name_link
+from scenarios.graphs.link_table import name_link
 
 MOST_SUBJECTS = 8
 MOST_LAID_OUT = 150  # laying out more takes too long, and shows nothing

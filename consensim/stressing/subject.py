@@ -13,7 +13,8 @@ from consensim.analysis.verdicts.survivors import Survivors
 from consensim.engines import preflight
 from consensim.stressing.faults import PER_MILLE, Budget, Fault, Kind, Schedule, last_change
 from scenarios import limits
-from scenarios.graphs.critical import Critical, Pair, critical_parts, falls_apart, name_link
+from scenarios.graphs.critical import Critical, critical_parts, falls_apart
+from scenarios.graphs.link_table import Pair, name_link
 from scenarios.loading import WrittenScenario
 from scenarios.resolving import resolve
 from scenarios.setup import RunSetup

@@ -4,10 +4,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from scenarios.graphs.digraph import Digraph, connectivity_gap
+from scenarios.graphs.link_table import Pair, name_link
 
 MOST_LINKS_TO_TRY = 150  # up to here, trying each is quicker than importing networkx
-
-Pair = tuple[str, str]
 
 
 class Critical(NamedTuple):
@@ -21,12 +20,8 @@ class Critical(NamedTuple):
         return list(map(name_link, self.links))
 
 
-def name_link(pair: Pair) -> str:
-    return " -> ".join(pair)
-
-
 def critical_parts(graph: Digraph) -> Critical:
-    pairs = [(edge.source, edge.target) for edge in graph.edges]
+    pairs = graph.links.pairs
     if len(pairs) <= MOST_LINKS_TO_TRY:
         return Critical(
             [pair for pair in pairs if falls_apart(graph, links=[pair])],

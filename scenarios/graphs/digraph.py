@@ -10,8 +10,8 @@ import numpy as np
 from agent.arrays import Array
 from agent.errors import InputError, name_agents, suggest
 from scenarios import limits
-from scenarios.schema import Edge
-from scenarios.tables.ids import link_readings, natural_key
+from scenarios.graphs.link_table import LinkTable, Pair, name_link
+from scenarios.tables.ids import link_readings
 
 FEW_AGENTS = 500
 BALANCE_SLACK = 1e-12
@@ -24,45 +24,40 @@ _SPELLING_DIFFERENCES: dict[str, Callable[[str], str]] = {
 
 
 class Digraph:
-    """Agents are in natural order, and links by target, then source."""
+    """Agents are in natural order, and `links` by target, then source."""
 
-    def __init__(
-        self, edges: Sequence[Edge], nodes: Iterable[str] = (), *, largest: bool = False, may_be_led: bool = False
-    ) -> None:
+    def __init__(self, links: LinkTable, *, largest: bool = False, may_be_led: bool = False) -> None:
         """With `largest`, the agents outside the largest strongly connected part are `dropped`.
 
         If it `may_be_led`, it is enough that one agent reaches all.
         """
-        if not edges:
+        if not links:
             raise InputError('the graph has no links. Add some, such as "1 -> 2" and "2 -> 1".')
-        limits.at_most(len(edges), limits.LINKS, "links", "Use a sparser graph.")
-        self.pairs: set[tuple[str, str]] = set()
-        for edge in edges:
-            link = f"{edge.source} -> {edge.target}"
-            if edge.source == edge.target:
-                raise InputError(f"{link} is a self-loop. Remove it: an agent always knows its own state.")
-            if (edge.source, edge.target) in self.pairs:
-                raise InputError(f"the link {link} is repeated. Keep one, and raise its weight if you need to.")
-            self.pairs.add((edge.source, edge.target))
-        self.ids = sorted({*nodes, *(name for pair in self.pairs for name in pair)}, key=natural_key)
-        limits.at_most(len(self.ids), limits.AGENTS["batch"], "agents", "Use a smaller graph.")
-        kept = _largest_part(self.ids, self.pairs) if largest else set(self.ids)
-        self.dropped = [name for name in self.ids if name not in kept]
-        self.ids = [name for name in self.ids if name in kept]
-        self.pairs = {pair for pair in self.pairs if kept.issuperset(pair)}
-        edges = [edge for edge in edges if (edge.source, edge.target) in self.pairs]
+        limits.at_most(len(links), limits.LINKS, "links", "Use a sparser graph.")
+        limits.at_most(len(links.ids), limits.AGENTS["batch"], "agents", "Use a smaller graph.")
+        self.dropped: list[str] = []
+        if largest:
+            kept = _largest_part(links.ids, set(links.pairs))
+            self.dropped = [name for name in links.ids if name not in kept]
+            links = links.among(kept)
+        self.links = links.select(np.lexsort((links.sources, links.targets)))
+        self.ids = links.ids
         self.index = {name: position for position, name in enumerate(self.ids)}
-        self.edges = sorted(edges, key=lambda edge: (self.index[edge.target], self.index[edge.source]))
         self.may_be_led = may_be_led
-        if gap := connectivity_gap(self.ids, self.pairs, may_be_led=may_be_led):
+        if gap := connectivity_gap(self.ids, self.links.pairs, may_be_led=may_be_led):
             fix = f"{self.lookalikes}. If they are one agent, spell them alike." if self.lookalikes else None
             cause = "no agent reaches all the others" if may_be_led else "the graph is not strongly connected"
             raise InputError(f"{cause}: {gap}. {fix or _way_out(self.pairs)}")
 
     @cached_property
+    def pairs(self) -> set[Pair]:
+        """The links, for looking one up."""
+        return set(self.links.pairs)
+
+    @cached_property
     def leaders(self) -> list[str]:
         """The agents that reach all, unless every agent does."""
-        listeners, speakers = _neighbours(self.pairs)
+        listeners, speakers = _neighbours(self.links.pairs)
         reaching_all = _reachable(_most_upstream(self.ids, listeners), speakers)
         return [name for name in self.ids if name in reaching_all] if len(reaching_all) < len(self.ids) else []
 
@@ -77,31 +72,30 @@ class Digraph:
                     return f"The ids '{first}' and '{name}' differ only in {difference}"
         return None
 
-    @cached_property
-    def link_arrays(self) -> tuple[Array, Array, Array]:
-        """The positions of the links' sources and of their targets, and their weights."""
-        sources = np.array([self.index[edge.source] for edge in self.edges])
-        targets = np.array([self.index[edge.target] for edge in self.edges])
-        return sources, targets, np.array([edge.weight for edge in self.edges], dtype=float)
+    @property
+    def in_degrees(self) -> Array:
+        return np.bincount(self.links.targets, minlength=len(self.ids))
+
+    @property
+    def out_degrees(self) -> Array:
+        return np.bincount(self.links.sources, minlength=len(self.ids))
 
     @cached_property
     def in_weights(self) -> Array:
         """The total weight with which each agent hears."""
-        _, targets, weights = self.link_arrays
-        return np.bincount(targets, weights, len(self.ids))
+        return np.bincount(self.links.targets, self.links.weights, len(self.ids))
 
     @cached_property
     def laplacian(self) -> Array:
-        sources, targets, weights = self.link_arrays
         matrix = np.diag(self.in_weights)
-        matrix[targets, sources] = -weights
+        matrix[self.links.targets, self.links.sources] = -self.links.weights
         return matrix
 
     @cached_property
     def balanced(self) -> bool:
         """Whether each agent is heard with as much weight as it hears."""
-        sources, _, weights = self.link_arrays
-        imbalances = np.abs(self.in_weights - np.bincount(sources, weights, len(self.ids)))
+        out_weights = np.bincount(self.links.sources, self.links.weights, len(self.ids))
+        imbalances = np.abs(self.in_weights - out_weights)
         return bool(imbalances.max() <= BALANCE_SLACK * self.in_weights.max())
 
     @cached_property
@@ -119,25 +113,25 @@ class Digraph:
         if name not in self.index:
             raise InputError(f"there is no agent '{name}' in the graph. {suggest(name, self.ids)}")
 
-    def find_links(self, text: str) -> list[tuple[str, str]]:
+    def find_links(self, text: str) -> list[Pair]:
         """One for "A -> B", two for "A <-> B", and all for "*"."""
         if text.strip() == "*":
-            return [(edge.source, edge.target) for edge in self.edges]
+            return list(self.links.pairs)
         for source, target, both_ways in link_readings(text):
             pairs = [(source, target), (target, source)] if both_ways else [(source, target)]
             if self.pairs.issuperset(pairs):
                 return pairs
-        links = [f"{edge.source} -> {edge.target}" for edge in self.edges[:MOST_LINKS_TO_SUGGEST]]
+        links = list(map(name_link, self.links.pairs[:MOST_LINKS_TO_SUGGEST]))
         raise InputError(f"there is no link '{text}' in the graph. {suggest(text, links)}")
 
 
-def _way_out(pairs: set[tuple[str, str]]) -> str:
+def _way_out(pairs: set[Pair]) -> str:
     if any((target, source) in pairs for source, target in pairs):
         return 'Add the missing links, or keep the largest connected part with graph.component = "largest".'
     return "No link has its reverse. If each runs both ways, set graph.undirected = true."
 
 
-def _largest_part(ids: list[str], pairs: set[tuple[str, str]]) -> set[str]:
+def _largest_part(ids: list[str], pairs: set[Pair]) -> set[str]:
     """Among parts of equal size, it takes that of the earliest agent."""
     import networkx  # slow to import
 
@@ -149,7 +143,7 @@ def _largest_part(ids: list[str], pairs: set[tuple[str, str]]) -> set[str]:
     return largest
 
 
-def connectivity_gap(ids: Sequence[str], pairs: Iterable[tuple[str, str]], *, may_be_led: bool = False) -> str | None:
+def connectivity_gap(ids: Sequence[str], pairs: Iterable[Pair], *, may_be_led: bool = False) -> str | None:
     """In words, who cannot be reached from whom. None where the graph is strongly connected, or is led and may be."""
     listeners, speakers = _neighbours(pairs)
     first = _most_upstream(ids, listeners) if may_be_led else ids[0]
@@ -164,7 +158,7 @@ def connectivity_gap(ids: Sequence[str], pairs: Iterable[tuple[str, str]], *, ma
     return None
 
 
-def _neighbours(pairs: Iterable[tuple[str, str]]) -> tuple[Mapping[str, list[str]], Mapping[str, list[str]]]:
+def _neighbours(pairs: Iterable[Pair]) -> tuple[Mapping[str, list[str]], Mapping[str, list[str]]]:
     """Each agent's listeners, and those that it hears."""
     listeners = defaultdict[str, list[str]](list)
     speakers = defaultdict[str, list[str]](list)

@@ -4,7 +4,6 @@ The largest r is an integer program: Usevitch and Panagou, "Determining r- and (
 integer linear programming", Automatica 111, 2020.
 """
 
-from collections import Counter
 from functools import lru_cache
 
 import numpy as np
@@ -19,7 +18,7 @@ def robustness(graph: Digraph) -> int | None:
     """None if finding it would take too long."""
     if len(graph.ids) > MOST_AGENTS:
         return None
-    return _solve(len(graph.ids), tuple((graph.index[edge.source], graph.index[edge.target]) for edge in graph.edges))
+    return _solve(len(graph.ids), tuple(zip(graph.links.sources.tolist(), graph.links.targets.tolist(), strict=True)))
 
 
 def doubts_about_trim(graph: Digraph, trim: int) -> list[str]:
@@ -27,8 +26,7 @@ def doubts_about_trim(graph: Digraph, trim: int) -> list[str]:
         return []
     needed = 2 * trim + 1
     found = robustness(graph)
-    in_degrees = Counter(edge.target for edge in graph.edges)
-    at_most = max(1, min(in_degrees[name] for name in graph.ids))
+    at_most = max(1, int(graph.in_degrees.min()))
     if found is None and at_most >= needed:
         return [f"The graph is too large to tell whether it is {needed}-robust, which suffices for trim = {trim}."]
     if found is not None and found >= needed:

@@ -31,7 +31,7 @@ class AttackEvents:
             graph.require_agent(attacker)
         if event.sends is None:
             raise InputError('an attack needs the false value. Add it, as in sends = "[10, 10]" or sends = "-x".')
-        listeners = [edge.target for edge in graph.edges if edge.source == attacker]
+        listeners = [target for source, target in graph.links.pairs if source == attacker]
         deceived = listeners if event.to is None else event.to
         for name in deceived:
             if name not in listeners:

@@ -9,14 +9,13 @@ from agent.errors import InputError, counted, join_some, located
 from agent.links.effects.base import Faults
 from agent.randomness import uniforms
 from scenarios.graphs.digraph import Digraph
+from scenarios.graphs.link_table import Pair
 from scenarios.links.ping import OPENING, is_ping, read_ping
 from scenarios.links.series import TraceFile
 from scenarios.links.trace_table import EXPECTED, read_trace_table
 from scenarios.loading import WrittenScenario
 from scenarios.schema import CheckedScenario
 from scenarios.tables.text import decode, guess_note
-
-Pair = tuple[str, str]  # a link's source and target
 
 _FPING = re.compile(
     r"(?m)^(\[[\d.]+\] )?\S+ +: (\[\d+\], |xmt/rcv/%loss|(([\d.]+|-) ){2})"

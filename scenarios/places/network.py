@@ -12,12 +12,12 @@ from scenarios.graphs.digraph import Digraph
 from scenarios.graphs.formats import read_graph
 from scenarios.graphs.formats.matrix import WHICH_WAY, from_matrix
 from scenarios.graphs.generators import generate
+from scenarios.graphs.link_table import LinkTable
 from scenarios.graphs.listing import one_way, to_edges, turn
 from scenarios.loading import WrittenScenario
 from scenarios.places.places import Places
 from scenarios.places.radio import links_within_range, refuse_gap, without_those_out_of_range
 from scenarios.schema import CheckedScenario, Edge, Graph
-from scenarios.tables.ids import natural_key
 from scenarios.tables.table import TableUse
 
 
@@ -43,11 +43,11 @@ def build_graph(
     listed = _list(graph, written, checked.seed)
     notes = list(listed.notes)
     places = Places(checked, written, listed.places)
-    edges = allowed = list(map(turn, listed.edges)) if graph.transpose and listed.edges else listed.edges
-    nodes = listed.nodes
-    if edges is None:
-        nodes = [*nodes, *(places.table.points or checked.agents)]
-    ids = sorted({*nodes, *(end for edge in edges or () for end in (edge.source, edge.target))}, key=natural_key)
+    edges = list(map(turn, listed.edges)) if graph.transpose and listed.edges else listed.edges
+    nodes = [*listed.nodes, *(places.table.points or checked.agents)] if edges is None else listed.nodes
+    with located(listed.place):
+        links = LinkTable.of_edges(edges or [], nodes)
+    ids = links.ids
     places.refuse_strangers(ids)
     if places.has_a_range or graph.positions is not None or places.paths:
         places.require_all(ids, "graph.positions" if graph.positions is not None else "graph")
@@ -55,11 +55,12 @@ def build_graph(
         places.refuse_doubtful_distances(ids)
         if len(ids) < 2:
             raise InputError("graph: a range needs at least two agents. Give graph.positions, or graph.size.")
-        edges = links_within_range(places, ids) if edges is None else without_those_out_of_range(places, edges, notes)
+        allowed = None if edges is None else links
+        links = links_within_range(places, ids) if edges is None else without_those_out_of_range(places, links, notes)
         if not graph.component:
-            refuse_gap(places, ids, edges, allowed, may_be_led=may_be_led)
+            refuse_gap(places, links, allowed, may_be_led=may_be_led)
     with located(listed.place):
-        digraph = _finish(edges or [], ids, graph, notes, may_be_led=may_be_led)
+        digraph = _finish(links, graph, notes, may_be_led=may_be_led)
     return digraph, places, [*listed.guesses, *(f"{listed.label}: {note}." for note in notes), *places.notes]
 
 
@@ -124,14 +125,14 @@ def _from_file(name: str, content: bytes, keys: str, _settings: tuple[str, ...])
     return _Listed(edges, nodes, notes, f"graph.file: {name}", name, listed.places, tuple(guessed), use)
 
 
-def _finish(edges: list[Edge], nodes: list[str], graph: Graph, notes: list[str], *, may_be_led: bool) -> Digraph:
-    digraph = Digraph(edges, nodes, largest=bool(graph.component), may_be_led=may_be_led)
+def _finish(links: LinkTable, graph: Graph, notes: list[str], *, may_be_led: bool) -> Digraph:
+    digraph = Digraph(links, largest=bool(graph.component), may_be_led=may_be_led)
     if digraph.lookalikes:
         notes.append(f"{digraph.lookalikes}, and count as two agents")
     if digraph.dropped:
-        links = counted(len(edges) - len(digraph.edges), "link")
+        dropped_links = counted(len(links) - len(digraph.links), "link")
         notes.append(
             f"the largest strongly connected part was kept, which drops {counted(len(digraph.dropped), 'agent')} "
-            f"and {links}: {name_agents(digraph.dropped)}"
+            f"and {dropped_links}: {name_agents(digraph.dropped)}"
         )
     return digraph

@@ -1,17 +1,17 @@
 """The links that a range allows. Where an agent moves, they are all those that it may ever have."""
 
 import bisect
-import itertools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from agent.arrays import Array
 from agent.errors import InputError, counted
 from scenarios import limits
 from scenarios.graphs.digraph import connectivity_gap
+from scenarios.graphs.link_table import LinkTable
 from scenarios.places.places import Places
-from scenarios.schema import Edge
 
 RANGE_SLACK = 1 + 1e-12  # so that a distance of 0.1 + 0.2 is within a range of 0.3
 
@@ -20,40 +20,51 @@ class OutOfRange(InputError):
     """The range leaves agents unconnected for good."""
 
 
-def links_within_range(places: Places, ids: Sequence[str]) -> list[Edge]:
+def links_within_range(places: Places, ids: list[str]) -> LinkTable:
     """It takes time in proportion to the links."""
-    from scipy.spatial import KDTree  # slow to import
-
-    moving = [name for name in ids if places.moves(name)]
-    fixed = [name for name in ids if not places.moves(name)]
+    moves = np.array([places.moves(name) for name in ids])
+    moving, fixed = np.flatnonzero(moves), np.flatnonzero(~moves)
     limits.at_most(
         len(moving) * (len(ids) - 1 + len(fixed)), limits.LINKS, "links that may exist", "Let fewer agents move."
     )
-    pairs = [*itertools.permutations(moving, 2), *itertools.product(moving, fixed), *itertools.product(fixed, moving)]
-    if fixed:
-        points = places.fixed.in_space(fixed)
-        tree = KDTree(points)
-        ranges = RANGE_SLACK * np.array([places.range_of(name) for name in fixed])  # no chord is longer than its arc
-        candidates = tree.query_ball_point(points, ranges, return_length=True).sum() - len(fixed)
-        limits.at_most(candidates, limits.LINKS, "links", "Use a shorter range.")
-        for source, near in enumerate(tree.query_ball_point(points, ranges)):
-            distances = places.fixed.distance(np.linalg.norm(points[near] - points[source], axis=1))
-            within = itertools.compress(near, distances <= ranges[source])
-            pairs += [(fixed[source], fixed[target]) for target in within if target != source]
-    plain_link = Edge.model_construct(source="", target="")  # copying it is ten times as quick as making another
-    return [plain_link.model_copy(update={"source": source, "target": target}) for source, target in pairs]
+    ends = [_every_pair(moving, np.arange(len(ids))), _every_pair(fixed, moving)]
+    if len(fixed):
+        ends.append(fixed[_pairs_within_range(places, [ids[position] for position in fixed])])
+    sources, targets = np.concatenate(ends, axis=1)
+    return LinkTable(ids, sources, targets, np.ones(len(sources))).select(sources != targets)
 
 
-def without_those_out_of_range(places: Places, edges: list[Edge], notes: list[str]) -> list[Edge]:
-    def may_exist(edge: Edge) -> bool:
-        if places.moves(edge.source) or places.moves(edge.target):
-            return True
-        return fixed_distance(places, edge.source, edge.target) <= RANGE_SLACK * places.range_of(edge.source)
+def _every_pair(sources: Array, targets: Array) -> Array:
+    """Gives them as a row of sources over a row of targets."""
+    return np.array([np.repeat(sources, len(targets)), np.tile(targets, len(sources))])
 
-    kept = list(filter(may_exist, edges))
-    if len(kept) < len(edges):
-        notes.append(f"{counted(len(edges) - len(kept), 'link')} left out, as out of range")
+
+def _pairs_within_range(places: Places, fixed: Sequence[str]) -> Array:
+    """Likewise, as positions in `fixed`. Each agent is within its own range."""
+    from scipy.spatial import KDTree  # slow to import
+
+    points = places.fixed.in_space(fixed)
+    tree = KDTree(points)
+    ranges = RANGE_SLACK * np.array([places.range_of(name) for name in fixed])  # no chord is longer than its arc
+    candidates = tree.query_ball_point(points, ranges, return_length=True)
+    limits.at_most(candidates.sum() - len(fixed), limits.LINKS, "links", "Use a shorter range.")
+    sources = np.repeat(np.arange(len(fixed)), candidates)
+    targets = np.concatenate(tree.query_ball_point(points, ranges))
+    distances = places.fixed.distance(np.linalg.norm(points[targets] - points[sources], axis=1))
+    return np.array([sources, targets])[:, distances <= ranges[sources]]
+
+
+def without_those_out_of_range(places: Places, links: LinkTable, notes: list[str]) -> LinkTable:
+    ranges = RANGE_SLACK * np.array([places.range_of(name) for name in links.ids])
+    kept = links.select(_least_lengths(places, links) <= ranges[links.sources])
+    if len(kept) < len(links):
+        notes.append(f"{counted(len(links) - len(kept), 'link')} left out, as out of range")
     return kept
+
+
+def _least_lengths(places: Places, links: LinkTable) -> Array:
+    """A link with an end that moves may become as short as any."""
+    return np.array([0.0 if any(map(places.moves, pair)) else fixed_distance(places, *pair) for pair in links.pairs])
 
 
 def fixed_distance(places: Places, one: str, other: str) -> float:
@@ -62,33 +73,20 @@ def fixed_distance(places: Places, one: str, other: str) -> float:
     return float(places.fixed.distance(np.array(math.dist(*places.fixed.in_space([one, other])))))
 
 
-def refuse_gap(
-    places: Places, ids: Sequence[str], edges: list[Edge], allowed: list[Edge] | None, *, may_be_led: bool
-) -> None:
-    """The `edges` are those within range, of the `allowed` ones if the graph lists any."""
+def refuse_gap(places: Places, links: LinkTable, allowed: LinkTable | None, *, may_be_led: bool) -> None:
+    """The `links` are those within range, of the `allowed` ones if the graph lists any."""
 
-    def gap_in(links: list[Edge]) -> str | None:
-        return connectivity_gap(ids, ((edge.source, edge.target) for edge in links), may_be_led=may_be_led)
+    def gap_in(some: LinkTable) -> str | None:
+        return connectivity_gap(some.ids, some.pairs, may_be_led=may_be_led)
 
-    if not (gap := gap_in(edges)) or (allowed is not None and gap_in(allowed)):
+    if not (gap := gap_in(links)) or (allowed is not None and gap_in(allowed)):
         return
     if allowed is None:
-        needed = _longest_link_of_a_spanning_tree(places, ids)
+        needed = _longest_link_of_a_spanning_tree(places, links.ids)
     else:
-        lengths = [
-            0.0
-            if places.moves(edge.source) or places.moves(edge.target)
-            else fixed_distance(places, edge.source, edge.target)
-            for edge in allowed
-        ]
-        in_order = sorted(set(lengths))
-        first = bisect.bisect_left(
-            in_order,
-            True,
-            key=lambda most: (
-                not gap_in([edge for edge, length in zip(allowed, lengths, strict=True) if length <= most])
-            ),
-        )
+        lengths = _least_lengths(places, allowed)
+        in_order = np.unique(lengths).tolist()
+        first = bisect.bisect_left(in_order, True, key=lambda most: not gap_in(allowed.select(lengths <= most)))
         needed = in_order[first]
     digit = 10.0 ** (math.floor(math.log10(needed)) - 3)
     raise OutOfRange(

@@ -1,5 +1,6 @@
 """Positions, ranges and traffic."""
 
+import gc
 import itertools
 import math
 from pathlib import Path
@@ -120,3 +121,35 @@ def test_a_frame_counts_once_and_a_part_for_one_neighbour_counts_for_each():
     assert (slow["frames_sent"], slow["airtime"]) == (25, pytest.approx(25 * 0.035))
     settled = batch(star, algorithm="admm", steps=1000)
     assert settled.summary["agents"]["2"]["bytes_to_settle"] == round(settled.settling_time * 400)
+
+
+def test_a_link_keeps_its_own_weight_and_delay_when_others_are_left_out():
+    positions = {"a": [-9, 0], "b": [0, 0], "c": [1, 0], "d": [2, 0], "e": [3, 0]}
+    edges = [
+        {"source": "d", "target": "c", "weight": 3, "delay": 0.3},
+        {"source": "a", "target": "b", "weight": 9, "delay": 0.9},  # out of range
+        {"source": "d", "target": "e", "weight": 5, "delay": 0.5},  # to an agent that nobody hears
+        {"source": "c", "target": "b", "weight": 2},
+        *("b -> c", "c -> d"),
+    ]
+    graph = {"edges": edges, "positions": positions, "range": 1.5, "component": "largest"}
+    setup = consensim.Scenario(graph, x0=[0], delay=0.1)._setup
+    assert setup.graph.dropped == ["a", "e"]
+    assert [(link.source, target, link.weight, link.faults["delay"]) for link, target in setup.links] == [
+        ("c", "b", 2, 0.1),
+        ("b", "c", 1, 0.1),
+        ("d", "c", 3, 0.3),
+        ("c", "d", 1, 0.1),
+    ]
+
+
+def test_more_links_give_the_garbage_collector_nothing_more_to_walk():
+    def tracked_with(reach):
+        scenario = consensim.Scenario({"positions": {str(i): [i, 0] for i in range(200)}, "range": reach}, x0=[0])
+        gc.collect()
+        return len(scenario._setup.graph.links), len(gc.get_objects())
+
+    tracked_with(1)  # which loads the libraries
+    (few_links, few_objects), (many_links, many_objects) = tracked_with(1), tracked_with(200)
+    assert (few_links, many_links) == (2 * 199, 200 * 199)
+    assert many_objects - few_objects < many_links / 100

@@ -13,9 +13,8 @@ from scenarios.setup import RunSetup
 
 def can_run(setup: RunSetup, name: str) -> bool:
     algorithm = ALGORITHMS[name]
-    weights = {(edge.source, edge.target): edge.weight for edge in setup.graph.edges}
     try:
-        algorithm.check_network(weights, setup.spec.step_size)
+        algorithm.check_network(setup.graph.links.weight_by_pair, setup.spec.step_size)
         check_regularisers(setup.checked, algorithm)
         check_generators(setup.agents, algorithm)
     except InputError:

@@ -7,7 +7,6 @@ fixes a step beyond all the barriers.
 
 import time
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -163,7 +162,7 @@ class LinkRequests:
     def _change_links(self, request: Message, step: int) -> Message:
         pairs, settings = read_link_request(self._setup, request)
         change = Change(Window(step, FOREVER), settings)
-        links = {pair: replace(self._links[pair], changes=(*self._links[pair].changes, change)) for pair in pairs}
+        links = {pair: self._links[pair].but(changes=(*self._links[pair].changes, change)) for pair in pairs}
         for link in links.values():
             link.check()
         self._links |= links

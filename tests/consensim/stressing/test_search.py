@@ -15,6 +15,7 @@ from consensim.stressing.findings import failure_rate_bound
 from consensim.stressing.subject import Subject
 from scenarios.graphs import critical
 from scenarios.graphs.digraph import Digraph
+from scenarios.graphs.link_table import LinkTable
 from scenarios.schema import Edge
 
 EDGES = ["1 -> 2", "2 -> 3", "2 -> 5", "3 -> 1", "3 -> 4", "4 -> 5", "5 -> 1"]
@@ -172,7 +173,7 @@ def test_critical_parts_match_brute_force(may_be_led, most_to_try, monkeypatch):
     assert len(connected) > 100
     for graph in connected:
         edges = [Edge(source=source, target=target) for source, target in graph.edges]
-        found = critical.critical_parts(Digraph(edges, may_be_led=may_be_led))
+        found = critical.critical_parts(Digraph(LinkTable.of_edges(edges), may_be_led=may_be_led))
         assert set(found.links) == {
             link for link in graph.edges if not holds(networkx.restricted_view(graph, [], [link]))
         }
