@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import time
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -46,7 +47,7 @@ class Program:
         self._answer: dict[str, Any] | None = None  # until it is taken
         self._answer_came = asyncio.Event()
         self._awaited_since: float | None = None
-        self._repeats = 0  # asks that were sent again, and may thus be answered twice
+        self._spare_answers = Counter[int]()  # that may still come, by step, as when an ask was sent again
         self._takes_late_answers = False
         self._needs_a_start = True
 
@@ -88,13 +89,13 @@ class Program:
         self._needs_a_start = True
         self._answer = None
         self._answered = self._asked  # what is still on its way belongs to the time before
-        self._repeats += GONE_STEPS
+        self._spare_answers.update(range(self._asked + 1)[-GONE_STEPS:])
 
     def receive(self, payload: bytes) -> None:
         try:
             step, parts = self._form.read(payload, self._node.received.ids)
-            if step <= self._answered and self._repeats:
-                self._repeats -= 1
+            if step <= self._answered and self._spare_answers[step]:
+                self._spare_answers -= Counter([step])
                 return
             is_late = self._takes_late_answers and self._answered < step < self._asked
             if not (is_late or self._answered < step == self._asked):
@@ -134,7 +135,8 @@ class Program:
             with contextlib.suppress(TimeoutError):  # in short waits, so as to notice the run's end
                 await asyncio.wait_for(self._answer_came.wait(), min(wait, REPEAT_SECONDS))
             if not self._answer_came.is_set() and time.monotonic() >= repeat_at:
-                self._repeats = self._repeats + 1 if has_answered else REPEATS_HEARD_ON_ARRIVAL
+                repeats = self._spare_answers[self._asked] + 1
+                self._spare_answers[self._asked] = repeats if has_answered else REPEATS_HEARD_ON_ARRIVAL
                 self._send(self._ask)
                 wait = min(longest_wait, 2 * wait)
                 repeat_at = time.monotonic() + wait
