@@ -214,7 +214,7 @@ class Local:
             self.told[PRESENT_OUT_DEGREE] = self._listeners.count_at(sent_at)
 
     def change_costs(self, specs: list[CostSpec]) -> None:
-        """A node's notice that a reading has come, and has made these of its costs."""
+        """A node's notice that a reading has come. The `specs` are what that has made of its costs."""
         self._specs = specs
         self.costs.change_to(specs)
         if "_proximal_solver" in vars(self):

@@ -18,7 +18,7 @@ from support.expected import RING, assert_close, batch
 import consensim
 from agent.mqtt.step_log import StepLog
 from consensim.analysis.separation import closest_pairs
-from consensim.engines import batch as batch_engine
+from consensim.engines import records
 from consensim.engines.mqtt.step_logs import StepLogs
 from consensim.testing import assert_converges, assert_meets_requirements
 
@@ -98,7 +98,7 @@ def assert_as_the_plain_loop(judged, scenario, require, margins):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_margins_are_those_of_a_plain_loop_whatever_the_blocks(seed, monkeypatch):
-    monkeypatch.setattr(batch_engine, "MOST_STEPS_IN_A_BLOCK", [1, 7, 64, 2048][seed % 4])
+    monkeypatch.setattr(records, "MOST_STEPS_IN_A_BLOCK", [1, 7, 64, 2048][seed % 4])
     scenario, require, margins = random_robots(seed)
     summary = batch(scenario).summary
     assert_as_the_plain_loop(summary["requirements"], scenario, require, margins)

@@ -54,4 +54,5 @@ async def _run(setup):
     for position, node in enumerate(nodes):
         for step, sample in node.samples:
             samples[rows[step], position] = sample
+    samples[np.isnan(samples[..., 0])] = np.nan  # results hold nothing of an agent that is away, not even its place
     return samples, np.hstack([clock.tallies() for clock in clocks])

@@ -106,7 +106,8 @@ async def test_runs_can_be_awaited_side_by_side_and_cancelled():
     assert [result.status for result in both] == ["converged", "biased"]
     before = set(psutil.Process().children(recursive=True))
     endless = asyncio.create_task(consensim.run_async("delay-bias", duration=1e5, out="out"))
-    await asyncio.to_thread(wait_for, lambda: len(set(psutil.Process().children()) - before) >= 3)
+    await asyncio.to_thread(wait_for, Path("out/trajectory.csv").exists)
+    await asyncio.to_thread(wait_for, lambda: len(set(psutil.Process().children(recursive=True)) - before) >= 3)
     endless.cancel()
     with pytest.raises(asyncio.CancelledError):
         await endless
