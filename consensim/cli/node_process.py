@@ -21,6 +21,8 @@ from agent.process.children import take_standard_input
 from consensim._startup import BAD_INPUT, FAILURE, ending_signals
 
 LINES_WAITING = 100  # for a reader that is slow. Further ones are dropped.
+# Each message leaves a little garbage in the MQTT client. At the threshold of the other commands, 13 MB would pile up.
+OBJECTS_BETWEEN_COLLECTIONS = 1000
 
 
 def serve(path: Path, file: NodeFile, *, as_json: bool, reads_input: bool) -> NoReturn:
@@ -43,6 +45,7 @@ async def _run(file: NodeFile, *, as_json: bool, reads_input: bool) -> None:
     loop = asyncio.get_running_loop()
     service = Service(file)
     gc.freeze()  # the libraries' objects need not be looked through again and again
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     task = asyncio.create_task(service.run())
 
     def stop(*_: object) -> None:
