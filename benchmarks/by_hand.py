@@ -17,6 +17,8 @@ TURNS = 5
 STEP = 0.01
 NOISE = 0.1
 ALPHA = 0.01
+TOO_SHORT_TO_COMPILE = 19  # seconds of Example 1
+LONG_ENOUGH_TO_COMPILE = 120
 
 
 @consensim.register_algorithm
@@ -76,22 +78,15 @@ def sweep_of_faults(fault: dict) -> None:
     consensim.sweep("nonconvex", {"events": events}, algorithm="robust", duration=30, workers=1)
 
 
-def seconds_of_a_step(settings: dict) -> float:
-    """The run is too short to be traced."""
-    return (
-        1
-        / consensim.run("nonconvex", settings, engine="batch", diagnosis=False, duration=19).summary["steps_per_second"]
-    )
+def seconds_of_a_step(settings: dict, duration: float = TOO_SHORT_TO_COMPILE) -> float:
+    run = consensim.run("nonconvex", settings, engine="batch", diagnosis=False, duration=duration)
+    return 1 / run.summary["steps_per_second"]
 
 
 def seconds_of_robots(graph: dict) -> float:
     robots = consensim.Scenario(graph, "norm(s - i / 10)^2", x0={"uniform": [0, 9]}, dimension=2, plant="integrator")
-    return (
-        1
-        / consensim.run(robots, engine="batch", diagnosis=False, algorithm="robust", duration=5).summary[
-            "steps_per_second"
-        ]
-    )
+    run = consensim.run(robots, engine="batch", diagnosis=False, algorithm="robust", duration=5)
+    return 1 / run.summary["steps_per_second"]
 
 
 def sweep_with(metrics: list[str]) -> None:
@@ -145,6 +140,14 @@ def main() -> None:
             )
             for kind in ("integrator", "double-integrator", "unicycle")
         },
+        **{
+            f"a step with {name}, over a compiled one without": (
+                partial(seconds_of_a_step, settings, LONG_ENOUGH_TO_COMPILE),
+                partial(seconds_of_a_step, {}, LONG_ENOUGH_TO_COMPILE),
+                None,
+            )
+            for name, settings in (("a trigger", trigger), ("unicycles", {"problem.plant": "unicycle"}))
+        },
         "50 robots on 2,450 links that move, over fixed ones": (
             partial(seconds_of_robots, {"size": 50, "range": 20}),
             partial(seconds_of_robots, {"size": 50, "generator": "complete"}),
@@ -155,12 +158,11 @@ def main() -> None:
     for work, (ours, theirs, target) in comparisons.items():
         ours()  # which loads the libraries
         seconds, beside = map(median, zip(*((ours(), theirs()) for _ in range(TURNS)), strict=True))
-        row(
-            work,
-            f"{seconds:.3g} s against {beside:.3g} s: {seconds / beside:.1f}×",
-            f"{target}×",
-            seconds <= target * beside,
-        )
+        figure = f"{seconds:.3g} s against {beside:.3g} s: {seconds / beside:.1f}×"
+        if target is None:
+            row(work, figure)
+        else:
+            row(work, figure, f"{target}×", seconds <= target * beside)
 
 
 if __name__ == "__main__":

@@ -30,8 +30,9 @@ class Measurement:
     agent_bytes: int  # of the largest agent process
 
 
-def row(work: str, measured: str, target: str, met: bool) -> None:
-    print(f"| {work} | {measured} | {target} | {'met' if met else 'missed'} |", flush=True)
+def row(work: str, measured: str, target: str = "", met: bool = False) -> None:
+    outcome = "" if not target else "met" if met else "missed"
+    print(f"| {work} | {measured} | {target} | {outcome} |", flush=True)
 
 
 def environment_of(checkout: Path | None) -> dict[str, str]:
