@@ -31,8 +31,8 @@ class Measurement:
 
 
 def row(work: str, measured: str, target: str = "", met: bool = False) -> None:
-    outcome = "" if not target else "met" if met else "missed"
-    print(f"| {work} | {measured} | {target} | {outcome} |", flush=True)
+    outcome = "met" if met else "missed"
+    print(f"| {work} | {measured} | {target} | {outcome if target else ''} |", flush=True)
 
 
 def environment_of(checkout: Path | None) -> dict[str, str]:

@@ -59,9 +59,9 @@ class InLinks:
         self.notes += traces.notes
         self.in_links = self._by_target(graph, standing, usual, traces)
 
-        every_link_has_its_own = len(own_settings) == len(graph.links)
-        for key in for_all_links if every_link_has_its_own else ():
-            if all(key in own for own in own_settings.values()):
+        for key in for_all_links:
+            links_with_their_own = sum(key in own for own in own_settings.values())
+            if links_with_their_own == len(graph.links):
                 self.notes.append(f"links.{key} changes nothing, because every link sets its own {key}.")
 
     def _by_target(
@@ -115,7 +115,7 @@ class InLinks:
         with located(f"link {link.source} -> {target}"):
             read = partial(with_expressions, steps=self._steps, step_size=self._step_size, span=span)
             changes = tuple(Change(change.window, read(change.settings, change.window)) for change in link.changes)
-            return link.but(faults=read(link.faults, ALWAYS), changes=changes)
+            return link.with_fields(faults=read(link.faults, ALWAYS), changes=changes)
 
     def _add(self, event: Event, number: int, graph: Digraph) -> None:
         if event.until is not None and event.until <= event.at:

@@ -104,7 +104,7 @@ class Method:
     def told_of(self, link: InLink, target: str, degrees: Mapping[str, int]) -> InLink:
         """Adds to a link what this algorithm needs to know of it."""
         metropolis = None if self.algorithm in BUILT_IN else 1 / (1 + max(degrees[link.source], degrees[target]))
-        return link.but(is_addressed=sends_by_link(self.algorithm), metropolis=metropolis)
+        return link.with_fields(is_addressed=sends_by_link(self.algorithm), metropolis=metropolis)
 
     @property
     def needs_more_of_links(self) -> bool:

@@ -64,7 +64,7 @@ class Whereabouts:
             return spec, agents
         placed = []
         for agent in agents:
-            links = tuple(link.but(reach=RANGE_SLACK * places.range_of(link.source)) for link in agent.links)
+            links = tuple(link.with_fields(reach=RANGE_SLACK * places.range_of(link.source)) for link in agent.links)
             placed.append(
                 replace(
                     agent, links=links, position=places.fixed.points.get(agent.id, ()), path=places.paths.get(agent.id)

@@ -46,10 +46,11 @@ class Attack:
     sends: str
 
 
-class InLink(msgspec.Struct, frozen=True, gc=False):  # which spares the garbage collector a large network's links
+class InLink(msgspec.Struct, frozen=True, gc=False):
     """A link as its receiver knows it. `faults` holds every built-in setting, and those of the plugins in use.
 
-    There and in its changes, a number may be a `TimeProfile`.
+    There and in its changes, a number may be a `TimeProfile`. A large network has many links, and none is part of a
+    cycle, so the garbage collector does not track them.
     """
 
     source: str
@@ -61,7 +62,7 @@ class InLink(msgspec.Struct, frozen=True, gc=False):  # which spares the garbage
     reach: float = math.inf  # of its source's frames, where the two ends move
     metropolis: float | None = None  # its weight for `Inbox.mix`, where the frames do not carry the degrees
 
-    def but(self, **fields: Any) -> Self:
+    def with_fields(self, **fields: Any) -> Self:
         """Gives a copy with other values in those fields."""
         return msgspec.structs.replace(self, **fields)
 

@@ -47,7 +47,8 @@ class Program:
         self._answer: dict[str, Any] | None = None  # until it is taken
         self._answer_came = asyncio.Event()
         self._awaited_since: float | None = None
-        self._spare_answers = Counter[int]()  # that may still come, by step, as when an ask was sent again
+        # How many further answers may still come for each step, as when its ask was sent again.
+        self._spare_answers = Counter[int]()
         self._takes_late_answers = False
         self._needs_a_start = True
 
@@ -89,13 +90,14 @@ class Program:
         self._needs_a_start = True
         self._answer = None
         self._answered = self._asked  # what is still on its way belongs to the time before
-        self._spare_answers.update(range(self._asked + 1)[-GONE_STEPS:])
+        first_on_its_way = max(0, self._asked + 1 - GONE_STEPS)
+        self._spare_answers.update(range(first_on_its_way, self._asked + 1))
 
     def receive(self, payload: bytes) -> None:
         try:
             step, parts = self._form.read(payload, self._node.received.ids)
             if step <= self._answered and self._spare_answers[step]:
-                self._spare_answers -= Counter([step])
+                self._spare_answers -= Counter([step])  # which also forgets a step that has none left
                 return
             is_late = self._takes_late_answers and self._answered < step < self._asked
             if not (is_late or self._answered < step == self._asked):

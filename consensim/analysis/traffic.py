@@ -1,6 +1,6 @@
 """What each agent has sent. A frame counts once, however many hear it. A part for one neighbour counts for each."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +49,7 @@ def senders_of(setup: RunSetup) -> Senders:
         by_link = set(setup.algorithm.by_link) & set(setup.algorithm.shared)
         return Senders(
             np.array([setup.graph.index[link.source] for link, _ in setup.links]),
-            np.array([len(settings[name]) for name in setup.graph.ids]),
+            setup.graph.out_degrees,
             np.array([max(bits for bits, _ in own) for own in by_agent]) / BITS_PER_BYTE,
             np.array([min(bandwidth for _, bandwidth in own) for own in by_agent]),
             counted_numbers(setup.brief),
@@ -116,12 +116,7 @@ def share_until_settled(run: Assessment) -> Array | None:
 
 def numbers_sent_by_sample(run: Assessment) -> Array:
     """Counts them up to each sample."""
-
-    def count_listeners() -> Array:
-        listeners = Counter(link.source for link, _ in run.setup.links)
-        return np.array([listeners[name] for name in run.setup.graph.ids])
-
-    audiences = run.setup.for_all_seeds("listeners", count_listeners)
+    audiences = run.setup.graph.out_degrees
     samples = run.outcome.samples
     if counts := [name for name in (NUMBERS_BROADCAST, BROADCASTS) if name in run.outcome.fields]:
         frames = np.nan_to_num(np.fmax.accumulate(run.outcome.column(counts[0]))) @ audiences

@@ -62,7 +62,7 @@ def after_the_events(setup: RunSetup) -> RunSetup:
 
     def lasting(link: InLink) -> InLink:
         attacks = tuple(replace(attack, window=always) for attack in link.attacks if attack.window.covers(quiet))
-        return link.but(faults=link.faults_at(quiet), changes=(), attacks=attacks)
+        return link.with_fields(faults=link.faults_at(quiet), changes=(), attacks=attacks)
 
     agents = tuple(
         replace(agent, links=tuple(map(lasting, agent.links)), crashes=(always,) * agent.is_crashed(quiet))
@@ -76,7 +76,7 @@ def with_delay(setup: RunSetup, seconds: float) -> RunSetup:
     setup = after_the_events(setup)
 
     def delayed(link: InLink) -> InLink:
-        return link.but(faults={**link.faults, "delay": seconds, "jitter": 0.0})
+        return link.with_fields(faults={**link.faults, "delay": seconds, "jitter": 0.0})
 
     agents = tuple(replace(agent, links=tuple(map(delayed, agent.links))) for agent in setup.agents)
     return replace(setup, agents=agents)

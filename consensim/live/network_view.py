@@ -13,6 +13,7 @@ from consensim.live.link_states import COLOURS, CUT, IDLE
 from consensim.live.panels import agent_colours, new_plot, panel
 from consensim.live.recording import MOST_AGENTS
 from consensim.reports.geometry import layout, on_a_map
+from scenarios.graphs.link_table import name_link
 
 MOST_LINKS = 600
 FEW_AGENTS = 20
@@ -50,7 +51,7 @@ class NetworkView:
         """`on_click` gets the name of a link. The `colours` are of the links' states, from the worst down."""
         self.drawn = can_be_drawn(len(ids), len(pairs))
         self._ids = ids
-        self._link_names = [" -> ".join(pair) for pair in pairs]
+        self._link_names = list(map(name_link, pairs))
         self._link_colours = colours
         self._when_away = when_away
         self.links = ColumnDataSource()

@@ -36,12 +36,13 @@ class LinkTable:
         """The `nodes` are further agents, which no edge need name."""
         seen = set[Pair]()
         for edge in edges:
-            link = f"{edge.source} -> {edge.target}"
+            pair = edge.source, edge.target
+            link = name_link(pair)
             if edge.source == edge.target:
                 raise InputError(f"{link} is a self-loop. Remove it: an agent always knows its own state.")
-            if (edge.source, edge.target) in seen:
+            if pair in seen:
                 raise InputError(f"the link {link} is repeated. Keep one, and raise its weight if you need to.")
-            seen.add((edge.source, edge.target))
+            seen.add(pair)
         ids = sorted({*nodes, *(name for pair in seen for name in pair)}, key=natural_key)
         index = {name: position for position, name in enumerate(ids)}
         return cls(
@@ -69,9 +70,8 @@ class LinkTable:
         picked = replace(self, sources=self.sources[which], targets=self.targets[which], weights=self.weights[which])
         if not self.own_settings:
             return picked
-        return replace(
-            picked, own_settings={pair: own for pair in picked.pairs if (own := self.own_settings.get(pair))}
-        )
+        own_settings = {pair: self.own_settings[pair] for pair in picked.pairs if pair in self.own_settings}
+        return replace(picked, own_settings=own_settings)
 
     def among(self, agents: set[str]) -> Self:
         """Leaves out all other agents, with their links."""

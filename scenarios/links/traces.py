@@ -9,7 +9,7 @@ from agent.errors import InputError, counted, join_some, located
 from agent.links.effects.base import Faults
 from agent.randomness import uniforms
 from scenarios.graphs.digraph import Digraph
-from scenarios.graphs.link_table import Pair
+from scenarios.graphs.link_table import Pair, name_link
 from scenarios.links.ping import OPENING, is_ping, read_ping
 from scenarios.links.series import TraceFile
 from scenarios.links.trace_table import EXPECTED, read_trace_table
@@ -73,4 +73,4 @@ def read_trace(content: bytes) -> tuple[TraceFile, str | None]:
 
 
 def _named(links: list[Pair]) -> str:
-    return f"{counted(len(links), 'link')} ({join_some([f'{source} -> {target}' for source, target in links], 5)})"
+    return f"{counted(len(links), 'link')} ({join_some(list(map(name_link, links)), 5)})"

@@ -72,7 +72,7 @@ def with_frame_size(brief: Brief) -> Brief:
         changes = (
             replace(each, settings=sized(each.settings)) if "bits" in each.settings else each for each in link.changes
         )
-        return link.but(faults=sized(link.faults), changes=tuple(changes))
+        return link.with_fields(faults=sized(link.faults), changes=tuple(changes))
 
     return Brief(brief.spec, tuple(replace(agent, links=tuple(map(told, agent.links))) for agent in brief.agents))
 

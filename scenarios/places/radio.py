@@ -29,7 +29,8 @@ def links_within_range(places: Places, ids: list[str]) -> LinkTable:
     )
     ends = [_every_pair(moving, np.arange(len(ids))), _every_pair(fixed, moving)]
     if len(fixed):
-        ends.append(fixed[_pairs_within_range(places, [ids[position] for position in fixed])])
+        among_the_fixed = _pairs_within_range(places, [ids[position] for position in fixed])
+        ends.append(fixed[among_the_fixed])
     sources, targets = np.concatenate(ends, axis=1)
     return LinkTable(ids, sources, targets, np.ones(len(sources))).select(sources != targets)
 
@@ -40,7 +41,7 @@ def _every_pair(sources: Array, targets: Array) -> Array:
 
 
 def _pairs_within_range(places: Places, fixed: Sequence[str]) -> Array:
-    """Likewise, as positions in `fixed`. Each agent is within its own range."""
+    """Gives a row of sources over a row of targets, as positions in `fixed`. It pairs each agent with itself too."""
     from scipy.spatial import KDTree  # slow to import
 
     points = places.fixed.in_space(fixed)

@@ -30,7 +30,7 @@ def notable_lateness(period: float) -> float:
 
 def _changed(link: InLink, changes: list[LinkChange]) -> InLink:
     by_hand = (Change(Window(step, FOREVER), settings) for source, step, settings in changes if source == link.source)
-    return link.but(changes=(*link.changes, *by_hand))
+    return link.with_fields(changes=(*link.changes, *by_hand))
 
 
 class Realtime(Clock):

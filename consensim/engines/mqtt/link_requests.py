@@ -162,7 +162,7 @@ class LinkRequests:
     def _change_links(self, request: Message, step: int) -> Message:
         pairs, settings = read_link_request(self._setup, request)
         change = Change(Window(step, FOREVER), settings)
-        links = {pair: self._links[pair].but(changes=(*self._links[pair].changes, change)) for pair in pairs}
+        links = {pair: self._links[pair].with_fields(changes=(*self._links[pair].changes, change)) for pair in pairs}
         for link in links.values():
             link.check()
         self._links |= links
